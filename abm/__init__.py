@@ -1,0 +1,1 @@
+"""The scenario, its rate laws, and the two engines that simulate it."""

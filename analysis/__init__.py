@@ -1,0 +1,1 @@
+"""Mean field, stability, persistence, the papers' equations, and figures."""

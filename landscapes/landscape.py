@@ -14,6 +14,7 @@ from landscapes.errors import InputError
 
 MAX_PATCHES = 4_000_000
 MAX_LINKS = 20_000_000
+SPECIES = ("prey", "predator")
 
 Floats = NDArray[np.float64]
 Segment = tuple[tuple[float, float], tuple[float, float]]

@@ -28,7 +28,7 @@ class Table(BaseModel):
         return data
 
 
-def _number(low: float, high: float) -> Callable[[Any], float]:
+def number_between(low: float, high: float) -> Callable[[Any], float]:
     def check(value: Any) -> float:
         if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
             raise ValueError(f"must be a number, not {value!r:.40}")
@@ -45,7 +45,7 @@ def _number(low: float, high: float) -> Callable[[Any], float]:
 
 
 def _per_patch(low: float, high: float) -> Callable[[Any], float | tuple[float, ...] | str]:
-    number = _number(low, high)
+    number = number_between(low, high)
 
     def check(value: Any) -> float | tuple[float, ...] | str:
         if isinstance(value, str):
@@ -65,9 +65,9 @@ def _per_patch(low: float, high: float) -> Callable[[Any], float | tuple[float, 
     return check
 
 
-NonNegative = Annotated[float, PlainValidator(_number(0, LARGEST))]
-Positive = Annotated[float, PlainValidator(_number(SMALLEST, LARGEST))]
-Fraction = Annotated[float, PlainValidator(_number(0, 1))]
+NonNegative = Annotated[float, PlainValidator(number_between(0, LARGEST))]
+Positive = Annotated[float, PlainValidator(number_between(SMALLEST, LARGEST))]
+Fraction = Annotated[float, PlainValidator(number_between(0, 1))]
 
 # One number, a list with a value for each patch, or the name of a column of the landscape's file.
 PerPatch = float | tuple[float, ...] | str

@@ -1,0 +1,78 @@
+"""Files as people save them: any common encoding and line ending gives the same text."""
+
+import codecs
+from pathlib import Path
+
+from landscapes.errors import InputError
+
+MAX_FILE_BYTES = 200_000_000
+
+# UTF-32's mark begins with UTF-16's, so it is tried first.
+MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+
+
+def read_bytes(path: str | Path) -> bytes:
+    """A file's contents, or an `InputError` that says why they cannot be had."""
+    path = Path(path)
+    try:
+        if path.is_dir():
+            raise InputError(f"{path}: is a folder. Name a file inside it.")
+        _check_size(path.stat().st_size, str(path))
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)  # a pipe reports no size
+    except InputError:
+        raise
+    except FileNotFoundError:
+        raise InputError(f"{path}: there is no such file. Check its name and folder.") from None
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(
+            f"{path}: cannot be read ({reason}). Check its name and permissions."
+        ) from None
+    _check_size(len(data), str(path))
+    return data
+
+
+def read_text(path: str | Path) -> str:
+    """A text file's contents, as `decode` gives them."""
+    return decode(read_bytes(path), str(path))
+
+
+def decode(data: bytes, name: str) -> str:
+    """Text with no byte-order mark and "\\n" line ends. `name` is for messages."""
+    _check_size(len(data), name)
+    for encoding in _encodings(data):
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        text = text.lstrip("\ufeff").rstrip("\x1a\0")  # DOS programs end a file with Ctrl-Z
+        if "\0" not in text:
+            return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    raise InputError(f"{name}: is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
+
+
+def _encodings(data: bytes) -> list[str]:
+    for mark, encoding in MARKS.items():
+        if data.startswith(mark):
+            return [encoding]
+    # Unmarked UTF-16 shows itself by the zero half of each ASCII character.
+    head = data[:4096]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 8:
+        return ["utf-16-le" if odd > even else "utf-16-be"]
+    return ["utf-8", "cp1252"]
+
+
+def _check_size(size: int, name: str) -> None:
+    if size > MAX_FILE_BYTES:
+        raise InputError(
+            f"{name}: is over the limit of {MAX_FILE_BYTES // 10**6} MB. "
+            "Remove the rows or columns that you do not need."
+        )

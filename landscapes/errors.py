@@ -1,5 +1,6 @@
 """The one error that bad input raises, in every package."""
 
+import json
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -17,3 +18,8 @@ def suggest(word: str, known: Iterable[str]) -> str:
     if not choices:
         return "There are none to choose from."
     return f"Choose from: {', '.join(choices[:30])}{', ...' if len(choices) > 30 else ''}."
+
+
+def setting(key: str, value: str | float | bool) -> str:
+    """A key and its value for a message, as a scenario file would have them."""
+    return f"{key} = {json.dumps(value, ensure_ascii=False)}"

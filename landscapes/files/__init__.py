@@ -1,0 +1,1 @@
+"""Users' files. Every format becomes sheets of text cells, so columns are read in one way."""

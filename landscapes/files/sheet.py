@@ -1,0 +1,139 @@
+"""A table of text cells under a header, and its columns as numbers."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from landscapes.errors import InputError, setting, suggest
+from landscapes.files.cells import check_cells
+from landscapes.files.names import plain
+from landscapes.files.numbers import decimal_mark, is_ambiguous, is_missing, to_floats
+from landscapes.landscape import Floats
+from landscapes.schema import LARGEST
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """Columns of text. Every message that it raises names the file, the row and the column."""
+
+    name: str
+    header: Sequence[str]  # "" is a column of row names
+    columns: Sequence[Sequence[str]]
+    lines: Sequence[int]
+    headed: bool = True  # False when the names are ours: V1, V2, ...
+    decimal: str | None = None
+    semicolons: bool = False  # which go with decimal commas
+    row_word: str = "row"
+    notes: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of_records(cls, name: str, records: Sequence[dict[str, str]], row_word: str) -> Self:
+        """From a format that stores numbers in one way and names each value."""
+        header = list(dict.fromkeys(key for record in records for key in record))
+        check_cells(len(header) * len(records), name)
+        columns = [[record.get(key, "").strip() for record in records] for key in header]
+        lines = range(1, len(records) + 1)
+        return cls(name, header, columns, lines, decimal=".", row_word=row_word)
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def where(self, row: int, column: int | None = None) -> str:
+        place = f"{self.name}, {self.row_word} {self.lines[row]}"
+        return place if column is None else f"{place}, column '{self.header[column]}'"
+
+    def take(self, rows: NDArray[np.bool_]) -> Self:
+        """Only these rows."""
+        kept = np.flatnonzero(rows).tolist()
+        columns = [[column[row] for row in kept] for column in self.columns]
+        return replace(self, columns=columns, lines=[self.lines[row] for row in kept])
+
+    def matching(self, names: Collection[str]) -> list[int]:
+        """The columns that have one of these plain names."""
+        return [i for i, name in enumerate(self.header) if plain(name) in names]
+
+    def named(self, name: str, key: str) -> int:
+        """The column that the user named under `key`."""
+        for spell in (str.strip, lambda text: text.strip().casefold(), plain):
+            found = [i for i, own in enumerate(self.header) if spell(own) == spell(name)]
+            if len(found) == 1:
+                return found[0]
+            if found:
+                raise InputError(f"{self.name}: two columns are called '{name}'. Rename one.")
+        raise InputError(
+            f"{self.name}: has no column '{name}' for {key}. "
+            + suggest(name, filter(None, self.header))
+        )
+
+    def find(self, key: str, given: str | None, usual: Collection[str]) -> int | None:
+        """The column named by the user ("" for none), or else the only one with a usual name."""
+        if given is not None:
+            return self.named(given, key) if given else None
+        found = self.matching(usual)
+        if len(found) > 1:
+            names = [self.header[i] for i in found]
+            if len(set(names)) == 1:
+                raise InputError(f"{self.name}: two columns are called '{names[0]}'. Rename one.")
+            raise InputError(
+                f"{self.name}: the columns {' and '.join(map(repr, names))} could each be the "
+                f"{key.replace('_', ' ')}. Choose with {' or '.join(setting(key, n) for n in names)}."
+            )
+        return found[0] if found else None
+
+    def gaps(self, column: int) -> NDArray[np.bool_]:
+        return np.fromiter(map(is_missing, self.columns[column]), bool, len(self))
+
+    def loose_numbers(self, column: int) -> Floats:
+        """The column's values, with NaN for gaps and for text."""
+        return to_floats(self.columns[column], self.decimal or self._mark(column))
+
+    def numbers(self, column: int, low: float = -LARGEST, high: float = LARGEST) -> Floats:
+        """The column's values, with NaN for gaps. Text, or a value out of range, is an error."""
+        values, cells = self.loose_numbers(column), self.columns[column]
+        for row in np.flatnonzero(~((values >= low) & (values <= high))).tolist():
+            if is_missing(cells[row]):
+                continue
+            problem = (
+                "is not a number"
+                if np.isnan(values[row])
+                else f"is below {low:g}"
+                if values[row] < low
+                else f"is above {high:g}"
+            )
+            raise InputError(
+                f"{self.where(row, column)}: '{cells[row]:.40}' {problem}. Correct that cell."
+            )
+        return values
+
+    @cached_property
+    def _marks(self) -> list[str | None]:
+        return [decimal_mark(column) for column in self.columns]
+
+    def _mark(self, column: int) -> str:
+        """The column's decimal mark, going by its own numbers and then by the other columns'."""
+        cells = self.columns[column]
+        if mark := self._marks[column]:
+            return mark
+        doubtful = next((row for row, cell in enumerate(cells) if is_ambiguous(cell)), None)
+        if doubtful is None:
+            return "."
+        cell, shown = cells[doubtful], {mark for mark in self._marks if mark}
+        own = "," if "," in cell else "."
+        if len(shown) == 1 and (own == "," or own in shown or self.semicolons):
+            mark = shown.pop()
+        elif not shown and (own == "." or self.semicolons):
+            mark = own
+        else:
+            raise InputError(
+                f"{self.where(doubtful, column)}: in '{cell}', the '{own}' may mark decimals or "
+                f"thousands. Name the decimal mark with {setting('decimal', '.')} or "
+                f"{setting('decimal', ',')}."
+            )
+        if mark != own or (self.semicolons and not any(self._marks)):
+            value = to_floats([cell], mark)[0]
+            self.notes.append(f"Read '{cell}' in the column '{self.header[column]}' as {value:g}.")
+        return mark

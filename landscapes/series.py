@@ -1,0 +1,214 @@
+"""Observed counts over time, from a wide or a long table."""
+
+from __future__ import annotations
+
+import math
+import re
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from landscapes.errors import InputError, setting, suggest
+from landscapes.files import names
+from landscapes.files.header import split, to_sheet
+from landscapes.files.names import counts_of, plain, spellings
+from landscapes.files.numbers import is_missing
+from landscapes.files.sheet import Sheet
+from landscapes.landscape import SPECIES, Floats
+from landscapes.text import read_bytes
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# Besides the two words themselves, the pairs of the textbook series.
+ANIMALS = {
+    "prey": f"{names.PREY} host hosts hare hares rabbit rabbits moose paramecium eotetranychus",
+    "predator": f"{names.PREDATOR} parasitoid parasitoids lynx fox foxes wolf wolves didinium "
+    "typhlodromus",
+}
+TIMES = "time t date hour hours day days week weeks month months year years generation"
+TIME = spellings(TIMES) | spellings("time", TIMES)
+OWN_TIME = {s: spellings(ANIMALS[s], TIMES) | spellings(TIMES, ANIMALS[s]) for s in SPECIES}
+OWN_COUNT = {s: counts_of(ANIMALS[s]) | spellings(ANIMALS[s], "density") for s in SPECIES}
+LABEL = spellings("species sp taxon variable name animal")
+COUNT = spellings("count counts n number value abundance density pop population individuals")
+KNOWN = TIME.union(LABEL, COUNT, *OWN_TIME.values(), *OWN_COUNT.values())
+
+ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+OTHER_DATE = re.compile(r"\d{1,4}([/.-])\w{1,3}\1\d{1,4}")
+
+
+def read_series(
+    path: str | Path,
+    *,
+    time: str | None = None,
+    prey: str | None = None,
+    predator: str | None = None,
+    prey_time: str | None = None,
+    predator_time: str | None = None,
+    species: str | None = None,
+    count: str | None = None,
+    prey_scale: float = 1.0,
+    predator_scale: float = 1.0,
+    sheet: str | None = None,
+    decimal: str | None = None,
+) -> pd.DataFrame:
+    """A table of `time`, `species` ("prey" or "predator") and `count`, in order of time.
+
+    A wide file has a column for each species, which `prey` and `predator` name, and one column of
+    times or one for each species. A long file has a `species` column, whose labels `prey` and
+    `predator` name, and a `count` column. Usual names need not be given, and "" leaves a species
+    out. Counts are multiplied by their scale. ISO dates become days since the first date.
+
+    `attrs["columns"]` says what was read for each role, and `attrs["notes"]` what was passed over.
+    """
+    import pandas as pd
+
+    if decimal not in (None, ".", ","):
+        raise InputError(f'decimal must be "." or ",", not {decimal!r}.')
+    scales = {"prey": prey_scale, "predator": predator_scale}
+    for name, scale in scales.items():
+        if not 0 < scale < math.inf:
+            raise InputError(f"{name}_scale must be a finite number above 0, not {scale}.")
+    given = {"prey": prey, "predator": predator}
+    own_times = {"prey": prey_time, "predator": predator_time}
+    asked = filter(None, (time, species, count, *given.values(), *own_times.values()))
+    known = KNOWN.union(map(plain, asked))
+    table = to_sheet(split(read_bytes(path), str(path), known, sheet), known, decimal)
+
+    counted = _wide(table, given) if species is None and count is None else {}
+    if len(counted) < 2 and (labels := table.find("species", species, LABEL)) is not None:
+        counted = counted or _long(table, labels, count, given)
+    if not counted:
+        raise InputError(
+            f"{table.name}: no column is known to hold prey or predators. Name them, as in "
+            f"{setting('prey', table.header[-1])}. The columns are: {', '.join(table.header)}."
+        )
+
+    times = {name: _time_column(table, name, own_times[name], time) for name in counted}
+    clocks = _clocks(table, set(times.values()))
+    frames, columns = [], {}
+    for name, (column, rows, label) in counted.items():
+        when, counts = _points(table, name, rows, clocks[times[name]], table.numbers(column, 0))
+        frames.append(pd.DataFrame({"time": when, "species": name, "count": counts * scales[name]}))
+        columns |= {name: label, f"{name}_time": table.header[times[name]]}
+    table.notes.extend(f"Found no {name} counts." for name in SPECIES if name not in counted)
+    series = pd.concat(frames, ignore_index=True)
+    series.attrs = {"columns": columns, "notes": list(dict.fromkeys(table.notes))}
+    return series
+
+
+Counted = dict[str, tuple[int, np.ndarray, str]]  # a species' column, its rows and its name there
+
+
+def _wide(table: Sheet, given: dict[str, str | None]) -> Counted:
+    if table.matching(LABEL) and table.matching(COUNT):
+        return {}
+    found = {name: table.find(name, given[name], OWN_COUNT[name]) for name in SPECIES}
+    if found["prey"] is not None and found["prey"] == found["predator"]:
+        raise InputError(f"{table.name}: prey and predator name the same column. Change one.")
+    rows = np.arange(len(table))
+    return {name: (i, rows, table.header[i]) for name, i in found.items() if i is not None}
+
+
+def _long(table: Sheet, labels: int, count: str | None, given: dict[str, str | None]) -> Counted:
+    column = table.find("count", count, COUNT)
+    if column is None:
+        raise InputError(
+            f"{table.name}: no column is known to hold the counts. "
+            f"Name it, as in {setting('count', table.header[-1])}."
+        )
+    cells = np.array([cell.casefold() for cell in table.columns[labels]], object)
+    present = list(dict.fromkeys(cells))
+    counted = {}
+    for name, label in given.items():
+        if label is None:
+            found = [cell for cell in present if plain(cell) in OWN_COUNT[name]]
+        else:
+            found = [label.strip().casefold()] if label else []
+            if label and found[0] not in present:
+                raise InputError(f"{table.name}: no row is of '{label}'. {suggest(label, present)}")
+        if len(found) == 1:
+            counted[name] = column, np.flatnonzero(cells == found[0]), found[0]
+        elif found or (label is None and len(present) > 1):
+            raise InputError(
+                f"{table.name}: which of {', '.join(map(repr, (found or present)[:10]))} is the "
+                f"{name}? Say so, as in {setting(name, (found or present)[0])}."
+            )
+    if others := len(table) - sum(len(rows) for _, rows, _ in counted.values()):
+        table.notes.append(f"Left out {others} row(s) of other species.")
+    return counted
+
+
+def _time_column(table: Sheet, species: str, own: str | None, shared: str | None) -> int:
+    column = None
+    if own is not None or shared is None:
+        column = table.find(f"{species}_time", own, OWN_TIME[species])
+    if column is None:
+        column = table.find("time", shared, TIME)
+    if column is None:
+        raise InputError(
+            f"{table.name}: no column is known to hold the time. "
+            f"Name it, as in {setting('time', next(filter(None, table.header), ''))}."
+        )
+    return column
+
+
+def _clocks(table: Sheet, columns: set[int]) -> dict[int, Floats]:
+    """Each column's times. Dates count from the earliest in any of them."""
+    dated = {i: _days(table, i) for i in columns if any(map(ISO_DATE.match, table.columns[i]))}
+    for column in columns - dated.keys():
+        for row, cell in enumerate(table.columns[column]):
+            if OTHER_DATE.fullmatch(cell):
+                raise InputError(
+                    f"{table.where(row, column)}: the order of day and month in '{cell}' is not "
+                    "certain. Write dates as 2024-01-31, or give times as numbers."
+                )
+    if not dated:
+        return {column: table.numbers(column) for column in columns}
+    start = min(np.nanmin(days) for days in dated.values())
+    first = datetime.fromtimestamp(0, UTC) + timedelta(days=start)
+    table.notes.append(f"Times are days since {first:%Y-%m-%d}.")
+    return {column: _days(table, column) - start for column in columns}
+
+
+def _days(table: Sheet, column: int) -> Floats:
+    days = np.full(len(table), np.nan)
+    for row, cell in enumerate(table.columns[column]):
+        if not is_missing(cell):
+            try:
+                moment = datetime.fromisoformat(cell)
+            except ValueError:
+                raise InputError(
+                    f"{table.where(row, column)}: '{cell:.40}' is not a date like 2024-01-31. "
+                    "Correct that cell."
+                ) from None
+            days[row] = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() / 86_400
+    return days
+
+
+def _points(
+    table: Sheet, species: str, rows: np.ndarray, times: Floats, counts: Floats
+) -> tuple[Floats, Floats]:
+    timed, counted = ~np.isnan(times[rows]), ~np.isnan(counts[rows])
+    if len(untimed := rows[counted & ~timed]):
+        raise InputError(
+            f"{table.where(untimed[0])}: has a {species} count but no time. "
+            "Fill it in, or delete the row."
+        )
+    if not counted.any():
+        raise InputError(
+            f"{table.name}: has no {species} counts. Leave them out with {setting(species, '')}."
+        )
+    if gaps := (timed & ~counted).sum():
+        table.notes.append(f"{gaps} time(s) have no {species} count.")
+    rows = rows[counted][np.argsort(times[rows[counted]], kind="stable")]
+    if len(same := np.flatnonzero(np.diff(times[rows]) == 0)):
+        first, second = rows[same[0]], rows[same[0] + 1]
+        raise InputError(
+            f"{table.where(second)}: repeats the time {times[first]:g} of row {table.lines[first]} "
+            f"for the {species}. Keep one count for each time: sum patches, or pick one replicate."
+        )
+    return times[rows], counts[rows]

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from landscapes.errors import InputError
-from landscapes.inline import Link
+from landscapes.inline import Link, link_survival, link_weight
 from landscapes.landscape import SPECIES, Landscape
 
 if TYPE_CHECKING:
@@ -117,11 +117,22 @@ def _require(values: list[Any], ids: list[str], what: str) -> list[Any]:
 
 
 def _links(graph: nx.Graph, ids: Mapping[Any, str], species: str) -> list[Link]:
-    links: list[Link] = []
+    """One species' links. Parallel edges become one, which carries their summed traffic."""
+    merged: dict[tuple[str, str], tuple[float, float]] = {}
     for a, b, data in graph.edges(data=True):
-        weight = data.get(f"{species}_weight", data.get("weight", 1))
-        survival = data.get(f"{species}_survival", data.get("survival", 1))
-        if weight != 0:
-            values = (weight, survival) if survival != 1 else (weight,) if weight != 1 else ()
-            links.append((ids[a], ids[b], *values))
-    return links
+        pair = ids[a], ids[b]
+        try:
+            weight = link_weight(data.get(f"{species}_weight", data.get("weight", 1)))
+            survival = link_survival(data.get(f"{species}_survival", data.get("survival", 1)))
+        except ValueError as error:
+            raise InputError(f"the weight or survival of the edge {pair} {error}.") from None
+        if weight and pair in merged:
+            other, others_survival = merged[pair]
+            survival = (weight * survival + other * others_survival) / (weight + other)
+            weight += other
+        if weight:
+            merged[pair] = weight, survival
+    return [
+        (*pair, weight, survival) if survival != 1 else (*pair, weight) if weight != 1 else pair
+        for pair, (weight, survival) in merged.items()
+    ]

@@ -1,7 +1,8 @@
-"""The types of the keys that write a graph out inside a scenario."""
+"""The types of the keys that write a graph out inside a scenario, or name its files."""
 
 import math
 from collections.abc import Mapping
+from os import PathLike, fspath
 from typing import Annotated, Any
 
 from pydantic import PlainSerializer, PlainValidator
@@ -11,11 +12,9 @@ from landscapes.schema import LARGEST, number_between
 
 Link = tuple[Any, ...]  # from, to, then optionally weight and survival
 
-_weight, _survival, _coordinate = (
-    number_between(0, LARGEST),
-    number_between(0, 1),
-    number_between(-LARGEST, LARGEST),
-)
+link_weight = number_between(0, LARGEST)
+link_survival = number_between(0, 1)
+_coordinate = number_between(-LARGEST, LARGEST)
 _attribute = number_between(-math.inf, math.inf)
 
 
@@ -53,7 +52,7 @@ def _link(place: int, value: Any) -> Link:
             f"[from, to, weight, survival], not {value!r:.40}"
         )
     link: list[Any] = []
-    parts = ("", _id), ("", _id), ("its weight ", _weight), ("its survival ", _survival)
+    parts = ("", _id), ("", _id), ("its weight ", link_weight), ("its survival ", link_survival)
     for (part, check), item in zip(parts, value, strict=False):
         try:
             link.append(check(item))
@@ -62,9 +61,15 @@ def _link(place: int, value: Any) -> Link:
     return tuple(link)
 
 
+def _file(value: Any) -> str:
+    if not isinstance(value, str | PathLike) or not fspath(value).strip():
+        raise ValueError(f"must be a file's name, not {value!r:.40}")
+    return str(fspath(value))
+
+
 def _links(value: Any) -> tuple[Link, ...] | str:
-    if isinstance(value, str) or hasattr(value, "__fspath__"):
-        return str(value)
+    if isinstance(value, str | PathLike):
+        return _file(value)
     rows = _items(value, MAX_LINKS, 'a file\'s name or a list such as [["a", "b"]]')
     return tuple(_link(place, row) for place, row in enumerate(rows, start=1))
 
@@ -92,6 +97,7 @@ def _unchanged(value: Any) -> Any:
 
 _AS_IS = PlainSerializer(_unchanged, return_type=Any)
 
+FileName = Annotated[str, PlainValidator(_file), _AS_IS]
 Ids = Annotated[tuple[str, ...], PlainValidator(_ids), _AS_IS]
 LinksOrFile = Annotated[tuple[Link, ...] | str, PlainValidator(_links), _AS_IS]
 Coordinates = Annotated[tuple[float, ...] | str, PlainValidator(_coordinates), _AS_IS]

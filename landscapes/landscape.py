@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from landscapes.errors import InputError
+from landscapes.errors import InputError, suggest
 
 MAX_PATCHES = 4_000_000
 MAX_LINKS = 20_000_000
@@ -134,6 +134,18 @@ class Scenery:
     bridges: Sequence[Segment] = ()
 
 
+@dataclass
+class Provenance:
+    """What was read from a user's files, and every choice made in reading it."""
+
+    columns: dict[str, str] = field(default_factory=dict)  # by role, such as "area"
+    distance_unit: str | None = None  # None where the file does not say
+    area_unit: str | None = None
+    dropped_patches: int = 0
+    dropped_links: int = 0
+    notes: list[str] = field(default_factory=list)
+
+
 @dataclass(frozen=True, eq=False)
 class Landscape:
     """Patches, numbered from 0, and each species' links between them."""
@@ -148,6 +160,7 @@ class Landscape:
     geographic: bool = False  # positions are longitude and latitude
     located: bool = True  # False when the positions only serve to draw the graph
     scenery: Scenery = field(default_factory=Scenery)
+    provenance: Provenance = field(default_factory=Provenance)
 
     @property
     def size(self) -> int:
@@ -179,3 +192,14 @@ class Landscape:
             return self._index[name]
         known = f"0 to {self.size - 1}" if self.names is None else f"like '{self.names[0]}'"
         raise InputError(f"there is no patch '{name}'. This landscape's ids are {known}.")
+
+    def column(self, name: str) -> Floats:
+        """A numeric column of the patch table, in any letter case. Its gaps are NaN."""
+        if name in self.columns:
+            return self.columns[name]
+        found = [own for own in self.columns if own.casefold() == name.strip().casefold()]
+        if len(found) != 1:
+            raise InputError(
+                f"the landscape has no numeric column '{name}'. {suggest(name, self.columns)}"
+            )
+        return self.columns[found[0]]

@@ -47,11 +47,19 @@ def complete(patches: int) -> Landscape:
     return Landscape(np.column_stack([column, row.max() - row]), links, links, located=False)
 
 
+def star(patches: int) -> Landscape:
+    """Patch 0 in the middle, linked to each of the others."""
+    outer = np.arange(1, patches)
+    links = Links.between(patches, np.zeros_like(outer), outer, both_ways=True)
+    positions = np.vstack([[0, 0], circle(max(patches - 1, 1))[: patches - 1]])
+    return Landscape(positions, links, links, located=False)
+
+
 def circle(patches: int) -> Floats:
     """Positions on a circle, one unit apart."""
     angle = 2 * np.pi * np.arange(patches) / patches
     radius = 0.5 / np.sin(np.pi / max(patches, 2))
-    return np.column_stack([np.sin(angle), np.cos(angle)]) * float(radius)
+    return np.column_stack([radius * np.sin(angle), radius * np.cos(angle)])
 
 
 def huffaker(
@@ -88,7 +96,8 @@ def huffaker(
 
     moves = np.full((size, size), drift / max(size - 1, 1))
     moves[walking.source, walking.target] += (1 - drift) * walking.share
-    drifting = Links.between(size, *np.nonzero(moves), moves[moves > 0])
+    source, target = np.nonzero(moves)
+    drifting = Links.between(size, source, target, moves[source, target])
 
     tops = positions[:: rows * columns, 1].tolist()
     outlines = [((-0.5, top - rows + 0.5), (columns - 0.5, top + 0.5)) for top in tops]

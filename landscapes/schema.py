@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, PlainValidator, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
 
 from landscapes.errors import suggest
 
@@ -44,6 +44,12 @@ def number_between(low: float, high: float) -> Callable[[Any], float]:
     return check
 
 
+def _not_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError(f"must be a whole number, not {str(value).lower()}")
+    return value
+
+
 def _per_patch(low: float, high: float) -> Callable[[Any], float | tuple[float, ...] | str]:
     number = number_between(low, high)
 
@@ -65,6 +71,7 @@ def _per_patch(low: float, high: float) -> Callable[[Any], float | tuple[float, 
     return check
 
 
+Count = Annotated[int, Field(ge=1), BeforeValidator(_not_boolean)]
 NonNegative = Annotated[float, PlainValidator(number_between(0, LARGEST))]
 Positive = Annotated[float, PlainValidator(number_between(SMALLEST, LARGEST))]
 Fraction = Annotated[float, PlainValidator(number_between(0, 1))]

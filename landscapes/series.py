@@ -84,12 +84,13 @@ def read_series(
     if not counted:
         raise InputError(
             f"{table.name}: no column is known to hold prey or predators. Name them, as in "
-            f"{setting('prey', table.header[-1])}. The columns are: {', '.join(table.header)}."
+            f"{setting('prey', table.header[-1])}. {table.listing()}"
         )
 
     times = {name: _time_column(table, name, own_times[name], time) for name in counted}
     clocks = _clocks(table, set(times.values()))
-    frames, columns = [], {}
+    frames = []
+    columns: dict[str, str] = {}
     for name, (column, rows, label) in counted.items():
         when, counts = _points(table, name, rows, clocks[times[name]], table.numbers(column, 0))
         frames.append(pd.DataFrame({"time": when, "species": name, "count": counts * scales[name]}))

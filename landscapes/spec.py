@@ -1,9 +1,12 @@
 """The `[landscape]` table of a scenario: which landscape to build, and with what settings."""
 
-from collections.abc import Callable, Mapping
+from __future__ import annotations
+
+from collections.abc import Mapping
 from dataclasses import replace
+from os.path import expanduser
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -11,115 +14,51 @@ from pydantic import Field, model_validator
 from landscapes import layouts
 from landscapes.errors import InputError, suggest
 from landscapes.graphs import graph_keys, is_graph
-from landscapes.inline import Attributes, Coordinates, Ids, LinksOrFile
-from landscapes.landscape import MAX_PATCHES, SPECIES, Landscape, Links
-from landscapes.schema import Fraction, PatchPositive, Table
+from landscapes.keys import FileKeys, GraphKeys, LayoutKeys, PlaceKeys
+from landscapes.kinds import KINDS
+from landscapes.landscape import MAX_PATCHES, SPECIES, Floats, Landscape
+from landscapes.movement import Movement
+from landscapes.survey import Survey
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 MAX_ORANGES = 2_000  # prey drift between every pair
-
-Count = Annotated[int, Field(ge=1)]
-
-
-class Kind(NamedTuple):
-    build: Callable[..., Landscape]
-    required: tuple[str, ...] = ()
-    optional: tuple[str, ...] = ()
+AXES = ("x", "y"), ("longitude", "latitude")
 
 
-class Movement(Table):
-    links: LinksOrFile | None = None
-
-
-def _graph(
-    ids: Any = None,
-    links: Any = (),
-    prey: Any = None,
-    predator: Any = None,
-    directed: bool = False,
-    x: Any = None,
-    y: Any = None,
-    attributes: Any = (),
-) -> Landscape:
-    from landscapes.arrange import arrange
-
-    lists = [own.links if own else links for own in (prey, predator)]
-    ids = ids or list(dict.fromkeys(end for rows in lists for row in rows for end in row[:2]))
-    index = {name: i for i, name in enumerate(ids)}
-    built = []
-    for rows in lists:
-        full = [(index[a], index[b], *[*rest, 1, 1][:2]) for a, b, *rest in rows]
-        a, b, weight, survival = np.reshape(full, (-1, 4)).T
-        built.append(
-            Links.between(
-                len(ids),
-                a,
-                b,
-                weight,
-                survival if (survival < 1).any() else None,
-                both_ways=not directed,
-            )
-        )
-    positions = arrange(*built) if x is None else np.column_stack([x, y])
-    columns = {name: np.array(values) for name, values in attributes}
-    return Landscape(
-        positions,
-        built[0],
-        built[lists[0] != lists[1]],
-        names=ids,
-        columns=columns,
-        located=x is not None,
-    )
-
-
-KINDS = {
-    "graph": Kind(
-        _graph, optional=("ids", "links", "prey", "predator", "directed", "x", "y", "attributes")
-    ),
-    "single": Kind(layouts.single),
-    "two-site": Kind(layouts.two_site),
-    "huffaker": Kind(layouts.huffaker, optional=("trays", "rows", "columns", "drift")),
-    "grid": Kind(layouts.grid, ("rows", "columns")),
-    "torus": Kind(
-        lambda rows, columns: layouts.grid(rows, columns, wrap=True), ("rows", "columns")
-    ),
-    "ring": Kind(layouts.ring, ("patches",)),
-    "complete": Kind(layouts.complete, ("patches",)),
-}
-
-
-class LandscapeSpec(Table):
+# A written scenario lists the last base's keys first.
+class LandscapeSpec(Movement, PlaceKeys, GraphKeys, FileKeys, LayoutKeys):
     """Which landscape to build. A key that is None was left out."""
 
-    kind: str = "single"
-    area: PatchPositive | None = Field(None, description="Area of a patch; 1 if left out.")
-    rows: Count | None = Field(None, description="Rows of patches.")
-    columns: Count | None = Field(None, description="Columns of patches.")
-    patches: Count | None = Field(None, description="Number of patches.")
-    trays: Count | None = Field(None, description="Trays of oranges.")
-    drift: Fraction | None = Field(None, description="Share of the prey's moves made on silk.")
-    path: str | None = None
-    ids: Ids | None = None
-    x: Coordinates | None = None
-    y: Coordinates | None = None
-    attributes: Attributes | None = None
-    directed: bool | None = None
-    links: LinksOrFile | None = None
-    prey: Movement | None = None
-    predator: Movement | None = None
+    prey: Movement | None = Field(None, description="Links and distance rules for the prey alone.")
+    predator: Movement | None = Field(None, description="The same for the predator alone.")
 
     @classmethod
-    def from_graph(cls, graph: Any, **settings: Any) -> Self:
+    def from_graph(cls, graph: nx.Graph, **settings: Any) -> Self:
         """A copy of a networkx graph, with any other keys of kind "graph"."""
         return cls.model_validate({"graph": graph, **settings})
 
-    @model_validator(mode="before")
-    @classmethod
-    def _write_out_graph(cls, data: Any) -> Any:
-        if is_graph(data):
-            return graph_keys(data)
-        if isinstance(data, dict) and "graph" in data:
-            return graph_keys(data["graph"]) | {k: v for k, v in data.items() if k != "graph"}
-        return data
+    def build(self, *, allow_unlinked: bool = False) -> Landscape:
+        """The landscape. Patches with no rule to link them are an error unless allowed."""
+        built = KINDS[self.kind].build(self)
+        if isinstance(built, Survey):
+            built = built.link(self.movements(), allow_unlinked)
+        if self.area is None or (self.kind == "file" and isinstance(self.area, str)):
+            return built
+        return replace(built, area=_areas(self.area, built))
+
+    def settings(self) -> dict[str, Any]:
+        """The keys that were given, besides the two that every kind takes."""
+        return {key: v for key, v in self if v is not None and key not in ("kind", "area")}
+
+    def movements(self) -> list[Movement]:
+        """The prey's rule and the predator's: each one's own keys, and else the shared ones."""
+        shared = Movement.model_construct(**{k: getattr(self, k) for k in Movement.model_fields})
+        return [
+            shared.model_copy(update={key: v for key, v in own or () if v is not None})
+            for own in (self.prey, self.predator)
+        ]
 
     def files(self) -> dict[str, Path]:
         """Every file that `build` reads, by its dotted key."""
@@ -132,49 +71,110 @@ class LandscapeSpec(Table):
         changes: dict[str, Any] = {}
         for key, path in files.items():
             species, _, name = key.rpartition(".")
-            change = {name: Path(path).as_posix()}
-            changes |= (
-                {species: getattr(self, species).model_copy(update=change)} if species else change
-            )
+            if species:
+                own = getattr(self, species)
+                changes[species] = own.model_copy(update={name: Path(path).as_posix()})
+            else:
+                changes[name] = Path(path).as_posix()
         return self.model_copy(update=changes)
 
     def relative_to(self, folder: str | Path) -> Self:
         """A copy whose paths are absolute, taking relative ones to start from `folder`."""
         start = Path(folder).absolute()
-        return self.with_files({key: start / path for key, path in self.files().items()})
+        # Path.expanduser raises for a name such as "~old.csv".
+        files = {key: start / expanduser(path) for key, path in self.files().items()}  # noqa: PTH111
+        return self.with_files(files)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _write_out_graph(cls, data: Any) -> Any:
+        if is_graph(data):
+            return graph_keys(data)
+        if isinstance(data, dict) and "graph" in data:
+            keys = graph_keys(data["graph"])
+            for key, value in data.items():
+                merges = isinstance(value, dict) and isinstance(keys.get(key), dict)
+                keys[key] = keys[key] | value if merges else value
+            del keys["graph"]
+            return keys
+        return data
 
     @model_validator(mode="after")
-    def _check_keys_and_size(self) -> Self:
+    def _check(self) -> Self:
+        self._check_keys()
+        self._check_size()
+        self._check_lists_and_names()
+        self._check_kernels()
+        return self
+
+    def _check_keys(self) -> None:
         if self.kind not in KINDS:
             raise ValueError(f"unknown kind '{self.kind}'. {suggest(self.kind, KINDS)}")
         kind = KINDS[self.kind]
-        takes = (*kind.required, *kind.optional, "area")
-        if extra := [key for key in self._settings() if key not in takes]:
-            raise ValueError(f"kind '{self.kind}' takes {', '.join(takes)}. Remove '{extra[0]}'.")
+        for key in self.settings():
+            if key not in (*kind.required, *kind.optional):
+                others = [name for name, k in KINDS.items() if key in (*k.required, *k.optional)]
+                raise ValueError(
+                    f"kind '{self.kind}' does not take '{key}'. Remove '{key}', or set kind to "
+                    f"{' or '.join(map(repr, others))}."
+                )
         if missing := [key for key in kind.required if getattr(self, key) is None]:
             raise ValueError(f"kind '{self.kind}' needs {' and '.join(missing)}.")
+
+    def _check_size(self) -> None:
         size, limit = self.patches or (self.rows or 1) * (self.columns or 1), MAX_PATCHES
         if self.kind == "huffaker":
             size = (self.rows or layouts.TRAY_ROWS) * (self.columns or layouts.TRAY_COLUMNS)
             size, limit = size * (self.trays or layouts.TRAYS), MAX_ORANGES
         if size > limit:
             raise ValueError(f"{size:,} patches is over the limit of {limit:,}. Use fewer.")
-        return self
 
-    def _settings(self) -> dict[str, object]:
-        return {key: v for key, v in self if v is not None and key not in ("kind", "area")}
+    def _check_lists_and_names(self) -> None:
+        values = {key: getattr(self, key) for pair in AXES for key in pair}
+        given = [pair for pair in AXES if any(values[key] is not None for key in pair)]
+        if len(given) > 1:
+            raise ValueError("give x and y, or longitude and latitude, but not both pairs.")
+        if self.kind == "graph" and given and any(values[key] is None for key in given[0]):
+            raise ValueError(f"give both {' and '.join(given[0])}.")
+        values["links"] = self.links
+        values |= {f"{name}.links": own.links for name in SPECIES if (own := getattr(self, name))}
+        for key, value in values.items():
+            if value is None:
+                continue
+            if self.kind == "file" and not isinstance(value, str):
+                raise ValueError(f"with kind 'file', {key} is a name. A list needs kind 'graph'.")
+            if self.kind == "graph" and isinstance(value, str):
+                raise ValueError(f"with kind 'graph', {key} is a list. A name needs kind 'file'.")
+            if self.kind not in ("file", "graph"):
+                raise ValueError(f"kind '{self.kind}' makes its own links. Remove '{key}'.")
 
-    def build(self) -> Landscape:
-        landscape = KINDS[self.kind].build(**self._settings())
-        if self.area is None:
-            return landscape
-        if isinstance(self.area, str):
-            raise InputError(f"landscape.area: must be a number or a list, not '{self.area}'.")
-        if isinstance(self.area, float):
-            return replace(landscape, area=self.area)
-        if len(self.area) != landscape.size:
-            raise InputError(
-                f"landscape.area: has {len(self.area)} values, but there are {landscape.size} "
-                "patches. Give one number, or one for each patch."
-            )
-        return replace(landscape, area=np.array(self.area))
+    def _check_kernels(self) -> None:
+        rules = self.movements()
+        if any(rule.kernel is not None and rule.scale is None for rule in rules):
+            raise ValueError("a kernel needs a scale, in the unit of the distances. Add scale.")
+        for own, users in ((self, rules), (self.prey, rules[:1]), (self.predator, rules[1:])):
+            kernels = {rule.kernel for rule in users}
+            if own is not None and own.scale is not None and kernels == {None}:
+                raise ValueError(
+                    'scale belongs to a kernel. Add one, as in kernel = "exponential".'
+                )
+            if own is not None and own.shape is not None and "fat-tailed" not in kernels:
+                raise ValueError("only the fat-tailed kernel has a shape. Remove 'shape'.")
+
+
+def _areas(area: float | tuple[float, ...] | str, landscape: Landscape) -> Floats | float:
+    if isinstance(area, float):
+        return area
+    try:
+        values = landscape.column(area) if isinstance(area, str) else np.array(area)
+    except InputError as error:
+        raise InputError(f"landscape.area: {error} Or give a number or a list.") from None
+    if len(values) != landscape.size:
+        raise InputError(
+            f"landscape.area: has {len(values)} values, but there are {landscape.size} "
+            "patches. Give one number, or one for each patch."
+        )
+    if not (values > 0).all():
+        patch = landscape.ids[int(np.argmin(values > 0))]
+        raise InputError(f"landscape.area: patch '{patch}' needs a value above 0 in '{area}'.")
+    return values

@@ -101,7 +101,7 @@ def _header(
     """The header, if there is one, and the place of the first row of data."""
     widest = width if delimiter == " " else float("inf")
     data: list[int] = []
-    candidates: list[tuple[tuple[int, bool, int], list[str], int]] = []
+    candidates: list[tuple[tuple[int, bool], list[str], int]] = []
     for place, row in enumerate(rows):
         names = _uncommented(row, delimiter)
         hits = len({plain(name) for name in names if not is_number(name)}.intersection(known))
@@ -109,11 +109,12 @@ def _header(
             data.append(place)
             if len(data) == 3:  # one or two may be a title such as "Survey, 2020"
                 break
-        elif min(width, max(width - 1, 2)) <= len(names) <= widest or hits == len(names) > 0:
-            if hits > 1 or not (data or any(map(is_number, names))):
-                candidates.append(((hits, not is_comment(row), place), names, place))
-    if best := max((rank[:2] for rank, _, _ in candidates), default=None):
-        equal = [(names, place) for rank, names, place in candidates if rank[:2] == best]
+            continue
+        fits = min(width, max(width - 1, 2)) <= len(names) <= widest or hits == len(names) > 0
+        if fits and (hits > 1 or not (data or any(map(is_number, names)))):
+            candidates.append(((hits, not is_comment(row)), names, place))
+    if best := max((rank for rank, _, _ in candidates), default=None):
+        equal = [(names, place) for rank, names, place in candidates if rank == best]
         # Rows of text alone, as in a list of links, look just like a header.
         names, place = equal[-1] if data and not best[0] else equal[0]
         if best[0] or (data and best[1] and place == data[0] - 1):

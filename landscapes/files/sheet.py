@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from operator import not_
 from typing import Self
 
 import numpy as np
@@ -48,6 +49,8 @@ class Sheet:
 
     def take(self, rows: NDArray[np.bool_]) -> Self:
         """Only these rows."""
+        if rows.all():
+            return self
         kept = np.flatnonzero(rows).tolist()
         columns = [[column[row] for row in kept] for column in self.columns]
         return replace(self, columns=columns, lines=[self.lines[row] for row in kept])
@@ -78,20 +81,52 @@ class Sheet:
             names = [self.header[i] for i in found]
             if len(set(names)) == 1:
                 raise InputError(f"{self.name}: two columns are called '{names[0]}'. Rename one.")
+            choices = " or ".join(setting(key, name) for name in names)
             raise InputError(
                 f"{self.name}: the columns {' and '.join(map(repr, names))} could each be the "
-                f"{key.replace('_', ' ')}. Choose with {' or '.join(setting(key, n) for n in names)}."
+                f"{key.replace('_', ' ')}. Choose with {choices}."
             )
         return found[0] if found else None
 
-    def gaps(self, column: int) -> NDArray[np.bool_]:
-        return np.fromiter(map(is_missing, self.columns[column]), bool, len(self))
+    def listing(self) -> str:
+        names = list(filter(None, self.header))
+        return f"The columns are: {', '.join(names[:30])}{', ...' if len(names) > 30 else '.'}"
+
+    def complete(
+        self, columns: Collection[int], drop: bool, text: Collection[int] = ()
+    ) -> NDArray[np.bool_]:
+        """The rows with a value in all these columns. Any other is an error, unless `drop`.
+
+        In a `text` column NA is a name like any other, and only an empty cell is missing.
+        """
+        kept = np.ones(len(self), bool)
+        for column in sorted(columns):
+            missing = not_ if column in text else is_missing
+            gaps = np.fromiter(map(missing, self.columns[column]), bool, len(self))
+            if gaps.any() and not drop:
+                raise InputError(
+                    f"{self.where(int(gaps.argmax()), column)}: the value is missing "
+                    f"({gaps.sum()} in this column). Fill it in, or drop such rows with "
+                    f"{setting('drop_missing', True)}."
+                )
+            kept &= ~gaps
+        if len(self) and not kept.any():
+            raise InputError(
+                f"{self.name}: every row lacks a value, so none is left. Fill some in."
+            )
+        return kept
 
     def loose_numbers(self, column: int) -> Floats:
         """The column's values, with NaN for gaps and for text."""
         return to_floats(self.columns[column], self.decimal or self._mark(column))
 
-    def numbers(self, column: int, low: float = -LARGEST, high: float = LARGEST) -> Floats:
+    def numbers(
+        self,
+        column: int,
+        low: float = -LARGEST,
+        high: float = LARGEST,
+        remedy: str = "Correct that cell.",
+    ) -> Floats:
         """The column's values, with NaN for gaps. Text, or a value out of range, is an error."""
         values, cells = self.loose_numbers(column), self.columns[column]
         for row in np.flatnonzero(~((values >= low) & (values <= high))).tolist():
@@ -104,9 +139,7 @@ class Sheet:
                 if values[row] < low
                 else f"is above {high:g}"
             )
-            raise InputError(
-                f"{self.where(row, column)}: '{cells[row]:.40}' {problem}. Correct that cell."
-            )
+            raise InputError(f"{self.where(row, column)}: '{cells[row]:.40}' {problem}. {remedy}")
         return values
 
     @cached_property

@@ -1,0 +1,256 @@
+"""A table of patches: which column is which, and what its rows hold."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from landscapes.errors import InputError, setting
+from landscapes.files.names import PATCH_COLUMNS, unit
+from landscapes.files.numbers import is_missing, is_number
+from landscapes.files.sheet import Sheet
+from landscapes.landscape import MAX_PATCHES, SPECIES, Floats, Provenance
+from landscapes.schema import LARGEST, SMALLEST
+from landscapes.survey import Survey
+
+if TYPE_CHECKING:
+    from landscapes.spec import LandscapeSpec
+
+DROPPED = -1
+PLANE, GLOBE = ("x", "y"), ("longitude", "latitude")
+
+
+@dataclass(frozen=True)
+class PatchTable:
+    """A sheet of patches, and what its format settles about it."""
+
+    sheet: Sheet
+    roles: Mapping[str, str] = field(default_factory=dict)  # columns, unless the user names others
+    link_key: str | None = None  # the column that links refer to, if not the ids
+
+
+def read_patches(
+    table: PatchTable, spec: LandscapeSpec, ends: Collection[str]
+) -> tuple[Survey, dict[str, int]]:
+    """The patches, and the number of each row by the name that links (`ends`) call it.
+
+    The second is in the order of the file's rows, and has DROPPED for a row that was dropped.
+    """
+    whole = table.sheet
+    if len(whole) > MAX_PATCHES:
+        raise InputError(
+            f"{whole.name}: {len(whole):,} patches is over the limit of {MAX_PATCHES:,}. Use fewer."
+        )
+    roles = _roles(table, spec, ends)
+    more = spec.drop_missing if isinstance(spec.drop_missing, tuple) else ()
+    needed = {*roles.values(), *(whole.named(name, "drop_missing") for name in more)}
+    kept = whole.complete(needed, bool(spec.drop_missing), text=[roles.get("id", -1)])
+    sheet = whole.take(kept)
+
+    names = whole.columns[roles["id"]] if "id" in roles else _row_numbers(len(whole))
+    ids = [name for name, keep in zip(names, kept.tolist(), strict=True) if keep]
+    _check_distinct(sheet, ids, roles.get("id"))
+    if table.link_key is not None:
+        column = whole.named(table.link_key, "id")
+        _check_distinct(whole, names := whole.columns[column], column)
+    index = _index(names, kept)
+
+    provenance = Provenance(
+        {role: sheet.header[column] or "row names" for role, column in roles.items()},
+        dropped_patches=len(whole) - len(sheet),
+        notes=sheet.notes,
+    )
+    if "id" not in roles:
+        provenance.columns["id"] = "row numbers, from 1"
+    survey = Survey(
+        len(ids),
+        ids,
+        _positions(sheet, roles, provenance),
+        geographic="longitude" in roles,
+        area=_areas(sheet, roles.get("area"), spec, provenance),
+        columns=_numeric_columns(sheet, roles.get("id")),
+        counts={s: _counts(sheet, roles, s) for s in SPECIES if f"{s}_count" in roles},
+        provenance=provenance,
+    )
+    return survey, index
+
+
+def _row_numbers(size: int) -> list[str]:
+    return [str(row + 1) for row in range(size)]
+
+
+def _index(keys: Sequence[str], kept: NDArray[np.bool_]) -> dict[str, int]:
+    numbers = np.where(kept, np.cumsum(kept) - 1, DROPPED).tolist()
+    live = {key for key, number in zip(keys, numbers, strict=True) if number != DROPPED}
+    index: dict[str, int] = {}
+    for row, (key, number) in enumerate(zip(keys, numbers, strict=True)):
+        # Every row keeps its place, since a matrix without labels goes by it.
+        clashes = number == DROPPED and (key in live or key in index)
+        index[f"\0{row}" if clashes else key] = number
+    return index
+
+
+def _roles(table: PatchTable, spec: LandscapeSpec, ends: Collection[str]) -> dict[str, int]:
+    sheet = table.sheet
+    given = {key: getattr(spec, key) for key in PATCH_COLUMNS}
+    if not isinstance(spec.area, str | None):
+        given["area"] = ""
+    chose_axes = any(given[key] for key in PLANE + GLOBE)
+    for key, name in table.roles.items():
+        if given[key] is None and not (chose_axes and key in PLANE + GLOBE):
+            given[key] = name
+
+    roles = {}
+    for key in (*_axes(sheet, given), "area", "prey_count", "predator_count"):
+        if (column := sheet.find(key, given[key], PATCH_COLUMNS[key])) is not None:
+            roles[key] = column
+    for pair in (PLANE, GLOBE):
+        for has, lacks in (pair, pair[::-1]):
+            if has in roles and roles.get(lacks, roles[has]) == roles[has]:
+                raise InputError(
+                    f"{sheet.name}: has a column for {has} but none of its own for {lacks}. Name "
+                    f"it, as in {setting(lacks, sheet.header[-1])}. {sheet.listing()}"
+                )
+    if given["id"] is None:
+        column = _id_column(sheet, set(roles.values()), ends)
+    else:
+        column = sheet.find("id", given["id"], ())
+    return roles if column is None else {"id": column} | roles
+
+
+def _axes(sheet: Sheet, given: Mapping[str, str | None]) -> tuple[str, ...]:
+    for pair in (PLANE, GLOBE):
+        if any(given[key] for key in pair):
+            return pair
+    found = {
+        pair: [sheet.matching(PATCH_COLUMNS[key]) for key in pair]
+        for pair in (PLANE, GLOBE)
+        if all(given[key] is None for key in pair)
+    }
+    whole = {pair: columns for pair, columns in found.items() if all(columns)}
+    if len(whole) > 1:
+        choices = (setting(pair[0], sheet.header[columns[0][0]]) for pair, columns in whole.items())
+        raise InputError(
+            f"{sheet.name}: has both x and y, and longitude and latitude. "
+            f"Choose with {' or '.join(choices)}."
+        )
+    return next(iter(whole or [pair for pair, columns in found.items() if any(columns)]), ())
+
+
+def _id_column(sheet: Sheet, taken: set[int], ends: Collection[str]) -> int | None:
+    found = [i for i in sheet.matching(PATCH_COLUMNS["id"]) if i not in taken]
+    if not found and 0 not in taken:
+        first = sheet.columns[0]
+        if len(set(first)) == len(first) and (
+            not sheet.header[0] or _is_text(first) or (ends and set(first).issuperset(ends))
+        ):
+            return 0
+    distinct = [i for i in found if len(set(sheet.columns[i])) == len(sheet)] or found
+    if len(distinct) > 1 and ends:
+        # Here the choice changes the graph, so it is never a matter of preference.
+        distinct = [i for i in distinct if set(sheet.columns[i]).issuperset(ends)]
+        if len({tuple(sheet.columns[i]) for i in distinct}) != 1:
+            return sheet.find("id", None, PATCH_COLUMNS["id"])
+    chosen = max(distinct, key=lambda i: _is_text(sheet.columns[i]), default=None)
+    if chosen is not None and len(found) > 1:
+        other = next(sheet.header[i] for i in found if i != chosen)
+        sheet.notes.append(
+            f"The ids are from '{sheet.header[chosen]}'. For others, set {setting('id', other)}."
+        )
+    return chosen
+
+
+def _is_text(cells: Sequence[str]) -> bool:
+    return not all(is_number(cell) or is_missing(cell) for cell in cells)
+
+
+def _check_distinct(sheet: Sheet, ids: Sequence[str], column: int | None) -> None:
+    first: dict[str, int] = {}
+    for row, name in enumerate(ids):
+        if first.setdefault(name, row) != row:
+            raise InputError(
+                f"{sheet.where(row, column)}: the id '{name}' is also in {sheet.row_word} "
+                f"{sheet.lines[first[name]]}. Rename one, name another column with id, or number "
+                f"the rows with {setting('id', '')}."
+            )
+
+
+def _positions(sheet: Sheet, roles: Mapping[str, int], provenance: Provenance) -> Floats | None:
+    if "longitude" in roles:
+        provenance.distance_unit = "m"
+        remedy = "Give decimal degrees, check that the two are not exchanged, or use x and y."
+        longitude = sheet.numbers(roles["longitude"], -180, 360, remedy)
+        return np.column_stack([longitude, sheet.numbers(roles["latitude"], -90, 90, remedy)])
+    if "x" not in roles:
+        return None
+    x, y = (sheet.header[roles[key]] for key in PLANE)
+    positions = np.column_stack([sheet.numbers(roles[key]) for key in PLANE])
+    provenance.distance_unit = unit(x)
+    spread, furthest = np.ptp(positions, axis=0).max(), abs(positions).max(axis=0)
+    if not unit(x) and (furthest <= (180, 90)).all() and 0 < spread < furthest.max() / 4:
+        sheet.notes.append(
+            f"'{x}' and '{y}' are taken as flat coordinates. If they are degrees, set "
+            f"{setting('longitude', x)} and {setting('latitude', y)}."
+        )
+    return positions
+
+
+def _areas(
+    sheet: Sheet, column: int | None, spec: LandscapeSpec, provenance: Provenance
+) -> Floats | float:
+    if column is None:
+        if spec.area_scale is not None:
+            raise InputError(f"{sheet.name}: no column of areas is in use. Remove area_scale.")
+        return 1.0
+    areas = sheet.numbers(column) * (spec.area_scale or 1)
+    for row in np.flatnonzero((areas < SMALLEST) | (areas > LARGEST))[:1].tolist():
+        wanted = "above 0" if areas[row] <= 0 else f"between {SMALLEST:g} and {LARGEST:g}"
+        raise InputError(
+            f"{sheet.where(row, column)}: the area is {areas[row]:g}, and must be {wanted}. "
+            f"Correct it, name another column with area, or give every patch {setting('area', 1)}."
+        )
+    provenance.area_unit = unit(sheet.header[column])
+    if spec.area_scale is not None:
+        provenance.area_unit = f"{1 / spec.area_scale:g} {provenance.area_unit or 'of the file'}"
+    return areas
+
+
+def _counts(sheet: Sheet, roles: Mapping[str, int], species: str) -> Floats:
+    key = f"{species}_count"
+    remedy = f"If this column is not the starting count, set {setting(key, '')}."
+    counts = sheet.numbers(roles[key], 0, remedy=remedy)
+    for row in np.flatnonzero(counts % 1)[:1].tolist():
+        place = sheet.where(row, roles[key])
+        raise InputError(f"{place}: {counts[row]:g} is not a whole number of animals. {remedy}")
+    return counts
+
+
+def _numeric_columns(sheet: Sheet, id_column: int | None) -> dict[str, Floats]:
+    """The columns that may set rates. A fault in one matters only if it is used, so is a note."""
+    columns = {}
+    for i, name in enumerate(sheet.header):
+        if i == id_column or not name or not any(map(is_number, sheet.columns[i])):
+            continue
+        if sheet.header.count(name) > 1:
+            sheet.notes.append(f"Two columns are called '{name}', so neither can set a rate.")
+            continue
+        try:
+            values = sheet.loose_numbers(i)
+        except InputError as error:
+            sheet.notes.append(f"The column '{name}' cannot set a rate: {error}")
+            continue
+        gaps = ~np.isfinite(values)
+        cells = sheet.columns[i]
+        text = [row for row in np.flatnonzero(gaps).tolist() if not is_missing(cells[row])]
+        if len(text) < (~gaps).sum():
+            columns[name] = np.where(gaps, np.nan, values)
+            if text:
+                sheet.notes.append(
+                    f"{len(text)} cell(s) of '{name}' are not numbers and count as gaps, the "
+                    f"first in {sheet.row_word} {sheet.lines[text[0]]}."
+                )
+    return columns

@@ -1,0 +1,144 @@
+"""Landscapes of kind "file". A file's contents, not its name, say what it is."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from landscapes.errors import InputError, setting
+from landscapes.files.geojson import read_geojson
+from landscapes.files.graphml import read_graphml
+from landscapes.files.header import as_text, is_workbook, split, to_sheet
+from landscapes.files.links import LinkTable
+from landscapes.files.matrix import Matrix, as_matrix
+from landscapes.files.names import LINK_COLUMNS, PATCH_COLUMNS, plain
+from landscapes.files.patches import PatchTable, read_patches
+from landscapes.files.sheet import Sheet
+from landscapes.landscape import SPECIES
+from landscapes.routes import Routes
+from landscapes.survey import Survey
+from landscapes.text import read_bytes
+
+if TYPE_CHECKING:
+    from landscapes.spec import LandscapeSpec
+
+LinkSource = LinkTable | Matrix
+
+XML = re.compile(r"\s*<(?:[?!]|(?:\w+:)?graphml)")
+JSON = re.compile(r'\s*\{\s*["}]')
+
+
+def read_files(spec: LandscapeSpec) -> Survey:
+    """The patches in `spec.path`, with each species' routes from there or from its `links`."""
+    assert spec.path is not None
+    rules = spec.movements()
+    default = spec.path if spec.links_sheet is not None else None
+    paths = [rule.links if isinstance(rule.links, str) else default for rule in rules]
+    table, own_links = open_file(spec.path, spec, has_links=any(paths))
+    opened = {path: _open_links(path, spec) for path in dict.fromkeys(paths) if path is not None}
+    sources = [own_links if path is None else opened[path] for path in paths]
+
+    mentioned = [source for source in (own_links, *opened.values()) if source is not None]
+    ends = list(dict.fromkeys(name for source in mentioned for name in source.labels()))
+    survey, index = read_patches(table or _patches_of(own_links, ends, spec), spec, set(ends))
+    if table is None:
+        survey.provenance.columns["id"] = "those in the links" if ends else "row numbers, from 1"
+    elif survey.positions is None and not mentioned and survey.size > 1:
+        raise _unplaced(table.sheet)
+
+    routes: list[Routes | None] = []
+    needs_distance = any(rule.needs_distance for rule in rules)
+    for species, source in zip(SPECIES, sources, strict=True):
+        if source is None:
+            routes.append(None)
+        elif routes and source is sources[0] and not source.differs_by_species():
+            routes.append(routes[0])
+        else:
+            routes.append(source.routes(index, species, needs_distance, survey.provenance))
+    _check_used(spec, sources)
+    return replace(survey, routes=routes)
+
+
+def open_file(
+    path: str, spec: LandscapeSpec, has_links: bool = False
+) -> tuple[PatchTable | None, LinkSource | None]:
+    """The patches and the links that one file holds. It has at least one of the two."""
+    data = read_bytes(path)
+    text = "" if is_workbook(data) else as_text(data, path)
+    if XML.match(text):
+        return read_graphml(text, path, spec)
+    if JSON.match(text):
+        return read_geojson(text, path, spec), None
+    del text
+    known = _known(spec, PATCH_COLUMNS) | (set() if has_links else _known(spec, LINK_COLUMNS))
+    cells = split(data, path, known, spec.sheet)
+    if spec.x is None and spec.longitude is None and (matrix := as_matrix(cells, known, spec)):
+        return None, matrix
+    sheet = to_sheet(cells, known, spec.decimal)
+    if has_links:
+        conefor = not sheet.headed and len(sheet.header) == 2 and spec.x is None
+        return PatchTable(sheet, {"id": "V1", "area": "V2"} if conefor else {}), None
+    if spec.source or all(sheet.matching(LINK_COLUMNS[end]) for end in ("source", "target")):
+        return None, LinkTable(sheet, spec)
+    return PatchTable(sheet), None
+
+
+def _open_links(path: str, spec: LandscapeSpec) -> LinkSource:
+    data = read_bytes(path)
+    if not is_workbook(data) and XML.match(text := as_text(data, path)):
+        if (links := read_graphml(text, path, spec)[1]) is None:
+            raise InputError(f"{path}: has no edges. Name a file of links.")
+        return links
+    known = _known(spec, LINK_COLUMNS)
+    cells = split(data, path, known, spec.links_sheet, "links_sheet")
+    return as_matrix(cells, known, spec) or LinkTable(to_sheet(cells, known, spec.decimal), spec)
+
+
+def _known(spec: LandscapeSpec, usual: dict[str, frozenset[str]]) -> set[str]:
+    """The names by which a header is recognized: the usual ones, and those that the user gave."""
+    given = (getattr(spec, key, None) for key in usual)
+    return {plain(name) for name in given if isinstance(name, str) and name}.union(*usual.values())
+
+
+def _patches_of(links: LinkSource | None, ends: list[str], spec: LandscapeSpec) -> PatchTable:
+    """The table of patches that a file of links alone implies."""
+    assert links is not None
+    name = links.sheet.name
+    for key in PATCH_COLUMNS:
+        if isinstance(value := getattr(spec, key), str) and value:
+            raise InputError(
+                f"{name}: holds links, so it has no column for {key}. Give a table of patches "
+                f"as the path, and this file as {setting('links', Path(name).name)}."
+            )
+    ids = ends or [str(row + 1) for row in range(len(links.sheet))]
+    return PatchTable(Sheet(name, ["id"], [ids], range(1, len(ids) + 1), row_word="patch"))
+
+
+def _unplaced(sheet: Sheet) -> InputError:
+    first, second = ([*filter(None, sheet.header)] * 2)[:2] if any(sheet.header) else ("x", "y")
+    remedy = (
+        f"Name the coordinates, as in {setting('x', first)} and {setting('y', second)}, or give a "
+        f"file of links, as in {setting('links', 'links.csv')}."
+    )
+    if not sheet.headed:
+        remedy += (
+            f" If its rows are links, set {setting('source', 'V1')} and {setting('target', 'V2')}."
+            " If it is a matrix, it must be square, with zeros on its diagonal."
+        )
+    return InputError(
+        f"{sheet.name}: has neither coordinates nor links. {remedy} {sheet.listing()}"
+    )
+
+
+def _check_used(spec: LandscapeSpec, sources: list[LinkSource | None]) -> None:
+    """A key that would have no effect is more likely a mistake than a wish."""
+    tables = any(isinstance(source, LinkTable) for source in sources)
+    applies = dict.fromkeys(("source", "target", "distance", "weight", "survival"), tables)
+    applies["matrix"] = any(isinstance(source, Matrix) for source in sources)
+    applies["directed"] = any(source is not None for source in sources)
+    for key, used in applies.items():
+        if getattr(spec, key) and not used:
+            what = "square matrix" if key == "matrix" else "table of links"
+            raise InputError(f"{spec.path}: {key} needs a {what}, and there is none. Remove {key}.")

@@ -1,0 +1,76 @@
+"""Patches and routes as they were given, before each species' rule makes links of them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from landscapes.arrange import arrange
+from landscapes.errors import InputError, setting
+from landscapes.landscape import SPECIES, Floats, Landscape, Links, Provenance
+from landscapes.movement import TAIL, Movement
+from landscapes.nearby import Space
+from landscapes.routes import Routes, connect
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """What a file, a graph or a generator says. A value that is None was not given."""
+
+    size: int
+    names: Sequence[str] | None = None
+    positions: Floats | None = None
+    geographic: bool = False
+    area: Floats | float = 1.0
+    columns: Mapping[str, Floats] = field(default_factory=dict)
+    counts: Mapping[str, Floats] = field(default_factory=dict)
+    routes: Sequence[Routes | None] = (None, None)  # one object when the species share it
+    provenance: Provenance = field(default_factory=Provenance)
+
+    def link(self, movements: Sequence[Movement], allow_unlinked: bool = False) -> Landscape:
+        """The landscape that the prey's and the predator's rules make of this."""
+        space = None if self.positions is None else Space(self.positions, self.geographic)
+        if self.routes[0] is self.routes[1] and movements[0] == movements[1]:
+            who = "both species"
+            prey = predator = self._links(who, self.routes[0], space, movements[0], allow_unlinked)
+        else:
+            prey, predator = (
+                self._links(f"the {name}", routes, space, movement, allow_unlinked)
+                for name, routes, movement in zip(SPECIES, self.routes, movements, strict=True)
+            )
+        return Landscape(
+            arrange(prey, predator) if self.positions is None else self.positions,
+            prey,
+            predator,
+            self.area,
+            self.names,
+            self.columns,
+            self.counts,
+            self.geographic,
+            located=self.positions is not None,
+            provenance=self.provenance,
+        )
+
+    def _links(
+        self, who: str, routes: Routes | None, space: Space | None, rule: Movement, lenient: bool
+    ) -> Links:
+        notes = self.provenance.notes
+        listed = routes is not None and not routes.every_pair
+        measured = routes is not None or space is not None
+        if not listed and not (measured and rule.selects):
+            remedy = (
+                f"Set max_distance, neighbours or kernel, as in {setting('neighbours', 4)}."
+                if measured
+                else "Give links, or coordinates and a max_distance."
+            )
+            if self.size > 1:
+                if not lenient:
+                    raise InputError(f"nothing says which patches are linked for {who}. {remedy}")
+                notes.append(f"Nothing says which patches are linked for {who}. {remedy}")
+            return Links.between(self.size, [], [])
+        if rule.max_distance is None and np.isfinite(rule.cut_off):
+            notes.append(
+                f"Links for {who} end at a distance of {rule.cut_off:.4g}, which holds "
+                f"{1 - TAIL:.0%} of the kernel. Set max_distance to change that."
+            )
+        return connect(self.size, routes, space, rule)

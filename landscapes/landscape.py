@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from landscapes.errors import InputError, suggest
+from landscapes.space import Space
 
 MAX_PATCHES = 4_000_000
-MAX_LINKS = 20_000_000
+MAX_LINKS = 20_000_000  # counting each direction
 SPECIES = ("prey", "predator")
 
 Floats = NDArray[np.float64]
@@ -192,6 +193,11 @@ class Landscape:
             return self._index[name]
         known = f"0 to {self.size - 1}" if self.names is None else f"like '{self.names[0]}'"
         raise InputError(f"there is no patch '{name}'. This landscape's ids are {known}.")
+
+    def distances_from(self, patch: int) -> Floats:
+        """To every patch, in the unit of the positions, or in great-circle metres."""
+        space = Space(self.positions, self.geographic)
+        return space.distance(np.array([patch], np.int32), np.arange(self.size, dtype=np.int32))
 
     def column(self, name: str) -> Floats:
         """A numeric column of the patch table, in any letter case. Its gaps are NaN."""

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from landscapes.errors import InputError, setting
 from landscapes.landscape import Floats, Links
 from landscapes.movement import Movement
-from landscapes.nearby import SLACK, Indices, Space, check_links
+from landscapes.nearby import SLACK, check_links, nearest, within
+from landscapes.space import Indices, Space
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +69,9 @@ def connect(size: int, routes: Routes | None, space: Space | None, movement: Mov
     if routes is None:
         assert space is not None
         if movement.neighbours is None:
-            routes = Routes(*space.within(movement.cut_off))
+            routes = Routes(*within(space, movement.cut_off))
         else:
-            routes = Routes(*space.nearest(movement.neighbours, movement.cut_off))
+            routes = Routes(*nearest(space, movement.neighbours, movement.cut_off))
     elif movement.selects:
         routes = _select(size, _measured(routes, space), movement)
 

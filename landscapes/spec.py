@@ -18,6 +18,7 @@ from landscapes.keys import FileKeys, GraphKeys, LayoutKeys, PlaceKeys
 from landscapes.kinds import KINDS
 from landscapes.landscape import MAX_PATCHES, SPECIES, Floats, Landscape
 from landscapes.movement import Movement
+from landscapes.schema import LARGEST, SMALLEST
 from landscapes.survey import Survey
 
 if TYPE_CHECKING:
@@ -38,6 +39,12 @@ class LandscapeSpec(Movement, PlaceKeys, GraphKeys, FileKeys, LayoutKeys):
     def from_graph(cls, graph: nx.Graph, **settings: Any) -> Self:
         """A copy of a networkx graph, with any other keys of kind "graph"."""
         return cls.model_validate({"graph": graph, **settings})
+
+    @classmethod
+    def keys_of(cls, kind: str) -> tuple[str, ...]:
+        """Every key that this kind takes."""
+        own = (*KINDS[kind].required, *KINDS[kind].optional) if kind in KINDS else ()
+        return ("kind", "area", *own)
 
     def build(self, *, allow_unlinked: bool = False) -> Landscape:
         """The landscape. Patches with no rule to link them are an error unless allowed."""
@@ -112,8 +119,8 @@ class LandscapeSpec(Movement, PlaceKeys, GraphKeys, FileKeys, LayoutKeys):
             raise ValueError(f"unknown kind '{self.kind}'. {suggest(self.kind, KINDS)}")
         kind = KINDS[self.kind]
         for key in self.settings():
-            if key not in (*kind.required, *kind.optional):
-                others = [name for name, k in KINDS.items() if key in (*k.required, *k.optional)]
+            if key not in self.keys_of(self.kind):
+                others = [name for name in KINDS if key in self.keys_of(name)]
                 raise ValueError(
                     f"kind '{self.kind}' does not take '{key}'. Remove '{key}', or set kind to "
                     f"{' or '.join(map(repr, others))}."
@@ -174,7 +181,9 @@ def _areas(area: float | tuple[float, ...] | str, landscape: Landscape) -> Float
             f"landscape.area: has {len(values)} values, but there are {landscape.size} "
             "patches. Give one number, or one for each patch."
         )
-    if not (values > 0).all():
-        patch = landscape.ids[int(np.argmin(values > 0))]
-        raise InputError(f"landscape.area: patch '{patch}' needs a value above 0 in '{area}'.")
+    for patch in np.flatnonzero(~((values >= SMALLEST) & (values <= LARGEST)))[:1].tolist():
+        raise InputError(
+            f"landscape.area: patch '{landscape.ids[patch]}' has {values[patch]:g} in '{area}'. "
+            f"Give it an area between {SMALLEST:g} and {LARGEST:g}."
+        )
     return values

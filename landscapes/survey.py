@@ -9,8 +9,8 @@ from landscapes.arrange import arrange
 from landscapes.errors import InputError, setting
 from landscapes.landscape import SPECIES, Floats, Landscape, Links, Provenance
 from landscapes.movement import TAIL, Movement
-from landscapes.nearby import Space
 from landscapes.routes import Routes, connect
+from landscapes.space import Space
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from landscapes.errors import InputError, setting
 from landscapes.files.names import PATCH_COLUMNS
 from landscapes.files.patches import GLOBE, PLANE, PatchTable
 from landscapes.files.sheet import Sheet
-from landscapes.nearby import EARTH_RADIUS
+from landscapes.space import EARTH_RADIUS
 
 if TYPE_CHECKING:
     from landscapes.spec import LandscapeSpec

@@ -14,9 +14,9 @@ from landscapes.files.numbers import is_number
 from landscapes.files.patches import DROPPED
 from landscapes.files.sheet import Sheet
 from landscapes.landscape import Provenance
-from landscapes.nearby import Indices
 from landscapes.routes import Routes
 from landscapes.schema import LARGEST
+from landscapes.space import Indices
 
 if TYPE_CHECKING:
     from landscapes.spec import LandscapeSpec

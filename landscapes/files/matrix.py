@@ -107,16 +107,20 @@ def as_matrix(cells: Cells, known: Collection[str], spec: LandscapeSpec) -> Matr
     rows = [row for _, row in numbered]
     widest = max((len(row) for row in rows if _is_values(row[1:])), default=0)
     # Without its diagonal the widest row of a triangle is one cell short.
-    for labelled, size in ((1, widest - 1), (0, widest), (1, widest)):
+    for labelled, size in ((0, widest), (1, widest - 1), (1, widest)):
         if not 2 <= size <= len(rows) or not _is_square(rows, size, labelled, spec):
             continue
         above, body = rows[:-size], rows[-size:]
+        if not labelled and _starts_with_labels(body, cells.name):
+            continue
         names = [row[0] for row in body] if labelled else None
         header = above[-1] if above and len(above[-1]) - size in (0, 1) else None
         if header is not None:
             header = header[-size:]
             if header != names and len(set(map(plain, header)).intersection(known)) > 1:
                 continue  # a small table that happens to have zeros in those places
+        elif names and _is_values(names) and len(body[-1]) + len(body[0]) < 2 * (size + 1):
+            continue  # in a bare triangle, nothing shows that the first numbers are labels
         if any(len(row) >= size and _is_values(row[1:]) for row in above[: -1 if header else None]):
             continue
         lines = [line for line, _ in numbered[-size:]]
@@ -126,6 +130,23 @@ def as_matrix(cells: Cells, known: Collection[str], spec: LandscapeSpec) -> Matr
 
 def _is_values(cells: list[str]) -> bool:
     return all(is_number(cell) or is_missing(cell) for cell in cells[:3])
+
+
+def _starts_with_labels(square: list[list[str]], name: str) -> bool:
+    """Whether the first row and column are ids, although they too could pass for distances."""
+    corner, *across = square[0]
+    if not is_missing(corner):
+        return not is_number(corner)
+    if not _is_values(across) or len(square[1]) < 2 or square[1][1] != corner:
+        return True  # the corner is unlike the rest of the diagonal
+    if corner or not all(cell.isdecimal() for cell in across):
+        return False
+    if across == [str(int(across[0]) + i) for i in range(len(across))]:
+        return True
+    raise InputError(
+        f"{name}: the first row of the matrix may hold ids or distances. "
+        "Write 0 along the diagonal, and leave only the corner of any ids blank."
+    )
 
 
 def _is_square(rows: list[list[str]], size: int, labelled: int, spec: LandscapeSpec) -> bool:

@@ -36,7 +36,7 @@ LABEL = spellings("species sp taxon variable name animal")
 COUNT = spellings("count counts n number value abundance density pop population individuals")
 KNOWN = TIME.union(LABEL, COUNT, *OWN_TIME.values(), *OWN_COUNT.values())
 
-ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+ISO_DATE = re.compile(r"\d{4}[-/]\d\d[-/]\d\d")
 OTHER_DATE = re.compile(r"\d{1,4}([/.-])\w{1,3}\1\d{1,4}")
 
 
@@ -83,8 +83,8 @@ def read_series(
         counted = counted or _long(table, labels, count, given)
     if not counted:
         raise InputError(
-            f"{table.name}: no column is known to hold prey or predators. Name them, as in "
-            f"{setting('prey', table.header[-1])}. {table.listing()}"
+            f"{table.name}: no column is known to hold prey or predators. Name them with "
+            f"{setting('prey', 'COLUMN')} and {setting('predator', 'COLUMN')}. {table.listing()}"
         )
 
     times = {name: _time_column(table, name, own_times[name], time) for name in counted}
@@ -119,16 +119,22 @@ def _long(table: Sheet, labels: int, count: str | None, given: dict[str, str | N
     if column is None:
         raise InputError(
             f"{table.name}: no column is known to hold the counts. "
-            f"Name it, as in {setting('count', table.header[-1])}."
+            f"Name it with {setting('count', 'COLUMN')}. {table.listing()}"
         )
-    cells = np.array([cell.casefold() for cell in table.columns[labels]], object)
-    present = list(dict.fromkeys(cells))
+    # Labels that differ only in case or punctuation are one species, spelled as it first was.
+    spelled: dict[str, str] = {}
+    first = {
+        cell: spelled.setdefault(_label(cell), cell)
+        for cell in dict.fromkeys(table.columns[labels])
+    }
+    cells = np.array([first[cell] for cell in table.columns[labels]], object)
+    present = list(spelled.values())
     counted = {}
     for name, label in given.items():
         if label is None:
             found = [cell for cell in present if plain(cell) in OWN_COUNT[name]]
         else:
-            found = [label.strip().casefold()] if label else []
+            found = [spelled.get(_label(label), label)] if label else []
             if label and found[0] not in present:
                 raise InputError(f"{table.name}: no row is of '{label}'. {suggest(label, present)}")
         if len(found) == 1:
@@ -143,6 +149,10 @@ def _long(table: Sheet, labels: int, count: str | None, given: dict[str, str | N
     return counted
 
 
+def _label(cell: str) -> str:
+    return plain(cell.replace("(", "").replace("[", ""))
+
+
 def _time_column(table: Sheet, species: str, own: str | None, shared: str | None) -> int:
     column = None
     if own is not None or shared is None:
@@ -152,7 +162,7 @@ def _time_column(table: Sheet, species: str, own: str | None, shared: str | None
     if column is None:
         raise InputError(
             f"{table.name}: no column is known to hold the time. "
-            f"Name it, as in {setting('time', next(filter(None, table.header), ''))}."
+            f"Name it with {setting('time', 'COLUMN')}. {table.listing()}"
         )
     return column
 
@@ -180,7 +190,7 @@ def _days(table: Sheet, column: int) -> Floats:
     for row, cell in enumerate(table.columns[column]):
         if not is_missing(cell):
             try:
-                moment = datetime.fromisoformat(cell)
+                moment = datetime.fromisoformat(cell.replace("/", "-"))
             except ValueError:
                 raise InputError(
                     f"{table.where(row, column)}: '{cell:.40}' is not a date like 2024-01-31. "

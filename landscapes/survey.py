@@ -38,6 +38,7 @@ class Survey:
                 self._links(f"the {name}", routes, space, movement, allow_unlinked)
                 for name, routes, movement in zip(SPECIES, self.routes, movements, strict=True)
             )
+        self.provenance.notes[:] = dict.fromkeys(self.provenance.notes)
         return Landscape(
             arrange(prey, predator) if self.positions is None else self.positions,
             prey,

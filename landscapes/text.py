@@ -1,6 +1,8 @@
 """Files as people save them: any common encoding and line ending gives the same text."""
 
 import codecs
+import re
+from contextlib import suppress
 from pathlib import Path
 
 from landscapes.errors import InputError
@@ -13,8 +15,8 @@ MARKS = {
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
 }
+STRAY_BYTE = re.compile("[\udc80-\udcff]")
 
 
 def read_bytes(path: str | Path) -> bytes:
@@ -47,27 +49,45 @@ def read_text(path: str | Path) -> str:
 def decode(data: bytes, name: str) -> str:
     """Text with no byte-order mark and "\\n" line ends. `name` is for messages."""
     _check_size(len(data), name)
-    for encoding in _encodings(data):
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
+    with suppress(UnicodeDecodeError):
+        encoding = _unicode_encoding(data)
+        text = data.decode(encoding) if encoding else _decode_legacy(data)
         text = text.lstrip("\ufeff").rstrip("\x1a\0")  # DOS programs end a file with Ctrl-Z
         if "\0" not in text:
             return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     raise InputError(f"{name}: is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
 
 
-def _encodings(data: bytes) -> list[str]:
+def encoding_notes(data: bytes, name: str) -> list[str]:
+    """A warning if the encoding had to be assumed, since no file says which code page it is in."""
+    if _unicode_encoding(data):
+        return []
+    return [f"Read {name} as Windows-1252. If ids look garbled, save it as UTF-8."]
+
+
+def _decode_legacy(data: bytes) -> str:
+    """Windows-1252, or UTF-8 into which a few such characters were pasted."""
+    data = data.removeprefix(codecs.BOM_UTF8)
+    mixed = data.decode("utf-8", "surrogateescape")
+    strays = len(STRAY_BYTE.findall(mixed))
+    if len(mixed) - len(mixed.encode("ascii", "ignore")) - strays < strays:
+        return data.decode("cp1252")
+    return STRAY_BYTE.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252"), mixed)
+
+
+def _unicode_encoding(data: bytes) -> str | None:
     for mark, encoding in MARKS.items():
         if data.startswith(mark):
-            return [encoding]
+            return encoding
     # Unmarked UTF-16 shows itself by the zero half of each ASCII character.
     head = data[:4096]
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 8:
-        return ["utf-16-le" if odd > even else "utf-16-be"]
-    return ["utf-8", "cp1252"]
+        return "utf-16-le" if odd > even else "utf-16-be"
+    with suppress(UnicodeDecodeError):
+        data.decode()
+        return "utf-8"
+    return None
 
 
 def _check_size(size: int, name: str) -> None:

@@ -51,7 +51,7 @@ def check_cells(total: int, name: str) -> None:
 
 
 def is_comment(row: list[str]) -> bool:
-    return row[0].startswith(("#", "//"))
+    return row[0].startswith(("#", "//", "```"))
 
 
 def usual_width(rows: Iterable[list[str]]) -> int:
@@ -65,8 +65,7 @@ def split_text(text: str, name: str) -> Cells:
     text = unicodedata.normalize("NFC", text)
     delimiter = _delimiter(text)
     check_cells(text.count("\n") + (text.count(delimiter) if delimiter != " " else 0), name)
-    if delimiter == " ":
-        text = text.replace("\t", " ")
+    text = text.replace("\t" if delimiter == " " else "\N{NO-BREAK SPACE}", " ")
     return Cells(name, delimiter).fill(_rows(text, delimiter, name))
 
 

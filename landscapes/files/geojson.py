@@ -40,7 +40,7 @@ def read_geojson(text: str, name: str, spec: LandscapeSpec) -> PatchTable:
             record = {key: _text(value) for key, value in (feature.get("properties") or {}).items()}
             if feature.get("id") is not None:
                 record[FEATURE_ID] = _text(feature["id"])
-            geometry = feature.get("geometry") if feature["type"] == "Feature" else feature
+            geometry = feature if "coordinates" in feature else feature.get("geometry")
             measures = _measure(geometry, projected, where)
         except InputError:
             raise
@@ -105,7 +105,10 @@ def _measure(geometry: Any, projected: bool, where: str) -> tuple[float, ...]:
     if kind not in ("Point", "Polygon", "MultiPolygon"):
         raise InputError(f"{where}: is a {kind!s:.40}. A patch must be a point or a polygon.")
     polygons = {"Point": [[[coordinates]]], "Polygon": [coordinates]}.get(kind, coordinates)
-    x, y = map(float, polygons[0][0][0][:2])
+    polygons = [
+        [[(float(p[0]), float(p[1])) for p in ring] for ring in rings] for rings in polygons
+    ]
+    x, y = polygons[0][0][0]
     if not projected and (abs(x) > 360 or abs(y) > 90):
         raise InputError(
             f"{where}: ({x:g}, {y:g}) is not a longitude and latitude. If the file is in a "

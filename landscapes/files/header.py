@@ -9,7 +9,7 @@ from landscapes.files.names import plain
 from landscapes.files.numbers import is_number
 from landscapes.files.sheet import Sheet
 from landscapes.files.workbook import split_workbook
-from landscapes.text import decode
+from landscapes.text import decode, encoding_notes
 
 SEARCHED_ROWS = 500
 OTHER_FORMATS = {
@@ -42,6 +42,7 @@ def split(
         raise InputError(f"{name}: is not a workbook, so it has no sheets. Remove {sheet_key}.")
     else:
         cells = split_text(as_text(data, name), name)
+        cells.notes.extend(encoding_notes(data, name))
     if all(map(is_comment, cells.rows)):
         raise InputError(f"{cells.name}: is empty. Check that it is the file you meant.")
     return cells

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from landscapes.errors import InputError, setting
-from landscapes.files.cells import Cells, is_comment
+from landscapes.files.cells import MAX_CELLS, Cells, check_cells, is_comment
 from landscapes.files.links import look_up
 from landscapes.files.names import plain
 from landscapes.files.numbers import is_missing, is_number, to_floats
@@ -21,6 +22,7 @@ from landscapes.routes import Routes
 if TYPE_CHECKING:
     from landscapes.spec import LandscapeSpec
 
+MOST_ROWS = 2 * math.isqrt(MAX_CELLS)  # a longer file is no matrix, nor a triangle
 TOLERANCE = 1e-4  # between the two triangles, which may have been rounded separately
 
 
@@ -99,32 +101,32 @@ class Matrix:
 
 def as_matrix(cells: Cells, known: Collection[str], spec: LandscapeSpec) -> Matrix | None:
     """The matrix in `cells`, if they end in a square of numbers with nothing on its diagonal."""
+    if len(cells.rows) > MOST_ROWS:
+        return None
     numbered = [
         (line, row)
         for line, row in zip(cells.lines, cells.rows, strict=True)
-        if not is_comment(row) or (" " not in row[0] and len(row) > 1 and is_number(row[1]))
+        if not is_comment(row) or (" " not in row[0] and len(row) > 1 and _is_values(row[1:]))
     ]
     rows = [row for _, row in numbered]
     widest = max((len(row) for row in rows if _is_values(row[1:])), default=0)
     # Without its diagonal the widest row of a triangle is one cell short.
     for labelled, size in ((0, widest), (1, widest - 1), (1, widest)):
-        if not 2 <= size <= len(rows) or not _is_square(rows, size, labelled, spec):
+        if not 2 <= size <= len(rows):
             continue
         above, body = rows[:-size], rows[-size:]
-        if not labelled and _starts_with_labels(body, cells.name):
-            continue
+        values = [row[labelled:] for row in body]
         names = [row[0] for row in body] if labelled else None
-        header = above[-1] if above and len(above[-1]) - size in (0, 1) else None
-        if header is not None:
-            header = header[-size:]
-            if header != names and len(set(map(plain, header)).intersection(known)) > 1:
-                continue  # a small table that happens to have zeros in those places
-        elif names and _is_values(names) and len(body[-1]) + len(body[0]) < 2 * (size + 1):
-            continue  # in a bare triangle, nothing shows that the first numbers are labels
-        if any(len(row) >= size and _is_values(row[1:]) for row in above[: -1 if header else None]):
-            continue
-        lines = [line for line, _ in numbered[-size:]]
-        return _matrix(cells, [row[labelled:] for row in body], lines, names, header, spec)
+        header = above.pop()[-size:] if above and len(above[-1]) - size in (0, 1) else None
+        if (
+            _is_square(values, any_diagonal=spec.matrix == "weight")
+            and not any(len(row) >= size and _is_values(row[1:]) for row in above)
+            and (_are_ids(names, header, values) if names else not _has_ids(body, cells.name))
+            # A small table may have zeros in those places by chance.
+            and (header in (None, names) or sum(plain(name) in known for name in header or ()) < 2)
+        ):
+            lines = [line for line, _ in numbered[-size:]]
+            return _matrix(cells, values, lines, names, header, spec)
     return None
 
 
@@ -132,34 +134,43 @@ def _is_values(cells: list[str]) -> bool:
     return all(is_number(cell) or is_missing(cell) for cell in cells[:3])
 
 
-def _starts_with_labels(square: list[list[str]], name: str) -> bool:
+def _is_square(rows: list[list[str]], any_diagonal: bool) -> bool:
+    """Weights, unlike distances, may have something other than 0, Inf or a gap on the diagonal."""
+    for i, row in enumerate(rows):
+        cell = row[i] if i < len(row) else ""
+        if len(row) > len(rows) or not _is_values([*row[:1], cell]):
+            return False
+        if not any_diagonal and 0 < abs(to_floats([cell.replace(",", ".")], ".")[0]) < np.inf:
+            return False
+    return any(rows)
+
+
+def _has_ids(square: list[list[str]], name: str) -> bool:
     """Whether the first row and column are ids, although they too could pass for distances."""
     corner, *across = square[0]
-    if not is_missing(corner):
-        return not is_number(corner)
-    if not _is_values(across) or len(square[1]) < 2 or square[1][1] != corner:
-        return True  # the corner is unlike the rest of the diagonal
-    if corner or not all(cell.isdecimal() for cell in across):
+    if is_number(corner):
         return False
-    if across == [str(int(across[0]) + i) for i in range(len(across))]:
+    if not _is_values(across):
+        return True
+    whole = all(cell.isdecimal() and len(cell) < 20 for cell in across)
+    like_the_diagonal = [*square[1], "", ""][1] == corner
+    if like_the_diagonal and (corner or not whole):
+        return False
+    if whole and (not like_the_diagonal or set(np.diff(list(map(int, across)))) <= {1}):
         return True
     raise InputError(
-        f"{name}: the first row of the matrix may hold ids or distances. "
-        "Write 0 along the diagonal, and leave only the corner of any ids blank."
+        f"{name}: the first row of the matrix may hold ids or distances. Write 0 along the "
+        "diagonal, and if there are ids, write id in the corner."
     )
 
 
-def _is_square(rows: list[list[str]], size: int, labelled: int, spec: LandscapeSpec) -> bool:
-    for i, row in enumerate(rows[-size:]):
-        values = row[labelled:]
-        diagonal = values[i] if i < len(values) else ""
-        if len(values) > size or not _is_values(values[:1]):
-            return False
-        empty = is_missing(diagonal) or to_floats([diagonal.replace(",", ".")], ".")[0] == 0
-        # Weights, such as Conefor's probabilities, may have 1 there.
-        if not empty and not (spec.matrix == "weight" and is_number(diagonal)):
-            return False
-    return any(len(row) > labelled for row in rows[-size:])
+def _are_ids(names: list[str], header: list[str] | None, values: list[list[str]]) -> bool:
+    """Whether a first column is borne out as ids, by a header, by its text or by a full square."""
+    if header is None:
+        return not _is_values(names) or all(len(row) == len(values) for row in values)
+    # R writes the id 1 as X1 and "a b" as a.b in a header, and V1 if there are no ids.
+    across, down = ([plain(name).lstrip("x") for name in ids] for ids in (header, names))
+    return across == down or header == [f"V{i + 1}" for i in range(len(header))]
 
 
 def _matrix(
@@ -171,12 +182,8 @@ def _matrix(
     spec: LandscapeSpec,
 ) -> Matrix:
     size = len(body)
+    check_cells(size * size, cells.name)
     placeholders = [f"V{i + 1}" for i in range(size)]
-    if names and header and header != names and sorted(header) == sorted(names):
-        raise InputError(
-            f"{cells.name}: the matrix lists the patches in one order across and in another "
-            "down. Put them in the same order."
-        )
     if header == placeholders and names in (None, [name[1:] for name in placeholders]):
         names = header = None  # what R writes for a matrix without names
     names = names or header

@@ -39,6 +39,12 @@ def is_ambiguous(cell: str) -> bool:
     return ("," in cell or "." in cell) and all(p.fullmatch(cell) for p in PATTERNS.values())
 
 
+def looks_grouped(cells: Sequence[str]) -> bool:
+    """Whether 1.200 stands beside 30. A program that pads decimals with zeros pads them all."""
+    padded = any(is_ambiguous(cell) and cell.endswith("0") for cell in cells)
+    return padded and any(cell.isdecimal() and cell != "0" for cell in cells)
+
+
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """The mark shown by the first number that can be read in only one way."""
     for cell in cells:

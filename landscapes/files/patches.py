@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from landscapes.errors import InputError, setting
-from landscapes.files.names import PATCH_COLUMNS, unit
+from landscapes.files.names import PATCH_COLUMNS, plain, unit
 from landscapes.files.numbers import is_missing, is_number
 from landscapes.files.sheet import Sheet
 from landscapes.landscape import MAX_PATCHES, SPECIES, Floats, Provenance
@@ -54,6 +54,11 @@ def read_patches(
     names = whole.columns[roles["id"]] if "id" in roles else _row_numbers(len(whole))
     ids = [name for name, keep in zip(names, kept.tolist(), strict=True) if keep]
     _check_distinct(sheet, ids, roles.get("id"))
+    if len(ids) > 1 and plain(ids[-1]) in ("total", "totals", "grandtotal", "sum"):
+        raise InputError(
+            f"{sheet.where(len(ids) - 1)}: '{ids[-1]}' looks like a row of totals. Delete it, or "
+            "rename it if it is a patch."
+        )
     if table.link_key is not None:
         column = whole.named(table.link_key, "id")
         _check_distinct(whole, names := whole.columns[column], column)
@@ -113,7 +118,7 @@ def _roles(table: PatchTable, spec: LandscapeSpec, ends: Collection[str]) -> dic
             if has in roles and roles.get(lacks, roles[has]) == roles[has]:
                 raise InputError(
                     f"{sheet.name}: has a column for {has} but none of its own for {lacks}. Name "
-                    f"it, as in {setting(lacks, sheet.header[-1])}. {sheet.listing()}"
+                    f"it with {setting(lacks, 'COLUMN')}. {sheet.listing()}"
                 )
     if given["id"] is None:
         column = _id_column(sheet, set(roles.values()), ends)

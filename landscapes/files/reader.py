@@ -19,7 +19,7 @@ from landscapes.files.sheet import Sheet
 from landscapes.landscape import SPECIES
 from landscapes.routes import Routes
 from landscapes.survey import Survey
-from landscapes.text import read_bytes
+from landscapes.text import encoding_notes, read_bytes
 
 if TYPE_CHECKING:
     from landscapes.spec import LandscapeSpec
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 LinkSource = LinkTable | Matrix
 
 XML = re.compile(r"\s*<(?:[?!]|(?:\w+:)?graphml)")
-JSON = re.compile(r'\s*\{\s*["}]')
+JSON = re.compile(r'(?:\s*(?://|```)[^\n]*\n)?\s*\{\s*["}]')
 
 
 def read_files(spec: LandscapeSpec) -> Survey:
@@ -45,7 +45,7 @@ def read_files(spec: LandscapeSpec) -> Survey:
     survey, index = read_patches(table or _patches_of(own_links, ends, spec), spec, set(ends))
     if table is None:
         survey.provenance.columns["id"] = "those in the links" if ends else "row numbers, from 1"
-    elif survey.positions is None and not mentioned and survey.size > 1:
+    elif survey.positions is None and not mentioned and (survey.size > 1 or not table.sheet.headed):
         raise _unplaced(table.sheet)
 
     routes: list[Routes | None] = []
@@ -67,10 +67,14 @@ def open_file(
     """The patches and the links that one file holds. It has at least one of the two."""
     data = read_bytes(path)
     text = "" if is_workbook(data) else as_text(data, path)
-    if XML.match(text):
-        return read_graphml(text, path, spec)
-    if JSON.match(text):
-        return read_geojson(text, path, spec), None
+    if XML.match(text) or JSON.match(text):
+        table, links = (
+            read_graphml(text, path, spec)
+            if XML.match(text)
+            else (read_geojson(text, path, spec), None)
+        )
+        table.sheet.notes.extend(encoding_notes(data, path))
+        return table, links
     del text
     known = _known(spec, PATCH_COLUMNS) | (set() if has_links else _known(spec, LINK_COLUMNS))
     cells = split(data, path, known, spec.sheet)
@@ -117,16 +121,16 @@ def _patches_of(links: LinkSource | None, ends: list[str], spec: LandscapeSpec) 
 
 
 def _unplaced(sheet: Sheet) -> InputError:
-    first, second = ([*filter(None, sheet.header)] * 2)[:2] if any(sheet.header) else ("x", "y")
     remedy = (
-        f"Name the coordinates, as in {setting('x', first)} and {setting('y', second)}, or give a "
-        f"file of links, as in {setting('links', 'links.csv')}."
+        f"Name the coordinates with {setting('x', 'COLUMN')} and {setting('y', 'COLUMN')}, or "
+        f"give a file of links with {setting('links', 'FILE')}."
     )
     if not sheet.headed:
         remedy += (
             f" If its rows are links, set {setting('source', 'V1')} and {setting('target', 'V2')}."
-            " If it is a matrix, it must be square, with zeros on its diagonal."
         )
+    if abs(len(sheet) - len(sheet.header)) <= 2:
+        remedy += " A matrix must be square, with zeros on its diagonal and one order of patches."
     return InputError(
         f"{sheet.name}: has neither coordinates nor links. {remedy} {sheet.listing()}"
     )

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from operator import not_
 from typing import Self
+from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +13,13 @@ from numpy.typing import NDArray
 from landscapes.errors import InputError, setting, suggest
 from landscapes.files.cells import check_cells
 from landscapes.files.names import plain
-from landscapes.files.numbers import decimal_mark, is_ambiguous, is_missing, to_floats
+from landscapes.files.numbers import (
+    decimal_mark,
+    is_ambiguous,
+    is_missing,
+    looks_grouped,
+    to_floats,
+)
 from landscapes.landscape import Floats
 from landscapes.schema import LARGEST
 
@@ -36,7 +43,9 @@ class Sheet:
         """From a format that stores numbers in one way and names each value."""
         header = list(dict.fromkeys(key for record in records for key in record))
         check_cells(len(header) * len(records), name)
-        columns = [[record.get(key, "").strip() for record in records] for key in header]
+        columns = [
+            [normalize("NFC", record.get(key, "").strip()) for record in records] for key in header
+        ]
         lines = range(1, len(records) + 1)
         return cls(name, header, columns, lines, decimal=".", row_word=row_word)
 
@@ -158,7 +167,7 @@ class Sheet:
         own = "," if "," in cell else "."
         if len(shown) == 1 and (own == "," or own in shown or self.semicolons):
             mark = shown.pop()
-        elif not shown and (own == "." or self.semicolons):
+        elif not shown and (own == "." or self.semicolons) and not looks_grouped(cells):
             mark = own
         else:
             raise InputError(

@@ -1,1 +1,48 @@
-"""Refugia."""
+"""Exact stochastic predator-prey metapopulations, as Mesa agents and as equations.
+
+The names in `__all__` are the whole public API. Each is imported when it is first used, which
+keeps `refugia --help` quick.
+"""
+
+from importlib import import_module
+from typing import Any
+
+from refugia.shadowing import check_not_hidden
+
+check_not_hidden()
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "InputError": "landscapes.errors",
+    "Scenario": "abm.scenario",
+    "Model": "abm.agents.model",
+    "Prey": "abm.agents.animals",
+    "Predator": "abm.agents.animals",
+    "PreyColony": "abm.agents.colonies",
+    "PredatorColony": "abm.agents.colonies",
+    "presets": "refugia.api.presets",
+    "show": "refugia.api.presets",
+    "run": "refugia.api.run",
+    "mean_field": "refugia.api.run",
+    "persist": "refugia.api.persist",
+    "sweep": "refugia.api.sweep",
+    "rank": "refugia.api.rank",
+    "load": "refugia.api.load",
+    "compare": "refugia.api.compare",
+    "theory": "refugia.api.theory",
+    "response_stability": "refugia.api.theory",
+    "reproduce": "refugia.api.reproduce",
+    "landscape": "refugia.api.landscape",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'refugia' has no attribute '{name}'")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

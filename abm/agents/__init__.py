@@ -1,0 +1,1 @@
+"""The Mesa engine: one agent for each animal or colony."""

@@ -1,0 +1,196 @@
+"""The kernel of the colony models.
+
+A patch's rate depends on its own state alone, because colonists are sent out whatever they will
+find. So an event moves one patch between bins, on a lattice and on the complete graph alike. Time
+advances to the earlier of the next try and the next scheduled end of an invasion. At each try:
+
+1. Pick a patch by its bound (`bins.py`), and choose one of its events, or none.
+2. If that sends out a colonist, pick the neighbour where it lands.
+3. Change that patch's state, unless it already holds such a colony.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from abm.colony_laws import (
+    COLONY_EVENTS,
+    EMPTY,
+    PREDATOR_SETTLES,
+    PREY_SETTLES,
+    colony_rates,
+    next_state,
+)
+from abm.compiled import bins
+from abm.compiled.jit import Kernel, inline, rarely
+from abm.compiled.random import below, gamma, uniform
+from abm.compiled.steps import (
+    NOWHERE,
+    PAUSED,
+    REACHED,
+    REVIEW,
+    change,
+    choose_event,
+    choose_link,
+    count_event,
+    out_of_season,
+    scaled,
+    survives,
+    wait,
+)
+from abm.compiled.world import Array, World, row
+
+U = np.uint64
+NO_EVENT = len(COLONY_EVENTS)
+
+
+@inline
+def _state(world: World, patch: Any) -> Any:
+    return world.patches[patch].prey + 2 * world.patches[patch].predators
+
+
+@inline
+def _become(world: World, patch: Any, state: Any, extras: bool) -> None:
+    record = world.patches[patch]
+    invaded = (state >> 1) - record.predators
+    change(world, patch, (state & 1) - record.prey, invaded, extras)
+    bins.move(world, patch, world.state_bins[row(world.state_bins, patch), state])
+    if extras and invaded and len(world.ends_at):
+        _schedule(world, patch, invaded > 0)
+
+
+@rarely
+def _schedule(world: World, patch: Any, begins: bool) -> None:
+    """Plan the end of an invasion that begins, or cancel that of one cut short."""
+    run, rates = world.run[0], world.rates[row(world.rates, patch)]
+    world.ends_at[patch] = math.inf
+    if begins:
+        stretch = 1.0 if math.isinf(rates.shape) else gamma(run.stream, rates.shape)
+        world.ends_at[patch] = end = run.time + rates.period * stretch
+        times, patches, hole = world.heap_times, world.heap_patches, run.scheduled
+        run.scheduled += 1
+        while hole > 0:
+            parent = (hole - 1) >> 1
+            if times[parent] <= end:
+                break
+            times[hole], patches[hole], hole = times[parent], patches[parent], parent
+        times[hole], patches[hole] = end, patch
+
+
+@rarely
+def _pop_earliest(world: World) -> Any:
+    run, times, patches = world.run[0], world.heap_times, world.heap_patches
+    earliest, hole = patches[0], 0
+    run.scheduled = last = run.scheduled - 1
+    while 2 * hole + 1 < last:
+        child = 2 * hole + 1
+        child += child + 1 < last and times[child + 1] < times[child]
+        if times[last] <= times[child]:
+            break
+        times[hole], patches[hole], hole = times[child], patches[child], child
+    times[hole], patches[hole] = times[last], patches[last]
+    return earliest
+
+
+@rarely
+def _empty_neighbour(world: World, patch: Any) -> tuple[Any, Any]:
+    """An empty neighbour by link weight, or NOWHERE; and the link's number."""
+    routes, run = world.prey_routes, world.run[0]
+    if len(routes.everyone):
+        empty = world.bins.start[1]  # bin 0 holds the empty patches, lost ones included
+        while empty > len(world.patches) - run.open_patches:
+            neighbour = np.int64(world.bins.order[below(run.stream, empty)])
+            if world.state_bins[row(world.state_bins, neighbour), 1] > 0:
+                return neighbour, 0
+        return NOWHERE, 0
+    chosen, weight_so_far, before = -1, 0.0, 0.0
+    for link in range(routes.start[patch], routes.start[patch + 1]):
+        running = routes.running_share[link] if len(routes.running_share) else before + 1
+        weight, before = running - before, running
+        if _state(world, routes.target[link]) == EMPTY:
+            weight_so_far += weight
+            if uniform(run.stream) * weight_so_far < weight:
+                chosen = link
+    return (NOWHERE if chosen < 0 else np.int64(routes.target[chosen])), chosen
+
+
+@inline
+def _try(world: World, stream: Any, extras: bool) -> Any:
+    """Steps 1 to 3. Whether anything changed."""
+    run, patch = world.run[0], bins.pick(world, stream)
+    record, r = world.patches[patch], world.rates[row(world.rates, patch)]
+    share = 1.0 / run.open_patches
+    rates = colony_rates(
+        r, record.prey, record.predators, run.totals[0] * share, run.totals[1] * share
+    )
+    if extras:
+        rates = scaled(world, patch, rates)
+    event, _ = choose_event(rates, uniform(stream) * world.bins.bound[record.bin])
+    if event == NO_EVENT or (extras and out_of_season(world, stream, event, run.time)):
+        return False
+    if event <= PREDATOR_SETTLES:
+        routes = world.prey_routes if event == PREY_SETTLES else world.predator_routes
+        if extras and r.seeks_empty and event == PREY_SETTLES:
+            neighbour, link = _empty_neighbour(world, patch)
+            run.blocked += neighbour == NOWHERE
+        else:
+            neighbour, link = choose_link(routes, stream, patch)
+        if neighbour == NOWHERE or (extras and not survives(routes, stream, link)):
+            return False
+        patch = np.uint32(neighbour)
+    state = _state(world, patch)
+    after = next_state(r.exclusive, np.int64(event), state)
+    if after == state:
+        return False
+    _become(world, patch, after, extras)
+    return True
+
+
+@inline
+def _advance(world: World, until: float, tries: int, extras: bool) -> int:
+    run = world.run[0]
+    stream = run.stream
+    if math.isnan(run.next_time):
+        run.next_time = run.time + wait(stream, bins.total_bound(world))
+    for _ in range(tries):
+        if extras and run.scheduled and world.heap_times[0] <= min(run.next_time, until):
+            run.time = world.heap_times[0]
+            patch = _pop_earliest(world)
+            changed = world.ends_at[patch] == run.time
+            if changed:
+                _become(world, patch, EMPTY, extras)
+        elif run.next_time > until:
+            run.time = until
+            return REACHED
+        else:
+            run.time = run.next_time
+            changed = _try(world, stream, extras)
+        run.next_time = run.time + wait(stream, bins.total_bound(world))
+        if changed and count_event(run):
+            return REVIEW
+    return PAUSED
+
+
+@Kernel
+def advance_plain(world: World, until: float, tries: int) -> int:
+    return _advance(world, until, tries, False)
+
+
+@Kernel
+def advance_with_extras(world: World, until: float, tries: int) -> int:
+    return _advance(world, until, tries, True)
+
+
+@Kernel
+def set_counts(world: World, patches: Array, counts: Array, afresh: bool) -> bool:
+    """Give these patches these counts. With `afresh` the rates have changed, so sort all again."""
+    for i in range(len(patches)):
+        _become(world, np.uint32(patches[i]), counts[i, 0] + 2 * counts[i, 1], True)
+    if afresh:
+        for patch in range(len(world.patches)):
+            world.patches[patch].bin = world.state_bins[
+                row(world.state_bins, patch), _state(world, patch)
+            ]
+        bins.sort(world)
+    return True

@@ -1,0 +1,273 @@
+"""The compiled engine's Python side: it lays out the arrays, and calls a kernel slice by slice.
+
+`individuals.py` and `colonies.py` say how time advances within a slice.
+"""
+
+from __future__ import annotations
+
+import copy
+import math
+from types import ModuleType
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abm.colony_laws import EMPTY, STATES, colony_rates
+from abm.compiled import colonies, individuals
+from abm.compiled.jit import Kernel
+from abm.compiled.world import PATCH, RUN, Array, Bins, World, rate_records
+from abm.environment import Patches, seasons
+from abm.habitat import Counts, Habitat
+from abm.laws import PREDATOR, PREY, event_rates
+from abm.routes import routes
+from abm.simulation import (
+    ENVIRONMENT_STREAM,
+    EVENT_STREAM,
+    START_STREAM,
+    TURNOVER,
+    Simulation,
+    Stop,
+)
+from landscapes.landscape import Floats
+
+NO_TABLE = np.empty((0, 0))
+NO_PATCHES, NO_COUNTS = np.empty(0, np.int64), np.empty((0, 2), np.int64)
+STOPS = tuple(Stop)
+
+
+class CompiledEngine(Simulation):
+    ENGINE = "compiled"
+    SLICE = 1_000_000
+    POPULATION_LIMIT = 10_000_000
+    EVENT_LIMIT = 2_000_000_000
+    KERNELS: ClassVar[ModuleType]
+
+    def _populate(self, counts: Counts) -> None:
+        size = self.habitat.size
+        run, patches = np.zeros(1, RUN), np.zeros(size, PATCH)
+        patches["prey"], patches["predators"] = counts.T
+        run["totals"] = run["lowest"] = counts.sum(axis=0)
+        run["stream"] = self._sequence(EVENT_STREAM).generate_state(4, np.uint64)
+        run["population_limit"] = self.population_limit
+        unset: Any = None  # until `_refresh`
+        self._adopt(
+            World(
+                run,
+                patches,
+                *[unset] * 6,
+                turnover=np.zeros((size if self.tracks_turnover else 0, 2), TURNOVER),
+                food=np.empty(0, np.int32),
+                state_bins=np.empty((0, 4), np.uint32),
+                ends_at=np.empty(0),
+                heap_times=np.empty(0),
+                heap_patches=np.empty(0, np.uint32),
+            )
+        )
+
+    def _adopt(self, world: World) -> None:
+        self._world = world
+        # Plain views of single fields, which Python reads several times faster than a record.
+        run = world.run
+        self._clock, self._totals, self._floors_view = (
+            run["time"],
+            run["totals"][0],
+            run["floors"][0],
+        )
+        self._events, self._event_limit = run["events"], run["event_limit"]
+
+    def totals(self) -> tuple[int, int]:
+        return tuple(self._totals.tolist())
+
+    def counts(self, patches: Patches | slice = slice(None)) -> Counts:
+        return np.array(self._world.patches.view(np.int32).reshape(-1, 4)[patches, :2], np.int64)
+
+    def food(self) -> NDArray[np.int64] | None:
+        return self._world.food.astype(np.int64) if len(self._world.food) else None
+
+    @property
+    def lowest(self) -> NDArray[np.int64]:
+        return self._world.run["lowest"][0]  # type: ignore[no-any-return]
+
+    @property
+    def events(self) -> int:  # type: ignore[override]
+        return int(self._events.item())
+
+    @property
+    def blocked(self) -> int:  # type: ignore[override]
+        return int(self._world.run["blocked"].item())
+
+    def _turnover(self) -> NDArray[np.void]:
+        return self._world.turnover  # type: ignore[no-any-return]
+
+    def fork(self, replicate: int) -> Self:
+        """A copy of this run, as it is now, that goes on with that replicate's random numbers."""
+        twin = copy.copy(self)
+        twin.replicate, twin._streams = replicate, {}
+        twin.extinctions, twin._floors = dict(self.extinctions), list(self._floors)
+        twin._seen, twin._expected = list(self._seen), list(self._expected)
+        twin._timeline = self._timeline.fork(lambda: twin._stream(ENVIRONMENT_STREAM))
+        world, bins = self._world, self._world.bins
+        changing = ("run", "patches", "turnover", "food", "ends_at", "heap_times", "heap_patches")
+        twin._adopt(
+            world._replace(
+                bins=Bins(bins.bound, bins.start.copy(), bins.below.copy(), bins.order.copy()),
+                **{name: getattr(world, name).copy() for name in changing},
+            )
+        )
+        twin._world.run["stream"] = twin._sequence(EVENT_STREAM).generate_state(4, np.uint64)
+        twin._world.run["next_time"] = math.nan
+        return twin
+
+    def _set_counts(self, patches: Patches, counts: Counts) -> None:
+        self._settle(np.array(patches, np.int64), np.array(counts, np.int64, order="C"), False)
+        np.minimum(self.lowest, self._totals, out=self.lowest)
+
+    def _settle(self, patches: Array, counts: Array, afresh: bool) -> None:
+        self._world.run["next_time"] = math.nan
+        self._overflowed = not self.KERNELS.set_counts(self._world, patches, counts, afresh)
+
+    def _refresh(self, scale: Floats | None) -> None:
+        habitat, run = self.habitat, self._world.run
+        run["ceiling"], run["most_willing"] = self.ceiling, self.most_willing
+        run["open_patches"] = max(habitat.size - np.count_nonzero(habitat.lost), 1)
+        bound = self._bounds(scale)
+        self._world = self._world._replace(
+            bins=Bins(
+                bound,
+                np.zeros(len(bound) + 1, np.int64),
+                np.zeros(len(bound) + 1),
+                np.empty(habitat.size, np.uint32),
+            ),
+            rates=habitat.derived(rate_records),
+            scale=NO_TABLE if scale is None else np.ascontiguousarray(scale),
+            seasons=habitat.derived(seasons) if habitat.scenario.season else NO_TABLE,
+            prey_routes=habitat.derived(routes, PREY),
+            predator_routes=habitat.derived(routes, PREDATOR),
+        )
+        deadly = any(links.survival is not None for links in habitat.links)
+        self._kernel = self._choose_kernel(scale is not None or deadly or self.tracks_turnover)
+        self._settle(NO_PATCHES, NO_COUNTS, True)
+
+    def _fire(self, until: float, tries: int) -> Stop:
+        if not self._overflowed:
+            self._floors_view[:], self._event_limit[0] = self._floors, self.event_limit
+            stop = STOPS[self._kernel(self._world, float(until), tries)]
+            self.time = self._clock.item()
+            if stop != Stop.OVERFLOW:
+                return stop
+        self._raise_own_error()
+        return Stop.OVERFLOW
+
+    def _bounds(self, scale: Floats | None) -> Floats:
+        raise NotImplementedError
+
+    def _choose_kernel(self, extras: bool) -> Kernel:
+        raise NotImplementedError
+
+    def _raise_own_error(self) -> None:
+        """If a user's function stopped the kernel, call it from Python, where it can say why."""
+
+
+class CompiledIndividuals(CompiledEngine):
+    KERNELS = individuals
+
+    def _populate(self, counts: Counts) -> None:
+        super()._populate(counts)
+        if self.habitat.rates.has_food:
+            food = np.full(self.habitat.size, self.habitat.rates.full_food, np.int32)
+            self._world = self._world._replace(food=food)
+
+    def _bounds(self, scale: Floats | None) -> Floats:
+        return self.habitat.derived(_ladder)
+
+    def _choose_kernel(self, extras: bool) -> Kernel:
+        if extras or self.habitat.extras:
+            return individuals.advance_with_extras
+        return individuals.advance_plain if self.habitat.size > 1 else individuals.advance_one_patch
+
+    def _raise_own_error(self) -> None:
+        habitat, rates, food = self.habitat, self.habitat.rates, self.food()
+        prey, predators = self.counts().T.astype(float)
+        with np.errstate(all="ignore"):
+            event_rates(rates, prey, predators, food, 1.0, True)
+        h, p = prey * rates.per_area, predators * rates.per_area
+        for species, own in enumerate((rates.own_prey_choice, rates.own_predator_choice)):
+            if own:
+                links = habitat.links[species].written_out()
+                own(h[links.source], p[links.source], h[links.target], p[links.target])
+
+
+def _ladder(habitat: Habitat) -> Floats:
+    """Bounds that start at about the rate of a lone animal, as an emptied patch crosses them all."""
+    r, one = habitat.rates, np.ones(1)
+    lone = np.concatenate(
+        [
+            np.ravel(sum(event_rates(r, prey * one, predators * one, r.full_food, 1.0, False)))
+            for prey, predators in ((1, 0), (0, 1))
+        ]
+    )
+    least = 1e-3 / (habitat.scenario.t_end * habitat.size)  # at this bound, tries cost nothing
+    return individuals.ladder(max(lone[lone > 0].min(initial=np.inf) if lone.any() else 0, least))  # type: ignore[no-any-return]
+
+
+class CompiledColonies(CompiledEngine):
+    KERNELS = colonies
+
+    def _populate(self, counts: Counts) -> None:
+        super()._populate(counts)
+        if self.habitat.rates.shape:
+            invaded = np.flatnonzero(counts[:, PREDATOR])
+            ends_at = np.full(self.habitat.size, math.inf)
+            ends_at[invaded] = self.habitat.invasion_ends(invaded, self._stream(START_STREAM))
+            self._world = self._world._replace(ends_at=ends_at)
+            self._rebuild_heap()
+
+    def _rebuild_heap(self) -> None:
+        """Drop the ends of invasions that were cut short. A sorted array is a heap."""
+        ends_at = self._world.ends_at
+        order = np.argsort(ends_at, kind="stable")
+        self._world.run["scheduled"], self._cancelled = np.isfinite(ends_at).sum(), 0
+        self._world = self._world._replace(
+            heap_times=np.tile(ends_at[order], 3), heap_patches=np.tile(order.astype(np.uint32), 3)
+        )
+
+    def _set_counts(self, patches: Patches, counts: Counts) -> None:
+        super()._set_counts(patches, counts)
+        if self.habitat.rates.shape:
+            self._cancelled += len(patches)
+            if self._cancelled > self.habitat.size:
+                self._rebuild_heap()
+
+    def _bounds(self, scale: Floats | None) -> Floats:
+        habitat = self.habitat
+        bound, state_bins = (
+            _state_bins(habitat, scale) if scale is not None else habitat.derived(_state_bins, None)
+        )
+        self._world = self._world._replace(state_bins=state_bins)
+        return bound
+
+    def _choose_kernel(self, extras: bool) -> Kernel:
+        rates = self.habitat.rates
+        plain = not (extras or rates.shape or rates.seeks_empty)
+        return colonies.advance_plain if plain else colonies.advance_with_extras
+
+
+def _state_bins(habitat: Habitat, scale: Floats | None) -> tuple[Floats, Array]:
+    """A bin for each distinct total rate, and the bin of each state. Bin 0 is for empty patches."""
+    factors = np.ones((1, 4)) if scale is None else scale
+    by_state = [
+        sum(rate * factor for rate, factor in zip(rates, factors.T, strict=True))
+        for rates in (colony_rates(habitat.rates, s & 1, s >> 1, 0.0, 1.0) for s in STATES)
+    ]
+    totals = np.column_stack(np.broadcast_arrays(*by_state))
+    if len(totals) > 1:  # round up to a few values, as every bin adds to the cost of a move
+        fraction, power = np.frexp(totals)
+        totals = np.ldexp(np.ceil(fraction * 4) / 4, power)
+    if habitat.rates.exclusive:
+        totals[:, -1] = totals[:, -2]  # no patch is ever in this state
+    bound, index = np.unique(totals[:, 1:], return_inverse=True)
+    state_bins = np.insert(index.reshape(-1, 3) + 1, EMPTY, 0, axis=1)
+    if habitat.lost.any():
+        state_bins = state_bins * ~habitat.lost[:, np.newaxis]  # marks a patch as lost
+    return np.append(0.0, bound), np.ascontiguousarray(state_bins, np.uint32)

@@ -1,0 +1,61 @@
+"""The presets: the commented scenario files in this folder, and Jones's cases by name."""
+
+import tomllib
+from pathlib import Path
+from typing import NamedTuple
+
+from abm.presets import jones_cases
+from landscapes.errors import InputError, suggest
+
+FOLDER = Path(__file__).parent
+
+# The first word of a preset's name says where it comes from.
+PAPERS = {
+    "huffaker": "Huffaker 1958",
+    "jones": "Jones 1975",
+    "vandermeer": "Vandermeer 1973",
+    "hastings": "Hastings, chapter 8",
+    "gause": "Hastings, chapter 8",
+    "luckinbill": "Hastings, chapter 8",
+    "sabelis": "Sabelis and Diekmann 1988",
+    "oaten": "Oaten and Murdoch 1975",
+}
+
+
+class Preset(NamedTuple):
+    name: str
+    paper: str
+    title: str
+    description: str
+
+
+def names() -> list[str]:
+    """The presets, paper by paper."""
+    found = sorted(path.stem for path in FOLDER.glob("*.toml"))
+    return sorted(found, key=lambda name: list(PAPERS).index(name.split("-")[0]))
+
+
+def catalogue() -> list[Preset]:
+    tables = {name: tomllib.loads(text(name)) for name in names()}
+    return [
+        Preset(name, PAPERS[name.split("-")[0]], table["title"], table["description"])
+        for name, table in tables.items()
+    ]
+
+
+def exists(name: str) -> bool:
+    return name in names() or jones_cases.is_case(name)
+
+
+def text(name: str) -> str:
+    """A preset as a commented scenario file."""
+    if name in names():
+        return (FOLDER / f"{name}.toml").read_text(encoding="utf-8")
+    if jones_cases.is_case(name):
+        return jones_cases.text(name)
+    raise not_found(name)
+
+
+def not_found(name: str) -> InputError:
+    hint = f" {jones_cases.GRAMMAR}" if name.lower().startswith("jones-") else ""
+    return InputError(f"there is no preset or file called '{name}'. {suggest(name, names())}{hint}")

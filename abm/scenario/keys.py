@@ -1,0 +1,118 @@
+"""Dotted keys, such as `prey.birth` and `noise.0.sd`: reading, setting, and naming them in errors."""
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from landscapes.errors import InputError, suggest
+from landscapes.spec import LandscapeSpec
+
+
+def parse_value(text: str) -> Any:
+    """What a user typed after `=`: a TOML value, `none` to leave the key out, or else text."""
+    text = text.strip()
+    if text.lower() == "none":
+        return None
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except ValueError:
+        pass
+    try:
+        return float(text) if "." in text else text  # TOML has no .5 or 5.
+    except ValueError:
+        return text
+
+
+def parse_setting(setting: str) -> tuple[str, Any]:
+    key, equals, text = setting.partition("=")
+    if not equals or not key.strip() or not text.strip():
+        raise InputError(f"'{setting}' is not key=value. Write it like prey.birth=1.5.")
+    return key.strip(), parse_value(text)
+
+
+def assign(tables: dict[str, Any], changes: Mapping[str, Any]) -> None:
+    """Set dotted keys in nested dictionaries. A list of one table needs no index."""
+    if changes.get("landscape.kind") and isinstance(old := tables.get("landscape"), dict):
+        _forget_other_kind(old, changes["landscape.kind"])
+    for key, value in changes.items():
+        *path, last = key.split(".")
+        place: Any = tables
+        for part in path:
+            place = _table(place, part, key)
+            place = place[int(part)] if isinstance(place, list) else place.setdefault(part, {})
+        place = _table(place, last, key)
+        name = int(last) if isinstance(place, list) else last
+        place[name] = value
+        if value is None:
+            del place[name]
+
+
+def _forget_other_kind(landscape: dict[str, Any], kind: Any) -> None:
+    """One kind's keys mean nothing to another, so a change of kind keeps only those it takes."""
+    if isinstance(kind, str) and kind != landscape.get("kind"):
+        for key in set(landscape) - set(LandscapeSpec.keys_of(kind)):
+            del landscape[key]
+
+
+def _table(place: Any, part: str, key: str) -> Any:
+    """The dictionary or list in which `part` is to be found."""
+    if isinstance(place, dict):
+        return {"0": place} if part == "0" else place
+    if not isinstance(place, list):
+        raise InputError(f"{key}: '{part}' is not a key, because what comes before is no table.")
+    if part.isdecimal() and int(part) < len(place):
+        return place
+    if not place and part in ("0", part.strip("0123456789")):
+        place.append({})
+        return _table(place, part, key)
+    if len(place) == 1 and isinstance(place[0], dict) and not part.isdecimal():
+        return place[0]
+    raise InputError(f"{key}: say which of the {len(place)} entries, counting from 0.")
+
+
+def look_up(table: Any, key: str) -> Any:
+    for part in key.split("."):
+        if isinstance(table, tuple) and part.isdecimal() and int(part) < len(table):
+            table = table[int(part)]
+            continue
+        if isinstance(table, tuple) and len(table) == 1:
+            table = table[0]
+        known = type(table).model_fields if isinstance(table, BaseModel) else ()
+        if part not in known:
+            raise InputError(f"{key}: unknown key '{part}'. {suggest(part, known)}")
+        table = getattr(table, part)
+    return table
+
+
+def anchor_files(tables: dict[str, Any], folder: Path | None) -> None:
+    """Make the landscape's paths relative to `folder`; with no folder, refuse them."""
+    try:
+        spec = LandscapeSpec.model_validate(tables.get("landscape", {}))
+    except ValidationError as error:
+        if folder is None:
+            raise InputError(explain(error, "landscape")) from None
+        return  # a change may yet mend it, and otherwise the scenario reports it
+    if not spec.files():
+        return
+    if folder is None:
+        raise InputError("landscape: a scenario given as text cannot read files.")
+    tables["landscape"] = spec.relative_to(folder).model_dump(exclude_none=True, warnings=False)
+
+
+def explain(error: ValidationError, *within: str) -> str:
+    """One message for the first thing that is wrong."""
+    problem = error.errors()[0]
+    key = ".".join(str(part) for part in (*within, *problem["loc"]))
+    if problem["type"] == "value_error":
+        reason = str(problem["ctx"]["error"])
+    elif problem["type"] == "missing":
+        reason = "is missing. Add it"
+    elif problem["type"] == "model_type":
+        reason = f"must be a table, such as [{key}] with its keys below it"
+    else:
+        wanted = problem["msg"].replace("Input should", "must")
+        reason = f"{wanted[0].lower()}{wanted[1:]}, not {problem['input']!r:.40}"
+    return (f"{key}: " if key else "") + reason + ("" if reason.endswith((".", "?")) else ".")

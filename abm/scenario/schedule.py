@@ -1,0 +1,92 @@
+"""The tables of a scenario that change things over time, and the limits that end a run."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from landscapes.schema import Fraction, NonNegative, Positive, Table
+
+MAX_POPULATION = 1_000_000_000  # a patch's count is a 32-bit integer
+
+
+def _as_text(value: Any) -> Any:
+    return value if isinstance(value, dict | list | float | bool) else str(value)
+
+
+PatchId = Annotated[str, BeforeValidator(_as_text)]
+
+
+class Release(Table):
+    """Animals added by the experimenter."""
+
+    species: Literal["prey", "predator"]
+    time: NonNegative = 0.0
+    count: int = Field(1, ge=1, le=MAX_POPULATION, description="Animals for each patch.")
+    patches: tuple[PatchId, ...] | None = Field(None, min_length=1, description="Default: all.")
+    every: Positive | None = Field(None, description="Repeat at this interval.")
+    until: NonNegative | None = Field(None, description="The last time at which to repeat.")
+
+    @model_validator(mode="after")
+    def _check_times(self) -> Self:
+        if self.until is not None and (self.every is None or self.until < self.time):
+            raise ValueError("'until' needs 'every', and cannot come before 'time'")
+        return self
+
+
+class Loss(Table):
+    """Patches or links that are lost, and perhaps restored."""
+
+    time: NonNegative = 0.0
+    until: NonNegative | None = Field(None, description="When they are restored, empty.")
+    patches: tuple[PatchId, ...] = ()
+    links: tuple[tuple[PatchId, PatchId], ...] = ()
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.patches and not self.links:
+            raise ValueError("give the 'patches' or 'links' that are lost")
+        if self.until is not None and self.until <= self.time:
+            raise ValueError("'until' must come after 'time'")
+        return self
+
+
+class Catastrophe(Table):
+    """Disasters at random times."""
+
+    rate: NonNegative = Field(description="Per patch if local; for the landscape if regional.")
+    scope: Literal["local", "regional"] = "local"
+    radius: Positive | None = Field(None, description="Reach from a random patch. Default: all.")
+    prey: Fraction = Field(1.0, description="Chance that each prey, or its colony, dies.")
+    predator: Fraction = Field(1.0, description="The same for predators.")
+
+    @model_validator(mode="after")
+    def _check_radius(self) -> Self:
+        if self.radius is not None and self.scope == "local":
+            raise ValueError("'radius' needs scope = 'regional'")
+        return self
+
+
+class Season(Table):
+    """An event whose rate is multiplied by 1 + amplitude × cos(2π (t − peak) / period)."""
+
+    event: str
+    amplitude: Fraction
+    period: Positive
+    peak: NonNegative = 0.0
+
+
+class Noise(Table):
+    """An event whose rate is multiplied by a lognormal factor of mean 1, redrawn at intervals."""
+
+    event: str
+    sd: Annotated[NonNegative, Field(le=3)] = Field(description="Of the factor's logarithm.")
+    correlation: Fraction = Field(0.0, description="Of the logarithm, between any two patches.")
+    every: Positive = Field(1.0, description="Time between draws.")
+    memory: NonNegative = Field(0.0, description="Time in which a draw's influence falls by e.")
+
+
+class Limits(Table):
+    """Where a run is stopped. Each engine has its own defaults."""
+
+    population: int | None = Field(None, ge=1, le=MAX_POPULATION)
+    events: int | None = Field(None, ge=1, le=10**18)

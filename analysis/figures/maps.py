@@ -1,0 +1,120 @@
+"""Where the animals are: maps of the landscape, and patches against time."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import EllipseCollection, LineCollection
+from matplotlib.colors import LinearSegmentedColormap, PowerNorm
+from matplotlib.lines import Line2D
+from matplotlib.patches import Rectangle
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
+
+from abm.scenario import Scenario
+from analysis.figures import style
+from landscapes.landscape import Floats, Landscape
+
+MOST_LINKS = 20_000  # beyond this they only blacken the map
+MOST_DISCS = 5_000  # beyond this, patches are dots
+MOST_ROWS = 1_000
+
+
+def shades(species: str) -> Any:
+    return LinearSegmentedColormap.from_list(species, ["#FFFFFF", style.COLOURS[species]])
+
+
+def patch_diameter(landscape: Landscape) -> float:
+    """A size for the patches' discs that suits how far apart they are."""
+    positions = landscape.positions
+    if landscape.size == 1:
+        return 0.8
+    sample = positions[:: max(landscape.size // 200, 1)]
+    gaps = [np.partition(np.hypot(*(positions - point).T), 1)[1] for point in sample]
+    extent = float(np.ptp(positions, axis=0).max()) or 1.0
+    return max(0.8 * float(np.median(gaps)), extent / 60 if landscape.size < 300 else extent / 1e4)
+
+
+def backdrop(landscape: Landscape, ax: Axes | None = None) -> Axes:
+    """Equal axes with the links, or with the trays, barriers and bridges, but no patches yet."""
+    ax, scenery = style.axes(ax), landscape.scenery
+    for (x0, y0), (x1, y1) in scenery.trays:
+        ax.add_patch(Rectangle((x0, y0), x1 - x0, y1 - y0, fc="#F1EDE4", ec="#CFC8B8", zorder=0))
+    ax.add_collection(LineCollection(scenery.bridges, colors="#A08050", lw=3, zorder=1))
+    ax.add_collection(LineCollection(scenery.barriers, colors="#555555", lw=2, zorder=1))
+    links = min(landscape.links, key=lambda links: links.count or np.inf)
+    if not scenery.trays and len(links.target) <= MOST_LINKS:
+        pairs = np.unique(np.sort(np.column_stack([links.source, links.target])), axis=0)
+        ax.add_collection(
+            LineCollection(landscape.positions[pairs], colors="#C8C8C8", lw=0.6, zorder=1)
+        )  # type: ignore[arg-type]
+    margin = 0.8 * patch_diameter(landscape)
+    low, high = landscape.positions.min(axis=0) - margin, landscape.positions.max(axis=0) + margin
+    ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+    ax.set_aspect(1 / np.cos(np.radians((low[1] + high[1]) / 2)) if landscape.geographic else 1)
+    ax.set_axis_off()
+    return ax
+
+
+def discs(landscape: Landscape, ax: Axes, scale: Any = 1.0, **look: Any) -> Any:
+    """A disc on each patch, `scale` times the usual width. `look` goes to the collection."""
+    widths = np.broadcast_to(patch_diameter(landscape) * scale, landscape.size)
+    if landscape.size > MOST_DISCS:
+        look["linewidths"] = 0
+    drawn = EllipseCollection(
+        widths, widths, 0 * widths, units="x", offsets=landscape.positions,
+        offset_transform=ax.transData, **({"zorder": 2} | look),
+    )  # fmt: skip
+    ax.add_collection(drawn, autolim=False)
+    return drawn
+
+
+def patch_map(
+    landscape: Landscape, counts: NDArray[Any], ax: Axes | None = None, most: Any = None
+) -> Axes:
+    """Prey as each patch's shade, and predators as a dot's area. `most` fixes both scales."""
+    ax = backdrop(landscape, ax)
+    most_prey, most_predators = np.maximum(counts.max(axis=0) if most is None else most, 1)
+    look = {"array": counts[:, 0], "cmap": shades("prey"), "norm": PowerNorm(0.5, 0, most_prey)}
+    discs(landscape, ax, edgecolors="#777777", linewidths=0.5, **look)
+    width = np.sqrt(counts[:, 1] / most_predators)
+    width = np.where(width > 0, np.maximum(0.62 * width, 0.15), 0)
+    discs(
+        landscape,
+        ax,
+        width,
+        facecolors=style.PREDATOR,
+        edgecolors="white",
+        linewidths=0.6 * (width > 0),
+    )
+    keys = [
+        Line2D([], [], ls="", marker="o", ms=11, color=style.PREY, label=f"Prey (full colour: {most_prey:,.0f})"),
+        Line2D([], [], ls="", marker="o", color=style.PREDATOR, label=f"Predators (largest dot: {most_predators:,.0f})"),
+    ]  # fmt: skip
+    ax.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, 0), frameon=False, ncols=1)
+    return ax
+
+
+def space_time(
+    scenario: Scenario, times: Floats, counts: NDArray[Any], species: str, ax: Axes | None = None
+) -> Axes:
+    """`counts` of one species, by time and patch."""
+    ax, size = style.axes(ax), counts.shape[1]
+    every = -(-size // MOST_ROWS)
+    half = (times[1] - times[0]) / 2 if len(times) > 1 else 0.5
+    image = ax.imshow(
+        counts[:, ::every].T,
+        aspect="auto",
+        interpolation="nearest",
+        cmap=shades(species),
+        norm=PowerNorm(0.5, 0, max(counts.max(), 1)),
+        extent=(times[0] - half, times[-1] + half, size - 0.5, -0.5),
+    )
+    ax.set(xlabel=style.time_label(scenario), ylabel="Patch number")
+    ax.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    if size <= 20:
+        ax.set_yticks(range(size), [style.literal(name) for name in scenario.patches.ids])
+        ax.set_ylabel("Patch")
+    label = f"{style.NAMES[species]} in the patch"
+    ax.figure.colorbar(image, ax=ax, label=label, pad=0.01, ticks=MaxNLocator(4, integer=True))
+    return ax

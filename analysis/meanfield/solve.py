@@ -1,0 +1,191 @@
+"""Integrates the mean field through a scenario's releases and losses."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.integrate import BDF, LSODA, RK45
+
+from abm.environment import Arrival, NewLandscape, Timeline
+from abm.habitat import Habitat
+from abm.scenario import Scenario
+from analysis.meanfield.build import mean_field
+from analysis.meanfield.colonies import LAST_EMPTY, ColonyField
+from analysis.meanfield.delay import Invasions
+from analysis.meanfield.field import MeanField
+from landscapes.landscape import Floats
+
+DENSE_UP_TO = 1000  # variables; LSODA copes with stiffness, but through a dense Jacobian
+STIFF_AFTER = 3000  # explicit steps, after which a sparse system goes to an implicit solver
+GROWTH_LIMIT = 1e9  # times the starting density
+MAX_WORK = 3e8  # in evaluations × (variables + 1000): about half a minute
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    """Expected counts over time. It stops short, with a note, if the solution cannot go on."""
+
+    times: Floats
+    totals: Floats  # by time and species
+    patches: Floats | None  # by time, patch and species, if asked for
+    final: Floats  # the state `y` at the last time
+    notes: tuple[str, ...] = ()
+    complete: bool = True
+
+    def frame(self) -> pd.DataFrame:
+        prey, predator = self.totals.T
+        return pd.DataFrame({"time": self.times, "prey": prey, "predator": predator})
+
+
+def solve(
+    scenario: MeanField | Habitat | Scenario | str,
+    times: ArrayLike | None = None,
+    *,
+    patches: bool = False,
+    start: Floats | None = None,
+    start_time: float = 0.0,
+    rtol: float | None = None,
+) -> Trajectory:
+    """The mean field at `times`, by default the scenario's sample times.
+
+    `start` is a state `y` of the given field at `start_time`, after any release at that moment.
+    """
+    field = (
+        scenario if isinstance(scenario, MeanField) else mean_field(scenario, lump=start is None)
+    )
+    wanted = field.habitat.scenario._sample_times() if times is None else np.asarray(times, float)
+    run = _Integration(field, start, start_time, rtol)
+    totals, counts, y = [], [], run.state(start_time, run.carried)
+    for y in run.sample(wanted):
+        totals.append(field.totals(y))
+        if patches:
+            counts.append(field.counts(y))
+    return Trajectory(
+        wanted[: len(totals)],
+        np.reshape(totals, (-1, 2)),
+        np.reshape(counts, (-1, field.habitat.size, 2)) if patches else None,
+        y,
+        tuple(run.notes),
+        len(totals) == len(wanted),
+    )
+
+
+class _Integration:
+    def __init__(
+        self, field: MeanField, start: Floats | None, time: float, rtol: float | None
+    ) -> None:
+        self.field, self.time, self.origin = field, time, time
+        self.carried = np.array(field.initial if start is None else start, float)
+        self.rtol = rtol or (1e-10 if self.carried.size <= 20 else 1e-6)
+        self.limit = GROWTH_LIMIT * max(self.carried.max(), 1.0)
+        self.work, self.stiff = 0.0, False
+        self.invasions = None if field.delay is None else Invasions(field.delay, self.carried[1])
+        self.notes: dict[str, None] = {}
+        scenario = field.habitat.scenario
+        if scenario.catastrophe or scenario.noise:
+            left_out = ["catastrophes"] * bool(scenario.catastrophe) + ["noise"] * bool(
+                scenario.noise
+            )
+            self.notes[f"The mean field leaves out the random {' and '.join(left_out)}."] = None
+        self.timeline = Timeline(field.habitat, None)
+        self._intervene(releases=start is None)
+
+    def state(self, time: float, carried: Floats) -> Floats:
+        y = carried.reshape(self.carried.shape)
+        if self.invasions:
+            y = np.array([y[0], y[1] - self.invasions.ended(time - self.origin)])
+        return np.maximum(y, 0.0)
+
+    def sample(self, times: Floats) -> Iterator[Floats]:
+        """The state at each of these times, until the solution ends."""
+        upcoming = iter(times.tolist())
+        wanted = next(upcoming, math.inf)
+        while True:
+            while wanted <= self.time:
+                yield self.state(self.time, self.carried)
+                wanted = next(upcoming, math.inf)
+            if wanted == math.inf:
+                return
+            end = min(self.timeline.next_time, float(times[-1]))
+            if self.invasions:  # the method of steps: never look back into the step being taken
+                end = min(end, self.time + self.invasions.shortest)
+            solver, steps = self._solver(end), 0
+            while solver.status == "running":
+                if not self._step(solver):
+                    return
+                if self.invasions or wanted < self.time:
+                    within = solver.dense_output()
+                    if self.invasions:
+                        shifted = lambda t, within=within: within(t + self.origin)  # noqa: E731
+                        self.invasions.remember(self.time - self.origin, shifted)
+                    while wanted < self.time:
+                        yield self.state(wanted, within(wanted))
+                        wanted = next(upcoming, math.inf)
+                steps += 1
+                if steps == STIFF_AFTER and isinstance(solver, RK45) and self._can_go_implicit():
+                    self.stiff = True
+                    break
+            self._intervene()
+
+    def _can_go_implicit(self) -> bool:
+        return self.field.coupling is not None and not self.invasions and self.field.size <= 20_000
+
+    def _derivative(self, time: float, carried: Floats) -> Floats:
+        self.work += carried.size + 1000
+        y = self.state(time, carried) if self.invasions else carried.reshape(self.carried.shape)
+        return self.field.derivative(time, y).ravel()
+
+    def _solver(self, end: float) -> Any:
+        # Troughs matter to a cycle's timing however deep they go, hence the tiny absolute tolerance.
+        small = self.carried.size <= 20 and not self.field.habitat.colonies
+        options = {"rtol": self.rtol, "atol": 1e-25 if small else 1e-13}
+        kind = LSODA if self.carried.size <= DENSE_UP_TO else BDF if self.stiff else RK45
+        if kind is BDF:
+            variables = len(self.carried)
+            options["jac_sparsity"] = sparse.kron(
+                np.ones((variables, variables)), self.field.coupling
+            )
+        return kind(self._derivative, self.time, self.carried.ravel(), end, **options)
+
+    def _step(self, solver: Any) -> bool:
+        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+            solver.step()  # a failure shows in its status, and becomes a note
+        when = f"time {solver.t:.4g}"
+        if solver.status == "failed" or self.work > MAX_WORK:
+            self.notes[f"The mean field stops at {when}, where it gets too stiff to follow."] = None
+            return False
+        if not np.all(solver.y < self.limit):
+            self.notes[f"The mean field grows without bound, so it stops at {when}."] = None
+            return False
+        self.time, self.carried = solver.t, solver.y.reshape(self.carried.shape)
+        if isinstance(self.field, ColonyField) and self.field.rates.seeks_empty:
+            empty = self.field.state_chances(self.state(self.time, self.carried))[0]
+            if empty.mean() < LAST_EMPTY:
+                self.notes[
+                    "Empty patches run out, which the paper's equations do not allow for."
+                ] = None
+        return True
+
+    def _intervene(self, releases: bool = True) -> None:
+        while self.timeline.next_time <= self.time:
+            intervention = self.timeline.pop()
+            if isinstance(intervention, Arrival) and releases:
+                y = self.state(self.time, self.carried)
+                self.carried = self.carried + (self.field.released(y, intervention) - y)
+                self.limit = max(self.limit, GROWTH_LIMIT * (self.carried - y).max())
+            elif isinstance(intervention, NewLandscape):
+                self.field = type(self.field)(intervention.habitat)
+                animals = self.field.readout.any(axis=0)
+                if self.invasions:
+                    self.invasions.cancel(intervention.habitat.lost, self.carried)
+                    animals[1] = False
+                if releases:
+                    self.carried = self.carried * ~np.outer(animals, intervention.habitat.lost)

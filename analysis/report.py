@@ -1,0 +1,79 @@
+"""A self-contained HTML page: no scripts, no outside requests, and every word escaped."""
+
+import base64
+import io
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from jinja2 import Environment
+from matplotlib.figure import Figure
+
+from analysis.figures import style
+
+TEMPLATE = Path(__file__).with_name("report.html")
+MOST_ROWS = 500
+
+
+def cell(value: Any) -> str:
+    """A table's value as people read it."""
+    if value is None or (isinstance(value, float) and pd.isna(value)):
+        return "–"
+    if isinstance(value, float):
+        return f"{value:,.0f}" if 1e4 <= abs(value) < 1e7 else f"{value:.4g}"
+    return str(value)
+
+
+class Report:
+    """Add blocks in the order they are to be read, then call `html`."""
+
+    def __init__(self, title: str, subtitle: str = "") -> None:
+        self.title, self.subtitle = title, subtitle
+        self.blocks: list[dict[str, Any]] = []
+
+    def heading(self, text: str) -> None:
+        self.blocks.append({"kind": "heading", "text": text})
+
+    def text(self, text: str, tone: str = "") -> None:
+        """A paragraph. A `tone` of good, warn or bad sets it in a box."""
+        self.blocks.append({"kind": "text", "text": text, "tone": tone})
+
+    def code(self, text: str, summary: str) -> None:
+        """Text such as a scenario file, folded away under its summary."""
+        self.blocks.append({"kind": "code", "text": text, "summary": summary})
+
+    def table(self, table: pd.DataFrame, tones: Mapping[str, str] | None = None) -> None:
+        """`tones` marks cells with certain values as good, warn or bad."""
+        rows = [[cell(v) for v in row] for row in table.head(MOST_ROWS).itertuples(index=False)]
+        columns = [str(column).replace("_", " ") for column in table.columns]
+        self.blocks.append(
+            {"kind": "table", "columns": columns, "rows": rows, "tones": tones or {}}
+        )
+        if len(table) > MOST_ROWS:
+            self.text(f"These are the first {MOST_ROWS} of {len(table):,} rows.")
+
+    def figure(self, figure: Figure, caption: str) -> None:
+        data = base64.b64encode(style.png(figure)).decode()
+        width = round(figure.get_figwidth() * 96)
+        self.blocks.append({"kind": "figure", "data": data, "caption": caption, "width": width})
+
+    def equations(self, lines: Sequence[str]) -> None:
+        """Lines in the TeX that Matplotlib reads, without dollar signs."""
+        for line in lines:
+            self.blocks.append({"kind": "equation", "data": equation_svg(line), "text": line})
+
+    def html(self) -> str:
+        template = Environment(autoescape=True).from_string(TEMPLATE.read_text(encoding="utf-8"))
+        return template.render(title=self.title, subtitle=self.subtitle, blocks=self.blocks)
+
+
+def equation_svg(tex: str, size: float = 13) -> str:
+    """The equation as an SVG image, in base 64."""
+    drawn, image = Figure(figsize=(0.01, 0.01)), io.BytesIO()
+    drawn.text(0, 0, f"${tex}$", fontsize=size, math_fontfamily="cm")
+    drawn.savefig(
+        image, format="svg", bbox_inches="tight", pad_inches=0.03, transparent=True,
+        metadata={"Date": None},
+    )  # fmt: skip
+    return base64.b64encode(image.getvalue()).decode()

@@ -1,0 +1,5 @@
+"""`python -m refugia`."""
+
+from refugia.cli import main
+
+main()

@@ -1,0 +1,46 @@
+"""The arguments and options that commands share."""
+
+from __future__ import annotations
+
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from abm.scenario import Scenario
+
+ScenarioName = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A preset (see `refugia list`) or a TOML file.")
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Change a key, such as prey.birth=2. Repeatable."
+    ),
+]
+Seed = Annotated[int | None, typer.Option(help="Default: the scenario's, or else one is drawn.")]
+Engine = Annotated[
+    str, typer.Option(metavar="mesa|compiled", help="Agents, or the same on counts.")
+]
+Replicates = Annotated[int, typer.Option(help="Independent runs.")]
+Workers = Annotated[int | None, typer.Option(help="Processes. Default: every core, if it pays.")]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Results folder. Default: a new one in runs/.")
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the results in --out.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+
+
+def load(name: str, settings: list[str] | None) -> Scenario:
+    from abm.scenario import Scenario
+    from abm.scenario.keys import parse_setting
+
+    return Scenario.load(name, dict(map(parse_setting, settings or [])))
+
+
+def default_out(name: str, command: str) -> Path:
+    """The first folder like runs/huffaker-run-1 that does not exist."""
+    paths = (Path("runs", f"{Path(name).stem}-{command}-{number}") for number in count(1))
+    return next(path for path in paths if not path.exists())

@@ -1,0 +1,59 @@
+"""How commands speak: plain words or JSON on standard output, and progress on standard error."""
+
+from __future__ import annotations
+
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+
+def say(*lines: str) -> None:
+    """Print text as it is. Names from a user's file are never read as markup."""
+    from rich.console import Console
+
+    console = Console(markup=False, highlight=False, emoji=False, soft_wrap=not sys.stdout.isatty())
+    for line in lines:
+        console.print(line)
+
+
+def say_table(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(*map(Text, columns), box=box.SIMPLE_HEAD, pad_edge=False)  # type: ignore[arg-type]
+    for column in table.columns:
+        column.overflow = "fold"
+    for row in rows:
+        table.add_row(*(value if isinstance(value, Text) else Text(str(value)) for value in row))
+    Console(width=None if sys.stdout.isatty() else 120).print(table)
+
+
+def say_json(facts: Mapping[str, Any]) -> None:
+    from refugia.folder import strict
+
+    print(json.dumps(strict(facts), allow_nan=False))
+
+
+def say_ending(notes: Iterable[str], out: Path | None) -> None:
+    say(*(f"Note: {note}" for note in notes))
+    if out is not None:
+        say(f"Results and figures are in {out}")
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None] | None]:
+    """A function that takes the fraction done, or None when no terminal is watching."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(label, total=1.0)
+        yield lambda done: bar.update(task, completed=done)

@@ -1,0 +1,140 @@
+"""The results folder: made safely, written atomically, and able to run again anywhere."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import platform
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import refugia
+from landscapes.errors import InputError
+from landscapes.safe_text import csv_safe
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+    from abm.scenario import Scenario
+
+FORMAT = 1
+MANIFEST = "manifest.json"
+PARTIAL = ".partial-"  # begins the name of a file that is still being written
+
+
+def strict(value: Any) -> Any:
+    """The value in what strict JSON can hold: NaN and infinity become null."""
+    if isinstance(value, Mapping):
+        return {str(key): strict(item) for key, item in value.items()}
+    if hasattr(value, "to_dict") and hasattr(value, "columns"):
+        return strict(value.to_dict("records"))
+    if hasattr(value, "tolist"):
+        return strict(value.tolist())
+    if isinstance(value, list | tuple):
+        return [strict(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return str(value) if isinstance(value, Path) else value
+
+
+class Folder:
+    """A folder to write results to. Make it before any long work, as that is when it is checked."""
+
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path)
+        self.written: list[str] = []
+        try:
+            # Nothing is created until there is something to keep.
+            existing = next(place for place in (self.path, *self.path.parents) if place.exists())
+            tempfile.TemporaryFile(dir=existing).close()
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"cannot write to {self.path}: {getattr(error, 'strerror', error)}. "
+                "Choose another folder with --out."
+            ) from None
+
+    @classmethod
+    def fresh(cls, path: str | Path, overwrite: bool = False) -> Folder:
+        """A folder that holds nothing yet, unless `overwrite` allows replacing what is there."""
+        folder = cls(path)
+        if not overwrite and folder.path.is_dir() and any(folder.path.glob("[!.]*")):
+            raise InputError(
+                f"{folder.path} is not empty. Choose another --out, or pass --overwrite to "
+                "replace the results in it."
+            )
+        return folder
+
+    @contextmanager
+    def replacing(self, name: str) -> Iterator[Path]:
+        """A path to write to. The file takes its real name only once it is whole and on disk."""
+        final = self.path / name
+        partial = final.with_name(f"{PARTIAL}{os.getpid()}-{final.name}")
+        try:
+            final.parent.mkdir(parents=True, exist_ok=True)
+            try:
+                yield partial
+                with partial.open("r+b") as file:
+                    os.fsync(file.fileno())
+                partial.replace(final)
+            finally:
+                partial.unlink(missing_ok=True)
+        except OSError as error:
+            raise InputError(
+                f"cannot write {final}: {error.strerror or error}. Make room, or choose another --out."
+            ) from None
+        self.written.append(name)
+
+    def write(self, name: str, content: str | bytes) -> None:
+        with self.replacing(name) as path:
+            path.write_bytes(content.encode() if isinstance(content, str) else content)
+
+    def write_table(self, name: str, table: pd.DataFrame) -> None:
+        if "patch" in table:
+            table = table.assign(patch=table["patch"].astype("category").map(csv_safe))
+        with self.replacing(name) as path:
+            table.to_csv(path, index=False, lineterminator="\n")
+
+    def write_figure(self, name: str, figure: Figure) -> None:
+        from analysis.figures.style import png
+
+        self.write(name, png(figure))
+
+    def write_scenario(self, scenario: Scenario, seed: int | None = None) -> None:
+        """The scenario in full, with its seed, and a copy of each file that its landscape reads."""
+        copies = {}
+        for key, source in scenario.landscape.files().items():
+            copies[key] = f"landscape/{key}/{source.name}"
+            self.write(copies[key], source.read_bytes())
+        update = {"landscape": scenario.landscape.with_files(copies)} if copies else {}
+        seeded = {} if seed is None else {"seed": seed}
+        self.write("scenario.toml", scenario.model_copy(update=update | seeded).to_toml())
+
+    def write_manifest(self, command: str, **facts: Any) -> None:
+        """Written last. Files that an earlier manifest lists and this one does not are removed."""
+        versions = {name: version(name) for name in ("mesa", "numba", "numpy", "scipy")}
+        versions |= {"refugia": refugia.__version__, "python": platform.python_version()}
+        files = sorted(set(self.written) - {MANIFEST})
+        outdated = self._listed_files() - set(files)
+        manifest = {
+            "format": FORMAT,
+            "command": command,
+            **facts,
+            "files": files,
+            "versions": versions,
+        }
+        self.write(MANIFEST, json.dumps(strict(manifest), indent=2, allow_nan=False) + "\n")
+        for name in outdated:
+            if (self.path / name).resolve().is_relative_to(self.path.resolve()):
+                (self.path / name).unlink(missing_ok=True)
+
+    def _listed_files(self) -> set[str]:
+        try:
+            return set(map(str, json.loads((self.path / MANIFEST).read_bytes())["files"]))
+        except (OSError, ValueError, KeyError, TypeError):
+            return set()

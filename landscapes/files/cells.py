@@ -99,7 +99,7 @@ def _swallows_rows(row: list[str], delimiter: str) -> bool:
 
 
 def _delimiter(text: str) -> str:
-    """The delimiter that leaves the most digits in whole numbers and the most even rows."""
+    """The delimiter that leaves the most numbers unbroken, and then the most even rows."""
     start = text[: SAMPLE_LINES * SAMPLE_WIDTH * 10].split("\n")
     filled = (line[:SAMPLE_WIDTH] for line in start if line.strip() and line.lstrip()[0] != "#")
     sample = [QUOTED.sub(_mask, line) for line in islice(filled, SAMPLE_LINES)]
@@ -107,17 +107,25 @@ def _delimiter(text: str) -> str:
     scores = {}
     for delimiter in DELIMITERS:
         rows = [line.split(delimiter) for line in body]
-        if sum(len(row) > 1 for row in rows) * 2 > len(rows):
-            digits = sum(len(c) for row in rows for c in map(str.strip, row) if is_number(c))
-            width = usual_width(rows)
-            scores[delimiter] = digits, sum(len(row) == width for row in rows)
+        if rows and sum(len(row) > 1 for row in [*rows, rows[-1]]) * 2 > len(rows) + 1:
+            scores[delimiter] = _score(rows)
     best = max(scores, key=scores.__getitem__, default=" ")
     words = [line.split() for line in body]
     if best == "," and usual_width(words) > 1:
         with_comma = [word for row in words for word in row if "," in word]
-        if all(is_number(word) and not word.endswith(",") for word in with_comma):
-            return " "  # and the commas are decimal marks
+        decimals = all(is_number(word) and not word.endswith(",") for word in with_comma)
+        if decimals or all(
+            ours > theirs for ours, theirs in zip(_score(words), scores[best], strict=True)
+        ):
+            return " "
     return best
+
+
+def _score(rows: list[list[str]]) -> tuple[int, int]:
+    """The characters in cells that are numbers, and the rows of the usual width."""
+    digits = sum(len(cell) for row in rows for cell in map(str.strip, row) if is_number(cell))
+    width = usual_width(rows)
+    return digits, sum(len(row) == width for row in rows)
 
 
 def _mask(quoted: re.Match[str]) -> str:

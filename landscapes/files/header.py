@@ -120,6 +120,8 @@ def _header(
         names, place = equal[-1] if data and not best[0] else equal[0]
         if best[0] or (data and best[1] and place == data[0] - 1):
             return names, place + 1
+    if len(data) > 1 and " " in rows[data[0]][0] and all(is_number(r[0]) for r in rows[data[1] :]):
+        return None, data[1]  # words above a column of numbers are a title
     full = (i for i, row in enumerate(rows) if len(row) == width and not is_comment(row))
     return None, min(next(full, 0), *data[:1], len(rows))
 

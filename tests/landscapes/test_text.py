@@ -1,0 +1,54 @@
+import codecs
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from landscapes import text
+from landscapes.errors import InputError
+from landscapes.safe_text import csv_safe, from_csv_safe
+
+
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r", "\r\r\n"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+)
+def test_every_encoding_and_line_ending_gives_the_same_text(encoding, ending):
+    clean = "name = 'Étang – nord'\nrows = 2\n"
+    assert text.decode(clean.replace("\n", ending).encode(encoding), "f") == clean
+
+
+def test_a_stray_windows_byte_does_not_garble_the_rest():
+    assert text.decode("Étang, Müller, ".encode() + b"Ro\xeb", "f") == "Étang, Müller, Roë"
+
+
+@pytest.mark.parametrize("data", [b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\x81", codecs.BOM_UTF16_LE + b"a"])
+def test_binary_is_refused(data):
+    with pytest.raises(InputError, match="map: is not text"):
+        text.decode(data, "map")
+
+
+def test_missing_file_folder_and_size(tmp_path, write, monkeypatch):
+    with pytest.raises(InputError, match=r"lost\.csv: there is no such file"):
+        text.read_text(tmp_path / "lost.csv")
+    with pytest.raises(InputError, match="is a folder"):
+        text.read_text(tmp_path)
+    monkeypatch.setattr(text, "MAX_FILE_BYTES", 10)
+    with pytest.raises(InputError, match="over the limit"):
+        text.read_text(write("x" * 11))
+
+
+@pytest.mark.parametrize("name", ["=1+1", "+A1", "-2+3", "@SUM(A1)", "\tx", " =x"])
+def test_formulas_become_text(name):
+    assert csv_safe(name) == f"'{name}"
+
+
+@pytest.mark.parametrize("name", ["-3", "007", "+1.5e3", "NA", "a=b", "'s-Hertogenbosch", ""])
+def test_other_ids_are_unchanged(name):
+    assert csv_safe(name) == name
+
+
+@settings(derandomize=True, database=None, deadline=None)
+@given(st.text("'=-+@ \t1a", max_size=5))
+def test_escaping_has_an_exact_inverse(name):
+    assert from_csv_safe(csv_safe(name)) == name

@@ -1,0 +1,1 @@
+"""How long predators and prey coexist, and what changes that."""

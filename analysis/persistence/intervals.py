@@ -1,0 +1,51 @@
+"""95% intervals for shares and means."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from landscapes.landscape import Floats
+
+TAIL = 0.025
+Z = float(ndtri(1 - TAIL))
+
+
+class Estimate(NamedTuple):
+    """A value and its interval. NaN marks what the runs cannot tell."""
+
+    value: float
+    low: float = math.nan
+    high: float = math.nan
+
+    def columns(self, name: str) -> dict[str, float]:
+        return {name: self.value, f"{name}_low": self.low, f"{name}_high": self.high}
+
+
+UNKNOWN = Estimate(math.nan)
+
+
+def student(runs: int) -> float:
+    """Standard errors in half an interval, for a mean of this many runs. NaN for one."""
+    return float(stdtrit(runs - 1, 1 - TAIL))
+
+
+def wilson(share: Any, runs: Any) -> tuple[Floats, Floats]:
+    """Wilson's (1927) interval, which keeps some width when the share is 0 or 1."""
+    pull = Z**2 / runs
+    centre = (share + pull / 2) / (1 + pull)
+    half = np.sqrt(pull * np.maximum(share * (1 - share), 0) + pull**2 / 4) / (1 + pull)
+    return np.clip(centre - half, 0, share), np.clip(centre + half, share, 1)
+
+
+def mean_of(values: Any) -> Estimate:
+    """The mean of those values that are not NaN, with Student's interval."""
+    known = np.asarray(values, float)
+    known = known[~np.isnan(known)]
+    if len(known) < 2:
+        return Estimate(float(known[0])) if len(known) else UNKNOWN
+    mean, half = float(known.mean()), student(len(known)) * known.std(ddof=1) / len(known) ** 0.5
+    return Estimate(mean, float(mean - half), float(mean + half))

@@ -1,0 +1,1 @@
+"""Whether the mean field describes a scenario's runs, and if not, why."""

@@ -1,0 +1,49 @@
+"""A confidence band for the mean of replicate runs that holds at every time at once."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from landscapes.landscape import Floats
+
+CONFIDENCE = 0.95
+RESAMPLES = 1000
+BATCH = 100  # resamples held at once
+
+
+class Band(NamedTuple):
+    """Each is by time and species."""
+
+    mean: Floats
+    low: Floats
+    high: Floats
+
+
+def simultaneous_band(totals: Floats, rng: np.random.Generator) -> Band:
+    """`totals` is by replicate, time and species. The band is a studentized max-t bootstrap."""
+    runs, mean = len(totals), totals.mean(axis=0)
+    if runs < 2:
+        return Band(mean, np.zeros_like(mean), np.full_like(mean, np.inf))
+    deviations = totals - mean
+    # Runs that happen to be alike, say all extinct, do not make their mean certain. So the standard
+    # error is at least what one run would give by straying as far as any has so far, or by 1.
+    strayed = np.maximum.accumulate(np.abs(deviations).max(axis=0), axis=0)
+    strayed[1:] = np.maximum(strayed[1:], totals.any(axis=(0, 1)))
+    least = (strayed / runs).ravel()
+    flat = deviations.reshape(runs, -1)
+    squares = flat**2
+
+    def standard_error(variance: Floats) -> Floats:
+        return np.sqrt(np.maximum(variance / (runs - 1), least**2))
+
+    largest = []
+    for _ in range(RESAMPLES // BATCH):
+        weights = rng.multinomial(runs, np.full(runs, 1 / runs), BATCH) / runs
+        shift = weights @ flat
+        error = standard_error(weights @ squares - shift**2)
+        largest.append((np.abs(shift) / np.where(error > 0, error, 1.0)).max(axis=1))
+    at_one_time = stats.t.isf((1 - CONFIDENCE) / 2, runs - 1)
+    critical = max(float(np.quantile(largest, CONFIDENCE)), at_one_time)
+    half = critical * standard_error(squares.mean(axis=0)).reshape(mean.shape)
+    return Band(mean, np.maximum(mean - half, 0.0), mean + half)

@@ -1,0 +1,81 @@
+"""System size: the mean area of a patch, or for colony models the number of patches."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from abm.laws import SPECIES
+from abm.scenario import Scenario
+from abm.scenario.keys import assign
+from abm.scenario.schedule import MAX_POPULATION
+from landscapes.errors import InputError
+from landscapes.layouts import TRAYS
+from landscapes.schema import LARGEST, SMALLEST
+
+
+def size_name(scenario: Scenario) -> str:
+    return "area" if scenario.model == "individuals" else "patches"
+
+
+def system_size(scenario: Scenario) -> float:
+    landscape = scenario.patches
+    return float(np.mean(landscape.area) if scenario.model == "individuals" else landscape.size)
+
+
+def scaled(scenario: Scenario, factor: float) -> Scenario:
+    """The same densities and rates in a system `factor` times the size, as nearly as can be."""
+    if not 0 < factor < math.inf:
+        raise InputError(f"size: must be a finite number above 0, not {factor!r:.40}.")
+    if factor == 1:
+        return scenario
+    changes: dict[str, Any] = {}
+    if population := scenario.limits.population:
+        changes["limits.population"] = min(math.ceil(population * factor), MAX_POPULATION)
+    if events := scenario.limits.events:
+        changes["limits.events"] = min(math.ceil(events * factor), 10**18)
+    if scenario.model == "individuals":
+        return _with_larger_patches(scenario, factor, changes)
+    return scenario.set(changes | _more_patches(scenario, factor))
+
+
+def _with_larger_patches(scenario: Scenario, factor: float, changes: dict[str, Any]) -> Scenario:
+    landscape = scenario.patches
+    area = landscape.area * factor
+    if np.min(area) < SMALLEST or np.max(area) > LARGEST:
+        raise InputError(f"size: an area must be between {SMALLEST:g} and {LARGEST:g}.")
+    for which, release in enumerate(scenario.release):
+        changes[f"release.{which}.count"] = max(round(release.count * factor), 1)
+    for species in SPECIES:  # a file's starting counts are animals, and must become densities
+        if species in landscape.counts and scenario.get(f"{species}.initial") is None:
+            changes[f"{species}.initial"] = (landscape.counts[species] / landscape.area).tolist()
+    tables = scenario._tables(defaults=False)
+    assign(tables, changes)
+    written = tuple(area.tolist()) if isinstance(area, np.ndarray) else area
+    tables["landscape"] = scenario.landscape.model_copy(update={"area": written})
+    return Scenario(**tables, _patches=replace(landscape, area=area))
+
+
+def _more_patches(scenario: Scenario, factor: float) -> dict[str, Any]:
+    spec = scenario.landscape
+    named = scenario.loss or any(release.patches for release in scenario.release)
+    listed = any(isinstance(value, tuple) for _, _, value in scenario._rate_keys())
+    if named or listed:
+        raise InputError(
+            "size: the number of patches cannot change while rates, releases or losses are given "
+            "patch by patch. Give one value for all patches."
+        )
+    same: dict[str, Any] = {"landscape.area": None}  # colonies take no account of area
+    if spec.kind == "huffaker":
+        return same | {"landscape.trays": max(round((spec.trays or TRAYS) * factor), 1)}
+    if spec.rows and spec.columns:
+        rows = 1 if spec.rows == 1 else max(round(spec.rows * math.sqrt(factor)), 1)
+        columns = max(round(spec.rows * spec.columns * factor / rows), 1)
+        return same | {"landscape.rows": rows, "landscape.columns": columns}
+    if isinstance(spec.patches, int):
+        return same | {"landscape.patches": max(round(spec.patches * factor), 2)}
+    raise InputError(
+        f"size: a landscape of kind '{spec.kind}' has a fixed number of patches. Use a kind such "
+        "as 'complete' or 'torus'."
+    )

@@ -11,57 +11,86 @@ Seed = Annotated[int, Field(ge=0, lt=2**63)]
 
 
 class LayoutKeys(Table):
-    kind: str = Field("single", description="Which layout, generator or source of patches.")
+    kind: str = Field(default="single", description="Which layout, generator or source of patches.")
     area: PatchPositive | None = Field(
-        None, description="Area of a patch: a number, a list or a column's name. 1 if left out."
+        default=None,
+        description="Area of a patch: a number, a list or a column's name. 1 if left out.",
     )
-    rows: Count | None = Field(None, description="Rows of patches.")
-    columns: Count | None = Field(None, description="Columns of patches.")
-    patches: Count | None = Field(None, description="Number of patches.")
-    trays: Count | None = Field(None, description="Trays of oranges.")
-    drift: Fraction | None = Field(None, description="Share of the prey's moves made on silk.")
-    seed: Seed | None = Field(None, description="Which random landscape; 0 if left out.")
-    rewire: Fraction | None = Field(None, description="Share of links moved; 0.1 if left out.")
-    attachments: Count | None = Field(None, description="Links of each new patch; 2 if left out.")
-    branching: Fraction | None = Field(None, description="Chance of a fork; 0.5 if left out.")
+    rows: Count | None = Field(default=None, description="Rows of patches.")
+    columns: Count | None = Field(default=None, description="Columns of patches.")
+    patches: Count | None = Field(default=None, description="Number of patches.")
+    trays: Count | None = Field(default=None, description="Trays of oranges.")
+    drift: Fraction | None = Field(
+        default=None, description="Share of the prey's moves made on silk."
+    )
+    seed: Seed | None = Field(default=None, description="Which random landscape; 0 if left out.")
+    rewire: Fraction | None = Field(
+        default=None, description="Share of links moved; 0.1 if left out."
+    )
+    attachments: Count | None = Field(
+        default=None, description="Links of each new patch; 2 if left out."
+    )
+    branching: Fraction | None = Field(
+        default=None, description="Chance of a fork; 0.5 if left out."
+    )
     downstream: Fraction | None = Field(
-        None, description="Weight of a link downstream; the rest of 1 is upstream. 0.5 if left out."
+        default=None,
+        description="Weight of a link downstream; the rest of 1 is upstream. 0.5 if left out.",
     )
 
 
 class PlaceKeys(Table):
     """Lists in a graph, and names of columns in a file."""
 
-    x: Coordinates | None = Field(None, description="Position west to east.")
-    y: Coordinates | None = Field(None, description="Position south to north.")
-    longitude: Coordinates | None = Field(None, description="In degrees; distances are in metres.")
-    latitude: Coordinates | None = Field(None, description="In degrees.")
-    directed: bool | None = Field(None, description="Each link goes one way only.")
+    x: Coordinates | None = Field(default=None, description="Position west to east.")
+    y: Coordinates | None = Field(default=None, description="Position south to north.")
+    longitude: Coordinates | None = Field(
+        default=None, description="In degrees; distances are in metres."
+    )
+    latitude: Coordinates | None = Field(default=None, description="In degrees.")
+    directed: bool | None = Field(default=None, description="Each link goes one way only.")
 
 
 class GraphKeys(Table):
-    ids: Ids | None = Field(None, description="The patches; those in the links if left out.")
-    attributes: Attributes | None = Field(None, description="Named lists, with a value a patch.")
+    ids: Ids | None = Field(
+        default=None, description="The patches; those in the links if left out."
+    )
+    attributes: Attributes | None = Field(
+        default=None, description="Named lists, with a value a patch."
+    )
 
 
 class FileKeys(Table):
     """A column with a usual name need not be named, and "" says that there is no such column."""
 
-    path: FileName | None = Field(None, description="The file, relative to the scenario file.")
-    sheet: str | None = Field(None, description="The workbook's sheet of patches.")
-    links_sheet: str | None = Field(None, description="The workbook's sheet of links.")
-    id: str | None = Field(None, description="The column of patch ids.")
-    prey_count: str | None = Field(None, description="The column of prey at the start.")
-    predator_count: str | None = Field(None, description="The column of predators at the start.")
-    source: str | None = Field(None, description="The column of the patch that a link leaves.")
-    target: str | None = Field(None, description="The column of the patch that a link reaches.")
-    distance: str | None = Field(None, description="The column of the links' lengths.")
-    weight: str | None = Field(None, description="The column of the links' weights.")
-    survival: str | None = Field(None, description="The column of the chance of arriving alive.")
-    matrix: Literal["distance", "weight"] | None = Field(None, description="What a matrix holds.")
-    area_scale: Positive | None = Field(None, description="Multiplies the file's areas.")
-    projected: bool | None = Field(None, description="GeoJSON coordinates are not degrees.")
-    decimal: Literal[".", ","] | None = Field(None, description="The file's decimal mark.")
+    path: FileName | None = Field(
+        default=None, description="The file, relative to the scenario file."
+    )
+    sheet: str | None = Field(default=None, description="The workbook's sheet of patches.")
+    links_sheet: str | None = Field(default=None, description="The workbook's sheet of links.")
+    id: str | None = Field(default=None, description="The column of patch ids.")
+    prey_count: str | None = Field(default=None, description="The column of prey at the start.")
+    predator_count: str | None = Field(
+        default=None, description="The column of predators at the start."
+    )
+    source: str | None = Field(
+        default=None, description="The column of the patch that a link leaves."
+    )
+    target: str | None = Field(
+        default=None, description="The column of the patch that a link reaches."
+    )
+    distance: str | None = Field(default=None, description="The column of the links' lengths.")
+    weight: str | None = Field(default=None, description="The column of the links' weights.")
+    survival: str | None = Field(
+        default=None, description="The column of the chance of arriving alive."
+    )
+    matrix: Literal["distance", "weight"] | None = Field(
+        default=None, description="What a matrix holds."
+    )
+    area_scale: Positive | None = Field(default=None, description="Multiplies the file's areas.")
+    projected: bool | None = Field(default=None, description="GeoJSON coordinates are not degrees.")
+    decimal: Literal[".", ","] | None = Field(default=None, description="The file's decimal mark.")
     drop_missing: bool | tuple[str, ...] | None = Field(
-        None, description="Drop rows with a missing value. A list names further columns to check."
+        default=None,
+        description="Drop rows with a missing value. A list names further columns to check.",
     )

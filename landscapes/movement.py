@@ -43,17 +43,22 @@ class Movement(Table):
         LinksOrFile | None,
         Field(description="A file of links, or a list of [from, to, weight, survival]."),
     ] = None
-    max_distance: Positive | None = Field(None, description="Link patches up to this far apart.")
-    neighbours: Count | None = Field(None, description="Link each patch to this many nearest.")
-    kernel: str | None = Field(
-        None, description="How weight falls with distance: exponential, gaussian or fat-tailed."
+    max_distance: Positive | None = Field(
+        default=None, description="Link patches up to this far apart."
     )
-    scale: Positive | None = Field(None, description="The kernel's distance scale.")
+    neighbours: Count | None = Field(
+        default=None, description="Link each patch to this many nearest."
+    )
+    kernel: str | None = Field(
+        default=None,
+        description="How weight falls with distance: exponential, gaussian or fat-tailed.",
+    )
+    scale: Positive | None = Field(default=None, description="The kernel's distance scale.")
     shape: Positive | None = Field(
-        None, description="Of the fat-tailed kernel; smaller is fatter. 2 if left out."
+        default=None, description="Of the fat-tailed kernel; smaller is fatter. 2 if left out."
     )
     transit_mortality: NonNegative | None = Field(
-        None, description="Death rate of dispersers for each unit of distance."
+        default=None, description="Death rate of dispersers for each unit of distance."
     )
 
     @field_validator("kernel")

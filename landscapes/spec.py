@@ -32,8 +32,10 @@ AXES = ("x", "y"), ("longitude", "latitude")
 class LandscapeSpec(Movement, PlaceKeys, GraphKeys, FileKeys, LayoutKeys):
     """Which landscape to build. A key that is None was left out."""
 
-    prey: Movement | None = Field(None, description="Links and distance rules for the prey alone.")
-    predator: Movement | None = Field(None, description="The same for the predator alone.")
+    prey: Movement | None = Field(
+        default=None, description="Links and distance rules for the prey alone."
+    )
+    predator: Movement | None = Field(default=None, description="The same for the predator alone.")
 
     @classmethod
     def from_graph(cls, graph: nx.Graph, **settings: Any) -> Self:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from landscapes.landscape import SPECIES, Floats, Landscape, Links
+from landscapes.space import Space
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -38,12 +39,21 @@ class Connectivity:
         """Patches in the largest component."""
         return int((self.component == 1).sum())
 
+    def counts(self) -> dict[str, int]:
+        return {
+            "links": self.links,
+            "components": self.components,
+            "largest_component": self.largest,
+            "isolated": self.isolated,
+        }
+
 
 @dataclass(frozen=True, eq=False)
 class Summary:
     either: Connectivity  # patches count as joined if either species moves between them
     species: dict[str, Connectivity]
     capacity: dict[str, float | None]
+    spacing: Floats | None
 
 
 def summarize(landscape: Landscape) -> Summary:
@@ -55,7 +65,19 @@ def summarize(landscape: Landscape) -> Summary:
         connectivity(*distinct) if len(distinct) > 1 else each[distinct[0]],
         {name: each[links] for name, links in by_species.items()},
         {name: capacities[links] for name, links in by_species.items()},
+        spacing(landscape),
     )
+
+
+def spacing(landscape: Landscape) -> Floats | None:
+    """Each patch's distance to its nearest other, if patches have real positions."""
+    from scipy.spatial import KDTree
+
+    if not landscape.located or landscape.size < 2:
+        return None
+    space = Space(landscape.positions, landscape.geographic)
+    _, two_nearest = KDTree(space.points).query(space.points, 2)
+    return space.distance(np.arange(landscape.size, dtype=np.int32), two_nearest[:, 1])
 
 
 def connectivity(*species: Links) -> Connectivity:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from landscapes.arrange import arrange
-from landscapes.errors import InputError, setting
+from landscapes.errors import InputError
 from landscapes.landscape import SPECIES, Floats, Landscape, Links, Provenance
 from landscapes.movement import TAIL, Movement
 from landscapes.routes import Routes, connect
@@ -60,7 +60,7 @@ class Survey:
         measured = routes is not None or space is not None
         if not listed and not (measured and rule.selects):
             remedy = (
-                f"Set max_distance, neighbours or kernel, as in {setting('neighbours', 4)}."
+                "Set max_distance = D, neighbours = N or a kernel."
                 if measured
                 else "Give links, or coordinates and a max_distance."
             )

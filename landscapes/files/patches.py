@@ -70,7 +70,7 @@ def read_patches(
         notes=sheet.notes,
     )
     if "id" not in roles:
-        provenance.columns["id"] = "row numbers, from 1"
+        provenance.columns["id"] = "row numbers (1, 2, ...)"
     survey = Survey(
         len(ids),
         ids,
@@ -236,7 +236,7 @@ def _counts(sheet: Sheet, roles: Mapping[str, int], species: str) -> Floats:
 
 def _numeric_columns(sheet: Sheet, id_column: int | None) -> dict[str, Floats]:
     """The columns that may set rates. A fault in one matters only if it is used, so is a note."""
-    columns = {}
+    columns, mixed = {}, []
     for i, name in enumerate(sheet.header):
         if i == id_column or not name or not any(map(is_number, sheet.columns[i])):
             continue
@@ -253,9 +253,9 @@ def _numeric_columns(sheet: Sheet, id_column: int | None) -> dict[str, Floats]:
         text = [row for row in np.flatnonzero(gaps).tolist() if not is_missing(cells[row])]
         if len(text) < (~gaps).sum():
             columns[name] = np.where(gaps, np.nan, values)
-            if text:
-                sheet.notes.append(
-                    f"{len(text)} cell(s) of '{name}' are not numbers and count as gaps, the "
-                    f"first in {sheet.row_word} {sheet.lines[text[0]]}."
-                )
+            mixed += [
+                f"'{name}' (first in {sheet.row_word} {sheet.lines[row]})" for row in text[:1]
+            ]
+    if mixed:
+        sheet.notes.append(f"Text among numbers counts as a gap in {', '.join(mixed)}.")
     return columns

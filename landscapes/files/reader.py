@@ -44,7 +44,7 @@ def read_files(spec: LandscapeSpec) -> Survey:
     ends = list(dict.fromkeys(name for source in mentioned for name in source.labels()))
     survey, index = read_patches(table or _patches_of(own_links, ends, spec), spec, set(ends))
     if table is None:
-        survey.provenance.columns["id"] = "those in the links" if ends else "row numbers, from 1"
+        survey.provenance.columns["id"] = "the links" if ends else "row numbers (1, 2, ...)"
     elif survey.positions is None and not mentioned and (survey.size > 1 or not table.sheet.headed):
         raise _unplaced(table.sheet)
 

@@ -1,0 +1,62 @@
+"""A map of a landscape itself: its patches by area, and which of them are joined."""
+
+from dataclasses import replace
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba_array
+from matplotlib.lines import Line2D
+
+from analysis.figures import maps, style
+from landscapes.landscape import Landscape, Links
+from landscapes.summary import Connectivity
+
+COLOURED = style.SERIES[:5]  # the largest components
+MOST_LABELS, LONGEST_LABEL = 40, 16
+SMALLEST_DISC = 0.3  # of the largest one's width
+
+
+def component_map(
+    landscape: Landscape, links: Links, joined: Connectivity, ax: Axes | None = None
+) -> Axes:
+    """Patches coloured by their component under `links`, with isolated ones left white."""
+    ax = maps.backdrop(replace(landscape, prey_links=links, predator_links=links), ax)
+    others, isolated = len(COLOURED), len(COLOURED) + 1
+    group = np.where(joined.neighbours == 0, isolated, np.minimum(joined.component - 1, others))
+    colours = to_rgba_array([*COLOURED, style.MUTED, "white"])
+    edges = to_rgba_array(["white"] * isolated + [style.THEORY])
+    if landscape.size > maps.MOST_DISCS:
+        colours[isolated] = edges[isolated]  # dots have no outline
+    width = np.maximum(np.sqrt(landscape.areas / landscape.areas.max()), SMALLEST_DISC)
+    # Few patches leave room for their labels; among many, the largest may spread a little.
+    width *= 0.45 if landscape.size <= MOST_LABELS else 1.6 if np.ptp(width) else 0.9
+    maps.discs(
+        landscape, ax, width, facecolors=colours[group], edgecolors=edges[group], linewidths=0.6
+    )
+
+    if landscape.size <= MOST_LABELS:
+        above = width * maps.patch_diameter(landscape) / 2 / float(ax.get_aspect())
+        for name, (x, y), rise in zip(landscape.ids, landscape.positions, above, strict=True):
+            label = style.literal(name[:LONGEST_LABEL])
+            ax.text(x, y + rise, label, ha="center", va="bottom", fontsize=8, zorder=3)
+    if landscape.located and landscape.provenance.columns:
+        _show_coordinates(landscape, ax)
+
+    names = [*(f"Component {i + 1}" for i in range(others)), "Smaller components", "Isolated"]
+    keys = [
+        Line2D([], [], ls="", marker="o", mfc=colours[i], mec=edges[i], label=f"{names[i]} ({n:,})")
+        for i, n in enumerate(np.bincount(group).tolist())
+        if n
+    ]
+    title = "Patches, sized by area" if np.ptp(width) else "Patches"
+    ax.legend(handles=keys, title=title, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    return ax
+
+
+def _show_coordinates(landscape: Landscape, ax: Axes) -> None:
+    columns = landscape.provenance.columns
+    x, y = ("Longitude", "Latitude") if landscape.geographic else (columns["x"], columns["y"])
+    ax.set_axis_on()
+    ax.set(xlabel=style.literal(x), ylabel=style.literal(y))
+    ax.ticklabel_format(useOffset=False, style="plain")
+    ax.locator_params(nbins=4)

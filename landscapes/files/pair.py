@@ -1,0 +1,30 @@
+"""Telling the patches from the links in a folder that Graphab or Conefor wrote."""
+
+from pathlib import Path
+
+from landscapes.errors import InputError, setting
+from landscapes.files.reader import open_file
+from landscapes.spec import LandscapeSpec
+
+SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".graphml", ".geojson")
+MOST_FILES = 2
+
+
+def files_in(folder: Path) -> dict[str, Path]:
+    """The keys `path` and `links` for a folder that holds one landscape and no other table."""
+    files = sorted(path for path in folder.glob("[!.]*") if path.suffix.lower() in SUFFIXES)
+    if len(files) == 1:
+        return {"path": files[0]}
+    if len(files) == MOST_FILES:
+        keys = {"links" if _holds_links(path) else "path": path for path in files}
+        if len(keys) == MOST_FILES:
+            return keys
+    raise InputError(
+        f"{folder}: is a folder, and its {len(files)} tables are not one of patches and one of "
+        f"links. Name the file of patches, and any links with {setting('links', 'FILE')}."
+    )
+
+
+def _holds_links(path: Path) -> bool:
+    table, _ = open_file(str(path), LandscapeSpec(kind="file", path=str(path)))
+    return table is None or (not table.sheet.headed and len(table.sheet.header) == 3)

@@ -1,0 +1,22 @@
+"""Equilibria and their stability: for a scenario, and for any equations."""
+
+from analysis.stability.classify import Verdict, classify, classify_point, jacobian
+from analysis.stability.equilibria import Analysis, Equilibrium, analyse, coexistence
+from analysis.stability.isoclines import Isoclines, isoclines
+from analysis.stability.orbits import Fate, classify_orbit, classify_trajectory
+
+__all__ = [
+    "Analysis",
+    "Equilibrium",
+    "Fate",
+    "Isoclines",
+    "Verdict",
+    "analyse",
+    "classify",
+    "classify_orbit",
+    "classify_point",
+    "classify_trajectory",
+    "coexistence",
+    "isoclines",
+    "jacobian",
+]

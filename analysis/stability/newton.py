@@ -1,0 +1,108 @@
+"""Finds one equilibrium from one guess.
+
+This is pseudo-transient continuation: implicit Euler steps that lengthen until they are Newton's.
+It works on per-capita rates, so that extinction, which always solves the equations, does not
+attract it. Short first steps follow the dynamics; long ones reach saddles too.
+"""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, gmres, spsolve
+
+from analysis.stability.system import Mask, System
+from landscapes.landscape import Floats
+
+GONE = 1e-13  # relative to the variable's highest value
+MATRIX_FREE_FROM = 40  # patches that all affect one another
+
+
+def find_equilibrium(
+    system: System, guess: Floats, free: Mask, *, first_step: float, iterations: int = 60
+) -> Floats | None:
+    """An equilibrium at which the variables that are not `free` are 0, or None if none is near.
+
+    `first_step` is in units of the fastest rate's time.
+    """
+    y = guess * free[:, np.newaxis]
+    first = y.max(axis=1, keepdims=True)
+    unknown, inert = np.repeat(free, y.shape[1]), system.inert.ravel()
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        for iteration in range(iterations):
+            change, x = system.change(y).ravel(), y.ravel()
+            per_capita = np.where((x > 0) & ~inert, change / x, 0.0)
+            matrix, rate = _linearized(system, y, change, unknown)
+            rate = max(rate, float(np.median(np.abs(per_capita[unknown])))) if free.any() else 1.0
+            length = min(first_step * 2.0**iteration, 1e12)
+            # The longest steps would let the Jacobian's error change a conserved total.
+            shift = (rate or 1.0) / np.where(inert, min(length, 1e4), length) + per_capita
+            step = np.zeros_like(x)
+            step[unknown] = _solve(matrix, shift[unknown], change[unknown])
+            if not np.isfinite(step).all():
+                return None
+            step = step.reshape(y.shape)
+            highest = y.max(axis=1, keepdims=True)
+            if (np.abs(step) <= 1e-10 * highest).all():
+                limit = 1e-7 * rate * np.maximum(highest, 1e-3 * highest.max())
+                if (np.abs(change.reshape(y.shape)) <= limit).all():
+                    return np.asarray(np.where(y + step > 1e-10 * highest, y + step, 0.0))
+            y = _bounded_step(system, y, step)
+            highest = y.max(axis=1, keepdims=True)
+            # A variable that vanishes everywhere is set to 0, which leaves a simpler equilibrium.
+            y[(y < GONE * highest) | (highest < GONE * first)] = 0.0
+            if highest.max() > 1e13 * max(first.max(), 1.0):
+                return None
+    return None
+
+
+def _bounded_step(system: System, y: Floats, step: Floats) -> Floats:
+    """Go most of the way to any bound that the step would cross."""
+    inert = system.inert & (step < 0) & (y > 0)
+    if inert.any():  # clipping these one by one would change a conserved total
+        step = step * min(1.0, max(float((y[inert] / -step[inert]).min()), 0.05))
+    highest = y.max(axis=1, keepdims=True)
+    moved = np.clip(y + step, 0.1 * y * ~system.inert, 10 * highest + (highest == 0) * step.max())
+    before, after = system.room(y), system.room(moved)
+    if (after < 0).any():
+        share = np.where(after < 0, 0.99 * before / (before - after), 1.0).min(axis=0)
+        moved = y + np.maximum(share, 0.0) * (moved - y)
+    return np.asarray(moved)
+
+
+def _linearized(system: System, y: Floats, change: Floats, unknown: Mask) -> tuple[Any, float]:
+    """The Jacobian among the unknowns, and the size of its rates."""
+    if not unknown.any():
+        return np.empty((0, 0)), 1.0
+    if system.field.coupling is not None or y.shape[1] < MATRIX_FREE_FROM:
+        matrix = system.jacobian(y)[unknown][:, unknown]
+        # Off the diagonal, only products of opposite entries have the units of rates.
+        return matrix, float(np.sqrt(abs(matrix * matrix.T).max()))
+
+    size = np.repeat(y.max(axis=1), y.shape[1])[unknown] + 1e-300
+
+    def times(vector: Floats) -> Floats:
+        nudge = 1e-7 / (np.abs(vector / size).max() + 1e-100)
+        x = y.ravel().copy()
+        x[unknown] += nudge * vector
+        return np.asarray((system.flat_change(x) - change)[unknown] / nudge)
+
+    rough = size * np.random.default_rng(0).random(len(size))
+    operator = LinearOperator((len(size), len(size)), times, dtype=float)
+    return operator, float(np.abs(times(rough) / size).max())
+
+
+def _solve(matrix: Any, shift: Floats, change: Floats) -> Floats:
+    """The step s with (shift − matrix) s = change; not finite if there is none."""
+    if isinstance(matrix, LinearOperator):
+        shifted = LinearOperator(matrix.shape, lambda v: shift * v - matrix @ v, dtype=float)
+        return np.asarray(gmres(shifted, change, rtol=1e-5, restart=150, maxiter=2)[0])
+    if sparse.issparse(matrix):
+        return np.asarray(spsolve((sparse.diags_array(shift) - matrix).tocsc(), change))
+    try:
+        return np.asarray(np.linalg.solve(np.diag(shift) - matrix, change), float)
+    except np.linalg.LinAlgError:
+        return np.full_like(change, np.nan)

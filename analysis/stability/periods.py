@@ -1,0 +1,62 @@
+"""The linearized equations when an invasion's length is not exponential.
+
+Invaded patches are the past invasions that have not ended: a linear filter of the invasion rate.
+A gamma law's filter is its chain of stages. A fixed period's is an integral over a sliding window,
+here expanded in Legendre polynomials of age. Working on the integral itself, and not on its
+derivative, brings in no false zero root.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from analysis.meanfield.colonies import gamma_stages
+from landscapes.landscape import Floats
+
+
+class Filter(NamedTuple):
+    """z' = ageing z / period + entry × invasions, and the invaded patches are readout · z."""
+
+    ageing: Floats
+    entry: Floats
+    readout: Floats
+
+
+def period_filter(shape: float, order: int) -> Filter:
+    """A fixed period is exact for roots up to about `order` / period in size."""
+    if math.isinf(shape):
+        row, column = np.indices((order, order))
+        signs = np.where(row < column, -1.0, -((-1.0) ** (row - column)))
+        degree = np.arange(order)
+        # Normalized polynomials keep the matrix well conditioned.
+        norm = np.sqrt(2 * degree + 1.0)
+        return Filter(signs * np.outer(norm, norm), norm * (-1.0) ** degree, np.eye(order)[0])
+    stages = gamma_stages(shape)
+    count = len(stages.rate)
+    ageing = np.eye(count + 1, count) * -stages.rate
+    ageing[stages.then, np.arange(count)] += stages.rate
+    return Filter(ageing[:-1], stages.entry, np.ones(count))
+
+
+def with_period(matrix: Any, ending: Floats, law: Filter) -> Any:
+    """From the Jacobian with an exponential period that ends at rate `ending` in each patch."""
+    size, matrix = len(ending), sparse.csr_array(matrix)
+    ends, patches = sparse.diags_array(ending), sparse.eye_array(size)
+    enter = sparse.kron(law.entry[:, np.newaxis], patches, format="csr")
+    read = sparse.kron(law.readout[np.newaxis], patches, format="csr")
+    prey, invaded = slice(size), slice(size, None)
+    invading = matrix[invaded, invaded] + ends
+    return sparse.block_array(
+        [
+            [matrix[prey, prey], matrix[prey, invaded] @ read],
+            [
+                enter @ matrix[invaded, prey],
+                sparse.kron(law.ageing, ends) + enter @ invading @ read,
+            ],
+        ],
+        format="csr",
+    )

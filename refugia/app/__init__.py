@@ -1,0 +1,6 @@
+"""The browser app.
+
+The page asks and the server answers: `web/` holds the page, `page.py` carries its requests, and a
+`Session` answers them. The page asks for a frame only after drawing the last, so play needs no
+thread, and Pause only has to stop asking. Slow work runs in the processes of `jobs.py`.
+"""

@@ -1,0 +1,63 @@
+"""The mean field that is drawn over a live run. It gets each change of rates when the run does."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from abm.scenario import Scenario
+from analysis.ensemble import Progress
+from analysis.meanfield import MeanField, mean_field, solve
+from landscapes.errors import InputError
+from landscapes.landscape import Floats
+from refugia.api.run import MOST_EQUATIONS
+
+POINTS = 600  # in each span of `t_end`
+
+
+class Leg(NamedTuple):
+    """A stretch of time with one set of rates."""
+
+    scenario: Scenario
+    time: float
+    state: Floats | None = None  # if it is known yet
+
+
+class Forecast(NamedTuple):
+    rows: Floats  # time, prey and predators
+    last: Leg | None  # where to go on from, unless the solution has ended
+    notes: list[str]
+
+
+def forecast(progress: Progress, legs: list[Leg], since: float, until: float) -> Forecast:
+    """Follow the legs in turn, from the first one's state, and give the totals after `since`."""
+    state, rows, notes = legs[0].state, [], list[str]()
+    for leg, end in zip(legs, [*(leg.time for leg in legs[1:]), until], strict=True):
+        progress(0.0)
+        field, state = _equations(leg.scenario, state)
+        last, first = leg._replace(state=state), min(max(leg.time, since), end)
+        times = np.linspace(first, end, math.ceil(POINTS * (end - first) / leg.scenario.t_end) + 1)
+        trajectory = solve(field, times, start=state, start_time=leg.time)
+        rows.append(np.column_stack([trajectory.times, trajectory.totals]))
+        notes += trajectory.notes
+        if not trajectory.complete:
+            return Forecast(np.vstack(rows), None, list(dict.fromkeys(notes)))
+        if field.delay is not None and state is not None:
+            notes.append("At a change, the mean field takes invasions' ages as evenly spread.")
+        state = trajectory.final
+    # A delay equation needs its whole history, so it goes on from the start of its leg.
+    if field.delay is None:
+        resume = solve(field, [max(last.time, since)], start=last.state, start_time=last.time)
+        last = Leg(last.scenario, float(resume.times[0]), resume.final)
+    return Forecast(np.vstack(rows), last, list(dict.fromkeys(notes)))
+
+
+def _equations(scenario: Scenario, state: Floats | None) -> tuple[MeanField, Floats | None]:
+    field = mean_field(scenario, lump=state is None or state.shape[1] == 1)
+    if field.size > MOST_EQUATIONS:
+        raise InputError(f"it is left out above {MOST_EQUATIONS:,} unlike patches.")
+    if state is None:
+        return field, None
+    return field, np.broadcast_to(state, (len(state), field.size))

@@ -1,0 +1,137 @@
+"""Slow work, done in other processes so that it can neither hold up play nor outlive its use.
+
+All tabs share the workers. A thread for each job waits on its worker, and the page polls.
+"""
+
+from __future__ import annotations
+
+import os
+import pickle
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from refugia.app.worker import CANCEL
+
+GRACE = 3.0  # seconds in which a cancelled job may stop, before its worker is ended
+MOST_IDLE = 2
+
+# Two queues, so that a class's experiments cannot keep the theory panel waiting.
+QUICK, LONG = (threading.Semaphore(max((os.cpu_count() or 1) // 2, 2)) for _ in range(2))
+
+
+class _Worker:
+    def __init__(self) -> None:
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "refugia.app.worker"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
+            start_new_session=True,  # Ctrl-C is the server's to handle
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        )
+        self.ready = False
+
+    def send(self, message: Any) -> None:
+        assert self.process.stdin is not None
+        self.process.stdin.write(pickle.dumps(message))
+        self.process.stdin.flush()
+
+    def receive(self) -> tuple[str, Any]:
+        assert self.process.stdout is not None
+        return pickle.load(self.process.stdout)  # type: ignore[no-any-return]
+
+    def end(self) -> None:
+        with suppress(OSError), self.process:
+            self.process.kill()
+
+
+_idle: list[_Worker] = []
+_idle_lock = threading.Lock()
+
+
+def warm_up() -> None:
+    """Start the workers while the browser opens."""
+    for _ in range(MOST_IDLE - len(_idle)):
+        _rest(_Worker())
+
+
+def _take() -> _Worker:
+    with _idle_lock:
+        while _idle:
+            if (worker := _idle.pop()).process.poll() is None:
+                return worker
+            worker.end()
+    return _Worker()
+
+
+def _rest(worker: _Worker) -> None:
+    with _idle_lock:
+        if len(_idle) < MOST_IDLE:
+            _idle.append(worker)
+            return
+    worker.end()
+
+
+class Job:
+    """`task(progress, *arguments)` in a worker. Once `done`, it has a `result` or an `error`."""
+
+    def __init__(self, queue: threading.Semaphore, task: Callable[..., Any], *arguments: Any):
+        self.progress = 0.0
+        self.result: Any = None
+        self.error: str | None = None
+        self.done = threading.Event()
+        self._cancelled = False
+        self._worker: _Worker | None = None  # while it works on this job
+        self._lock = threading.Lock()
+        threading.Thread(target=self._run, args=(queue, task, arguments), daemon=True).start()
+
+    def cancel(self) -> None:
+        """Returns at once."""
+        self._cancelled = True
+        if not self.done.is_set():
+            threading.Thread(target=self._stop, daemon=True).start()
+
+    def _stop(self) -> None:
+        with self._lock, suppress(OSError):
+            if self._worker is None:
+                return
+            self._worker.send(CANCEL)
+        if not self.done.wait(GRACE):
+            with self._lock:
+                if self._worker:
+                    self._worker.process.kill()
+
+    def _run(self, queue: threading.Semaphore, task: Any, arguments: tuple[Any, ...]) -> None:
+        try:
+            with queue:
+                if not self._cancelled:
+                    worker = _take()
+                    try:
+                        self._converse(worker, pickle.dumps((task, arguments)))
+                    except (OSError, EOFError, pickle.UnpicklingError):
+                        self.error = "the work was stopped, perhaps for want of memory. Try less."
+                        worker.process.kill()
+                        worker.process.wait()
+                    with self._lock:
+                        self._worker = None
+                    _rest(worker)
+        except OSError as error:
+            self.error = f"no process could be started for this: {error.strerror}."
+        finally:
+            self.done.set()
+
+    def _converse(self, worker: _Worker, job: bytes) -> None:
+        worker.ready = worker.ready or bool(worker.receive())
+        with self._lock:
+            if self._cancelled:
+                return
+            self._worker = worker
+            worker.send(job)
+        while (message := worker.receive())[0] == "progress":
+            self.progress = message[1]
+        kind, value = message
+        self.result, self.error = (None, value) if kind == "error" else (value, None)

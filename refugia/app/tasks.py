@@ -1,0 +1,125 @@
+"""The slow work that a page can ask for. Each function runs in a worker, and takes `progress`."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from abm.laws import SPECIES
+from abm.scenario import Scenario
+from analysis.comparison.overlay import overlay
+from analysis.comparison.size import scaled, size_name, system_size
+from analysis.ensemble import Progress
+from analysis.figures import maps, series, style
+from analysis.report import equation_svg
+from analysis.stability import analyse, isoclines
+from analysis.workers import check_count
+from landscapes.landscape import Floats
+from refugia.api.persist import persist
+from refugia.app.settings import Settings
+
+MOST_REPLICATES = 100_000
+PLOTTED = 1_000  # points of a curve
+SPREAD = 5, 95  # percentiles of the runs
+
+_svg = lru_cache(maxsize=1000)(lambda tex: equation_svg(tex.strip("$")))
+
+
+def equations(progress: Progress, scenario: Scenario) -> dict[str, Any]:
+    from analysis.equations import equations as write_equations
+
+    written = write_equations(scenario)
+    return {
+        "lines": [{"tex": line, "svg": _svg(line)} for line in written.lines],
+        "legend": [
+            {"tex": each.tex, "svg": _svg(each.tex), "meaning": each.meaning, "value": each.value}
+            for each in written.legend
+        ],
+        "notes": written.notes,
+    }
+
+
+def theory(progress: Progress, scenario: Scenario) -> dict[str, Any]:
+    """The verdict, with equilibria and isoclines in the counts that the plots show."""
+    landscape, found = scenario.patches, analyse(scenario)
+    whole = landscape.areas.sum() if scenario.model == "individuals" else landscape.size
+    progress(0.5)
+    curves, both = isoclines(scenario), found.coexistence
+    return {
+        "stability": both.verdict.stability if both else None,
+        "words": "",
+        "equilibria": [
+            {"kind": each.kind, "stability": each.verdict.stability}
+            | {species: getattr(each, species) * whole for species in SPECIES}
+            for each in found.equilibria
+        ],
+        "isoclines": curves and [[line * whole for line in getattr(curves, s)] for s in SPECIES],
+        "notes": found.notes,
+    }
+
+
+def persistence(progress: Progress, settings: Settings, replicates: Any) -> dict[str, Any]:
+    replicates = check_count("replicates", replicates, MOST_REPLICATES)
+    scenario = settings.scenario
+    result = persist(
+        scenario, replicates=replicates, seed=settings.seed, workers=1, progress=progress
+    )
+    curve = result.survival[["time", "survival", "low", "high"]].to_numpy()
+    return {
+        "summary": result.summary(),
+        "first": result.outcomes["outcome"].value_counts().to_dict(),
+        "curve": curve[_thinned(len(curve))],
+        "t_end": scenario.t_end,
+        "csv": result.outcomes.to_csv(index=False, lineterminator="\n").encode(),
+    }
+
+
+def comparison(
+    progress: Progress, settings: Settings, replicates: Any, factor: float
+) -> dict[str, Any]:
+    """With no number of `replicates`, the verdict at factor 1 is that of `refugia compare`."""
+    if replicates is not None:
+        replicates = check_count("replicates", replicates, MOST_REPLICATES)
+    assert settings.seed is not None
+    scenario = scaled(settings.scenario, factor)
+    found = overlay(scenario, settings.seed, replicates=replicates, workers=1, progress=progress)
+    scale = np.maximum(found.mean_field.max(axis=0), 1.0)
+    distances = np.sqrt(np.mean(((found.totals - found.mean_field) / scale) ** 2, axis=(1, 2)))
+    kept, (least, most) = _thinned(len(found.times)), np.percentile(found.totals, SPREAD, axis=0)
+    curves = {"mean_field": found.mean_field, "least": least, "most": most}
+    curves |= {name: getattr(found.band, name) for name in ("mean", "low", "high")}
+    return {
+        "verdict": {name: getattr(found.verdict, name) for name in ("name", "tone", "words")},
+        "notes": found.notes,
+        "replicates": found.replicates,
+        "size": system_size(scenario),
+        "size_name": size_name(scenario),
+        "distance": float(np.median(distances)),
+        "times": found.times[kept],
+        "curves": [{name: c[kept, species] for name, c in curves.items()} for species in (0, 1)],
+        "csv": found.frame().to_csv(index=False, lineterminator="\n").encode(),
+    }
+
+
+def _thinned(length: int) -> Any:
+    return np.linspace(0, length - 1, min(length, PLOTTED)).round().astype(int)
+
+
+def figure(
+    progress: Progress, settings: Settings, counts: Any, window: Floats, forecast: Floats
+) -> dict[str, Any]:
+    """What the page shows now, as a picture for a report."""
+    scenario, (first, last) = settings.scenario, window[[0, -1], 0]
+    totals = pd.DataFrame(window, columns=["time", *SPECIES]).assign(replicate=0)
+    expected = pd.DataFrame(forecast, columns=["time", *SPECIES])
+    expected = expected[expected["time"].between(first, last)]
+    shown = expected if len(expected) else None
+    drawn, axes = style.figure(1, 3, size=(15, 5), width_ratios=(4, 7, 4.5))
+    maps.patch_map(scenario.patches, counts, axes[0]).set_title(f"At time {last:.4g}")
+    series.time_series(scenario, totals, shown, axes[1]).set_xlim(first, last or 1)
+    series.phase_plane(scenario, totals, shown, axes[2])
+    drawn.suptitle(f"{style.literal(scenario.title)} (seed {settings.seed})")
+    return {"name": "figure.png", "content": style.png(drawn, dpi=150)}

@@ -1,0 +1,144 @@
+// What the page knows, and the loop that plays. Components read `state` and call these functions.
+
+const POLL_MS = 150;
+const SECONDS_A_RUN = 30; // to reach t_end at the usual speed
+const LONGEST_FRAME = 0.1; // seconds; after a stall the run goes on without a jump
+const FROM_SERVER = [
+  "menu", "settings", "files", "scene", "frame", "working", "forecast", "theory", "equations",
+];
+
+export const state = Vue.observable({
+  ...Object.fromEntries(FROM_SERVER.map((name) => [name, null])),
+  tab: "watch",
+  playing: false,
+  speed: 0, // doublings of the usual speed
+  slowed: false,
+  slow: 0, // requests that have taken long enough to mention
+  error: null,
+  notes: [],
+  draft: null, // uploaded files that the landscape form is to take up
+});
+
+const listeners = { download: ({ name, content }) => save(name, content) };
+let link, poll;
+let turn = 0; // a loop ends when another takes the turn
+
+export function begin(connection) {
+  link = connection;
+  return ask("hello");
+}
+
+export function end() {
+  pause();
+  clearTimeout(poll);
+}
+
+/** Have `listener` called with the result of a panel's background work. */
+export function listen(panel, listener) {
+  listeners[panel] = listener;
+}
+
+export async function ask(verb, args = {}, files = []) {
+  clearTimeout(poll);
+  const reply = await link.request(verb, args, files);
+  for (const name of FROM_SERVER) if (name in reply) state[name] = reply[name];
+  if (reply.error) complain(reply.error);
+  else if (reply.notes) state.notes = reply.notes;
+  if (reply.draft) state.draft = reply.draft;
+  for (const [panel, listener] of Object.entries(listeners)) {
+    if (reply[panel]?.error) complain(reply[panel].error);
+    else if (reply[panel]) listener(reply[panel]);
+  }
+  clearTimeout(poll);
+  if (Object.keys(state.working ?? {}).length) poll = setTimeout(() => ask("poll"), POLL_MS);
+  return reply;
+}
+
+/** Something that the user asked for: it clears the last complaint, and says if it takes long. */
+export async function act(verb, args, files) {
+  state.error = null;
+  let counted = 0;
+  const timer = setTimeout(() => (state.slow += counted = 1), 400);
+  const reply = await ask(verb, args, files);
+  clearTimeout(timer);
+  state.slow -= counted;
+  return reply;
+}
+
+/** The same, for what opens another scenario or goes back to time 0. That waits for Play. */
+export async function reopen(verb, args, files) {
+  const wasPlaying = state.playing;
+  pause();
+  const mine = turn;
+  const reply = await act(verb, args, files);
+  if (!reply.scene && wasPlaying && turn === mine) play();
+  return reply;
+}
+
+export function complain(message) {
+  // A message that starts with a key or a file's name keeps its spelling.
+  const isName = /^\S*[.:_]/.test(message);
+  state.error = isName ? message : message[0].toUpperCase() + message.slice(1);
+  state.notes = [];
+}
+
+/** Model time in a second. */
+export function pace() {
+  return (state.settings.t_end / SECONDS_A_RUN) * 2 ** state.speed;
+}
+
+export async function play() {
+  const mine = ++turn;
+  state.playing = true;
+  let before = performance.now() - 16;
+  let behind = 0;
+  while (turn === mine) {
+    const now = performance.now();
+    const duration = pace() * Math.min((now - before) / 1000, LONGEST_FRAME);
+    before = now;
+    // A hidden tab gets no animation frames, and so costs nothing.
+    const [reply] = await Promise.all([ask("play", { duration }), new Promise(requestAnimationFrame)]);
+    if (turn !== mine) return;
+    behind += 0.05 * ((reply.slowed ? 1 : 0) - behind);
+    state.slowed = behind > 0.6;
+    if (reply.stop || reply.error || state.frame.limit) pause();
+  }
+}
+
+export function pause() {
+  turn++;
+  state.playing = state.slowed = false;
+}
+
+export async function step() {
+  pause();
+  const mine = turn;
+  while (turn === mine) {
+    const reply = await ask("step");
+    if (turn !== mine) return;
+    if (reply.stop || reply.error || state.frame.limit) return pause();
+    state.playing = true; // a long step can be paused too
+  }
+}
+
+export async function upload(input) {
+  const files = [...input.files];
+  input.value = ""; // so that the same file can be chosen again once it is mended
+  const most = state.menu.most_bytes;
+  if (!files.length) return;
+  if (files.reduce((sum, file) => sum + file.size, 0) > most) {
+    return complain(`An upload is at most ${most / 1e6} MB. Open it with: refugia app SCENARIO`);
+  }
+  try {
+    const contents = await Promise.all(files.map((file) => file.arrayBuffer()));
+    await reopen("upload", { names: files.map((file) => file.name) }, contents);
+  } catch (error) {
+    complain(`The file could not be read: ${error.message}`);
+  }
+}
+
+export function save(name, content) {
+  const href = URL.createObjectURL(new Blob([content]));
+  Object.assign(document.createElement("a"), { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}

@@ -1,0 +1,39 @@
+// Numbers and names as the page writes them.
+
+import { state } from "./store.js";
+
+export const SPECIES = ["prey", "predator"];
+
+const whole = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });
+
+export function number(value, digits = 3) {
+  if (value === null || !Number.isFinite(value)) return "–";
+  const size = Math.abs(value);
+  if (size && (size < 1e-4 || size >= 1e12)) return value.toExponential(digits - 1);
+  return size >= 10 ** (digits - 1) ? whole.format(value) : String(+value.toPrecision(digits));
+}
+
+export function percent(fraction) {
+  return fraction === null ? "–" : `${number(100 * fraction, 2)}%`;
+}
+
+/** A time on the run's clock, with as many decimals as suit its length. */
+export function clock(time) {
+  const decimals = 3 - Math.floor(Math.log10(state.settings.t_end));
+  return time.toFixed(Math.min(Math.max(decimals, 0), 12));
+}
+
+export function withUnit(text) {
+  return `${text} ${state.settings.time_unit}`.trim();
+}
+
+export function timeLabel(unit = state.settings.time_unit) {
+  return unit ? `Time (${unit})` : "Time";
+}
+
+/** What the totals count. */
+export function countNames() {
+  const { colonies, exclusive } = state.scene;
+  if (!colonies) return ["Prey", "Predators"];
+  return ["Prey patches", exclusive ? "Invaded patches" : "Predator patches"];
+}

@@ -1,0 +1,69 @@
+"""A process that does the app's slow work. Jobs come on standard input, as pickles."""
+
+import os
+import pickle
+import queue
+import sys
+import threading
+import time
+import traceback
+from typing import Any
+
+from landscapes.errors import InputError
+
+CANCEL = "cancel"
+REPORT_EVERY = 0.1  # seconds
+
+
+class Cancelled(BaseException):
+    """Raised from a job's `progress`, past any handler of ordinary errors."""
+
+
+def main() -> None:
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # a stray print must not land among the replies
+    jobs: queue.Queue[bytes] = queue.Queue()
+    cancelled, reported = threading.Event(), 0.0
+
+    def listen() -> None:
+        try:
+            while True:
+                if (message := pickle.load(sys.stdin.buffer)) == CANCEL:
+                    cancelled.set()
+                else:
+                    cancelled.clear()
+                    jobs.put(message)
+        finally:
+            os._exit(0)  # the server has gone, however it ended
+
+    def say(kind: str, value: Any = None) -> None:
+        replies.write(pickle.dumps((kind, value)))
+        replies.flush()
+
+    def progress(done: float) -> None:
+        nonlocal reported
+        if cancelled.is_set():
+            raise Cancelled
+        if time.monotonic() > reported + REPORT_EVERY:
+            reported = time.monotonic()
+            say("progress", done)
+
+    import refugia.app.tasks  # noqa: F401  (so that the first job does not wait for it)
+
+    threading.Thread(target=listen, daemon=True).start()
+    say("ready")
+    while True:
+        try:
+            task, arguments = pickle.loads(jobs.get())
+            say("result", task(progress, *arguments))
+        except Cancelled:
+            say("cancelled")
+        except InputError as error:
+            say("error", str(error))
+        except Exception as error:
+            traceback.print_exc()
+            say("error", f"this could not be worked out ({type(error).__name__}: {error}).")
+
+
+if __name__ == "__main__":
+    main()

@@ -8,8 +8,9 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, wait
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any, Generic, Protocol, Self, TypeVar
 
 from landscapes.errors import InputError
 
@@ -17,7 +18,9 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 WORTH_SPREADING = 4.0  # seconds of work left; starting the workers takes one or two
+COMPILING = 30.0  # seconds that a first task may spend on it
 BATCH_SECONDS = 0.2
+PATIENCE = 0.2  # seconds between calls to `waiting`
 MAX_WORKERS = 512
 
 _task: Any = None  # in a worker, so that it is sent only once
@@ -33,50 +36,131 @@ def in_order(
     task: Callable[[Item], Result], items: Sequence[Item], workers: int | None = None
 ) -> Iterator[Result]:
     """`task(item)` for each item. With `workers` None, all cores, once the work is worth it."""
-    done, pace = 0, BATCH_SECONDS
-    if workers is None:
-        import loky
+    with Team(task, workers) as team:
+        yield from team.map(items)
 
-        workers, began = loky.cpu_count(), 0.0
-        for done, item in enumerate(items, start=1):
-            yield task(item)
-            if done == 1:  # the first may include compiling
+
+class Pool(Protocol):
+    """Workers that have been given a task."""
+
+    def size(self) -> int: ...
+
+    def submit(self, items: Sequence[Any]) -> Any: ...
+
+    def collect(self, batch: Any, seconds: float) -> tuple[list[Any], float] | None:
+        """What `run_batch` gave, or None if it is not done after this long."""
+
+    def close(self) -> None: ...
+
+
+class Team(Generic[Item, Result]):
+    """Like `in_order`, but it keeps its workers from one `map` to the next, and takes any pool.
+
+    `waiting` is called now and then while workers are busy, and may raise to cancel.
+    """
+
+    def __init__(
+        self,
+        task: Callable[[Item], Result],
+        workers: int | None = None,
+        pool: Pool | None = None,
+        waiting: Callable[[], object] = lambda: None,
+    ) -> None:
+        self._task, self._pool, self._waiting = task, pool, waiting
+        self._workers = None if workers is None else check_count("workers", workers, MAX_WORKERS)
+        self._pace = BATCH_SECONDS  # seconds an item
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._pool:
+            self._pool.close()
+
+    def map(self, items: Sequence[Item]) -> Iterator[Result]:
+        done, workers = 0, self._workers
+        if not self._pool and workers is None:
+            import loky
+
+            if (workers := loky.cpu_count()) > 1:
+                for done, result in enumerate(self._until_worth_spreading(items), start=1):  # noqa: B007
+                    yield result
+        if not self._pool and (workers := min(workers or 1, len(items) - done)) > 1:
+            self._pool = _Processes(self._task, workers)
+        if self._pool:
+            yield from self._spread(self._pool, items[done:])
+        else:
+            yield from map(self._task, items[done:])
+
+    def _until_worth_spreading(self, items: Sequence[Item]) -> Iterator[Result]:
+        began = time.perf_counter()
+        for timed, item in enumerate(items):
+            yield self._task(item)
+            spent = time.perf_counter() - began
+            if not timed and spent < COMPILING:
                 began = time.perf_counter()
                 continue
-            spent = time.perf_counter() - began
-            pace = spent / (done - 1)
-            if workers > 1 and spent > 0.1 and pace * (len(items) - done) > WORTH_SPREADING:
-                break
-    workers = min(check_count("workers", workers, MAX_WORKERS), len(items) - done)
-    if workers > 1:
-        yield from _in_processes(task, items[done:], workers, pace)
-    else:
-        yield from map(task, items[done:])
+            self._pace = max(spent / max(timed, 1), 1e-9)
+            if spent > 0.1 and self._pace * (len(items) - timed - 1) > WORTH_SPREADING:
+                return
 
-
-def _in_processes(
-    task: Callable[[Item], Result], items: Sequence[Item], workers: int, pace: float
-) -> Iterator[Result]:
-    import loky  # unlike the standard pool, it sends lambdas and needs no `__main__` guard
-
-    one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-    pool = loky.ProcessPoolExecutor(
-        workers, initializer=_start_worker, initargs=(task, os.getpid()), env=one_thread
-    )
-    try:
+    def _spread(self, pool: Pool, items: Sequence[Item]) -> Iterator[Result]:
         running: deque[Any] = deque()
         sent = 0
         while running or sent < len(items):
-            while sent < len(items) and len(running) < 4 * workers:
-                size = int(min(BATCH_SECONDS / pace, (len(items) - sent) / (2 * workers))) + 1
-                with _children_ignore_interrupts():
-                    running.append(pool.submit(_run_batch, items[sent : sent + size]))
+            workers = pool.size()
+            while sent < len(items) and len(running) < 8 * workers:
+                size = int(min(BATCH_SECONDS / self._pace, (len(items) - sent) / (2 * workers))) + 1
+                running.append(pool.submit(items[sent : sent + size]))
                 sent += size
-            results, seconds = running.popleft().result()
-            pace = max(seconds / len(results), pace / 4)
+            if (batch := pool.collect(running[0], PATIENCE)) is None:
+                self._waiting()
+                continue
+            running.popleft()
+            results, seconds = batch
+            self._pace = max(seconds / len(results), self._pace / 4)
             yield from results
-    finally:
-        pool.shutdown(kill_workers=True)
+
+
+def run_batch(task: Callable[[Any], Any], items: Sequence[Any]) -> tuple[list[Any], float]:
+    """The results, and the seconds that they took."""
+    began = time.perf_counter()
+    return [task(item) for item in items], time.perf_counter() - began
+
+
+class _Processes:
+    def __init__(self, task: Callable[[Any], Any], workers: int) -> None:
+        import loky  # unlike the standard pool, it sends lambdas and needs no `__main__` guard
+
+        one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+        self._workers = workers
+        self._executor = loky.ProcessPoolExecutor(
+            workers, initializer=_start_worker, initargs=(task, os.getpid()), env=one_thread
+        )
+
+    def size(self) -> int:
+        return self._workers
+
+    def submit(self, items: Sequence[Any]) -> Any:
+        with _explaining_a_lost_worker(), _children_ignore_interrupts():
+            return self._executor.submit(_run_own_task, items)
+
+    def collect(self, batch: Any, seconds: float) -> tuple[list[Any], float] | None:
+        with _explaining_a_lost_worker():
+            return batch.result() if wait([batch], seconds).done else None
+
+    def close(self) -> None:
+        self._executor.shutdown(kill_workers=True)
+
+
+@contextmanager
+def _explaining_a_lost_worker() -> Iterator[None]:
+    try:
+        yield
+    except BrokenExecutor as error:
+        raise InputError(
+            "workers: a worker process died, perhaps for want of memory. Use fewer --workers."
+        ) from error
 
 
 @contextmanager
@@ -106,6 +190,5 @@ def _follow_parent(parent: int) -> None:
     os._exit(1)
 
 
-def _run_batch(items: Sequence[Any]) -> tuple[list[Any], float]:
-    began = time.perf_counter()
-    return [_task(item) for item in items], time.perf_counter() - began
+def _run_own_task(items: Sequence[Any]) -> tuple[list[Any], float]:
+    return run_batch(_task, items)

@@ -1,4 +1,4 @@
-"""Survival curves, and which species went first."""
+"""Survival curves, which species went first, and how low their totals fell."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,10 +7,16 @@ import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from abm.laws import SPECIES
 from abm.scenario import Scenario
 from analysis.figures import style
+
+
+def colours(count: int) -> Any:
+    """Distinct colours for a few treatments, and a graded series for more."""
+    return style.SERIES[:count] if count <= 3 else colormaps["viridis"](np.linspace(0, 0.9, count))
 
 
 def _frame(scenario: Scenario, curves: list[pd.DataFrame], label: str, ax: Axes | None) -> Axes:
@@ -47,10 +53,7 @@ def survival_curves(
 ) -> Axes:
     """A curve for each treatment, by name."""
     ax = _frame(scenario, list(curves.values()), "Chance that nothing has died out", ax)
-    colours: Any = style.SERIES
-    if len(curves) > 3:
-        colours = colormaps["viridis"](np.linspace(0, 0.9, len(curves)))
-    for (name, curve), colour in zip(curves.items(), colours, strict=False):
+    for (name, curve), colour in zip(curves.items(), colours(len(curves)), strict=True):
         _steps(ax, curve, colour, style.literal(name))
     ax.legend(title=style.literal(title), frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     return ax
@@ -63,4 +66,20 @@ def first_to_go(scenario: Scenario, curve: pd.DataFrame, ax: Axes | None = None)
         look = {"color": style.COLOURS[species], "label": style.NAMES[species], "lw": 1.8}
         ax.step(curve["time"], curve[f"{species}_first"], where="post", **look)  # type: ignore[arg-type]
     ax.legend(frameon=False, loc="best")
+    return ax
+
+
+def quasi_extinction(
+    scenario: Scenario, table: pd.DataFrame, species: str, ax: Axes | None = None
+) -> Axes:
+    """`table` has species, level, risk, risk_low and risk_high."""
+    ax, rows, colour = style.axes(ax), table[table["species"] == species], style.COLOURS[species]
+    rows = pd.concat([rows, rows.tail(1).assign(level=lambda last: 1.05 * last["level"] + 1)])
+    ax.step(rows["level"], rows["risk"], where="post", color=colour, lw=1.8)
+    band = rows["level"], rows["risk_low"], rows["risk_high"]
+    ax.fill_between(*band, step="post", color=colour, alpha=0.18, lw=0)
+    ax.set(xlabel=style.count_label(scenario, species), ylim=(-0.02, 1.02))
+    ax.set_ylabel("Chance of falling this low")
+    ax.margins(x=0)
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     return ax

@@ -34,7 +34,7 @@ def student(runs: int) -> float:
 
 
 def wilson(share: Any, runs: Any) -> tuple[Floats, Floats]:
-    """Wilson's (1927) interval, which keeps some width when the share is 0 or 1."""
+    """Wilson's interval, which keeps some width when the share is 0 or 1."""
     pull = Z**2 / runs
     centre = (share + pull / 2) / (1 + pull)
     half = np.sqrt(pull * np.maximum(share * (1 - share), 0) + pull**2 / 4) / (1 + pull)
@@ -49,3 +49,34 @@ def mean_of(values: Any) -> Estimate:
         return Estimate(float(known[0])) if len(known) else UNKNOWN
     mean, half = float(known.mean()), student(len(known)) * known.std(ddof=1) / len(known) ** 0.5
     return Estimate(mean, float(mean - half), float(mean + half))
+
+
+def ratio_of(tops: Floats, bottoms: Floats) -> tuple[Floats, Floats, Floats]:
+    """Sum over sum along the first axis, which counts runs, with the delta method's interval."""
+    runs, total = len(tops), bottoms.sum(axis=0)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        ratio = np.where(total > 0, tops.sum(axis=0) / total, np.nan)
+        scatter = np.sum((tops - ratio * bottoms) ** 2, axis=0) * runs / np.float64(runs - 1)
+        half = student(runs) * np.sqrt(scatter) / total
+    return ratio, np.maximum(ratio - half, 0), ratio + half
+
+
+def difference(first: Estimate, second: Estimate, correlation: float = 0.0) -> Estimate:
+    """`first` − `second`. The interval is recovered from theirs (MOVER), so it keeps their skew."""
+
+    def combined(a: float, b: float) -> float:
+        return float(np.sqrt(np.maximum(a**2 + b**2 - 2 * correlation * a * b, 0)))
+
+    change = first.value - second.value
+    below = combined(first.value - first.low, second.high - second.value)
+    above = combined(first.high - first.value, second.value - second.low)
+    return Estimate(change, change - below, change + above)
+
+
+def holm(p_values: Any) -> Floats:
+    """p-values adjusted for there being several. NaN stays NaN, and is not counted."""
+    adjusted = np.array(p_values, float)
+    order = np.argsort(adjusted)[: np.count_nonzero(~np.isnan(adjusted))]
+    scaled = adjusted[order] * np.arange(len(order), 0, -1)
+    adjusted[order] = np.minimum(np.maximum.accumulate(scaled), 1)
+    return adjusted

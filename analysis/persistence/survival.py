@@ -22,11 +22,11 @@ FEW = 5  # extinctions: too few to estimate a variance from
 
 
 class Survival:
-    """Kaplan and Meier's (1958) curve from a table of `time` and `outcome`, and what follows from it."""
+    """Kaplan and Meier's curve from a table of `time` and `outcome`, and what follows from it."""
 
     def __init__(self, outcomes: pd.DataFrame, t_end: float) -> None:
         self.t_end, self.runs = t_end, len(outcomes)
-        self._ends = outcomes["time"].to_numpy(float)
+        self.ends = outcomes["time"].to_numpy(float)
         first = [(outcomes["outcome"] == f"{name}_extinct").to_numpy(bool) for name in SPECIES]
         self._died = first[0] | first[1]
         self.first = {name: int(died.sum()) for name, died in zip(SPECIES, first, strict=True)}
@@ -35,9 +35,9 @@ class Survival:
         self.censored = self.runs - self.extinct - self.limited
 
         # The curve has a step at each extinction, and begins and ends with the runs.
-        self.times = np.unique(np.r_[0.0, self._ends[self._died], self._ends.max()])
-        self.at_risk = self.runs - np.searchsorted(np.sort(self._ends), self.times)
-        steps = [np.searchsorted(self.times, self._ends[died]) for died in first]
+        self.times = np.unique(np.r_[0.0, self.ends[self._died], self.ends.max()])
+        self.at_risk = self.runs - np.searchsorted(np.sort(self.ends), self.times)
+        steps = [np.searchsorted(self.times, self.ends[died]) for died in first]
         by_species = [np.bincount(step, minlength=len(self.times)) for step in steps]
         deaths = by_species[0] + by_species[1]
         left = self.at_risk - deaths
@@ -46,7 +46,7 @@ class Survival:
             self.curve = left / self.runs
         self._greenwood = deaths / (self.at_risk * np.maximum(left, 1.0)) * (left > 0)
 
-        # Aalen and Johansen's (1978) chance that a species has been the first to go.
+        # Aalen and Johansen's chance that a species has been the first to go.
         before = np.r_[1.0, self.curve[:-1]]
         self.incidence = [np.cumsum(before * died / self.at_risk) for died in by_species]
 
@@ -78,7 +78,7 @@ class Survival:
         return pd.DataFrame(rows)
 
     def median(self) -> Estimate:
-        """When the curve and its band fall to a half (Brookmeyer and Crowley 1982)."""
+        """When the curve and its band fall to a half (Brookmeyer and Crowley's interval)."""
 
         def crossing(curve: Floats) -> float:
             below = self.times[curve <= 0.5 + 1e-12]
@@ -107,13 +107,18 @@ class Survival:
         variance = float(np.sum(self._area_after() ** 2 * self._greenwood))
         return math.sqrt(variance * self.runs / max(self.runs - 1, 1))
 
+    def precision(self) -> float:
+        """Half the width of the mean's interval, as a fraction of the mean."""
+        mean, low, high = self.mean()
+        return (high - low) / (2 * mean) if mean else 0.0
+
     def log_rank(self, other: Survival) -> tuple[float, float]:
         """z and its two-sided p. z is positive if extinction comes sooner here than in `other`."""
         from scipy.stats import CensoredData, logrank
 
         if not self.extinct + other.extinct:
             return math.nan, math.nan
-        samples = [CensoredData.right_censored(each._ends, ~each._died) for each in (self, other)]
+        samples = [CensoredData.right_censored(each.ends, ~each._died) for each in (self, other)]
         with np.errstate(invalid="ignore", divide="ignore"):
             test = logrank(*samples)
         return float(test.statistic), float(test.pvalue)

@@ -2,35 +2,97 @@
 
 from __future__ import annotations
 
-from refugia.cli import options, output
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from refugia.cli import experiment, options, output
+
+if TYPE_CHECKING:
+    from refugia.api.persist import Persistence
+    from refugia.api.sweep import Sweep
+
+Name = Annotated[
+    str,
+    typer.Argument(metavar="SCENARIO", help="A preset, a scenario file or an experiment file."),
+]
+Sweeps = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--sweep",
+        metavar="KEY=VALUES",
+        help="Vary a key over a list, 1,2,5, or a range, FROM:TO:COUNT with optional :log. "
+        "Repeat to cross keys.",
+    ),
+]
+By = Annotated[
+    list[float] | None, typer.Option(metavar="TIME", help="Give the risk by this time. Repeatable.")
+]
+PatchRuns = Annotated[
+    int | None,
+    typer.Option(help="Runs in which to watch each patch. Default: 30, or none in a sweep."),
+]
 
 
 def command(
-    name: options.ScenarioName,
+    name: Name,
     settings: options.Settings = None,
+    sweeps: Sweeps = None,
+    replicates: experiment.Replicates = None,
+    precision: experiment.Precision = None,
+    threshold: experiment.Threshold = None,
+    by: By = None,
+    patch_runs: PatchRuns = None,
     seed: options.Seed = None,
-    engine: options.Engine = "compiled",
-    replicates: options.Replicates = 200,
+    engine: experiment.Engine = None,
     workers: options.Workers = None,
-    out: options.Out = None,
+    scheduler: experiment.Scheduler = None,
+    out: experiment.Out = None,
+    overwrite: options.Overwrite = False,
     as_json: options.Json = False,
 ) -> None:
-    """How long predators and prey coexist."""
-    from refugia.api.persist import persist
+    """Find how long predators and prey coexist, and what changes that."""
+    from abm.scenario.keys import parse_setting
+    from analysis.persistence.factors import parse_sweeps
+    from refugia.api.settings import read_experiment
 
-    scenario, out = options.load(name, settings), out or options.default_out(name, "persist")
-    with output.progress_bar("Simulating") as progress:
-        result = persist(
-            scenario,
-            seed=seed,
-            engine=engine,
-            replicates=replicates,
-            workers=workers,
-            out=out,
-            progress=progress,
-        )
+    scenario, chosen = read_experiment(name, dict(map(parse_setting, settings or [])))
+    chosen = chosen.overridden(
+        sweep=parse_sweeps(sweeps) if sweeps else None,
+        replicates=replicates,
+        precision=precision,
+        threshold=threshold,
+        by=by or None,
+        patch_runs=patch_runs,
+        engine=engine,
+    )
+    out = out or options.default_out(name, "persist" if chosen.sweep is None else "sweep")
+    how = {"seed": seed, "workers": workers, "out": out, "overwrite": overwrite}
+
+    from refugia.api.persist import Persistence, run_persist
+    from refugia.api.sweep import run_sweep
+
+    with experiment.running(out) as progress:
+        run = run_persist if chosen.sweep is None else run_sweep
+        result = run(scenario, chosen, {}, scheduler=scheduler, progress=progress, **how)
     if as_json:
         output.say_json(result.summary() | {"out": out})
         return
-    output.say(*(f"{key}: {value}" for key, value in result.summary().items()))
+    if isinstance(result, Persistence):
+        _say_one(result, bool(chosen.by))
+    else:
+        _say_sweep(result)
     output.say_ending(result.notes, out)
+
+
+def _say_one(result: Persistence, with_risk: bool) -> None:
+    experiment.say_heading(result, f"{result.replicates:,} run{'s' * (result.replicates > 1)}")
+    output.say(*(f"  {line}" for line in result._in_words()))
+    if with_risk:
+        experiment.say_frame(result._risk_in_words(), "risk.csv")
+
+
+def _say_sweep(result: Sweep) -> None:
+    experiment.say_heading(result, f"{result.replicates:,} runs in {len(result.cells):,} cells")
+    table = result._cells_in_words().drop(columns=["censored", "median_time"])
+    experiment.say_frame(table.rename(columns={"replicates": "runs"}), "cells.csv")

@@ -1,0 +1,125 @@
+"""A Dask cluster as a pool of workers. `distributed` is an optional extra, imported only here."""
+
+from __future__ import annotations
+
+import logging
+import pickle
+import time
+import uuid
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError
+from typing import Any
+
+from analysis.workers import run_batch
+from landscapes.errors import InputError
+
+CONNECT_SECONDS = 6.0
+HEADCOUNT_SECONDS = 2.0  # workers come and go
+GO_ON = "Run the same command with the same --out to go on."
+
+log = logging.getLogger("refugia")
+_tasks: dict[str, Any] = {}  # in a worker: the latest task, with the tables that it has built
+
+
+class Cluster:
+    """`scheduler` is an address, or a `distributed.Client` that stays its owner's to close."""
+
+    def __init__(self, scheduler: Any, task: Callable[[Any], Any]) -> None:
+        import cloudpickle
+
+        self._own = isinstance(scheduler, str)
+        self._client = connect(scheduler)
+        self._name, self._size, self._counted = uuid.uuid4().hex, -1, -HEADCOUNT_SECONDS
+        self._running: set[Any] = set()
+        # The result of a task, unlike scattered data, is made again if its worker is lost.
+        self._packed = self._client.submit(bytes, cloudpickle.dumps(task), pure=False)
+
+    def size(self) -> int:
+        if time.monotonic() - self._counted > HEADCOUNT_SECONDS:
+            self._check_connection()
+            try:
+                threads = sum(self._client.nthreads(callback_timeout=CONNECT_SECONDS).values())
+            except OSError:
+                raise _lost_scheduler() from None
+            if self._size and not threads:
+                log.warning("The scheduler has no workers. Waiting for one; Ctrl-C stops.")
+            self._size, self._counted = threads, time.monotonic()
+        return max(self._size, 1)
+
+    def submit(self, items: Sequence[Any]) -> Any:
+        self._check_connection()
+        batch = self._client.submit(_run, self._name, self._packed, items, pure=False)
+        self._running.add(batch)
+        return batch
+
+    def collect(self, batch: Any, seconds: float) -> tuple[list[Any], float] | None:
+        from distributed import KilledWorker, wait
+
+        self._check_connection()
+        try:
+            wait([batch], seconds)
+            results: tuple[list[Any], float] = batch.result()
+        except TimeoutError:
+            return None
+        except (CancelledError, OSError):
+            raise _lost_scheduler() from None
+        except KilledWorker:
+            raise InputError(
+                f"scheduler: workers keep dying on these runs. Give them more memory. {GO_ON}"
+            ) from None
+        except ImportError as error:
+            raise InputError(
+                f"scheduler: a worker cannot run this ({error}). Install the same version of "
+                "Refugia on every worker."
+            ) from None
+        self._running.discard(batch)
+        return results
+
+    def close(self) -> None:
+        if self._client.status == "running":
+            for future in (*self._running, self._packed):
+                future.release()
+        if self._own:
+            self._client.close(timeout=1)
+
+    def _check_connection(self) -> None:
+        if self._client.status != "running":
+            raise _lost_scheduler()
+
+
+def connect(scheduler: Any) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "scheduler: Dask is not installed. Install Refugia's 'cluster' extra, or run: "
+            "pip install distributed"
+        ) from None
+    if isinstance(scheduler, Client):
+        if scheduler.status != "running":
+            raise InputError("scheduler: this Client is closed. Make a new one.")
+        return scheduler
+    if not isinstance(scheduler, str) or not scheduler.strip():  # Dask would start a cluster
+        raise InputError(
+            "scheduler: must be an address such as tcp://127.0.0.1:8786, or a distributed.Client, "
+            f"not {scheduler!r:.40}."
+        )
+    try:
+        return Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError, OverflowError) as error:
+        reason = "nothing answered" if isinstance(error, OSError) else str(error).rstrip(".")
+        raise InputError(
+            f"scheduler: cannot reach a Dask scheduler at {scheduler}: {reason}. Check that it is "
+            "running, and use the address that it printed, such as tcp://127.0.0.1:8786."
+        ) from None
+
+
+def _lost_scheduler() -> InputError:
+    return InputError(f"scheduler: the connection was lost. {GO_ON}")
+
+
+def _run(name: str, packed: bytes, items: Sequence[Any]) -> tuple[list[Any], float]:
+    if (task := _tasks.get(name)) is None:
+        _tasks.clear()
+        task = _tasks[name] = pickle.loads(packed)
+    return run_batch(task, items)

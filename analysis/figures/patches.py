@@ -1,0 +1,104 @@
+"""Persistence patch by patch: occupancy, synchrony against distance, and which patches matter."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import CenteredNorm, LinearSegmentedColormap, Normalize
+from matplotlib.lines import Line2D
+
+from abm.scenario import Scenario
+from analysis.figures import maps, style
+from analysis.persistence.intervals import TAIL
+from landscapes.landscape import Landscape
+
+MOST_BARS = 30
+MOST_NAMES = 40
+
+
+def occupancy_map(
+    landscape: Landscape, patches: pd.DataFrame, species: str, ax: Axes | None = None
+) -> Axes:
+    """`patches` has a row for each patch and species, in the landscape's order."""
+    ax = maps.backdrop(landscape, ax)
+    shares = patches.loc[patches["species"] == species, "occupancy"].to_numpy(float)
+    look = {"array": shares, "cmap": maps.shades(species), "norm": Normalize(0, 1)}
+    drawn = maps.discs(landscape, ax, edgecolors="#777777", linewidths=0.5, **look)
+    label = f"Share of the time with {style.NAMES[species].lower()}"
+    ax.figure.colorbar(drawn, ax=ax, label=label, location="bottom", shrink=0.7, pad=0.02)
+    return ax
+
+
+def synchrony(
+    landscape: Landscape, lines: Mapping[str, tuple[pd.DataFrame, Any]], ax: Axes | None = None
+) -> Axes:
+    """Each line, by name, is a table of distance and correlation with its colour."""
+    ax = style.axes(ax)
+    ax.axhline(0, color=style.MUTED, lw=0.8)
+    for name, (rows, colour) in lines.items():
+        if len(rows):
+            x, band = rows["distance"], (rows["correlation_low"], rows["correlation_high"])
+            ax.plot(x, rows["correlation"], "o-", ms=4, color=colour, label=style.literal(name))
+            ax.vlines(x, *band, color=colour, lw=1.2)
+            ax.fill_between(x, *band, color=colour, alpha=0.15, lw=0)
+    unit = "m" if landscape.geographic else landscape.provenance.distance_unit
+    unit = unit if landscape.located else "links"
+    ax.set_xlabel("Distance between patches" + (f" ({style.literal(unit)})" if unit else ""))
+    ax.set_ylabel("Correlation of their counts")
+    ax.set_xlim(left=0)
+    return ax
+
+
+def _change_label(scenario: Scenario) -> str:
+    return "Change in mean " + style.time_label(scenario).replace("Time", "persistence time", 1)
+
+
+def ranking(scenario: Scenario, table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """The top of the ranking, and the bottom too if it is long."""
+    ax = style.axes(ax)
+    rows = table if len(table) <= MOST_BARS else pd.concat([table[: MOST_BARS - 5], table[-5:]])
+    y = np.arange(len(rows)) + (rows.index >= MOST_BARS - 5) * (len(table) > MOST_BARS)
+    ax.axvline(0, color=style.THEORY, lw=0.8)
+    clear = (rows["p_adjusted"] < 2 * TAIL).to_numpy()
+    for name, chosen, colour in (
+        ("Clear effect", clear, style.PREDATOR),
+        ("Could be chance", ~clear, style.MUTED),
+    ):
+        if chosen.any():
+            own = rows[chosen]
+            ax.hlines(y[chosen], own["change_low"], own["change_high"], color=colour, lw=1.5)
+            ax.plot(own["change"], y[chosen], "o", color=colour, ms=5, label=name)
+    ax.set_yticks(y, [style.literal(patch[:30]) for patch in rows["patch"]], fontsize=9)
+    ax.set(xlabel=f"{_change_label(scenario)}, with 95% interval", ylabel="Patch removed")
+    ax.set_ylim(y[-1] + 0.8, -0.8)
+    ax.figure.legend(frameon=False, loc="outside lower center", ncols=2)
+    return ax
+
+
+def ranking_map(scenario: Scenario, table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    landscape = scenario.patches
+    ax = maps.backdrop(landscape, ax)
+    places = np.array([landscape.index(patch) for patch in table["patch"]])
+    change, clear = np.full(landscape.size, np.nan), np.zeros(landscape.size, bool)
+    change[places], clear[places] = table["change"], table["p_adjusted"] < 2 * TAIL
+    shades = LinearSegmentedColormap.from_list("change", [style.PREDATOR, "#FFFFFF", style.PREY])
+    drawn = maps.discs(
+        landscape,
+        ax,
+        array=np.ma.masked_invalid(change),
+        cmap=shades.with_extremes(bad="#DDDDDD"),
+        norm=CenteredNorm(halfrange=np.nanmax(np.abs(change), initial=0) or 1),
+        edgecolors=np.where(clear, style.THEORY, "#999999"),
+        linewidths=np.where(clear, 2.0, 0.5),
+    )
+    ax.figure.colorbar(drawn, ax=ax, label=_change_label(scenario), shrink=0.7, pad=0.02)
+    for place in places if len(places) <= MOST_NAMES else places[clear[places]][:MOST_NAMES]:
+        name = style.literal(landscape.ids[place][:20])
+        ax.text(*landscape.positions[place], name, ha="center", va="center", fontsize=7.5)
+    ring = {"ls": "", "marker": "o", "ms": 10, "mfc": "white"}
+    keys = [Line2D([], [], mec=style.THEORY, mew=2, label="Clear effect", **ring)]  # type: ignore[arg-type]
+    keys.append(Line2D([], [], mec="#999999", mew=0.5, label="Could be chance", **ring))  # type: ignore[arg-type]
+    ax.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, 0), frameon=False, ncols=2)
+    return ax

@@ -1,0 +1,101 @@
+"""Which figures suit a sweep, and how their panels are laid out."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from abm.laws import SPECIES
+from abm.scenario import Scenario
+from analysis.figures import patches, style, survival, sweeps
+from analysis.figures.sweeps import Levels
+from analysis.persistence.factors import describe, short
+
+MOST_LINES = 7
+MOST_CURVES = 10
+MOST_MAPS = 8
+
+
+def sheets(
+    scenario: Scenario,
+    levels: Levels,
+    cells: pd.DataFrame,
+    curves: pd.DataFrame,
+    synchrony: pd.DataFrame,
+    boundary: pd.DataFrame,
+) -> dict[str, Figure]:
+    drawn, sizes = {}, [len(labels) for labels in levels.values()]
+    if len(sizes) >= 2 and len(cells) <= MOST_MAPS * sizes[0] * sizes[1]:
+        drawn["heat-map"] = _heat_maps(scenario, levels, cells, boundary)
+    if len(sizes) == 1 or (len(sizes) == 2 and min(sizes) <= MOST_LINES):
+        drawn["curves"] = _curves(scenario, levels, cells, boundary)
+    if len(cells) <= MOST_CURVES:
+        drawn["survival"], ax = style.figure(size=(8, 4.2))
+        longest = scenario.model_copy(update={"t_end": max(levels.get("t_end", [scenario.t_end]))})
+        survival.survival_curves(longest, dict(_by_cell(curves, levels)), ", ".join(levels), ax)
+        if len(synchrony):
+            drawn["synchrony"] = _synchrony(scenario, levels, synchrony)
+    for figure in drawn.values():
+        figure.suptitle(style.literal(scenario.title))
+    return drawn
+
+
+def _by_cell(table: pd.DataFrame, levels: Levels) -> Iterator[tuple[str, pd.DataFrame]]:
+    for labels, rows in table.groupby(list(levels), sort=False):
+        yield ", ".join(map(short, labels)), rows
+
+
+def _measures(scenario: Scenario, levels: Levels) -> dict[str, str]:
+    end = "t_end" if "t_end" in levels else f"{scenario.t_end:g}"
+    return {
+        "mean_time": f"Mean {style.time_label(scenario).replace('Time', 'time', 1)}, up to {end}",
+        "survival_at_end": f"Chance of lasting to {end}",
+    }
+
+
+def _curves(
+    scenario: Scenario, levels: Levels, cells: pd.DataFrame, boundary: pd.DataFrame
+) -> Figure:
+    longest_first = dict(sorted(levels.items(), key=lambda factor: -len(factor[1])))
+    measures = _measures(scenario, levels)
+    if "prey_synchrony" in cells:
+        measures["prey_synchrony"] = "Synchrony of the prey"
+    drawn, axes = style.figure(1, len(measures), size=(2.5 + 4 * len(measures), 4.4))
+    for ax, (measure, label) in zip(axes, measures.items(), strict=True):
+        sweeps.curves(cells, longest_first, measure, label, boundary, ax)
+    axes[0].set_ylim(bottom=0)
+    axes[1].set_ylim(-0.02, 1.02)
+    sweeps.shared_legend(axes[0], "".join(list(longest_first)[1:]))
+    return drawn
+
+
+def _heat_maps(
+    scenario: Scenario, levels: Levels, cells: pd.DataFrame, boundary: pd.DataFrame
+) -> Figure:
+    """A row of maps for each combination of any keys after the second."""
+    plane, others = dict(list(levels.items())[:2]), list(levels)[2:]
+    slices: list[Any] = list(cells.groupby(others, sort=False)) if others else [((), cells)]
+    drawn, axes = style.figure(len(slices), 2, size=(11.5, 0.9 + 3.9 * len(slices)), squeeze=False)
+    for row, (labels, rows) in zip(axes, slices, strict=True):
+        for ax, (measure, label) in zip(row, _measures(scenario, levels).items(), strict=True):
+            scale = sweeps.colour_scale(cells[measure], share=measure == "survival_at_end")
+            sweeps.heat_map(rows, plane, measure, label, scale, boundary, ax)
+            ax.set_title(style.literal(describe(dict(zip(others, labels, strict=True)))), size=10)
+    sweeps.shared_legend(max(axes[:, 0], key=lambda ax: len(ax.lines)))
+    return drawn
+
+
+def _synchrony(scenario: Scenario, levels: Levels, synchrony: pd.DataFrame) -> Figure:
+    drawn, axes = style.figure(1, 2, size=(10.5, 4.6), sharey=True)
+    cells = dict(_by_cell(synchrony, levels))
+    for ax, species in zip(axes, SPECIES, strict=True):
+        lines = {
+            name: (rows[rows["species"] == species], colour)
+            for (name, rows), colour in zip(
+                cells.items(), survival.colours(len(cells)), strict=True
+            )
+        }
+        patches.synchrony(scenario.patches, lines, ax).set_title(style.NAMES[species], size=10)
+    sweeps.shared_legend(axes[0], ", ".join(levels))
+    return drawn

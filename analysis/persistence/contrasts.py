@@ -1,0 +1,70 @@
+"""Cells compared: log-rank tests between treatments, and the effect of removing each patch."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtr
+
+from analysis.persistence.factors import Factor, combinations, describe
+from analysis.persistence.intervals import difference, holm
+from analysis.persistence.survival import Survival
+
+ALL_PAIRS = 8  # cells; with more, only neighbours are compared
+
+
+def log_rank_table(factors: Sequence[Factor], curves: Sequence[Survival]) -> pd.DataFrame:
+    """A row for each pair. z is positive where the first persists longer."""
+    names = [describe(labels) for labels in combinations(factors)]
+    pairs = list(itertools.combinations(range(len(curves)), 2)) if len(names) <= ALL_PAIRS else []
+    if not pairs:
+        grid = np.arange(len(curves)).reshape([len(factor.labels) for factor in factors])
+        for axis in range(grid.ndim):
+            lower, upper = np.delete(grid, -1, axis), np.delete(grid, 0, axis)
+            pairs += zip(lower.ravel().tolist(), upper.ravel().tolist(), strict=True)
+    rows = [(names[a], names[b], *curves[b].log_rank(curves[a])) for a, b in sorted(pairs)]
+    table = pd.DataFrame(rows, columns=["first", "second", "z", "p"])
+    return table.assign(p_adjusted=holm(table["p"]))
+
+
+def removal_table(intact: Survival, without: Mapping[str, Survival]) -> pd.DataFrame:
+    """A row for each patch, starting with the one whose loss shortens persistence most."""
+    before, alive_before = intact.mean(), intact.at(intact.t_end)
+    rows = []
+    for patch, curve in without.items():
+        after, alive = curve.mean(), curve.at(curve.t_end)
+        correlation = _correlation(intact, curve)
+        change = difference(after, before, correlation)
+        rows.append(
+            {"patch": patch, **change.columns("change")}
+            | {"p_adjusted": _p_value(change.value, intact, curve, correlation)}
+            | after.columns("mean_time")
+            | difference(alive, alive_before).columns("survival_change")
+            | {"replicates": curve.runs, "extinct": curve.extinct}
+            | {"censored": curve.censored, "limited": curve.limited}
+        )
+    table = pd.DataFrame(rows).sort_values("change", kind="stable", ignore_index=True)
+    table["p_adjusted"] = holm(table["p_adjusted"])
+    table.insert(0, "rank", table["change"].rank(method="min", na_option="bottom").astype(int))
+    return table
+
+
+def _correlation(first: Survival, second: Survival) -> float:
+    """Between the two means: replicates of the same number share their start and their weather."""
+    shared = min(first.runs, second.runs)
+    a, b = first.ends[:shared], second.ends[:shared]
+    if first.limited or second.limited or shared < 4 or not (np.ptp(a) and np.ptp(b)):
+        return 0.0
+    return float(np.corrcoef(a, b)[0, 1]) * shared / math.sqrt(first.runs * second.runs)
+
+
+def _p_value(change: float, first: Survival, second: Survival, correlation: float) -> float:
+    a, b = first.mean_error(), second.mean_error()
+    variance = a**2 + b**2 - 2 * correlation * a * b
+    if not variance > 0:
+        return 1.0 if change == 0 else math.nan
+    return float(2 * stdtr(min(first.runs, second.runs) - 1, -abs(change) / math.sqrt(variance)))

@@ -1,0 +1,193 @@
+"""What `persist`, `sweep` and `rank` share: checking an experiment, and running or resuming it."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from abm.engines import engine_class
+from abm.habitat import Habitat
+from abm.laws import SPECIES
+from abm.scenario import Scenario
+from abm.scenario.checks import check_seed
+from abm.simulation import choose_seed
+from analysis.ensemble import Progress
+from analysis.persistence import summary
+from analysis.persistence.experiment import MAX_RUNS, Plan, Runner, conduct, species_present
+from analysis.persistence.factors import Label, describe
+from analysis.persistence.ledger import Ledger
+from analysis.persistence.summary import Cell
+from analysis.workers import MAX_WORKERS, check_count
+from landscapes.errors import InputError
+from refugia.api.settings import Settings
+from refugia.checkpoint import OR_ELSE, Checkpoint
+from refugia.folder import Folder
+
+MAX_WATCHED = 5_000_000  # patches × patch_runs, in all cells together
+
+
+@dataclass(frozen=True)
+class Done:
+    """An experiment's runs."""
+
+    seed: int
+    cells: list[Cell]
+    notes: list[str]
+    folder: Folder | None  # ready for the results
+
+
+@dataclass(frozen=True)
+class Experiment:
+    command: str
+    scenario: Scenario
+    settings: Settings
+    cells: Sequence[Scenario]
+    levels: Mapping[str, Sequence[Label]] = field(default_factory=dict)  # crossed, they are cells
+    labels: Sequence[Mapping[str, Label]] = ({},)
+    agent_classes: Mapping[str, type] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        settings = self.settings
+        if settings.replicates * len(self.cells) > MAX_RUNS:
+            raise InputError(
+                f"replicates: {settings.replicates:,} in each of {len(self.cells):,} cells is over "
+                f"the limit of {MAX_RUNS:,} runs in all. Use fewer."
+            )
+        if self.agent_classes and settings.engine != "mesa":
+            raise InputError("engine: your own agent classes need engine='mesa'.")
+        patches = sum(cell.patches.size for cell in self.cells)
+        if (settings.patch_runs or 0) * patches > MAX_WATCHED:
+            raise InputError(
+                f"patch_runs: {settings.patch_runs:,} runs of {patches:,} patches is over the "
+                f"limit of {MAX_WATCHED:,} in all. Use fewer."
+            )
+        engine_class(settings.engine, Habitat(self.cells[0]))
+        for cell, labels in zip(self.cells, self.labels, strict=True):
+            try:
+                self._check(cell)
+            except InputError as error:
+                raise InputError(f"at {describe(labels)}: {error}" if labels else error) from None
+
+    def _check(self, cell: Scenario) -> None:
+        habitat = Habitat(cell)
+        engine_class(self.settings.engine, habitat)
+        if not any(species_present(habitat)):
+            raise InputError(
+                "there are no animals to persist. Set prey.initial or predator.initial."
+            )
+        if (last := max(self.settings.by, default=0)) > cell.t_end:
+            raise InputError(f"by: time {last:g} is after t_end, {cell.t_end:g}. Raise t_end.")
+
+    @contextmanager
+    def conducted(
+        self,
+        *,
+        seed: int | None,
+        workers: int | None,
+        scheduler: Any,
+        out: str | Path | None,
+        overwrite: bool,
+        progress: Progress | None,
+    ) -> Iterator[Done]:
+        """Run it, or what is left of it. The folder stays locked until the block ends."""
+        if workers is not None:
+            check_count("workers", workers, MAX_WORKERS)
+            if scheduler is not None:
+                raise InputError("workers: a scheduler uses all of its own. Leave out --workers.")
+        seed = self.scenario.seed if seed is None else check_seed(seed)
+        settings, counts = self.settings, [int(self.settings.replicates)] * len(self.cells)
+        with nullcontext() if out is None else Checkpoint(out, overwrite) as saved:
+            if saved and seed is None:
+                seed = saved.earlier().get("seed")
+            seed = choose_seed(seed, self.scenario)
+            options = settings.engine, settings.threshold, settings.patch_runs or 0
+            plan = Plan(self.cells, seed, *options, self.agent_classes)
+            if saved:
+                counts = self._resume(saved, plan, counts)
+            ledger = saved or Ledger()
+            records = conduct(
+                plan,
+                ledger,
+                counts,
+                precision=settings.precision,
+                workers=workers,
+                scheduler=scheduler,
+                progress=progress,
+            )
+            whole, cells = ledger.whole(), []
+            for index, (scenario, own) in enumerate(zip(self.cells, records, strict=True)):
+                watched = [(index, i) for i in range(min(plan.patch_runs, len(own)))]
+                censuses = [whole.censuses[key] for key in watched if key in whole.censuses]
+                cells.append(Cell(scenario, own, censuses))
+            notes = summary.notes(cells, whole.limit_reached, settings.precision)
+            yield Done(seed, cells, notes, saved.finish([*map(len, records)]) if saved else None)
+
+    def _resume(self, saved: Checkpoint, plan: Plan, counts: list[int]) -> list[int]:
+        identity = {
+            "command": self.command,
+            "sweep": dict(self.levels),
+            "scenario": _fingerprint(self.cells),
+            "seed": plan.seed,
+            "engine": plan.engine,
+            "threshold": plan.threshold,
+            "patch_runs": plan.patch_runs,
+            "set_of_agent_classes": {name: _name(c) for name, c in self.agent_classes.items()},
+        }
+        saved.resume(identity, lambda folder: folder.write_scenario(self.scenario, plan.seed))
+        finished = saved.identity.get("finished", counts)
+        if self.settings.precision is None and max(finished) > counts[0]:
+            raise InputError(
+                f"{saved.path} holds results for {max(finished):,} replicates. Ask for that many "
+                f"or more, {OR_ELSE}."
+            )
+        if self.agent_classes or any(map(_has_functions, self.cells)):
+            _check_functions(saved, plan)
+        return list(map(max, counts, finished))
+
+
+def agent_classes(prey: type | None, predator: type | None) -> dict[str, type]:
+    return {name: kind for name, kind in zip(SPECIES, (prey, predator), strict=True) if kind}
+
+
+def _has_functions(scenario: Scenario) -> bool:
+    return any(callable(value) for _, _, value in scenario._rate_keys())
+
+
+def _check_functions(saved: Checkpoint, plan: Plan) -> None:
+    """A function's name does not show that it was edited, but running it again does."""
+    runner = Runner(plan)
+    for records in saved.by_cell([3] * len(plan.cells)):
+        for record in records.tolist():
+            if runner(record[1] * len(plan.cells) + record[0]).record != record:
+                raise InputError(
+                    f"{saved.path} holds results that your Python functions or classes no longer "
+                    f"give. Put them back as they were, {OR_ELSE}."
+                )
+
+
+def _name(function: Callable[..., Any]) -> str:
+    return str(getattr(function, "__qualname__", type(function).__name__))
+
+
+def _fingerprint(cells: Sequence[Scenario]) -> str:
+    """Of all that affects the runs. A file counts by its contents, so folders can be moved."""
+    digest = hashlib.sha256()
+    landscapes: dict[int, str] = {}
+    for cell in cells:
+        if id(cell.patches) not in landscapes:
+            files = {
+                key: hashlib.sha256(path.read_bytes()).hexdigest()
+                for key, path in cell.landscape.files().items()
+            }
+            spec = cell.landscape.with_files(files).model_dump(exclude_none=True, warnings=False)
+            landscapes[id(cell.patches)] = json.dumps(spec, sort_keys=True)
+        ignored = {"landscape", "title", "description", "time_unit", "seed"}
+        rest = cell.model_dump(exclude=ignored, exclude_defaults=True, warnings=False)
+        digest.update(landscapes[id(cell.patches)].encode())
+        digest.update(json.dumps(rest, sort_keys=True, default=_name).encode())
+    return digest.hexdigest()

@@ -1,0 +1,116 @@
+"""An experiment's settings, from its file's `[experiment]` table and from arguments."""
+
+from __future__ import annotations
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Self
+
+import tomli_w
+from pydantic import ValidationError, field_validator
+
+from abm import presets
+from abm.scenario import Scenario, keys
+from abm.scenario.schedule import MAX_POPULATION
+from analysis.persistence.experiment import MAX_RUNS
+from analysis.persistence.factors import flatten
+from analysis.workers import check_count
+from landscapes.errors import InputError
+from landscapes.schema import Table, number_between
+from landscapes.text import read_text
+
+FILE_KEYS = tuple(f"landscape.{key}" for key in ("path", "links", "prey.links", "predator.links"))
+
+
+class Settings(Table):
+    replicates: Any = 200
+    precision: Any = None
+    threshold: Any = 0
+    by: Any = ()
+    patch_runs: Any = None
+    engine: str = "compiled"
+    sweep: Any = None
+
+    @field_validator("precision")
+    @classmethod
+    def _fraction(cls, value: Any) -> float:
+        try:
+            return number_between(1e-4, 0.999)(value)
+        except ValueError:
+            raise ValueError(
+                f"must be a fraction from 0.0001 to 0.999, such as 0.05 for ±5%, not {value!r:.40}"
+            ) from None
+
+    @field_validator("threshold", "patch_runs")
+    @classmethod
+    def _whole(cls, value: Any) -> int:
+        if isinstance(value, bool) or not hasattr(value, "__index__"):
+            raise ValueError(f"must be a whole number, not {value!r:.40}")
+        return int(number_between(0, MAX_POPULATION)(value))
+
+    @field_validator("by")
+    @classmethod
+    def _times(cls, value: Any) -> tuple[float, ...]:
+        several = hasattr(value, "__iter__") and not isinstance(value, str)
+        return tuple(map(number_between(0, 1e12), value if several else [value]))
+
+    def overridden(self, **given: Any) -> Self:
+        """With each of these that is not None."""
+        values = {name: getattr(self, name) for name in self.model_fields_set}
+        try:
+            settings = type(self)(**values | {k: v for k, v in given.items() if v is not None})
+        except ValidationError as error:
+            raise InputError(keys.explain(error)) from None
+        check_count("replicates", settings.replicates, MAX_RUNS)
+        return settings
+
+
+def read_experiment(
+    source: Scenario | str | Path, changes: Mapping[str, Any] | None = None
+) -> tuple[Scenario, Settings]:
+    """A scenario, with its `[experiment]` table if it is a file that has one."""
+    tables = _tables(source)
+    if "experiment" not in tables:
+        return Scenario.load(source, changes), Settings()
+    assert isinstance(source, str | Path)
+    path, table = Path(source), tables.pop("experiment")
+    if not isinstance(table, dict):
+        raise InputError(f"{path}: experiment: must be a table, [experiment], with its keys below.")
+    base = table.pop("scenario", None)
+    try:
+        if base is not None and not isinstance(base, str):
+            raise InputError("scenario: must be a preset's name or a path, in quotes.")
+        settings = Settings().overridden(**_anchored(table, path.parent))
+    except InputError as error:
+        raise InputError(f"{path}: in [experiment]: {error}") from None
+    if base is None:
+        return Scenario._parse(tomli_w.dumps(tables), str(path), path.parent, changes), settings
+    if not presets.exists(base) and (Path(base).suffix or (path.parent / base).exists()):
+        base = path.parent / base
+    try:
+        own = flatten(_anchored(tables, path.parent))
+        return Scenario.load(base, own | dict(changes or {})), settings
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _tables(source: Any) -> dict[str, Any]:
+    """A file's tables. `Scenario.load` says what is wrong with any other source."""
+    if not isinstance(source, str | Path) or (isinstance(source, str) and presets.exists(source)):
+        return {}
+    try:
+        return tomllib.loads(read_text(Path(source)))
+    except (ValueError, RecursionError):
+        return {}
+
+
+def _anchored(value: Any, folder: Path, key: str = "") -> Any:
+    """The same tables, with the landscape's files found from the experiment's own folder."""
+    if isinstance(value, dict):
+        return {name: _anchored(item, folder, f"{key}.{name}") for name, item in value.items()}
+    if not key.endswith(FILE_KEYS):
+        return value
+    if isinstance(value, list):
+        return [_anchored(item, folder, key) if isinstance(item, str) else item for item in value]
+    return str(folder / Path(value).expanduser()) if isinstance(value, str) else value

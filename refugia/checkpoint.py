@@ -1,0 +1,166 @@
+"""An experiment's finished runs on disk, so that it can go on after any kind of stop.
+
+`checkpoint/` in the results folder holds what the experiment is, and its runs in chunks. Each file
+appears whole or not at all, and a run that two chunks hold counts once.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import zipfile
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from filelock import FileLock, Timeout
+
+from analysis.persistence.census import Census
+from analysis.persistence.ledger import RECORD, Chunk, Ledger
+from landscapes.errors import InputError
+from refugia.folder import FORMAT, MANIFEST, PARTIAL, Folder
+
+HOME = "checkpoint"
+IDENTITY, WHOLE = f"{HOME}/experiment.json", f"{HOME}/runs.npz"
+OR_ELSE = "choose another --out, or pass --overwrite to replace them"
+
+
+class Checkpoint(Ledger):
+    """Use it in a `with` block, during which no other process can write to the folder."""
+
+    def __init__(self, path: str | Path, overwrite: bool = False) -> None:
+        super().__init__()
+        self.folder = Folder(path)
+        self.path, self._home, self._overwrite = self.folder.path, Path(path, HOME), overwrite
+        if not self._home.is_dir():
+            Folder.fresh(path, overwrite)
+        self.identity: dict[str, Any] = {}
+        self._unbegun: Callable[[Folder], object] | None = None
+        self._chunks_written = 0
+
+    def __enter__(self) -> Self:
+        self._made = [place for place in (self._home, *self._home.parents) if not place.exists()]
+        self._lock = FileLock(self._home / ".lock")
+        try:
+            self._home.mkdir(parents=True, exist_ok=True)
+            self._lock.acquire(timeout=0)
+        except Timeout:
+            raise InputError(
+                f"another process is writing to {self.path}. Wait for it, or choose another --out."
+            ) from None
+        except OSError as error:
+            raise InputError(
+                f"cannot write to {self.path}: {error.strerror}. Choose another folder with --out."
+            ) from None
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._lock.release()
+        if self._made and not (self.path / IDENTITY).exists():  # leave nothing if nothing was done
+            with contextlib.suppress(OSError):
+                Path(self._lock.lock_file).unlink(missing_ok=True)
+                for place in self._made:
+                    place.rmdir()
+
+    def earlier(self) -> dict[str, Any]:
+        """What the folder's experiment is, if there is one to go on with."""
+        if self._overwrite:
+            return {}
+        if (identity := read_identity(self.path)) is None and (self.path / MANIFEST).exists():
+            raise InputError(f"{self.path} holds other results. To go on, {OR_ELSE}.")
+        return identity or {}
+
+    def resume(self, identity: Mapping[str, Any], begin: Callable[[Folder], object]) -> None:
+        """Take up the saved runs. `begin` writes what belongs with the first chunk, if none are."""
+        earlier = self.earlier()
+        for key, value in json.loads(json.dumps(identity)).items() if earlier else ():
+            if earlier.get(key) != value:
+                was = f": {earlier.get(key)}" if isinstance(earlier.get(key), int) else ""
+                raise InputError(
+                    f"{self.path} holds results for a different {key.replace('_', ' ')}{was}. "
+                    f"Give the same one to go on, {OR_ELSE}."
+                )
+        self.identity, self._unbegun = {"format": FORMAT, **earlier, **identity}, begin
+        if earlier:
+            for chunk in read_chunks(self.path):
+                super().add(chunk)
+
+    def add(self, chunk: Chunk) -> None:
+        self._begin()
+        while (self.path / (name := f"{HOME}/chunk-{self._chunks_written:06d}.npz")).exists():
+            self._chunks_written += 1
+        self._write(name, chunk)
+        super().add(chunk)
+
+    def finish(self, counts: Sequence[int]) -> Folder:
+        """Merge the chunks, and give the folder in which to write the results."""
+        self._begin()
+        if chunks := list(self._home.glob("chunk-*.npz")):
+            self._write(WHOLE, self.whole())
+            for path in chunks:
+                path.unlink()
+        self.identity["finished"] = list(counts)
+        self._write_identity()
+        # Without a manifest, tables of which only some are new are never read as results.
+        (self.path / MANIFEST).unlink(missing_ok=True)
+        self.folder.written = [name for name in self.folder.written if "/chunk-" not in name]
+        self.folder.written.append(WHOLE)
+        return self.folder
+
+    def _begin(self) -> None:
+        """Nothing is changed until there is something to keep."""
+        if self._unbegun is None:
+            return
+        stale = [*self.path.glob(f"{PARTIAL}*"), *self._home.glob(f"{PARTIAL}*")]
+        replaced = []
+        if not self.earlier():
+            stale += [self.path / IDENTITY, *self._home.glob("*.npz")]
+            replaced = [MANIFEST, *self.folder._listed_files()]
+        for path in stale:
+            path.unlink(missing_ok=True)
+        self._unbegun(self.folder)
+        for name in replaced:
+            inside = (self.path / name).resolve().is_relative_to(self.path.resolve())
+            if inside and name not in self.folder.written:
+                (self.path / name).unlink(missing_ok=True)
+        self._write_identity()
+        self._unbegun, self._overwrite = None, False
+
+    def _write_identity(self) -> None:
+        self.folder.write(IDENTITY, json.dumps(self.identity) + "\n")
+
+    def _write(self, name: str, chunk: Chunk) -> None:
+        arrays: dict[str, Any] = {"records": chunk.records, "limit_reached": chunk.limit_reached}
+        arrays["watched"] = np.array(list(chunk.censuses), np.int64)
+        for place, census in enumerate(chunk.censuses.values()):
+            arrays |= {f"{field}-{place}": array for field, array in census._asdict().items()}
+        with self.folder.replacing(name) as path, path.open("wb") as file:
+            np.savez(file, **arrays)
+
+
+def read_identity(folder: Path) -> dict[str, Any] | None:
+    try:
+        identity = dict(json.loads((folder / IDENTITY).read_bytes()))
+    except FileNotFoundError:
+        return None
+    except (OSError, ValueError, TypeError):
+        raise InputError(f"{folder / IDENTITY} is damaged. To start again, {OR_ELSE}.") from None
+    if identity.get("format") != FORMAT:
+        raise InputError(f"{folder} is not in format {FORMAT}. Upgrade Refugia to open it.")
+    return identity
+
+
+def read_chunks(folder: Path) -> list[Chunk]:
+    """A damaged chunk is passed over, so that its runs are simply done again."""
+    chunks = []
+    for path in sorted((folder / HOME).glob("[!.]*.npz")):
+        damage = OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile
+        with contextlib.suppress(*damage), path.open("rb") as file, np.load(file) as arrays:
+            censuses = {
+                (cell, replicate): Census(*(arrays[f"{name}-{place}"] for name in Census._fields))
+                for place, (cell, replicate) in enumerate(arrays["watched"].tolist())
+            }
+            records = arrays["records"].astype(RECORD, casting="equiv")
+            chunks.append(Chunk(records, censuses, str(arrays["limit_reached"])))
+    return chunks

@@ -1,0 +1,76 @@
+"""What `persist` and `rank` share: their options, and what is said when they are stopped."""
+
+from __future__ import annotations
+
+import logging
+import shlex
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from refugia.cli import output
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from refugia.api.result import Result
+
+MOST_ROWS = 25
+
+Replicates = Annotated[int | None, typer.Option(help="Independent runs. Default: 200.")]
+Engine = Annotated[
+    str | None, typer.Option(metavar="mesa|compiled", help="Default: compiled, which is faster.")
+]
+Precision = Annotated[
+    float | None,
+    typer.Option(
+        metavar="FRACTION", help="Add runs until the mean time is known this well: 0.05 is ±5%."
+    ),
+]
+Threshold = Annotated[
+    int | None, typer.Option(metavar="COUNT", help="A total this low counts as extinct.")
+]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+Out = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="DIR", help="Results folder, or one to go on with. Default: new, in runs/."
+    ),
+]
+
+
+@contextmanager
+def running(out: Path) -> Iterator[Callable[[float], None] | None]:
+    """A progress bar, and on Ctrl-C the way to go on."""
+    logging.getLogger("distributed").disabled = True  # its tracebacks repeat our own messages
+    try:
+        with output.progress_bar("Simulating") as progress:
+            yield progress
+    except KeyboardInterrupt:
+        if (out / "checkpoint" / "experiment.json").exists():
+            again = f"run the same command with --out {shlex.quote(str(out))}"
+            print(f"Stopped. The finished runs are saved. To go on, {again}", file=sys.stderr)
+        raise
+
+
+def say_heading(result: Result, runs: str) -> None:
+    title = result.scenario.title or "Persistence"
+    output.say(
+        f"{title}: {runs} on the {result.engine} engine, seed {result.seed}. "
+        "Brackets hold 95% intervals."
+    )
+
+
+def say_frame(table: pd.DataFrame, whole: str) -> None:
+    """The first rows of a table, which is all in the file `whole`."""
+    from analysis.report import cell
+
+    columns = [name if "." in name else name.replace("_", " ") for name in table.columns]
+    rows = table.head(MOST_ROWS).itertuples(index=False)
+    output.say_table(columns, ([cell(value) for value in row] for row in rows))
+    if len(table) > MOST_ROWS:
+        output.say(f"These are the first {MOST_ROWS} of {len(table):,} rows in {whole}.")

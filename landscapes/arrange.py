@@ -3,8 +3,11 @@
 import numpy as np
 
 from landscapes.landscape import Floats, Links
+from landscapes.routes import Routes
+from landscapes.schema import LARGEST
 
 MOST_FOR_SPRINGS = 150  # a spring layout costs the square of the patches
+MOST_FOR_SCALING = 1_000  # and this the cube
 PIVOTS = 12
 
 
@@ -27,6 +30,25 @@ def arrange(*species: Links) -> Floats:
     return np.asarray(positions / np.ptp(positions, axis=0).max() * np.sqrt(size))
 
 
+def from_distances(size: int, routes: Routes | None) -> Floats | None:
+    """The flat map that best fits the distances between all pairs, if they are all known."""
+    if routes is None or routes.distance is None or routes.directed:
+        return None
+    if not 2 < size <= MOST_FOR_SCALING or len(routes.distance) != size * (size - 1) // 2:
+        return None
+    distance = np.zeros((size, size))
+    distance[routes.source, routes.target] = routes.distance
+    if not 0 < distance.max() <= LARGEST:
+        return None
+    values, axes = np.linalg.eigh(-_centred((distance + distance.T) ** 2) / 2)
+    return np.asarray(axes[:, :-3:-1] * np.sqrt(np.maximum(values[:-3:-1], 0)))
+
+
+def _centred(squares: Floats) -> Floats:
+    squares = squares - squares.mean(axis=0)
+    return np.asarray(squares - squares.mean(axis=1, keepdims=True))
+
+
 def _by_pivots(size: int, source: np.ndarray, target: np.ndarray) -> Floats:
     """Scaling of the steps to a few far-apart patches (Brandes and Pich 2007), in linear time."""
     from scipy.sparse import csr_array
@@ -40,9 +62,7 @@ def _by_pivots(size: int, source: np.ndarray, target: np.ndarray) -> Floats:
         nearest = np.minimum(nearest, steps)
         rows.append(steps)
     steps = np.transpose(rows)
-    squares = np.minimum(steps, steps[np.isfinite(steps)].max() + 1) ** 2
-    squares -= squares.mean(axis=0)
-    squares -= squares.mean(axis=1, keepdims=True)
+    squares = _centred(np.minimum(steps, steps[np.isfinite(steps)].max() + 1) ** 2)
     axes = np.linalg.eigh(squares.T @ squares).eigenvectors[:, :-3:-1]
     positions = squares @ axes
     positions /= np.ptp(positions, axis=0).max() or 1

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from landscapes.arrange import arrange
+from landscapes.arrange import arrange, from_distances
 from landscapes.errors import InputError
 from landscapes.landscape import SPECIES, Floats, Landscape, Links, Provenance
 from landscapes.movement import TAIL, Movement
@@ -39,8 +39,11 @@ class Survey:
                 for name, routes, movement in zip(SPECIES, self.routes, movements, strict=True)
             )
         self.provenance.notes[:] = dict.fromkeys(self.provenance.notes)
+        positions = self.positions
+        if positions is None:
+            positions = from_distances(self.size, self.routes[0])
         return Landscape(
-            arrange(prey, predator) if self.positions is None else self.positions,
+            arrange(prey, predator) if positions is None else positions,
             prey,
             predator,
             self.area,

@@ -13,7 +13,7 @@ from landscapes.summary import Connectivity
 
 COLOURED = style.SERIES[:5]  # the largest components
 MOST_LABELS, LONGEST_LABEL = 40, 16
-SMALLEST_DISC = 0.3  # of the largest one's width
+SMALLEST_DISC = 0.35  # of the largest one's width
 
 
 def component_map(
@@ -29,7 +29,7 @@ def component_map(
         colours[isolated] = edges[isolated]  # dots have no outline
     width = np.maximum(np.sqrt(landscape.areas / landscape.areas.max()), SMALLEST_DISC)
     # Few patches leave room for their labels; among many, the largest may spread a little.
-    width *= 0.45 if landscape.size <= MOST_LABELS else 1.6 if np.ptp(width) else 0.9
+    width *= 0.45 if landscape.size <= MOST_LABELS else 1.6 if np.ptp(width) else 0.7
     maps.discs(
         landscape, ax, width, facecolors=colours[group], edgecolors=edges[group], linewidths=0.6
     )

@@ -1,7 +1,6 @@
 """Finding the table among a file's titles and comments."""
 
 from collections.abc import Collection
-from itertools import zip_longest
 
 from landscapes.errors import InputError
 from landscapes.files.cells import Cells, check_cells, is_comment, split_text, usual_width
@@ -58,20 +57,20 @@ def to_sheet(cells: Cells, known: Collection[str], decimal: str | None) -> Sheet
         notes.append(f"Skipped {above} line(s) of title or comment at the top of {cells.name}.")
 
     body = [
-        (line, row)
-        for line, row in zip(cells.lines[first:], cells.rows[first:], strict=True)
+        place
+        for place, row in enumerate(cells.rows[first:], start=first)
         if not is_comment(row) or _is_data(row, width, cells.delimiter)  # an id may be "#12"
     ]
     if not body:
         raise InputError(f"{cells.name}: has no rows below its header. Add some.")
     if comments := len(cells.rows) - first - len(body):
         notes.append(f"Skipped {comments} comment line(s) among the rows of {cells.name}.")
-    lines, rows = zip(*body, strict=True)
+    lines, rows = [cells.lines[place] for place in body], [cells.rows[place] for place in body]
 
     if header is not None and len(header) == width - 1 and _has_row_names(rows, width):
         header = ["", *header]
     names = header or [f"V{i + 1}" for i in range(width)]
-    for line, row in body:
+    for line, row in zip(lines, rows, strict=True):
         # With spaces between cells, nothing shows which cell a short row lacks.
         if len(row) > len(names) or (cells.delimiter == " " and len(row) < len(names)):
             raise InputError(
@@ -79,9 +78,10 @@ def to_sheet(cells: Cells, known: Collection[str], decimal: str | None) -> Sheet
                 "columns. Write NA for a missing value, and quote text that holds the separator."
             )
     check_cells(len(names) * len(rows), cells.name)
+    columns = ([row[i] if i < len(row) else "" for row in rows] for i in range(len(names)))
     filled = [
         (" ".join(name.split()), column)
-        for name, *column in zip_longest(names, *rows, fillvalue="")
+        for name, column in zip(names, columns, strict=True)
         if name or any(column)
     ]
     return Sheet(
@@ -141,6 +141,6 @@ def _is_data(row: list[str], width: int, delimiter: str | None) -> bool:
     return fits and any(map(is_number, row))
 
 
-def _has_row_names(rows: tuple[list[str], ...], width: int) -> bool:
+def _has_row_names(rows: list[list[str]], width: int) -> bool:
     """R leaves the column of row names out of the header."""
     return len({row[0] for row in rows}) == len(rows) and max(map(len, rows)) == width

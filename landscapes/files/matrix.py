@@ -117,7 +117,8 @@ def as_matrix(cells: Cells, known: Collection[str], spec: LandscapeSpec) -> Matr
         above, body = rows[:-size], rows[-size:]
         values = [row[labelled:] for row in body]
         names = [row[0] for row in body] if labelled else None
-        header = above.pop()[-size:] if above and len(above[-1]) - size in (0, 1) else None
+        headed = above and len(above[-1]) - size in (0, labelled) and not _is_prose(above[-1])
+        header = above.pop()[-size:] if headed else None
         if (
             _is_square(values, any_diagonal=spec.matrix == "weight")
             and not any(len(row) >= size and _is_values(row[1:]) for row in above)
@@ -132,6 +133,11 @@ def as_matrix(cells: Cells, known: Collection[str], spec: LandscapeSpec) -> Matr
 
 def _is_values(cells: list[str]) -> bool:
     return all(is_number(cell) or is_missing(cell) for cell in cells[:3])
+
+
+def _is_prose(row: list[str]) -> bool:
+    """With spaces between cells, a title may have as many words as the matrix has columns."""
+    return any(word.endswith((",", ":")) for word in row[1:])
 
 
 def _is_square(rows: list[list[str]], any_diagonal: bool) -> bool:
@@ -186,6 +192,8 @@ def _matrix(
     placeholders = [f"V{i + 1}" for i in range(size)]
     if header == placeholders and names in (None, [name[1:] for name in placeholders]):
         names = header = None  # what R writes for a matrix without names
+    if header and not names:
+        cells.notes.append(f"The matrix's ids are from the line above it: '{header[0]}' and so on.")
     names = names or header
     if names is not None and len(set(names)) < size:
         name = next(name for name in names if names.count(name) > 1)

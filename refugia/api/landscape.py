@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeGuard
 
 import numpy as np
 from pydantic import ValidationError
@@ -97,7 +97,8 @@ class LandscapeReport:
 
         built, joined = self._landscape, self._summary.species
         panels = 1 if built.prey_links is built.predator_links else 2
-        drawn, axes = style.figure(1, panels, size=(7.5 * panels, 6), squeeze=False)
+        drawn, axes = style.figure(1, panels, size=(8.5 * panels, 6), squeeze=False)
+        drawn.set_layout_engine("compressed")  # leaves room for a legend beside equal axes
         for species, links, ax in zip(SPECIES, built.links, axes.flat, strict=False):
             component_map(built, links, joined[species], ax)
             whose = "" if panels == 1 else f", for the {style.NAMES[species].lower()}"
@@ -120,6 +121,7 @@ class LandscapeReport:
 
 def landscape(
     source: str | Path | Scenario | nx.Graph | dict[str, Any],
+    /,
     *,
     out: str | Path | None = None,
     overwrite: bool = False,
@@ -147,7 +149,7 @@ def landscape(
     return report
 
 
-def is_scenario(source: object) -> bool:
+def is_scenario(source: object) -> TypeGuard[Scenario | str | Path]:
     if isinstance(source, str) and presets.exists(source) and not Path(source).is_file():
         return True
     is_toml = isinstance(source, str | Path) and Path(source).suffix.lower() == ".toml"

@@ -94,6 +94,8 @@ def test_doubtful_links_name_the_place_and_the_remedy(read, links, message):
     [
         ("0\t5.5\t9\r5.5\t0\t7\r9\t7\t0", "123"),
         ("Distances\n0 5,5 9\n5,5 0 7\n9 7 0\n", "123"),
+        ("Metres between all patches\n0 5.5 9\n5.5 0 7\n9 7 0\n", "123"),
+        ("Upper valley, 2021\n0 5.5 9\n5.5 0 7\n9 7 0\n", "123"),
         ("NA,5.5,9\n5.5,NA,7\n9,7,NA\n", "123"),
         ("Inf,5.5,9\n5.5,Inf,7\n9,7,Inf\n", "123"),
         ("0\n5.5,0\n9,7,0\n", "123"),
@@ -140,3 +142,9 @@ def test_a_directed_matrix_of_weights(read):
 def test_a_key_with_nothing_to_act_on_is_refused(read):
     with pytest.raises(InputError, match="weight needs a table of links"):
         read("x,y\n0,1\n1,1\n", weight="w", neighbours=1)
+
+
+def test_a_matrix_is_drawn_to_scale(read):
+    landscape = read("0,3,4,5\n3,0,5,4\n4,5,0,3\n5,4,3,0\n", neighbours=1)
+    assert not landscape.located
+    assert landscape.distances_from(0) == pytest.approx([0, 3, 4, 5])

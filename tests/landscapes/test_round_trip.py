@@ -11,20 +11,13 @@ from typing import NamedTuple
 
 import networkx as nx
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from landscapes.errors import InputError
 from tests.landscapes.helpers import arcs, build, workbook
 
-seeded = settings(
-    derandomize=True,
-    database=None,
-    deadline=None,
-    max_examples=40,
-    report_multiple_bugs=False,
-    suppress_health_check=list(HealthCheck),
-)
+seeded = settings(max_examples=40, report_multiple_bugs=False)
 IDS = ["007", "7", "NA", "null", "1e5", "-3", "Étang", "Old Wood", "a,b", "c;d", 'e"f', "=A1", "B2"]
 RULE = {"max_distance": 900.001, "kernel": "exponential", "scale": 500}
 
@@ -75,9 +68,12 @@ def spellings(draw):
         if delimiter == "xlsx":
             text = [[f" {c}" if str(c).startswith("=") else c for c in row] for row in rows]
             return workbook(Sheet=[*title, *text])
+        # Between spaces, a bare "c;d" in most rows would make the separator itself uncertain.
+        risky = delimiter == " " and any(cell in ("a,b", "c;d") for row in rows for cell in row)
+        quotes = csv.QUOTE_ALL if risky else quoting
         out = io.StringIO()
         out.writelines("".join(row) + ending for row in title)
-        csv.writer(out, delimiter=delimiter, quoting=quoting, lineterminator=ending).writerows(
+        csv.writer(out, delimiter=delimiter, quoting=quotes, lineterminator=ending).writerows(
             [
                 (cell if isinstance(cell, str) else repr(cell).replace(".", mark)) + padding
                 for cell in row

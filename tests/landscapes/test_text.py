@@ -1,7 +1,7 @@
 import codecs
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from landscapes import text
@@ -48,7 +48,6 @@ def test_other_ids_are_unchanged(name):
     assert csv_safe(name) == name
 
 
-@settings(derandomize=True, database=None, deadline=None)
 @given(st.text("'=-+@ \t1a", max_size=5))
 def test_escaping_has_an_exact_inverse(name):
     assert from_csv_safe(csv_safe(name)) == name

@@ -12,7 +12,6 @@ from landscapes.landscape import Landscape, Links
 from landscapes.summary import Connectivity
 
 COLOURED = style.SERIES[:5]  # the largest components
-MOST_LABELS, LONGEST_LABEL = 40, 16
 SMALLEST_DISC = 0.35  # of the largest one's width
 
 
@@ -28,17 +27,16 @@ def component_map(
     if landscape.size > maps.MOST_DISCS:
         colours[isolated] = edges[isolated]  # dots have no outline
     width = np.maximum(np.sqrt(landscape.areas / landscape.areas.max()), SMALLEST_DISC)
-    # Few patches leave room for their labels; among many, the largest may spread a little.
-    width *= 0.45 if landscape.size <= MOST_LABELS else 1.6 if np.ptp(width) else 0.7
+    if landscape.size > maps.MOST_DISCS:
+        width *= 3  # or they would be less than a pixel
+    elif landscape.size > maps.MOST_NAMES and np.ptp(width):
+        width *= 1.6  # with no names to cover, the few largest may spread
+    else:
+        width *= 0.8
     maps.discs(
         landscape, ax, width, facecolors=colours[group], edgecolors=edges[group], linewidths=0.6
     )
 
-    if landscape.size <= MOST_LABELS:
-        above = width * maps.patch_diameter(landscape) / 2 / float(ax.get_aspect())
-        for name, (x, y), rise in zip(landscape.ids, landscape.positions, above, strict=True):
-            label = style.literal(name[:LONGEST_LABEL])
-            ax.text(x, y + rise, label, ha="center", va="bottom", fontsize=8, zorder=3)
     if landscape.located and landscape.provenance.columns:
         _show_coordinates(landscape, ax)
 

@@ -16,7 +16,7 @@ def files_in(folder: Path) -> dict[str, Path]:
     if len(files) == 1:
         return {"path": files[0]}
     if len(files) == MOST_FILES:
-        keys = {"links" if _holds_links(path) else "path": path for path in files}
+        keys = {"links" if holds_links(path) else "path": path for path in files}
         if len(keys) == MOST_FILES:
             return keys
     raise InputError(
@@ -25,6 +25,6 @@ def files_in(folder: Path) -> dict[str, Path]:
     )
 
 
-def _holds_links(path: Path) -> bool:
+def holds_links(path: Path) -> bool:
     table, _ = open_file(str(path), LandscapeSpec(kind="file", path=str(path)))
     return table is None or (not table.sheet.headed and len(table.sheet.header) == 3)

@@ -15,7 +15,7 @@ from pydantic import ValidationError
 from abm.scenario import Scenario
 from abm.scenario.keys import explain
 from landscapes.errors import InputError
-from landscapes.files.pair import _holds_links
+from landscapes.files.pair import holds_links
 from landscapes.spec import LandscapeSpec
 from refugia.app.settings import check_patches
 
@@ -61,7 +61,7 @@ class Shelf:
         """Which of these files holds the patches, as `path`, and which the `links`."""
         if len(names) == 1:
             return {"path": names[0]}
-        roles = {"links" if _holds_links(self._paths[name]) else "path": name for name in names}
+        roles = {"links" if holds_links(self._paths[name]) else "path": name for name in names}
         if len(roles) < len(names):
             raise InputError(
                 f"{', '.join(names)} are not one file of patches and one of links. Under "

@@ -146,7 +146,7 @@ class Habitat:
 def select(rates: Record, patches: Any) -> Record:
     """The rates of one patch, as Python floats, or of an array of patches."""
     values = [getattr(rates, field.name) for field in fields(rates)]
-    pick = float if isinstance(patches, int) else np.asarray
+    pick: Any = float if isinstance(patches, int) else np.asarray
     return type(rates)(*(pick(v[patches]) if isinstance(v, np.ndarray) else v for v in values))
 
 

@@ -29,8 +29,8 @@ def routes(habitat: Habitat, species: int) -> Routes:
         running -= np.append(0.0, running)[links.start[links.source]]
     return Routes(
         links.start.astype(np.int32),
-        np.require(links.target, np.int32, "CW"),
+        np.require(links.target, np.int32, ["C", "W"]),
         running,
-        np.empty(0) if links.survival is None else np.require(links.survival, float, "CW"),
+        np.empty(0) if links.survival is None else np.require(links.survival, float, ["C", "W"]),
         np.empty(0, np.int32) if links.everyone is None else links.everyone,
     )

@@ -118,7 +118,7 @@ class Simulation:
         raise NotImplementedError
 
     def _turnover(self) -> NDArray[np.void]:
-        """`TURNOVER` records, whose time counts each gain as minus its time and each loss as plus."""
+        """`TURNOVER` records, whose `time` is the losses' times less the gains'."""
         raise NotImplementedError
 
     def _populate(self, counts: Counts) -> None:

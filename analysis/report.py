@@ -53,10 +53,13 @@ class Report:
         if len(table) > MOST_ROWS:
             self.text(f"These are the first {MOST_ROWS} of {len(table):,} rows.")
 
-    def figure(self, figure: Figure, caption: str) -> None:
-        data = base64.b64encode(style.png(figure)).decode()
+    def figure(self, figure: Figure, caption: str) -> bytes:
+        """Returns the PNG, so that saving it too does not draw it twice."""
+        image = style.png(figure)
+        data = base64.b64encode(image).decode()
         width = round(figure.get_figwidth() * 96)
         self.blocks.append({"kind": "figure", "data": data, "caption": caption, "width": width})
+        return image
 
     def equations(self, lines: Sequence[str]) -> None:
         """Lines in the TeX that Matplotlib reads, without dollar signs."""

@@ -86,7 +86,8 @@ class Folder:
                 partial.unlink(missing_ok=True)
         except OSError as error:
             raise InputError(
-                f"cannot write {final}: {error.strerror or error}. Make room, or choose another --out."
+                f"cannot write {final}: {error.strerror or error}. "
+                "Make room, or choose another --out."
             ) from None
         self.written.append(name)
 

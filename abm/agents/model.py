@@ -135,7 +135,8 @@ class Model(Simulation, mesa.Model):
         self._start_mesa()
         habitat = self.habitat
         self.events = self.blocked = 0
-        self._totals, self._lowest = [0, 0], counts.sum(axis=0).tolist()
+        self._totals = [0, 0]
+        self._lowest: list[int] = counts.sum(axis=0).tolist()
         self._changed: dict[Patch, None] = {}
         self._queue: list[tuple[float, int, Any]] = []  # time, ticket, and a patch or an invasion
         self._tickets = count(1)

@@ -57,7 +57,7 @@ class Occupants:
 
 
 class Patch(Cell):
-    """A patch of individuals. `prey` and `predators` are live lists: read them, do not change them."""
+    """A patch of individuals. `prey` and `predators` are live lists, for reading only."""
 
     model: Model
     rates: Any
@@ -86,7 +86,7 @@ class Patch(Cell):
     @property
     def name(self) -> str:
         """The patch's id in the landscape. `coordinate` is its number."""
-        return self.model.habitat.landscape.ids[self.coordinate]  # type: ignore[no-any-return]
+        return self.model.habitat.landscape.ids[self.coordinate]
 
     @property
     def area(self) -> float:
@@ -202,7 +202,8 @@ class Patch(Cell):
         if there is None:
             return False
         if model._choosy[species]:
-            going = willingness(self.rates, species, *self._densities(), *there._densities(), SHARP)
+            (h, p), (h_there, p_there) = self._densities(), there._densities()
+            going = willingness(self.rates, species, h, p, h_there, p_there, SHARP)
             if self.random.random() * (model.most_willing if species else 1.0) >= going:
                 return False
         if survival == 1 or self.random.random() < survival:

@@ -85,7 +85,7 @@ class Resident:
 
     @cell.setter
     def cell(self, patch: Patch | None) -> None:
-        # Mesa's versions differ in whether they leave or arrive first, and `_slot` needs this order.
+        # Mesa's versions differ in whether they leave or arrive first; `_slot` needs this order.
         if self._mesa_cell is not None:
             self._mesa_cell.dismiss(self)
         self._mesa_cell = patch

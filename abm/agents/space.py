@@ -24,7 +24,7 @@ def network(habitat: Habitat, random: Random) -> Any:
 
 
 def _graph(habitat: Habitat) -> Any:
-    """Dispersal reads `Routes`, so a graph too dense to hold as Python objects can omit its links."""
+    """Dispersal reads `Routes`, so a graph too dense for Python objects can omit its links."""
     graph, landscape = nx.DiGraph(), habitat.landscape
     graph.add_nodes_from(
         (i, {"pos": tuple(xy)}) for i, xy in enumerate(landscape.positions.tolist())

@@ -28,7 +28,7 @@ NOT_NUMBERS = ("dispersal_rule", "selective", "response", "period", "coupling")
 
 
 def time_digits(scenario: Scenario) -> int:
-    """Decimals to which planned times are rounded, so that 3 × 0.1 and 0.3 are the same moment."""
+    """Decimals to which planned times are rounded, so that 3 × 0.1 and 0.3 are one moment."""
     return 12 - math.ceil(math.log10(scenario.t_end))
 
 
@@ -74,7 +74,8 @@ def _check_events(scenario: Scenario) -> None:
         for entry in getattr(scenario, name):
             if entry.event not in events:
                 raise InputError(
-                    f"{name}.event: '{entry.event}' cannot vary here. {suggest(entry.event, events)}"
+                    f"{name}.event: '{entry.event}' cannot vary here. "
+                    + suggest(entry.event, events)
                 )
     if len({season.event for season in scenario.season}) < len(scenario.season):
         raise InputError("season.event: an event can have only one season. Remove the other.")
@@ -109,7 +110,7 @@ def per_patch(scenario: Scenario, key: str) -> float | Floats:
                 "Give one number, or one for each patch."
             )
         return np.array(value)
-    return float(value or 0.0)
+    return 0.0 if value is None else float(value)
 
 
 def starting_amounts(scenario: Scenario, species: str) -> Floats:
@@ -124,7 +125,7 @@ def starting_amounts(scenario: Scenario, species: str) -> Floats:
 
 def against_landscape(scenario: Scenario) -> None:
     for key, _, value in scenario._rate_keys():
-        if value and not key.endswith(NOT_NUMBERS):
+        if value not in (None, 0.0) and not key.endswith(NOT_NUMBERS):
             largest = np.max(per_patch(scenario, key))
             if largest > CEILINGS.get(key, math.inf):
                 raise InputError(f"{key}: must be at most {CEILINGS[key]:g}, not {largest:g}.")

@@ -1,4 +1,4 @@
-"""Dotted keys, such as `prey.birth` and `noise.0.sd`: reading, setting, and naming them in errors."""
+"""Dotted keys, such as `prey.birth` and `noise.0.sd`: reading, setting, and naming in errors."""
 
 import tomllib
 from collections.abc import Mapping

@@ -47,7 +47,7 @@ class Scenario(Table):
     sample_every: Positive = 1.0
     time_unit: str = ""
     seed: int | None = None
-    landscape: LandscapeSpec = LandscapeSpec()
+    landscape: LandscapeSpec = LandscapeSpec.model_validate({})
     prey: PreyTable = PreyTable()
     predator: PredatorTable = PredatorTable()
     predation: Predation = Predation()

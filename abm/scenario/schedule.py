@@ -21,10 +21,12 @@ class Release(Table):
 
     species: Literal["prey", "predator"]
     time: NonNegative = 0.0
-    count: int = Field(1, ge=1, le=MAX_POPULATION, description="Animals for each patch.")
-    patches: tuple[PatchId, ...] | None = Field(None, min_length=1, description="Default: all.")
-    every: Positive | None = Field(None, description="Repeat at this interval.")
-    until: NonNegative | None = Field(None, description="The last time at which to repeat.")
+    count: int = Field(default=1, ge=1, le=MAX_POPULATION, description="Animals for each patch.")
+    patches: tuple[PatchId, ...] | None = Field(
+        default=None, min_length=1, description="Default: all."
+    )
+    every: Positive | None = Field(default=None, description="Repeat at this interval.")
+    until: NonNegative | None = Field(default=None, description="The last time at which to repeat.")
 
     @model_validator(mode="after")
     def _check_times(self) -> Self:
@@ -37,7 +39,7 @@ class Loss(Table):
     """Patches or links that are lost, and perhaps restored."""
 
     time: NonNegative = 0.0
-    until: NonNegative | None = Field(None, description="When they are restored, empty.")
+    until: NonNegative | None = Field(default=None, description="When they are restored, empty.")
     patches: tuple[PatchId, ...] = ()
     links: tuple[tuple[PatchId, PatchId], ...] = ()
 
@@ -55,9 +57,11 @@ class Catastrophe(Table):
 
     rate: NonNegative = Field(description="Per patch if local; for the landscape if regional.")
     scope: Literal["local", "regional"] = "local"
-    radius: Positive | None = Field(None, description="Reach from a random patch. Default: all.")
-    prey: Fraction = Field(1.0, description="Chance that each prey, or its colony, dies.")
-    predator: Fraction = Field(1.0, description="The same for predators.")
+    radius: Positive | None = Field(
+        default=None, description="Reach from a random patch. Default: all."
+    )
+    prey: Fraction = Field(default=1.0, description="Chance that each prey, or its colony, dies.")
+    predator: Fraction = Field(default=1.0, description="The same for predators.")
 
     @model_validator(mode="after")
     def _check_radius(self) -> Self:
@@ -80,13 +84,17 @@ class Noise(Table):
 
     event: str
     sd: Annotated[NonNegative, Field(le=3)] = Field(description="Of the factor's logarithm.")
-    correlation: Fraction = Field(0.0, description="Of the logarithm, between any two patches.")
-    every: Positive = Field(1.0, description="Time between draws.")
-    memory: NonNegative = Field(0.0, description="Time in which a draw's influence falls by e.")
+    correlation: Fraction = Field(
+        default=0.0, description="Of the logarithm, between any two patches."
+    )
+    every: Positive = Field(default=1.0, description="Time between draws.")
+    memory: NonNegative = Field(
+        default=0.0, description="Time in which a draw's influence falls by e."
+    )
 
 
 class Limits(Table):
     """Where a run is stopped. Each engine has its own defaults."""
 
-    population: int | None = Field(None, ge=1, le=MAX_POPULATION)
-    events: int | None = Field(None, ge=1, le=10**18)
+    population: int | None = Field(default=None, ge=1, le=MAX_POPULATION)
+    events: int | None = Field(default=None, ge=1, le=10**18)

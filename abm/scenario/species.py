@@ -70,7 +70,8 @@ def _check_period(value: Any) -> Any:
     if isinstance(value, int | float) and not isinstance(value, bool) and 0.1 <= value <= MAX_SHAPE:
         return float(value)
     raise ValueError(
-        f"must be 'exponential', 'fixed' or a gamma shape from 0.1 to {MAX_SHAPE}, not {value!r:.40}"
+        f"must be 'exponential', 'fixed' or a gamma shape from 0.1 to {MAX_SHAPE}, "
+        f"not {value!r:.40}"
     )
 
 

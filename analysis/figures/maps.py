@@ -17,6 +17,7 @@ from landscapes.landscape import Floats, Landscape
 
 MOST_LINKS = 20_000  # beyond this they only blacken the map
 MOST_DISCS = 5_000  # beyond this, patches are dots
+MOST_NAMES = 20
 MOST_ROWS = 1_000
 
 
@@ -46,13 +47,16 @@ def backdrop(landscape: Landscape, ax: Axes | None = None) -> Axes:
     if not scenery.trays and len(links.target) <= MOST_LINKS:
         pairs = np.unique(np.sort(np.column_stack([links.source, links.target])), axis=0)
         ax.add_collection(
-            LineCollection(landscape.positions[pairs], colors="#C8C8C8", lw=0.6, zorder=1)
-        )  # type: ignore[arg-type]
+            LineCollection(list(landscape.positions[pairs]), colors="#C8C8C8", lw=0.6, zorder=1)
+        )
     margin = 0.8 * patch_diameter(landscape)
     low, high = landscape.positions.min(axis=0) - margin, landscape.positions.max(axis=0) + margin
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     ax.set_aspect(1 / np.cos(np.radians((low[1] + high[1]) / 2)) if landscape.geographic else 1)
     ax.set_axis_off()
+    if 1 < landscape.size <= MOST_NAMES:
+        for name, (x, y) in zip(landscape.ids, landscape.positions.tolist(), strict=True):
+            ax.text(x, y - 0.68 * margin, style.literal(name), ha="center", va="top", size="small")
     return ax
 
 
@@ -88,9 +92,12 @@ def patch_map(
         linewidths=0.6 * (width > 0),
     )
     keys = [
-        Line2D([], [], ls="", marker="o", ms=11, color=style.PREY, label=f"Prey (full colour: {most_prey:,.0f})"),
-        Line2D([], [], ls="", marker="o", color=style.PREDATOR, label=f"Predators (largest dot: {most_predators:,.0f})"),
-    ]  # fmt: skip
+        Line2D([], [], ls="", marker="o", ms=size, color=colour, label=label)
+        for size, colour, label in (
+            (11, style.PREY, f"Prey (full colour: {most_prey:,.0f})"),
+            (6, style.PREDATOR, f"Predators (largest dot: {most_predators:,.0f})"),
+        )
+    ]
     ax.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, 0), frameon=False, ncols=1)
     return ax
 
@@ -112,7 +119,7 @@ def space_time(
     )
     ax.set(xlabel=style.time_label(scenario), ylabel="Patch number")
     ax.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    if size <= 20:
+    if size <= MOST_NAMES:
         ax.set_yticks(range(size), [style.literal(name) for name in scenario.patches.ids])
         ax.set_ylabel("Patch")
     label = f"{style.NAMES[species]} in the patch"

@@ -45,7 +45,7 @@ def time_series(
         xlim=(0, totals["time"].max() or 1), ylim=(0, 1.18 * _top(totals, mean_field, [*SPECIES]))
     )
     if totals["prey"].max() > UNEQUAL * totals["predator"].max() > 0:
-        axes["predator"] = ax.twinx()  # type: ignore[assignment]
+        axes["predator"] = ax.twinx()
         axes["predator"].spines["top"].set_visible(False)
         for species, own in axes.items():
             own.set_ylabel(style.count_label(scenario, species), color=style.COLOURS[species])

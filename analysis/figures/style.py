@@ -1,4 +1,4 @@
-"""The look of every figure. The colours are Okabe and Ito's, which colour-blind readers can tell."""
+"""The look of every figure. The colours are Okabe and Ito's colour-blind safe set."""
 
 import io
 from typing import Any
@@ -26,7 +26,7 @@ def figure(rows: int = 1, columns: int = 1, size: Any = None, **options: Any) ->
 
 def axes(ax: Axes | None) -> Axes:
     """The axes given, or new ones."""
-    return figure()[1] if ax is None else ax  # type: ignore[no-any-return]
+    return figure()[1] if ax is None else ax
 
 
 def png(drawn: Figure, dpi: int = DPI) -> bytes:

@@ -1,4 +1,4 @@
-"""The mean field of the colony models: each patch's chance of each state, neighbours independent."""
+"""The mean field of the colony models: each patch's chance of each state, as if independent."""
 
 from __future__ import annotations
 
@@ -49,7 +49,7 @@ class Stages(NamedTuple):
 
 
 def gamma_stages(shape: float) -> Stages:
-    """Exact for a whole shape. The fraction f left over is an exponential times a Beta(f, 1 − f)."""
+    """Exact for a whole shape. A fraction f left over is an exponential times a Beta(f, 1 − f)."""
     whole = math.floor(shape + 1e-9)
     fraction = shape - whole
     if fraction < 1e-9:

@@ -69,7 +69,7 @@ class IndividualField(MeanField):
                 change[species] -= np.bincount(links.source, going, self.size)
             else:
                 change[species] += transport.spread(sent) - sent * transport.connected
-        return change / self.area
+        return np.asarray(change / self.area)
 
     @cached_property
     def _links(self) -> dict[int, tuple[Links, Any, Floats, Any]]:

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
-from scipy.integrate import BDF, LSODA, RK45
+from scipy.integrate import BDF, LSODA, RK23, RK45
 
 from abm.environment import Arrival, NewLandscape, Timeline
 from abm.habitat import Habitat
@@ -84,12 +84,15 @@ class _Integration:
     ) -> None:
         self.field, self.time, self.origin = field, time, time
         self.carried = np.array(field.initial if start is None else start, float)
-        self.rtol = rtol or (1e-10 if self.carried.size <= 20 else 1e-6)
+        scenario = field.habitat.scenario
+        # Class D's switch chatters ever faster where two patches tie. A low-order method with a
+        # modest tolerance rides over that, where a precise one would follow every swing.
+        self.chatters = scenario.prey.selective or scenario.predator.selective
+        self.rtol = rtol or (1e-4 if self.chatters else 1e-10 if self.carried.size <= 20 else 1e-6)
         self.limit = GROWTH_LIMIT * max(self.carried.max(), 1.0)
         self.work, self.stiff = 0.0, False
         self.invasions = None if field.delay is None else Invasions(field.delay, self.carried[1])
         self.notes: dict[str, None] = {}
-        scenario = field.habitat.scenario
         if scenario.catastrophe or scenario.noise:
             left_out = ["catastrophes"] * bool(scenario.catastrophe) + ["noise"] * bool(
                 scenario.noise
@@ -144,11 +147,13 @@ class _Integration:
         return self.field.derivative(time, y).ravel()
 
     def _solver(self, end: float) -> Any:
-        # Troughs matter to a cycle's timing however deep they go, hence the tiny absolute tolerance.
+        # A trough sets a cycle's timing however deep it goes, hence the tiny absolute tolerance.
         small = self.carried.size <= 20 and not self.field.habitat.colonies
         options = {"rtol": self.rtol, "atol": 1e-25 if small else 1e-13}
         kind = LSODA if self.carried.size <= DENSE_UP_TO else BDF if self.stiff else RK45
-        if kind is BDF:
+        if self.chatters:
+            kind, options["atol"] = RK23, 1e-10
+        elif kind is BDF:
             variables = len(self.carried)
             options["jac_sparsity"] = sparse.kron(
                 np.ones((variables, variables)), self.field.coupling
@@ -183,7 +188,7 @@ class _Integration:
                 self.limit = max(self.limit, GROWTH_LIMIT * (self.carried - y).max())
             elif isinstance(intervention, NewLandscape):
                 self.field = type(self.field)(intervention.habitat)
-                animals = self.field.readout.any(axis=0)
+                animals = self.field.readout.sum(axis=0) > 0
                 if self.invasions:
                     self.invasions.cancel(intervention.habitat.lost, self.carried)
                     animals[1] = False

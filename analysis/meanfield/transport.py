@@ -1,5 +1,7 @@
 """A species' links as linear operators, which never write out the complete graph."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
@@ -15,6 +17,8 @@ class Transport:
         self.links = links
         self.connected = links.degree[: 1 if lumped else None] > 0
         self.is_complete = links.everyone is not None and not lumped
+        self._shares: Any
+        self._arrivals: Any
         if lumped:
             self._shares = self._arrivals = np.diag(self.connected.astype(float))
         elif not self.is_complete:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +17,7 @@ from abm.simulation import choose_seed
 from analysis.ensemble import Progress, check_ensemble, simulate
 from analysis.meanfield import mean_field as equations
 from analysis.meanfield import solve
+from analysis.papers import jones_diagnostics
 from landscapes.errors import InputError
 from refugia.folder import Folder
 
@@ -42,6 +44,13 @@ class Run:
     outcomes: pd.DataFrame = field(repr=False)  # replicate, time, outcome
     extinctions: pd.DataFrame = field(repr=False)  # replicate, species, time
     mean_field: pd.DataFrame = field(repr=False)  # time, prey, predator
+
+    @cached_property
+    def diagnostics(self) -> pd.DataFrame | None:
+        """Jones's P, Q, D13, D24, G12, G34, G and GPQ; None but for two Lotka-Volterra sites."""
+        if not jones_diagnostics.applies(self.scenario):
+            return None
+        return jones_diagnostics.diagnostics(self.scenario, self.patches)
 
     def summary(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -75,6 +84,13 @@ class Run:
         axes[0].set(title=title, xlabel="")
         return drawn
 
+    def animation(self) -> bytes:
+        """The first run as a GIF."""
+        from analysis.figures.animation import gif
+
+        times, counts = self._first_run()
+        return gif(self.scenario, times, counts, self.mean_field if len(self.mean_field) else None)
+
     def _first_run(self) -> tuple[Any, Any]:
         """Replicate 0's times, and its counts by time, patch and species."""
         first, size = self.patches[self.patches["replicate"] == 0], self.scenario.patches.size
@@ -91,6 +107,8 @@ class Run:
         folder.write_scenario(self.scenario, self.seed)
         for name in TABLES:
             folder.write_table(f"{name}.csv", getattr(self, name))
+        if self.diagnostics is not None:
+            folder.write_table("diagnostics.csv", self.diagnostics)
         for name, figure in self.figures().items():
             folder.write_figure(f"{name}.png", figure)
 
@@ -137,7 +155,7 @@ def run(
     if detailed < replicates or ensemble.patch_stride > 1:
         notes.append(
             f"To keep their table small, the patches' counts are for the first {detailed} of "
-            f"{replicates} runs, every {ensemble.patch_stride * scenario.sample_every:g} time units."
+            f"{replicates} runs, at intervals of {ensemble.patch_stride * scenario.sample_every:g}."
         )
     theory = pd.DataFrame(columns=["time", *SPECIES], dtype=float)
     if (system := equations(habitat, lump=True)).size > MOST_EQUATIONS:

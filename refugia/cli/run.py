@@ -23,6 +23,7 @@ def command(
     beside: Annotated[
         str | None, typer.Option(metavar="SCENARIO", help="Run this one too, and draw the two.")
     ] = None,
+    animate: Annotated[bool, typer.Option("--animate", help="Also write animation.gif.")] = False,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
@@ -57,6 +58,8 @@ def command(
 
     first, facts = results[0], results[0].summary()
     first._write(folder)
+    if animate:
+        folder.write("animation.gif", first.animation())
     if beside:
         results[1].save(folder.path / "beside", overwrite=overwrite)
         panels = [(result.scenario, result.totals, result.mean_field) for result in results]
@@ -74,6 +77,8 @@ def command(
 
 
 def _in_words(result: Run) -> Iterator[str]:
+    from analysis.figures.style import NAMES, count_label
+
     scenario, outcomes = result.scenario, result.outcomes
     runs = "1 run" if result.replicates == 1 else f"{result.replicates:,} runs"
     yield (
@@ -82,10 +87,10 @@ def _in_words(result: Run) -> Iterator[str]:
     )
     if result.replicates == 1:
         for _, species, time in result.extinctions.itertuples(index=False):
-            yield f"  The {'prey' if species == 'prey' else 'predators'} died out at time {time:.4g}."
+            yield f"  The {NAMES[species].lower()} died out at time {time:.4g}."
         last = result.totals.iloc[-1]
-        what = "predators" if scenario.model == "individuals" else "predator patches"
-        yield f"  At time {last['time']:g} there are {last['prey']:,.0f} prey and {last['predator']:,.0f} {what}."
+        counts = (f"{last[kind]:,.0f} {count_label(scenario, kind).lower()}" for kind in NAMES)
+        yield f"  At time {last['time']:g}: {' and '.join(counts)}."
         return
     words = {
         "completed": f"Nothing died out by time {scenario.t_end:g}",

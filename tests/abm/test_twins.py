@@ -1,0 +1,156 @@
+"""The two engines against each other. They share the laws, but not the algorithm."""
+
+from functools import cache
+
+import networkx as nx
+import numpy as np
+import pytest
+
+from refugia import Scenario
+from tests.abm.sampling import Z_LIMIT, counts, gap
+
+
+def uneven_graph():
+    graph = nx.DiGraph()
+    graph.add_nodes_from([(0, {"area": 1.0}), (1, {"area": 2.0}), (2, {"area": 0.5})])
+    graph.add_edge(0, 1, weight=3, predator_weight=1)
+    graph.add_edge(0, 2, weight=1, predator_weight=2)
+    graph.add_edge(1, 2, weight=2, predator_weight=1)
+    graph.add_edge(2, 0, weight=1, predator_weight=1)
+    return graph
+
+
+UNEVEN = Scenario(
+    landscape=uneven_graph(),
+    prey={
+        "initial": [40, 5, 10],
+        "birth": [2, 2.5, 1.5],
+        "death": 1,
+        "capacity": 15,
+        "dispersal": 1.5,
+    },
+    predator={"initial": [2, 15, 8], "death": [1.2, 1, 1.5], "dispersal": 1.5},
+    predation={"attack": 0.25, "handling": 0.5, "conversion": 1.3},
+)
+TIMES = [0.3, 0.8]
+
+
+@cache
+def agents_on_the_uneven_graph():
+    return counts(UNEVEN, "mesa", 1500, TIMES)
+
+
+def test_engines_agree_on_a_weighted_directed_uneven_graph():
+    assert gap(agents_on_the_uneven_graph(), counts(UNEVEN, "compiled", 6000, TIMES)) < Z_LIMIT
+
+
+@pytest.mark.parametrize(
+    "key",
+    [
+        *("prey.birth", "prey.death", "prey.capacity", "prey.dispersal"),
+        *("predator.death", "predator.dispersal"),
+        *("predation.attack", "predation.handling", "predation.conversion"),
+    ],
+)
+def test_one_rate_ten_percent_off_is_caught(key):
+    wrong = UNEVEN.set({key: np.multiply(UNEVEN.get(key), 1.1)})
+    assert gap(agents_on_the_uneven_graph(), counts(wrong, "compiled", 3000, TIMES)) > Z_LIMIT
+
+
+def jones(case):
+    changes = {"landscape.area": 8, "prey.initial": [3, 0.5], "predator.initial": [0.5, 3]}
+    return Scenario.load(f"jones-{case}", changes), ("prey.dispersal", "predator.dispersal")
+
+
+def individuals(**changes):
+    changes = {key.replace("_", ".", 1): value for key, value in changes.items()}
+    return UNEVEN.set(changes), ("prey.birth",)
+
+
+def colonies(model, landscape, **changes):
+    prey = {"initial": 0.4, "colonization": 2.0}
+    scenario = Scenario(
+        model=model,
+        landscape=landscape,
+        prey=prey | ({"extinction": 2.0} if model == "vandermeer" else {"escape": 0.4}),
+        predator={"initial": 0.3, "colonization": 3.0, "extinction": 1.5},
+    )
+    changes = {key.replace("_", ".", 1): value for key, value in changes.items()}
+    return scenario.set(changes), ("predator.extinction",)
+
+
+def leaky_graph():
+    graph = nx.gnp_random_graph(14, 0.3, seed=1, directed=True)
+    for a, b in graph.edges:
+        graph.edges[a, b].update(weight=1 + (a + b) % 3, survival=1 - 0.3 * (a % 2))
+    return graph
+
+
+COMPLETE = {"kind": "complete", "patches": 14}
+LOSS = [{"time": 0.1, "until": 0.6, "patches": [1, 2]}]
+CASES = {
+    **{
+        f"type {t}": lambda t=t: jones(t) for t in ("I", "II", "III", "IV", "IVx", "V", "VI", "VII")
+    },
+    **{
+        f"class {c}": lambda c=c: jones(c) for c in ("IR", "IIS", "VA", "VIIB", "IIIC", "ID", "VID")
+    },
+    "food and hunger": lambda: individuals(
+        food_amount=20,
+        food_renewal=1,
+        prey_starvation=1,
+        predator_starvation=1,
+        prey_dispersal_rule="hunger",
+        predator_dispersal_rule="hunger",
+    ),
+    "type III response, refuges, immigration": lambda: individuals(
+        predation_exponent=2, prey_refuge=4, prey_refuge_fraction=0.3, predator_immigration=3
+    ),
+    "predators that interact": lambda: individuals(
+        predation_cooperation=0.2, predation_interference=0.3, predator_birth=0.05
+    ),
+    "own functions": lambda: individuals(
+        predation_response=lambda h: 2 * h / (5 + h),
+        prey_dispersal_rule=lambda prey, predators: predators / 5,
+        predator_dispersal_rule=lambda h, p, h_there, p_there: h_there / (1 + h + h_there),
+    ),
+    "a changing environment": lambda: individuals(
+        season={"event": "prey.birth", "amplitude": 0.8, "period": 1},
+        noise={"event": "predation", "sd": 0.5, "every": 0.4},
+        loss=[{"time": 0.2, "until": 0.5, "links": [[0, 1]]}],
+    ),
+    "death in transit": lambda: (
+        Scenario(landscape=leaky_graph(), prey={"initial": 3, "dispersal": 2}),
+        ("prey.dispersal",),
+    ),
+    "vandermeer": lambda: colonies("vandermeer", COMPLETE),
+    "vandermeer, local": lambda: colonies("vandermeer", leaky_graph(), predation_coupling="local"),
+    "hastings": lambda: colonies("hastings", {"kind": "grid", "rows": 3, "columns": 5}),
+    "hastings, uneven": lambda: colonies(
+        "hastings", leaky_graph(), prey_colonization=np.linspace(0.5, 6, 14)
+    ),
+    "hastings, gamma": lambda: colonies("hastings", COMPLETE, predator_period=2.5),
+    "sabelis": lambda: colonies("sabelis-diekmann", leaky_graph()),
+    "sabelis, fixed, with losses": lambda: colonies(
+        "sabelis-diekmann", COMPLETE, predator_period="fixed", loss=LOSS
+    ),
+}
+
+
+def check_twins(case, runs, error):
+    scenario, keys = CASES[case]()
+    agents = counts(scenario, "mesa", runs, TIMES)
+    assert gap(agents, counts(scenario, "compiled", 3 * runs, TIMES)) < Z_LIMIT
+    wrong = scenario.set({key: np.multiply(scenario.get(key), error) for key in keys})
+    assert gap(agents, counts(wrong, "compiled", runs, TIMES)) > Z_LIMIT
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_engines_agree(case):
+    check_twins(case, 250, error=0.5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", CASES)
+def test_engines_agree_closely(case):
+    check_twins(case, 10_000, error=0.9)

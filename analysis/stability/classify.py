@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -81,6 +81,11 @@ def jacobian(f: Callable[[Floats], ArrayLike], x: ArrayLike) -> Floats:
         return np.asarray((4 * at(step) - at(2 * step) - 3 * at(0.0)) / (2 * step))
 
     return np.column_stack([column(i) for i in range(len(point))])
+
+
+def fastest_rate(matrix: Any) -> float:
+    """Of a Jacobian. Off the diagonal, only products of opposite entries are free of units."""
+    return float(np.sqrt(abs(matrix * matrix.T).max()))
 
 
 def classify_point(f: Callable[[Floats], ArrayLike], x: ArrayLike) -> Verdict:

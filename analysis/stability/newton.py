@@ -14,11 +14,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, gmres, spsolve
 
+from analysis.stability.classify import fastest_rate
 from analysis.stability.system import Mask, System
 from landscapes.landscape import Floats
 
 GONE = 1e-13  # relative to the variable's highest value
-MATRIX_FREE_FROM = 40  # patches that all affect one another
 
 
 def find_equilibrium(
@@ -29,7 +29,7 @@ def find_equilibrium(
     `first_step` is in units of the fastest rate's time.
     """
     y = guess * free[:, np.newaxis]
-    first = y.max(axis=1, keepdims=True)
+    first, present = y.max(axis=1, keepdims=True), system.means(y) > 0
     unknown, inert = np.repeat(free, y.shape[1]), system.inert.ravel()
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         for iteration in range(iterations):
@@ -52,9 +52,9 @@ def find_equilibrium(
                     return np.asarray(np.where(y + step > 1e-10 * highest, y + step, 0.0))
             y = _bounded_step(system, y, step)
             highest = y.max(axis=1, keepdims=True)
-            # A variable that vanishes everywhere is set to 0, which leaves a simpler equilibrium.
             y[(y < GONE * highest) | (highest < GONE * first)] = 0.0
-            if highest.max() > 1e13 * max(first.max(), 1.0):
+            vanished = ((system.means(y) > 0) != present).any()
+            if vanished or highest.max() > max(first.max(), 1.0) / GONE:
                 return None
     return None
 
@@ -77,10 +77,9 @@ def _linearized(system: System, y: Floats, change: Floats, unknown: Mask) -> tup
     """The Jacobian among the unknowns, and the size of its rates."""
     if not unknown.any():
         return np.empty((0, 0)), 1.0
-    if system.field.coupling is not None or y.shape[1] < MATRIX_FREE_FROM:
+    if not system.crowded:
         matrix = system.jacobian(y)[unknown][:, unknown]
-        # Off the diagonal, only products of opposite entries have the units of rates.
-        return matrix, float(np.sqrt(abs(matrix * matrix.T).max()))
+        return matrix, fastest_rate(matrix)
 
     size = np.repeat(y.max(axis=1), y.shape[1])[unknown] + 1e-300
 

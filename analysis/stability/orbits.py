@@ -86,32 +86,37 @@ def classify_trajectory(
 
 
 def classify_orbit(
-    rhs: Rhs, start: ArrayLike, *, watch: Sequence[int] | None = None, t_end: float = 2000.0
+    rhs: Rhs,
+    start: ArrayLike,
+    *,
+    watch: Sequence[int] | None = None,
+    t_end: float = 2000.0,
+    most_steps: int = MAX_STEPS,
 ) -> Fate:
     """The fate of the densities that follow dx/dt = rhs(t, x) from `start`.
 
     `t_end` should allow some hundreds of cycles. It stops sooner once the answer is plain.
     """
-    fate, mean = _follow(rhs, np.asarray(start, float), watch, t_end)
+    fate, mean = _follow(rhs, np.asarray(start, float), watch, t_end, most_steps)
     if fate.kind != "sustained":
         return fate
     watched = slice(None) if watch is None else list(watch)
     nudged = fate.final.copy()
     nudged[watched] = 0.6 * nudged[watched] + 0.4 * mean[watched]
-    after, _ = _follow(rhs, nudged, watch, t_end)
+    after, _ = _follow(rhs, nudged, watch, t_end, most_steps)
     returns = abs(after.amplitude - fate.amplitude) < 0.01 * fate.amplitude
     return replace(fate, kind="cycle" if returns or after.kind != "sustained" else "neutral")
 
 
 def _follow(
-    rhs: Rhs, start: Floats, watch: Sequence[int] | None, t_end: float
+    rhs: Rhs, start: Floats, watch: Sequence[int] | None, t_end: float, most_steps: int
 ) -> tuple[Fate, Floats]:
     """The fate, and the mean state towards the end."""
     times, states = [0.0], [start]
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         # Empty sites fill at once. After that, logarithms keep the deepest trough exact.
         solver = LSODA(rhs, 0.0, start, 1e-4 * t_end, rtol=1e-10, atol=1e-16 * (start.max() or 1))
-        while solver.status == "running" and len(times) < MAX_STEPS:
+        while solver.status == "running" and len(times) < most_steps:
             solver.step()
             times.append(solver.t)
             states.append(solver.y)
@@ -129,7 +134,7 @@ def _follow(
         for end in t_end / np.array([8, 4, 2, 1]):
             while going and solver.t < end:
                 solver.step()
-                going = solver.status != "failed" and len(times) < MAX_STEPS
+                going = solver.status != "failed" and len(times) < most_steps
                 going = going and bool(solver.y.max() < LOG_CEILING)
                 if going:
                     times.append(solver.t)

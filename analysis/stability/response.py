@@ -68,7 +68,7 @@ def measures(f: Response, up_to: float = HIGHEST) -> Measures:
     low, high = excess.min(axis=1), excess.max(axis=1)
     holds = (low > FLAT) & ((low > 0.9 * high) | (low > 0.01))
     holds &= np.convolve(holds, [1, 0, 1], "same").astype(bool) | (low > 0.01)
-    known, falls = ~np.isnan(low), high < -FLAT
+    known, falls = ~np.isnan(low), high < -1e-3
 
     def edge(inside: int, step: int) -> float:
         """Where the criterion ends, going this way from a point of the scan."""
@@ -100,7 +100,9 @@ def response_of(habitat: Habitat) -> Response:
     if not rates.attack and not rates.own_response:
         raise InputError("there is no functional response, as predation.attack is 0.")
     one = select(rates, 0)
-    return lambda density: float(event_rates(one, density / one.per_area, 1.0, 0.0, 1.0, True)[KILL])
+    return lambda density: float(
+        event_rates(one, density / one.per_area, 1.0, 0.0, 1.0, True)[KILL]
+    )
 
 
 def papers_case(habitat: Habitat) -> str | None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import product
+from itertools import islice, product
 
 import numpy as np
 
@@ -11,7 +11,8 @@ from analysis.stability.newton import find_equilibrium
 from analysis.stability.system import System
 from landscapes.landscape import Floats
 
-FOLLOW, LEAP = 1.0, 1e4  # first steps that follow the dynamics, and that are Newton's at once
+FOLLOW, BETWEEN, LEAP = 1.0, 30.0, 1e4  # first steps: with the dynamics, up to Newton's at once
+FEW_PATCHES = 4
 FULL = 1e-4  # colonists that seek empty patches have run out of them
 
 
@@ -29,11 +30,11 @@ def search(
             return
         free &= wanted | ~own
     seen: list[Floats] = []
-    for start, first_step in _guesses(system, present, guess, quick):
+    for start, first_step, spare in _guesses(system, present, guess, quick):
+        if spare and seen:
+            return
         start = np.where(system.inert, system.start, start)
-        y = find_equilibrium(
-            system, start, free, first_step=first_step, iterations=40 + 40 * (not quick)
-        )
+        y = find_equilibrium(system, start, free, first_step=first_step)
         if y is None or tuple(system.means(y) > 0) != present:
             continue
         if getattr(system.field.rates, "seeks_empty", False) and system.room(y).mean() < FULL:
@@ -45,25 +46,26 @@ def search(
 
 def _guesses(
     system: System, present: tuple[bool, bool], guess: Floats | None, quick: bool
-) -> Iterator[tuple[Floats, float]]:
+) -> Iterator[tuple[Floats, float, bool]]:
+    """A state, a first step, and whether to try it only if all else has failed."""
+    patches, usual = system.shape[1], typical(system)
     if guess is not None and np.shape(guess) in (system.shape, (system.shape[0], 1)):
-        yield np.broadcast_to(guess, system.shape), LEAP
-    usual = typical(system)
-    yield system.inside(usual), FOLLOW
-    if not any(present):
+        yield np.broadcast_to(guess, system.shape), LEAP, False
+    if patches > 1:
+        for y in islice(search(system.averaged, present, quick=quick), 4):
+            yield np.broadcast_to(y, system.shape), BETWEEN, False
+    many = patches > FEW_PATCHES
+    yield system.inside(usual), FOLLOW, many
+    if not any(present) or (many and not all(present)):
         return
-    yield system.inside(usual), LEAP
-    if system.habitat.colonies:
-        factors = [0.1, 2.5]
-    elif quick or system.shape[1] > 4:
-        factors = [0.03, 10.0]
-    else:
-        factors = [1e-3, 0.03, 0.3, 3.0, 30.0, 1e3]
-    for pair in product(*(factors if wanted else [1.0] for wanted in present)):
-        yield (
-            system.inside(usual * np.array(pair)[:, np.newaxis]),
-            LEAP if system.shape[1] == 1 else FOLLOW,
-        )
+    yield system.inside(usual), LEAP, many
+    factors = [1e-3, 0.03, 0.3, 3.0, 30.0, 1e3]
+    if system.habitat.colonies or quick or patches > 1:
+        factors = [0.1, 2.5] if system.habitat.colonies else [0.03, 10.0]
+    if patches <= 200:
+        for pair in product(*(factors if wanted else [1.0] for wanted in present)):
+            state = system.inside(usual * np.array(pair)[:, np.newaxis])
+            yield state, LEAP if patches == 1 else FOLLOW, many
 
 
 def typical(system: System) -> Floats:

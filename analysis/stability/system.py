@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+from dataclasses import fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -22,8 +24,7 @@ from landscapes.landscape import Floats
 
 Mask = NDArray[np.bool_]
 
-MAX_PATCHES = 12_000  # that are solved one by one
-MAX_COMPLETE = 1_500  # the same, where dispersers weigh up each link of the complete graph
+MANY_NEIGHBOURS = 40
 SMALL = 12  # variables, up to which plain dense differences are the quickest
 
 
@@ -45,36 +46,77 @@ class System:
     `period_shape` keeps the true law for the spectrum.
     """
 
-    def __init__(self, scenario: Habitat | Scenario | str, *, lump: bool = True) -> None:
+    def __init__(self, scenario: Habitat | Scenario | str, *, lump: bool | None = None) -> None:
         self.original = habitat = Habitat.of(scenario)
         self.period_shape = float(habitat.rates.shape) if habitat.colonies else 0.0
         if self.period_shape:
             habitat = Habitat(habitat.scenario.set({"predator.period": "exponential"}))
         self.habitat = habitat
-        self.lumped = lump and same_everywhere(habitat)
+        self.lumped = same_everywhere(habitat) if lump is None else lump
         self.field: MeanField = (ColonyField if habitat.colonies else IndividualField)(
             habitat, self.lumped
         )
         self.shape = self.field.initial.shape
 
+    @cached_property
+    def whole(self) -> System:
+        """The same, patch by patch."""
+        return System(self.original, lump=False) if self.lumped else self
+
+    @cached_property
+    def averaged(self) -> System:
+        """One patch with the landscape's mean rates, whose equilibria make good guesses."""
+        habitat, rates = copy.copy(self.habitat), self.habitat.rates
+        means = {
+            each.name: float(value.mean())
+            for each in fields(rates)
+            if isinstance(value := getattr(rates, each.name), np.ndarray)
+        }
+        if not habitat.colonies:  # a lumped field takes the first patch's area
+            first, mean = habitat.landscape.areas[0], habitat.landscape.areas.mean()
+            for name in ("prey_immigrants", "predator_immigrants", "full_food"):
+                means[name] = float(np.mean(getattr(rates, name)) * first / mean)
+            means["per_area"] = float(1 / first)
+        habitat.rates = replace(rates, **means)
+        return System(habitat, lump=True)
+
+    @cached_property
+    def crowded(self) -> bool:
+        """Whether a patch affects so many others that the Jacobian is costly to write out."""
+        if self.field.size <= MANY_NEIGHBOURS:
+            return False
+        pattern = self.field.coupling
+        return pattern is None or bool(np.diff(pattern.indptr).max() > MANY_NEIGHBOURS)
+
     @property
-    def most_patches(self) -> int:
-        weighs_all = any(
+    def weighs_every_link(self) -> bool:
+        """Whether dispersers compare their patch with each other one of the complete graph."""
+        return any(
             links.everyone is not None and self.habitat.is_choosy(species)
             for species, links in enumerate(self.habitat.links)
         )
-        return MAX_COMPLETE if weighs_all else MAX_PATCHES
+
+    @property
+    def most_patches(self) -> int:
+        """How many can be solved one by one."""
+        if self.weighs_every_link:
+            return 200
+        return 1_500 if self.period_shape else 12_000
 
     def refuse_if_huge(self) -> None:
         if self.field.size > self.most_patches:
             raise InputError(
                 f"the {self.field.size:,} patches differ, in their rates, areas or number of links, "
-                f"and theory can solve up to {self.most_patches:,} such patches. Use fewer, or a "
-                "landscape whose patches are alike, such as a ring or the complete graph."
+                f"and theory can solve this model on up to {self.most_patches:,} such patches. Use "
+                "fewer, or patches that are alike, such as a ring or the complete graph."
             )
 
     def change(self, y: Floats) -> Floats:
-        return self.field.derivative(None, y)
+        change = self.field.derivative(None, y)
+        if "food" in self.field.variables:
+            # Food never exceeds its fresh amount, so the slope there is the one from below.
+            change[2] -= self.field.rates.renewal * np.maximum(y[2] - self.field.initial[2], 0.0)
+        return change
 
     def flat_change(self, x: Floats) -> Floats:
         return self.change(x.reshape(self.shape)).ravel()
@@ -83,7 +125,23 @@ class System:
         """Dense for a small system, and otherwise sparse."""
         if y.size <= SMALL:
             return jacobian(self.flat_change, y.ravel())
-        return self.field.jacobian(None, y)
+        if "food" not in self.field.variables:
+            return self.field.jacobian(None, y)
+        fresh = y[2] > (1 - 1e-4) * self.field.initial[2]
+        return self.field.jacobian(None, y, side=np.outer([0, 0, -1], fresh))  # type: ignore[arg-type]
+
+    def along(self, y: Floats, direction: Floats) -> Floats:
+        """The Jacobian times a direction, from nudges that never go below 0."""
+        scale = np.where(y.any(axis=1), y.max(axis=1), 0.01 * (y.max() or 1.0))[:, np.newaxis]
+        step = 1e-5 / (np.abs(direction / scale).max() + 1e-100)
+        # Where there is no room below, the same lift is added to both sides.
+        lift = np.where(y < 2 * step * np.abs(direction), np.abs(direction), 0.0)
+
+        def across(size: float) -> Floats:
+            above, below = (self.change(y + size * (lift + side * direction)) for side in (1, -1))
+            return (above - below) / (2 * size)
+
+        return 2 * across(step) - across(2 * step) if lift.any() else across(step)
 
     def means(self, y: Floats) -> Floats:
         """Prey and predators over the whole landscape: densities, or fractions of patches."""

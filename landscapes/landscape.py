@@ -146,6 +146,14 @@ class Provenance:
     dropped_links: int = 0
     notes: list[str] = field(default_factory=list)
 
+    def remarks(self) -> list[str]:
+        """The choices and the dropped rows, in sentences."""
+        dropped = {"patches": self.dropped_patches, "links": self.dropped_links}
+        counted = (
+            f"Rows of {what} dropped for missing values: {n:,}." for what, n in dropped.items() if n
+        )
+        return [*self.notes, *counted]
+
 
 @dataclass(frozen=True, eq=False)
 class Landscape:

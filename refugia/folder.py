@@ -118,7 +118,7 @@ class Folder:
 
     def write_manifest(self, command: str, **facts: Any) -> None:
         """Written last. Files that an earlier manifest lists and this one does not are removed."""
-        versions = {name: version(name) for name in ("mesa", "numba", "numpy", "scipy")}
+        versions = {name: version(name) for name in ("mesa", "networkx", "numba", "numpy", "scipy")}
         versions |= {"refugia": refugia.__version__, "python": platform.python_version()}
         files = sorted(set(self.written) - {MANIFEST})
         outdated = self._listed_files() - set(files)

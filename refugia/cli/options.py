@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -37,7 +38,10 @@ def load(name: str, settings: list[str] | None) -> Scenario:
     from abm.scenario import Scenario
     from abm.scenario.keys import parse_setting
 
-    return Scenario.load(name, dict(map(parse_setting, settings or [])))
+    scenario = Scenario.load(name, dict(map(parse_setting, settings or [])))
+    for remark in scenario.patches.provenance.remarks():
+        print(f"Landscape: {remark}", file=sys.stderr)
+    return scenario
 
 
 def default_out(name: str, command: str) -> Path:

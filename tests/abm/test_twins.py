@@ -35,13 +35,33 @@ UNEVEN = Scenario(
 TIMES = [0.3, 0.8]
 
 
+def revealing():
+    """Each rate rules some patch, so that no other event's noise hides an error in it: births and
+    deaths in 0, crowding in 1, kills in 2, and arrivals in 3."""
+    graph = uneven_graph()
+    graph.add_weighted_edges_from([(0, 3, 8), (1, 3, 6), (2, 3, 4), (3, 1, 1)])
+    graph.nodes[3]["area"] = 3.0
+    return Scenario(
+        landscape=graph,
+        prey={
+            "initial": [60, 20, 120, 0],
+            "birth": [3, 1, 0.2, 0.2],
+            "death": [3, 0.1, 0.1, 0.1],
+            "capacity": [100, 4, 200, 50],
+            "dispersal": 0.5,
+        },
+        predator={"initial": [0, 20, 60, 0], "death": [1, 2, 0.2, 0.1], "dispersal": 0.8},
+        predation={"attack": [0.01, 0.001, 0.1, 0.01], "handling": 0.15, "conversion": 1.3},
+    )
+
+
 @cache
-def agents_on_the_uneven_graph():
-    return counts(UNEVEN, "mesa", 1500, TIMES)
+def revealing_agents():
+    return counts(revealing(), "mesa", 1000, [0.3])
 
 
 def test_engines_agree_on_a_weighted_directed_uneven_graph():
-    assert gap(agents_on_the_uneven_graph(), counts(UNEVEN, "compiled", 6000, TIMES)) < Z_LIMIT
+    assert gap(revealing_agents(), counts(revealing(), "compiled", 6000, [0.3])) < Z_LIMIT
 
 
 @pytest.mark.parametrize(
@@ -53,8 +73,8 @@ def test_engines_agree_on_a_weighted_directed_uneven_graph():
     ],
 )
 def test_one_rate_ten_percent_off_is_caught(key):
-    wrong = UNEVEN.set({key: np.multiply(UNEVEN.get(key), 1.1)})
-    assert gap(agents_on_the_uneven_graph(), counts(wrong, "compiled", 3000, TIMES)) > Z_LIMIT
+    wrong = revealing().set({key: np.multiply(revealing().get(key), 1.1)})
+    assert gap(revealing_agents(), counts(wrong, "compiled", 2000, [0.3])) > Z_LIMIT
 
 
 def jones(case):

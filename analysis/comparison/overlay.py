@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -53,10 +54,7 @@ class Overlay:
 
     @property
     def surviving_mean(self) -> Floats:
-        """NaN once no run has both species."""
-        with np.errstate(invalid="ignore"):
-            weights = self.alive / self.alive.sum(axis=0)
-        return np.asarray(np.einsum("rt,rts->ts", weights, self.totals))
+        return surviving_mean(self.totals, self.alive)
 
     def frame(self) -> pd.DataFrame:
         """A row for each species and time."""
@@ -108,52 +106,73 @@ def overlay(
         habitat, engine, seed, replicates, workers=workers, progress=part(progress, 0.0, 0.98)
     )
 
-    totals, held_from = _totals(ensemble, notes)
+    totals, held_from, stops = known_totals(ensemble)
     shared = min(totals.shape[1], len(theory.times))
     times, totals, expected = theory.times[:shared], totals[:, :shared], theory.totals[:shared]
     band = simultaneous_band(totals, np.random.default_rng(seed))
     band.high[held_from:, PREY] = np.inf
     complete = times[-1] == scenario.t_end
     verdict = judge(times, band, expected, replicates, tolerance, fewest=fewest, complete=complete)
-    ends = np.array([min(run.extinctions.values(), default=np.inf) for run in ensemble.runs])
-    alive = times < ends[:, np.newaxis]
+    alive = still_alive(ensemble)[:, :shared]
     if progress:
         progress(1.0)
     return Overlay(
         ensemble, seed, engine, times, totals, alive, band, expected, verdict,
-        (*notes, *theory.notes),
+        (*notes, *stops, *theory.notes),
     )  # fmt: skip
 
 
-def _bounded(habitat: Habitat, engine: str, theory: Trajectory, notes: list[str]) -> Habitat:
-    """Following every replicate's exploding prey to the engine's limit would take minutes."""
-    scenario, animals = habitat.scenario, theory.totals.sum(axis=1)
-    if habitat.colonies or scenario.limits.population:
-        return habitat
-    changes: dict[str, float] = {}
-    limit = max(engine_class(engine, habitat).POPULATION_LIMIT, 4 * animals[0])
+def _can_explode(scenario: Scenario) -> bool:
     unchecked = scenario.prey.capacity is None and scenario.food.amount is None
-    if unchecked and animals.max() > limit:
+    return unchecked and scenario.model == "individuals" and not scenario.limits.population
+
+
+def capped(scenario: Scenario, usual: float) -> Scenario:
+    """Following every replicate's exploding prey to the engine's own limit would take minutes."""
+    if not _can_explode(scenario):
+        return scenario
+    most = min(max(RUNAWAY * usual, SMALL_CROWD), MAX_POPULATION)
+    return scenario.set({"limits.population": math.ceil(most)})
+
+
+def _bounded(habitat: Habitat, engine: str, theory: Trajectory, notes: list[str]) -> Habitat:
+    scenario, animals = habitat.scenario, theory.totals.sum(axis=1)
+    if not _can_explode(scenario):
+        return habitat
+    limit = max(engine_class(engine, habitat).POPULATION_LIMIT, 4 * animals[0])
+    if animals.max() > limit:
         last = max(int(np.argmax(animals > max(limit / 100, 3 * animals[0]))) - 1, 1)
-        animals, changes["t_end"] = animals[: last + 1], float(theory.times[last])
+        animals, scenario = animals[: last + 1], scenario.set({"t_end": float(theory.times[last])})
         notes.append(
             f"The mean field outgrows the limit of {limit:,.0f} animals, so the comparison stops "
-            f"at time {changes['t_end']:.4g}. Set limits.population to go on."
+            f"at time {scenario.t_end:.4g}. Set limits.population to go on."
         )
-    if unchecked:
-        most = min(max(RUNAWAY * animals.max(), SMALL_CROWD), MAX_POPULATION)
-        changes["limits.population"] = math.ceil(most)
-    return Habitat(scenario.set(changes)) if changes else habitat
+    return Habitat(capped(scenario, animals.max()))
 
 
-def _totals(ensemble: Ensemble, notes: list[str]) -> tuple[Floats, int]:
-    """The totals while every run is known, and the sample from which some are only lower bounds.
+def still_alive(ensemble: Ensemble) -> NDArray[np.bool_]:
+    """By replicate and sample: whether no species has died out yet."""
+    ends = np.array([min(run.extinctions.values(), default=np.inf) for run in ensemble.runs])
+    return ensemble.times < ends[:, np.newaxis]
 
-    Prey that pass the limit with their predators gone will only grow, so they are held there.
-    """
+
+def surviving_mean(totals: Floats, alive: NDArray[np.bool_]) -> Floats:
+    """NaN once no run is left."""
+    with np.errstate(invalid="ignore"):
+        return np.asarray(np.einsum("rt,rts->ts", alive / alive.sum(axis=0), totals))
+
+
+class Known(NamedTuple):
+    totals: Floats  # for as long as every run is known
+    held_from: int  # the sample from which some prey totals are only lower bounds
+    notes: list[str]
+
+
+def known_totals(ensemble: Ensemble) -> Known:
+    """Prey that pass the limit with their predators gone will only grow, so they are held there."""
     totals, limit = ensemble.totals_array(), ensemble.habitat.scenario.limits.population
     known = held_from = len(ensemble.times)
-    held, stopped = 0, []
+    held, stopped, notes = 0, [], []
     for row, run in zip(totals, ensemble.runs, strict=True):
         if not run.limit_reached:
             continue
@@ -177,4 +196,4 @@ def _totals(ensemble: Ensemble, notes: list[str]) -> tuple[Floats, int]:
         )
     if any(run.blocked for run in ensemble.runs):
         notes.append(ensemble.notes()[-1])
-    return totals[:, :known], held_from
+    return Known(totals[:, :known], held_from, notes)

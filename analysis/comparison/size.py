@@ -8,8 +8,8 @@ import numpy as np
 
 from abm.laws import SPECIES
 from abm.scenario import Scenario
-from abm.scenario.keys import assign
 from abm.scenario.schedule import MAX_POPULATION
+from analysis.comparison.controls import on_landscape
 from landscapes.errors import InputError
 from landscapes.layouts import TRAYS
 from landscapes.schema import LARGEST, SMALLEST
@@ -50,11 +50,9 @@ def _with_larger_patches(scenario: Scenario, factor: float, changes: dict[str, A
     for species in SPECIES:  # a file's starting counts are animals, and must become densities
         if species in landscape.counts and scenario.get(f"{species}.initial") is None:
             changes[f"{species}.initial"] = (landscape.counts[species] / landscape.area).tolist()
-    tables = scenario._tables(defaults=False)
-    assign(tables, changes)
     written = tuple(area.tolist()) if isinstance(area, np.ndarray) else area
-    tables["landscape"] = scenario.landscape.model_copy(update={"area": written})
-    return Scenario(**tables, _patches=replace(landscape, area=area))
+    changes["landscape"] = scenario.landscape.model_copy(update={"area": written})
+    return on_landscape(scenario, replace(landscape, area=area), changes)
 
 
 def _more_patches(scenario: Scenario, factor: float) -> dict[str, Any]:

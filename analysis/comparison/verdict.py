@@ -33,8 +33,12 @@ class Verdict:
     departs_at: float | None  # when it is first wholly outside
     error: float  # the largest gap, as a fraction of the scale
     error_interval: tuple[float, float]
-    worst: tuple[int, int]  # the sample and species of that gap
     words: str
+
+    @property
+    def real_gap(self) -> bool:
+        """Whether there is a gap to explain: more than chance, and perhaps over the tolerance."""
+        return self.name != "agrees" and self.error_interval[0] > 0
 
     @property
     def tone(self) -> str:
@@ -54,6 +58,10 @@ def check_tolerance(tolerance: float, name: str = "tolerance") -> float:
 def percent(fraction: float) -> str:
     value = 100 * fraction
     return f"{value:,.0f}%" if abs(value) >= 10 else f"{value:.2g}%"
+
+
+def number(value: float) -> str:
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:.3g}"
 
 
 def judge(
@@ -81,10 +89,10 @@ def judge(
     within = f"within {percent(tolerance)} of each species' peak"
     holds = f"It holds to {within} up to time {holds_until:.4g}. " if holds_until > 0 else ""
     sure = f"{CONFIDENCE:.0%} confidence"
-    side = "above" if band.mean[sample, species] > theory[sample, species] else "below"
     largest = (
         f"The largest gap is at time {times[sample]:.4g}, when the {PLURALS[SPECIES[species]]} "
-        f"average {side} it by {percent(error)} of their peak"
+        f"average {number(band.mean[sample, species])} against its "
+        f"{number(theory[sample, species])}: {percent(error)} of the peak"
     )
     name: Name = "inconclusive"
     if len(outside):
@@ -111,10 +119,7 @@ def judge(
             f"{percent(interval[1])}, with {sure})."
         )
     departs_at = float(times[outside[0]]) if len(outside) else None
-    return Verdict(
-        name, tolerance, scale, holds_until, departs_at, error, interval, (sample, species),
-        words.strip(),
-    )  # fmt: skip
+    return Verdict(name, tolerance, scale, holds_until, departs_at, error, interval, words.strip())
 
 
 def _what_would_tell(replicates: int, error: float, at_most: float, tolerance: float) -> str:

@@ -2,16 +2,31 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from abm.laws import SPECIES
+from analysis.comparison import ladder as rungs
+from analysis.comparison.causes import Explanation
+from analysis.comparison.observed import Observed
 from analysis.comparison.overlay import Overlay
+from analysis.comparison.verdict import percent
 from analysis.figures import style
 
 HEADROOM = 4  # a curve that runs away must not flatten the others
 SURVIVORS = style.SERIES[2]
+RUNGS: dict[str, dict[str, Any]] = {
+    rungs.WELL_MIXED: {"color": style.MUTED, "ls": "-.", "lw": 1.2},
+    rungs.PATCHWISE: {"color": style.THEORY, "ls": "--", "lw": 1.2},
+    rungs.PAIRS: {"color": style.SERIES[3], "ls": "--", "lw": 1.6},
+    rungs.UNCORRELATED: {"color": style.SERIES[4], "lw": 1.1},
+    rungs.CALM: {"color": style.SERIES[5], "lw": 1.1},
+    rungs.SURVIVING: {"color": SURVIVORS, "ls": ":", "lw": 1.8},
+    rungs.AGENTS: {"color": style.SERIES[0], "lw": 1.8},
+}
 
 
 def _frame(overlay: Overlay, species: int, ax: Axes, *curves: np.ndarray) -> None:
@@ -61,4 +76,54 @@ def bands(overlay: Overlay) -> Figure:
     axes[0].set_xlabel("")
     title = overlay.habitat.scenario.title
     legend_above(drawn, axes[0], f"{title}: {overlay.verdict.name}".lstrip(": "))
+    return drawn
+
+
+def ladder(overlay: Overlay, explanation: Explanation) -> Figure:
+    """Each description over time, and how far it is from the mean of all runs."""
+    drawn = Figure(figsize=(11, 6), layout="constrained")
+    axes: Any = drawn.subplot_mosaic("pe;qe", width_ratios=(2.6, 1))
+    steps = explanation.ladder.rungs
+    shown = [r for r in steps.values() if r.name != rungs.SURVIVING or not overlay.alive.all()]
+    for species, ax in enumerate((axes["p"], axes["q"])):
+        for rung in shown:
+            label = rung.name.capitalize()
+            ax.plot(overlay.times, rung.totals[:, species], label=label, **RUNGS[rung.name])
+        _frame(overlay, species, ax, *(rung.totals[:, species] for rung in shown))
+    axes["p"].set_xlabel("")
+    errors = [100 * rung.error for rung in shown[:-1]]
+    bars = axes["e"].barh(
+        [rung.name.capitalize().replace(", ", ",\n") for rung in shown[:-1]],
+        errors,
+        color=[RUNGS[rung.name]["color"] for rung in shown[:-1]],
+        height=0.5,
+    )
+    axes["e"].bar_label(bars, [percent(error / 100) for error in errors], padding=3)
+    axes["e"].set(xlim=(0, 1.25 * max(errors) or 1), ylim=(max(len(errors), 4) - 0.5, -0.5))
+    axes["e"].set_xlabel("Gap to all runs (% of peak)")
+    for ax in axes.values():
+        ax.spines[["top", "right"]].set_visible(False)
+    legend_above(drawn, axes["p"], "From the well-mixed equations to the agents")
+    return drawn
+
+
+def observed(overlay: Overlay, seen: Observed) -> Figure:
+    """The user's counts over the spread of the runs."""
+    drawn, axes = style.figure(2, size=(9, 6), sharex=True)
+    for species, (name, ax) in enumerate(zip(SPECIES, axes, strict=True)):
+        runs, colour = overlay.totals[:, :, species], style.COLOURS[name]
+        low, lower, median, upper, high = np.quantile(runs, [0.025, 0.25, 0.5, 0.75, 0.975], axis=0)
+        for edges, alpha, label in (((low, high), 0.15, "95%"), ((lower, upper), 0.3, "50%")):
+            look = {"color": colour, "alpha": alpha, "lw": 0, "label": f"{label} of runs"}
+            ax.fill_between(overlay.times, *edges, **look)
+        ax.plot(overlay.times, median, color=colour, lw=1.5, label="Median")
+        ax.plot(overlay.times, runs[0], color=colour, lw=0.7, label="One run")
+        own = seen.counts[seen.counts["species"] == name]
+        ax.plot(
+            own["time"], own["count"], "o-", color=style.THEORY, ms=3.5, lw=0.8, label="Observed"
+        )
+        _frame(overlay, species, ax, high)
+        ax.set_ylim(0, max(ax.get_ylim()[1], 1.08 * own["count"].to_numpy().max(initial=0)))
+    axes[0].set_xlabel("")
+    legend_above(drawn, axes[0], "Observed counts over the runs")
     return drawn

@@ -1,0 +1,148 @@
+"""How a single run's distance from the mean field falls as the system grows."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from abm.scenario import Scenario
+from analysis.comparison.effort import SECOND, event_cost, part
+from analysis.comparison.overlay import Overlay, overlay
+from analysis.comparison.size import scaled, size_name, system_size
+from analysis.comparison.verdict import number, percent
+from analysis.ensemble import Progress
+from analysis.persistence.intervals import UNKNOWN, Estimate, mean_of
+from landscapes.errors import InputError
+from landscapes.landscape import Floats
+
+BUDGET = 15 * SECOND
+STEPS, RATIO, RUNS = 5, 3.0, 40
+MOST_SIZES, MOST_PATCHES = 20, 250_000
+SATURATED = 0.15  # an error this large cannot grow in proportion, so it would flatten the slope
+LEVEL = -0.2  # a slope above this is no convergence
+
+
+@dataclass(frozen=True, eq=False)
+class Convergence:
+    """An error is the root mean square gap over time, as a fraction of the mean field's peak."""
+
+    measure: str  # "area" or "patches"
+    table: pd.DataFrame  # size, error, low, high, error_of_mean, extinct, verdict, fitted
+    slope: Estimate  # of log error on log size
+    intercept: float
+    accuracy: float
+    needed: float  # the size at which the error is `accuracy`; NaN if it does not get there
+    words: list[str]
+
+
+def at_sizes(scenario: Scenario, sizes: Sequence[float]) -> list[Scenario]:
+    try:
+        wanted = sorted(map(float, sizes))
+    except (TypeError, ValueError):
+        raise InputError(
+            f"sizes: must be numbers such as 100,300,1000, not {sizes!r:.40}."
+        ) from None
+    if len(wanted) > MOST_SIZES or not all(0 < size < math.inf for size in wanted):
+        raise InputError(f"sizes: give up to {MOST_SIZES} finite numbers above 0.")
+    resized = (scaled(scenario, size / system_size(scenario)) for size in wanted)
+    distinct = {system_size(each): each for each in resized}
+    if len(distinct) < 2:
+        raise InputError("sizes: a slope needs at least two that differ, such as 100,300,1000.")
+    return list(distinct.values())
+
+
+def default_sizes(base: Overlay) -> list[float]:
+    """The largest that time allows, since convergence is about large systems, and steps down."""
+    habitat = base.habitat
+    events = max(float(np.mean([run.events for run in base.ensemble.runs])), 1000, habitat.size)
+    factor = BUDGET * (1 - 1 / RATIO) / (RUNS * events * event_cost(habitat, "compiled"))
+    largest = system_size(habitat.scenario) * min(factor, RATIO ** (STEPS - 1))
+    if habitat.colonies:
+        largest = np.clip(largest, 10 * RATIO ** (STEPS - 1), MOST_PATCHES)
+    return [float(f"{largest / RATIO**step:.1g}") for step in reversed(range(STEPS))]
+
+
+def convergence(
+    scenarios: Sequence[Scenario],
+    seed: int,
+    accuracy: float,
+    *,
+    tolerance: float,
+    replicates: int = RUNS,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Convergence:
+    """`scenarios` are one scenario at rising sizes. Each has its own random numbers."""
+    sizes, rows = np.array([system_size(each) for each in scenarios]), []
+    done = np.append(0, np.cumsum(sizes)) / sizes.sum()
+    for step, scenario in enumerate(scenarios):
+        runs = overlay(
+            scenario,
+            seed ^ (step + 1) << 8,
+            replicates=replicates,
+            tolerance=tolerance,
+            workers=workers,
+            progress=part(progress, done[step], done[step + 1]),
+        )
+        present = runs.mean_field.any(axis=0) | (not runs.mean_field.any())
+        gaps = ((runs.totals - runs.mean_field) / np.maximum(runs.mean_field.max(axis=0), 1))[
+            ..., present
+        ]
+        error = mean_of(np.sqrt(np.mean(gaps**2, axis=(1, 2))))
+        of_mean = np.sqrt(np.mean(gaps.mean(axis=0) ** 2))
+        rows.append((sizes[step], *error, of_mean, 1 - runs.alive[:, -1].mean(), runs.verdict.name))
+    columns = ["size", "error", "low", "high", "error_of_mean", "extinct", "verdict"]
+    table = pd.DataFrame(rows, columns=columns)
+
+    fitted = table["error"].between(0, SATURATED, inclusive="right")
+    if fitted.sum() < 3:
+        fitted = (table["error"] > 0) & (table.index >= len(table) - 3)
+    table["fitted"] = fitted
+    slope, intercept = _line(table[fitted])
+    last, needed = _line(table[fitted].tail(2))[0], math.nan
+    if slope.value < LEVEL and not last.low > LEVEL:
+        needed = math.exp((math.log(accuracy) - intercept) / slope.value)
+    measure = size_name(scenarios[0])
+    words = _in_words(measure, table[fitted], slope, accuracy, needed)
+    return Convergence(measure, table, slope, intercept, accuracy, needed, words)
+
+
+def _line(table: pd.DataFrame) -> tuple[Estimate, float]:
+    """The least squares slope and intercept in logarithms. The interval is from the errors' own."""
+    if len(table) < 2:
+        return UNKNOWN, math.nan
+    x, y = np.log(table[["size", "error"]].to_numpy()).T
+    leverage: Floats = (x - x.mean()) / np.sum((x - x.mean()) ** 2)
+    slope = float(leverage @ y)
+    half = float(np.linalg.norm(leverage * (table["high"] / table["error"] - 1)))
+    return Estimate(slope, slope - half, slope + half), float(y.mean() - slope * x.mean())
+
+
+def _in_words(
+    measure: str, fitted: pd.DataFrame, slope: Estimate, accuracy: float, needed: float
+) -> list[str]:
+    if math.isnan(slope.value):
+        return ["The runs follow the mean field exactly at every size."]
+    smallest, largest = fitted["size"].iloc[[0, -1]]
+    interval = (
+        f" (95% interval {slope.low:.2f} to {slope.high:.2f})" if slope.low < math.inf else ""
+    )
+    first = (
+        f"From {measure} {number(smallest)} to {number(largest)}, a single run's error has slope "
+        f"{slope.value:.2f}{interval} on log axes. Chance alone gives -0.5."
+    )
+    if math.isnan(needed):
+        reason = "neighbours stay correlated" if measure == "patches" else "they may be too small"
+        return [
+            first,
+            f"The error levels off near {percent(fitted['error'].iloc[-1])}, so these sizes do not "
+            f"show one that reaches {percent(accuracy)}: {reason}.",
+        ]
+    size = number(float(f"{needed:.2g}"))
+    size = f"an area of about {size}" if measure == "area" else f"about {size} patches"
+    beyond = "" if smallest <= needed <= largest else ", by extrapolation"
+    return [first, f"A typical run is within {percent(accuracy)} with {size}{beyond}."]

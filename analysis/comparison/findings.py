@@ -1,0 +1,105 @@
+"""Every part of one comparison, and the order in which they are worked out."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from abm.scenario import Scenario
+from analysis.comparison.bifurcation import Bifurcation, Span, bifurcation
+from analysis.comparison.causes import Explanation, explain
+from analysis.comparison.convergence import RUNS, Convergence, at_sizes, convergence, default_sizes
+from analysis.comparison.effort import part
+from analysis.comparison.linear_noise import DoesNotApply
+from analysis.comparison.noise import Noise, noise
+from analysis.comparison.observed import Observed, against_runs
+from analysis.comparison.overlay import Overlay, overlay
+from analysis.ensemble import Progress
+from landscapes.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """What to compare. It has been checked."""
+
+    scenario: Scenario
+    seed: int
+    engine: str
+    replicates: int | None
+    tolerance: float
+    accuracy: float
+    sizes: Sequence[Scenario] | None  # empty for the default sizes
+    span: Span | None
+    series: pd.DataFrame | None
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """A part is None if it was not asked for, or was left out with a note."""
+
+    overlay: Overlay
+    explanation: Explanation
+    noise: Noise | None
+    convergence: Convergence | None
+    bifurcation: Bifurcation | None
+    observed: Observed | None
+    left_out: dict[str, str]  # by part
+
+    @property
+    def words(self) -> list[str]:
+        parts = self.explanation, self.noise, self.convergence, self.bifurcation, self.observed
+        return [self.overlay.verdict.words, *(line for p in parts if p for line in p.words)]
+
+    @property
+    def notes(self) -> list[str]:
+        parts = self.overlay, self.explanation.ladder, self.noise, self.bifurcation, self.observed
+        return [*(note for p in parts if p for note in p.notes), *self.left_out.values()]
+
+
+def investigate(request: Request, workers: int | None, progress: Progress | None) -> Findings:
+    scenario, seed, left_out = request.scenario, request.seed, {}
+    work = np.cumsum([0, 6, 2, 4, 15 * (request.sizes is not None), 15 * bool(request.span)])
+    steps = [part(progress, *work[step : step + 2] / work[-1]) for step in range(len(work) - 1)]
+    runs = overlay(
+        scenario,
+        seed,
+        engine=request.engine,
+        replicates=request.replicates,
+        tolerance=request.tolerance,
+        workers=workers,
+        progress=steps[0],
+    )
+    explanation = explain(runs, workers=workers, progress=steps[1])
+    fluctuations = sizes = diagram = None
+    try:
+        fluctuations = noise(runs, workers=workers, progress=steps[2])
+    except (DoesNotApply, InputError) as reason:
+        left_out["noise"] = (
+            f"The linear noise approximation is left out: {reason}".rstrip(".") + "."
+        )
+    # The runs are done by now, and must not be lost to a limit that a further part meets.
+    if request.sizes is not None:
+        try:
+            sizes = convergence(
+                request.sizes or at_sizes(scenario, default_sizes(runs)),
+                seed,
+                request.accuracy,
+                tolerance=request.tolerance,
+                replicates=request.replicates or RUNS,
+                workers=workers,
+                progress=steps[3],
+            )
+        except InputError as error:
+            left_out["sizes"] = f"The error against size is left out: {error}"
+    if request.span:
+        try:
+            diagram = bifurcation(scenario, request.span, seed, workers=workers, progress=steps[4])
+        except InputError as error:
+            left_out["bifurcation"] = f"The bifurcation diagram is left out: {error}"
+    seen = None if request.series is None else against_runs(request.series, runs)
+    if progress:
+        progress(1.0)
+    return Findings(runs, explanation, fluctuations, sizes, diagram, seen, left_out)

@@ -1,0 +1,155 @@
+"""Van Kampen's linear noise approximation at a stable equilibrium, from the engines' rate laws.
+
+Departures n of the counts follow dn = J n dt + noise of covariance B dt, where B sums each event's
+rate times the outer product of its jump.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.optimize import minimize_scalar
+
+from abm.habitat import Habitat
+from analysis.comparison.controls import RANDOM
+from analysis.meanfield.colonies import ColonyField
+from analysis.stability import Verdict, classify, coexistence
+from analysis.stability.search import FEW_PATCHES, search
+from analysis.stability.spectrum import has_kink
+from analysis.stability.system import System
+from landscapes.landscape import Floats
+
+MOST_VARIABLES = 800  # the matrices are dense
+DISTINCT = 1.05  # a spectrum has a peak if it rises this far above its value at frequency 0
+
+
+class DoesNotApply(Exception):
+    """Its message completes "The linear noise approximation is left out: ..."."""
+
+
+@dataclass(frozen=True, eq=False)
+class LinearNoise:
+    amounts: Floats  # the equilibrium's densities or chances, by species and patch
+    mean: Floats  # its totals
+    verdict: Verdict
+    drift: Floats  # J
+    noise: Floats  # B
+    totals: Floats  # what takes all counts to the two totals
+
+    @cached_property
+    def covariance(self) -> Floats:
+        """Of the total prey and predators."""
+        whole = linalg.solve_continuous_lyapunov(self.drift, -self.noise)
+        return np.asarray(self.totals @ whole @ self.totals.T)
+
+    @cached_property
+    def _triangular(self) -> tuple[Floats, Floats, Floats]:
+        upper, basis = linalg.schur(self.drift, output="complex")
+        return upper, basis.conj().T @ self.noise @ basis, self.totals @ basis
+
+    def spectrum(self, frequencies: Floats) -> Floats:
+        """Power by frequency and species. Over positive frequencies it sums to the variance."""
+        upper, noise, totals = self._triangular
+        power, shifted, diagonal = [], -upper, np.diag_indices_from(upper)
+        for frequency in frequencies:
+            shifted[diagonal] = 2j * np.pi * frequency - upper[diagonal]
+            gain = linalg.solve_triangular(shifted, totals.T, trans="T", check_finite=False).T
+            power.append(2 * np.sum(gain @ noise * gain.conj(), axis=1).real)
+        return np.array(power)
+
+    @cached_property
+    def pace(self) -> float:
+        """The frequency around which the totals' fluctuations lie."""
+        swings = np.diag(self.covariance) > 0
+        jitter = np.diag(self.totals @ self.noise @ self.totals.T)[swings] / 2
+        quickest = (jitter / np.diag(self.covariance)[swings]).max()
+        return float(max(abs(self.verdict.leading), quickest) / (2 * np.pi))
+
+    @cached_property
+    def peaks(self) -> Floats:
+        """The frequency of each species' quasi-cycles, or NaN if it has none."""
+        trials = np.append(0.0, self.pace * np.geomspace(0.03, 8, 120))
+        return np.array([peak_of(lambda f, s=s: self.spectrum(f)[:, s], trials) for s in (0, 1)])
+
+
+def peak_of(spectrum: Callable[[Floats], Floats], trials: Floats) -> float:
+    """Where a smooth spectrum is highest; NaN unless well above its value at the first trial."""
+    power = spectrum(trials)
+    best = int(np.argmax(power))
+    if best in (0, len(trials) - 1) or power[best] < DISTINCT * power[0]:
+        return np.nan
+    around = trials[best - 1], trials[best + 1]
+    options = {"xatol": 1e-7 * trials[best]}
+    return float(
+        minimize_scalar(lambda f: -spectrum(np.array([f]))[0], bounds=around, options=options).x
+    )
+
+
+def linear_noise(habitat: Habitat, final: Floats) -> LinearNoise:
+    """At the equilibrium nearest to `final`, the totals at which the mean field ends."""
+    _check_scenario(habitat)
+    system = System(habitat)
+    if system.field.initial.size > MOST_VARIABLES:
+        raise DoesNotApply(f"{system.field.size:,} unlike patches would not fit")
+    y = _equilibrium(system, final)
+    # With both species, this also examines disturbances that differ between patches.
+    both, field = coexistence(habitat, y) if system.means(y).all() else None, system.field
+    if both.kink if both else has_kink(system, y):
+        raise DoesNotApply("the rates have a kink at the equilibrium, so they cannot be linearized")
+    if both and both.verdict.stability != "stable":
+        raise _not_stable(both.verdict)
+    if system.period_shape:
+        field = ColonyField(habitat, system.lumped)
+        assert field.stages is not None
+        y = np.vstack([y[0], np.outer(field.stages.steady, y[1])])
+        if y.size > MOST_VARIABLES:
+            raise DoesNotApply(f"the {y.size:,} stages of the invasions would not fit")
+
+    rates, jumps = field.jumps(None, y)
+    noise = (jumps @ sparse.diags_array(rates) @ jumps.T).toarray()
+    weight = np.tile(field.weight, len(y))
+    drift = field.jacobian(None, y).toarray() * np.outer(weight, 1 / weight)
+    live = np.diag(noise) > 0  # an absent species, or a fixed number of predators, has no noise
+    if not live.any():
+        raise DoesNotApply("nothing happens at the equilibrium")
+    drift, noise = drift[np.ix_(live, live)], noise[np.ix_(live, live)]
+    if (verdict := classify(np.linalg.eigvals(drift))).stability != "stable":
+        raise _not_stable(verdict)
+    totals = np.repeat(field.readout, field.size, axis=1)[:, live]
+    return LinearNoise(field.readout @ y, field.totals(y), verdict, drift, noise, totals)
+
+
+def _check_scenario(habitat: Habitat) -> None:
+    scenario = habitat.scenario
+    if habitat.colonies and np.isinf(habitat.rates.shape):
+        raise DoesNotApply("invasions of a fixed period have a memory, which it cannot hold")
+    if any(getattr(scenario, name) for name in RANDOM):
+        raise DoesNotApply("it covers chance in births and deaths, and not in the environment")
+    if scenario.season or scenario.loss or any(release.every for release in scenario.release):
+        raise DoesNotApply("seasons, losses and repeated releases leave no fixed equilibrium")
+
+
+def _equilibrium(system: System, final: Floats) -> Floats:
+    prey, predators = map(bool, (final > 0) | system.habitat.immigrates)
+    for present in dict.fromkeys([(prey, predators), (prey, False)]):
+        few = (
+            system.field.size <= FEW_PATCHES
+        )  # otherwise each try is slow, and the first found will do
+        tries = search(system, present, quick=not few) if any(present) else iter(())
+        if found := list(islice(tries, None if few else 1)):
+            return min(
+                found,
+                key=lambda y: np.abs(np.log1p(system.field.totals(y)) - np.log1p(final)).sum(),
+            )
+    raise DoesNotApply("the mean field has no equilibrium at which anything lives")
+
+
+def _not_stable(verdict: Verdict) -> DoesNotApply:
+    return DoesNotApply(
+        f"the equilibrium is {verdict.stability}, so fluctuations do not settle around it"
+    )

@@ -1,0 +1,219 @@
+"""The fluctuations that agents sustain at an equilibrium, predicted and simulated."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import signal
+
+from abm.habitat import Habitat
+from abm.laws import SPECIES
+from abm.scenario import Scenario
+from analysis.comparison import controls
+from analysis.comparison.effort import SECOND, Effort, event_cost, overhead
+from analysis.comparison.linear_noise import LinearNoise, linear_noise, peak_of
+from analysis.comparison.overlay import Overlay, still_alive
+from analysis.comparison.size import scaled, size_name, system_size
+from analysis.comparison.verdict import PLURALS, number, percent
+from analysis.ensemble import Progress, simulate
+from analysis.meanfield import mean_field
+from analysis.persistence.intervals import UNKNOWN, Estimate, mean_of, student
+from landscapes.errors import InputError
+from landscapes.landscape import Floats
+
+BUDGET = 5 * SECOND
+SETTLING, WATCHED = 4, 20  # a run's two parts, in damping times
+PER_CYCLE, MOST_SAMPLES = 16, 20_000
+FEWEST_RUNS, ENOUGH_RUNS, MOST_RUNS = 4, 50, 300
+STILL_LINEAR = 0.08  # the coefficient of variation up to which a system may be shrunk
+ORDER = 12  # of the autoregression that locates a simulated peak
+CLOSE, WILD = 0.1, 0.3
+
+MOMENTS = {"prey variance": (0, 0), "predator variance": (1, 1), "covariance": (0, 1)}
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """Both tables are of total counts. Simulated values are NaN where a note says why."""
+
+    statistics: pd.DataFrame  # statistic, predicted, simulated, low, high
+    spectrum: pd.DataFrame  # frequency, species, predicted, simulated
+    words: list[str]
+    notes: list[str]
+
+
+def noise(
+    overlay: Overlay,
+    *,
+    workers: int | None = None,
+    budget: float = BUDGET,
+    progress: Progress | None = None,
+) -> Noise:
+    """Raises `DoesNotApply`. The runs start at the equilibrium, and last for many damping times."""
+    theory = linear_noise(overlay.habitat, overlay.mean_field[-1])
+    notes: list[str] = []
+    series, step = _watch(overlay, theory, budget, workers, progress, notes)
+    frequencies = np.linspace(0, 4 * theory.pace, 201)[1:]
+    power = np.full((len(frequencies), 2), np.nan)
+    moments, peaks = dict.fromkeys(MOMENTS, UNKNOWN), [UNKNOWN, UNKNOWN]
+    if len(series):
+        moments = {
+            name: mean_of(np.mean(series[..., a] * series[..., b], axis=1))
+            for name, (a, b) in MOMENTS.items()
+        }
+        frequencies, power = _periodogram(series, step, frequencies[-1])
+        peaks = [
+            _peak_period(series[..., s], step) if theory.peaks[s] > 0 else UNKNOWN for s in (0, 1)
+        ]
+
+    rows = [(name, theory.covariance[place], *moments[name]) for name, place in MOMENTS.items()]
+    for name, predicted, found in zip(SPECIES, theory.peaks, peaks, strict=True):
+        rows.append((f"{name} peak period", 1 / predicted, *found))
+    statistics = pd.DataFrame(rows, columns=["statistic", "predicted", "simulated", "low", "high"])
+    spectrum = pd.DataFrame(
+        {
+            "frequency": np.tile(frequencies, 2),
+            "species": np.repeat(SPECIES, len(frequencies)),
+            "predicted": theory.spectrum(frequencies).T.ravel(),
+            "simulated": power.T.ravel(),
+        }
+    )
+    return Noise(statistics, spectrum, list(_in_words(theory, moments, peaks)), notes)
+
+
+def _watch(
+    overlay: Overlay,
+    theory: LinearNoise,
+    budget: float,
+    workers: int | None,
+    progress: Progress | None,
+    notes: list[str],
+) -> tuple[Floats, float]:
+    """Departures from the mean by run, sample and species, and the time between samples."""
+    damping = -1 / theory.verdict.growth
+    end = (SETTLING + WATCHED) * damping
+    step = max(1 / (PER_CYCLE * theory.pace), end / MOST_SAMPLES)
+    nothing = np.empty((0, 0, 2)), step
+    try:
+        scenario = controls.without(overlay.habitat.scenario, "release").set(
+            {"t_end": step * math.ceil(end / step), "sample_every": step, "limits": None}
+        )
+        scenario = controls.starting_at(scenario, theory.amounts)
+    except InputError:
+        notes.append(
+            "The noise is not simulated, as the equilibrium is beyond the limits of a run."
+        )
+        return nothing
+    full_size = system_size(scenario)
+    scenario = _affordable_size(scenario, theory, budget)
+    habitat, shrunk = Habitat(scenario), system_size(scenario) / full_size
+    if FEWEST_RUNS * (effort := _effort(habitat, theory.mean * shrunk)).cost > 2 * budget:
+        notes.append(
+            f"The noise is not simulated, as each run would need {effort.events:.2g} events."
+        )
+        return nothing
+    replicates = effort.affordable(budget, FEWEST_RUNS, MOST_RUNS)
+    runs = simulate(
+        habitat, "compiled", overlay.seed ^ 2, replicates, workers=workers, progress=progress
+    )
+    totals = runs.totals_array()
+    lasted = still_alive(runs)[:, -1] & ~np.isnan(totals[:, -1, 0])
+    if lasted.sum() < max(FEWEST_RUNS, replicates / 2):
+        notes.append(
+            f"The noise is too strong to be linear: of {replicates} runs that began at the "
+            f"equilibrium, {(~lasted).sum()} lost a species or ran away."
+        )
+        return nothing
+    if not lasted.all():
+        notes.append(f"The noise is that of the {lasted.sum()} of {replicates} runs that survived.")
+    if shrunk < 1:
+        notes.append(
+            f"To save time the noise was simulated at {size_name(scenario)} "
+            f"{number(system_size(scenario))}, and scaled up in proportion."
+        )
+    watched = totals[lasted][:, runs.times >= SETTLING * damping]
+    return (watched - watched.mean(axis=(0, 1))) / math.sqrt(shrunk), step
+
+
+def _effort(habitat: Habitat, totals: Floats) -> Effort:
+    """Of a run that stays at the equilibrium, where it starts."""
+    field, scenario = mean_field(habitat, lump=True), habitat.scenario
+    rate = sum(float(np.sum(flow.rate)) for flow in field.flows(None, field.initial))
+    for name, total in zip(SPECIES, totals, strict=True):
+        rate += total * np.mean(scenario._per_patch(f"{name}.dispersal")) * (habitat.size > 1)
+        rate += total * np.mean(scenario._per_patch(f"{name}.colonization"))
+    events = rate * scenario.t_end
+    return Effort(events, events * event_cost(habitat, "compiled") + overhead(habitat))
+
+
+def _affordable_size(scenario: Scenario, theory: LinearNoise, budget: float) -> Scenario:
+    """While it is linear, variance is proportional to size, so a smaller system tells as much."""
+    habitat = Habitat(scenario)
+    wanted = budget / (ENOUGH_RUNS * _effort(habitat, theory.mean).cost)
+    variation = np.max(np.diag(theory.covariance) / np.maximum(theory.mean, 1) ** 2)
+    if not habitat.colonies:  # it is each patch that must stay large
+        variation *= habitat.size
+    if (factor := max(wanted, variation / STILL_LINEAR**2)) < 0.7:
+        with suppress(InputError):
+            return scaled(scenario, float(f"{factor:.1g}"))
+    return scenario
+
+
+def _periodogram(series: Floats, step: float, highest: float) -> tuple[Floats, Floats]:
+    frequencies, power = signal.periodogram(series, 1 / step, ("tukey", 0.5), detrend=False, axis=1)
+    shown = (frequencies > 0) & (frequencies <= highest)
+    bins = max(shown.sum() // 200, 1)
+    shown &= np.cumsum(shown) <= shown.sum() // bins * bins
+    power = power.mean(axis=0)[shown].reshape(-1, bins, 2).mean(axis=1)
+    return frequencies[shown].reshape(-1, bins).mean(axis=1), power
+
+
+def _peak_period(series: Floats, step: float) -> Estimate:
+    """From an autoregression, whose spectrum is far less ragged than a periodogram.
+
+    The interval is a jackknife's, leaving out each of ten groups of runs in turn.
+    """
+    groups = np.zeros((min(len(series), 10), ORDER + 1, ORDER + 1))
+    for place, run in enumerate(series):
+        windows = np.lib.stride_tricks.sliding_window_view(run, ORDER + 1)[:, ::-1]
+        groups[place % len(groups)] += windows.T @ windows
+
+    def period(products: Floats) -> float:
+        weights = np.append(1.0, -np.linalg.lstsq(products[1:, 1:], products[1:, 0])[0])
+        return 1 / peak_of(
+            lambda f: np.abs(np.polyval(weights, np.exp(2j * np.pi * f * step))) ** -2.0,
+            np.linspace(0, 0.5 / step, 4000),
+        )
+
+    whole, count = groups.sum(axis=0), len(groups)
+    half = student(count) * math.sqrt((count - 1) * np.var([period(whole - g) for g in groups]))
+    return Estimate(best := period(whole), best - half, best + half)
+
+
+def _in_words(
+    theory: LinearNoise, moments: dict[str, Estimate], peaks: list[Estimate]
+) -> Iterator[str]:
+    species = int(theory.covariance[0, 0] == 0)
+    who, variance = PLURALS[SPECIES[species]], theory.covariance[species, species]
+    found = moments[f"{SPECIES[species]} variance"]
+    simulated = f" (simulated: {number(math.sqrt(found.value))})" if found.value >= 0 else ""
+    yield (
+        f"Where the mean field settles, at {number(theory.mean[species])} {who}, linear noise "
+        f"predicts a standard deviation of {number(math.sqrt(variance))}{simulated}."
+    )
+    if len(cycling := np.flatnonzero(theory.peaks > 0)):
+        predicted, seen = theory.peaks[cycling[0]], peaks[cycling[0]].value
+        simulated = f" (simulated: {seen:.3g})" if seen > 0 else ""
+        yield f"Chance sustains quasi-cycles with a period of {1 / predicted:.3g}{simulated}."
+    if math.sqrt(variance) > WILD * theory.mean[species]:
+        yield "Swings that large are not linear, so the prediction is only a rough guide."
+    elif found.low > (1 + CLOSE) * variance or found.high < (1 - CLOSE) * variance:
+        yield (
+            f"The simulated variance is {percent(found.value / variance)} of the prediction, which "
+            "assumes large patches or many neighbours."
+        )

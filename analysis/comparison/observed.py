@@ -1,0 +1,194 @@
+"""A user's counts against the spread of the runs: period, amplitude and predator lag.
+
+Each run is read at the times of the observations, and measured exactly as they are.
+"""
+
+from __future__ import annotations
+
+import inspect
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.interpolate import make_interp_spline
+
+from abm.laws import SPECIES
+from abm.scenario import Scenario
+from analysis.comparison.overlay import Overlay
+from analysis.comparison.rhythm import frequencies, sinusoids
+from analysis.comparison.verdict import number
+from landscapes.errors import InputError, setting, suggest
+from landscapes.landscape import Floats
+from landscapes.series import read_series
+
+CLOCK = ("start", "time_scale")
+OPTIONS = (*list(inspect.signature(read_series).parameters)[1:], *CLOCK)
+NUMBERS = ("prey_scale", "predator_scale", *CLOCK)
+FEWEST_POINTS, MOST_POINTS = 6, 5000
+FEWEST_RUNS = 20
+WEAK = 0.25  # of the variance, explained by the best sinusoid
+UNLIKE = 10  # a ratio of mean counts that suggests different units
+COLUMNS = ["statistic", "observed", "median", "low", "high", "percentile", "within"]
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    counts: pd.DataFrame  # time, species, count: on the scenario's clock
+    statistics: pd.DataFrame  # `COLUMNS`; low and high hold 95% of the runs
+    words: list[str]
+    notes: list[str]
+
+
+def read_observed(path: str | Path, options: Mapping[str, Any], scenario: Scenario) -> pd.DataFrame:
+    """`read_series` on the scenario's clock: time 0 is `start`, and a unit is `time_scale` long."""
+    given: dict[str, Any] = {}
+    for key, value in options.items():
+        if key not in OPTIONS:
+            raise InputError(f"read: unknown key '{key}'. {suggest(str(key), OPTIONS)}")
+        try:
+            given[key] = float(value) if key in NUMBERS else str(value)
+        except (TypeError, ValueError):
+            raise InputError(f"read: {key} must be a number, not {value!r:.40}.") from None
+    start, scale = given.pop("start", None), given.pop("time_scale", 1.0)
+    if not 0 < scale < math.inf or not math.isfinite(start or 0):
+        raise InputError("read: start must be finite, and time_scale a finite number above 0.")
+    if not isinstance(path, str | Path):
+        raise InputError(f"observed: must be the path of a file, not {type(path).__name__}.")
+    series = read_series(path, **given)
+    notes, first = series.attrs["notes"], float(series["time"].min())
+    if start is None and not 0 <= first * scale < scenario.t_end:
+        start = first
+        notes.append(f"The first count is taken as time 0, as with {setting('start', first)}.")
+    series["time"] = (series["time"] - (start or 0.0)) * scale
+    if not series["time"].between(0, scenario.t_end).any():
+        raise InputError(
+            f"{path}: no count falls between time 0 and t_end, {scenario.t_end:g}. Raise t_end, or "
+            f"move the counts with {setting('start', first)}."
+        )
+    if (most := series["species"].value_counts().max()) > MOST_POINTS:
+        raise InputError(
+            f"{path}: {most:,} counts of one species is over the limit of {MOST_POINTS:,}. "
+            "Keep fewer rows."
+        )
+    return series
+
+
+def against_runs(series: pd.DataFrame, overlay: Overlay) -> Observed:
+    columns, end = series.attrs["columns"], overlay.times[-1]
+    notes = list(series.attrs["notes"])
+    inside = series[series["time"].between(0, end)]
+    if len(inside) < len(series):
+        notes.append(
+            f"{len(series) - len(inside)} observed count(s) lie outside times 0 to {end:g}, and "
+            "are left out. Raise t_end for later ones."
+        )
+    by_species = {
+        SPECIES.index(str(name)): rows for name, rows in series.groupby("species", sort=False)
+    }
+    read = (
+        f"{len(rows)} {SPECIES[s]} counts from {columns[SPECIES[s]]!r} "
+        f"(times from {columns[SPECIES[s] + '_time']!r})"
+        for s, rows in by_species.items()
+    )
+    words = [f"Observed: {' and '.join(read)}."]
+    usable = {s: rows[rows["time"].between(0, end)] for s, rows in by_species.items()}
+    usable = {
+        s: rows
+        for s, rows in usable.items()
+        if len(rows) >= FEWEST_POINTS and rows["count"].nunique() > 1
+    }
+    if not usable:
+        notes.append(
+            f"A period needs at least {FEWEST_POINTS} counts of a species, which must vary."
+        )
+        return Observed(inside, pd.DataFrame(columns=COLUMNS), words, notes)
+
+    runs = _comparable_runs(overlay, inside["time"].max(), notes)
+    samples = {}
+    for species, rows in usable.items():
+        times, counts = rows["time"].to_numpy(), rows["count"].to_numpy()
+        simulated = make_interp_spline(overlay.times, runs[:, :, species], k=1, axis=1)(times)
+        samples[species] = times, np.vstack([counts, simulated])
+        if (ratio := simulated.mean() / counts.mean()) and not 1 / UNLIKE < ratio < UNLIKE:
+            notes.append(
+                f"The observed {SPECIES[species]} counts average {number(counts.mean())}, and the "
+                f"runs {number(simulated.mean())}. If their units differ, give a factor such as "
+                f"{setting(f'{SPECIES[species]}_scale', float(f'{ratio:.1g}'))}."
+            )
+    measured, explained = measure(samples)
+    if explained[0] < WEAK:
+        notes.append(
+            f"The best sinusoid explains only {explained[0]:.0%} of the observed variance, so its "
+            "period and lag mean little."
+        )
+    table = pd.DataFrame(
+        [_placed(name, values) for name, values in measured.items()], columns=COLUMNS
+    )
+    return Observed(inside, table, [*words, *_in_words(table, len(runs))], notes)
+
+
+def _comparable_runs(overlay: Overlay, until: float, notes: list[str]) -> Floats:
+    alive = overlay.alive[:, np.searchsorted(overlay.times, until, side="right") - 1]
+    if alive.all():
+        return overlay.totals
+    enough = alive.sum() >= FEWEST_RUNS
+    notes.append(
+        f"{alive.sum():,} of {len(alive):,} runs keep both species until the last count, so the "
+        f"counts are compared with {'those' if enough else 'all the runs'}."
+    )
+    return overlay.totals[alive] if enough else overlay.totals
+
+
+def measure(samples: Mapping[int, tuple[Floats, Floats]]) -> tuple[dict[str, Floats], Floats]:
+    """Statistics for each row of each species' (times, counts), and the variance explained.
+
+    The period is that of the sinusoids that best fit both species. The lag is from a prey peak to
+    the predators', between a quarter of a period before it and three quarters after.
+    """
+    span = min(float(np.ptp(times)) for times, _ in samples.values())
+    spacing = max(float(np.median(np.diff(times))) for times, _ in samples.values())
+    trials = frequencies(span, min(2.5 * spacing, span / 2), span)
+    fits = {s: sinusoids(times, counts, trials) for s, (times, counts) in samples.items()}
+    explained = np.mean([fit.explained for fit in fits.values()], axis=0)
+    best = explained.argmax(axis=1)
+    rows = np.arange(len(best))
+    period = np.where(explained[rows, best] > 0, 1 / trials[best], np.nan)
+    phasors = {s: fit.phasor[rows, best] for s, fit in fits.items()}
+    measured = {"period": period}
+    if len(phasors) == 2:
+        both = phasors[0] * phasors[1].conj()
+        turn = (np.angle(both) / (2 * np.pi) + 0.25) % 1 - 0.25
+        measured["predator lag"] = np.where(both != 0, turn * period, np.nan)
+    for species, phasor in phasors.items():
+        mean = samples[species][1].mean(axis=1)
+        measured[f"{SPECIES[species]} amplitude"] = np.abs(phasor)
+        measured[f"{SPECIES[species]} amplitude / mean"] = np.abs(phasor) / np.where(
+            mean > 0, mean, np.nan
+        )
+    return measured, explained[rows, best]
+
+
+def _placed(name: str, values: Floats) -> tuple[Any, ...]:
+    """The first value among the rest."""
+    seen, runs = values[0], values[1:][~np.isnan(values[1:])]
+    if not len(runs):
+        return name, seen, np.nan, np.nan, np.nan, np.nan, False
+    median, low, high = np.quantile(runs, [0.5, 0.025, 0.975])
+    percentile = 50 * (np.mean(runs < seen) + np.mean(runs <= seen))
+    return name, seen, median, low, high, percentile, bool(low <= seen <= high)
+
+
+def _in_words(table: pd.DataFrame, runs: int) -> Iterator[str]:
+    for row in table[~table["statistic"].str.endswith("mean")].itertuples():
+        where = "within" if row.within else "outside"
+        spread = f"{where} the runs' {number(row.low)} to {number(row.high)}"
+        yield (
+            f"The observed {row.statistic}, {number(row.observed)}, "
+            f"{f'is {spread}' if row.low <= row.high else 'has no counterpart in the runs'}."
+        )
+    if runs < FEWEST_RUNS:
+        yield f"With only {runs} run(s), those ranges are too narrow. Use more replicates."

@@ -1,0 +1,79 @@
+"""Why the mean of the runs swings less than the mean field: drift in phase, or real damping."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.signal import find_peaks
+
+from analysis.comparison.overlay import Overlay
+from analysis.comparison.rhythm import frequencies, sinusoids
+from analysis.comparison.verdict import percent
+from landscapes.landscape import Floats
+
+VISIBLE = 0.05  # of the scale: the least rise and fall that counts as a cycle
+KEPT = 0.85  # of an amplitude, for it to count as undiminished
+TRACE = 0.25  # of an amplitude, below which what is left may be mere noise
+FEWEST_RUNS = 5
+
+Kind = Literal["in step", "phase drift", "phase drift and damping", "damping"]
+
+
+@dataclass(frozen=True)
+class Cycles:
+    """The surviving runs' last two cycles. Amplitudes are fractions of the mean field's."""
+
+    kind: Kind
+    period: float  # of the mean field
+    since: float
+    of_mean: float
+    of_each_run: float  # the median
+
+    @property
+    def words(self) -> str:
+        mean, each = percent(self.of_mean), percent(self.of_each_run)
+        facts = f"After time {self.since:.3g} their mean swings {mean} as far as the mean field"
+        return {
+            "in step": f"The runs keep cycling in step with one another. {facts}.",
+            "phase drift": "The runs are not damped: each still cycles, but they drift out of "
+            f"phase. {facts}, while a typical run swings {each} as far.",
+            "phase drift and damping": "The cycles are damped, and the runs also drift out of "
+            f"phase. {facts}, and a typical run {each} as far.",
+            "damping": f"The damping is real, and not a drift in phase. {facts}, and a typical "
+            f"run only {each} as far.",
+        }[self.kind]
+
+
+def cycles(overlay: Overlay) -> Cycles | None:
+    """None unless the mean field still cycles at the end, and some runs last that long."""
+    times, scale = overlay.times, overlay.verdict.scale
+    theory, runs = overlay.mean_field / scale, overlay.totals[overlay.alive[:, -1]] / scale
+    peaks = max((find_peaks(each, prominence=VISIBLE)[0] for each in theory.T), key=len)
+    if len(peaks) < 2 or len(runs) < FEWEST_RUNS:
+        return None
+    period = float(np.diff(times[peaks])[-1])
+    since = max(float(times[-1]) - 2 * period, float(times[peaks[0]]))
+    late = times >= since
+    if times[peaks[-1]] < since or late.sum() < 8:
+        return None
+    trials = frequencies(2 * period, period / 2, min(1.5 * period, times[-1] - since))
+
+    def amplitudes(series: Floats) -> Floats:
+        """At each series' own best period, for both species together."""
+        fits = [sinusoids(times[late], series[:, late, s], trials) for s in (0, 1)]
+        power = np.sum(
+            [fit.explained.T * series[:, late, s].var(axis=1) for s, fit in enumerate(fits)], 0
+        )
+        return np.asarray(np.sqrt(power.max(axis=0)))
+
+    expected, of_mean = amplitudes(np.stack([theory, runs.mean(axis=0)]))
+    of_mean, each = float(of_mean / expected), float(np.median(amplitudes(runs)) / expected)
+    drift = of_mean < KEPT * each and each > TRACE
+    kind: Kind = "in step"
+    if each < KEPT:
+        kind = "phase drift and damping" if drift else "damping"
+    elif drift:
+        kind = "phase drift"
+    return Cycles(kind, period, since, of_mean, each)

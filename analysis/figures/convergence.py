@@ -1,0 +1,122 @@
+"""The mean field as a limit: the noise around it, the approach to it, and its bifurcations."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from abm.laws import SPECIES
+from abm.scenario import Scenario
+from analysis.comparison.bifurcation import Bifurcation
+from analysis.comparison.convergence import Convergence
+from analysis.comparison.noise import Noise
+from analysis.comparison.verdict import percent
+from analysis.figures import style
+from analysis.figures.comparison import legend_above
+
+BRANCHES = {"stable": "-", "unstable": "--", "neutral": "-."}
+
+
+def spectra(scenario: Scenario, noise: Noise) -> Figure:
+    noisy = [
+        (n, t) for n, t in noise.spectrum.groupby("species", sort=False) if t["predicted"].any()
+    ]
+    drawn, axes = style.figure(1, len(noisy), size=(2 + 4 * len(noisy), 4), squeeze=False)
+    unit = (
+        f"1/{style.literal(scenario.time_unit)}" if scenario.time_unit else "cycles per unit time"
+    )
+    for ax, (name, table) in zip(axes[0], noisy, strict=True):
+        if table["simulated"].any():
+            colour = style.COLOURS[name]
+            ax.plot(
+                table["frequency"], table["simulated"], "o", color=colour, ms=3, label="Simulated"
+            )
+        ax.plot(table["frequency"], table["predicted"], color=style.THEORY, label="Linear noise")
+        ax.set(xlabel=f"Frequency ({unit})", ylabel=f"Power, {style.NAMES[name].lower()}")
+        ax.set(yscale="log", xlim=(0, None))
+    legend_above(drawn, axes[0, 0], "Fluctuations around the equilibrium")
+    return drawn
+
+
+def error_by_size(found: Convergence, ax: Axes | None = None) -> Axes:
+    ax, table = style.axes(ax), found.table
+    for fitted, rows in table.groupby("fitted"):
+        spread = 100 * (rows["high"] - rows["error"])
+        label, face = ("A single run", style.PREY) if fitted else ("Too large to fit", "white")
+        ax.errorbar(
+            rows["size"],
+            100 * rows["error"],
+            spread,
+            fmt="o",
+            color=style.PREY,
+            mfc=face,
+            label=label,
+        )
+    ax.plot(
+        table["size"], 100 * table["error_of_mean"], "s", color=style.MUTED, label="The runs' mean"
+    )
+    if math.isfinite(found.slope.value):
+        ends = table["size"].to_numpy()[[0, -1]]
+        line = 100 * np.exp(found.intercept) * ends**found.slope.value
+        ax.plot(ends, line, color=style.THEORY, lw=1, label=f"Slope {found.slope.value:.2f}")
+        ax.set_yscale("log")
+    wanted = f"Accuracy of {percent(found.accuracy)}"
+    ax.axhline(100 * found.accuracy, color=style.SERIES[2], ls=":", label=wanted)
+    ax.set(xscale="log", ylabel="Gap to the mean field (% of peak)", title="Error against size")
+    ax.set_xlabel("Area of a patch" if found.measure == "area" else "Patches")
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.legend(frameon=False)
+    return ax
+
+
+def diagram(scenario: Scenario, found: Bifurcation) -> Figure:
+    drawn, axes = style.figure(2, size=(9, 6.5), sharex=True)
+    table, watched = found.table, found.table[found.table["agents_extinct"].notna()]
+    for name, ax in zip(SPECIES, axes, strict=True):
+        colour = style.COLOURS[name]
+        for state, dashes in BRANCHES.items():
+            if (own := table["stability"] == state).any():
+                reach = own | own.shift(fill_value=False)  # on to the next value, to leave no gap
+                label = f"{state.capitalize()} equilibrium"
+                ax.plot(
+                    table["value"],
+                    table[name].where(reach),
+                    dashes,
+                    color=style.THEORY,
+                    label=label,
+                )
+        _cycle(ax, found, name)
+        lasting = watched["agents_extinct"] <= 0.5
+        for rows, shade, label in (
+            (watched[lasting], colour, "Agents' range"),
+            (watched[~lasting], style.MUTED, "Most runs lose a species"),
+        ):
+            if len(rows):
+                ends = rows[f"agents_{name}_low"], rows[f"agents_{name}_high"]
+                look = {"lw": 7, "alpha": 0.55, "capstyle": "projecting", "zorder": 1}
+                ax.vlines(rows["value"], *ends, color=shade, label=label, **look)
+        for place, point in enumerate(each for each in found.points if each.kind == "hopf"):
+            label = "" if place else f"Hopf point, {point.value:.5g}"
+            ax.axvline(point.value, color=style.SERIES[2], ls=":", label=label)
+        amount = "density" if scenario.model == "individuals" else "share of patches"
+        ax.set(ylabel=f"{name.capitalize()} {amount}", ylim=(0, None))
+    axes[1].set_xlabel(found.key)
+    legend_above(drawn, axes[0], "Bifurcation diagram")
+    return drawn
+
+
+def _cycle(ax: Axes, found: Bifurcation, name: str) -> None:
+    """The cycle's extremes, which meet at a Hopf point."""
+    table = found.table.set_index("value")
+    if table[f"cycle_{name}_low"].isna().all():
+        return
+    hopf = [point.value for point in found.points if point.kind == "hopf"]
+    at_hopf = np.interp(hopf, table.index, table[name])
+    for end, label in (("low", "Cycle's range"), ("high", "")):
+        edge = table.loc[table["agents_extinct"].notna(), f"cycle_{name}_{end}"].copy()
+        for value, amount in zip(hopf, at_hopf, strict=True):
+            edge.loc[value] = amount
+        ax.plot(edge.sort_index(), ".-", color=style.SERIES[3], lw=1.2, label=label)

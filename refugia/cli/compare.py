@@ -1,0 +1,156 @@
+"""`refugia compare`."""
+
+from __future__ import annotations
+
+import json
+import re
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from landscapes.errors import InputError
+from refugia.cli import options, output
+
+FURTHER = "Further analyses"
+
+
+def command(
+    name: options.ScenarioName,
+    listed: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="[SIZES]")] = None,
+    settings: options.Settings = None,
+    seed: options.Seed = None,
+    engine: options.Engine = "compiled",
+    replicates: Annotated[
+        int | None, typer.Option(help="Runs. Default: 20 to 1,000, as some seconds allow.")
+    ] = None,
+    tolerance: Annotated[
+        float, typer.Option(help="The gap that matters, as a fraction of each species' peak.")
+    ] = 0.05,
+    sizes: Annotated[
+        bool,
+        typer.Option(
+            "--sizes",
+            help="Error against area, or a colony model's patches. May be followed by a list, "
+            "such as 100,300,1000.",
+            rich_help_panel=FURTHER,
+        ),
+    ] = False,
+    accuracy: Annotated[
+        float | None,
+        typer.Option(
+            help="Find the size at which one run is this close. Default: the tolerance.",
+            rich_help_panel=FURTHER,
+        ),
+    ] = None,
+    bifurcation: Annotated[
+        str | None,
+        typer.Option(
+            metavar="KEY=FROM:TO",
+            help="Stability along one rate, such as prey.capacity=3:10.",
+            rich_help_panel=FURTHER,
+        ),
+    ] = None,
+    observed: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Your counts over time, wide or long, to set against the runs.",
+            rich_help_panel=FURTHER,
+            readable=False,
+        ),
+    ] = None,
+    read: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=VALUE",
+            help="How to read them, such as prey=Hare, predator_scale=0.02 or start=1900. "
+            "Repeatable.",
+            rich_help_panel=FURTHER,
+        ),
+    ] = None,
+    workers: options.Workers = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Say whether the mean field holds for a scenario's runs, and if not, why."""
+    if listed and not sizes:
+        raise InputError(f"'{listed[0]}' is one argument too many. Give one scenario.")
+    scenario = options.load(name, settings)
+
+    from refugia.api.compare import REPORT, compare
+
+    out = out or options.default_out(name, "compare")
+    try:
+        with output.progress_bar("Comparing") as progress:
+            result = compare(
+                scenario,
+                seed=seed,
+                engine=engine,
+                replicates=replicates,
+                tolerance=tolerance,
+                sizes=_sizes(listed) if listed else sizes,
+                accuracy=accuracy,
+                bifurcation=None if bifurcation is None else _span(bifurcation),
+                observed=observed,
+                read=dict(map(_reading, read or [])),
+                workers=workers,
+                out=out,
+                overwrite=overwrite,
+                progress=progress,
+            )
+    except InputError as error:
+        raise InputError(_with_flags(str(error))) from None
+
+    notes = list(map(_with_flags, result.notes))
+    if as_json:
+        output.say_json(result.summary() | {"notes": notes, "out": out})
+        return
+    runs = "1 run" if result.replicates == 1 else f"{result.replicates:,} runs"
+    output.say(
+        f"{scenario.title}: {result.verdict} ({runs} on the {engine} engine, seed {result.seed}).",
+        *(f"  {line}" for line in result.words),
+    )
+    output.say_ending(notes, None)
+    output.say(f"The report is {out / REPORT}, beside its tables and figures.")
+
+
+def _with_flags(message: str) -> str:
+    """The message with each `key = value` that it suggests for reading written as an option."""
+    from analysis.comparison.observed import OPTIONS
+
+    def option(found: re.Match[str]) -> str:
+        value = json.loads(found[2], strict=False) if found[2][0] == '"' else found[2]
+        return f"--read {found[1]}={shlex.quote(value)}"
+
+    keys, value = "|".join(OPTIONS), r'"(?:[^"\\]|\\.)*"|-?[\d.e+-]*\d'
+    return re.sub(rf"(?<![\w.])({keys}) = ({value})", option, message)
+
+
+def _sizes(listed: list[str]) -> list[float]:
+    try:
+        return [float(size) for size in re.split(r"[,\s]+", " ".join(listed).strip(", "))]
+    except ValueError:
+        raise InputError(
+            f"--sizes: '{' '.join(listed)}' is not a list of numbers such as 100,300,1000."
+        ) from None
+
+
+def _span(text: str) -> tuple[str, float, float]:
+    key, _, ends = text.partition("=")
+    try:
+        low, high = map(float, re.split(r":|,|\.\.", ends))
+    except ValueError:
+        raise InputError(
+            f"--bifurcation: '{text}' is not KEY=FROM:TO. Write it like prey.capacity=3:10."
+        ) from None
+    return key, low, high
+
+
+def _reading(text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"--read: '{text}' is not key=value. Write it like prey=Hare.")
+    return key.strip(), value.strip()

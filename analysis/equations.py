@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import re
+import unicodedata
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -37,6 +39,13 @@ class Symbol(NamedTuple):
     key: str  # of the scenario; empty for a variable
     meaning: str
     value: str  # a range if it differs between patches; empty for a variable
+
+    @property
+    def plain(self) -> str:
+        """The symbol where there is no TeX."""
+        text = self.tex.strip("$").replace(r"\bar{", "mean ").replace("{", "").replace("}", "")
+        greek = lambda name: unicodedata.lookup(f"greek small letter {name[1]}")  # noqa: E731
+        return re.sub(r"\\([a-z]+)", greek, text.replace("lambda", "lamda"))
 
 
 @dataclass(frozen=True)

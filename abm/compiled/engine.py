@@ -34,6 +34,7 @@ from landscapes.landscape import Floats
 NO_TABLE = np.empty((0, 0))
 NO_PATCHES, NO_COUNTS = np.empty(0, np.int64), np.empty((0, 2), np.int64)
 STOPS = tuple(Stop)
+CHANGING = ("run", "patches", "turnover", "food", "ends_at", "heap_times", "heap_patches")
 
 
 class CompiledEngine(Simulation):
@@ -102,22 +103,32 @@ class CompiledEngine(Simulation):
 
     def fork(self, replicate: int) -> Self:
         """A copy of this run, as it is now, that goes on with that replicate's random numbers."""
-        twin = copy.copy(self)
+        twin, world = copy.copy(self), self._world
         twin.replicate, twin._streams = replicate, {}
-        twin.extinctions, twin._floors = dict(self.extinctions), list(self._floors)
-        twin._seen, twin._expected = list(self._seen), list(self._expected)
-        twin._timeline = self._timeline.fork(lambda: twin._stream(ENVIRONMENT_STREAM))
-        world, bins = self._world, self._world.bins
-        changing = ("run", "patches", "turnover", "food", "ends_at", "heap_times", "heap_patches")
-        twin._adopt(
-            world._replace(
-                bins=Bins(bins.bound, bins.start.copy(), bins.below.copy(), bins.order.copy()),
-                **{name: getattr(world, name).copy() for name in changing},
-            )
-        )
+        twin._adopt(world._replace(**{name: getattr(world, name).copy() for name in CHANGING}))
         twin._world.run["stream"] = twin._sequence(EVENT_STREAM).generate_state(4, np.uint64)
-        twin._world.run["next_time"] = math.nan
+        twin.take_over(self)
         return twin
+
+    def take_over(self, other: Self) -> None:
+        """Become a copy of another run of this scenario, but go on with one's own random numbers.
+
+        This allocates next to nothing, so reusing a discarded run is much quicker than a `fork`.
+        """
+        own, theirs = self._world, other._world
+        vars(self).update(vars(other), replicate=self.replicate, _streams=self._streams)
+        self.extinctions, self._floors = dict(other.extinctions), list(other._floors)
+        self._seen, self._expected = list(other._seen), list(other._expected)
+        if other._timeline.next_time < math.inf:
+            self._timeline = other._timeline.fork(lambda: self._stream(ENVIRONMENT_STREAM))
+        stream, arrays = own.run["stream"].copy(), {name: getattr(own, name) for name in CHANGING}
+        for name, array in arrays.items():
+            if array.size:  # as bytes, since NumPy copies records field by field
+                array.view(np.uint8)[:] = getattr(theirs, name).view(np.uint8)
+        own.run["stream"], own.run["next_time"] = stream, math.nan
+        bound, start, below, order = theirs.bins
+        bins = Bins(bound, start.copy(), below.copy(), order.copy())
+        self._adopt(theirs._replace(bins=bins, **arrays))
 
     def _set_counts(self, patches: Patches, counts: Counts) -> None:
         self._settle(np.array(patches, np.int64), np.array(counts, np.int64, order="C"), False)

@@ -30,7 +30,7 @@ class Measures:
     ranges: tuple[tuple[float, float], ...]  # of the densities at which (1) holds
 
 
-def _kills(f: Response, density: float) -> float:
+def kills(f: Response, density: float) -> float:
     """NaN where f fails or is not positive, as a fitted curve may far from its data."""
     try:
         with np.errstate(all="ignore"):
@@ -46,7 +46,7 @@ def _kills(f: Response, density: float) -> float:
 
 def elasticity(f: Response, density: float, step: float = 1e-5) -> float:
     """H f'(H)/f(H), which exceeds 1 where (1) holds. NaN where nothing is killed."""
-    above, below = (_kills(f, density * math.exp(side * step)) for side in (1, -1))
+    above, below = (kills(f, density * math.exp(side * step)) for side in (1, -1))
     return math.log(above / below) / (2 * step)
 
 
@@ -87,7 +87,7 @@ def measures(f: Response, up_to: float = HIGHEST) -> Measures:
     if not ranges:
         return Measures(None, None, ())
     h_m = ranges[-1][1]
-    return Measures(h_m, _kills(f, h_m) if math.isfinite(h_m) else math.inf, ranges)
+    return Measures(h_m, kills(f, h_m) if math.isfinite(h_m) else math.inf, ranges)
 
 
 def response_of(habitat: Habitat) -> Response:

@@ -1,0 +1,121 @@
+"""Equilibria in the phase plane, their eigenvalues, and the functional response."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from abm.laws import SPECIES
+from abm.scenario import Scenario
+from analysis.figures import style
+
+FILLS = {"stable": "full", "neutral": "left", "unstable": "none"}
+
+
+def amount_label(scenario: Scenario, species: str | None = None) -> str:
+    if scenario.model != "individuals":
+        return f"Fraction of patches{f' with {style.NAMES[species].lower()}' if species else ''}"
+    name = f"{species} density" if species else "density"
+    return f"Mean {name}" if scenario.patches.size > 1 else name.capitalize()
+
+
+def phase_plane(
+    scenario: Scenario,
+    equilibria: pd.DataFrame,
+    isoclines: pd.DataFrame,
+    orbit: pd.DataFrame,
+    ax: Axes | None = None,
+) -> Axes:
+    ax, named = style.axes(ax), set()
+    for (species, _), curve in isoclines.groupby(["species", "curve"], sort=False):
+        label = None if species in named else f"{species.capitalize()} isocline"
+        ax.plot(curve["prey"], curve["predator"], color=style.COLOURS[species], lw=2, label=label)
+        named.add(species)
+    if len(orbit):
+        ax.plot(
+            orbit["prey"], orbit["predator"], color=style.MUTED, lw=0.8, label="Orbit", zorder=1
+        )
+        start = orbit["prey"].iloc[0], orbit["predator"].iloc[0]
+        ax.plot(*start, "s", color=style.MUTED, ms=5, label="Start", clip_on=False)
+    for stability, points in equilibria.groupby("stability"):
+        ax.plot(
+            points["prey"], points["predator"], "o", color=style.THEORY, ms=9, mew=1.5, zorder=5,
+            fillstyle=FILLS[stability], label=stability.capitalize(), clip_on=False,
+        )  # fmt: skip
+    right, top = extent(equilibria, orbit)
+    if len(isoclines):
+        right, top = np.maximum((right, top), isoclines[[*SPECIES]].max().to_numpy())
+    ax.set(xlim=(0, right), ylim=(0, top))
+    ax.set(xlabel=amount_label(scenario, "prey"), ylabel=amount_label(scenario, "predator"))
+    _legend(ax)
+    return ax
+
+
+def extent(equilibria: pd.DataFrame, orbit: pd.DataFrame) -> tuple[float, float]:
+    """Room for the equilibria and the orbit, unless that runs away."""
+    points = equilibria[[*SPECIES]].to_numpy(float)
+    both = points[points.all(axis=1)].max(axis=0, initial=0.0)
+    usual = np.vstack([points, orbit[[*SPECIES]].to_numpy(float)[:1], 1.6 * both]).max(axis=0)
+    swing = orbit[[*SPECIES]].to_numpy(float).max(axis=0, initial=0.0)
+    most = 1.1 * np.maximum(usual, np.minimum(swing, 8 * np.where(usual > 0, usual, swing)))
+    return float(most[0]) or 1.0, float(most[1]) or 1.0
+
+
+def orbit_in_time(scenario: Scenario, orbit: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    ax = style.axes(ax)
+    for species in SPECIES:
+        look = {"color": style.COLOURS[species], "label": style.NAMES[species]}
+        ax.plot(orbit["time"], orbit[species], lw=1.4, **look)  # type: ignore[arg-type]
+    ax.set(xlabel=style.time_label(scenario), ylabel=amount_label(scenario))
+    ax.set(xlim=(0, scenario.t_end), ylim=(0, None))
+    _legend(ax)
+    return ax
+
+
+def eigenvalues(equilibria: pd.DataFrame, values: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """Of the equilibria with both species, or of the others if there are none."""
+    ax = style.axes(ax)
+    both = equilibria[equilibria["kind"] == "coexistence"]
+    shown = both if len(both) else equilibria
+    for place, (number, row) in enumerate(shown.iterrows()):
+        own = values[values["equilibrium"] == number]
+        label = row["kind"].capitalize() + (f", prey {row['prey']:.3g}" if len(both) > 1 else "")
+        ax.plot(
+            own["real"], own["imaginary"], "oxs^"[place % 4], ms=7 if len(own) < 30 else 3,
+            color=style.SERIES[(place + 2) % len(style.SERIES)], label=label,
+        )  # fmt: skip
+    ax.axvline(0, color=style.THEORY, lw=0.8)
+    low, high = ax.get_xlim()
+    reach = max(high, -low, 0.1 * ax.get_ylim()[1])
+    ax.axvspan(0, 2 * reach, color=style.PREDATOR, alpha=0.07, lw=0, label="Disturbances grow")
+    ax.set_xlim(min(1.05 * low, -0.25 * reach), max(1.1 * high, 0.25 * reach))
+    ax.set(xlabel="Real part of eigenvalue", ylabel="Imaginary part")
+    _legend(ax)
+    return ax
+
+
+def response(
+    curve: pd.DataFrame, h_m: float | None, f_h_m: float | None, ax: Axes | None = None
+) -> Axes:
+    """`curve` has prey, kills and stabilizing. At H_m the tangent passes through the origin."""
+    ax = style.axes(ax)
+    ax.plot(curve["prey"], curve["kills"], color=style.PREDATOR, lw=2, label="Response")
+    if curve["stabilizing"].any():
+        ax.fill_between(
+            curve["prey"], curve["kills"], where=curve["stabilizing"].tolist(),
+            color=style.SERIES[2], alpha=0.2, lw=0, label="Stabilizing",
+        )  # fmt: skip
+    if h_m is not None and f_h_m is not None and math.isfinite(h_m):
+        ax.plot([0, 1.4 * h_m], [0, 1.4 * f_h_m], "--", color=style.MUTED, lw=1)
+        ax.plot(h_m, f_h_m, "D", color=style.THEORY, label="$H_m$")
+    ax.set(xlabel="Prey density", ylabel="Kills per predator")
+    ax.set(xlim=(0, curve["prey"].max()), ylim=(0, None))
+    _legend(ax)
+    return ax
+
+
+def _legend(ax: Axes) -> None:
+    ax.legend(ncols=3, loc="lower left", bbox_to_anchor=(0, 1), frameon=False, fontsize="small")

@@ -1,0 +1,1 @@
+"""Mean times to extinction that are too long to wait for: by splitting, or exactly."""

@@ -1,0 +1,192 @@
+"""The exact mean time to the first extinction, from the master equation.
+
+Animals have no upper bound, so their totals are capped, and the caps rise until the events that
+they block no longer matter. Solving for the time directly loses all precision once it is 10^16
+events long. So the chain is also stopped at a tiny constant rate and restarted where it was: the
+stretches add up as a geometric series, and every term is a sum of positive numbers.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order
+from scipy.sparse.linalg import lgmres, splu
+
+from abm.habitat import Habitat
+from abm.laws import PREDATOR, PREY
+from analysis.rare.chains import Chain, States, chain_for
+from analysis.rare.risk import species_at_risk
+from landscapes.errors import InputError
+from landscapes.landscape import Floats
+
+TOLERANCE = 1e-7  # the share of the answer that the caps may change
+# The most states, by how many counts vary: elimination fills in far more with each.
+MOST_STATES = {0: 1, 1: 1_000_000, 2: 800_000}
+MOST_ITERATED = 300_000
+ELIMINATED_UP_TO = 3000  # states, with three or more counts
+STOPPING = 1e-10  # of the fastest rate
+
+INSTEAD = "Use --rare instead."
+
+
+class Exact(NamedTuple):
+    mean: float
+    states: int
+
+
+class _Rates(NamedTuple):
+    """Among the states in which nothing has died out."""
+
+    between: Any
+    fatal: Floats
+    blocked: Floats  # by group of columns, and state
+    start: Floats
+
+
+def check_applies(habitat: Habitat) -> None:
+    scenario = habitat.scenario
+    for table in ("release", "loss", "catastrophe", "season", "noise"):
+        if getattr(scenario, table):
+            raise InputError(f"{table}: the exact answer needs constant conditions. {INSTEAD}")
+    if habitat.colonies and habitat.rates.shape:
+        raise InputError(f"predator.period: the exact answer needs it exponential. {INSTEAD}")
+    species_at_risk(habitat)
+
+
+def exact_mean_time(habitat: Habitat, threshold: int = 0) -> Exact:
+    check_applies(habitat)
+    chain, first = chain_for(habitat), True
+    while True:
+        varying = sum(columns for columns, most in chain.groups if most)
+        most = MOST_STATES.get(varying, MOST_ITERATED)
+        if chain.count() > most + 0.5:
+            why = "" if first else ", if its numbers are bounded at all"
+            raise InputError(
+                f"the exact answer needs over {most:,} states for this system{why}. {INSTEAD}"
+            )
+        rates = _rates(chain, threshold)
+        if not len(rates.start):
+            return Exact(0.0, 0)
+        mean, errors = _solve(rates, iterate=varying > 2 and len(rates.start) > ELIMINATED_UP_TO)
+        if not (errors > TOLERANCE).any():
+            break
+        for group in np.flatnonzero(errors > TOLERANCE):
+            columns, cap = chain.groups[group]
+            factor = 2.0 if varying == 1 else 1.3 if errors[group] > 1e-3 else 1.12
+            chain.groups[group], first = (columns, math.ceil(cap * factor) + 1), False
+    if math.isinf(mean):
+        raise InputError(
+            "the mean time is infinite, as in some runs no species can ever die out. Give each "
+            "species a way to die, or use `persist` alone for the risk by a given time."
+        )
+    return Exact(mean, len(rates.start))
+
+
+def _rates(chain: Chain, threshold: int) -> _Rates:
+    states = chain.states()
+    start, over = chain.start(states), _has_died_out(chain, states, threshold)
+    start /= start.sum()
+    caps = np.array([most for _, most in chain.groups])
+    group = np.repeat(np.arange(len(caps)), [columns for columns, _ in chain.groups])
+    digits = caps[group] + 1
+    if np.log2(digits).sum() > 62:
+        raise InputError(f"the exact answer needs fewer patches. {INSTEAD}")
+    place = np.append(np.cumprod(digits[:0:-1])[::-1], 1)
+    keys, held = states @ place, states @ (group[:, np.newaxis] == np.arange(len(caps)))
+
+    size, blocked = len(states), np.zeros((len(caps), len(states)))
+    sources, targets, values = [], [], []
+    with np.errstate(all="ignore"):
+        for rate, change in chain.moves(states):
+            shift = sum(place[column] * amount for column, amount in change.items())
+            rate = np.where(over | (shift == 0), 0.0, rate)
+            for each in chain.open_ended:
+                added = sum(amount for column, amount in change.items() if group[column] == each)
+                beyond = rate * (held[:, each] + added > caps[each])
+                blocked[each] += beyond
+                rate = rate - beyond
+            source = np.flatnonzero(rate > 0)
+            sources.append(source)
+            targets.append(np.searchsorted(keys, (keys + shift)[source]))
+            values.append(rate[source])
+    places = np.concatenate(sources), np.concatenate(targets)
+    between = sparse.csr_array((np.concatenate(values), places), (size, size))
+    kept = np.flatnonzero(_reached(between, start > 0) & ~over)
+    between = between[kept]
+    return _Rates(between[:, kept], between @ over.astype(float), blocked[:, kept], start[kept])
+
+
+def _has_died_out(chain: Chain, states: States, threshold: int) -> Any:
+    low = chain.totals(states) <= threshold
+    if chain.habitat.prey_escape:  # they live on in invaded patches
+        low[:, PREY] &= low[:, PREDATOR]
+    return low[:, species_at_risk(chain.habitat)].any(axis=1)
+
+
+def _reached(graph: Any, origins: Any) -> Any:
+    """Which states can be reached from any of these."""
+    size = len(origins)
+    root = sparse.csr_array(origins[np.newaxis].astype(float))
+    joined = sparse.block_array([[graph, sparse.csr_array((size, 1))], [root, None]], format="csr")
+    order = breadth_first_order(joined, size, return_predecessors=False)
+    return np.bincount(order, minlength=size + 1)[:size] > 0
+
+
+def _solve(rates: _Rates, iterate: bool) -> tuple[float, Floats]:
+    """The mean time, and the share by which each group's cap may have changed it."""
+    capped = rates.blocked.any(axis=1) * 1.0
+    if not _reached(rates.between.T.tocsr(), (rates.fatal > 0) | rates.blocked.any(axis=0)).all():
+        return math.inf, 0 * capped
+    if not _reached(rates.between.T.tocsr(), rates.fatal > 0).all():
+        # Trapped against a cap. A few more states show whether there is a way out beyond it.
+        return math.inf, capped * (len(rates.start) < 20_000)
+    leaving = rates.between.sum(axis=1) + rates.fatal
+    stopping = STOPPING * float(leaving.max())
+    solve = _solver((sparse.diags_array(leaving + stopping) - rates.between).tocsc(), iterate)
+
+    spent, alive, hazard = np.zeros(len(leaving)), rates.start, math.nan
+    for _ in range(200):
+        stretch = solve(alive, "T")  # the time in each state until the next stop
+        alive, before, hazard = stopping * stretch, hazard, rates.fatal @ stretch / stretch.sum()
+        steady = abs(hazard - before) <= 1e-9 * hazard
+        if hazard > 0 and (steady or alive.sum() < 1e-12 * rates.start.sum()):
+            spent += stretch * (1 + stopping / hazard)
+            break
+        spent += stretch
+    else:
+        raise InputError("the mean time is too long to compute. Use a smaller system.")
+    mean = float(spent.sum())
+    if not capped.any():
+        return mean, capped
+
+    # A blocked event changes the remaining time by about as much as the others there do.
+    remaining = solve(np.ones(len(leaving)), "N") * (1 + stopping * mean)
+    edge = np.flatnonzero(rates.blocked.any(axis=0))
+    near = rates.between[edge].tocoo()
+    effect = np.where(rates.fatal[edge] > 0, remaining[edge], 0.0)
+    np.maximum.at(effect, near.row, np.abs(remaining[near.col] - remaining[edge[near.row]]))
+    return mean, np.asarray(rates.blocked[:, edge] @ (spent[edge] * effect) / mean)
+
+
+def _solver(matrix: Any, iterate: bool) -> Callable[[Floats, str], Floats]:
+    """A function that solves with the matrix ("N") or its transpose ("T")."""
+    if not iterate:
+        # Without pivoting, elimination on this kind of matrix keeps small numbers precise.
+        options = {"SymmetricMode": True}
+        factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options)
+        return factors.solve  # type: ignore[no-any-return]
+    scaling = sparse.diags_array(1 / matrix.diagonal())
+
+    def solve(known: Floats, transposed: str) -> Floats:
+        system = matrix.T if transposed == "T" else matrix.tocsr()
+        unknown, failed = lgmres(system, known, M=scaling, rtol=1e-9, maxiter=150, outer_k=6)
+        if failed:
+            raise InputError(f"the master equation of this system is too hard to solve. {INSTEAD}")
+        return np.asarray(unknown)
+
+    return solve

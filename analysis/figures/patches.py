@@ -12,10 +12,10 @@ from matplotlib.lines import Line2D
 from abm.scenario import Scenario
 from analysis.figures import maps, style
 from analysis.persistence.intervals import TAIL
+from analysis.persistence.synchrony import counts_links
 from landscapes.landscape import Landscape
 
 MOST_BARS = 30
-MOST_NAMES = 40
 
 
 def occupancy_map(
@@ -32,7 +32,7 @@ def occupancy_map(
 
 
 def synchrony(
-    landscape: Landscape, lines: Mapping[str, tuple[pd.DataFrame, Any]], ax: Axes | None = None
+    scenario: Scenario, lines: Mapping[str, tuple[pd.DataFrame, Any]], ax: Axes | None = None
 ) -> Axes:
     """Each line, by name, is a table of distance and correlation with its colour."""
     ax = style.axes(ax)
@@ -43,8 +43,8 @@ def synchrony(
             ax.plot(x, rows["correlation"], "o-", ms=4, color=colour, label=style.literal(name))
             ax.vlines(x, *band, color=colour, lw=1.2)
             ax.fill_between(x, *band, color=colour, alpha=0.15, lw=0)
-    unit = "m" if landscape.geographic else landscape.provenance.distance_unit
-    unit = unit if landscape.located else "links"
+    unit = "m" if scenario.patches.geographic else scenario.patches.provenance.distance_unit
+    unit = "links" if counts_links(scenario) else unit
     ax.set_xlabel("Distance between patches" + (f" ({style.literal(unit)})" if unit else ""))
     ax.set_ylabel("Correlation of their counts")
     ax.set_xlim(left=0)
@@ -52,7 +52,7 @@ def synchrony(
 
 
 def _change_label(scenario: Scenario) -> str:
-    return "Change in mean " + style.time_label(scenario).replace("Time", "persistence time", 1)
+    return "Change in mean " + style.time_label(scenario).replace("Time", "time to extinction", 1)
 
 
 def ranking(scenario: Scenario, table: pd.DataFrame, ax: Axes | None = None) -> Axes:
@@ -94,7 +94,8 @@ def ranking_map(scenario: Scenario, table: pd.DataFrame, ax: Axes | None = None)
         linewidths=np.where(clear, 2.0, 0.5),
     )
     ax.figure.colorbar(drawn, ax=ax, label=_change_label(scenario), shrink=0.7, pad=0.02)
-    for place in places if len(places) <= MOST_NAMES else places[clear[places]][:MOST_NAMES]:
+    unnamed = landscape.size > maps.MOST_NAMES  # by the backdrop
+    for place in places[clear[places]][: maps.MOST_NAMES * unnamed]:
         name = style.literal(landscape.ids[place][:20])
         ax.text(*landscape.positions[place], name, ha="center", va="center", fontsize=7.5)
     ring = {"ls": "", "marker": "o", "ms": 10, "mfc": "white"}

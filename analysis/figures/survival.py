@@ -44,7 +44,8 @@ def survival_curve(
         heights = curve["survival"].to_numpy()[np.searchsorted(curve["time"], shown, "right") - 1]
         label = f"Stopped by a limit ({len(limited):,})"
         ax.plot(shown, heights, "|", color=style.THEORY, ms=9, label=label, clip_on=False)
-    ax.legend(frameon=False, loc="best")
+    high = curve["survival"].iloc[-1] > 0.3
+    ax.legend(frameon=False, loc="lower left" if high else "upper right")
     return ax
 
 

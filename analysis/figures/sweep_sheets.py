@@ -12,7 +12,7 @@ from analysis.figures import patches, style, survival, sweeps
 from analysis.figures.sweeps import Levels
 from analysis.persistence.factors import describe, short
 
-MOST_LINES = 7
+MOST_LINES = 4
 MOST_CURVES = 10
 MOST_MAPS = 8
 
@@ -46,26 +46,28 @@ def _by_cell(table: pd.DataFrame, levels: Levels) -> Iterator[tuple[str, pd.Data
         yield ", ".join(map(short, labels)), rows
 
 
-def _measures(scenario: Scenario, levels: Levels) -> dict[str, str]:
-    end = "t_end" if "t_end" in levels else f"{scenario.t_end:g}"
-    return {
-        "mean_time": f"Mean {style.time_label(scenario).replace('Time', 'time', 1)}, up to {end}",
-        "survival_at_end": f"Chance of lasting to {end}",
-    }
+def _measures(scenario: Scenario, cells: pd.DataFrame) -> dict[str, str]:
+    """The columns worth drawing, with their labels."""
+    end = "t_end" if "t_end" in cells else f"{scenario.t_end:g}"
+    mean = style.time_label(scenario).replace("Time", "Mean time to extinction", 1)
+    if not cells["censored"].any():
+        return {"mean_time": mean}
+    return {"mean_time": f"{mean}, up to {end}", "survival_at_end": f"Chance of lasting to {end}"}
 
 
 def _curves(
     scenario: Scenario, levels: Levels, cells: pd.DataFrame, boundary: pd.DataFrame
 ) -> Figure:
     longest_first = dict(sorted(levels.items(), key=lambda factor: -len(factor[1])))
-    measures = _measures(scenario, levels)
+    measures = _measures(scenario, cells)
     if "prey_synchrony" in cells:
         measures["prey_synchrony"] = "Synchrony of the prey"
-    drawn, axes = style.figure(1, len(measures), size=(2.5 + 4 * len(measures), 4.4))
+    drawn, (axes,) = style.figure(1, len(measures), (2.5 + 4 * len(measures), 4.6), squeeze=False)
     for ax, (measure, label) in zip(axes, measures.items(), strict=True):
         sweeps.curves(cells, longest_first, measure, label, boundary, ax)
+        if measure == "survival_at_end":
+            ax.set_ylim(-0.02, 1.02)
     axes[0].set_ylim(bottom=0)
-    axes[1].set_ylim(-0.02, 1.02)
     sweeps.shared_legend(axes[0], "".join(list(longest_first)[1:]))
     return drawn
 
@@ -76,9 +78,11 @@ def _heat_maps(
     """A row of maps for each combination of any keys after the second."""
     plane, others = dict(list(levels.items())[:2]), list(levels)[2:]
     slices: list[Any] = list(cells.groupby(others, sort=False)) if others else [((), cells)]
-    drawn, axes = style.figure(len(slices), 2, size=(11.5, 0.9 + 3.9 * len(slices)), squeeze=False)
+    measures = _measures(scenario, cells)
+    size = (1.5 + 5 * len(measures), 0.9 + 4 * len(slices))
+    drawn, axes = style.figure(len(slices), len(measures), size, squeeze=False)
     for row, (labels, rows) in zip(axes, slices, strict=True):
-        for ax, (measure, label) in zip(row, _measures(scenario, levels).items(), strict=True):
+        for ax, (measure, label) in zip(row, measures.items(), strict=True):
             scale = sweeps.colour_scale(cells[measure], share=measure == "survival_at_end")
             sweeps.heat_map(rows, plane, measure, label, scale, boundary, ax)
             ax.set_title(style.literal(describe(dict(zip(others, labels, strict=True)))), size=10)
@@ -96,6 +100,6 @@ def _synchrony(scenario: Scenario, levels: Levels, synchrony: pd.DataFrame) -> F
                 cells.items(), survival.colours(len(cells)), strict=True
             )
         }
-        patches.synchrony(scenario.patches, lines, ax).set_title(style.NAMES[species], size=10)
+        patches.synchrony(scenario, lines, ax).set_title(style.NAMES[species], size=10)
     sweeps.shared_legend(axes[0], ", ".join(levels))
     return drawn

@@ -10,7 +10,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import LogLocator, NullLocator
 
 from analysis.figures import style
 from analysis.figures.survival import colours
@@ -103,7 +103,10 @@ def heat_map(
     (across, xs), (up, ys) = levels.items()
     values = table[measure].to_numpy(float).reshape(len(xs), len(ys)).T
     image = ax.imshow(values, origin="lower", aspect="auto", cmap="cividis", norm=scale)
-    ax.figure.colorbar(image, ax=ax, label=label, pad=0.02)
+    ticks = LogLocator(subs=(1, 2, 5)) if isinstance(scale, LogNorm) else None
+    ax.figure.colorbar(
+        image, ax=ax, label=label, pad=0.02, ticks=ticks, format="%g"
+    ).minorticks_off()
     _ticks(ax.xaxis, range(len(xs)), xs)
     _ticks(ax.yaxis, range(len(ys)), ys)
     ax.set(xlabel=style.literal(across), ylabel=style.literal(up))

@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import itertools
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -20,12 +20,13 @@ from analysis.persistence.factors import Factor, is_number, value_at
 from analysis.stability import coexistence
 from landscapes.errors import InputError
 
-BUDGET = 20.0  # seconds of this process's time
-FEWEST_NODES = 12  # along a key that varies smoothly
+BUDGET = 30.0  # seconds of this process's time, after which the boundary is refined no further
+FEWEST_NODES = 7  # along a key that varies smoothly
 HALVINGS = 6
 COLUMNS = ("x_from", "y_from", "x_to", "y_to")
 
 Place = tuple[float, float]
+Edge = tuple[Place, Place]
 
 
 @dataclass(frozen=True)
@@ -35,84 +36,114 @@ class Stability:
     notes: list[str]
 
 
+class _OutOfTime(Exception):
+    def __str__(self) -> str:
+        return "it would take too long here. `refugia theory` gives it for any one cell."
+
+
 def survey(
     base: Scenario,
     factors: Sequence[Factor],
     cells: Sequence[Scenario],
     between_steps: Callable[[], object] = lambda: None,
 ) -> Stability:
-    deadline = time.process_time() + BUDGET
+    began = time.process_time()
 
     def verdict(scenario: Scenario) -> str:
         between_steps()
-        if time.process_time() > deadline:
-            raise InputError("it would take too long to find here.")
+        if time.process_time() - began > BUDGET:
+            raise _OutOfTime
         found = coexistence(scenario)
         return found.verdict.stability if found else "none"
 
     verdicts: list[str] = []
     pieces, notes = [], []
     try:
-        for cell in cells:
+        for done, cell in enumerate(cells, start=1):
             verdicts.append(verdict(cell))
-        if len(factors) <= 2 and 0 < verdicts.count("stable") < len(verdicts):
-            pieces = list(_Tracer(base, factors, verdict).pieces())
-    except InputError as error:
-        notes.append(f"The mean field's stability boundary is left out: {error}")
-    verdicts += ["unknown"] * (len(cells) - len(verdicts))
+            spent = time.process_time() - began
+            if done > 2 and spent > BUDGET / 6 and spent / done * len(cells) > 2 * BUDGET:
+                raise _OutOfTime
+    except (InputError, _OutOfTime) as error:
+        notes.append(f"The mean field's stability is left out: {error}")
+        verdicts = ["unknown"] * len(cells)
+    if len(factors) <= 2 and 0 < verdicts.count("stable") < len(verdicts):
+        pieces = _Tracer(base, factors, verdicts, verdict).pieces()
     return Stability(verdicts, pd.DataFrame(pieces, columns=COLUMNS, dtype=float), notes)
 
 
 class _Tracer:
     def __init__(
-        self, base: Scenario, factors: Sequence[Factor], verdict: Callable[[Scenario], str]
+        self,
+        base: Scenario,
+        factors: Sequence[Factor],
+        verdicts: Sequence[str],
+        verdict: Callable[[Scenario], str],
     ) -> None:
         self.base, self.factors, self.verdict = base, factors, verdict
         self.sizes = (*(len(factor.labels) for factor in factors), 1)[:2]
         self.smooth = (*map(self._is_smooth, factors), False)[:2]
-        self.stable, self.crossing = cache(self._stable), cache(self._crossing)
+        self.cells: list[Place] = [
+            (x, y) for x in range(self.sizes[0]) for y in range(self.sizes[1])
+        ]
+        self.known = {
+            cell: said == "stable" for cell, said in zip(self.cells, verdicts, strict=True)
+        }
 
-    def pieces(self) -> Iterator[tuple[float, ...]]:
-        return self._curve() if all(self.smooth) else self._staircase()
+    def pieces(self) -> list[tuple[float, ...]]:
+        if all(self.smooth):
+            with suppress(InputError, _OutOfTime):
+                return self._curve()
+        return self._staircase()
 
-    def _curve(self) -> Iterator[tuple[float, ...]]:
+    def _curve(self) -> list[tuple[float, ...]]:
         """Marching squares, on a grid that includes the cells."""
         xs, ys = (
-            np.linspace(0, size - 1, (size - 1) * -(-FEWEST_NODES // size) + 1).tolist()
+            np.linspace(0, size - 1, (size - 1) * -(-(FEWEST_NODES - 1) // (size - 1)) + 1).tolist()
             for size in self.sizes
         )
+        edges: list[Edge] = []
         for (x0, x1), (y0, y1) in itertools.product(*map(itertools.pairwise, (xs, ys))):
-            corners = (x0, y0), (x1, y0), (x1, y1), (x0, y1), (x0, y0)
-            sides = (sorted(side) for side in itertools.pairwise(corners))
-            ends = [self.crossing(a, b) for a, b in sides if self.stable(a) != self.stable(b)]
-            yield from ((*a, *b) for a, b in zip(ends[::2], ends[1::2], strict=True))
+            for a, b in itertools.pairwise([(x0, y0), (x1, y0), (x1, y1), (x0, y1), (x0, y0)]):
+                if self._stable(a) != self._stable(b):
+                    edges.append((a, b))
+        ends = self._crossings(edges)
+        return [(*a, *b) for a, b in zip(ends[::2], ends[1::2], strict=True)]
 
-    def _staircase(self) -> Iterator[tuple[float, ...]]:
+    def _staircase(self) -> list[tuple[float, ...]]:
         """A piece across each row or column in which the verdict changes."""
-        for here in itertools.product(range(self.sizes[0]), range(self.sizes[1])):
-            for axis in (0, 1):
-                there = (here[0] + 1 - axis, here[1] + axis)
-                if there[axis] == self.sizes[axis] or self.stable(here) == self.stable(there):
-                    continue
-                if self.smooth[axis] or not any(self.smooth):
-                    x, y = self.crossing(here, there) if any(self.smooth) else _middle(here, there)
-                    across, up = axis / 2, (1 - axis) / 2
-                    yield x - across, y - up, x + across, y + up
+        pieces: list[tuple[float, ...]] = []
+        for axis in (0, 1):
+            if any(self.smooth) and not self.smooth[axis]:
+                continue
+            steps = [(here, (here[0] + 1 - axis, here[1] + axis)) for here in self.cells]
+            edges = [(a, b) for a, b in steps if self.known.get(b, self.known[a]) != self.known[a]]
+            across, up = axis / 2, (1 - axis) / 2
+            for x, y in self._crossings(edges, HALVINGS * self.smooth[axis]):
+                pieces.append((x - across, y - up, x + across, y + up))
+        return pieces
 
-    def _crossing(self, a: Place, b: Place) -> Place:
-        for _ in range(HALVINGS):
-            middle = _middle(a, b)
-            a, b = (middle, b) if self.stable(middle) == self.stable(a) else (a, middle)
-        return _middle(a, b)
+    def _crossings(self, edges: list[Edge], halvings: int = HALVINGS) -> list[Place]:
+        """All edges are halved in turn, so that running out of time only makes the line rougher."""
+        with suppress(InputError, _OutOfTime):
+            for _ in range(halvings):
+                edges = [self._half(a, b) for a, b in edges]
+        return [_middle(a, b) for a, b in edges]
+
+    def _half(self, a: Place, b: Place) -> Edge:
+        middle = _middle(a, b)
+        return (middle, b) if self._stable(middle) == self._stable(a) else (a, middle)
 
     def _stable(self, place: Place) -> bool:
-        changes = {}
-        for factor, along in zip(self.factors, place, strict=False):
-            if along == int(along):
-                changes |= factor.changes[int(along)]
-            else:
-                changes[factor.name] = value_at(factor.labels, along)
-        return self.verdict(self.base.set(changes)) == "stable"
+        if place not in self.known:
+            changes = {}
+            for factor, along in zip(self.factors, place, strict=False):
+                if along == int(along):
+                    changes |= factor.changes[int(along)]
+                else:
+                    changes[factor.name] = value_at(factor.labels, along)
+            self.known[place] = self.verdict(self.base.set(changes)) == "stable"
+        return self.known[place]
 
     def _is_smooth(self, factor: Factor) -> bool:
         """Whether the key takes values between its levels."""

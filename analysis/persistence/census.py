@@ -48,7 +48,7 @@ def _watch_plan(habitat: Habitat) -> tuple[Pairs, list[float]]:
         if releases and not present:
             opening = max(opening, min(releases))
     times = scenario._sample_times()
-    return Pairs.of(habitat.landscape), times[times >= opening][:MOST_SAMPLES].tolist()
+    return Pairs.of(scenario), times[times >= opening][:MOST_SAMPLES].tolist()
 
 
 def patch_table(ids: Sequence[str], censuses: Sequence[Census], lengths: Floats) -> pd.DataFrame:

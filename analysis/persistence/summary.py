@@ -80,7 +80,7 @@ class Cell:
     def synchrony(self) -> pd.DataFrame:
         if not self.censuses:
             return pd.DataFrame(columns=synchrony.COLUMNS)
-        pairs = synchrony.Pairs.of(self.scenario.patches)
+        pairs = synchrony.Pairs.of(self.scenario)
         return pairs.table([each.correlations for each in self.censuses])
 
     def _lengths(self) -> Any:

@@ -11,8 +11,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from abm.laws import SPECIES
+from abm.scenario import Scenario
 from analysis.persistence.intervals import Estimate, mean_of
-from landscapes.landscape import Floats, Landscape
+from landscapes.landscape import Floats
 from landscapes.space import Space
 
 CLUSTERS = 16  # a large landscape is watched in this many clusters of this many patches
@@ -32,8 +33,9 @@ class Pairs:
     distances: Floats  # each class's mean
 
     @classmethod
-    def of(cls, landscape: Landscape) -> Pairs:
-        measure, everywhere = _ruler(landscape), np.arange(landscape.size)
+    def of(cls, scenario: Scenario) -> Pairs:
+        landscape = scenario.patches
+        measure, everywhere = _ruler(scenario), np.arange(landscape.size)
         patches = everywhere
         if landscape.size > CLUSTERS**2:  # an even sample would hold no neighbours
             centres = np.linspace(0, landscape.size - 1, CLUSTERS).astype(int)
@@ -94,9 +96,15 @@ def _bounded(correlations: Any) -> Estimate:
     return Estimate(*np.clip(mean_of(correlations), -1, 1).tolist())
 
 
-def _ruler(landscape: Landscape) -> Callable[[Any, Any], Floats]:
-    """Distances from one patch to others. With no coordinates, the fewest links between them."""
-    if landscape.located:
+def counts_links(scenario: Scenario) -> bool:
+    """Whether distance is the fewest links between two patches, as the map would mislead."""
+    return not scenario.patches.located or scenario.landscape.kind in ("ring", "torus")
+
+
+def _ruler(scenario: Scenario) -> Callable[[Any, Any], Floats]:
+    """Distances from one patch to others."""
+    landscape = scenario.patches
+    if not counts_links(scenario):
         space = Space(landscape.positions, landscape.geographic)
         return lambda patch, others: space.distance(np.array([patch]), others)
     if any(links.everyone is not None for links in landscape.links):

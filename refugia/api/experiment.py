@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from abm.engines import engine_class
 from abm.habitat import Habitat
@@ -29,6 +29,17 @@ from refugia.checkpoint import OR_ELSE, Checkpoint
 from refugia.folder import Folder
 
 MAX_WATCHED = 5_000_000  # patches × patch_runs, in all cells together
+
+
+class How(NamedTuple):
+    """The arguments that an experiment file does not hold."""
+
+    seed: int | None
+    workers: int | None
+    scheduler: Any
+    out: str | Path | None
+    overwrite: bool
+    progress: Progress | None
 
 
 @dataclass(frozen=True)
@@ -84,17 +95,9 @@ class Experiment:
             raise InputError(f"by: time {last:g} is after t_end, {cell.t_end:g}. Raise t_end.")
 
     @contextmanager
-    def conducted(
-        self,
-        *,
-        seed: int | None,
-        workers: int | None,
-        scheduler: Any,
-        out: str | Path | None,
-        overwrite: bool,
-        progress: Progress | None,
-    ) -> Iterator[Done]:
+    def conducted(self, how: How) -> Iterator[Done]:
         """Run it, or what is left of it. The folder stays locked until the block ends."""
+        seed, workers, scheduler, out, overwrite, progress = how
         if workers is not None:
             check_count("workers", workers, MAX_WORKERS)
             if scheduler is not None:

@@ -48,7 +48,7 @@ class Results:
 def load(folder: str | Path) -> Any:
     """The results in a folder, as the function that wrote them returned them.
 
-    For commands other than `run`, `persist`, `sweep` and `rank` it gives `scenario`, `manifest` and
+    For commands other than `run`, `persist` and `rank` it gives `scenario`, `manifest` and
     `tables`. An experiment that was stopped gives its `outcomes` so far, with `finished` False.
     """
     folder = Path(folder)
@@ -58,6 +58,10 @@ def load(folder: str | Path) -> Any:
         return _unfinished(folder)
     manifest = _manifest(folder)
     command, files = manifest["command"], manifest["files"]
+    if command == "rare":
+        from refugia.api.rare import MeanTime
+
+        return MeanTime.load(folder)
     scenario = Scenario.load(folder / "scenario.toml") if "scenario.toml" in files else None
     levels = manifest.get("sweep", {}) if command == "sweep" else {}
     tables = {

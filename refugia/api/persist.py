@@ -15,23 +15,18 @@ from analysis.ensemble import Progress
 from analysis.persistence.abundance import quasi_extinction
 from analysis.persistence.census import MEASURES
 from landscapes.errors import InputError
-from refugia.api.experiment import Experiment, agent_classes
-from refugia.api.result import Interval, Result, facts, in_words, worded
+from refugia.api.experiment import Experiment, How, agent_classes
+from refugia.api.result import Interval, Result, Show, facts, in_words, worded
 from refugia.api.settings import Settings, read_experiment
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from analysis.report import Report
+    from refugia.api.rare import MeanTime
 
 PATCH_RUNS = 30
 MOST_WATCHED = 600_000  # patches × runs, unless more are asked for
-CAPTIONS = {
-    "survival": "The chance that both species remain, and the chance that each went first.",
-    "quasi-extinction": "The chance that each total falls to a given level before the run ends.",
-    "occupancy": "The share of the time for which each patch is occupied.",
-    "synchrony": "How closely two patches' counts move together, with 95% intervals.",
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +92,7 @@ class Persistence(Result):
             drawn["synchrony"], ax = style.figure()
             by_species = self.synchrony.groupby("species", sort=False)
             lines = {style.NAMES[name]: (rows, style.COLOURS[name]) for name, rows in by_species}
-            patches.synchrony(scenario.patches, lines, ax).legend(frameon=False)
+            patches.synchrony(scenario, lines, ax).legend(frameon=False)
         for figure in drawn.values():
             figure.suptitle(style.literal(scenario.title))
         return drawn
@@ -134,15 +129,15 @@ class Persistence(Result):
     def _risk_in_words(self) -> pd.DataFrame:
         return worded(self.risk, dict.fromkeys(("risk", "prey_first", "predator_first"), "%"))
 
-    def _report(self, report: Report, figures: Mapping[str, Figure]) -> None:
+    def _report(self, report: Report, show: Show) -> None:
         report.heading("How long they coexist")
         report.text(" ".join(self._in_words()) + " Brackets hold 95% intervals.")
         for note in self.notes:
             report.text(note, "warn")
-        report.figure(figures["survival"], CAPTIONS["survival"])
+        show({"survival": "The chance that both species remain, and that each went first."})
         report.heading("Risk")
         report.table(self._risk_in_words())
-        report.figure(figures["quasi-extinction"], CAPTIONS["quasi-extinction"])
+        show({"quasi-extinction": "The chance that a total falls this low before the run ends."})
         if self.patch_runs:
             report.heading("Patches")
             report.text(
@@ -150,9 +145,8 @@ class Persistence(Result):
                 "losses per unit of time occupied, and gains per unit of time empty."
             )
             report.table(worded(self.turnover, dict.fromkeys(MEASURES, "") | {"occupancy": "%"}))
-        for name in ("occupancy", "synchrony"):
-            if name in figures:
-                report.figure(figures[name], CAPTIONS[name])
+            show({"occupancy": "The share of the time for which each patch is occupied."})
+            show({"synchrony": "How closely two patches' counts move together."})
 
 
 def persist(
@@ -163,6 +157,8 @@ def persist(
     threshold: int | None = None,
     by: float | Sequence[float] | None = None,
     patch_runs: int | None = None,
+    rare: bool = False,
+    exact: bool = False,
     seed: int | None = None,
     engine: str | None = None,
     workers: int | None = None,
@@ -172,12 +168,15 @@ def persist(
     progress: Progress | None = None,
     prey: type | None = None,
     predator: type | None = None,
-) -> Persistence:
+) -> Any:
     """Run replicates (200 by default) until the first extinction, or `t_end`.
 
     `precision` adds more until the mean time is known to within that fraction. A species counts as
     extinct at `threshold` or below. `by` gives times for the `risk` table. Patches are watched in
     the first `patch_runs` replicates. `scheduler` is a Dask address or `Client`.
+
+    The result is a `Persistence`. With `rare` (by splitting) or `exact` (from the master equation)
+    it is a `MeanTime`: the mean time alone, however far beyond `t_end` that is.
 
     With `out`, runs are saved as they finish, and the same call goes on from what is there.
     `progress` is called with the fraction done, and may raise to cancel. `prey` and `predator` are
@@ -194,27 +193,52 @@ def persist(
         patch_runs=patch_runs,
         engine=engine,
     )
-    return run_persist(
-        scenario,
-        settings,
-        agent_classes(prey, predator),
-        seed=seed,
-        workers=workers,
-        scheduler=scheduler,
-        out=out,
-        overwrite=overwrite,
-        progress=progress,
-    )
+    classes = agent_classes(prey, predator)
+    how = How(seed, workers, scheduler, out, overwrite, progress)
+    if rare or exact:
+        return run_mean_time(scenario, settings, how, rare, exact, replicates, classes)
+    return run_persist(scenario, settings, how, classes)
+
+
+def run_mean_time(
+    scenario: Scenario,
+    settings: Settings,
+    how: How,
+    rare: bool,
+    exact: bool,
+    repeats: int | None,
+    classes: Mapping[str, type],
+) -> MeanTime:
+    from refugia.api import rare as methods
+
+    unused = {
+        "--exact": rare and exact,
+        "--sweep": settings.sweep is not None,
+        "--precision": settings.precision,
+        "--by": settings.by,
+        "--patch-runs": settings.patch_runs,
+        f"--engine {settings.engine}": settings.engine != "compiled",
+        "--scheduler": how.scheduler is not None,
+        "--replicates": exact and repeats,
+        "your own agent classes": classes,
+    }
+    for option in filter(unused.get, unused):
+        raise InputError(f"--{'rare' if rare else 'exact'} does not take {option}. Leave one out.")
+    shared: Any = {"threshold": settings.threshold, "out": how.out, "overwrite": how.overwrite}
+    if exact:
+        return methods.exact(scenario, **shared)
+    options = {"seed": how.seed, "workers": how.workers, "progress": how.progress}
+    return methods.rare(scenario, replicates=repeats, **options | shared)
 
 
 def run_persist(
-    scenario: Scenario, settings: Settings, classes: Mapping[str, type], **how: Any
+    scenario: Scenario, settings: Settings, how: How, classes: Mapping[str, type]
 ) -> Persistence:
     if settings.patch_runs is None:
         affordable = MOST_WATCHED // scenario.patches.size
         settings = settings.overridden(patch_runs=min(PATCH_RUNS, affordable))
     experiment = Experiment("persist", scenario, settings, [scenario], agent_classes=classes)
-    with experiment.conducted(**how) as done:
+    with experiment.conducted(how) as done:
         cell = done.cells[0]
         minima = cell.minima()
         result = Persistence(

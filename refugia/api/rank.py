@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,8 +16,8 @@ from analysis.persistence.factors import MAX_CELLS, Label
 from analysis.persistence.intervals import TAIL
 from analysis.persistence.summary import stack
 from landscapes.errors import InputError
-from refugia.api.experiment import Experiment
-from refugia.api.result import Interval, Result, facts, in_words, worded
+from refugia.api.experiment import Experiment, How
+from refugia.api.result import Interval, Result, Show, facts, in_words, worded
 from refugia.api.settings import Settings, read_experiment
 
 if TYPE_CHECKING:
@@ -87,14 +87,14 @@ class Ranking(Result):
         limited = ["limited"] if shown["limited"].any() else []
         return shown[["rank", "patch", "change", "p_adjusted", "mean_time", *limited]]
 
-    def _report(self, report: Report, figures: Mapping[str, Figure]) -> None:
+    def _report(self, report: Report, show: Show) -> None:
         report.heading("Which patches matter")
         report.text(" ".join(self._in_words()))
         for note in self.notes:
             report.text(note, "warn")
-        report.figure(figures["map"], "The change in mean time when each patch alone is removed.")
+        show({"map": "The change in mean time when each patch alone is removed."})
         report.heading("Ranking")
-        report.figure(figures["ranking"], "Where intervals overlap, the order may be chance.")
+        show({"ranking": "Where intervals overlap, the order may be chance."})
         report.table(self._ranking_in_words())
 
     def _method(self) -> str:
@@ -126,23 +126,15 @@ def rank(
     The other arguments are those of `persist`, and `replicates` is for each removal.
     """
     scenario, settings = read_experiment(scenario)
-    return run_rank(
-        scenario,
-        settings.overridden(
-            replicates=replicates, precision=precision, threshold=threshold, engine=engine
-        ),
-        patches,
-        seed=seed,
-        workers=workers,
-        scheduler=scheduler,
-        out=out,
-        overwrite=overwrite,
-        progress=progress,
+    settings = settings.overridden(
+        replicates=replicates, precision=precision, threshold=threshold, engine=engine
     )
+    how = How(seed, workers, scheduler, out, overwrite, progress)
+    return run_rank(scenario, settings, how, patches)
 
 
 def run_rank(
-    scenario: Scenario, settings: Settings, patches: Iterable[Any] | None, **how: Any
+    scenario: Scenario, settings: Settings, how: How, patches: Iterable[Any] | None
 ) -> Ranking:
     if settings.sweep is not None:
         raise InputError("this experiment has a sweep, and rank takes one scenario. Remove it.")
@@ -152,7 +144,7 @@ def run_rank(
     levels: dict[str, list[Label]] = {"patch": [INTACT, *ids]}
     settings = settings.overridden(patch_runs=0, by=())
     experiment = Experiment("rank", scenario, settings, cells, levels, [{}] * len(cells))
-    with experiment.conducted(**how) as done:
+    with experiment.conducted(how) as done:
         intact, *without = (cell.curve for cell in done.cells)
         labels = [{"patch": patch} for patch in levels["patch"]]
         result = Ranking(

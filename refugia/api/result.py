@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from analysis.report import Report
 
 Interval = list[float | None]  # low and high; None where the runs cannot tell
+Show = Callable[[Mapping[str, str]], None]  # takes captions by figure, and skips those not drawn
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +51,6 @@ class Result:
         return folder.path
 
     def _write(self, folder: Folder) -> None:
-        from analysis.figures import style
         from analysis.report import Report
 
         for each in fields(self):
@@ -58,10 +58,13 @@ class Result:
                 safe = {name: value[name].map(csv_safe) for name in self._own_words(value)}
                 folder.write_table(f"{each.name}.csv", value.assign(**safe))
         figures = self.figures()
-        for name, figure in figures.items():
-            folder.write(f"{name}.png", style.png(figure))
         report = Report(self.scenario.title or "Persistence", self._provenance())
-        self._report(report, figures)
+
+        def show(captions: Mapping[str, str]) -> None:
+            for name in (name for name in captions if name in figures):
+                folder.write(f"{name}.png", report.figure(figures[name], captions[name]))
+
+        self._report(report, show)
         report.heading("Method")
         report.text(self._method())
         report.code(self.scenario.to_toml(), "The scenario")
@@ -75,7 +78,7 @@ class Result:
     def _provenance(self) -> str:
         return f"{self.engine.capitalize()} engine, seed {self.seed}"
 
-    def _report(self, report: Report, figures: Mapping[str, Figure]) -> None:
+    def _report(self, report: Report, show: Show) -> None:
         raise NotImplementedError
 
     def _method(self) -> str:

@@ -17,8 +17,8 @@ from analysis.persistence.contrasts import log_rank_table
 from analysis.persistence.factors import Factor, Label, build_cells, combinations, read_factors
 from analysis.persistence.summary import Cell, stack
 from landscapes.errors import InputError
-from refugia.api.experiment import Experiment, agent_classes
-from refugia.api.result import Result, worded
+from refugia.api.experiment import Experiment, How, agent_classes
+from refugia.api.result import Result, Show, worded
 from refugia.api.settings import FILE_KEYS, Settings, read_experiment
 from refugia.folder import Folder
 
@@ -97,14 +97,13 @@ class Sweep(Result):
         shown = worded(self.cells, measures)
         return shown[[*self.sweep, *counts, *extra, *measures, "mean_field"]]
 
-    def _report(self, report: Report, figures: Mapping[str, Figure]) -> None:
+    def _report(self, report: Report, show: Show) -> None:
         if self.scenario.description:
             report.text(self.scenario.description)
         for note in self.notes:
             report.text(note, "warn")
         report.heading("Figures")
-        for name, figure in figures.items():
-            report.figure(figure, CAPTIONS[name])
+        show(CAPTIONS)
         report.heading("Cells")
         report.text(
             "Brackets hold 95% intervals. The mean time counts each survivor as t_end. The last "
@@ -159,21 +158,12 @@ def sweep(
         patch_runs=patch_runs,
         engine=engine,
     )
-    return run_sweep(
-        scenario,
-        settings,
-        agent_classes(prey, predator),
-        seed=seed,
-        workers=workers,
-        scheduler=scheduler,
-        out=out,
-        overwrite=overwrite,
-        progress=progress,
-    )
+    how = How(seed, workers, scheduler, out, overwrite, progress)
+    return run_sweep(scenario, settings, how, agent_classes(prey, predator))
 
 
 def run_sweep(
-    scenario: Scenario, settings: Settings, classes: Mapping[str, type], **how: Any
+    scenario: Scenario, settings: Settings, how: How, classes: Mapping[str, type]
 ) -> Sweep:
     factors = read_factors(settings.sweep, scenario)
     levels, labels = {factor.name: factor.labels for factor in factors}, combinations(factors)
@@ -181,8 +171,8 @@ def run_sweep(
         raise InputError(f"sweep: '{name}' is a column of the results. Choose another name.")
     cells = build_cells(scenario, factors)
     experiment = Experiment("sweep", scenario, settings, cells, levels, labels, classes)
-    with experiment.conducted(**how) as done:
-        progress = how["progress"] or (lambda _: None)
+    with experiment.conducted(how) as done:
+        progress = how.progress or (lambda _: None)
         theory = boundary.survey(scenario, factors, cells, lambda: progress(1.0))
         rows = pd.DataFrame([a | b.row() for a, b in zip(labels, done.cells, strict=True)])
 

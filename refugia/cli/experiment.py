@@ -8,7 +8,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -17,7 +17,9 @@ from refugia.cli import output
 if TYPE_CHECKING:
     import pandas as pd
 
+    from abm.scenario import Scenario
     from refugia.api.result import Result
+    from refugia.api.settings import Settings
 
 MOST_ROWS = 25
 
@@ -41,6 +43,17 @@ Out = Annotated[
         metavar="DIR", help="Results folder, or one to go on with. Default: new, in runs/."
     ),
 ]
+
+
+def load(name: str, changes: list[str] | None, **given: Any) -> tuple[Scenario, Settings]:
+    """The scenario, and its experiment's settings with the options that were given."""
+    from abm.scenario.keys import parse_setting
+    from refugia.api.settings import read_experiment
+
+    scenario, settings = read_experiment(name, dict(map(parse_setting, changes or [])))
+    for remark in scenario.patches.provenance.remarks():
+        print(f"Landscape: {remark}", file=sys.stderr)
+    return scenario, settings.overridden(**given)
 
 
 @contextmanager

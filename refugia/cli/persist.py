@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from refugia.cli import experiment, options, output
+from refugia.cli.rare import in_words
 
 if TYPE_CHECKING:
     from refugia.api.persist import Persistence
@@ -43,6 +44,12 @@ def command(
     threshold: experiment.Threshold = None,
     by: By = None,
     patch_runs: PatchRuns = None,
+    rare: Annotated[
+        bool, typer.Option("--rare", help="Estimate a mean time too long to wait for.")
+    ] = False,
+    exact: Annotated[
+        bool, typer.Option("--exact", help="Solve for a small system's mean time exactly.")
+    ] = False,
     seed: options.Seed = None,
     engine: experiment.Engine = None,
     workers: options.Workers = None,
@@ -52,12 +59,14 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Find how long predators and prey coexist, and what changes that."""
-    from abm.scenario.keys import parse_setting
     from analysis.persistence.factors import parse_sweeps
-    from refugia.api.settings import read_experiment
+    from refugia.api.experiment import How
+    from refugia.api.persist import run_mean_time, run_persist
+    from refugia.api.sweep import run_sweep
 
-    scenario, chosen = read_experiment(name, dict(map(parse_setting, settings or [])))
-    chosen = chosen.overridden(
+    scenario, chosen = experiment.load(
+        name,
+        settings,
         sweep=parse_sweeps(sweeps) if sweeps else None,
         replicates=replicates,
         precision=precision,
@@ -66,22 +75,24 @@ def command(
         patch_runs=patch_runs,
         engine=engine,
     )
-    out = out or options.default_out(name, "persist" if chosen.sweep is None else "sweep")
-    how = {"seed": seed, "workers": workers, "out": out, "overwrite": overwrite}
-
-    from refugia.api.persist import Persistence, run_persist
-    from refugia.api.sweep import run_sweep
-
+    kind = "rare" if rare or exact else "persist" if chosen.sweep is None else "sweep"
+    out = out or options.default_out(name, kind)
     with experiment.running(out) as progress:
-        run = run_persist if chosen.sweep is None else run_sweep
-        result = run(scenario, chosen, {}, scheduler=scheduler, progress=progress, **how)
+        how = How(seed, workers, scheduler, out, overwrite, progress)
+        result: Any
+        if kind == "rare":
+            result = run_mean_time(scenario, chosen, how, rare, exact, replicates, {})
+        else:
+            result = (run_sweep if kind == "sweep" else run_persist)(scenario, chosen, how, {})
     if as_json:
         output.say_json(result.summary() | {"out": out})
         return
-    if isinstance(result, Persistence):
-        _say_one(result, bool(chosen.by))
-    else:
+    if kind == "rare":
+        output.say(*in_words(result))
+    elif kind == "sweep":
         _say_sweep(result)
+    else:
+        _say_one(result, bool(chosen.by))
     output.say_ending(result.notes, out)
 
 

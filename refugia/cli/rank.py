@@ -30,26 +30,15 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Rank patches by the change in persistence when each is removed."""
-    from abm.scenario.keys import parse_setting
+    from refugia.api.experiment import How
     from refugia.api.rank import run_rank
-    from refugia.api.settings import read_experiment
 
-    scenario, chosen = read_experiment(name, dict(map(parse_setting, settings or [])))
+    given = {"replicates": replicates, "precision": precision, "threshold": threshold}
+    scenario, chosen = experiment.load(name, settings, engine=engine, **given)
     out = out or options.default_out(name, "rank")
     with experiment.running(out) as progress:
-        result = run_rank(
-            scenario,
-            chosen.overridden(
-                replicates=replicates, precision=precision, threshold=threshold, engine=engine
-            ),
-            patches or None,
-            seed=seed,
-            workers=workers,
-            scheduler=scheduler,
-            out=out,
-            overwrite=overwrite,
-            progress=progress,
-        )
+        how = How(seed, workers, scheduler, out, overwrite, progress)
+        result = run_rank(scenario, chosen, how, patches or None)
     if as_json:
         output.say_json(result.summary() | {"out": out})
         return

@@ -16,7 +16,8 @@ from abm.scenario import Scenario
 from analysis.figures import maps, series, style
 from landscapes.landscape import Floats
 
-MOST_FRAMES = 150
+FEWEST_FRAMES, MOST_FRAMES = 10, 150
+MOST_DISCS = 400_000  # in all frames, which is about half a minute's drawing
 FRAME_MS, LAST_FRAME_MS = 80, 2000
 SIZE, DPI = (10, 5), 96
 
@@ -61,10 +62,14 @@ def gif(
         drawn.draw_artist(map_axes.title)
         return Image.fromarray(np.array(canvas.buffer_rgba())[:, :, :3])
 
-    moments = [*range(0, len(times) - 1, -(-len(times) // MOST_FRAMES)), len(times) - 1]
+    frames = min(max(MOST_DISCS // counts.shape[1], FEWEST_FRAMES), MOST_FRAMES)
+    moments = [*range(0, len(times) - 1, -(-len(times) // frames)), len(times) - 1]
     # One palette keeps colours from flickering, and lets a frame store only what changed.
     samples = [np.asarray(frame(moment)) for moment in moments[:: -(-len(moments) // 4)]]
     palette = Image.fromarray(np.vstack([*samples, np.asarray(frame(moments[-1]))])).quantize(255)
+    colours = np.reshape(palette.getpalette() or [], (-1, 3))
+    colours[colours.min(axis=1) > 245] = 255  # or white comes out a faint grey
+    palette.putpalette(colours.ravel().tolist())
     first, *rest = (frame(m).quantize(palette=palette, dither=Image.Dither.NONE) for m in moments)
     file, lengths = io.BytesIO(), [FRAME_MS] * len(rest) + [LAST_FRAME_MS]
     first.save(file, "GIF", save_all=True, append_images=rest, duration=lengths, loop=0)

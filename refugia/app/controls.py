@@ -14,9 +14,13 @@ from abm.scenario import Scenario
 from abm.scenario.checks import CEILINGS
 from abm.scenario.keys import parse_value
 from landscapes.errors import InputError
+from refugia.app.scene import patch_name
 
 RESTARTS = ("prey.initial", "predator.initial", "food.amount", "predator.period")
-TIMES = {"t_end": "When the run stops.", "sample_every": "Time between samples, and one Step."}
+TIMES = {
+    "t_end": ("length of run", "When Play first stops, and how long experiments run."),
+    "sample_every": ("sample every", "Time between samples, and the length of a Step."),
+}
 SEPARATE_UP_TO = 2  # patches; with more, one slider scales them all
 FIRST = ("birth", "capacity", "death", "colonization", "extinction")
 FRACTIONS = ("prey.refuge_fraction", "prey.escape")
@@ -41,7 +45,7 @@ def describe(scenario: Scenario, original: Scenario) -> list[dict[str, Any]]:
             "key": key,
             "group": table,
             "label": name.replace("_", " "),
-            "help": field.description,
+            "help": _start_help(scenario) if name == "initial" else field.description,
             "unit": _unit(scenario, key, field),
             "restarts": key in RESTARTS,
             "main": original.get(key) != field.default,
@@ -54,18 +58,22 @@ def describe(scenario: Scenario, original: Scenario) -> list[dict[str, Any]]:
         else:
             controls += [common | slider for slider in _sliders(scenario, original, key, field)]
     controls.sort(key=lambda control: control["label"] not in FIRST)
-    for key, about in TIMES.items():
+    for key, (label, about) in TIMES.items():
         controls.append(
-            {"key": key, "group": "time", "label": key.replace("_", " "), "help": about}
+            {"key": key, "group": "time", "label": label, "help": about}
             | {"unit": scenario.time_unit, "restarts": True, "main": True}
             | {"kind": "number", "value": scenario.get(key)}
         )
     return controls
 
 
+def _start_help(scenario: Scenario) -> str:
+    return "Starting density." if scenario.model == "individuals" else "Share of patches at first."
+
+
 def _unit(scenario: Scenario, key: str, field: FieldInfo) -> str:
     if _is_fraction(scenario, key) and key.endswith("initial"):
-        return "of the patches"
+        return ""
     assert isinstance(field.json_schema_extra, dict)
     unit = str(field.json_schema_extra["unit"])
     if scenario.time_unit:
@@ -92,7 +100,7 @@ def _sliders(
     slider = {"kind": "slider", "top": min(top, CEILINGS.get(key, math.inf))}
     if isinstance(value, tuple) and len(value) <= SEPARATE_UP_TO:
         for patch, own in enumerate(value):
-            where = f"patch {scenario.patches.ids[patch]}"
+            where = patch_name(scenario, patch)
             top = max(float(slider["top"]), _round_up(own))  # type: ignore[arg-type]
             yield slider | {"value": own, "patch": patch, "where": where, "top": top}
     elif isinstance(value, tuple | str):

@@ -7,16 +7,27 @@ from typing import Any
 
 import numpy as np
 import solara
+from ipyvue.VueTemplateWidget import Events
 
 from refugia.app.session import Session
 from refugia.app.settings import Settings
 from refugia.folder import strict
 
 opening: Settings | None = None  # set by the server
+_handle_any_message = Events._handle_event
+
+
+def _handle_only_events(self: Any, widget: Any, message: dict[str, Any], buffers: Any) -> None:
+    """ipyvue's other messages import and call whatever they name, which no page of ours needs."""
+    if message.keys() <= {"event", "data"}:
+        _handle_any_message(self, widget, message, buffers)
+
+
+Events._handle_event = _handle_only_events
 
 
 @solara.component_vue("page.vue")
-def Shell() -> None:
+def Shell(event_ask: Callable[..., None]) -> None:
     """Loads the components in `web/`."""
 
 
@@ -28,29 +39,29 @@ def Layout(children: Sequence[Any] = ()) -> Any:
 
 @solara.component
 def Page() -> Any:
-    shell = Shell()
+    session, widget = solara.use_memo(_open_session, []), solara.use_ref(None)
+
+    def answer(request: dict[str, Any], files: Sequence[memoryview] = ()) -> None:
+        reply = session.answer(request["verb"], request["arguments"], list(map(bytes, files)))
+        buffers: list[bytes] = []
+        message = {"method": "reply", "args": [request["id"], strict(pack(reply, buffers))]}
+        widget.current.send(message, buffers)
 
     def connect() -> Callable[[], None]:
-        assert opening is not None
-        widget, session = solara.get_widget(shell), Session(opening)
+        widget.current = solara.get_widget(shell)
+        return session.close  # type: ignore[no-any-return]
 
-        def answer(_: Any, message: dict[str, Any], files: list[Any]) -> None:
-            request, buffers = message["data"], list[Any]()
-            reply = session.answer(request["verb"], request["arguments"], list(map(bytes, files)))
-            packed = strict(pack(reply, buffers))
-            widget.send({"method": "reply", "args": [request["id"], packed]}, buffers)
-
-        # ipyvue's own handler would import and call whatever a message names.
-        widget.on_msg(widget._handle_event, remove=True)
-        widget.on_msg(answer)
-        widget.events = ["ask"]
-        return session.close
-
+    shell = Shell(event_ask=answer)
     solara.use_effect(connect, [])
     return shell
 
 
-def pack(value: Any, buffers: list[Any]) -> Any:
+def _open_session() -> Session:
+    assert opening is not None
+    return Session(opening)
+
+
+def pack(value: Any, buffers: list[bytes]) -> Any:
     """The value with its arrays and bytes moved to `buffers`. `web/link.js` puts them back."""
     if isinstance(value, bytes):
         value = np.frombuffer(value, np.uint8)

@@ -15,6 +15,7 @@ from abm.laws import SPECIES
 from abm.scenario.checks import time_digits
 from landscapes.errors import InputError
 from landscapes.landscape import Floats
+from refugia.app.scene import patch_name
 
 KEPT_SAMPLES = 100_000  # past `t_end`, older ones make way for new
 PLOTTED_SAMPLES = 1_200
@@ -83,8 +84,8 @@ class Playback:
 
     def inspect(self, patch: int) -> dict[str, Any]:
         """A patch's name and area and, on Mesa, its agents' ages and origins."""
-        landscape = self.run.habitat.landscape
-        facts = {"patch": patch, "name": landscape.ids[patch], "area": landscape.areas[patch]}
+        area = self.run.habitat.landscape.areas[patch]
+        facts = {"patch": patch, "name": patch_name(self._scenario, patch), "area": area}
         if cells := getattr(self.run, "patches", None):
             facts["agents"] = [self._census(agents) for agents in cells[patch].residents]
         return facts
@@ -92,7 +93,7 @@ class Playback:
     def _census(self, agents: list[Any]) -> dict[str, Any] | None:
         if not agents:
             return None
-        ages, ids = [agent.age for agent in agents], self.run.habitat.landscape.ids
+        ages = [agent.age for agent in agents]
         if self.run.habitat.colonies:  # a colony never moves, so its origin is its founder's patch
             origins = Counter(a.parent.natal_patch.coordinate for a in agents if a.parent)
         else:
@@ -101,6 +102,9 @@ class Playback:
         return {
             "mean_age": sum(ages) / len(ages),
             "oldest": max(ages),
-            "origins": [{"patch": p, "name": ids[p], "count": n} for p, n in commonest],
+            "origins": [
+                {"patch": p, "name": patch_name(self._scenario, p), "count": n}
+                for p, n in commonest
+            ],
             "elsewhere": origins.total() - sum(n for _, n in commonest),
         }

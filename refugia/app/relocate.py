@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import tomli_w
 
 from abm.laws import SPECIES
 from abm.scenario import Scenario
@@ -16,7 +17,7 @@ from landscapes import layouts
 from landscapes.kinds import KINDS
 from landscapes.landscape import Landscape
 from landscapes.spec import LandscapeSpec
-from refugia.app.uploads import Shelf, parse_toml, toml_lines
+from refugia.app.uploads import by_name, parse_toml
 
 GRID, PATCHES = {"rows": 10, "columns": 12}, {"patches": 40}
 SUGGESTED: dict[str, dict[str, Any]] = {
@@ -31,9 +32,9 @@ SUGGESTED: dict[str, dict[str, Any]] = {
 }
 
 
-def form(scenario: Scenario, shelf: Shelf) -> dict[str, Any]:
+def form(scenario: Scenario) -> dict[str, Any]:
     """Each kind's fields. The present landscape's other keys are lines of TOML, in `more`."""
-    spec = shelf.by_name(scenario.landscape)
+    spec = by_name(scenario.landscape)
     given = spec.model_dump(exclude_none=True, warnings=False)
     kinds = {}
     for kind in KINDS:
@@ -50,12 +51,13 @@ def form(scenario: Scenario, shelf: Shelf) -> dict[str, Any]:
             {
                 "key": key,
                 "value": f"{value:.12g}" if isinstance(value, float) else str(value),
+                "usual": str(_fields(kind).get(key, "")) if kind == "huffaker" else "",
                 "help": LandscapeSpec.model_fields[key].description,
             }
             for key, value in values.items()
         ]
     del given["kind"]
-    return {"kind": spec.kind, "kinds": kinds, "more": toml_lines(given)}
+    return {"kind": spec.kind, "kinds": kinds, "more": tomli_w.dumps(given).strip()}
 
 
 def _fields(kind: str) -> dict[str, Any]:
@@ -79,11 +81,8 @@ def relocated(scenario: Scenario, spec: LandscapeSpec) -> tuple[Scenario, list[s
     """The scenario on another landscape, and a note on whatever could not be carried over."""
     old, new = scenario.patches, spec.build()
     changes: dict[str, Any] = {}
-    notes = [f"{role}: column '{name}'." for role, name in new.provenance.columns.items()]
-    notes = [f"Read {' '.join(notes)}"] * bool(notes) + new.provenance.notes
-    for what in ("patches", "links"):
-        if dropped := getattr(new.provenance, f"dropped_{what}"):
-            notes.append(f"Dropped {dropped:,} rows of {what} with missing values.")
+    read = [f"{role} from '{name}'" for role, name in new.provenance.columns.items()]
+    notes = [f"Read {', '.join(read)}."] * bool(read) + new.provenance.remarks()
     if list(old.ids) != list(new.ids):
         for key, _, value in scenario._rate_keys():
             if isinstance(value, tuple | str) and not key.endswith(NOT_NUMBERS):
@@ -99,12 +98,12 @@ def relocated(scenario: Scenario, spec: LandscapeSpec) -> tuple[Scenario, list[s
     for species in SPECIES:
         if species in new.counts and species not in old.counts:
             changes[f"{species}.initial"] = None
-        elif species in old.counts and species not in new.counts:
-            if scenario.get(f"{species}.initial") is None:
-                colonies = scenario.model != "individuals"
-                counts = old.counts[species]
-                start = np.mean(counts > 0) if colonies else counts.sum() / old.areas.sum()
-                changes[f"{species}.initial"] = float(start)
+        elif (
+            species in {*old.counts} - {*new.counts} and getattr(scenario, species).initial is None
+        ):
+            counts, colonies = old.counts[species], scenario.model != "individuals"
+            start = np.mean(counts > 0) if colonies else counts.sum() / old.areas.sum()
+            changes[f"{species}.initial"] = float(start)
     tables = scenario._tables(defaults=False) | {"landscape": spec}
     assign(tables, changes)
     return Scenario(**tables, _patches=new), notes

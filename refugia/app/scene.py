@@ -5,14 +5,21 @@ from typing import Any
 import numpy as np
 
 from abm.habitat import Habitat
+from abm.scenario import Scenario
 from analysis.figures.maps import MOST_LINKS, patch_diameter
 
 SIZES = 0.45, 1.3  # the least and greatest width of a patch, relative to a middling one
 
 
+def patch_name(scenario: Scenario, patch: int) -> str:
+    """Jones counts his sites from 1."""
+    if scenario.landscape.kind == "two-site":
+        return f"site {patch + 1}"
+    return f"patch {scenario.patches.ids[patch]}"
+
+
 def scene(habitat: Habitat) -> dict[str, Any]:
     landscape, scenery = habitat.landscape, habitat.landscape.scenery
-    # Single precision would blur map coordinates, which can be millions of metres from the origin.
     positions = landscape.positions.astype(np.float64)
     if landscape.geographic:
         positions[:, 0] *= np.cos(np.radians(positions[:, 1].mean()))
@@ -27,6 +34,7 @@ def scene(habitat: Habitat) -> dict[str, Any]:
     full_food = 0 if habitat.colonies else habitat.rates.full_food
     return {
         "positions": positions,
+        "names": [patch_name(habitat.scenario, i) for i in (0, 1)] if habitat.size == 2 else [],
         "diameter": patch_diameter(landscape),
         "widths": np.clip(np.sqrt(areas / np.median(areas)), *SIZES),
         "links": pairs.astype(np.int32),

@@ -40,12 +40,14 @@ class Session:
         self.shelf = Shelf(opening.scenario)
         self.forecast = ForecastPanel()
         self.panels = {"forecast": self.forecast, "equations": Panel(), "theory": Panel()}
-        self.panels |= {"download": Panel()}
+        self.panels |= {"isoclines": Panel(), "download": Panel()}
         self.panels |= {"persistence": Panel(jobs.LONG), "comparison": Panel(jobs.LONG)}
         self._reply: dict[str, Any] = {}
         self._files: list[bytes] = []  # those that came with the request being answered
         self._watched: int | None = None  # the patch under the pointer
+        self._phase_tops: list[float] | None = None  # the ends of the phase plane's axes
         self.settings = opening
+        self.touched = False  # the run was changed by hand, so no command repeats it
 
     def answer(
         self, verb: str, arguments: dict[str, Any], files: list[bytes] | None = None
@@ -87,6 +89,10 @@ class Session:
 
     def on_look(self, patch: int | None = None) -> None:
         self._watched = None if patch is None else self.playback.check_patch(patch)
+
+    def on_axes(self, tops: list[float]) -> None:
+        self._phase_tops = tops
+        self.panels["isoclines"].start(tasks.isoclines, self.settings.scenario, tops)
 
     def on_poll(self) -> None:
         """Only the reply is wanted."""
@@ -173,6 +179,7 @@ class Session:
         seed = self.settings.seed if scenario.seed is None else scenario.seed
         opened = Settings(scenario, self.settings.engine, seed, preset, scenario)
         self._restart(self._fitted(opened, []))
+        self._reply |= dict.fromkeys(("theory", "equations", "isoclines"))
 
     def _fitted(self, settings: Settings, notes: list[str]) -> Settings:
         if settings.engine == "mesa" and not fits_mesa(Habitat(settings.scenario)):
@@ -193,8 +200,9 @@ class Session:
         settings, scenario = self.settings, self.settings.scenario
         self.panels["equations"].start(tasks.equations, scenario)
         self.panels["theory"].start(tasks.theory, scenario)
-        named = {"landscape": self.shelf.by_name(scenario.landscape), "seed": settings.seed}
-        text = scenario.model_copy(update=named).to_toml()
+        if self._phase_tops:
+            self.on_axes(self._phase_tops)
+        text = takeaway.scenario_text(settings)
         facts = ("title", "description", "t_end", "time_unit")
         self._reply["files"] = self.shelf.names
         self._reply["settings"] = {name: getattr(scenario, name) for name in facts} | {
@@ -205,7 +213,7 @@ class Session:
             "changes": takeaway.in_words(takeaway.differences(settings.original, scenario)),
             "version": zlib.crc32(scenario.to_toml().encode()),
             "controls": controls.describe(scenario, settings.original),
-            "landscape": relocate.form(scenario, self.shelf),
+            "landscape": relocate.form(scenario),
             "commands": takeaway.commands(settings),
             "toml": text if len(text) <= MOST_EDITED else None,
         }
@@ -215,8 +223,8 @@ class Session:
     def on_persist(self, replicates: Any) -> None:
         self.panels["persistence"].start(tasks.persistence, self.settings, replicates)
 
-    def on_compare(self, replicates: Any, size: float) -> None:
-        self.panels["comparison"].start(tasks.comparison, self.settings, replicates, size)
+    def on_compare(self, replicates: Any, size: float, why: bool = False) -> None:
+        self.panels["comparison"].start(tasks.comparison, self.settings, replicates, size, why)
 
     def on_cancel(self, panel: str) -> None:
         self.panels[panel].cancel()

@@ -5,13 +5,13 @@ from __future__ import annotations
 import io
 import json
 import shlex
-import tempfile
 import zipfile
 from typing import Any
 
 from abm.scenario import Scenario
+from landscapes.text import read_bytes
 from refugia.app.settings import Settings
-from refugia.folder import Folder
+from refugia.app.uploads import by_name
 
 FILE = "scenario.toml"
 NAMES = ("kind", "rule", "period", "coupling")  # keys whose values are plain words
@@ -79,15 +79,19 @@ def commands(settings: Settings) -> dict[str, Any]:
     }
 
 
+def scenario_text(settings: Settings) -> str:
+    named = {"landscape": by_name(settings.scenario.landscape), "seed": settings.seed}
+    return settings.scenario.model_copy(update=named).to_toml()
+
+
 def scenario_file(settings: Settings) -> tuple[str, bytes]:
     """The scenario with its seed: a TOML file, or a zip if its landscape has files of its own."""
-    with tempfile.TemporaryDirectory() as place:
-        folder = Folder(place)
-        folder.write_scenario(settings.scenario, settings.seed)
-        if folder.written == [FILE]:
-            return FILE, (folder.path / FILE).read_bytes()
-        archive = io.BytesIO()
-        with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED) as zipped:
-            for name in folder.written:
-                zipped.write(folder.path / name, name)
-        return "scenario.zip", archive.getvalue()
+    text, spec = scenario_text(settings), settings.scenario.landscape
+    if not spec.files():
+        return FILE, text.encode()
+    archive, names = io.BytesIO(), by_name(spec).files()
+    with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED) as zipped:
+        zipped.writestr(FILE, text)
+        for name, path in {names[key].name: path for key, path in spec.files().items()}.items():
+            zipped.writestr(name, read_bytes(path))
+    return "scenario.zip", archive.getvalue()

@@ -10,12 +10,15 @@ import pandas as pd
 
 from abm.laws import SPECIES
 from abm.scenario import Scenario
+from analysis import stability
+from analysis.comparison.causes import explain
+from analysis.comparison.effort import part
 from analysis.comparison.overlay import overlay
 from analysis.comparison.size import scaled, size_name, system_size
 from analysis.ensemble import Progress
+from analysis.equations import equations as write_equations
 from analysis.figures import maps, series, style
-from analysis.report import equation_svg
-from analysis.stability import analyse, isoclines
+from analysis.report import cell, equation_svg
 from analysis.workers import check_count
 from landscapes.landscape import Floats
 from refugia.api.persist import persist
@@ -23,14 +26,13 @@ from refugia.app.settings import Settings
 
 MOST_REPLICATES = 100_000
 PLOTTED = 1_000  # points of a curve
+FATES = {"stable": "fades", "unstable": "grows", "neutral": "neither grows nor fades"}
 SPREAD = 5, 95  # percentiles of the runs
 
 _svg = lru_cache(maxsize=1000)(lambda tex: equation_svg(tex.strip("$")))
 
 
 def equations(progress: Progress, scenario: Scenario) -> dict[str, Any]:
-    from analysis.equations import equations as write_equations
-
     written = write_equations(scenario)
     return {
         "lines": [{"tex": line, "svg": _svg(line)} for line in written.lines],
@@ -43,22 +45,44 @@ def equations(progress: Progress, scenario: Scenario) -> dict[str, Any]:
 
 
 def theory(progress: Progress, scenario: Scenario) -> dict[str, Any]:
-    """The verdict, with equilibria and isoclines in the counts that the plots show."""
-    landscape, found = scenario.patches, analyse(scenario)
-    whole = landscape.areas.sum() if scenario.model == "individuals" else landscape.size
-    progress(0.5)
-    curves, both = isoclines(scenario), found.coexistence
+    """The verdict, with the equilibria in the counts that the plots show."""
+    found, whole = stability.analyse(scenario), _counts_at_density_one(scenario)
     return {
-        "stability": both.verdict.stability if both else None,
-        "words": "",
+        "stability": found.coexistence and found.coexistence.verdict.stability,
+        "words": _outlook(scenario, found, whole),
         "equilibria": [
             {"kind": each.kind, "stability": each.verdict.stability}
             | {species: getattr(each, species) * whole for species in SPECIES}
             for each in found.equilibria
         ],
-        "isoclines": curves and [[line * whole for line in getattr(curves, s)] for s in SPECIES],
         "notes": found.notes,
     }
+
+
+def _outlook(scenario: Scenario, found: stability.Analysis, whole: float) -> str:
+    if (both := found.coexistence) is None:
+        return "The equations have no equilibrium with both species."
+    prey, predators = (cell(getattr(both, species) * whole) for species in SPECIES)
+    what = "predators" if scenario.model == "individuals" else "predator patches"
+    verdict = both.verdict
+    cycles = f", in cycles of period {verdict.period:.3g}" if verdict.period else ""
+    return (
+        f"Coexistence at {prey} prey and {predators} {what} is {verdict.stability}: a small "
+        f"disturbance {FATES[verdict.stability]}{cycles}."
+    )
+
+
+def isoclines(progress: Progress, scenario: Scenario, tops: list[float]) -> dict[str, Any]:
+    """Each species' curves, up to these counts of prey and predators."""
+    whole = _counts_at_density_one(scenario)
+    most = np.inf if scenario.model == "individuals" else 1.0
+    curves = stability.isoclines(scenario, *(min(top / whole, most) for top in tops))
+    return {"curves": curves and [[line * whole for line in getattr(curves, s)] for s in SPECIES]}
+
+
+def _counts_at_density_one(scenario: Scenario) -> float:
+    landscape = scenario.patches
+    return float(landscape.areas.sum() if scenario.model == "individuals" else landscape.size)
 
 
 def persistence(progress: Progress, settings: Settings, replicates: Any) -> dict[str, Any]:
@@ -78,14 +102,18 @@ def persistence(progress: Progress, settings: Settings, replicates: Any) -> dict
 
 
 def comparison(
-    progress: Progress, settings: Settings, replicates: Any, factor: float
+    progress: Progress, settings: Settings, replicates: Any, factor: float, why: bool
 ) -> dict[str, Any]:
     """With no number of `replicates`, the verdict at factor 1 is that of `refugia compare`."""
     if replicates is not None:
         replicates = check_count("replicates", replicates, MOST_REPLICATES)
     assert settings.seed is not None
     scenario = scaled(settings.scenario, factor)
-    found = overlay(scenario, settings.seed, replicates=replicates, workers=1, progress=progress)
+    share = 0.5 if why else 1.0
+    found = overlay(
+        scenario, settings.seed, replicates=replicates, workers=1, progress=part(progress, 0, share)
+    )
+    causes = explain(found, workers=1, progress=part(progress, share, 1)).words if why else None
     scale = np.maximum(found.mean_field.max(axis=0), 1.0)
     distances = np.sqrt(np.mean(((found.totals - found.mean_field) / scale) ** 2, axis=(1, 2)))
     kept, (least, most) = _thinned(len(found.times)), np.percentile(found.totals, SPREAD, axis=0)
@@ -93,6 +121,7 @@ def comparison(
     curves |= {name: getattr(found.band, name) for name in ("mean", "low", "high")}
     return {
         "verdict": {name: getattr(found.verdict, name) for name in ("name", "tone", "words")},
+        "causes": causes,
         "notes": found.notes,
         "replicates": found.replicates,
         "size": system_size(scenario),

@@ -9,7 +9,6 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-import tomli_w
 from pydantic import ValidationError
 
 from abm.scenario import Scenario
@@ -87,15 +86,12 @@ class Shelf:
 
     def scenario(self, text: str, name: str) -> Scenario:
         tables = {"title": Path(name).stem} | parse_toml(text, name)
-        tables.pop("_patches", None)
+        for other in ("_patches", "experiment"):  # an experiment's file opens as its scenario
+            tables.pop(other, None)
         try:
             return Scenario(**tables | {"landscape": self.landscape(tables.get("landscape", {}))})
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
-
-    def by_name(self, spec: LandscapeSpec) -> LandscapeSpec:
-        """The landscape as the user knows it, with no folder of the server's."""
-        return spec.with_files({key: _name(path) for key, path in spec.files().items()})
 
     def without_folders(self, message: str) -> str:
         for name, path in self._paths.items():
@@ -105,6 +101,11 @@ class Shelf:
     def close(self) -> None:
         if self._folder:
             self._folder.cleanup()
+
+
+def by_name(spec: LandscapeSpec) -> LandscapeSpec:
+    """The landscape as the user knows it, with no folder of the server's."""
+    return spec.with_files({key: _name(path) for key, path in spec.files().items()})
 
 
 def _name(path: str | Path) -> str:
@@ -118,7 +119,3 @@ def parse_toml(text: str, name: str) -> dict[str, Any]:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{name} is not valid TOML: {error}.") from None
-
-
-def toml_lines(table: dict[str, Any]) -> str:
-    return tomli_w.dumps(table).strip()

@@ -69,13 +69,17 @@ const Transport = {
     </div>`,
   data: () => ({ state }),
   computed: {
-    speed: () => `${withUnit(number(pace(), 2))} a second`,
+    speed() {
+      const [amount, unit] = [number(pace(), 2), state.settings.time_unit || "units"];
+      return `${amount} ${amount === "1" ? unit.replace(/s$/, "") : unit} a second`;
+    },
     status() {
       const { limit, extinctions, time, blocked } = state.frame;
       if (state.slow) return { text: "Working… The compiled engine's first start takes some seconds." };
-      if (limit) return { tone: "bad", text: `Paused. ${limit}` };
+      if (limit) return { tone: "bad", text: `Paused. ${limit} Then Reset.` };
+      const at = state.settings.time_unit ? "after" : "at time";
       const deaths = extinctions.map(([species, when]) =>
-        `The ${species === "prey" ? "prey" : "predators"} died out at time ${withUnit(clock(when))}.`);
+        `The ${species === "prey" ? "prey" : "predators"} died out ${at} ${withUnit(clock(when))}.`);
       if (deaths.length) return { tone: "bad", text: deaths.join(" ") };
       if (time === state.settings.t_end) return { tone: "good", text: "Nothing died out. Play goes on from here." };
       return blocked ? { tone: "warn", text: "Some prey colonists found no empty patch in reach." } : {};

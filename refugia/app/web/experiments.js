@@ -130,7 +130,7 @@ export const MeanField = {
           size and watch the runs close in on the dashed line. Densities and rates stay the same.</p>
         <launcher panel="comparison" label="Compare" @start="start">
           <label>System size
-            <input v-model.number="doublings" type="range" min="-4" max="8" aria-label="System size" @change="start">
+            <input v-model.number="doublings" type="range" min="-4" max="8" aria-label="System size" @change="start()">
             <b class="factor">{{ doublings >= 0 ? "× " + 2 ** doublings : "÷ " + 2 ** -doublings }}</b>
           </label>
           <label>Replicates
@@ -157,11 +157,15 @@ export const MeanField = {
           </header>
           <div v-if="result" class="scrolls" tabindex="0">
             <p v-if="stale" class="stale-note">The settings have changed. Compare again.</p>
-            <p>{{ [].concat(result.verdict.words).join(" ") }}</p>
+            <p v-for="words in [].concat(result.verdict.words, result.causes || [])">{{ words }}</p>
             <p v-for="note in result.notes" class="muted">{{ note }}</p>
             <p class="pair">
               <span class="muted">{{ number(result.replicates) }} runs; {{ result.size_name }} {{ number(result.size) }}</span>
-              <button @click="save('comparison.csv', result.csv)">CSV</button>
+              <span>
+                <button v-if="!result.causes && result.verdict.name === 'departs'" title="Find the causes of the gap"
+                  @click="start(true)">Why?</button>
+                <button @click="save('comparison.csv', result.csv)">CSV</button>
+              </span>
             </p>
           </div>
           <p v-else class="muted">Press Compare, or move the slider.</p>
@@ -234,9 +238,10 @@ export const MeanField = {
   methods: {
     number,
     save,
-    start() {
+    start(why = false) {
       this.asked = { version: state.settings.version, names: countNames(), label: timeLabel() };
-      act("compare", { replicates: this.replicates === "" ? null : this.replicates, size: 2 ** this.doublings });
+      const replicates = this.replicates === "" ? null : this.replicates;
+      act("compare", { replicates, size: 2 ** this.doublings, why });
     },
   },
 };

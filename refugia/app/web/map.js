@@ -2,7 +2,7 @@
 
 import { Canvas, disc, stamp } from "./canvas.js";
 import { chooseStyle, drawBare } from "./glyphs.js";
-import { Key, columns } from "./plot.js";
+import { Key, columns, largest } from "./plot.js";
 import { act, ask, state } from "./store.js";
 import { countNames, number, withUnit } from "./words.js";
 
@@ -10,7 +10,7 @@ const SCENERY = { bridges: "#A08050", barriers: "#555555" };
 
 function layOut(scene, { width, height }) {
   const [east, north] = columns(scene.positions, 2);
-  const margin = scene.trays.length ? 0.56 : 0.66 * scene.diameter;
+  const margin = scene.trays.length ? 0.56 : 0.54 * scene.diameter * largest(scene.widths);
   const [[west, wide], [south, tall]] = [east, north].map((values) => {
     const [low, high] = [Math.min, Math.max].map((pick) => values.reduce((a, b) => pick(a, b)));
     return [low - margin, high - low + 2 * margin];
@@ -47,6 +47,8 @@ function drawScenery(context, { scene, x, y, spacing, radius, place }) {
   const [from, to] = columns(scene.links, 2);
   const links = Array.from(from, (a, i) => [[x[a], y[a]], [x[to[i]], y[to[i]]]]);
   drawLines(context, links, "#C8C8C8", Math.min(Math.max(radius / 14, 0.6), 6));
+  Object.assign(context, { font: "14px Roboto, sans-serif", fillStyle: "#555555", textAlign: "center" });
+  scene.names.forEach((name, i) => context.fillText(name, x[i], y[i] + radius + 20, 2 * radius));
 }
 
 function drawLost(context, { x, y, radii }, lost) {
@@ -77,7 +79,7 @@ const Tip = {
   props: ["pointer"],
   template: `
     <div class="tip" role="tooltip" :style="position">
-      <b>Patch {{ watched.name }}</b>
+      <b class="name">{{ watched.name }}</b>
       <span v-if="!state.scene.colonies" class="muted">area {{ number(watched.area) }}</span>
       <div v-if="state.frame.lost && state.frame.lost[watched.patch]">This patch is lost.</div>
       <div v-if="state.frame.food">
@@ -112,10 +114,10 @@ const Tip = {
       if (!census) return [];
       const [mean, oldest] = [census.mean_age, census.oldest].map((age) => withUnit(number(age, 2)));
       if (state.scene.colonies) {
-        return [`Age ${oldest}`, ...census.origins.map(({ name }) => `Founded from patch ${name}`)];
+        return [`Age ${oldest}`, ...census.origins.map(({ name }) => `Founded from ${name}`)];
       }
       const births = census.origins.map(({ patch, name, count }) =>
-        `${number(count)} ${patch === this.watched.patch ? "here" : `in patch ${name}`}`);
+        `${number(count)} ${patch === this.watched.patch ? "here" : `in ${name}`}`);
       if (census.elsewhere) births.push(`${number(census.elsewhere)} elsewhere`);
       return [`Mean age ${mean}, oldest ${oldest}`, `Born: ${births.join(", ")}`];
     },

@@ -87,7 +87,7 @@ function frame(context, spec, { width, height }) {
     return place;
   });
   const x = scale(spec.x, left, right);
-  for (const tick of ticks(spec.x, (right - left) / (5 * size))) {
+  for (const tick of ticks(spec.x, (right - left) / (4.2 * size))) {
     write(label(spec.x, tick), x(tick), bottom + size / 2 + 6, "center");
     context.fillRect(Math.round(x(tick)), Math.round(bottom), 1, 4);
   }

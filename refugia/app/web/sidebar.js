@@ -84,7 +84,8 @@ const LandscapeForm = {
               <option value="">none</option>
               <option v-for="name in state.files" :value="name">{{ name }}</option>
             </select>
-            <input v-else v-model="fields[field.key]" class="value" :aria-label="'landscape.' + field.key">
+            <input v-else v-model="fields[field.key]" class="value" :placeholder="field.usual"
+              :aria-label="'landscape.' + field.key">
           </label>
           <div class="help">{{ isFile(field) ? FILES[field.key] : field.help }}</div>
         </div>

@@ -5,6 +5,7 @@ const SECONDS_A_RUN = 30; // to reach t_end at the usual speed
 const LONGEST_FRAME = 0.1; // seconds; after a stall the run goes on without a jump
 const FROM_SERVER = [
   "menu", "settings", "files", "scene", "frame", "working", "forecast", "theory", "equations",
+  "isoclines",
 ];
 
 export const state = Vue.observable({

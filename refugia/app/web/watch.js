@@ -1,8 +1,9 @@
 // The first tab: the landscape, the live plots, and the theory beside them.
 
+import { roundUp } from "./canvas.js";
 import { LandscapeMap } from "./map.js";
 import { DASHED, INK, Key, Plot, columns, headroom, largest } from "./plot.js";
-import { state } from "./store.js";
+import { ask, state } from "./store.js";
 import { SPECIES, countNames, number, timeLabel } from "./words.js";
 
 const UNEQUAL = 6; // when prey outnumber predators by this much, each gets its own axis
@@ -41,7 +42,14 @@ const LivePlots = {
     </div>`,
   data: () => ({ state, SPECIES, INK, PATH }),
   methods: { number },
+  watch: {
+    // The isoclines are worked out as far as the axes reach.
+    reach: { immediate: true, handler: (tops) => ask("axes", { tops: JSON.parse(tops) }) },
+  },
   computed: {
+    reach() {
+      return JSON.stringify([this.phase.x.max, this.phase.y.max].map((top) => roundUp(top)));
+    },
     names: countNames,
     colours: () => SPECIES.map((species) => state.menu.colours[species]),
     solving: () => "forecast" in state.working,
@@ -90,7 +98,7 @@ const LivePlots = {
       });
     },
     isoclines() {
-      return (state.theory?.isoclines ?? []).flatMap((curves, i) => curves.map((curve) => {
+      return (state.isoclines?.curves ?? []).flatMap((curves, i) => curves.map((curve) => {
         const [x, y] = columns(curve, 2);
         return { x, y, colour: this.colours[i], dash: [2, 3], width: 1.8 };
       }));

@@ -1,0 +1,133 @@
+"""Frames a second, the time that Pause takes, and memory over long play, in real Chromium.
+
+    python benchmarks/app.py [--seconds 10] [--minutes 10]
+
+A frame counts when the landscape was redrawn since the screen's last refresh. Pause is timed from
+the click to the last frame drawn after it. Memory is the server's, its workers' and the page's.
+"""
+
+import argparse
+import json
+import shutil
+import statistics
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+
+import psutil
+from playwright.sync_api import sync_playwright
+
+LATTICE = ["--set", "landscape.rows=100", "--set", "landscape.columns=100", "--engine", "compiled"]
+CASES = {
+    "huffaker, Mesa agents": (["huffaker"], 30),
+    "hastings, 100 x 100 lattice, compiled": (["hastings-lattice", *LATTICE], 20),
+}
+PAUSE_TARGET_MS = 200
+OFFLINE = "background-networking component-update sync quic"
+FLAGS = ["--no-first-run", *(f"--disable-{feature}" for feature in OFFLINE.split())]
+
+# Every redraw of a canvas begins by clearing it.
+WATCH = """
+window.drawn = { frames: 0, last: 0, fresh: false };
+const clear = CanvasRenderingContext2D.prototype.clearRect;
+CanvasRenderingContext2D.prototype.clearRect = function (...box) {
+  if (this.canvas.ariaLabel === "Landscape") [drawn.last, drawn.fresh] = [performance.now(), true];
+  clear.apply(this, box);
+};
+(function count() {
+  if (drawn.fresh) [drawn.frames, drawn.fresh] = [drawn.frames + 1, false];
+  requestAnimationFrame(count);
+})();
+addEventListener("click", (event) => (drawn.clicked = event.timeStamp), true);
+"""
+
+
+@contextmanager
+def playing(browser, arguments):
+    command = [sys.executable, "-m", "refugia", "app", *arguments, "--seed", "1"]
+    with subprocess.Popen(
+        [*command, "--port", "0", "--no-open", "--json"], stdout=subprocess.PIPE
+    ) as server:
+        page = browser.new_page(viewport={"width": 1366, "height": 768})
+        try:
+            page.set_default_timeout(120_000)
+            page.add_init_script(WATCH)
+            page.goto(json.loads(server.stdout.readline())["url"])
+            page.locator(".equation").first.wait_for()
+            page.get_by_text("Working…").wait_for(state="detached")
+            page.get_by_text("solving").wait_for(state="detached")
+            yield page, psutil.Process(server.pid)
+        finally:
+            page.close()
+            server.terminate()
+
+
+def play(page, seconds):
+    """Frames a second over this long, pressing Play again if the run stops at its end."""
+    began, before = time.monotonic(), page.evaluate("drawn.frames")
+    while time.monotonic() - began < seconds:
+        page.evaluate("document.querySelector('.play').click()")
+        time.sleep(0.25)
+    return (page.evaluate("drawn.frames") - before) / (time.monotonic() - began)
+
+
+def pause_ms(page):
+    play(page, 0.5)
+    page.get_by_role("button", name="Pause").click()
+    time.sleep(1)
+    return max(page.evaluate("drawn.last - drawn.clicked"), 0)
+
+
+def speed(page, seconds, target):
+    print(f"  {play(page, seconds):.0f} frames a second (target {target})")
+    page.get_by_role("tab", name="Persistence").click()
+    page.get_by_label("Replicates").first.fill("100000")
+    page.get_by_role("button", name="Run replicates").click()
+    page.get_by_role("tab", name="Watch").click()
+    print(f"  {play(page, seconds):.0f} while an experiment runs")
+    for name, doublings in (("the usual", "0"), ("full", "6")):
+        page.get_by_role("button", name="Reset").click()
+        page.get_by_label("Speed").fill(doublings)
+        play(page, 0.5 + 2 * int(doublings) / 6)  # at full speed, past the stop at the run's end
+        pauses = [pause_ms(page) for _ in range(5)]
+        print(
+            f"  Pause at {name} speed, during it: median {statistics.median(pauses):.0f} ms, "
+            f"worst {max(pauses):.0f} ms (target {PAUSE_TARGET_MS})"
+        )
+
+
+def memory(page, server, minutes):
+    tools = page.context.new_cdp_session(page)
+    page.get_by_label("Speed").fill("3")
+    print("  minutes  model time  frames/s  server MB  workers MB  page MB")
+    for tenth in range(1, 11):
+        rate = play(page, 6 * minutes)
+        tools.send("HeapProfiler.collectGarbage")
+        heap = tools.send("Runtime.getHeapUsage")["usedSize"]
+        workers = sum(child.memory_info().rss for child in server.children())
+        sizes = (f"{size / 1e6:9.1f}" for size in (server.memory_info().rss, workers, heap))
+        clock = page.get_by_role("timer").inner_text()
+        print(f"  {tenth * minutes / 10:7.1f}  {clock:>10}  {rate:8.0f} ", *sizes, flush=True)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--seconds", type=float, default=10, help="of each frame count; 0 for none")
+    parser.add_argument("--minutes", type=float, default=10, help="of long play; 0 for none")
+    options = parser.parse_args()
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=FLAGS)
+        for name, (arguments, target) in CASES.items() if options.seconds else ():
+            print(name)
+            with playing(browser, arguments) as (page, _):
+                speed(page, options.seconds, target)
+        if options.minutes:
+            # Its colonies last, so that agents are born and die for the whole time.
+            print("hastings-lattice, Mesa agents, at 8 times the usual speed")
+            with playing(browser, ["hastings-lattice"]) as (page, server):
+                memory(page, server, options.minutes)
+
+
+if __name__ == "__main__":
+    main()

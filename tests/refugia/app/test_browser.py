@@ -1,0 +1,367 @@
+"""The app in real Chromium. Each test also checks that the page had no error and stayed local."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+from types import SimpleNamespace
+
+import psutil
+import pytest
+
+from abm import presets
+
+pytestmark = pytest.mark.xdist_group("browser")
+
+BROWSERS = ("chromium", "chromium-browser", "google-chrome")
+QUIET = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--no-first-run",
+    "--disable-quic",
+]
+PATIENCE = 120  # seconds; the engine may have to be compiled
+SMALL = """
+title = "A small pond"
+t_end = 5
+sample_every = 0.5
+[landscape]
+area = 20
+[prey]
+initial = 3
+birth = 1
+capacity = 4
+[predator]
+initial = 0.5
+death = 1
+[predation]
+attack = 1
+"""
+
+
+def no_browser(reason):
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(f"the browser tests need {reason}")
+
+
+def is_working(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+@pytest.fixture(scope="module")
+def chromium():
+    try:
+        from playwright.sync_api import expect, sync_playwright
+    except ImportError:
+        no_browser("Playwright: pip install 'refugia[test]'")
+    expect.set_options(timeout=1000 * PATIENCE)
+    with sync_playwright() as playwright:
+        places = [*map(shutil.which, BROWSERS), playwright.chromium.executable_path]
+        if not (found := [place for place in places if place and Path(place).exists()]):
+            no_browser("Chromium on PATH, or `playwright install chromium`")
+        browser = playwright.chromium.launch(executable_path=found[0], args=QUIET)
+        context = browser.new_context(viewport={"width": 1366, "height": 768})
+        context.set_default_timeout(1000 * PATIENCE)
+        yield SimpleNamespace(context=context, expect=expect)
+        browser.close()
+
+
+@pytest.fixture(scope="module")
+def server(chromium, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("server")
+    command = [sys.executable, "-m", "refugia", "app", "--port", "0", "--no-open", "--json"]
+    with (
+        (folder / "errors").open("w") as errors,
+        subprocess.Popen(
+            command,
+            stdout=subprocess.PIPE,
+            stderr=errors,
+            env=os.environ | {"TMPDIR": str(folder)},
+        ) as process,
+    ):
+        try:
+            url = json.loads(process.stdout.readline())["url"]
+            yield SimpleNamespace(url=url, folder=folder, pid=process.pid)
+            workers = psutil.Process(process.pid).children()
+        finally:
+            process.kill()
+    deadline = time.monotonic() + PATIENCE
+    while any(map(is_working, workers)):  # they must end with their server, however it ends
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+    assert "Traceback" not in (folder / "errors").read_text()
+
+
+class App:
+    def __init__(self, chromium, url):
+        self.page, self.expect, self.problems = chromium.context.new_page(), chromium.expect, []
+        page, note, own = self.page, self.problems.append, ("data:", f"blob:{url}/", f"{url}/")
+        page.on("pageerror", note)
+        page.on("console", lambda said: said.type == "error" and note(said.text))
+        page.on("request", lambda asked: asked.url.startswith(own) or note(asked.url))
+        page.on("websocket", lambda ws: ws.url.startswith(f"ws{url[4:]}/") or note(ws.url))
+        page.goto(url)
+        self.clock = page.get_by_role("timer")
+        self.clock.wait_for()
+
+    def button(self, name):
+        return self.page.get_by_role("button", name=name, exact=True)
+
+    def field(self, label):
+        return self.page.get_by_label(label, exact=True).filter(visible=True)
+
+    def go(self, tab):
+        self.page.get_by_role("tab", name=tab).click()
+
+    def enter(self, label, text):
+        self.field(label).fill(text)
+        self.field(label).press("Enter")
+
+    def upload(self, files):
+        self.page.get_by_label("Files to upload").set_input_files(
+            [{"name": n, "mimeType": "text/plain", "buffer": t.encode()} for n, t in files.items()]
+        )
+
+    def open(self, text=SMALL):
+        self.go("Watch")
+        self.field("Scenario").select_option("gause-refuge")
+        self.expect(self.page.locator(".story")).to_contain_text("Gause")
+        self.upload({"pond.toml": text})
+        self.expect(self.page.locator(".story")).to_contain_text("A small pond")
+
+    def play(self, until=None, speed=6):
+        self.field("Speed").fill(str(speed))
+        self.button("Play").click()
+        if until is None:
+            self.expect(self.clock).to_have_text("5.000")
+            self.expect(self.button("Pause")).to_be_disabled()
+        else:
+            self.page.wait_for_function(
+                "until => +document.querySelector('[role=timer]').textContent > until", arg=until
+            )
+
+    def pause(self):
+        """Returns once the last frame is in: the reply to a later request proves it."""
+        self.button("Pause").click()
+        self.download("Data (CSV)")
+        self.go("Watch")
+
+    def download(self, name):
+        self.go("Take away")
+        with self.page.expect_download() as download:
+            self.button(name).click()
+        return download.value.path().read_bytes()
+
+    def totals(self):
+        return [
+            int(text.replace(",", "")) for text in self.page.locator(".total").all_inner_texts()
+        ]
+
+
+@contextmanager
+def opened(chromium, server):
+    app = App(chromium, server.url)
+    yield app
+    app.page.goto("about:blank")  # as a person's closing of the tab does, this tells the server
+    app.page.close()
+    assert not app.problems
+
+
+@pytest.fixture(scope="module")
+def shared(chromium, server):
+    with opened(chromium, server) as app:
+        yield app
+
+
+@pytest.fixture
+def app(shared):
+    """One tab serves every test, as loading the page is the slow part."""
+    yield shared
+    problems, shared.problems[:] = list(shared.problems), []
+    assert not problems
+
+
+@pytest.mark.parametrize("size", [(1920, 1080), (1366, 768)])
+def test_the_first_screen_shows_the_oranges_and_the_theory_without_scrolling(app, size):
+    app.page.set_viewport_size({"width": size[0], "height": size[1]})
+    app.expect(app.field("Scenario")).to_have_value("huffaker")
+    app.expect(app.field("Engine")).to_have_value("mesa")
+    app.expect(app.page.locator(".theory .badge")).to_be_visible()
+    app.expect(app.page.locator(".equation").first).to_be_visible()
+    for part in (app.button("Play"), app.field("Landscape"), app.field("Totals over time")):
+        app.expect(part).to_be_in_viewport(ratio=1)
+    orange_share = app.field("Landscape").evaluate(
+        """canvas => {
+            const { width, height } = canvas;
+            const { data } = canvas.getContext("2d").getImageData(0, 0, width, height);
+            const orange = data.filter((red, i) => i % 4 == 0 && red > 230 && data[i + 2] < 120);
+            return (4 * orange.length) / data.length;
+        }"""
+    )
+    assert orange_share > 0.15
+
+
+def test_the_server_listens_on_loopback_only_and_calls_nobody(app, server):
+    connections = psutil.Process(server.pid).net_connections()
+    assert {end.ip for each in connections for end in (each.laddr, each.raddr) if end} == {
+        "127.0.0.1"
+    }
+
+
+def test_every_preset_plays(app):
+    picker, story = app.field("Scenario"), app.page.locator(".story")
+    for preset in presets.catalogue():
+        picker.select_option(preset.name)
+        app.expect(story).to_contain_text(f"{preset.title}. {preset.description}")
+        app.page.evaluate("document.querySelector('.play').click()")
+        app.expect(app.clock).not_to_have_text(re.compile(r"^0[.0]*$"))
+    picker.select_option("jones")
+    app.field("Dispersal type").select_option("III")
+    app.expect(story).to_contain_text("type III,")
+    app.field("Class").select_option("R")
+    app.expect(story).to_contain_text("type IIIR,")
+    assert app.page.get_by_role("alert").count() == 0
+
+
+def test_a_slider_acts_on_the_running_model_and_extinction_is_announced(app):
+    app.open(SMALL.replace("area = 20", "area = 500").replace("t_end = 5", "t_end = 100"))
+    app.expect(app.page.locator(".theory .badge")).to_have_text("stable")
+    app.play(until=1, speed=0)
+    app.field("predation.attack slider").fill("0")
+    app.expect(app.page.locator(".theory .badge")).to_have_text("no coexistence")
+    app.field("Speed").fill("2")
+    status = app.page.get_by_role("status").filter(has_text="died out")
+    app.expect(status).to_contain_text(re.compile(r"The predators died out at time \d"))
+    app.pause()
+    assert app.totals()[0] > 1500  # near the capacity of 2,000, and no longer held at 500
+    app.go("Take away")
+    app.expect(app.page.get_by_text("changed by hand")).to_be_visible()
+
+
+def test_the_same_seed_gives_the_same_run_which_is_the_commands(app, cli):
+    app.open()
+    runs = []
+    for seed, speed in (("5", 6), ("6", 6), ("5", 5)):
+        app.enter("Seed", seed)
+        app.expect(app.clock).to_have_text("0.000")
+        app.play(speed=speed)
+        runs.append(app.download("Data (CSV)"))
+    assert runs[0] == runs[2] != runs[1]
+    Path("scenario.toml").write_bytes(app.download("Scenario"))
+    command = app.page.locator(".commands pre").first.inner_text().split()
+    assert cli(*command[1:], "--out", "out").status == 0
+    assert Path("out/totals.csv").read_bytes() == runs[0]
+
+    app.button("New seed").click()
+    app.expect(app.field("Seed")).not_to_have_value("5")
+    app.upload({"scenario.toml": Path("scenario.toml").read_text()})
+    app.expect(app.field("Seed")).to_have_value("5")
+    assert app.download("Figure (PNG)").startswith(b"\x89PNG")
+
+
+def test_step_hover_click_and_reset(app):
+    app.open('title = "A small pond"\n[prey]\ninitial = 2')
+    app.button("Step").click()
+    app.expect(app.clock).to_have_text("1.0")
+    app.field("Landscape").hover()
+    app.expect(app.page.get_by_role("tooltip")).to_contain_text("Mean age 1, oldest 1")
+    app.field("Landscape").click()
+    app.expect(app.page.get_by_role("tooltip")).to_contain_text("Prey: 7")
+    app.button("Reset").click()
+    app.expect(app.clock).to_have_text("0.0")
+    assert app.totals() == [2, 0]
+
+
+def test_two_tabs_are_independent_and_a_closed_one_is_freed(app, chromium, server):
+    app.open()
+    app.play()
+    totals, before = app.totals(), set(server.folder.glob("refugia-*"))
+    with opened(chromium, server) as other:
+        other.expect(other.field("Scenario")).to_have_value("huffaker")
+        other.play(until=1, speed=0)
+        other.upload({"links.csv": "from,to\nA,B\n"})
+        other.expect(other.page.locator("summary").first).to_contain_text("file, 2 patches")
+        (its_files,) = set(server.folder.glob("refugia-*")) - before
+    deadline = time.monotonic() + 60
+    while its_files.exists():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+    assert (app.clock.inner_text(), app.totals()) == ("5.000", totals)
+
+
+def test_the_persistence_tab_runs_cancels_and_pins_while_the_model_plays(app):
+    app.open(SMALL.replace("area = 20", "area = 20000"))
+    app.go("Persistence")
+    app.field("Replicates").fill("100000")
+    app.button("Run replicates").click()
+    app.expect(app.field("Progress")).to_be_visible()
+    app.play(until=0.01, speed=-4)
+    app.button("Cancel").click()
+    app.expect(app.field("Progress")).to_have_count(0)
+
+    rows = app.page.locator(".results tr")
+    app.field("Replicates").fill("10")
+    app.button("Run replicates").click()
+    app.button("Pin").click()
+    app.button("Reset").click()
+    app.enter("predator.death", "50")
+    app.expect(app.button("Undo all")).to_be_enabled()
+    app.button("Run replicates").click()
+    app.expect(rows).to_have_count(3)
+    assert [rows.nth(i).locator("td").nth(2).inner_text().split()[0] for i in (1, 2)] == [
+        "100%",
+        "0%",
+    ]
+    app.expect(rows.last).to_contain_text("predator.death = 50")
+
+
+def test_the_mean_field_tab_agrees_only_for_a_large_system(app):
+    app.open()
+    app.enter("Seed", "1")
+    app.go("Mean field")
+    app.field("Replicates").fill("100")
+    for doublings, verdict in (("-3", "departs"), ("7", "agrees")):
+        app.field("System size").fill(doublings)
+        app.expect(app.page.locator(".comparison .badge")).to_have_text(verdict)
+
+
+def test_a_bad_upload_or_value_gives_a_message_and_keeps_the_run(app):
+    app.open()
+    app.play()
+    totals, alert = app.totals(), app.page.get_by_role("alert")
+    app.upload({"bad.toml": "[prey]\nbirht = 1"})
+    app.expect(alert).to_contain_text("Did you mean 'birth'?")
+    app.enter("prey.birth", "-2")
+    app.expect(alert).to_contain_text("prey.birth: must be 0 or more")
+    app.expect(app.field("prey.birth")).to_have_value("1")
+    assert (app.clock.inner_text(), app.totals()) == ("5.000", totals)
+
+
+def test_a_spreadsheet_becomes_the_landscape_and_its_names_stay_text(app):
+    markup = "<b class=injected>{{ 6 * 7 }}</b>"
+    app.open(SMALL.replace("A small pond", f"A small pond {markup}"))
+    app.upload({"ponds.csv": f"id,x,y\nA,0,0\n{markup},1,0\nC,2,0\n"})
+    app.expect(app.page.get_by_role("alert")).to_contain_text("Set max_distance")
+    app.enter("landscape.max_distance", "1.5")
+    app.expect(app.page.locator("summary").first).to_contain_text("file, 3 patches")
+    app.field("Landscape").hover()
+    for part in (app.page.get_by_role("tooltip"), app.page.locator(".story")):
+        app.expect(part).to_contain_text(markup)
+    assert app.page.locator(".injected").count() == 0
+
+
+def test_an_exploding_population_pauses_and_the_page_goes_on(app):
+    app.open('title = "A small pond"\n[prey]\ninitial = 50\nbirth = 9\n[limits]\npopulation = 9000')
+    app.button("Play").click()
+    app.expect(app.page.locator(".status")).to_contain_text("passed its limit of 9,000")
+    app.expect(app.button("Pause")).to_be_disabled()
+    app.button("Reset").click()
+    app.expect(app.button("Play")).to_be_enabled()

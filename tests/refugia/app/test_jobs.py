@@ -1,0 +1,50 @@
+import time
+
+import pytest
+
+from abm.scenario import Scenario
+from refugia.app import jobs, tasks
+from refugia.app.forecast import Leg, forecast
+from refugia.app.settings import Settings
+
+SETTINGS = Settings.of(None, Scenario.load("hastings-logistic"), "compiled", 1)
+PATIENCE = 120  # seconds; the engine may have to be compiled
+
+
+def started(job, ready):
+    deadline = time.monotonic() + PATIENCE
+    while not ready(job):
+        assert time.monotonic() < deadline and not job.done.is_set()
+        time.sleep(0.01)
+    return job._worker.process
+
+
+@pytest.fixture(autouse=True, scope="module")
+def no_workers_left():
+    yield
+    while jobs._idle:
+        jobs._idle.pop().end()
+
+
+def test_a_cancelled_job_leaves_its_worker_for_the_next():
+    job = jobs.Job(jobs.LONG, tasks.persistence, SETTINGS, 100_000)
+    process = started(job, lambda job: job.progress > 0)
+    job.cancel()
+    assert job.done.wait(PATIENCE) and (job.result, job.error) == (None, None)
+    assert process.poll() is None
+
+    good = jobs.Job(jobs.LONG, tasks.persistence, SETTINGS, 3)
+    assert good.done.wait(PATIENCE) and good.result["summary"]["replicates"] == 3
+    bad = jobs.Job(jobs.LONG, tasks.persistence, SETTINGS, -1)
+    assert bad.done.wait(PATIENCE) and bad.error.startswith("replicates: must be")
+
+
+def test_a_job_that_does_not_heed_cancel_is_ended(monkeypatch):
+    monkeypatch.setattr(jobs, "GRACE", 0.05)
+    cycles = Scenario.load("hastings-lotka-volterra")
+    job = jobs.Job(jobs.QUICK, forecast, [Leg(cycles, 0.0)], 1e7, 1e7)
+    process = started(job, lambda job: job._worker)
+    time.sleep(0.5)
+    job.cancel()
+    assert job.done.wait(PATIENCE) and job.result is None
+    assert process.poll() is not None

@@ -1,0 +1,116 @@
+import io
+import tempfile
+import zipfile
+
+import pytest
+
+from refugia.app import uploads
+
+PATCHES = "id;x;y;area\nA;0;0;2,5\nB;3;0;1\nC;9;0;4\n"
+LINKS = "from,to\nA,B\nB,C\n"
+SMALL = {"landscape.area": 20}
+
+
+def scenario_reading(path, key="path"):
+    keys = {"path": "'patches.csv'", key: f"'{path}'"}
+    return "[landscape]\nkind = 'file'\n" + "".join(f"{k} = {v}\n" for k, v in keys.items())
+
+
+def test_a_downloaded_scenario_uploads_to_the_same_run(tab):
+    page, other = tab(changes=SMALL), tab("jones")
+    page.ask("seed", text=str(2**63 - 1))
+    file = page.ask("download", what="scenario")["download"]
+    assert "error" not in other.upload({file["name"]: file["content"].decode().encode("utf-16")})
+    for each in (page, other):
+        each.play(2)
+    assert other.shown["settings"]["seed"] == str(2**63 - 1)
+    assert other.frame["window"].tolist() == page.frame["window"].tolist()
+
+
+def test_patches_and_links_in_either_order_become_the_landscape_and_come_back_zipped(tab):
+    page, other = tab(changes=SMALL), tab(changes=SMALL)
+    assert "'area'" in page.upload({"l.csv": LINKS, "p.csv": PATCHES})["notes"][0]
+    assert page.scenario.patches.areas.tolist() == [2.5, 1, 4]
+    assert page.shown["scene"]["links"].tolist() == [[0, 1], [1, 2]]
+    assert tempfile.gettempdir() not in str(page.shown["settings"])
+    with zipfile.ZipFile(
+        io.BytesIO(page.ask("download", what="scenario")["download"]["content"])
+    ) as z:
+        assert "error" not in other.upload({name: z.read(name) for name in z.namelist()})
+    assert list(other.scenario.patches.ids) == ["A", "B", "C"]
+
+
+def test_a_table_that_needs_a_rule_asks_for_one_and_then_takes_it(tab):
+    page = tab(changes=SMALL)
+    reply = page.upload({"p.csv": PATCHES.replace("x;y", "a;b")})
+    assert reply["error"].startswith("p.csv") and reply["draft"] == {"path": "p.csv"}
+    fields = {"path": "p.csv", "max_distance": "4", "links": ""}
+    page.ask("landscape", kind="file", fields=fields, more='x = "a"\ny = "b"')
+    assert page.shown["scene"]["links"].tolist() == [[0, 1]]
+
+
+def test_a_files_own_counts_start_the_run_and_outlast_it_as_a_density(tab):
+    page = tab(changes=SMALL)
+    page.upload({"p.csv": "id,area,prey\nA,1,7\nB,1,2\nC,1,0\n", "l.csv": LINKS})
+    assert page.frame["counts"][:, 0].tolist() == [7, 2, 0]
+    page.ask("landscape", kind="single", fields={"area": "10"})
+    assert page.frame["totals"][0] == 30
+
+
+@pytest.mark.parametrize("key", ["path", "links", "prey.links", "predator.links"])
+def test_no_path_reaches_the_servers_files(tab, tmp_path, monkeypatch, key):
+    monkeypatch.chdir(tmp_path)
+    private = tmp_path / "private.csv"
+    private.write_text(LINKS)
+    page = tab(changes=SMALL)
+    for path in (private, "private.csv", f"../{tmp_path.name}/private.csv"):
+        text = scenario_reading(path, key)
+        more = text.split("\n", 1)[1]
+        for reply in (
+            page.upload({"s.toml": text, "patches.csv": PATCHES}),
+            page.attempt("edit", text=text),
+            page.attempt("landscape", kind="file", fields={}, more=more),
+        ):
+            assert "'private.csv' has not been uploaded" in reply["error"]
+
+
+def test_the_opening_scenarios_own_files_stay_in_reach(tab, tmp_path):
+    (tmp_path / "patches.csv").write_text(PATCHES)
+    (tmp_path / "s.toml").write_text(scenario_reading("patches.csv") + "neighbours = 1")
+    page = tab(str(tmp_path / "s.toml"))
+    page.ask(
+        "edit", text=page.shown["settings"]["toml"].replace("neighbours = 1", "neighbours = 2")
+    )
+    assert len(page.shown["scene"]["links"]) == 3
+
+
+@pytest.mark.parametrize(
+    ("files", "words"),
+    [
+        ({"s.toml": "t_end = = 3"}, "s.toml is not valid TOML"),
+        ({"s.toml": b"\x89PNG\0\0\0\x01\x02" * 9}, "s.toml"),
+        ({"s.toml": "[predation]\nresponse = 'python:print'"}, "which a file cannot hold"),
+        ({"s.toml": "landscape = 3"}, "must be a table"),
+        ({"a.toml": "", "b.toml": ""}, "Upload one"),
+        ({"p.csv": ""}, "p.csv"),
+        ({"p.csv": PATCHES, "q.csv": PATCHES}, "say which is which"),
+        ({"p.csv": PATCHES + "A;1;1;1\n", "l.csv": LINKS}, "p.csv"),
+        ({"p.csv": "x" * 1001}, "at a time"),
+    ],
+)
+def test_a_bad_upload_gives_a_message_and_keeps_the_run(tab, monkeypatch, files, words):
+    monkeypatch.setattr(uploads, "MOST_BYTES", 1000)
+    page = tab(changes=SMALL)
+    page.play(0.5)
+    before, reply = page.frame, page.upload(files)
+    assert words in reply["error"] and tempfile.gettempdir() not in reply["error"]
+    assert (reply["frame"]["time"], reply["frame"]["totals"]) == (0.5, before["totals"])
+
+
+def test_uploads_stay_in_the_tabs_folder_and_go_with_it(tab, tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    page = tab(changes=SMALL)
+    page.upload({"../../l.csv": LINKS})
+    assert [path.name for path in tmp_path.glob("refugia-*/*/*")] == ["l.csv"]
+    page.session.close()
+    assert not list(tmp_path.iterdir())

@@ -130,6 +130,7 @@ class Model(Simulation, mesa.Model):
         del self.step  # Mesa's wrapper counts in whole steps; ours are `sample_every` long
         if hasattr(self, "_default_schedule"):
             self._default_schedule.stop()
+            self._scenario = None  # or SolaraViz would pass Mesa's own kind of scenario at Reset
 
     def _populate(self, counts: Counts) -> None:
         self._start_mesa()

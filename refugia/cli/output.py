@@ -25,9 +25,9 @@ def say_table(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     from rich.table import Table
     from rich.text import Text
 
-    table = Table(*map(Text, columns), box=box.SIMPLE_HEAD, pad_edge=False)  # type: ignore[arg-type]
-    for column in table.columns:
-        column.overflow = "fold"
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    for name in columns:
+        table.add_column(Text(name), overflow="fold")
     for row in rows:
         table.add_row(*(value if isinstance(value, Text) else Text(str(value)) for value in row))
     Console(width=None if sys.stdout.isatty() else 120).print(table)

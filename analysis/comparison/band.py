@@ -9,6 +9,7 @@ from landscapes.landscape import Floats
 
 CONFIDENCE = 0.95
 RESAMPLES = 1000
+UNSEEN = 5  # runs allowed for in a long tail; 3 would just do for a critical branching process
 BATCH = 100  # resamples held at once
 
 
@@ -28,7 +29,9 @@ def simultaneous_band(totals: Floats, rng: np.random.Generator) -> Band:
     deviations = totals - mean
     # Runs that happen to be alike, say all extinct, do not make their mean certain. So the standard
     # error is at least what one run would give by straying as far as any has so far, or by 1.
-    strayed = np.maximum.accumulate(np.abs(deviations).max(axis=0), axis=0)
+    above = np.maximum.accumulate(deviations.max(axis=0), axis=0)
+    below = np.maximum.accumulate(-deviations.min(axis=0), axis=0)
+    strayed = np.maximum(above, below)
     strayed[1:] = np.maximum(strayed[1:], totals.any(axis=(0, 1)))
     least = (strayed / runs).ravel()
     flat = deviations.reshape(runs, -1)
@@ -46,4 +49,8 @@ def simultaneous_band(totals: Floats, rng: np.random.Generator) -> Band:
     at_one_time = stats.t.isf((1 - CONFIDENCE) / 2, runs - 1)
     critical = max(float(np.quantile(largest, CONFIDENCE)), at_one_time)
     half = critical * standard_error(squares.mean(axis=0)).reshape(mean.shape)
-    return Band(mean, np.maximum(mean - half, 0.0), mean + half)
+    # No bootstrap can see the part of a long tail that was not drawn, as when a few founders carry
+    # the mean. So the band reaches further on the side where runs stray further.
+    tail = UNSEEN * (above - below) / runs
+    low, high = mean - half + np.minimum(tail, 0), mean + half + np.maximum(tail, 0)
+    return Band(mean, np.maximum(low, 0.0), high)

@@ -57,14 +57,14 @@ class Bifurcation:
     notes: list[str]
 
 
-def check_span(scenario: Scenario, span: Any) -> Span:
+def check_span(scenario: Scenario, given: Any) -> Span:
     try:
-        key, low, high = span
+        key, low, high = given
         span = Span(key.strip(), *sorted((float(low), float(high))))
     except (TypeError, ValueError, AttributeError):
         raise InputError(
             f"bifurcation: give a key and its two ends, such as ('prey.capacity', 2, 10), not "
-            f"{span!r:.40}."
+            f"{given!r:.40}."
         ) from None
     scenario.get(span.key)
     if not span.low < span.high or not math.isfinite(span.high - span.low):

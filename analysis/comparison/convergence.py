@@ -15,13 +15,15 @@ from analysis.comparison.overlay import Overlay, overlay
 from analysis.comparison.size import scaled, size_name, system_size
 from analysis.comparison.verdict import number, percent
 from analysis.ensemble import Progress
+from analysis.meanfield.field import patches_are_alike
 from analysis.persistence.intervals import UNKNOWN, Estimate, mean_of
 from landscapes.errors import InputError
 from landscapes.landscape import Floats
 
 BUDGET = 15 * SECOND
 STEPS, RATIO, RUNS = 5, 3.0, 40
-MOST_SIZES, MOST_PATCHES = 20, 250_000
+MOST_SIZES = 20
+MOST_ALIKE, MOST_UNLIKE = 250_000, 10_000  # patches, by default
 SATURATED = 0.15  # an error this large cannot grow in proportion, so it would flatten the slope
 LEVEL = -0.2  # a slope above this is no convergence
 
@@ -31,7 +33,7 @@ class Convergence:
     """An error is the root mean square gap over time, as a fraction of the mean field's peak."""
 
     measure: str  # "area" or "patches"
-    table: pd.DataFrame  # size, error, low, high, error_of_mean, extinct, verdict, fitted
+    table: pd.DataFrame  # size, error, low, high, error_of_mean, extinct, fitted
     slope: Estimate  # of log error on log size
     intercept: float
     accuracy: float
@@ -62,7 +64,8 @@ def default_sizes(base: Overlay) -> list[float]:
     factor = BUDGET * (1 - 1 / RATIO) / (RUNS * events * event_cost(habitat, "compiled"))
     largest = system_size(habitat.scenario) * min(factor, RATIO ** (STEPS - 1))
     if habitat.colonies:
-        largest = np.clip(largest, 10 * RATIO ** (STEPS - 1), MOST_PATCHES)
+        most = MOST_ALIKE if patches_are_alike(habitat) else MOST_UNLIKE
+        largest = np.clip(largest, 10 * RATIO ** (STEPS - 1), most)
     return [float(f"{largest / RATIO**step:.1g}") for step in reversed(range(STEPS))]
 
 
@@ -71,33 +74,28 @@ def convergence(
     seed: int,
     accuracy: float,
     *,
-    tolerance: float,
     replicates: int = RUNS,
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> Convergence:
     """`scenarios` are one scenario at rising sizes. Each has its own random numbers."""
-    sizes, rows = np.array([system_size(each) for each in scenarios]), []
+    sizes = np.array([system_size(each) for each in scenarios])
     done = np.append(0, np.cumsum(sizes)) / sizes.sum()
-    for step, scenario in enumerate(scenarios):
-        runs = overlay(
+    ensembles = [
+        overlay(
             scenario,
             seed ^ (step + 1) << 8,
             replicates=replicates,
-            tolerance=tolerance,
             workers=workers,
             progress=part(progress, done[step], done[step + 1]),
         )
-        present = runs.mean_field.any(axis=0) | (not runs.mean_field.any())
-        gaps = ((runs.totals - runs.mean_field) / np.maximum(runs.mean_field.max(axis=0), 1))[
-            ..., present
-        ]
-        error = mean_of(np.sqrt(np.mean(gaps**2, axis=(1, 2))))
-        of_mean = np.sqrt(np.mean(gaps.mean(axis=0) ** 2))
-        rows.append((sizes[step], *error, of_mean, 1 - runs.alive[:, -1].mean(), runs.verdict.name))
-    columns = ["size", "error", "low", "high", "error_of_mean", "extinct", "verdict"]
-    table = pd.DataFrame(rows, columns=columns)
-
+        for step, scenario in enumerate(scenarios)
+    ]
+    times = min((runs.times for runs in ensembles), key=len)
+    table = pd.DataFrame(
+        [(size, *_errors(runs, len(times))) for size, runs in zip(sizes, ensembles, strict=True)],
+        columns=["size", "error", "low", "high", "error_of_mean", "extinct"],
+    )
     fitted = table["error"].between(0, SATURATED, inclusive="right")
     if fitted.sum() < 3:
         fitted = (table["error"] > 0) & (table.index >= len(table) - 3)
@@ -108,7 +106,20 @@ def convergence(
         needed = math.exp((math.log(accuracy) - intercept) / slope.value)
     measure = size_name(scenarios[0])
     words = _in_words(measure, table[fitted], slope, accuracy, needed)
+    if times[-1] < scenarios[0].t_end:
+        words.append(
+            f"These errors are up to time {times[-1]:.4g}, when one of the sizes ran away."
+        )
     return Convergence(measure, table, slope, intercept, accuracy, needed, words)
+
+
+def _errors(runs: Overlay, samples: int) -> tuple[float, ...]:
+    """Of a single run, with its interval; of the runs' mean; and the share that lost a species."""
+    theory = runs.mean_field[:samples]
+    gaps = (runs.totals[:, :samples] - theory) / np.maximum(theory.max(axis=0), 1)
+    gaps = gaps[..., theory.any(axis=0)] if theory.any() else gaps
+    single = mean_of(np.sqrt(np.mean(gaps**2, axis=(1, 2))))
+    return *single, np.sqrt(np.mean(gaps.mean(axis=0) ** 2)), 1 - runs.alive[:, samples - 1].mean()
 
 
 def _line(table: pd.DataFrame) -> tuple[Estimate, float]:

@@ -41,7 +41,8 @@ def event_cost(habitat: Habitat, engine: str) -> float:
 def overhead(habitat: Habitat) -> float:
     """What a run costs besides its events."""
     scenario = habitat.scenario
-    rate = sum(1 / entry.every for entry in (*scenario.release, *scenario.noise) if entry.every)
+    rate = sum((1 / release.every for release in scenario.release if release.every), 0.0)
+    rate += sum(1 / noise.every for noise in scenario.noise)
     rate += sum(c.rate * (habitat.size if c.scope == "local" else 1) for c in scenario.catastrophe)
     per_time = SAMPLE / scenario.sample_every + rate * (INTERVENTION + PATCH * habitat.size)
     return RUN + PATCH * habitat.size + per_time * scenario.t_end

@@ -87,7 +87,6 @@ def investigate(request: Request, workers: int | None, progress: Progress | None
                 request.sizes or at_sizes(scenario, default_sizes(runs)),
                 seed,
                 request.accuracy,
-                tolerance=request.tolerance,
                 replicates=request.replicates or RUNS,
                 workers=workers,
                 progress=steps[3],

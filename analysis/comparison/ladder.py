@@ -28,8 +28,8 @@ UNEVEN, SMALL_NUMBERS = "uneven patches", "small numbers"
 CORRELATION, ENVIRONMENT, EXTINCTION = "neighbour correlation", "random environment", "extinction"
 
 BUDGET = 2.5 * SECOND  # for each control
-COPIES = 8
-MOST_LINKS, MOST_COST = 8_000_000, 4 * BUDGET  # of the interleaved copies
+COPIES, FEWEST_RUNS = 8, 3
+MOST_LINKS, MOST_COST = 4_000_000, 4 * BUDGET  # of the interleaved copies
 
 
 @dataclass(frozen=True)
@@ -86,8 +86,8 @@ class _Steps:
         # Where a rung has nothing to say, as when no run survives, it improves on nothing.
         filled = np.where(np.isnan(totals), self.last, totals)
         squares = np.where(np.isnan(totals), 0.0, -noise) + (filled - self.overlay.band.mean) ** 2
-        error = np.sqrt(max(np.mean(squares / self.overlay.verdict.scale**2), 0.0))
-        self.rungs[name] = Rung(name, totals, round(float(error), 12), adds)
+        error = max(float(np.mean(squares / self.overlay.verdict.scale**2)), 0.0) ** 0.5
+        self.rungs[name] = Rung(name, totals, round(error, 12), adds)
         if adds:
             self.last = filled
 
@@ -141,10 +141,8 @@ class _Steps:
     ) -> None:
         """The mean of the control's surviving runs, for one copy of the landscape."""
         overlay = self.overlay
-        most = max(overlay.replicates // copies, 2)
-        replicates = self._effort(control, copies).affordable(
-            BUDGET, min(2 + 8 // copies, most), most
-        )
+        most = max(overlay.replicates // copies, FEWEST_RUNS)
+        replicates = self._effort(control, copies).affordable(BUDGET, FEWEST_RUNS, most)
         runs = simulate(
             control,
             "compiled",

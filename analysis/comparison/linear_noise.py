@@ -74,7 +74,11 @@ class LinearNoise:
     def peaks(self) -> Floats:
         """The frequency of each species' quasi-cycles, or NaN if it has none."""
         trials = np.append(0.0, self.pace * np.geomspace(0.03, 8, 120))
-        return np.array([peak_of(lambda f, s=s: self.spectrum(f)[:, s], trials) for s in (0, 1)])
+
+        def peak(species: int) -> float:
+            return peak_of(lambda frequencies: self.spectrum(frequencies)[:, species], trials)
+
+        return np.array([peak(0), peak(1)])
 
 
 def peak_of(spectrum: Callable[[Floats], Floats], trials: Floats) -> float:

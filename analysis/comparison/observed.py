@@ -21,7 +21,7 @@ from abm.scenario import Scenario
 from analysis.comparison.overlay import Overlay
 from analysis.comparison.rhythm import frequencies, sinusoids
 from analysis.comparison.verdict import number
-from landscapes.errors import InputError, setting, suggest
+from landscapes.errors import InputError, suggest
 from landscapes.landscape import Floats
 from landscapes.series import read_series
 
@@ -29,7 +29,8 @@ CLOCK = ("start", "time_scale")
 OPTIONS = (*list(inspect.signature(read_series).parameters)[1:], *CLOCK)
 NUMBERS = ("prey_scale", "predator_scale", *CLOCK)
 FEWEST_POINTS, MOST_POINTS = 6, 5000
-FEWEST_RUNS = 20
+FEWEST_RUNS, MOST_RUNS = 20, 2000
+FEWEST_CYCLES = 1.5  # a longer period cannot be told from a trend
 WEAK = 0.25  # of the variance, explained by the best sinusoid
 UNLIKE = 10  # a ratio of mean counts that suggests different units
 COLUMNS = ["statistic", "observed", "median", "low", "high", "percentile", "within"]
@@ -62,12 +63,12 @@ def read_observed(path: str | Path, options: Mapping[str, Any], scenario: Scenar
     notes, first = series.attrs["notes"], float(series["time"].min())
     if start is None and not 0 <= first * scale < scenario.t_end:
         start = first
-        notes.append(f"The first count is taken as time 0, as with {setting('start', first)}.")
+        notes.append(f"The first count is taken as time 0, as with start = {first:.12g}.")
     series["time"] = (series["time"] - (start or 0.0)) * scale
     if not series["time"].between(0, scenario.t_end).any():
         raise InputError(
             f"{path}: no count falls between time 0 and t_end, {scenario.t_end:g}. Raise t_end, or "
-            f"move the counts with {setting('start', first)}."
+            f"move the counts with start = {first:.12g}."
         )
     if (most := series["species"].value_counts().max()) > MOST_POINTS:
         raise InputError(
@@ -107,7 +108,7 @@ def against_runs(series: pd.DataFrame, overlay: Overlay) -> Observed:
         )
         return Observed(inside, pd.DataFrame(columns=COLUMNS), words, notes)
 
-    runs = _comparable_runs(overlay, inside["time"].max(), notes)
+    runs = _comparable_runs(overlay, inside["time"].max(), notes)[:MOST_RUNS]
     samples = {}
     for species, rows in usable.items():
         times, counts = rows["time"].to_numpy(), rows["count"].to_numpy()
@@ -117,7 +118,7 @@ def against_runs(series: pd.DataFrame, overlay: Overlay) -> Observed:
             notes.append(
                 f"The observed {SPECIES[species]} counts average {number(counts.mean())}, and the "
                 f"runs {number(simulated.mean())}. If their units differ, give a factor such as "
-                f"{setting(f'{SPECIES[species]}_scale', float(f'{ratio:.1g}'))}."
+                f"{SPECIES[species]}_scale = {float(f'{ratio:.1g}'):g}."
             )
     measured, explained = measure(samples)
     if explained[0] < WEAK:
@@ -125,6 +126,8 @@ def against_runs(series: pd.DataFrame, overlay: Overlay) -> Observed:
             f"The best sinusoid explains only {explained[0]:.0%} of the observed variance, so its "
             "period and lag mean little."
         )
+    if measured["period"][0] > 0.99 * _span(samples) / FEWEST_CYCLES:
+        notes.append("The counts span too few cycles to fix a period, which may be longer.")
     table = pd.DataFrame(
         [_placed(name, values) for name, values in measured.items()], columns=COLUMNS
     )
@@ -143,15 +146,19 @@ def _comparable_runs(overlay: Overlay, until: float, notes: list[str]) -> Floats
     return overlay.totals[alive] if enough else overlay.totals
 
 
+def _span(samples: Mapping[int, tuple[Floats, Floats]]) -> float:
+    return min(float(np.ptp(times)) for times, _ in samples.values())
+
+
 def measure(samples: Mapping[int, tuple[Floats, Floats]]) -> tuple[dict[str, Floats], Floats]:
     """Statistics for each row of each species' (times, counts), and the variance explained.
 
     The period is that of the sinusoids that best fit both species. The lag is from a prey peak to
     the predators', between a quarter of a period before it and three quarters after.
     """
-    span = min(float(np.ptp(times)) for times, _ in samples.values())
+    span = _span(samples)
     spacing = max(float(np.median(np.diff(times))) for times, _ in samples.values())
-    trials = frequencies(span, min(2.5 * spacing, span / 2), span)
+    trials = frequencies(span, min(2.5 * spacing, span / 3), span / FEWEST_CYCLES)
     fits = {s: sinusoids(times, counts, trials) for s, (times, counts) in samples.items()}
     explained = np.mean([fit.explained for fit in fits.values()], axis=0)
     best = explained.argmax(axis=1)

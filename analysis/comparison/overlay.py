@@ -22,7 +22,7 @@ from analysis.ensemble import Ensemble, Progress, check_ensemble, simulate
 from analysis.meanfield import Trajectory, solve
 from landscapes.landscape import Floats
 
-BUDGET = 6 * SECOND
+BUDGET = 5 * SECOND
 MOST_RUNS = 1000  # by default
 MOST_SAMPLES = 5000
 RUNAWAY = 10  # times the mean field's peak

@@ -19,7 +19,8 @@ CAPTIONS = {
     "The runs agree if it stays inside the grey, and depart if it ever lies wholly outside.",
     "ladder": "Each description adds one thing to the last. The gap is the root mean square over "
     "time and species.",
-    "spectrum": "Power spectra of the total counts, in runs that begin at the equilibrium.",
+    "spectrum": "Power spectra of the total counts, in runs that begin at the equilibrium. Below, "
+    "low and high are the simulated value's 95% interval.",
     "sizes": "The root mean square gap over time, averaged over runs, with 95% intervals.",
     "bifurcation": "The agents begin at the equilibrium. Their range is that of a typical run over "
     "its last ten cycles.",
@@ -111,9 +112,6 @@ def _equations(report: Report, scenario: Scenario) -> None:
     written = equations(scenario)
     report.heading("Equations")
     report.equations([line.strip("$") for line in written.lines])
-    report.text("where")
-    for symbol in written.legend:
-        value = f" = {symbol.value} ({symbol.key})" if symbol.key else ""
-        words = f"{value}: {symbol.meaning}".replace("{", "(").replace("}", ")")
-        report.equations([rf"{symbol.tex.strip('$')}\text{{{words}}}"])
+    rows = [(each.plain, each.value, each.key, each.meaning) for each in written.legend]
+    report.table(pd.DataFrame(rows, columns=["symbol", "value", "key", "meaning"]))
     _notes(report, written.notes)

@@ -81,8 +81,8 @@ class PairField(MeanField):
 
     def _list_links(self) -> None:
         both = [links.written_out() for links in self.habitat.links]
-        linked = sum(_matrix(links, links.weight) for links in both)
-        linked = linked + linked.T  # type: ignore[attr-defined]
+        prey, predator = (_matrix(links, links.weight) for links in both)
+        linked = prey + prey.T + predator + predator.T
         # An isolated patch is paired with itself, by a link that carries nothing.
         linked = (linked + sparse.diags_array(1.0 * (linked.sum(axis=1) == 0))).tocsr()
         self.near, self.far = linked.sorted_indices().nonzero()
@@ -106,7 +106,7 @@ class PairField(MeanField):
         return np.asarray(self._joint(y).sum(axis=1) @ self._by_patch / self._degree)
 
     def totals(self, y: Floats) -> Floats:
-        return self.features @ self._chances(y) @ self.weight
+        return np.asarray(self.features @ self._chances(y) @ self.weight)
 
     def derivative(self, time: float | None, y: Floats) -> Floats:
         y = np.maximum(y, 0.0)

@@ -15,6 +15,7 @@ from landscapes.landscape import Floats
 
 VISIBLE = 0.05  # of the scale: the least rise and fall that counts as a cycle
 KEPT = 0.85  # of an amplitude, for it to count as undiminished
+IN_STEP = 0.95  # of a typical run's amplitude, that the mean keeps if there is no drift
 TRACE = 0.25  # of an amplitude, below which what is left may be mere noise
 FEWEST_RUNS = 5
 
@@ -70,7 +71,7 @@ def cycles(overlay: Overlay) -> Cycles | None:
 
     expected, of_mean = amplitudes(np.stack([theory, runs.mean(axis=0)]))
     of_mean, each = float(of_mean / expected), float(np.median(amplitudes(runs)) / expected)
-    drift = of_mean < KEPT * each and each > TRACE
+    drift = of_mean < IN_STEP * each and each > TRACE
     kind: Kind = "in step"
     if each < KEPT:
         kind = "phase drift and damping" if drift else "damping"

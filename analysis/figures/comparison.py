@@ -122,7 +122,7 @@ def observed(overlay: Overlay, seen: Observed) -> Figure:
         ax.plot(
             own["time"], own["count"], "o-", color=style.THEORY, ms=3.5, lw=0.8, label="Observed"
         )
-        _frame(overlay, species, ax, high)
+        _frame(overlay, species, ax, high, runs[0])
         ax.set_ylim(0, max(ax.get_ylim()[1], 1.08 * own["count"].to_numpy().max(initial=0)))
     axes[0].set_xlabel("")
     legend_above(drawn, axes[0], "Observed counts over the runs")

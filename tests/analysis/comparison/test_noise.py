@@ -1,0 +1,114 @@
+import numpy as np
+import pytest
+from scipy.integrate import quad
+
+from abm.habitat import Habitat
+from abm.scenario import Scenario
+from analysis.comparison.effort import SECOND
+from analysis.comparison.linear_noise import DoesNotApply, linear_noise
+from analysis.comparison.noise import noise
+from analysis.comparison.overlay import overlay
+from analysis.meanfield import solve
+from tests.analysis.comparison.cases import hastings, logistic, type_ii
+
+
+def predicted(scenario):
+    return linear_noise(Habitat(scenario), solve(scenario).totals[-1])
+
+
+def statistics(scenario, **options):
+    found = noise(overlay(scenario, 1, replicates=1, workers=1), workers=1, **options)
+    return found.statistics.set_index("statistic"), found
+
+
+def test_immigration_and_death_on_any_graph_are_poisson():
+    scenario = Scenario(
+        landscape={"kind": "star", "patches": 4, "area": [1, 2, 3, 4]},
+        prey={"immigration": [5, 0, 1, 2], "death": [0.1, 0.5, 0.2, 1], "dispersal": 0.4},
+    )
+    theory = predicted(scenario)
+    assert theory.covariance[0, 0] == pytest.approx(theory.mean[0], rel=1e-6)
+    assert np.isnan(theory.peaks).all()
+
+
+def test_logistic_prey_and_predators_match_the_equations_solved_by_hand():
+    """J = [[-1/4, -1], [3/4, 0]]; per unit area B = [[2, -3/4], [-3/4, 3/2]]."""
+    theory = predicted(logistic(1000))
+    assert theory.covariance == pytest.approx(np.array([[8000, -1000], [-1000, 5500]]), rel=1e-6)
+
+    def prey_power(frequency):
+        w2 = (2 * np.pi * frequency) ** 2
+        return 2000 * (1.5 + 2 * w2) / ((w2 - 0.75) ** 2 + w2 / 16)
+
+    fine = np.linspace(0.1, 0.2, 100_001)
+    assert theory.spectrum(fine[::20_000])[:, 0] == pytest.approx(prey_power(fine[::20_000]))
+    assert theory.peaks[0] == pytest.approx(fine[prey_power(fine).argmax()], rel=1e-4)
+    assert quad(prey_power, 0, np.inf)[0] == pytest.approx(8000)
+
+
+def test_alike_patches_add_up_to_one_of_their_whole_area():
+    ring = logistic(100, **{"landscape.kind": "ring", "landscape.patches": 10, "prey.dispersal": 1})
+    nearly = ring.set({"landscape.area": [100] * 9 + [100.00001]})
+    for scenario in (ring, nearly):
+        assert predicted(scenario).covariance == pytest.approx(
+            predicted(logistic(1000)).covariance, rel=1e-4
+        )
+
+
+@pytest.mark.parametrize(
+    ("scenario", "reason"),
+    [
+        (hastings(kind="complete", patches=100).set({"predator.period": "fixed"}), "fixed period"),
+        (Scenario.load("jones-IIA", {"t_end": 1}), "kink"),
+        (logistic(100, **{"prey.capacity": None}), "neutral"),
+        (type_ii(1, **{"prey.capacity": 150}), "unstable"),
+        (logistic(100, noise={"event": "prey.birth", "sd": 0.1}), "environment"),
+        (logistic(100, season={"event": "prey.birth", "amplitude": 1, "period": 1}), "seasons"),
+        (hastings(kind="grid", rows=30, columns=30).set({"t_end": 1}), "would not fit"),
+    ],
+)
+def test_it_says_where_it_does_not_apply(scenario, reason):
+    with pytest.raises(DoesNotApply, match=reason):
+        predicted(scenario)
+
+
+def assert_close(table):
+    ratio = (table["simulated"] / table["predicted"]).to_dict()
+    for species in ("prey", "predator"):
+        assert ratio[f"{species} variance"] == pytest.approx(1, abs=0.1)
+        assert ratio[f"{species} peak period"] == pytest.approx(1, abs=0.05)
+
+
+def test_a_stable_focus_has_the_predicted_variance_and_quasi_cycles():
+    table, found = statistics(logistic(1000), budget=1.5 * SECOND)
+    assert_close(table)
+    assert "quasi-cycles" in found.words[1]
+    assert np.median(found.spectrum["simulated"] / found.spectrum["predicted"]) == pytest.approx(
+        1, abs=0.1
+    )
+    # The same runs do tell a predator that dies a fifth sooner.
+    wrong = predicted(logistic(1000, **{"predator.death": 1.2}))
+    assert abs(table.loc["prey peak period", "simulated"] * wrong.peaks[0] - 1) > 0.05
+
+
+def test_noise_that_kills_is_not_measured():
+    table, found = statistics(logistic(8), budget=0.1 * SECOND)
+    assert table["simulated"].isna().all()
+    assert "too strong" in found.notes[0]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        type_ii(1000),
+        hastings(kind="complete", patches=2000),
+        hastings(kind="complete", patches=2000).set({"predator.period": 3}),
+        logistic(
+            2000, **{"landscape.kind": "two-site", "prey.birth": [1, 2], "prey.dispersal": 0.3}
+        ),
+    ],
+    ids=["type II", "colonies", "gamma period", "unequal sites"],
+)
+def test_other_stable_foci(scenario):
+    assert_close(statistics(scenario, budget=15 * SECOND)[0])

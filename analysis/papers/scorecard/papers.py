@@ -1,0 +1,109 @@
+"""The five papers and their checks, and how to run them."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+from abm import presets
+from analysis.ensemble import Progress
+from analysis.papers.scorecard import (
+    hastings,
+    hastings_experiments,
+    jones,
+    jones_refuges,
+    jones_unequal,
+    oaten_murdoch,
+    sabelis_diekmann,
+    vandermeer,
+    vandermeer_space,
+)
+from analysis.papers.scorecard.claims import Check, Claim, Table
+from analysis.papers.scorecard.plates import Plate
+from analysis.workers import in_order
+from landscapes.errors import InputError, suggest
+
+
+class Paper(NamedTuple):
+    title: str
+    equations: tuple[str, ...]  # in TeX
+    checks: tuple[Check, ...]
+
+
+PAPERS = {
+    "vandermeer": Paper(
+        "On the regional stabilization of locally unstable predator-prey relationships",
+        (r"dp/dt = \lambda_1 p(1-p) - \mu_1 (1-q) p", r"dq/dt = \lambda_2 q(1-q) - \mu_2 pq"),
+        vandermeer.CHECKS + vandermeer_space.CHECKS,
+    ),
+    "hastings": Paper(
+        "Predator-prey interactions",
+        (r"dH/dt = rH(1-H/K) - bf(H)P", r"dP/dt = cf(H)P - kP, \qquad f(H) = aH/(1+dH)"),
+        hastings.CHECKS + hastings_experiments.CHECKS,
+    ),
+    "jones": Paper(
+        "Stability implications of dispersal linked ecological models",
+        (
+            r"dx_1/dt = a_1 x_1 + b_1 x_1 x_2 - D_1(x_1) + D_3(x_3)",
+            r"dx_2/dt = a_2 x_2 + b_2 x_2 x_1 - D_2(x_2) + D_4(x_4), \quad \mathrm{and\ so\ for}"
+            r"\ x_3,\ x_4",
+        ),
+        jones.CHECKS + jones_refuges.CHECKS + jones_unequal.CHECKS,
+    ),
+    "sabelis-diekmann": Paper(
+        "Overall population stability despite local extinction",
+        (
+            r"dx/dt = a(x+ey) - bxy",
+            r"dy/dt = bxy - dy, \quad \mathrm{or} \quad y(t) = b \int_{t-1/d}^{t} x(s)\,y(s)\,ds",
+        ),
+        sabelis_diekmann.CHECKS,
+    ),
+    "oaten-murdoch": Paper(
+        "Functional response and stability in predator-prey systems",
+        (r"dH/dt = aH - Pf(H), \qquad dP/dt = -cP + dPf(H)", r"f'(H) > f(H)/H"),
+        oaten_murdoch.CHECKS,
+    ),
+}
+
+
+class Section(NamedTuple):
+    """All that was found about one paper."""
+
+    paper: str
+    claims: list[Claim]
+    exhibits: list[Table | Plate]
+
+
+def citation(paper: str) -> str:
+    return presets.PAPERS[paper.split("-")[0]]
+
+
+def choose(name: str | None) -> list[str]:
+    """Every paper, or the one that this name or a preset's first word stands for."""
+    if name is None:
+        return list(PAPERS)
+    word = str(name).lower()
+    chosen = [each for each in PAPERS if word == each or presets.PAPERS.get(word) == citation(each)]
+    if word == "huffaker":
+        return ["hastings"]  # our source for the experiment
+    if not chosen:
+        raise InputError(f"there is no paper called {name!r:.40}. {suggest(word, PAPERS)}")
+    return chosen
+
+
+def _results(seed: int, check: Check) -> list[Claim | Table | Plate]:
+    return list(check(seed))
+
+
+def score(
+    papers: Sequence[str], seed: int, workers: int | None = None, progress: Progress | None = None
+) -> list[Section]:
+    """Run these papers' checks. The seed affects only the stochastic results."""
+    sections = {paper: Section(paper, [], []) for paper in papers}
+    tasks = [(sections[paper], check) for paper in papers for check in PAPERS[paper].checks]
+    found = in_order(partial(_results, seed), [check for _, check in tasks], workers)
+    for done, ((section, _), results) in enumerate(zip(tasks, found, strict=True), start=1):
+        section.claims.extend(each for each in results if isinstance(each, Claim))
+        section.exhibits.extend(each for each in results if not isinstance(each, Claim))
+        if progress:
+            progress(done / len(tasks))
+    return list(sections.values())

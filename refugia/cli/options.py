@@ -38,7 +38,13 @@ def load(name: str, settings: list[str] | None) -> Scenario:
     from abm.scenario import Scenario
     from abm.scenario.keys import parse_setting
 
-    scenario = Scenario.load(name, dict(map(parse_setting, settings or [])))
+    changes = dict(map(parse_setting, settings or []))
+    if name.endswith(".toml"):  # it may be an experiment, whose scenario serves any command
+        from refugia.api.settings import read_experiment
+
+        scenario = read_experiment(name, changes)[0]
+    else:
+        scenario = Scenario.load(name, changes)
     for remark in scenario.patches.provenance.remarks():
         print(f"Landscape: {remark}", file=sys.stderr)
     return scenario

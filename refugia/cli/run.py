@@ -61,7 +61,10 @@ def command(
     if animate:
         folder.write("animation.gif", first.animation())
     if beside:
-        results[1].save(folder.path / "beside", overwrite=overwrite)
+        inner = Folder(folder.path / "beside")
+        results[1]._write(inner)
+        inner.write_manifest("run", **results[1].summary())
+        folder.written += [f"beside/{file}" for file in inner.written]
         panels = [(result.scenario, result.totals, result.mean_field) for result in results]
         folder.write_figure("side-by-side.png", side_by_side(panels))
         facts["beside"] = results[1].summary()

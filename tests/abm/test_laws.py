@@ -1,0 +1,89 @@
+"""The shared laws against the documented rates, worked by hand."""
+
+import math
+
+import pytest
+
+from abm import dispersal
+from abm.habitat import Habitat
+from abm.laws import EVENTS, event_rates
+from refugia import Scenario
+
+
+def rates(prey, predators, /, portions=0, **tables):
+    habitat = Habitat(Scenario(landscape={"kind": "two-site", "area": 2}, **tables))
+    values = event_rates(habitat.rates, prey, predators, portions, 1.0, habitat.extras)
+    return {event: rate for event, rate in zip(EVENTS, values, strict=True) if rate}
+
+
+def test_the_basic_rates():
+    found = rates(
+        10,
+        4,
+        prey={"birth": 3, "death": 1, "capacity": 6, "dispersal": 0.2, "immigration": 0.7},
+        predator={"death": 0.5, "dispersal": 0.3, "immigration": 0.1},
+        predation={"attack": 0.2, "handling": 0.4, "exponent": 2},
+    )
+    assert found == pytest.approx(
+        {
+            "prey.birth": 30,
+            "prey.death": 10,
+            "prey.crowding": (3 - 1) * 10 * 9 / (6 * 2),
+            "predation": 4 * 0.2 * 25 / (1 + 0.2 * 0.4 * 25),
+            "predator.death": 2,
+            "prey.dispersal": 2,
+            "predator.dispersal": 1.2,
+            "prey.immigration": 1.4,
+            "predator.immigration": 0.2,
+        }
+    )
+
+
+def test_food_and_hunger():
+    found = rates(
+        10,
+        4,
+        portions=6,  # of 8, so the prey's hunger is 1/4; the predators' is 1/3
+        food={"amount": 4, "renewal": 0.5},
+        prey={"birth": 2, "starvation": 1, "dispersal": 4, "dispersal_rule": "hunger"},
+        predator={"starvation": 3, "dispersal": 6, "dispersal_rule": "hunger"},
+        predation={"attack": 1, "handling": 0.4},
+    )
+    assert found == pytest.approx(
+        {
+            "prey.birth": 15,
+            "prey.death": 2.5,
+            "predation": 20 / 3,
+            "predator.death": 4,
+            "prey.dispersal": 10,
+            "predator.dispersal": 8,
+            "food.renewal": 1,
+        }
+    )
+
+
+def test_refuges_and_predators_that_interact():
+    tables = {
+        "prey": {"refuge": 1, "refuge_fraction": 0.2},
+        "predation": {"attack": 1, "cooperation": 0.5, "interference": 2},
+    }
+    assert rates(10, 5, **tables) == pytest.approx({"predation": 5 * 2 * 3 / (1 + 2 * 2)})
+    assert rates(10, 1, **tables) == pytest.approx({"predation": 3})
+    assert rates(2, 5, **tables) == {}
+
+
+def test_pesticide_leaves_crowding_alone_and_a_sink_has_none():
+    assert rates(3, 0, prey={"birth": 1, "pesticide": 5, "capacity": 3})["prey.crowding"] == 1
+    assert "prey.crowding" not in rates(3, 0, prey={"birth": 1, "death": 5, "capacity": 3})
+
+
+@pytest.mark.parametrize("rate", [0.0, 0.5, 1.0])
+def test_no_rule_is_undefined_when_a_species_is_absent(rate):
+    for urge in dispersal.URGES:
+        assert 0 <= urge(rate, 0.0, 0.0, 1.0) <= 1
+    for choice in dispersal.CHOICES:
+        assert 0 <= choice(0.0, 0.0) <= 1
+
+
+def test_a_saturating_rule_keeps_its_precision():
+    assert dispersal.saturating(0.9, 1e-20) == pytest.approx(1e-20 * math.log(10), abs=1e-30)

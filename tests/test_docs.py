@@ -1,0 +1,60 @@
+"""Runs the examples in the README and the docs, page by page, in an empty folder.
+
+`python` blocks are executed, and so are the `$ refugia` lines of `console` blocks. A block with a
+`title="name"` is first saved under that name. `sh` blocks are for what is too long to run here.
+"""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from abm.scenario import Scenario, schedule
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+BLOCK = re.compile(r"^```(\w*)([^\n]*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+
+
+@each_page
+def test_examples_run(page, cli):
+    names = {"__name__": "example"}
+    for language, options, text in BLOCK.findall(page.read_text(encoding="utf-8")):
+        if title := re.search(r'title="(.+?)"', options):
+            Path(title[1]).parent.mkdir(exist_ok=True)
+            Path(title[1]).write_text(text, encoding="utf-8")
+        if language == "python":
+            exec(compile(text, str(page), "exec"), names)
+        elif language == "console":
+            for line in re.findall(r"^\$ refugia (.*)", text.replace("\\\n", ""), re.MULTILINE):
+                command, _, file = line.partition(" > ")
+                said = cli(*shlex.split(command, comments=True))
+                assert said.status == 0, f"refugia {line}\n{said.err}"
+                if file:
+                    Path(file.split()[0]).write_text(said.out, encoding="utf-8")
+
+
+@each_page
+def test_links_lead_somewhere(page):
+    prose = BLOCK.sub("", page.read_text(encoding="utf-8"))
+    for target in re.findall(r"\]\((?!http|#)([^)#]+)", prose):
+        assert (page.parent / target).exists(), target
+
+
+def test_every_scenario_key_is_documented():
+    text = "".join(
+        (ROOT / "docs" / name).read_text("utf-8") for name in ("scenarios.md", "environment.md")
+    )
+    tables = [
+        schedule.Release,
+        schedule.Loss,
+        schedule.Catastrophe,
+        schedule.Season,
+        schedule.Noise,
+    ]
+    keys = [key for table in (Scenario, *tables) for key in table.model_fields]
+    keys += [key for unused in (True, False) for key, _, _ in Scenario()._rate_keys(unused=unused)]
+    assert [key for key in keys if not re.search(rf"[`\[.]{key.split('.')[-1]}[`\]]", text)] == []

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from matplotlib.axes import Axes
 from abm.laws import SPECIES
 from abm.scenario import Scenario
 from analysis.figures import style
+from analysis.figures.series import UNEQUAL
 
 FILLS = {"stable": "full", "neutral": "left", "unstable": "none"}
 
@@ -66,12 +68,20 @@ def extent(equilibria: pd.DataFrame, orbit: pd.DataFrame) -> tuple[float, float]
 
 def orbit_in_time(scenario: Scenario, orbit: pd.DataFrame, ax: Axes | None = None) -> Axes:
     ax = style.axes(ax)
-    for species in SPECIES:
-        look = {"color": style.COLOURS[species], "label": style.NAMES[species]}
-        ax.plot(orbit["time"], orbit[species], lw=1.4, **look)  # type: ignore[arg-type]
     ax.set(xlabel=style.time_label(scenario), ylabel=amount_label(scenario))
-    ax.set(xlim=(0, scenario.t_end), ylim=(0, None))
-    _legend(ax)
+    axes = dict.fromkeys(SPECIES, ax)
+    if orbit["prey"].max() > UNEQUAL * orbit["predator"].max() > 0:
+        axes["predator"] = ax.twinx()
+        axes["predator"].spines["top"].set_visible(False)
+        for species, own in axes.items():
+            own.set_ylabel(amount_label(scenario, species), color=style.COLOURS[species])
+    lines = [
+        own.plot(orbit["time"], orbit[s], lw=1.4, color=style.COLOURS[s], label=style.NAMES[s])[0]
+        for s, own in axes.items()
+    ]
+    for own in axes.values():
+        own.set(xlim=(0, scenario.t_end), ylim=(0, None))
+    _legend(ax, handles=lines)
     return ax
 
 
@@ -93,7 +103,7 @@ def eigenvalues(equilibria: pd.DataFrame, values: pd.DataFrame, ax: Axes | None 
     ax.axvspan(0, 2 * reach, color=style.PREDATOR, alpha=0.07, lw=0, label="Disturbances grow")
     ax.set_xlim(min(1.05 * low, -0.25 * reach), max(1.1 * high, 0.25 * reach))
     ax.set(xlabel="Real part of eigenvalue", ylabel="Imaginary part")
-    _legend(ax)
+    _legend(ax, 2)
     return ax
 
 
@@ -117,5 +127,12 @@ def response(
     return ax
 
 
-def _legend(ax: Axes) -> None:
-    ax.legend(ncols=3, loc="lower left", bbox_to_anchor=(0, 1), frameon=False, fontsize="small")
+def _legend(ax: Axes, columns: int = 3, **keys: Any) -> None:
+    ax.legend(
+        **keys,
+        ncols=columns,
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        frameon=False,
+        fontsize="small",
+    )

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
-from scipy.sparse.linalg import lgmres, splu
+from scipy.sparse.linalg import LinearOperator, gcrotmk, splu
 
 from abm.habitat import Habitat
 from abm.laws import PREDATOR, PREY
@@ -25,10 +25,11 @@ from landscapes.errors import InputError
 from landscapes.landscape import Floats
 
 TOLERANCE = 1e-7  # the share of the answer that the caps may change
+ACCEPTABLE = 1e-3  # the same, once they can rise no further
 # The most states, by how many counts vary: elimination fills in far more with each.
 MOST_STATES = {0: 1, 1: 1_000_000, 2: 800_000}
 MOST_ITERATED = 300_000
-ELIMINATED_UP_TO = 3000  # states, with three or more counts
+ELIMINATED_UP_TO = {3: 30_000}  # with more counts, far fewer
 STOPPING = 1e-10  # of the fastest rate
 
 INSTEAD = "Use --rare instead."
@@ -36,6 +37,7 @@ INSTEAD = "Use --rare instead."
 
 class Exact(NamedTuple):
     mean: float
+    error: float  # the share by which the caps may have changed it
     states: int
 
 
@@ -60,31 +62,36 @@ def check_applies(habitat: Habitat) -> None:
 
 def exact_mean_time(habitat: Habitat, threshold: int = 0) -> Exact:
     check_applies(habitat)
-    chain, first = chain_for(habitat), True
+    chain, found = chain_for(habitat), None
     while True:
         varying = sum(columns for columns, most in chain.groups if most)
         most = MOST_STATES.get(varying, MOST_ITERATED)
         if chain.count() > most + 0.5:
-            why = "" if first else ", if its numbers are bounded at all"
+            if found and found.error < ACCEPTABLE:
+                break
+            why = ", if its numbers are bounded at all" if found else ""
             raise InputError(
                 f"the exact answer needs over {most:,} states for this system{why}. {INSTEAD}"
             )
         rates = _rates(chain, threshold)
-        if not len(rates.start):
-            return Exact(0.0, 0)
-        mean, errors = _solve(rates, iterate=varying > 2 and len(rates.start) > ELIMINATED_UP_TO)
+        if not (size := len(rates.start)):
+            return Exact(0.0, 0.0, 0)
+        mean, errors = _solve(
+            rates, iterate=varying > 2 and size > ELIMINATED_UP_TO.get(varying, 2000)
+        )
+        found = Exact(mean, float(errors.sum()), size)
         if not (errors > TOLERANCE).any():
             break
         for group in np.flatnonzero(errors > TOLERANCE):
             columns, cap = chain.groups[group]
             factor = 2.0 if varying == 1 else 1.3 if errors[group] > 1e-3 else 1.12
-            chain.groups[group], first = (columns, math.ceil(cap * factor) + 1), False
-    if math.isinf(mean):
+            chain.groups[group] = columns, math.ceil(cap * factor) + 1
+    if math.isinf(found.mean):
         raise InputError(
             "the mean time is infinite, as in some runs no species can ever die out. Give each "
             "species a way to die, or use `persist` alone for the risk by a given time."
         )
-    return Exact(mean, len(rates.start))
+    return found
 
 
 def _rates(chain: Chain, threshold: int) -> _Rates:
@@ -153,8 +160,8 @@ def _solve(rates: _Rates, iterate: bool) -> tuple[float, Floats]:
     for _ in range(200):
         stretch = solve(alive, "T")  # the time in each state until the next stop
         alive, before, hazard = stopping * stretch, hazard, rates.fatal @ stretch / stretch.sum()
-        steady = abs(hazard - before) <= 1e-9 * hazard
-        if hazard > 0 and (steady or alive.sum() < 1e-12 * rates.start.sum()):
+        steady = abs(hazard - before) <= 1e-8 * hazard
+        if hazard > 0 and (steady or alive.sum() < 1e-9):
             spent += stretch * (1 + stopping / hazard)
             break
         spent += stretch
@@ -180,13 +187,27 @@ def _solver(matrix: Any, iterate: bool) -> Callable[[Floats, str], Floats]:
         options = {"SymmetricMode": True}
         factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options)
         return factors.solve  # type: ignore[no-any-return]
-    scaling = sparse.diags_array(1 / matrix.diagonal())
+    # A sweep of Gauss-Seidel each way. The states are in order, so the triangles need no fill.
+    lower, upper = (
+        splu(part(matrix, format="csc"), "NATURAL", diag_pivot_thresh=0.0, relax=1, panel_size=1)
+        for part in (sparse.tril, sparse.triu)
+    )
+    diagonal = matrix.diagonal()
 
     def solve(known: Floats, transposed: str) -> Floats:
-        system = matrix.T if transposed == "T" else matrix.tocsr()
-        unknown, failed = lgmres(system, known, M=scaling, rtol=1e-9, maxiter=150, outer_k=6)
-        if failed:
+        system, first, second = (
+            (matrix.T, upper, lower) if transposed == "T" else (matrix, lower, upper)
+        )
+        sweeps = LinearOperator(
+            matrix.shape,
+            lambda v: second.solve(diagonal * first.solve(v, transposed), transposed),
+            dtype=float,
+        )
+        size = np.abs(known).sum()
+        unknown = gcrotmk(system, known / size, M=sweeps, rtol=1e-9, maxiter=25, m=30, k=10)[0]
+        # The inverse has no negative entry, so a small residual means a small error in the time.
+        if not np.abs(system @ unknown - known / size).sum() < 1e-6:
             raise InputError(f"the master equation of this system is too hard to solve. {INSTEAD}")
-        return np.asarray(unknown)
+        return np.asarray(size * unknown)
 
     return solve

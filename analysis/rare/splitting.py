@@ -17,17 +17,19 @@ import pandas as pd
 from scipy import stats
 
 from abm.habitat import Habitat
-from analysis.rare.pilot import Guide, OutOfReach, learn
+from analysis.rare.guide import Guide
+from analysis.rare.pilot import FIRST_REPEAT, Lesson, OutOfReach, learn
 from analysis.rare.risk import species_at_risk
-from analysis.rare.walkers import LimitReached, Walkers
+from analysis.rare.walkers import LimitReached, OutOfWork, Walkers
 from analysis.workers import in_order
 from landscapes.errors import InputError
 from landscapes.landscape import Floats
 
 REPEATS, FEWEST_REPEATS, MOST_REPEATS = 16, 4, 10_000
-FIRST_RUNS = 64
-WINDOW = 3  # settling times over which the rate is measured
-MOST_WORK = 2e9  # in one repeat
+FEWEST_RUNS = 64
+SHORTEST_HALF = 70  # steps in each half of the window in which the rate is measured
+ATTEMPTS = 3
+USUAL_WORK = 1e9  # the most that is planned for one repeat: about half a minute
 WIDEST = 1.5  # the factor either way within which an interval has converged
 
 COLUMNS = ("lived", "survivors", "early_lived", "early_lost", "late_lived", "late_lost")
@@ -40,6 +42,7 @@ class Estimate:
     converged: bool
     notes: list[str]
     repeats: pd.DataFrame  # `COLUMNS`, and the mean time by each repeat alone
+    settled: bool = True  # whether the risk was steady while it was measured
 
 
 @dataclass(frozen=True)
@@ -78,51 +81,53 @@ def estimate(
     workers: int | None = None,
     progress: Callable[[float], object] | None = None,
 ) -> Estimate:
-    calm, rows = check_applies(habitat), []
+    """The mean time. If the risk turns out not to have settled, it tries again for longer."""
+    calm, found = check_applies(habitat), None
     try:
-        plan = _plan(habitat, threshold, seed, calm, repeats)
-        for row in in_order(partial(_repeat, plan), range(repeats), workers):
-            rows.append(row)
-            if progress:
-                progress(len(rows) / repeats)
+        lesson = learn(habitat, threshold, seed, calm)
+        # More repeats narrow the interval, so each settles for longer to keep any bias inside it.
+        settling = lesson.settling * max(repeats / REPEATS, 1.0) ** 0.25
+        for attempt in range(ATTEMPTS):
+            plan, rows = _plan(habitat, threshold, seed, lesson, settling), []
+            numbers = range(attempt * repeats, (attempt + 1) * repeats)
+            for row in in_order(partial(_repeat, plan), numbers, workers):
+                rows.append(row)
+                if progress:
+                    progress(len(rows) / repeats)
+            found = combine(np.array(rows))
+            if found.settled:
+                break
+            settling *= 2.5
     except LimitReached as limit:
-        raise InputError(
-            f"a mean time needs every run to be followed to its end. {limit}"
-        ) from None
-    except OutOfReach:
-        return _no_estimate(
-            "Even by splitting, no run died out within the work allowed. Either nothing can die "
-            "out, or the time is beyond reach; try a smaller area, or fewer patches.",
-            np.empty((0, len(COLUMNS))),
-        )
-    return combine(np.array(rows))
+        raise InputError(f"a mean time needs every run followed to its end. {limit}") from None
+    except (OutOfReach, OutOfWork):
+        pass
+    return found or _no_estimate(
+        "Even by splitting, too few runs died out within the work allowed. Either nothing can die "
+        "out, or the time is beyond reach: try a smaller area or fewer patches.",
+        np.empty((0, len(COLUMNS))),
+    )
 
 
-def _plan(habitat: Habitat, threshold: int, seed: int, calm: float, repeats: int) -> Plan:
-    guide = learn(habitat, threshold, seed, calm)
-    step, cycle = guide.step, 1
+def _plan(habitat: Habitat, threshold: int, seed: int, lesson: Lesson, settling: float) -> Plan:
+    step, cycle = lesson.step, 1
     if habitat.scenario.season:  # each half of the window holds whole seasons
         period = max(season.period for season in habitat.scenario.season)
-        cycle = math.ceil(period / step)
-        step = period / cycle
-    # More repeats narrow the interval, so each runs longer to keep any bias well inside it.
-    settling = guide.settling * guide.step / step * max(repeats / REPEATS, 1.0) ** 0.25
-    half = cycle * math.ceil(WINDOW * settling / 2 / cycle)
-    before = math.ceil(calm / step + settling)
-    runs = guide.runs
-    if (before + 2 * half) * runs * guide.cost > MOST_WORK:
-        runs = int(MOST_WORK / guide.cost / (before + 2 * half))
-        if runs < FIRST_RUNS:
-            raise InputError(
-                f"splitting would have to follow many runs to time {step * (before + 2 * half):.3g}"
-                ", which is too much work. Use a smaller system, or shorter seasons and schedules."
-            )
-    return Plan(habitat, threshold, seed, guide, step, before, half, runs)
+        if period > step:
+            cycle = math.ceil(period / step)
+            step, settling = period / cycle, settling + period
+    before = math.ceil(settling / step)
+    half = cycle * math.ceil(max(0.75 * before, SHORTEST_HALF) / cycle)
+    runs = min(lesson.guide.runs, int(USUAL_WORK / lesson.cost / (before + 2 * half)))
+    if runs < FEWEST_RUNS:
+        raise OutOfWork
+    return Plan(habitat, threshold, seed, lesson.guide, step, before, half, runs)
 
 
 def _repeat(plan: Plan, number: int) -> list[float]:
     """One row of `COLUMNS`."""
-    walkers = Walkers(plan.habitat, plan.threshold, plan.seed, number + 2, FIRST_RUNS)
+    index = FIRST_REPEAT + number
+    walkers = Walkers(plan.habitat, plan.threshold, plan.seed, index, FEWEST_RUNS, 5 * USUAL_WORK)
     history = np.zeros((plan.settling + 2 * plan.half, 2))
     for row in history:
         if not walkers.runs:
@@ -178,17 +183,18 @@ def combine(rows: Floats) -> Estimate:
     drift, drift_error = _jackknife(_drift, rows)
     extrapolated = 1 - rows[:, 0].mean() / mean
     sure = abs(drift) > stats.t.ppf(0.995, len(rows) - 1) * drift_error
-    if sure and abs(drift) * extrapolated > max(math.log(factor), 0.02):
+    settled = not (sure and abs(drift) * extrapolated > max(math.log(factor), 0.02))
+    if not settled:
         notes.append(
             f"Not converged: the risk was still {'rising' if drift > 0 else 'falling'}, by a factor "
             f"of {math.exp(abs(drift)):.3g}, so the true mean may well be "
             f"{'shorter' if drift > 0 else 'longer'}. More --replicates also makes each run longer."
         )
-    return Estimate(mean, (mean / factor, mean * factor), not notes, notes, _table(rows))
+    return Estimate(mean, (mean / factor, mean * factor), not notes, notes, _table(rows), settled)
 
 
 def _no_estimate(why: str, rows: Floats) -> Estimate:
-    return Estimate(None, None, False, [f"Not converged. {why}"], _table(rows))
+    return Estimate(None, None, False, [f"Not converged. {why}"], _table(rows), settled=False)
 
 
 def _table(rows: Floats) -> pd.DataFrame:

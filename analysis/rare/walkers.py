@@ -21,12 +21,17 @@ Integers = NDArray[np.intp]
 
 # Work is counted in events, so that a result does not depend on the machine's speed.
 STEP_COST, FORK_COST, PATCH_COST = 150, 500, 0.1
+SLICE = 5000
 STREAM_BITS = 40  # an ensemble's runs are numbered within their own range
 RESAMPLING_STREAM = 100
 
 
 class LimitReached(Exception):
     """A run hit the scenario's population or event limit."""
+
+
+class OutOfWork(Exception):
+    """An ensemble has used all the work allowed."""
 
 
 class Step(NamedTuple):
@@ -41,7 +46,10 @@ class Step(NamedTuple):
 class Walkers:
     """Ensemble number `index` of this seed, at time 0."""
 
-    def __init__(self, habitat: Habitat, threshold: int, seed: int, index: int, count: int) -> None:
+    def __init__(
+        self, habitat: Habitat, threshold: int, seed: int, index: int, count: int, most_work: float
+    ) -> None:
+        self._most_work = most_work
         self._next = index << STREAM_BITS
         key = np.random.SeedSequence(seed, spawn_key=(self._next, RESAMPLING_STREAM))
         self._rng = np.random.default_rng(key)
@@ -71,16 +79,20 @@ class Walkers:
     def advance(self, duration: float) -> Step:
         """Move every run on, and drop those in which a species dies out."""
         began, self.time = self.time, self.time + duration
-        lived, events = np.full(len(self.runs), duration), 0
-        died = np.zeros(len(self.runs), bool)
+        lived, died = np.full(len(self.runs), duration), np.zeros(len(self.runs), bool)
         for i, run in enumerate(self.runs):
-            events -= run.events
-            if not run.advance(self.time, stop_at_extinction=True) or run.extinctions:
-                if not run.extinctions:
+            events, pauses = run.events, 0
+            while not (run.extinctions or run.advance_slice(self.time, SLICE)):
+                pauses += 1  # for tries that may change nothing, or for an intervention
+                if run.limit_reached:
                     raise LimitReached(run.limit_reached)
+                if self.work + SLICE * pauses > self._most_work:
+                    raise OutOfWork
+            if run.extinctions:
                 died[i], lived[i] = True, min(run.extinctions.values()) - began
-            events += run.events
-        self.work += events + STEP_COST * len(self.runs)
+            self.work += STEP_COST + max(run.events - events, SLICE * (pauses - 1))
+        if self.work > self._most_work:
+            raise OutOfWork
         after = np.array([run.totals() for run in self.runs], float).reshape(-1, 2)
         weights = self.weights
         step = Step(

@@ -26,7 +26,7 @@ AT_REST = 1e-6  # an amplitude, relative to the highest density seen
 STEADY = 1e-4  # a change in log amplitude that ends the integration early
 UNCHANGED = 2e-3  # the same, once time is up
 LOG_CEILING, LOG_FLOOR = 300.0, -650.0  # a product of two densities stays finite
-MAX_STEPS = 400_000
+MOST_CALLS = 1_000_000  # of the right-hand side
 
 
 @dataclass(frozen=True)
@@ -91,32 +91,32 @@ def classify_orbit(
     *,
     watch: Sequence[int] | None = None,
     t_end: float = 2000.0,
-    most_steps: int = MAX_STEPS,
+    most_calls: int = MOST_CALLS,
 ) -> Fate:
     """The fate of the densities that follow dx/dt = rhs(t, x) from `start`.
 
     `t_end` should allow some hundreds of cycles. It stops sooner once the answer is plain.
     """
-    fate, mean = _follow(rhs, np.asarray(start, float), watch, t_end, most_steps)
+    fate, mean = _follow(rhs, np.asarray(start, float), watch, t_end, most_calls)
     if fate.kind != "sustained":
         return fate
     watched = slice(None) if watch is None else list(watch)
     nudged = fate.final.copy()
     nudged[watched] = 0.6 * nudged[watched] + 0.4 * mean[watched]
-    after, _ = _follow(rhs, nudged, watch, t_end, most_steps)
+    after, _ = _follow(rhs, nudged, watch, t_end, most_calls)
     returns = abs(after.amplitude - fate.amplitude) < 0.01 * fate.amplitude
     return replace(fate, kind="cycle" if returns or after.kind != "sustained" else "neutral")
 
 
 def _follow(
-    rhs: Rhs, start: Floats, watch: Sequence[int] | None, t_end: float, most_steps: int
+    rhs: Rhs, start: Floats, watch: Sequence[int] | None, t_end: float, most_calls: int
 ) -> tuple[Fate, Floats]:
     """The fate, and the mean state towards the end."""
     times, states = [0.0], [start]
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         # Empty sites fill at once. After that, logarithms keep the deepest trough exact.
         solver = LSODA(rhs, 0.0, start, 1e-4 * t_end, rtol=1e-10, atol=1e-16 * (start.max() or 1))
-        while solver.status == "running" and len(times) < most_steps:
+        while solver.status == "running" and solver.nfev < most_calls:
             solver.step()
             times.append(solver.t)
             states.append(solver.y)
@@ -134,7 +134,7 @@ def _follow(
         for end in t_end / np.array([8, 4, 2, 1]):
             while going and solver.t < end:
                 solver.step()
-                going = solver.status != "failed" and len(times) < most_steps
+                going = solver.status != "failed" and solver.nfev < most_calls
                 going = going and bool(solver.y.max() < LOG_CEILING)
                 if going:
                     times.append(solver.t)

@@ -14,13 +14,14 @@ from analysis.stability.orbits import classify_orbit
 from analysis.stability.search import FEW_PATCHES
 from analysis.stability.system import System
 
-CYCLES, MOST_STEPS = 320, 20_000  # for which the orbit is followed
+CYCLES, MOST_CALLS = 320, 25_000  # for which the orbit is followed
 
 
 def in_words(analysis: Analysis) -> list[str]:
     """A sentence for each equilibrium with both species, or one that says there is none."""
     return [
-        f"Prey at {each.prey:.4g} and predators at {each.predator:.4g} are {_verdict(each.verdict)}"
+        f"The equilibrium with prey at {each.prey:.4g} and predators at {each.predator:.4g} is "
+        + _verdict(each.verdict)
         + (" (but a rate has a kink there)." if each.kink else ".")
         for each in analysis.equilibria
         if each.kind == "coexistence"
@@ -30,10 +31,10 @@ def in_words(analysis: Analysis) -> list[str]:
 def _verdict(verdict: Verdict) -> str:
     cycles = f", in cycles of period {verdict.period:.4g}" if verdict.period else ""
     if verdict.stability == "neutral":
-        return f"a neutral equilibrium: a small disturbance neither grows nor fades{cycles}"
-    article, does = ("a", "fades") if verdict.stability == "stable" else ("an", "grows")
+        return f"neutral: a small disturbance neither grows nor fades{cycles}"
+    does = "fades" if verdict.stability == "stable" else "grows"
     return (
-        f"{article} {verdict.stability} equilibrium: a small disturbance {does} by a factor of e "
+        f"{verdict.stability}: a small disturbance {does} by a factor of e "
         f"in time {1 / abs(verdict.growth):.4g}{cycles}"
     )
 
@@ -55,12 +56,13 @@ def long_run(habitat: Habitat, analysis: Analysis) -> Iterator[str]:
         lambda _, x: system.flat_change(x),
         system.start.ravel(),
         t_end=CYCLES * cycle,
-        most_steps=MOST_STEPS,
+        most_calls=MOST_CALLS,
     )
     period = f", with period {fate.period:.4g}" if fate.period else ""
     if fate.diverging:
         variable, patch = np.unravel_index(fate.diverging[0], system.shape)
         where = f" in patch {habitat.landscape.ids[patch]}" if system.shape[1] > 1 else ""
+        where += " (counting from 0)" if where and habitat.landscape.names is None else ""
         yield f"From the start, {('prey', 'predators')[variable]}{where} grow without bound."
     elif fate.kind == "stable" and fate.amplitude < 1e-3 * max(
         fate.final.max(), system.start.max()

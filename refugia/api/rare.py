@@ -27,7 +27,7 @@ class MeanTime:
     scenario: Scenario = field(repr=False)
     method: str  # "splitting" or "exact"
     mean_time: float | None  # None if splitting saw no extinction
-    mean_time_interval: tuple[float, float] | None  # 95%
+    mean_time_interval: tuple[float, float] | None  # 95%; if exact, the numerical error
     converged: bool
     threshold: int
     notes: list[str]
@@ -58,7 +58,7 @@ class MeanTime:
             if facts["mean_time_interval"]:
                 facts["mean_time_interval"] = tuple(facts["mean_time_interval"])
             if "repeats.csv" in manifest["files"]:
-                facts["repeats"] = pd.read_csv(path / "repeats.csv", float_precision="round_trip")
+                facts["repeats"] = pd.read_csv(path / "repeats.csv")
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise InputError(
                 f"{path} does not hold a whole mean time ({error}). Run it again."
@@ -123,8 +123,12 @@ def exact(
 ) -> MeanTime:
     """From the master equation, for a small system in constant conditions."""
     scenario = _checked(scenario, threshold, out, overwrite)
-    mean, states = master.exact_mean_time(Habitat(scenario), threshold)
-    result = MeanTime(scenario, "exact", mean, (mean, mean), True, threshold, [], states=states)
+    mean, error, states = master.exact_mean_time(Habitat(scenario), threshold)
+    notes = []
+    if error > 10 * master.TOLERANCE:
+        notes.append(f"Numbers had to be capped, which may change the time by {100 * error:.1g}%.")
+    interval = mean * (1 - error), mean * (1 + error)
+    result = MeanTime(scenario, "exact", mean, interval, True, threshold, notes, states=states)
     if out is not None:
         result.save(out, overwrite=overwrite)
     return result

@@ -2,8 +2,8 @@
 
     python benchmarks/app.py [--seconds 10] [--minutes 10]
 
-A frame counts when the landscape was redrawn since the screen's last refresh. Pause is timed from
-the click to the last frame drawn after it. Memory is the server's, its workers' and the page's.
+A frame counts when the landscape was drawn at a new time since the screen's last refresh. Pause is
+timed from the click to the last such frame. Memory is the server's, its workers' and the page's.
 """
 
 import argparse
@@ -28,11 +28,14 @@ OFFLINE = "background-networking component-update sync quic"
 FLAGS = ["--no-first-run", *(f"--disable-{feature}" for feature in OFFLINE.split())]
 
 # Every redraw of a canvas begins by clearing it.
-WATCH = """
+WATCH = """async () => {
+const { state } = await import("/refugia/store.js");
 window.drawn = { frames: 0, last: 0, fresh: false };
 const clear = CanvasRenderingContext2D.prototype.clearRect;
 CanvasRenderingContext2D.prototype.clearRect = function (...box) {
-  if (this.canvas.ariaLabel === "Landscape") [drawn.last, drawn.fresh] = [performance.now(), true];
+  if (this.canvas.ariaLabel === "Landscape" && state.frame.time !== drawn.time) {
+    Object.assign(drawn, { time: state.frame.time, last: performance.now(), fresh: true });
+  }
   clear.apply(this, box);
 };
 (function count() {
@@ -40,7 +43,7 @@ CanvasRenderingContext2D.prototype.clearRect = function (...box) {
   requestAnimationFrame(count);
 })();
 addEventListener("click", (event) => (drawn.clicked = event.timeStamp), true);
-"""
+}"""
 
 
 @contextmanager
@@ -52,11 +55,11 @@ def playing(browser, arguments):
         page = browser.new_page(viewport={"width": 1366, "height": 768})
         try:
             page.set_default_timeout(120_000)
-            page.add_init_script(WATCH)
             page.goto(json.loads(server.stdout.readline())["url"])
             page.locator(".equation").first.wait_for()
             page.get_by_text("Working…").wait_for(state="detached")
             page.get_by_text("solving").wait_for(state="detached")
+            page.evaluate(WATCH)
             yield page, psutil.Process(server.pid)
         finally:
             page.close()

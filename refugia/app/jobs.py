@@ -17,7 +17,7 @@ from typing import Any
 from refugia.app.worker import CANCEL
 
 GRACE = 3.0  # seconds in which a cancelled job may stop, before its worker is ended
-MOST_IDLE = 2
+WARM, MOST_IDLE = 2, 3
 
 # Two queues, so that a class's experiments cannot keep the theory panel waiting.
 QUICK, LONG = (threading.Semaphore(max((os.cpu_count() or 1) // 2, 2)) for _ in range(2))
@@ -55,7 +55,7 @@ _idle_lock = threading.Lock()
 
 def warm_up() -> None:
     """Start the workers while the browser opens."""
-    for _ in range(MOST_IDLE - len(_idle)):
+    for _ in range(WARM):
         _rest(_Worker())
 
 

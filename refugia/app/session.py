@@ -156,7 +156,7 @@ class Session:
     def on_landscape(self, kind: str, fields: dict[str, str], more: str = "") -> None:
         spec = self.shelf.landscape(relocate.read_form(kind, fields, more))
         scenario, notes = relocate.relocated(self.settings.scenario, spec)
-        self._restart(self._fitted(replace(self.settings, scenario=scenario), notes))
+        self._move_to(replace(self.settings, scenario=scenario), notes)
 
     def on_upload(self, names: list[str]) -> None:
         """A scenario, perhaps with its landscape's files; or a file of patches, then of links."""
@@ -177,16 +177,16 @@ class Session:
 
     def _open(self, preset: str | None, scenario: Scenario) -> None:
         seed = self.settings.seed if scenario.seed is None else scenario.seed
-        opened = Settings(scenario, self.settings.engine, seed, preset, scenario)
-        self._restart(self._fitted(opened, []))
-        self._reply |= dict.fromkeys(("theory", "equations", "isoclines"))
+        self._move_to(Settings(scenario, self.settings.engine, seed, preset, scenario), [])
 
-    def _fitted(self, settings: Settings, notes: list[str]) -> Settings:
+    def _move_to(self, settings: Settings, notes: list[str]) -> None:
+        """Restart with settings so unlike the last that their theory must not linger."""
         if settings.engine == "mesa" and not fits_mesa(Habitat(settings.scenario)):
             notes = [*notes, "These are too many for Mesa agents, so the engine is now compiled."]
             settings = replace(settings, engine="compiled")
+        self._restart(settings)
+        self._reply |= dict.fromkeys(("theory", "equations", "isoclines"))
         self._reply["notes"] = [self.shelf.without_folders(note) for note in notes]
-        return settings
 
     def _restart(self, settings: Settings) -> None:
         habitat, seed = settings.habitat(), choose_seed(settings.seed, settings.scenario)

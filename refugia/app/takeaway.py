@@ -26,7 +26,7 @@ def differences(old: Scenario, new: Scenario) -> dict[str, Any]:
 
 
 def _flat(tables: dict[str, Any], within: str = "") -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in tables.items():
         flat |= (
             _flat(value, f"{within}{key}.") if isinstance(value, dict) else {within + key: value}

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from abm.habitat import Habitat
 from abm.laws import SPECIES
 from abm.scenario import Scenario
 from analysis import stability
@@ -19,6 +20,7 @@ from analysis.ensemble import Progress
 from analysis.equations import equations as write_equations
 from analysis.figures import maps, series, style
 from analysis.report import cell, equation_svg
+from analysis.stability.words import long_run
 from analysis.workers import check_count
 from landscapes.landscape import Floats
 from refugia.api.persist import persist
@@ -26,7 +28,6 @@ from refugia.app.settings import Settings
 
 MOST_REPLICATES = 100_000
 PLOTTED = 1_000  # points of a curve
-FATES = {"stable": "fades", "unstable": "grows", "neutral": "neither grows nor fades"}
 SPREAD = 5, 95  # percentiles of the runs
 
 _svg = lru_cache(maxsize=1000)(lambda tex: equation_svg(tex.strip("$")))
@@ -37,7 +38,7 @@ def equations(progress: Progress, scenario: Scenario) -> dict[str, Any]:
     return {
         "lines": [{"tex": line, "svg": _svg(line)} for line in written.lines],
         "legend": [
-            {"tex": each.tex, "svg": _svg(each.tex), "meaning": each.meaning, "value": each.value}
+            {"tex": each.plain, "svg": _svg(each.tex), "meaning": each.meaning, "value": each.value}
             for each in written.legend
         ],
         "notes": written.notes,
@@ -45,31 +46,22 @@ def equations(progress: Progress, scenario: Scenario) -> dict[str, Any]:
 
 
 def theory(progress: Progress, scenario: Scenario) -> dict[str, Any]:
-    """The verdict, with the equilibria in the counts that the plots show."""
-    found, whole = stability.analyse(scenario), _counts_at_density_one(scenario)
+    """The verdict of `refugia theory`, with the equilibria in the counts that the plots show."""
+    habitat, whole = Habitat(scenario), _counts_at_density_one(scenario)
+    found = stability.analyse(habitat)
+    progress(0.5)
+    words = [*stability.in_words(found), *long_run(habitat, found)]
+    notes = [f"The plots count the whole landscape: these values times {cell(whole)}."]
     return {
         "stability": found.coexistence and found.coexistence.verdict.stability,
-        "words": _outlook(scenario, found, whole),
+        "words": " ".join(words),
         "equilibria": [
             {"kind": each.kind, "stability": each.verdict.stability}
             | {species: getattr(each, species) * whole for species in SPECIES}
             for each in found.equilibria
         ],
-        "notes": found.notes,
+        "notes": notes * (whole != 1) + [note for note in found.notes if note not in words],
     }
-
-
-def _outlook(scenario: Scenario, found: stability.Analysis, whole: float) -> str:
-    if (both := found.coexistence) is None:
-        return "The equations have no equilibrium with both species."
-    prey, predators = (cell(getattr(both, species) * whole) for species in SPECIES)
-    what = "predators" if scenario.model == "individuals" else "predator patches"
-    verdict = both.verdict
-    cycles = f", in cycles of period {verdict.period:.3g}" if verdict.period else ""
-    return (
-        f"Coexistence at {prey} prey and {predators} {what} is {verdict.stability}: a small "
-        f"disturbance {FATES[verdict.stability]}{cycles}."
-    )
 
 
 def isoclines(progress: Progress, scenario: Scenario, tops: list[float]) -> dict[str, Any]:

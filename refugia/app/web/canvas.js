@@ -39,6 +39,13 @@ export function stamp(width, height, paint) {
   return canvas;
 }
 
+/** Stamp an image on whole pixels, which is several times quicker than between them. */
+export function put(context, image, left, top) {
+  const ratio = window.devicePixelRatio;
+  const [x, y] = [Math.round(left * ratio) / ratio, Math.round(top * ratio) / ratio];
+  context.drawImage(image, x, y, image.width / ratio, image.height / ratio);
+}
+
 export function disc(context, x, y, radius, fill, edge, edgeWidth = 1) {
   context.beginPath();
   context.arc(x, y, radius, 0, 2 * Math.PI);

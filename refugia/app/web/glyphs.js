@@ -3,7 +3,7 @@
 // A layout has the scene, each patch's x, y and radius on the screen, a middling radius, and
 // place(x, y), which turns the landscape's coordinates into the screen's.
 
-import { disc, roundUp, stamp } from "./canvas.js";
+import { disc, put, roundUp, stamp } from "./canvas.js";
 import { state } from "./store.js";
 import { number } from "./words.js";
 
@@ -87,11 +87,13 @@ function animals(layout) {
   const colours = [state.menu.colours.prey, state.menu.colours.predator];
   const small = Math.min(Math.max(radius / 11, 1.3), 3);
   const kinds = colours.map((colour, species) => {
-    const size = species ? Math.min(radius / 3.4, 4.6) : small;
+    const size = species ? Math.min(radius / 3.8, 4.6) : small;
     const image = stamp(2 * size + 2, 2 * size + 2, (context) => {
       disc(context, size + 1, size + 1, size, colour, species && "#3D1600", 1.2);
     });
-    return { size, image, room: Math.min((species ? 0.9 : 0.5) * (radius / size) ** 2, species ? 300 : 1000), most: 1 };
+    const fit = (radius / size) ** 2; // predators lie on top, and must not bury the prey
+    const room = species ? Math.min(Math.max(0.25 * fit, 10), 200) : Math.min(0.5 * fit, 1000);
+    return { size, image, room, most: 1 };
   });
   return (context, { counts, food }) => {
     const eaten = drawFood(context, layout, food);
@@ -107,8 +109,7 @@ function animals(layout) {
         const [cos, sin] = [reach * Math.cos(turn), reach * Math.sin(turn)];
         for (let dot = 0; dot < dots; dot++) {
           const [a, b] = scatter(dot);
-          const [left, top] = [x[i] + a * cos - b * sin - size - 1, y[i] + a * sin + b * cos - size - 1];
-          context.drawImage(image, left, top, 2 * size + 2, 2 * size + 2);
+          put(context, image, x[i] + a * cos - b * sin - size - 1, y[i] + a * sin + b * cos - size - 1);
         }
       }
       const name = species ? (unit > 1 ? "predators" : "predator") : "prey";

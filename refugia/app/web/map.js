@@ -1,6 +1,6 @@
 // The landscape: its patches and scenery, with hovering and clicking.
 
-import { Canvas, disc, stamp } from "./canvas.js";
+import { Canvas, disc, put, stamp } from "./canvas.js";
 import { chooseStyle, drawBare } from "./glyphs.js";
 import { Key, columns, largest } from "./plot.js";
 import { act, ask, state } from "./store.js";
@@ -165,7 +165,7 @@ export const LandscapeMap = {
           drawBare(still, this.layout);
         });
       }
-      if (this.backdrop) context.drawImage(this.backdrop, 0, 0, box.width, box.height);
+      if (this.backdrop) put(context, this.backdrop, 0, 0);
       const legend = this.paint(context, frame);
       if (frame.lost) drawLost(context, this.layout, frame.lost);
       if (frame.watched) drawWatched(context, this.layout, frame.watched);

@@ -46,7 +46,7 @@ function ticks({ min, max, log }, room) {
 
 function label(axis, tick) {
   if (axis.format) return axis.format(tick);
-  return axis.max - axis.min >= 1e6 && tick ? `${number(tick / 1e6, 6)}M` : number(tick, 6);
+  return axis.max - axis.min >= 1e6 && tick ? `${number(tick / 1e6, 6)}M` : number(tick, 9);
 }
 
 function scale({ min, max, log }, from, to) {

@@ -114,6 +114,7 @@ const LandscapeForm = {
       this.fill("file");
       Object.assign(this.fields, { links: "" }, files);
       this.$refs.fold.open = true;
+      this.$refs.fold.scrollIntoView({ block: "nearest" });
     },
   },
   methods: {

@@ -43,7 +43,7 @@ export async function ask(verb, args = {}, files = []) {
   clearTimeout(poll);
   const reply = await link.request(verb, args, files);
   for (const name of FROM_SERVER) if (name in reply) state[name] = reply[name];
-  if (reply.error) complain(reply.error);
+  if (reply.error) complain(reply.error + (reply.draft ? " The form is open under Landscape." : ""));
   else if (reply.notes) state.notes = reply.notes;
   if (reply.draft) state.draft = reply.draft;
   for (const [panel, listener] of Object.entries(listeners)) {

@@ -129,7 +129,7 @@ const Theory = {
   template: `
     <section class="card theory" aria-label="Theory">
       <header>
-        <h2>Theory</h2>
+        <h2>Theory <span class="muted">in {{ scale }}</span></h2>
         <span v-if="working" class="muted">Working…</span>
         <span v-else-if="found && !found.error" class="badge" :class="TONES[found.stability]">
           {{ found.stability || "no coexistence" }}
@@ -158,6 +158,7 @@ const Theory = {
     this.$watch(() => "theory" in state.working, (now) => (this.working = now), { immediate: true });
   },
   computed: {
+    scale: () => (state.scene.colonies ? "shares of patches" : "densities"),
     found: () => state.theory,
     written: () => state.equations,
     notes() {

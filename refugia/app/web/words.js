@@ -4,13 +4,13 @@ import { state } from "./store.js";
 
 export const SPECIES = ["prey", "predator"];
 
-const whole = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });
+const grouped = new Intl.NumberFormat("en", { maximumFractionDigits: 12 });
 
 export function number(value, digits = 3) {
   if (value === null || !Number.isFinite(value)) return "–";
   const size = Math.abs(value);
-  if (size && (size < 1e-4 || size >= 1e12)) return value.toExponential(digits - 1);
-  return size >= 10 ** (digits - 1) ? whole.format(value) : String(+value.toPrecision(digits));
+  if (size && (size < 1e-4 || size >= 1e12)) return (+value.toPrecision(digits)).toExponential();
+  return grouped.format(size >= 10 ** (digits - 1) ? Math.round(value) : +value.toPrecision(digits));
 }
 
 export function percent(fraction) {

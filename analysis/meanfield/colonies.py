@@ -27,7 +27,8 @@ from analysis.meanfield.field import Flow, MeanField
 from landscapes.landscape import Floats
 
 # Colonists that seek empty patches find one at full rate until less than this share is empty.
-LAST_EMPTY = 1e-6
+# Patch by patch, so sharp a corner would be too stiff to solve.
+LAST_EMPTY, LAST_EMPTY_NEARBY = 1e-6, 1e-3
 MIXTURE = 10  # exponentials that stand for the fractional part of a gamma shape
 
 
@@ -72,6 +73,7 @@ class ColonyField(MeanField):
         r, (prey, predator) = self.rates, habitat.expected_start[: self.size].T
         self.stages = gamma_stages(r.shape) if 0 < r.shape < math.inf else None
         self.delay = r.period if math.isinf(r.shape) else None
+        self.last_empty = LAST_EMPTY if lumped else LAST_EMPTY_NEARBY
         self.joint = not r.exclusive and not r.regional
         # What a patch in each state adds to each variable.
         self.features = np.array([(state & 1, state >> 1) for state in STATES], float)
@@ -116,7 +118,9 @@ class ColonyField(MeanField):
             if event in (PREY_SETTLES, PREDATOR_SETTLES):
                 sent = np.sum([chances[state] * hazards[state] for state in occupied], axis=0)
                 if event == PREY_SETTLES and r.seeks_empty:
-                    sent /= np.maximum(self.transport[event].gather(chances[EMPTY]), LAST_EMPTY)
+                    sent /= np.maximum(
+                        self.transport[event].gather(chances[EMPTY]), self.last_empty
+                    )
                 hazards = dict.fromkeys((EMPTY, *occupied), self.transport[event].spread(sent))
             for state, hazard in hazards.items():
                 yield from self._transition(event, state, chances[state] * hazard * self.weight)

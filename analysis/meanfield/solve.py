@@ -18,7 +18,7 @@ from abm.environment import Arrival, NewLandscape, Timeline
 from abm.habitat import Habitat
 from abm.scenario import Scenario
 from analysis.meanfield.build import mean_field
-from analysis.meanfield.colonies import LAST_EMPTY, ColonyField
+from analysis.meanfield.colonies import ColonyField
 from analysis.meanfield.delay import Invasions
 from analysis.meanfield.field import MeanField
 from landscapes.landscape import Floats
@@ -119,7 +119,8 @@ class _Integration:
                 return
             end = min(self.timeline.next_time, float(times[-1]))
             if self.invasions:  # the method of steps: never look back into the step being taken
-                end = min(end, self.time + self.invasions.shortest)
+                step = self.time + self.invasions.shortest
+                end = end if end <= step * (1 + 1e-12) else step  # and leave no sliver
             solver, steps = self._solver(end), 0
             while solver.status == "running":
                 if not self._step(solver):
@@ -173,7 +174,7 @@ class _Integration:
         self.time, self.carried = solver.t, solver.y.reshape(self.carried.shape)
         if isinstance(self.field, ColonyField) and self.field.rates.seeks_empty:
             empty = self.field.state_chances(self.state(self.time, self.carried))[0]
-            if empty.mean() < LAST_EMPTY:
+            if empty.mean() < self.field.last_empty:
                 self.notes[
                     "Empty patches run out, which the paper's equations do not allow for."
                 ] = None

@@ -1,10 +1,13 @@
 """The benchmark's models, written for Refugia and for each peer at its best settings.
 
-Each contender is a function that sets itself up and returns `simulate(t_end, seed)`, which gives
+Each peer is a function that sets itself up and returns `simulate(t_end, seed)`, which gives
 the final totals of prey and predators. It imports its library itself, so that start-up counts.
 """
 
 import functools
+import timeit
+from collections import Counter
+from itertools import product
 
 BIRTH, CAPACITY, DEATH, DISPERSAL = 1.0, 100, 0.5, 0.1
 ATTACK, HANDLING, CONVERSION = 0.05, 0.4, 0.5
@@ -40,24 +43,8 @@ def lattice():
     )
 
 
-def refugia(scenario, engine="compiled"):
-    from abm.engines import start
-    from abm.habitat import Habitat
-
-    habitat = Habitat(scenario)
-
-    def simulate(t_end, seed):
-        simulate.run = run = start(habitat, engine, seed)
-        run.advance(t_end)
-        return run.totals()
-
-    return simulate
-
-
 def reactions(rows, columns, area):
     """(rate, reactants, products): a number is mass action, and text is an expression."""
-    from itertools import product
-
     crowding = BIRTH / (CAPACITY * area)
     for row, column in product(range(rows), range(columns)):
         h, p = f"H{row}_{column}", f"P{row}_{column}"
@@ -96,19 +83,13 @@ def rebop(rows=1, columns=1, area=1):
     def simulate(t_end, seed, sparse):
         return final_totals(system.run(start, t_end, 1, rng=seed, sparse=sparse), start)
 
-    import time
-
     def seconds(sparse):
-        began = time.perf_counter()
-        simulate(50 if rows == 1 else 0.02, 0, sparse)
-        return time.perf_counter() - began
+        return min(timeit.repeat(lambda: simulate(20 if rows == 1 else 0.01, 0, sparse), number=1))
 
-    return functools.partial(simulate, sparse=min((False, True), key=lambda s: min(seconds(s), seconds(s))))
+    return functools.partial(simulate, sparse=min((False, True), key=seconds))
 
 
 def gillespy2(rows=1, columns=1, area=1):
-    from collections import Counter
-
     import gillespy2
 
     model, start = gillespy2.Model(), starting_counts(rows, columns, area)

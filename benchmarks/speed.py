@@ -1,0 +1,208 @@
+"""Refugia and its peers, side by side on the same models, on one core. Prints Markdown.
+
+Each row runs in a fresh process. Start-up is the time from there to the first events. The peers do
+not count their events, so their rate is their simulated time a second, times the events in unit
+time of Refugia's run of the same process over the same span.
+"""
+
+import argparse
+import multiprocessing
+import os
+import platform
+import resource
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from importlib.metadata import version
+from importlib.util import find_spec
+from pathlib import Path
+
+import peers
+
+REPEATS = 5
+ONE = {"area": peers.AREA}
+GRID = {"rows": 10, "columns": 12}
+
+# Each model: its scenario, and the time span and number of runs that compare the statistics.
+MODELS = {
+    "1 patch": (partial(peers.individuals, **ONE), 5, 300),
+    "120 patches": (partial(peers.individuals, **GRID), 0.3, 20),
+    "10⁴ patches": (partial(peers.individuals, 100, 100), None, None),
+    "10⁶ patches": (partial(peers.individuals, 1000, 1000), None, None),
+    "120 patches of 10,000": (partial(peers.individuals, **GRID, area=200), None, None),
+    "`hastings`, 100 × 100": (peers.lattice, 1, 15),
+}
+# Each row: model, contender (an engine's name or a peer), and the time span of one repeat.
+ROWS = [
+    ("1 patch", partial(peers.rebop, **ONE), 2000),
+    ("1 patch", "compiled", 5000),
+    ("1 patch", partial(peers.gillespy2, **ONE), 1000),
+    ("120 patches", "compiled", 2000),
+    ("120 patches", partial(peers.rebop, **GRID), 1),
+    ("120 patches", partial(peers.gillespy2, **GRID), 5),
+    ("10⁴ patches", "compiled", 20),
+    ("10⁶ patches", "compiled", 0.2),
+    ("`hastings`, 100 × 100", "compiled", 3000),
+    ("`hastings`, 100 × 100", partial(peers.eon), 15),
+    ("120 patches", "mesa", 15),
+    ("120 patches of 10,000", "mesa", 0.06),
+]
+
+
+def timed(work, *arguments):
+    began = time.perf_counter()
+    work(*arguments)
+    return time.perf_counter() - began
+
+
+def peak_megabytes():
+    unit = 1e6 if sys.platform == "darwin" else 1e6 / 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
+
+
+def started(model, engine="compiled", seed=1):
+    from abm.engines import start
+
+    return start(MODELS[model][0](), engine, seed)
+
+
+def measure_refugia(model, engine, span):
+    began = time.perf_counter()
+    run = started(model, engine)
+    run.advance(span / 1000)
+    start_up, rates = time.perf_counter() - began, []
+    for _ in range(REPEATS):
+        before, seconds = run.events, timed(run.advance, run.time + span)
+        rates.append((run.events - before) / seconds)
+    return rates, start_up, peak_megabytes(), None
+
+
+def measure_peer(model, peer, span):
+    began = time.perf_counter()
+    simulate = peer()
+    simulate(span / 1000, 0)
+    start_up = time.perf_counter() - began
+    overhead = min(timed(simulate, span / 1000, seed) for seed in range(3))
+    seconds = [timed(simulate, span, seed) - overhead for seed in range(REPEATS)]
+    memory, run = peak_megabytes(), started(model)
+    run.advance(span)
+    return [run.events / each for each in seconds], start_up, memory, largest_z(model, simulate)
+
+
+def largest_z(model, simulate):
+    """How far the peer's mean totals lie from Refugia's, in standard errors."""
+    import numpy as np
+
+    _, span, runs = MODELS[model]
+    theirs = np.array([simulate(span, seed) for seed in range(runs)])
+    ours = [started(model, seed=seed) for seed in range(200)]
+    ours = np.array([(run.advance(span), run.totals())[1] for run in ours])
+    error = ours.std(axis=0, ddof=1) * np.sqrt(1 / len(ours) + 1 / runs)
+    return float(np.abs((theirs.mean(axis=0) - ours.mean(axis=0)) / error).max())
+
+
+def alone(work, *arguments):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        return process.submit(work, *arguments).result()
+
+
+def throughput(only):
+    print("| Model | Simulator | Million events a second (range) | R | Start-up | Memory | z |")
+    print("| --- | --- | --- | --- | --- | --- | --- |")
+    for model in ("1 patch", "120 patches", "`hastings`, 100 × 100"):
+        alone(measure_refugia, model, "compiled", 0.1)  # fills the compile cache
+    reference, agreed = None, True
+    for model, who, span in ROWS:
+        if isinstance(who, str):
+            name, measure = f"Refugia, {who}", measure_refugia
+        else:
+            package = {"eon": "EoN"}.get(who.func.__name__, who.func.__name__)
+            if not find_spec(package):
+                print(f"| {model} | {package} | not installed: use the `bench` extra | | | | |")
+                continue
+            name, measure = f"{package} {version(package)}", measure_peer
+        if reference and only not in name:
+            continue
+        rates, start_up, memory, z = alone(measure, model, who, span)
+        rate = statistics.median(rates)
+        reference = reference or (rate if name.startswith("rebop") else float("nan"))
+        agreed &= z is None or z < 4
+        print(
+            f"| {model} | {name} | {rate / 1e6:.3g} ({min(rates) / 1e6:.3g}–{max(rates) / 1e6:.3g})"
+            f" | {rate / reference:.2g} | {start_up:.1f} s | {memory:,.0f} MB"
+            f" | {'' if z is None else f'{z:.1f}'} |",
+            flush=True,
+        )
+    return agreed
+
+
+def command(*arguments, cache=None):
+    with tempfile.TemporaryDirectory() as folder:
+        settings = os.environ | ({"REFUGIA_CACHE": folder} if cache == "empty" else {})
+        line = [Path(sys.executable).with_name("refugia"), *arguments]
+        return timed(
+            partial(subprocess.run, line, cwd=folder, env=settings, check=True, capture_output=True)
+        )
+
+
+def mesa_huffaker():
+    from refugia import Model
+
+    return timed(lambda: Model("huffaker", seed=1).run_model())
+
+
+def memory_of_models(count):
+    from refugia import Model
+
+    scenario = peers.individuals(2, 2)
+    for seed in range(count):
+        Model(scenario, seed).step()
+    return peak_megabytes()
+
+
+def cost_of_runs(t_end, replicates):
+    import refugia
+
+    scenario = peers.individuals(**GRID).set({"t_end": t_end, "sample_every": t_end / 20})
+    run = partial(
+        refugia.run, scenario, seed=1, engine="compiled", replicates=replicates, workers=1
+    )
+    return run().engine_seconds, peak_megabytes()
+
+
+def waits():
+    def median(work):
+        return f"{statistics.median(work() for _ in range(REPEATS)):.2f} s"
+
+    jones = ("run", "jones", "--engine", "compiled")
+    short, long, many = (alone(cost_of_runs, *size) for size in ((100, 4), (1000, 4), (100, 40)))
+    few_models, many_models = (alone(memory_of_models, count) for count in (100, 1000))
+    rows = {
+        "`refugia --help`": median(partial(command, "--help")),
+        "`refugia run jones --engine compiled`": median(partial(command, *jones)),
+        "the same, with nothing compiled yet": f"{command(*jones, cache='empty'):.1f} s",
+        "240 days of `huffaker` on Mesa agents": median(partial(alone, mesa_huffaker)),
+        "memory after 100 and 1,000 Mesa models": f"{few_models:.0f} and {many_models:.0f} MB",
+        "memory of a run, and one ten times as long": f"{short[1]:.0f} and {long[1]:.0f} MB",
+        "time for 4 and 40 replicates": f"{short[0]:.2f} and {many[0]:.2f} s",
+    }
+    print("\n| Work | Cost |\n| --- | --- |")
+    print("\n".join(f"| {work} | {cost} |" for work, cost in rows.items()))
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", default="", help="rows whose simulator's name holds this, and R")
+    only = parser.parse_args().only
+    os.environ["OMP_NUM_THREADS"] = "1"
+    # GillesPy2 looks for its build tool on the PATH.
+    os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    print(f"Python {platform.python_version()}, Mesa {version('mesa')}, Numba {version('numba')}\n")
+    agreed = throughput(only)
+    if not only:
+        waits()
+    sys.exit(0 if agreed else "A peer's statistics differ from Refugia's.")

@@ -41,8 +41,12 @@ def panel(data: Panel, ax: Axes | None = None) -> Axes:
                 shape = {"arrowstyle": "-|>", "color": colour, "lw": 0.5 if small else 1.3}
                 shape |= {"shrinkA": 0, "shrinkB": 0, "mutation_scale": 6 if small else 12}
                 ax.annotate("", head, tail, arrowprops=shape, zorder=1).set_in_layout(False)
-            case Note(at, text):
-                place = {"xytext": (0, 3), "textcoords": "offset points", "ha": "center"}
+            case Note(at, text, _, below):
+                place = {
+                    "xytext": (0, -12 if below else 4),
+                    "textcoords": "offset points",
+                    "ha": "center",
+                }
                 ax.annotate(text, at, color=colour, fontsize=9, **place)  # type: ignore[arg-type]
     right, top = data.top or (None, None)
     ax.set(xlabel=data.axes[0], ylabel=data.axes[1], xlim=(0, right), ylim=(0, top))

@@ -71,7 +71,7 @@ def diagnostics(scenario: Scenario, patches: pd.DataFrame) -> pd.DataFrame:
         """From an array by site and species."""
         return np.asarray(values)[[0, 0, 1, 1], [1, 0, 1, 0]]
 
-    def coefficients(prey: ArrayLike, predator: ArrayLike) -> Floats:
+    def coefficients(prey: float | Floats, predator: float | Floats) -> Floats:
         return in_his_order(np.column_stack([np.ones(2) * prey, np.ones(2) * predator]))
 
     a = coefficients(rates.birth - rates.prey_death, -rates.predator_death)

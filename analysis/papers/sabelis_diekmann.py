@@ -57,7 +57,7 @@ class Invasions:
                 new_x, new_y = x + h / 2 * (growth + self(0.0, (new_x, new_y))[0]), lasting + new
             invaded.append(new)
             states.append((x := new_x, y := new_y))
-        return h * np.arange(len(states)), np.array(states)
+        return np.linspace(0, periods / self.d, len(states)), np.array(states)
 
     def characteristic(self, z: Roots) -> Roots:
         """The left side of (6) at λ = z, with (7) and (8). Time is in units of 1/d."""

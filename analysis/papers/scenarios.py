@@ -1,6 +1,6 @@
 """Which scenario keys stand for each paper's symbols. No equation is shared, only their names."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Any
 
 from abm.scenario import Scenario
@@ -10,7 +10,7 @@ Keys = dict[str, Any]
 
 
 def scenario_of(
-    system: object, start: Sequence[float], size: float, t_end: float, samples: int = 200
+    system: object, start: Iterable[float], size: float, t_end: float, samples: int = 200
 ) -> Scenario:
     """The process whose limit is `system`, from `start` in the paper's own order.
 

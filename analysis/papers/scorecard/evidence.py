@@ -1,6 +1,6 @@
 """The measurements that many claims share: exact runs, and thresholds of the classifier."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -35,7 +35,7 @@ def late(samples: Floats) -> Floats:
     return samples[:, samples.shape[1] // 2 :]
 
 
-def settles(scenario: Scenario, expected: Sequence[float], seed: int) -> Finding:
+def settles(scenario: Scenario, expected: ArrayLike, seed: int) -> Finding:
     """Whether runs come to average these (prey, predators)."""
     mean = late(densities(scenario, seed, 4)).mean(axis=(0, 1))
     text = f"prey and predators average {numbers(mean, 3)}"
@@ -51,7 +51,8 @@ def swings(scenario: Scenario, seed: int) -> Floats:
 def trend(scenario: Scenario, stability: str, seed: int) -> Finding:
     """Whether the prey's swings in one large run shrink, grow or last, as `stability` implies."""
     first, last = swings(scenario, seed)
-    seen = "stable" if last < first / 1.5 else "unstable" if last > 1.5 * first else "neutral"
+    # A run that outgrew its limit ends in NaN, and so counts as unstable.
+    seen = "stable" if last < first / 1.5 else "neutral" if last <= 1.5 * first else "unstable"
     return Finding(f"the prey's swings go from {first:.0%} to {last:.0%}", seen == stability)
 
 
@@ -66,7 +67,7 @@ def at_rest(equations: Equations, state: ArrayLike) -> bool:
 def verdict(equations: Equations, equilibrium: ArrayLike) -> Verdict:
     """The general classifier's verdict, once the state is seen to be an equilibrium."""
     if not at_rest(equations, equilibrium):
-        raise ArithmeticError(f"{equilibrium} is not an equilibrium of {equations}")
+        raise ArithmeticError(f"{equilibrium!r} is not an equilibrium of {equations}")
     return classify_point(lambda state: equations(0.0, state), equilibrium)
 
 

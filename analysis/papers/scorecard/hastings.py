@@ -33,7 +33,8 @@ SATURATING = TypeII(r=1, b=1, c=1, k=1, K=4, a=1, d=0.3)
 
 def resting_point(system: Equations, near: Point = (1.0, 1.0)) -> Floats:
     """The equilibrium with both species, found numerically from their growth per head."""
-    return np.exp(root(lambda u: system(0.0, np.exp(u)) / np.exp(u), np.log(near), tol=1e-13).x)
+    found = root(lambda u: system(0.0, np.exp(u)) / np.exp(u), np.log(near), tol=1e-13)
+    return np.asarray(np.exp(found.x))
 
 
 def plane(title: str, system: Equations, top: Point, start: Point, t_end: float) -> Panel:
@@ -255,12 +256,13 @@ def type_ii(seed: int) -> Results:
 
 
 def problems(seed: int) -> Results:
+    helping, hindering = Interacting(help=0.2), Interacting(hindrance=0.3)
     cases: list[tuple[str, str, Equations, str, Point, float]] = [
-        ("problem 1", "Predators that help each other", Interacting(help=0.2), "unstable", (1, 0.85), 30),
-        ("converse of problem 1", "Predators that hinder each other", Interacting(hindrance=0.3), "stable", (3, 1), 30),
+        ("problem 1", "Predators that help each other", helping, "unstable", (1, 0.85), 30),
+        ("problem 1", "Predators that hinder each other", hindering, "stable", (3, 1), 30),
         ("problem 4a", "A refuge for a fraction", Refuge(fraction=0.5), "neutral", (4, 2), 19.5),
         ("problem 4b", "A refuge for a fixed number", Refuge(number=0.3), "stable", (3, 1), 30),
-    ]  # fmt: skip
+    ]
     panels = []
     for source, what, system, answer, start, t_end in cases:
         rest = resting_point(system, start)

@@ -25,12 +25,14 @@ REPLICATES = 100
 MOST = 0.8  # of the runs
 
 
-def most(passed: Floats | list[bool], what: str) -> Finding:
+def most(passed: list[bool], what: str) -> Finding:
     return Finding(f"{sum(passed)} of {len(passed)} runs {what}", np.mean(passed) >= MOST)
 
 
-def first_run(title: str, runs: Ensemble, predator_scale: int = 1) -> Panel:
-    marks = both_species(runs.times, runs.totals_array()[0] * (1, predator_scale))
+def typical_run(title: str, runs: Ensemble, predator_scale: int = 1) -> Panel:
+    """The run whose lifetime is the median."""
+    middle = np.argsort([run.outcome[0] for run in runs.runs], kind="stable")[len(runs.runs) // 2]
+    marks = both_species(runs.times, runs.totals_array()[middle] * (1, predator_scale))
     scaled = f" (predators × {predator_scale})" if predator_scale > 1 else ""
     return Panel(title, ("Days", f"Animals{scaled}"), marks)
 
@@ -69,10 +71,10 @@ def gause(seed: int) -> Results:
         "Gause's culture with a refuge",
         "the predators starve, and the prey grow",
         Finding(
-            f"the equations keep {prey:.2f} prey as the predators fall to their last, {predators:.2f}",
+            f"the equations keep {prey:.2f} prey as the predators fall to {predators:.2f}",
             prey >= 1 and predators < 2,
         ),
-        most(recovered & ended_by(refuge, "predator"), "do so"),
+        most((recovered & ended_by(refuge, "predator")).tolist(), "do so"),
     )
 
     def peaks(counts: Floats) -> int:
@@ -89,8 +91,8 @@ def gause(seed: int) -> Results:
         most([min(map(peaks, run.T)) >= 3 for run in additions.totals_array()], "have 3 or more"),
     )
     titles = ("Plain", "With a refuge", "With regular additions")
-    panels = [first_run(*each) for each in zip(titles, (plain, refuge, additions), strict=True)]
-    yield Plate("gause", "Figure 8.9. One run of each of Gause's cultures.", panels)
+    panels = [typical_run(*each) for each in zip(titles, (plain, refuge, additions), strict=True)]
+    yield Plate("gause", "Figure 8.9. The median run of each of Gause's cultures.", panels)
 
 
 def luckinbill(seed: int) -> Results:
@@ -128,8 +130,8 @@ def luckinbill(seed: int) -> Results:
         most([not run.extinctions for run in poor.runs], f"last {scenarios[2].t_end:g} days"),
     )
     titles = ("Plain", "Slower movement", "And less food")
-    panels = [first_run(*each) for each in zip(titles, (control, slowed, poor), strict=True)]
-    yield Plate("luckinbill", "One run of each of Luckinbill's treatments.", panels)
+    panels = [typical_run(*each) for each in zip(titles, (control, slowed, poor), strict=True)]
+    yield Plate("luckinbill", "The median run of each of Luckinbill's treatments.", panels)
 
 
 def huffaker(seed: int) -> Results:
@@ -155,8 +157,10 @@ def huffaker(seed: int) -> Results:
         ),
         most([run.outcome[0] < 200 for run in merged.runs], "have ended by day 200"),
     )
-    panels = [first_run("120 oranges", oranges, 50), first_run("One patch", merged, 50)]
-    yield Plate("huffaker", "Figure 8.10. One run of each of Huffaker's universes.", panels, 2)
+    panels = [typical_run("120 oranges", oranges, 50), typical_run("One patch", merged, 50)]
+    yield Plate(
+        "huffaker", "Figure 8.10. The median run of each of Huffaker's universes.", panels, 2
+    )
 
 
 def patch_model(seed: int) -> Results:

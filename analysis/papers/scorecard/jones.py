@@ -135,15 +135,15 @@ def balanced_dispersal(seed: int) -> Results:
             30,
             Curve(run["P"], run["Q"], "One run", "run"),
             title=f"Type {case.type}: GPQ → {final[case]:.3f}",
-        )
+        )._replace(top=(4.6, 4.6))
         for case, run in runs.items()
     ]
-    caption = f"Figure 4. Case [1, a] for each type, with the first cycle of a run on sites of area {AREA:,}."
+    caption = f"Figure 4. Case [1, a] for each type, and the first cycle of a run of area {AREA:,}."
     yield Plate("figure-4", caption, panels, columns=4)
     rows = [(t, *(final[c] for c in cases if c.type == t)) for t in TYPES]
     table = pd.DataFrame(rows, columns=["type", "k-set 1", "k-set 4", "k-set 5"])
     yield Table("final-gpq", f"The final GPQ from start a. It begins at {REFERENCE_G}.", table)
-    panels = [case.panel(60) for case in figure_7]
+    panels = [case.panel(30) for case in figure_7]
     yield Plate("figure-7", "Figure 7. The two cycles that move furthest.", panels)
 
 
@@ -199,7 +199,7 @@ def censuses(seed: int) -> Results:
         "a distorted cycle",
         Finding(
             f"the cycle goes round {numbers(means[0], 2)}, not {numbers(means[1], 2)}",
-            close(means, [[0.5, 0.5], [1, 1]], 0.01),
+            close(means, [[0.5, 0.5], [1.0, 1.0]], 0.01),
         ),
     )
     unlike = Case("I", "A", 0, "b")
@@ -215,9 +215,9 @@ def censuses(seed: int) -> Results:
         ),
     )
     panels = [
-        hidden.panel(12, title="Figure 11a: all in one site")._replace(top=(3, 3)),
-        spread.panel(8, title="Figure 11b: in both")._replace(top=(3, 3)),
-        unlike.panel(150, title="Figure 12: a2 = 0.8, no dispersal")._replace(top=(3, 3)),
+        hidden.panel(12, title="Figure 11a: all in one site")._replace(top=(3.3, 3.3)),
+        spread.panel(8, title="Figure 11b: in both")._replace(top=(3.3, 3.3)),
+        unlike.panel(150, title="Figure 12: a2 = 0.8, no dispersal")._replace(top=(3.3, 3.3)),
     ]
     yield Plate("figures-11-and-12", "Figures 11 and 12. Two ways for a census to mislead.", panels)
 

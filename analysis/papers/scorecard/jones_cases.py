@@ -46,7 +46,7 @@ class Case(NamedTuple):
     def solve(self, t_end: float, step: float = SWITCH_STEP) -> tuple[Floats, Floats]:
         if self.letter == "D":
             states = stepped_path(self.system, STARTS[self.start], t_end, step)
-            return step * np.arange(len(states)), states
+            return np.linspace(0, t_end, len(states)), states
         times = np.linspace(0, t_end, round(20 * t_end) + 1)
         return times, path(self.system, STARTS[self.start], times)
 
@@ -63,7 +63,7 @@ class Case(NamedTuple):
 
 @cache
 def fate(system: TwoSites, start: str, watch: tuple[int, ...] | None = None) -> Fate:
-    """The classifier's verdict. A runaway or a rest is plain early, and costly to follow further."""
+    """The classifier's verdict. A runaway or a rest is plain early, and costly to follow on."""
     for t_end in (40, 100, 800):
         found = classify_orbit(system, STARTS[start], watch=watch, t_end=t_end)
         runs_away = found.amplitude > 10 and set(found.diverging) & set(watch or range(4))

@@ -147,7 +147,7 @@ def class_r(seed: int) -> Results:
     table = [(numeral, PRINTED[numeral], *in_words(cells)) for numeral, cells in rows.items()]
     yield Table(
         "table-iii",
-        "Table III, class R. Site 1 is S, stable; N, neutral; C, on a limit cycle; or U, unbounded. "
+        "Table III, class R. Site 1 is S, stable; N, neutral; C, a limit cycle; or U, unbounded. "
         "A star says that only the refuge's prey diverge. A stroke parts the starts r2 and r4.",
         pd.DataFrame(table, columns=["type", "printed", *(f"k-set {k}" for k in K_SETS)]),
     )
@@ -176,11 +176,11 @@ def class_s(seed: int) -> Results:
         pd.DataFrame(table, columns=["type", *(f"k-set {k}" for k in K_SETS)]),
     )
     shown = [
-        (Case("I", "R", 1, "r4"), 8),
+        (Case("I", "R", 1, "r4"), 4.5),
         (Case("I", "R", 2, "r4"), 80),
         (Case("VI", "R", 1, "r2"), 30),
         (Case("VII", "R", 5, "r4"), 30),
-        (Case("V", "S", 5, "r4"), 80),
+        (Case("V", "S", 5, "r4"), 30),
     ]
     panels = [case.panel(t_end) for case, t_end in shown]
     yield Plate("figure-8", "Figure 8. Site 1, beside a refuge.", panels)

@@ -57,9 +57,10 @@ def criterion(seed: int) -> Results:
     )
 
     H, axes = np.linspace(0, 3, 300), ("Prey, H", "Kills per predator, f(H)")
+    responses: list[Response] = [type_1, TYPE_2, TYPE_3]
     panels = [
         Panel(f"Type {number}", axes, [Curve(H, [f(h) for h in H], "f(H)", "prey")], (3, 1.5))
-        for number, f in enumerate((type_1, TYPE_2, TYPE_3), start=1)
+        for number, f in enumerate(responses, start=1)
     ]
     marks: list[Mark] = []
     for name, at in (("$H_1$", 0.55 * H_m), ("$H_m$", H_m), ("$H_2$", 2 * H_m)):
@@ -69,10 +70,10 @@ def criterion(seed: int) -> Results:
             Curve([0, at], [0, TYPE_3(at)], "Line to the origin", "muted", "dashed"),
             Curve(at + near, tangent, "Tangent", "predator"),
             Curve([at], [TYPE_3(at)], look="dots"),
-            Note((at + 0.15, TYPE_3(at) - 0.13), name),
+            Note((at - 0.16, TYPE_3(at) + 0.01), name),
         ]
     panels[2] = panels[2]._replace(marks=[*panels[2].marks, *marks])
-    caption = "Figure 1. A response is stabilizing where its tangent is steeper than the line to the origin."
+    caption = "Figure 1. Criterion (1) holds where the tangent is steeper than the dashed line."
     yield Plate("figure-1", caption, panels)
 
 

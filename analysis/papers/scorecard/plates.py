@@ -42,6 +42,7 @@ class Note(NamedTuple):
     at: Point
     text: str
     ink: Ink = "theory"
+    below: bool = False
 
 
 Mark = Curve | Region | Arrow | Note
@@ -65,7 +66,7 @@ def level(x: Floats, y: Floats, z: Floats, height: float) -> tuple[Floats, Float
     """Where `z`, by row y and column x, has this height. Separate pieces have NaN between them."""
     pieces = contour_generator(x, y, z).lines(height)
     joined = np.vstack([np.vstack([piece, [np.nan, np.nan]]) for piece in pieces])  # type: ignore[list-item]
-    return joined[:, 0], joined[:, 1]
+    return joined[:, 0].astype(float), joined[:, 1].astype(float)
 
 
 def flow(equations: Equations, top: Point, order: Sequence[int] = (0, 1)) -> list[Mark]:

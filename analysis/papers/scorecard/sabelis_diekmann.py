@@ -12,7 +12,7 @@ from analysis.papers.scenarios import scenario_of
 from analysis.papers.scorecard import evidence
 from analysis.papers.scorecard.claims import Check, Claim, Finding, Results, Table, numbers, tally
 from analysis.papers.scorecard.evidence import close, random_rates, verdict
-from analysis.papers.scorecard.plates import Curve, Note, Panel, Plate, Region, both_species
+from analysis.papers.scorecard.plates import Curve, Mark, Note, Panel, Plate, Region, both_species
 from analysis.stability import (
     Verdict,
     classify,
@@ -168,7 +168,7 @@ def stability_boundary(seed: int) -> Results:
     )
     ratio, e = np.array([boundary(w) for w in np.linspace(0.3, 3.2, 200)]).T
     tried = np.array(cells)
-    marks = [
+    marks: list[Mark] = [
         Region(ratio, e, 1 / ratio, "Stable"),
         Curve(ratio, e, "(9) and (10)"),
         Curve(ratio, 1 / ratio, "e = d/a", look="dashed"),

@@ -193,28 +193,29 @@ def _regions() -> Plate:
 
     def paths(at: Callable[[float, float], Habitats], *points: tuple[float, float]) -> list[Mark]:
         marks: list[Mark] = [Arrow(points[i], points[j]) for i, j in ((0, 1), (1, 2), (1, 3))]
+        lowest = "ABCD"[int(np.argmin([y for _, y in points]))]
         for name, point in zip("ABCD", points, strict=True):
-            marks.append(Note(point, f"{name}, {stretches([at(*point)])}"))
+            marks.append(Note(point, f"{name}, {stretches([at(*point)])}", below=name == lowest))
         return marks
 
-    def lines(symbol: str, sign: int) -> list[Mark]:
+    def lines(sign: int) -> list[Mark]:
         return [
             Curve(x, x - sign, "Never unstable", "prey"),
-            Curve(x, x, f"The limit, {symbol} = 0", "theory", "dashed"),
+            Curve(x, x, "The limit", "theory", "dashed"),
             Curve(x, x + 0.6 * sign, "Stable, unstable, stable", "predator"),
         ]
 
     lams = ("Prey migration, λ2", "Predator migration, λ1")
     mus = ("Prey extinction, μ2", "Predator extinction, μ1")
-    moves = paths(migration, (4.6, 5.2), (2.4, 3.6), (2.0, 0.8), (0.8, 2.9))
-    deaths = paths(extinction, (0.9, 2.6), (3.0, 2.0), (3.6, 4.2), (5.0, 2.4))
+    moves = paths(migration, (5.0, 4.6), (2.6, 4.4), (2.2, 1.0), (1.0, 4.7))
+    deaths = paths(extinction, (0.9, 2.2), (3.0, 1.6), (3.6, 4.2), (5.0, 2.0))
     panels = [
         Panel("Figure 2: μ1 = 1, μ2 = 4", lams, [regional], (6, 6)),
         Panel("Figure 4: regional factors", lams, [regional, *moves], (6, 6)),
-        Panel("Figure 5: λ1 = a + λ2", lams, [regional, *lines("a", 1)], (6, 6)),
+        Panel("Figure 5: λ1 = a + λ2", lams, [regional, *lines(1)], (6, 6)),
         Panel("Figure 3: λ1 = 4, λ2 = 1", mus, [local], (6, 6)),
         Panel("Figure 6: local factors", mus, [local, *deaths], (6, 6)),
-        Panel("Figure 7: μ1 = c + μ2", mus, [local, *lines("c", -1)], (6, 6)),
+        Panel("Figure 7: μ1 = c + μ2", mus, [local, *lines(-1)], (6, 6)),
     ]
     caption = "Figures 2 to 7. Relation (3) in both planes, and paths through them."
     return Plate("figures-2-to-7", caption, panels)

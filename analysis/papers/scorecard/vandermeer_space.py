@@ -1,8 +1,8 @@
 """Vandermeer's open question: what migration between neighbours only does to relation (3).
 
 With regional coupling each species is a contact process whose death rate the other sets. Rare prey
-meet predators at the share p0 that these hold alone, and so spread if λ2 > λc·μ2·p0, where λc is the
-landscape's threshold for one species. On the complete graph λc = 1, and that is relation (3).
+meet predators at the share p0 that these hold alone, and so spread if λ2 > λc·μ2·p0, where λc is
+the landscape's threshold for one species. On the complete graph λc = 1, and that is relation (3).
 """
 
 from typing import Any
@@ -128,10 +128,14 @@ def _panel(table: pd.DataFrame, coupling: str) -> Panel:
     theory = [Habitats(rate, 1, 1, 1) for rate in lam1]
     regional = coupling == "regional"
     line = [each.predators_alone if regional else each.local_threshold for each in theory]
-    marks: list[Mark] = [Curve(lam1, line, "Relation (3)" if regional else "Four-state equation")]
+    marks: list[Mark] = [Curve(lam1, line, "Equations")]
     for name, rows in table.groupby("landscape"):
         marks.append(Curve(rows["λ1"], rows[coupling], name.capitalize(), INKS[name], "joined"))
-    title = "Regional coupling, as in the equations" if regional else "Local coupling"
+    title = (
+        "Regional coupling, as in the equations"
+        if regional
+        else "Local coupling, and its four-state equation"
+    )
     return Panel(title, ("Predator migration, λ1", "Prey migration, λ2"), marks, (8.3, 3.2))
 
 

@@ -9,7 +9,12 @@ import { TakeAway } from "./takeaway.js";
 import { Watch } from "./watch.js";
 import { clock, number, withUnit } from "./words.js";
 
-const TABS = { watch: "Watch", persistence: "Persistence", "mean-field": "Mean field", "take-away": "Take away" };
+const TABS = {
+  watch: "Watch",
+  persistence: "Persistence",
+  "mean-field": "Mean field",
+  "take-away": "Take away",
+};
 const JONES = /^jones(?:-([IV]+x?)([RSABCD]?))?(?:-|$)/;
 
 const Picker = {
@@ -45,7 +50,11 @@ const Picker = {
     },
     chosen() {
       const { preset } = state.settings;
-      return state.menu.presets.some(({ name }) => name === preset) ? preset : this.jones ? "jones" : "";
+      return state.menu.presets.some(({ name }) => name === preset)
+        ? preset
+        : this.jones
+          ? "jones"
+          : "";
     },
     jones() {
       const found = JONES.exec(state.settings.preset ?? "");
@@ -75,14 +84,20 @@ const Transport = {
     },
     status() {
       const { limit, extinctions, time, blocked } = state.frame;
-      if (state.slow) return { text: "Working… The compiled engine's first start takes some seconds." };
+      if (state.slow)
+        return { text: "Working… The compiled engine's first start takes some seconds." };
       if (limit) return { tone: "bad", text: `Paused. ${limit} Then Reset.` };
       const at = state.settings.time_unit ? "after" : "at time";
-      const deaths = extinctions.map(([species, when]) =>
-        `The ${species === "prey" ? "prey" : "predators"} died out ${at} ${withUnit(clock(when))}.`);
+      const deaths = extinctions.map(
+        ([species, when]) =>
+          `The ${species === "prey" ? "prey" : "predators"} died out ${at} ${withUnit(clock(when))}.`,
+      );
       if (deaths.length) return { tone: "bad", text: deaths.join(" ") };
-      if (time === state.settings.t_end) return { tone: "good", text: "Nothing died out. Play goes on from here." };
-      return blocked ? { tone: "warn", text: "Some prey colonists found no empty patch in reach." } : {};
+      if (time === state.settings.t_end)
+        return { tone: "good", text: "Nothing died out. Play goes on from here." };
+      return blocked
+        ? { tone: "warn", text: "Some prey colonists found no empty patch in reach." }
+        : {};
     },
   },
   methods: { clock, pause, play, reopen, step },

@@ -74,7 +74,9 @@ export const Persistence = {
   data: () => ({ MOST_PINNED, replicates: 200, latest: null, pinned: [] }),
   created() {
     listen("persistence", (result) => {
-      const colour = state.menu.colours.series.find((c) => !this.pinned.some((p) => p.colour === c));
+      const colour = state.menu.colours.series.find(
+        (c) => !this.pinned.some((p) => p.colour === c),
+      );
       this.latest = Object.freeze({ ...result, ...this.asked, colour });
     });
   },
@@ -86,7 +88,10 @@ export const Persistence = {
       const layers = this.shown.flatMap(({ curve, colour }) => {
         const [x, y, low, high] = columns(curve, 4);
         const look = { x, colour, stepped: true };
-        return [{ ...look, low, high, alpha: 0.15 }, { ...look, y, width: 2.2 }];
+        return [
+          { ...look, low, high, alpha: 0.15 },
+          { ...look, y, width: 2.2 },
+        ];
       });
       const ends = (this.shown.length ? this.shown : [state.settings]).map(({ t_end }) => t_end);
       const units = new Set(this.shown.map(({ unit }) => unit));
@@ -114,9 +119,15 @@ export const Persistence = {
       return `${format(summary[name])} (${format(low)} ${high === null ? "or more" : `to ${format(high)}`})`;
     },
     firsts({ first }) {
-      const names = { prey_extinct: "prey", predator_extinct: "predators", limit: "stopped at a limit" };
+      const names = {
+        prey_extinct: "prey",
+        predator_extinct: "predators",
+        limit: "stopped at a limit",
+      };
       const told = Object.entries(names).filter(([outcome]) => first[outcome]);
-      return told.map(([outcome, name]) => `${name} ${number(first[outcome])}`).join(", ") || "neither";
+      return (
+        told.map(([outcome, name]) => `${name} ${number(first[outcome])}`).join(", ") || "neither"
+      );
     },
   },
 };
@@ -213,19 +224,27 @@ export const MeanField = {
           { x, y: mean, colour, width: 2 },
           { x, y: mean_field, colour: INK, dash: DASHED },
         ];
-        return Object.freeze({ x: time, y: { min: 0, max: headroom(top), label: this.names[i] }, layers });
+        return Object.freeze({
+          x: time,
+          y: { min: 0, max: headroom(top), label: this.names[i] },
+          layers,
+        });
       });
     },
     convergence() {
       const [x, y] = ["size", "distance"].map((name) => this.tried.map((point) => point[name]));
-      const range = (values, usual) => (values.length
-        ? { min: Math.min(...values) / 3, max: Math.max(...values) * 3, log: true }
-        : { ...usual, log: true });
+      const range = (values, usual) =>
+        values.length
+          ? { min: Math.min(...values) / 3, max: Math.max(...values) * 3, log: true }
+          : { ...usual, log: true };
       const sizes = range(x, { min: 1, max: 100 });
       const ends = [sizes.min, sizes.max];
       const guide = { x: ends, y: ends.map((size) => y[0] * Math.sqrt(x[0] / size)) };
       return Object.freeze({
-        x: { ...sizes, label: this.result ? `System size (${this.result.size_name})` : "System size" },
+        x: {
+          ...sizes,
+          label: this.result ? `System size (${this.result.size_name})` : "System size",
+        },
         y: { ...range(y, { min: 0.01, max: 1 }), label: "A typical run's error", format: percent },
         layers: [
           { ...guide, colour: "#8C8C8C", dash: [2, 3] },

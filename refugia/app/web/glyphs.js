@@ -36,7 +36,11 @@ export function drawBare(context, layout) {
 const paintOrange = (r) => (context) => {
   context.translate(r + 1, r + 1);
   const peel = context.createRadialGradient(-0.35 * r, -0.35 * r, 0.1 * r, 0, 0, r);
-  [[0, "#FFDC98"], [0.6, ORANGE], [1, "#F59B23"]].forEach((stop) => peel.addColorStop(...stop));
+  [
+    [0, "#FFDC98"],
+    [0.6, ORANGE],
+    [1, "#F59B23"],
+  ].forEach((stop) => peel.addColorStop(...stop));
   disc(context, 0, 0, r, peel, "#DD8A1B", 0.8);
   for (let pore = 0; pore < 40; pore++) {
     const [across, down] = scatter(pore);
@@ -53,7 +57,8 @@ let lot = 1;
 /** The i-th of a sequence of points that stays even over the unit disc, however many are taken. */
 function scatter(i) {
   const random = () => (lot = (lot * 48271) % 2147483647) / 2147483647;
-  const room = ([x, y]) => scattered.reduce((least, [a, b]) => Math.min(least, (a - x) ** 2 + (b - y) ** 2), 4);
+  const room = ([x, y]) =>
+    scattered.reduce((least, [a, b]) => Math.min(least, (a - x) ** 2 + (b - y) ** 2), 4);
   while (scattered.length <= i) {
     const candidates = Array.from({ length: 4 }, () => {
       const [distance, angle] = [Math.sqrt(random()), 2 * Math.PI * random()];
@@ -75,10 +80,13 @@ function drawFood(context, { scene, x, y, radii }, food) {
   if (!food) return [];
   radii.forEach((r, i) => {
     context.globalAlpha = Math.max(1 - food[i] / scene.full_food[i], 0) * 0.92;
-    if (context.globalAlpha > 0.02) disc(context, x[i], y[i], r, scene.trays.length ? EATEN : "#CFC6B4");
+    if (context.globalAlpha > 0.02)
+      disc(context, x[i], y[i], r, scene.trays.length ? EATEN : "#CFC6B4");
   });
   context.globalAlpha = 1;
-  return [{ look: "dot large", colour: scene.trays.length ? "#E4D8BE" : "#CFC6B4", text: "food eaten" }];
+  return [
+    { look: "dot large", colour: scene.trays.length ? "#E4D8BE" : "#CFC6B4", text: "food eaten" },
+  ];
 }
 
 /** Animals as dots. A dot stands for more of them once a patch has been too full. */
@@ -109,7 +117,12 @@ function animals(layout) {
         const [cos, sin] = [reach * Math.cos(turn), reach * Math.sin(turn)];
         for (let dot = 0; dot < dots; dot++) {
           const [a, b] = scatter(dot);
-          put(context, image, x[i] + a * cos - b * sin - size - 1, y[i] + a * sin + b * cos - size - 1);
+          put(
+            context,
+            image,
+            x[i] + a * cos - b * sin - size - 1,
+            y[i] + a * sin + b * cos - size - 1,
+          );
         }
       }
       const name = species ? (unit > 1 ? "predators" : "predator") : "prey";
@@ -123,9 +136,16 @@ function animals(layout) {
 function colonyLegend({ exclusive }, both) {
   const { prey, predator } = state.menu.colours;
   const keys = exclusive
-    ? [[prey, "prey only"], [predator, "invaded by predators"]]
+    ? [
+        [prey, "prey only"],
+        [predator, "invaded by predators"],
+      ]
     : [[prey, "prey"], [predator, "predators"], ...(both ? [[both, "both"]] : [])];
-  return [...keys, ["#DDDDDA", "empty"]].map(([colour, text]) => ({ look: "dot large", colour, text }));
+  return [...keys, ["#DDDDDA", "empty"]].map(([colour, text]) => ({
+    look: "dot large",
+    colour,
+    text,
+  }));
 }
 
 /** Prey as a patch's shade and predators as a dot's area, as in the saved maps. */
@@ -140,8 +160,19 @@ function shades(layout) {
       context.globalAlpha = Math.sqrt(counts[2 * i] / most[0]);
       if (counts[2 * i]) disc(context, x[i], y[i], r, prey);
       context.globalAlpha = 1;
-      const width = scene.exclusive ? 1 : Math.max(0.62 * Math.sqrt(counts[2 * i + 1] / most[1]), 0.3);
-      if (counts[2 * i + 1]) disc(context, x[i], y[i], r * width, predator, r > 4 && "white");
+      const width = scene.exclusive
+        ? 1
+        : Math.max(0.62 * Math.sqrt(counts[2 * i + 1] / most[1]), 0.3);
+      if (counts[2 * i + 1])
+        disc(
+          context,
+          x[i],
+          y[i],
+          Math.max(r * width, Math.min(r, 2.8)),
+          predator,
+          r > 4 && "white",
+          0.7,
+        );
     });
     if (scene.colonies) return colonyLegend(scene);
     return [
@@ -161,8 +192,13 @@ function cells({ scene, x, y, radius, spacing }) {
   const side = scene.lattice ? spacing : Math.max(2 * radius, 2);
   const [left, top] = [x, y].map((values) => values.reduce((a, b) => Math.min(a, b)));
   const [column, row] = [x.map((at) => (at - left) / side), y.map((at) => (at - top) / side)];
-  const [across, down] = [column, row].map((v) => Math.round(v.reduce((a, b) => Math.max(a, b))) + 1);
-  const pixels = Int32Array.from(column, (at, i) => 4 * (Math.round(row[i]) * across + Math.round(at)));
+  const [across, down] = [column, row].map(
+    (v) => Math.round(v.reduce((a, b) => Math.max(a, b))) + 1,
+  );
+  const pixels = Int32Array.from(
+    column,
+    (at, i) => 4 * (Math.round(row[i]) * across + Math.round(at)),
+  );
   const sheet = Object.assign(document.createElement("canvas"), { width: across, height: down });
   const image = new ImageData(across, down);
   let most = [1, 1];

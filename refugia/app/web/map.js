@@ -15,10 +15,14 @@ function layOut(scene, { width, height }) {
     const [low, high] = [Math.min, Math.max].map((pick) => values.reduce((a, b) => pick(a, b)));
     return [low - margin, high - low + 2 * margin];
   });
-  const spacing = Math.min((width - 2) / wide, (height - 2) / tall);
+  const spacing = Math.min((width - 8) / wide, (height - 8) / tall);
   const toX = (at) => (width - wide * spacing) / 2 + (at - west) * spacing;
   const toY = (at) => (height + tall * spacing) / 2 - (at - south) * spacing;
-  const radius = Math.max((spacing * scene.diameter * (scene.trays.length ? 1.08 : 1)) / 2, 1);
+  const smallest = east.length <= 300 && !scene.lattice ? 6 : 1; // overlap is better than specks
+  const radius = Math.max(
+    (spacing * scene.diameter * (scene.trays.length ? 1.08 : 1)) / 2,
+    smallest,
+  );
   const radii = scene.widths.map((relative) => relative * radius);
   const place = ([x, y]) => [toX(x), toY(y)];
   return { scene, x: east.map(toX), y: north.map(toY), radii, radius, spacing, place };
@@ -40,14 +44,24 @@ function drawScenery(context, { scene, x, y, spacing, radius, place }) {
     Object.assign(context, { fillStyle: "#F6F3EC", strokeStyle: "#C4BBA6" }).fill();
     context.stroke();
   }
-  for (const [name, share] of [["bridges", 0.18], ["barriers", 0.07]]) {
+  for (const [name, share] of [
+    ["bridges", 0.18],
+    ["barriers", 0.07],
+  ]) {
     const lines = scene[name].map((ends) => ends.map(place));
     drawLines(context, lines, SCENERY[name], Math.max(spacing * share, 1));
   }
   const [from, to] = columns(scene.links, 2);
-  const links = Array.from(from, (a, i) => [[x[a], y[a]], [x[to[i]], y[to[i]]]]);
+  const links = Array.from(from, (a, i) => [
+    [x[a], y[a]],
+    [x[to[i]], y[to[i]]],
+  ]);
   drawLines(context, links, "#C8C8C8", Math.min(Math.max(radius / 14, 0.6), 6));
-  Object.assign(context, { font: "14px Roboto, sans-serif", fillStyle: "#555555", textAlign: "center" });
+  Object.assign(context, {
+    font: "14px Roboto, sans-serif",
+    fillStyle: "#555555",
+    textAlign: "center",
+  });
   scene.names.forEach((name, i) => context.fillText(name, x[i], y[i] + radius + 20, 2 * radius));
 }
 
@@ -57,7 +71,11 @@ function drawLost(context, { x, y, radii }, lost) {
     if (!gone) return;
     const arm = radii[i] * 0.55;
     disc(context, x[i], y[i], radii[i] + 0.5, "#E2E2E2");
-    for (const way of [arm, -arm]) crosses.push([[x[i] - arm, y[i] - way], [x[i] + arm, y[i] + way]]);
+    for (const way of [arm, -arm])
+      crosses.push([
+        [x[i] - arm, y[i] - way],
+        [x[i] + arm, y[i] + way],
+      ]);
   });
   drawLines(context, crosses, "#777777", 1.5);
 }
@@ -68,7 +86,17 @@ function drawWatched(context, { x, y, radii }, { patch, agents }) {
   agents?.forEach((census, species) => {
     for (const { patch: origin } of census?.origins ?? []) {
       if (origin === patch) continue;
-      drawLines(context, [[[x[origin], y[origin]], [x[patch], y[patch]]]], colours[species], 1.5);
+      drawLines(
+        context,
+        [
+          [
+            [x[origin], y[origin]],
+            [x[patch], y[patch]],
+          ],
+        ],
+        colours[species],
+        1.5,
+      );
       disc(context, x[origin], y[origin], radii[origin] + 1.5, null, colours[species], 2);
     }
   });
@@ -98,7 +126,9 @@ const Tip = {
     position() {
       const { clientX, clientY } = this.pointer;
       const above = clientY > innerHeight - 220;
-      const edge = above ? { bottom: `${innerHeight - clientY + 12}px` } : { top: `${clientY + 12}px` };
+      const edge = above
+        ? { bottom: `${innerHeight - clientY + 12}px` }
+        : { top: `${clientY + 12}px` };
       return { left: `${Math.min(clientX + 20, innerWidth - 310)}px`, ...edge };
     },
   },
@@ -112,12 +142,16 @@ const Tip = {
     history(species) {
       const census = this.watched.agents?.[species];
       if (!census) return [];
-      const [mean, oldest] = [census.mean_age, census.oldest].map((age) => withUnit(number(age, 2)));
+      const [mean, oldest] = [census.mean_age, census.oldest].map((age) =>
+        withUnit(number(age, 2)),
+      );
       if (state.scene.colonies) {
         return [`Age ${oldest}`, ...census.origins.map(({ name }) => `Founded from ${name}`)];
       }
-      const births = census.origins.map(({ patch, name, count }) =>
-        `${number(count)} ${patch === this.watched.patch ? "here" : `in ${name}`}`);
+      const births = census.origins.map(
+        ({ patch, name, count }) =>
+          `${number(count)} ${patch === this.watched.patch ? "here" : `in ${name}`}`,
+      );
       if (census.elsewhere) births.push(`${number(census.elsewhere)} elsewhere`);
       return [`Mean age ${mean}, oldest ${oldest}`, `Born: ${births.join(", ")}`];
     },
@@ -160,10 +194,12 @@ export const LandscapeMap = {
         [this.layout, this.laidOutFor] = [layOut(scene, box), box];
         const style = chooseStyle(this.layout);
         this.paint = style(this.layout);
-        this.backdrop = !style.coversPatches && stamp(box.width, box.height, (still) => {
-          drawScenery(still, this.layout);
-          drawBare(still, this.layout);
-        });
+        this.backdrop =
+          !style.coversPatches &&
+          stamp(box.width, box.height, (still) => {
+            drawScenery(still, this.layout);
+            drawBare(still, this.layout);
+          });
       }
       if (this.backdrop) put(context, this.backdrop, 0, 0);
       const legend = this.paint(context, frame);
@@ -172,7 +208,8 @@ export const LandscapeMap = {
       for (const [name, colour] of Object.entries(SCENERY)) {
         if (scene[name].length) legend.push({ look: "line", colour, text: name.slice(0, -1) });
       }
-      if (scene.everyone_linked) legend.push({ look: "none", text: "Every patch is linked to every other." });
+      if (scene.everyone_linked)
+        legend.push({ look: "none", text: "Every patch is linked to every other." });
       if (JSON.stringify(legend) !== JSON.stringify(this.legend)) this.legend = legend;
     },
     patchAt({ offsetX, offsetY }) {
@@ -186,10 +223,14 @@ export const LandscapeMap = {
     },
     async hover(event) {
       this.patch = event && this.layout ? this.patchAt(event) : null;
-      this.pointer = this.patch === null ? null : { clientX: event.clientX, clientY: event.clientY };
+      this.pointer =
+        this.patch === null ? null : { clientX: event.clientX, clientY: event.clientY };
       if (this.asking) return; // one request at a time, for wherever the pointer is by then
       this.asking = true;
-      for (let asked; asked !== this.patch && this.patch !== (state.frame.watched?.patch ?? null); ) {
+      for (
+        let asked;
+        asked !== this.patch && this.patch !== (state.frame.watched?.patch ?? null);
+      ) {
         await ask("look", { patch: (asked = this.patch) });
       }
       this.asking = false;

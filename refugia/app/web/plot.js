@@ -39,8 +39,9 @@ function ticks({ min, max, log }, room) {
     }
     return found.filter((tick) => tick >= min && tick <= max);
   }
-  const step = roundUp((max - min) / Math.max(room, 2));
-  for (let i = Math.ceil(min / step - 1e-9); i * step <= max + step * 1e-9; i++) found.push(i * step);
+  const step = roundUp((max - min) / Math.min(Math.max(room, 2), 12));
+  for (let i = Math.ceil(min / step - 1e-9); i * step <= max + step * 1e-9; i++)
+    found.push(i * step);
   return found;
 }
 

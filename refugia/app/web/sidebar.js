@@ -3,7 +3,13 @@
 import { act, reopen, state } from "./store.js";
 import { number } from "./words.js";
 
-const GROUPS = { prey: "Prey", predator: "Predators", predation: "Predation", food: "Food", time: "Time" };
+const GROUPS = {
+  prey: "Prey",
+  predator: "Predators",
+  predation: "Predation",
+  food: "Food",
+  time: "Time",
+};
 const SLIDER_STEPS = 200;
 
 const Control = {
@@ -47,7 +53,9 @@ const Control = {
     },
     shown() {
       const { value } = this.control;
-      return this.draft ?? String(typeof value === "number" ? +value.toPrecision(6) : (value ?? ""));
+      return (
+        this.draft ?? String(typeof value === "number" ? +value.toPrecision(6) : (value ?? ""))
+      );
     },
   },
   methods: {
@@ -61,7 +69,8 @@ const Control = {
       if (this.sending) return;
       this.sending = true;
       const { key, patch } = this.control;
-      for (let sent; sent !== this.wanted; ) await act("set", { key, patch, text: (sent = this.wanted) });
+      for (let sent; sent !== this.wanted;)
+        await act("set", { key, patch, text: (sent = this.wanted) });
       this.sending = false;
       if (this.draft === this.wanted) this.draft = null;
     },
@@ -101,15 +110,24 @@ const LandscapeForm = {
     fields: {},
     more: "",
     TAKE_MORE: ["file", "random-geometric"],
-    FILES: { path: "A table, matrix, GraphML or GeoJSON file. Add one with Upload.", links: "A second file, of links." },
+    FILES: {
+      path: "A table, matrix, GraphML or GeoJSON file. Add one with Upload.",
+      links: "A second file, of links.",
+    },
   }),
   computed: {
     form: () => state.settings.landscape,
     written: () => JSON.stringify(state.settings.landscape),
-    size: () => `${number(state.settings.patches)} ${state.settings.patches > 1 ? "patches" : "patch"}`,
+    size: () =>
+      `${number(state.settings.patches)} ${state.settings.patches > 1 ? "patches" : "patch"}`,
   },
   watch: {
-    written: { immediate: true, handler() { this.fill(this.form.kind); } },
+    written: {
+      immediate: true,
+      handler() {
+        this.fill(this.form.kind);
+      },
+    },
     "state.draft"(files) {
       this.fill("file");
       Object.assign(this.fields, { links: "" }, files);
@@ -172,7 +190,9 @@ export const Sidebar = {
     groups() {
       return Object.entries(GROUPS).flatMap(([name, title]) => {
         const all = this.settings.controls.filter(({ group }) => group === name);
-        const [main, rest] = [true, false].map((wanted) => all.filter((each) => each.main === wanted));
+        const [main, rest] = [true, false].map((wanted) =>
+          all.filter((each) => each.main === wanted),
+        );
         return all.length ? [{ name, title, main, rest }] : [];
       });
     },

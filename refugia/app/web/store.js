@@ -4,7 +4,15 @@ const POLL_MS = 150;
 const SECONDS_A_RUN = 30; // to reach t_end at the usual speed
 const LONGEST_FRAME = 0.1; // seconds; after a stall the run goes on without a jump
 const FROM_SERVER = [
-  "menu", "settings", "files", "scene", "frame", "working", "forecast", "theory", "equations",
+  "menu",
+  "settings",
+  "files",
+  "scene",
+  "frame",
+  "working",
+  "forecast",
+  "theory",
+  "equations",
   "isoclines",
 ];
 
@@ -43,7 +51,8 @@ export async function ask(verb, args = {}, files = []) {
   clearTimeout(poll);
   const reply = await link.request(verb, args, files);
   for (const name of FROM_SERVER) if (name in reply) state[name] = reply[name];
-  if (reply.error) complain(reply.error + (reply.draft ? " The form is open under Landscape." : ""));
+  if (reply.error)
+    complain(reply.error + (reply.draft ? " The form is open under Landscape." : ""));
   else if (reply.notes) state.notes = reply.notes;
   if (reply.draft) state.draft = reply.draft;
   for (const [panel, listener] of Object.entries(listeners)) {
@@ -98,7 +107,10 @@ export async function play() {
     const duration = pace() * Math.min((now - before) / 1000, LONGEST_FRAME);
     before = now;
     // A hidden tab gets no animation frames, and so costs nothing.
-    const [reply] = await Promise.all([ask("play", { duration }), new Promise(requestAnimationFrame)]);
+    const [reply] = await Promise.all([
+      ask("play", { duration }),
+      new Promise(requestAnimationFrame),
+    ]);
     if (turn !== mine) return;
     behind += 0.05 * ((reply.slowed ? 1 : 0) - behind);
     state.slowed = behind > 0.6;

@@ -78,13 +78,28 @@ const LivePlots = {
     series() {
       const [prey, predators] = this.peaks;
       const apart = prey > UNEQUAL * predators && predators > 0;
-      const axes = this.peaks.map((peak, i) => (
-        { min: 0, max: headroom(peak), label: this.names[i], colour: this.colours[i] }));
+      const axes = this.peaks.map((peak, i) => ({
+        min: 0,
+        max: headroom(peak),
+        label: this.names[i],
+        colour: this.colours[i],
+      }));
       const label = state.scene.colonies ? "Occupied patches" : "Animals";
-      const lines = (table, look) => this.colours.map((colour, i) => (
-        { x: table[0], y: table[i + 1], colour, right: apart && i === 1, ...look }));
-      const deaths = state.frame.extinctions.map(([species, time]) => (
-        { x: [time, time], y: [0, Infinity], colour: state.menu.colours[species], width: 5, alpha: 0.2 }));
+      const lines = (table, look) =>
+        this.colours.map((colour, i) => ({
+          x: table[0],
+          y: table[i + 1],
+          colour,
+          right: apart && i === 1,
+          ...look,
+        }));
+      const deaths = state.frame.extinctions.map(([species, time]) => ({
+        x: [time, time],
+        y: [0, Infinity],
+        colour: state.menu.colours[species],
+        width: 5,
+        alpha: 0.2,
+      }));
       return Object.freeze({
         x: this.span,
         y: apart ? axes[0] : { min: 0, max: headroom(Math.max(prey, predators)), label },
@@ -93,27 +108,48 @@ const LivePlots = {
           ...deaths,
           ...lines(this.expected, { dash: DASHED, width: 1.3, alpha: 0.75 }),
           ...lines(this.run, { width: 2 }),
-          ...lines(this.run.map((values) => values.slice(-1)), { dots: 2.5 }),
+          ...lines(
+            this.run.map((values) => values.slice(-1)),
+            { dots: 2.5 },
+          ),
         ],
       });
     },
     isoclines() {
-      return (state.isoclines?.curves ?? []).flatMap((curves, i) => curves.map((curve) => {
-        const [x, y] = columns(curve, 2);
-        return { x, y, colour: this.colours[i], dash: [2, 3], width: 1.8 };
-      }));
+      return (state.isoclines?.curves ?? []).flatMap((curves, i) =>
+        curves.map((curve) => {
+          const [x, y] = columns(curve, 2);
+          return { x, y, colour: this.colours[i], dash: [2, 3], width: 1.8 };
+        }),
+      );
     },
     equilibria() {
       const both = (state.theory?.equilibria ?? []).filter(({ kind }) => kind === "coexistence");
-      return both.map(({ prey, predator, stability }) => (
-        { x: [prey], y: [predator], dots: 3.5, colour: INK, hollow: stability !== "stable" }));
+      return both.map(({ prey, predator, stability }) => ({
+        x: [prey],
+        y: [predator],
+        dots: 3.5,
+        colour: INK,
+        hollow: stability !== "stable",
+      }));
     },
     phase() {
-      const [x, y] = this.peaks.map((peak, i) => ({ min: 0, max: headroom(peak * 1.05), label: this.names[i] }));
+      const [x, y] = this.peaks.map((peak, i) => ({
+        min: 0,
+        max: headroom(peak * 1.05),
+        label: this.names[i],
+      }));
       const [, prey, predators] = this.run;
       const layers = [
         ...this.isoclines,
-        { x: this.expected[1], y: this.expected[2], colour: INK, dash: DASHED, width: 1, alpha: 0.7 },
+        {
+          x: this.expected[1],
+          y: this.expected[2],
+          colour: INK,
+          dash: DASHED,
+          width: 1,
+          alpha: 0.7,
+        },
         { x: prey, y: predators, colour: PATH, width: 1.4 },
         ...this.equilibria,
         { x: prey.slice(-1), y: predators.slice(-1), colour: PATH, dots: 3.5 },
@@ -155,14 +191,20 @@ const Theory = {
   data: () => ({ TONES, working: true }),
   created() {
     // Through a watcher, so that this panel is not rendered again at every frame.
-    this.$watch(() => "theory" in state.working, (now) => (this.working = now), { immediate: true });
+    this.$watch(
+      () => "theory" in state.working,
+      (now) => (this.working = now),
+      { immediate: true },
+    );
   },
   computed: {
     scale: () => (state.scene.colonies ? "shares of patches" : "densities"),
     found: () => state.theory,
     written: () => state.equations,
     notes() {
-      return [...new Set([this.found, this.written, state.forecast].flatMap((part) => part?.notes ?? []))];
+      return [
+        ...new Set([this.found, this.written, state.forecast].flatMap((part) => part?.notes ?? [])),
+      ];
     },
   },
   methods: { source: ({ svg }) => `data:image/svg+xml;base64,${svg}` },

@@ -10,7 +10,9 @@ export function number(value, digits = 3) {
   if (value === null || !Number.isFinite(value)) return "–";
   const size = Math.abs(value);
   if (size && (size < 1e-4 || size >= 1e12)) return (+value.toPrecision(digits)).toExponential();
-  return grouped.format(size >= 10 ** (digits - 1) ? Math.round(value) : +value.toPrecision(digits));
+  return grouped.format(
+    size >= 10 ** (digits - 1) ? Math.round(value) : +value.toPrecision(digits),
+  );
 }
 
 export function percent(fraction) {

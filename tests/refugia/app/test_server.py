@@ -1,4 +1,6 @@
 import socket
+import subprocess
+import sys
 
 import pytest
 
@@ -51,3 +53,21 @@ def test_only_the_apps_own_page_is_served(kind, headers, local, served):
     with pytest.raises(StopIteration):  # it never waits, so it needs no event loop
         coroutine.send(None)
     assert bool(reached) == served
+
+
+@pytest.mark.slow
+def test_a_widget_takes_events_but_will_not_build_what_a_message_names():
+    script = """
+import ipyvue, refugia.app.page
+
+heard = []
+class Widget(ipyvue.VueTemplate):
+    def vue_ask(self, data):
+        heard.append(data)
+
+widget = Widget(template="<div/>")
+widget._handle_custom_msg({"event": "ask", "data": 1}, [])
+widget._handle_custom_msg({"create_widget": ["ipywidgets", "Button"], "props": {}, "id": "b"}, [])
+assert heard == [1] and not widget._component_instances
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)

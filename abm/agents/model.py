@@ -156,14 +156,14 @@ class Model(Simulation, mesa.Model):
             for patch, end in zip(invaded, ends.tolist(), strict=True):
                 self.patches[patch].predators[0].end_at(end)
 
-    def register_agent(self, agent: Any) -> None:
-        super().register_agent(agent)
+    if hasattr(mesa.Agent, "_ids"):
         # Mesa 3.3 keeps each model's id counter in a table that would keep the model alive.
-        if _ID_COUNTERS is not None:
-            del _ID_COUNTERS[self]
-            self._last_id = agent.unique_id = self._last_id + 1
+        _last_id = 0
 
-    _last_id = 0
+        def register_agent(self, agent: Any) -> None:
+            del mesa.Agent._ids[self]
+            self._last_id = agent.unique_id = self._last_id + 1
+            mesa.Model.register_agent(self, agent)
 
     def _set_counts(self, patches: Patches, counts: Counts) -> None:
         for index, wanted in zip(patches.tolist(), counts.tolist(), strict=True):
@@ -304,9 +304,6 @@ class Model(Simulation, mesa.Model):
                 return there, survival
         self.blocked += 1
         return None, 1.0
-
-
-_ID_COUNTERS = getattr(mesa.Agent, "_ids", None)
 
 
 def check_size(habitat: Habitat) -> None:

@@ -34,7 +34,6 @@ if TYPE_CHECKING:
     from abm.agents.model import Model
 
 PREDATOR_BIRTH, RENEWAL = EVENTS.index("predator.birth"), EVENTS.index("food.renewal")
-IMMIGRATION = EVENTS.index("prey.immigration"), EVENTS.index("predator.immigration")
 ACTOR = tuple(PREY if event.startswith("prey") else PREDATOR for event in EVENTS)
 
 
@@ -157,9 +156,9 @@ class Patch(Cell):
         return running[-1]
 
     def _law(self, rates: Any) -> Sequence[float]:
-        return event_rates(
-            rates, len(self.prey), len(self.predators), self.food, 1.0, self.model._extras
-        )
+        # As floats, because Python is much quicker when it does not have to mix types.
+        prey, predators = float(len(self.prey)), float(len(self.predators))
+        return event_rates(rates, prey, predators, self.food, 1.0, self.model._extras)
 
     def _declines(self, agent: Resident, event: int) -> bool:
         own = copy.copy(self.rates)
@@ -175,25 +174,27 @@ class Patch(Cell):
         event = bisect(running, self.random.random() * running[-1])
         if model._seasons and model._out_of_season(event):
             return False
-        if event == RENEWAL:
-            self.food += 1
-        elif event in IMMIGRATION:
-            model.agent_classes[ACTOR[event]](model, self)
-        else:
-            animal = self.random_resident(ACTOR[event])
-            if self._eager and self._declines(animal, event):
-                return False
-            if event == BIRTH:
-                self.food -= self.rates.has_food
-                animal.reproduce()
-            elif event == KILL:
-                animal.hunt()
-            elif event in (PREY_MOVE, PREDATOR_MOVE):
-                return self._send_off(animal)
-            elif event == PREDATOR_BIRTH:
-                animal.reproduce()
+        species = ACTOR[event]
+        if event > PREDATOR_MOVE and event != PREDATOR_BIRTH:  # no one here is its cause
+            if event == RENEWAL:
+                self.food += 1
             else:
-                animal.die()
+                model.agent_classes[species](model, self)  # an immigrant
+            return True
+        animal = self.random_resident(species)
+        if self._eager and self._declines(animal, event):
+            return False
+        if event == BIRTH:
+            self.food -= self.rates.has_food
+            animal.reproduce()
+        elif event == KILL:
+            animal.hunt()
+        elif event < PREY_MOVE:
+            animal.die()
+        elif event == PREDATOR_BIRTH:
+            animal.reproduce()
+        else:
+            return self._send_off(animal)
         return True
 
     def _send_off(self, animal: Any) -> bool:

@@ -103,4 +103,7 @@ class Resident:
         if self._mesa_cell is not None:
             self._mesa_cell.dismiss(self)
             self._mesa_cell = self.parent = None
-            Agent.remove(self)
+            if getattr(self, "_datasets", None):  # Mesa 3.5's data registry has to be told too
+                Agent.remove(self)
+            else:
+                self.model.deregister_agent(self)

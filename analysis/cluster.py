@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import logging
 import pickle
+import threading
 import time
 import uuid
 from collections.abc import Callable, Sequence
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, Future
 from typing import Any
 
 from analysis.workers import run_batch
@@ -25,10 +26,10 @@ class Cluster:
     """`scheduler` is an address, or a `distributed.Client` that stays its owner's to close."""
 
     def __init__(self, scheduler: Any, task: Callable[[Any], Any]) -> None:
-        import cloudpickle
-
         self._own = isinstance(scheduler, str)
         self._client = connect(scheduler)
+        import cloudpickle  # type: ignore[import-untyped]  # Dask's; it sends lambdas too
+
         self._name, self._size, self._counted = uuid.uuid4().hex, -1, -HEADCOUNT_SECONDS
         self._running: set[Any] = set()
         # The result of a task, unlike scattered data, is made again if its worker is lost.
@@ -39,6 +40,8 @@ class Cluster:
             self._check_connection()
             try:
                 threads = sum(self._client.nthreads(callback_timeout=CONNECT_SECONDS).values())
+            except TimeoutError:  # a busy scheduler is not a lost one
+                threads = self._size
             except OSError:
                 raise _lost_scheduler() from None
             if self._size and not threads:
@@ -105,13 +108,31 @@ def connect(scheduler: Any) -> Any:
             f"not {scheduler!r:.40}."
         )
     try:
-        return Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+        # Dask's own timeout misses a port that accepts the connection and then says nothing.
+        return _within(
+            1.5 * CONNECT_SECONDS,
+            lambda: Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False),
+        )
     except (OSError, ValueError, TypeError, OverflowError) as error:
         reason = "nothing answered" if isinstance(error, OSError) else str(error).rstrip(".")
         raise InputError(
             f"scheduler: cannot reach a Dask scheduler at {scheduler}: {reason}. Check that it is "
             "running, and use the address that it printed, such as tcp://127.0.0.1:8786."
         ) from None
+
+
+def _within(seconds: float, function: Callable[[], Any]) -> Any:
+    """The function's result, or TimeoutError. Its thread never keeps the program from ending."""
+    result: Future[Any] = Future()
+
+    def call() -> None:
+        try:
+            result.set_result(function())
+        except Exception as error:
+            result.set_exception(error)
+
+    threading.Thread(target=call, daemon=True).start()
+    return result.result(seconds)
 
 
 def _lost_scheduler() -> InputError:

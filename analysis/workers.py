@@ -85,8 +85,8 @@ class Team(Generic[Item, Result]):
             if (workers := loky.cpu_count()) > 1:
                 for done, result in enumerate(self._until_worth_spreading(items), start=1):  # noqa: B007
                     yield result
-        if not self._pool and (workers := min(workers or 1, len(items) - done)) > 1:
-            self._pool = _Processes(self._task, workers)
+        if not self._pool and (needed := min(workers or 1, len(items) - done)) > 1:
+            self._pool = _Processes(self._task, needed)
         if self._pool:
             yield from self._spread(self._pool, items[done:])
         else:

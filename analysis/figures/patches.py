@@ -97,7 +97,8 @@ def ranking_map(scenario: Scenario, table: pd.DataFrame, ax: Axes | None = None)
     unnamed = landscape.size > maps.MOST_NAMES  # by the backdrop
     for place in places[clear[places]][: maps.MOST_NAMES * unnamed]:
         name = style.literal(landscape.ids[place][:20])
-        ax.text(*landscape.positions[place], name, ha="center", va="center", fontsize=7.5)
+        x, y = landscape.positions[place]
+        ax.text(x, y, name, ha="center", va="center", fontsize=7.5)
     ring = {"ls": "", "marker": "o", "ms": 10, "mfc": "white"}
     keys = [Line2D([], [], mec=style.THEORY, mew=2, label="Clear effect", **ring)]  # type: ignore[arg-type]
     keys.append(Line2D([], [], mec="#999999", mew=0.5, label="Could be chance", **ring))  # type: ignore[arg-type]

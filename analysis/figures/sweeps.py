@@ -134,5 +134,9 @@ def shared_legend(ax: Axes, title: str = "") -> None:
     """One legend under the whole figure, from these axes."""
     handles, labels = ax.get_legend_handles_labels()
     if handles:
-        place = {"loc": "outside lower center", "ncols": min(len(handles), 7), "frameon": False}
+        place: Any = {
+            "loc": "outside lower center",
+            "ncols": min(len(handles), 7),
+            "frameon": False,
+        }
         ax.figure.legend(handles, labels, title=style.literal(title) or None, **place)

@@ -43,9 +43,9 @@ def take_census(run: Simulation, advance: Callable[[float], bool]) -> Census:
 def _watch_plan(habitat: Habitat) -> tuple[Pairs, list[float]]:
     """Synchrony is measured from when the last species is let in."""
     scenario, opening = habitat.scenario, 0.0
-    for name, present in zip(SPECIES, habitat.expected_start.any(axis=0), strict=True):
+    for name, start in zip(SPECIES, habitat.expected_start.T, strict=True):
         releases = [release.time for release in scenario.release if release.species == name]
-        if releases and not present:
+        if releases and not start.any():
             opening = max(opening, min(releases))
     times = scenario._sample_times()
     return Pairs.of(scenario), times[times >= opening][:MOST_SAMPLES].tolist()

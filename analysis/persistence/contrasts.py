@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.special import stdtr
 
 from analysis.persistence.factors import Factor, combinations, describe
-from analysis.persistence.intervals import difference, holm
+from analysis.persistence.intervals import Estimate, difference, holm
 from analysis.persistence.survival import Survival
 
 ALL_PAIRS = 8  # cells; with more, only neighbours are compared
@@ -33,17 +33,14 @@ def log_rank_table(factors: Sequence[Factor], curves: Sequence[Survival]) -> pd.
 
 def removal_table(intact: Survival, without: Mapping[str, Survival]) -> pd.DataFrame:
     """A row for each patch, starting with the one whose loss shortens persistence most."""
-    before, alive_before = intact.mean(), intact.at(intact.t_end)
     rows = []
     for patch, curve in without.items():
-        after, alive = curve.mean(), curve.at(curve.t_end)
-        correlation = _correlation(intact, curve)
-        change = difference(after, before, correlation)
+        change = change_in_mean(intact, curve)
         rows.append(
             {"patch": patch, **change.columns("change")}
-            | {"p_adjusted": _p_value(change.value, intact, curve, correlation)}
-            | after.columns("mean_time")
-            | difference(alive, alive_before).columns("survival_change")
+            | {"p_adjusted": _p_value(change.value, intact, curve)}
+            | curve.mean().columns("mean_time")
+            | difference(curve.at(curve.t_end), intact.at(intact.t_end)).columns("survival_change")
             | {"replicates": curve.runs, "extinct": curve.extinct}
             | {"censored": curve.censored, "limited": curve.limited}
         )
@@ -51,6 +48,10 @@ def removal_table(intact: Survival, without: Mapping[str, Survival]) -> pd.DataF
     table["p_adjusted"] = holm(table["p_adjusted"])
     table.insert(0, "rank", table["change"].rank(method="min", na_option="bottom").astype(int))
     return table
+
+
+def change_in_mean(before: Survival, after: Survival) -> Estimate:
+    return difference(after.mean(), before.mean(), _correlation(before, after))
 
 
 def _correlation(first: Survival, second: Survival) -> float:
@@ -62,9 +63,9 @@ def _correlation(first: Survival, second: Survival) -> float:
     return float(np.corrcoef(a, b)[0, 1]) * shared / math.sqrt(first.runs * second.runs)
 
 
-def _p_value(change: float, first: Survival, second: Survival, correlation: float) -> float:
+def _p_value(change: float, first: Survival, second: Survival) -> float:
     a, b = first.mean_error(), second.mean_error()
-    variance = a**2 + b**2 - 2 * correlation * a * b
+    variance = a**2 + b**2 - 2 * _correlation(first, second) * a * b
     if not variance > 0:
         return 1.0 if change == 0 else math.nan
     return float(2 * stdtr(min(first.runs, second.runs) - 1, -abs(change) / math.sqrt(variance)))

@@ -16,6 +16,7 @@ import numpy as np
 from abm.scenario import Scenario
 from abm.scenario.keys import parse_value
 from landscapes.errors import InputError
+from landscapes.landscape import Landscape
 
 MAX_CELLS = 2_500
 INERT = ("seed", "title", "description", "format", "time_unit")
@@ -65,7 +66,7 @@ def _unevenness(gaps: Any) -> float:
 
 def flatten(tables: Mapping[str, Any]) -> dict[str, Any]:
     """Nested tables as dotted keys."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in tables.items():
         if isinstance(value, dict) and value:
             flat |= {f"{key}.{inner}": item for inner, item in flatten(value).items()}
@@ -133,7 +134,8 @@ def short(label: Label) -> str:
 
 def build_cells(base: Scenario, factors: Sequence[Factor]) -> list[Scenario]:
     """Every cell's scenario, each checked in full."""
-    cells, built = [], {}
+    cells = []
+    built: dict[str, Landscape] = {}
     settings = itertools.product(*(factor.changes for factor in factors))
     for labels, parts in zip(combinations(factors), settings, strict=True):
         try:
@@ -223,7 +225,7 @@ def _range(key: str, text: str, base: Scenario) -> list[Any] | None:
         rest = [abs(last - first) + 1]
     if not (
         is_number(last)
-        and max(abs(first), abs(last)) < 1e300
+        and all(abs(end) < 1e300 for end in (first, last))
         and len(rest) == 1
         and isinstance(rest[0], int)
         and 2 <= rest[0] <= MAX_CELLS

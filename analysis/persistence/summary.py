@@ -35,7 +35,7 @@ class Cell:
     def curve(self) -> Survival:
         return Survival(self.outcomes(), self.scenario.t_end)
 
-    def counts(self) -> dict[str, int]:
+    def counts(self) -> dict[str, Any]:
         curve = self.curve
         counts = {"replicates": curve.runs, "extinct": curve.extinct, "censored": curve.censored}
         first = {f"{name}_first": count for name, count in curve.first.items()}

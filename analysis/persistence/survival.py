@@ -43,7 +43,7 @@ class Survival:
         left = self.at_risk - deaths
         self.curve: Floats = np.cumprod(left / self.at_risk)
         if not self.limited:  # the same, without the product's rounding
-            self.curve = left / self.runs
+            self.curve[:] = left / self.runs
         self._greenwood = deaths / (self.at_risk * np.maximum(left, 1.0)) * (left > 0)
 
         # Aalen and Johansen's chance that a species has been the first to go.

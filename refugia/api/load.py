@@ -19,6 +19,9 @@ from refugia.folder import FORMAT, MANIFEST
 # The results whose every field is the scenario, a fact in the manifest, or a table.
 CLASSES = {"run": "Run", "persist": "Persistence", "sweep": "Sweep", "rank": "Ranking"}
 BOOKKEEPING = ("format", "command", "files", "versions")
+# Older pandas rounds the last digit unless told not to, and newer pandas objects to being told.
+OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+EXACT_FLOATS = {"float_precision": "round_trip"} if OLD_PANDAS else {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +75,7 @@ def load(folder: str | Path) -> Any:
     if command not in CLASSES:
         return Results(command, True, scenario, manifest, tables)
     kind = getattr(import_module(f"refugia.api.{command}"), CLASSES[command])
-    values = manifest | tables | ({"scenario": scenario} if scenario else {})
+    values: dict[str, Any] = manifest | tables | ({"scenario": scenario} if scenario else {})
     try:
         if command == "run":
             ids, patches = values["scenario"].patches.ids, values["patches"]
@@ -105,7 +108,7 @@ def _table(folder: Path, name: str, levels: Mapping[str, list[Any]]) -> pd.DataF
     """Ids and labels come back as the text that they were, even 007, NA or =1+1."""
     path = folder / name
     texts = ["patch", *(key for key, labels in levels.items() if isinstance(labels[0], str))]
-    texts += ["first", "second"] if levels else []
+    texts += ["first", "second"] if levels else ["source", "target"]
     try:
         if not path.resolve().is_relative_to(folder.resolve()):
             raise ValueError("it is outside the folder")
@@ -114,7 +117,7 @@ def _table(folder: Path, name: str, levels: Mapping[str, list[Any]]) -> pd.DataF
             dtype=dict.fromkeys(texts, str),
             keep_default_na=False,
             na_values=[""],
-            float_precision="round_trip",
+            **EXACT_FLOATS,
         )
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or str(error).strip()

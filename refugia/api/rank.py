@@ -66,7 +66,8 @@ class Ranking(Result):
 
     def _in_words(self) -> Iterator[str]:
         end, ranking = f"{self.scenario.t_end:g}", self.ranking
-        mean = in_words(self.mean_time, *self.mean_time_interval[:2])  # type: ignore[call-arg]
+        low, high = self.mean_time_interval
+        mean = in_words(self.mean_time, low, high)
         yield f"With every patch, the mean time to an extinction, up to {end}, is {mean}."
         clear = ranking[ranking["p_adjusted"] < 2 * TAIL]
         for effect, rows in (

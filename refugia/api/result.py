@@ -67,7 +67,7 @@ class Result:
         self._report(report, show)
         report.heading("Method")
         report.text(self._method())
-        report.code(self.scenario.to_toml(), "The scenario")
+        report.code((folder.path / "scenario.toml").read_text("utf-8"), "The scenario")
         folder.write("report.html", report.html())
         folder.write_manifest(self.COMMAND, **self.summary())
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import logging
+import os
 import shlex
 import sys
 from collections.abc import Callable, Iterator
@@ -59,7 +59,8 @@ def load(name: str, changes: list[str] | None, **given: Any) -> tuple[Scenario, 
 @contextmanager
 def running(out: Path) -> Iterator[Callable[[float], None] | None]:
     """A progress bar, and on Ctrl-C the way to go on."""
-    logging.getLogger("distributed").disabled = True  # its tracebacks repeat our own messages
+    # Dask logs a traceback for each failure that we go on to explain.
+    os.environ.setdefault("DASK_LOGGING__DISTRIBUTED", "critical")
     try:
         with output.progress_bar("Simulating") as progress:
             yield progress

@@ -1,0 +1,148 @@
+"""The estimators, against SciPy, hand calculation and samples whose law is known."""
+
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from analysis.persistence.contrasts import change_in_mean, removal_table
+from analysis.persistence.intervals import holm, ratio_of, wilson
+from analysis.persistence.survival import Survival
+
+
+def curve(times, outcomes, t_end):
+    return Survival(pd.DataFrame({"time": times, "outcome": outcomes}), t_end)
+
+
+def cut(times, t_end):
+    return curve(
+        np.minimum(times, t_end), np.where(times < t_end, "prey_extinct", "completed"), t_end
+    )
+
+
+@pytest.fixture
+def small():
+    outcomes = ["prey_extinct", "limit", "predator_extinct", "prey_extinct", "completed"]
+    return curve([1, 2, 3, 4, 10], outcomes, 10)
+
+
+def test_a_small_case_by_hand(small):
+    assert (small.extinct, small.censored, small.limited) == (3, 1, 1)
+    assert [small.at(t).value for t in (0.5, 1, 2.5, 3, 10)] == pytest.approx(
+        [1, 4 / 5, 4 / 5, 8 / 15, 4 / 15]
+    )
+    assert small.median().value == 4
+    assert small.mean().value == pytest.approx(1 + 2 * 4 / 5 + 8 / 15 + 6 * 4 / 15)
+    risk = small.risk([10]).iloc[0]
+    assert (risk["prey_first"], risk["predator_first"]) == pytest.approx((7 / 15, 4 / 15))
+    assert risk["risk"] == pytest.approx(11 / 15)
+
+
+def test_the_curve_and_its_band_match_scipy_under_censoring():
+    rng = np.random.default_rng(1)
+    ends, stops = rng.exponential(1, 4000).round(2), rng.exponential(2, 4000).round(2)
+    times = np.minimum(ends, stops)
+    ours = curve(times, np.where(ends <= stops, "predator_extinct", "limit"), 20)
+    theirs = stats.ecdf(stats.CensoredData.right_censored(times, ends > stops)).sf
+    with pytest.warns(RuntimeWarning):  # SciPy has no band where the curve is 0
+        band = theirs.confidence_interval()
+    for time in (0.2, 0.7, 1.5):
+        value, low, high = ours.at(time)
+        assert value == pytest.approx(theirs.evaluate(time))
+        width = band.high.evaluate(time) - band.low.evaluate(time)
+        assert high - low == pytest.approx(width, rel=0.003)
+
+
+def test_without_early_censoring_the_mean_and_its_error_are_the_usual_ones():
+    times = np.random.default_rng(2).exponential(1, 300)
+    kept = np.minimum(times, 1.5)
+    assert cut(times, 1.5).mean().value == pytest.approx(kept.mean())
+    assert cut(times, 1.5).mean_error() == pytest.approx(stats.sem(kept))
+
+
+@pytest.mark.parametrize(
+    "t_end", [50, *(pytest.param(t, marks=pytest.mark.slow) for t in (1, 0.2))]
+)
+def test_intervals_cover_the_truth(t_end):
+    curves = [cut(times, t_end) for times in np.random.default_rng(3).exponential(1, (1000, 150))]
+    truths = {Survival.mean: 1 - math.exp(-t_end), lambda c: c.at(0.2): math.exp(-0.2)}
+    if t_end == 50:
+        truths[Survival.median] = math.log(2)
+    for estimate, truth in truths.items():
+        assert (
+            0.93
+            <= np.mean([low <= truth <= high for _, low, high in map(estimate, curves)])
+            <= 0.97
+        )
+
+
+def test_no_extinction_is_not_certainty():
+    alive = cut(np.full(50, 99.0), 10)
+    assert math.isnan(alive.median().value)
+    assert alive.at(10) == pytest.approx(
+        (1, stats.binomtest(50, 50).proportion_ci(0.95, "wilson").low, 1)
+    )
+    assert alive.mean() == pytest.approx((10, 10 * alive.at(10).low, 10))
+
+
+def test_nothing_is_claimed_beyond_the_last_run_that_a_limit_stopped():
+    stopped = curve([1, 2, 3], ["prey_extinct", "limit", "limit"], 10)
+    assert stopped.at(3).value == pytest.approx(2 / 3)
+    assert math.isnan(stopped.at(4).value) and math.isnan(stopped.mean().value)
+    assert stopped.risk([10]).drop(columns="time").isna().all(axis=None)
+
+
+def test_a_long_curve_is_thinned_but_stays_exact():
+    times = np.random.default_rng(4).exponential(1, 20_000)
+    table = cut(times, 3).table()
+    assert len(table) == 2000 and table["time"].iloc[[0, -1]].tolist() == [0, 3]
+    row = table.iloc[700]
+    assert row["survival"] == np.mean(times > row["time"])
+
+
+def test_log_rank_by_hand():
+    early, late = (curve(times, ["prey_extinct"] * 2, 9) for times in ([1, 2], [3, 4]))
+    z, p = early.log_rank(late)
+    assert z == pytest.approx((2 - 1 / 2 - 1 / 3) / math.sqrt(1 / 4 + 2 / 9))
+    assert p == pytest.approx(2 * stats.norm.sf(z))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("shared", [0.0, 0.7])
+def test_the_effect_of_a_removal_is_covered_whether_or_not_runs_share_their_luck(shared):
+    """With this chance, a pair of runs has the same draw."""
+    rng, covered = np.random.default_rng(5), []
+    truth = 0.9 * (1 - math.exp(-2 / 0.9)) - (1 - math.exp(-2))
+    for _ in range(1000):
+        draws, others = rng.exponential(1, (2, 100))
+        without = 0.9 * np.where(rng.random(100) < shared, draws, others)
+        _, low, high = change_in_mean(cut(draws, 2), cut(without, 2))
+        covered.append(low <= truth <= high)
+    assert 0.93 <= np.mean(covered) <= 0.97
+
+
+def test_a_removal_with_shared_luck_has_the_paired_tests_p():
+    rng = np.random.default_rng(7)
+    draws = rng.exponential(1, 80)
+    without = draws * rng.uniform(0.7, 1.2, 80)
+    row = removal_table(cut(draws, 99), {"a": cut(without, 99)}).iloc[0]
+    assert row["p_adjusted"] == pytest.approx(stats.ttest_rel(draws, without).pvalue)
+
+
+def test_holm():
+    assert holm([0.04, math.nan, 0.01, 0.03]) == pytest.approx(
+        [0.06, math.nan, 0.03, 0.06], nan_ok=True
+    )
+
+
+def test_wilson_matches_scipy():
+    assert wilson(7 / 30, 30) == pytest.approx(stats.binomtest(7, 30).proportion_ci(0.95, "wilson"))
+
+
+def test_a_ratio_of_sums_is_covered():
+    rng = np.random.default_rng(6)
+    exposure = rng.uniform(5, 15, (30, 3000))
+    _, low, high = ratio_of(rng.poisson(2 * exposure), exposure)
+    assert 0.93 <= np.mean((low <= 2) & (high >= 2)) <= 0.97

@@ -13,11 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from abm.compiled.jit import inline, rarely
-from abm.compiled.random import below, uniform
-from abm.compiled.world import Array, Bins, World
+from abm.compiled.jit import inline, prefetch, rarely
+from abm.compiled.random import uniform
+from abm.compiled.world import AHEAD, Array, Bins, World
 
 U = np.uint64
+FITS_IN_CACHE = 50_000  # patches
 
 
 @inline
@@ -26,14 +27,40 @@ def total_bound(world: World) -> Any:
 
 
 @inline
-def pick(world: World, stream: Any) -> Any:
-    """A patch, by its bound. The total must be above 0."""
-    bins, k = world.bins, world.run[0].top
-    point = uniform(stream) * bins.below[U(k + 1)]
-    while point < bins.below[U(k)]:  # an empty bin has no width, so it is never the one
-        k -= 1
-    first = bins.start[U(k)]
-    return bins.order[U(first + below(stream, bins.start[U(k + 1)] - first))]
+def pick(world: World, stream: Any) -> tuple[Any, Any]:
+    """A patch, by its bound, and a uniform point below that bound. The total must be above 0.
+
+    A huge landscape does not fit in the cache. So its picks' random numbers are drawn well ahead,
+    and the memory that they point to now, and probably still will, is fetched meanwhile.
+    """
+    chance, order = uniform(stream), world.bins.order
+    if len(world.patches) > FITS_IN_CACHE:
+        run = world.run[0]
+        now, soon = run.picks % U(AHEAD), (run.picks + U(AHEAD // 2)) % U(AHEAD)
+        run.picks += U(1)
+        run.likely_slots[now] = slot = _locate(world, chance)[0]
+        prefetch(order, slot)
+        prefetch(world.patches, order[run.likely_slots[soon]])
+        chance, run.chances[now] = run.chances[now], chance
+    slot, point = _locate(world, chance)
+    return order[slot], point
+
+
+@inline
+def _locate(world: World, chance: float) -> tuple[Any, Any]:
+    bins, k = world.bins, U(world.run[0].top)
+    point = chance * bins.below[k + U(1)]
+    while point < bins.below[k]:  # an empty bin has no width, so it is never the one
+        k -= U(1)
+    return within(bins, k, point)
+
+
+@inline
+def within(bins: Bins, k: Any, point: float) -> tuple[Any, Any]:
+    """With bounds laid end to end, the slot in bin k that holds `point`, and how far into it."""
+    first, bound, into_bin = bins.start[k], bins.bound[k], point - bins.below[k]
+    member = min(np.int64(into_bin / bound), bins.start[k + U(1)] - first - 1)
+    return U(first + member), max(into_bin - member * bound, 0.0)
 
 
 @inline
@@ -41,16 +68,16 @@ def move(world: World, patch: Any, new: Any) -> None:
     """Put a patch in another bin, by swapping it across each boundary on the way."""
     bins, patches, run = world.bins, world.patches, world.run[0]
     old, slot, new = np.int64(patches[patch].bin), np.int64(patches[patch].slot), np.int64(new)
-    step = 1 if new > old else -1
-    for k in range(old, new, step):
+    step, k = 1 if new > old else -1, old
+    while k != new:
         boundary = U(k + (step > 0))
+        k += step
         edge = bins.start[boundary] - (step > 0)
         bins.start[boundary] -= step
-        if edge != slot:
-            other = bins.order[U(edge)]
-            bins.order[U(slot)], patches[other].slot = other, slot
-            slot = edge
-    bins.order[U(slot)], patches[patch].slot, patches[patch].bin = patch, slot, new
+        other = bins.order[U(edge)]  # itself, when the bin that it crosses is empty
+        bins.order[U(slot)], patches[other].slot = other, slot
+        bins.order[U(edge)], slot = patch, edge
+    patches[patch].slot, patches[patch].bin = slot, new
     lowest, top = min(old, new), max(run.top, new)
     while top > 0 and bins.start[U(top)] == len(patches):
         top -= 1
@@ -61,15 +88,18 @@ def move(world: World, patch: Any, new: Any) -> None:
 @inline
 def _sum_from(bins: Bins, lowest: Any, top: Any) -> None:
     total = bins.below[U(lowest)]
-    for k in range(lowest, top + 1):
-        total += bins.bound[U(k)] * (bins.start[U(k + 1)] - bins.start[U(k)])
-        bins.below[U(k + 1)] = total
+    k = U(lowest)
+    while k <= U(top):
+        total += bins.bound[k] * (bins.start[k + U(1)] - bins.start[k])
+        k += U(1)
+        bins.below[k] = total
 
 
 @rarely
 def sort(world: World) -> None:
     """Rebuild everything from each patch's `bin`."""
-    bins, patches, top = world.bins, world.patches, 0
+    bins, patches = world.bins, world.patches
+    top: Any = 0
     start: Array = bins.start
     for k in range(len(start)):
         start[k] = 0
@@ -83,5 +113,8 @@ def sort(world: World) -> None:
         start[record.bin] -= 1
         record.slot = start[record.bin]
         bins.order[record.slot] = patch
-    world.run[0].top = top
+    run = world.run[0]
+    run.top = top
     _sum_from(bins, 0, top)
+    for pick in range(AHEAD if len(patches) > FITS_IN_CACHE else 0):
+        run.chances[pick] = uniform(run.stream)

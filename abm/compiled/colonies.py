@@ -19,11 +19,12 @@ from abm.colony_laws import (
     EMPTY,
     PREDATOR_SETTLES,
     PREY_SETTLES,
+    STATES,
     colony_rates,
     next_state,
 )
 from abm.compiled import bins
-from abm.compiled.jit import Kernel, inline, rarely
+from abm.compiled.jit import Kernel, inline
 from abm.compiled.random import below, gamma, uniform
 from abm.compiled.steps import (
     NOWHERE,
@@ -43,6 +44,13 @@ from abm.compiled.world import Array, World, row
 
 U = np.uint64
 NO_EVENT = len(COLONY_EVENTS)
+NEXT_STATE = np.array(
+    [
+        [[next_state(exclusive, event, state) for state in STATES] for event in range(NO_EVENT)]
+        + [[*STATES]]
+        for exclusive in (False, True)
+    ]
+)
 
 
 @inline
@@ -55,12 +63,12 @@ def _become(world: World, patch: Any, state: Any, extras: bool) -> None:
     record = world.patches[patch]
     invaded = (state >> 1) - record.predators
     change(world, patch, (state & 1) - record.prey, invaded, extras)
-    bins.move(world, patch, world.state_bins[row(world.state_bins, patch), state])
+    bins.move(world, patch, world.state_bins[row(world.state_bins, patch), U(state)])
     if extras and invaded and len(world.ends_at):
         _schedule(world, patch, invaded > 0)
 
 
-@rarely
+@inline
 def _schedule(world: World, patch: Any, begins: bool) -> None:
     """Plan the end of an invasion that begins, or cancel that of one cut short."""
     run, rates = world.run[0], world.rates[row(world.rates, patch)]
@@ -78,7 +86,7 @@ def _schedule(world: World, patch: Any, begins: bool) -> None:
         times[hole], patches[hole] = end, patch
 
 
-@rarely
+@inline
 def _pop_earliest(world: World) -> Any:
     run, times, patches = world.run[0], world.heap_times, world.heap_patches
     earliest, hole = patches[0], 0
@@ -93,7 +101,7 @@ def _pop_earliest(world: World) -> Any:
     return earliest
 
 
-@rarely
+@inline
 def _empty_neighbour(world: World, patch: Any) -> tuple[Any, Any]:
     """An empty neighbour by link weight, or NOWHERE; and the link's number."""
     routes, run = world.prey_routes, world.run[0]
@@ -116,35 +124,44 @@ def _empty_neighbour(world: World, patch: Any) -> tuple[Any, Any]:
 
 
 @inline
-def _try(world: World, stream: Any, extras: bool) -> Any:
-    """Steps 1 to 3. Whether anything changed."""
-    run, patch = world.run[0], bins.pick(world, stream)
+def _try(world: World, stream: Any) -> tuple[Any, Any]:
+    """Steps 1 and 2: an event, or NO_EVENT, and the patch where it lands."""
+    run, (patch, point) = world.run[0], bins.pick(world, stream)
     record, r = world.patches[patch], world.rates[row(world.rates, patch)]
-    share = 1.0 / run.open_patches
-    rates = colony_rates(
-        r, record.prey, record.predators, run.totals[0] * share, run.totals[1] * share
-    )
-    if extras:
-        rates = scaled(world, patch, rates)
-    event, _ = choose_event(rates, uniform(stream) * world.bins.bound[record.bin])
-    if event == NO_EVENT or (extras and out_of_season(world, stream, event, run.time)):
-        return False
-    if event <= PREDATOR_SETTLES:
-        routes = world.prey_routes if event == PREY_SETTLES else world.predator_routes
-        if extras and r.seeks_empty and event == PREY_SETTLES:
-            neighbour, link = _empty_neighbour(world, patch)
-            run.blocked += neighbour == NOWHERE
-        else:
-            neighbour, link = choose_link(routes, stream, patch)
-        if neighbour == NOWHERE or (extras and not survives(routes, stream, link)):
-            return False
-        patch = np.uint32(neighbour)
-    state = _state(world, patch)
-    after = next_state(r.exclusive, np.int64(event), state)
-    if after == state:
-        return False
-    _become(world, patch, after, extras)
-    return True
+    prey_share, predator_share = run.totals[0] / run.open_patches, run.totals[1] / run.open_patches
+    rates = colony_rates(r, record.prey, record.predators, prey_share, predator_share)
+    event, _ = choose_event(scaled(world, patch, rates), point)
+    if event == NO_EVENT or out_of_season(world, stream, event, run.time):
+        return U(NO_EVENT), patch
+    if event > PREDATOR_SETTLES:
+        return event, patch
+    routes = world.prey_routes if event == PREY_SETTLES else world.predator_routes
+    if r.seeks_empty and event == PREY_SETTLES:
+        neighbour, link = _empty_neighbour(world, patch)
+        run.blocked += neighbour == NOWHERE
+    else:
+        neighbour, link = choose_link(routes, stream, patch)
+    if neighbour == NOWHERE or not survives(routes, stream, link):
+        return U(NO_EVENT), patch
+    return event, np.uint32(neighbour)
+
+
+@inline
+def _try_plainly(world: World, stream: Any) -> tuple[Any, Any]:
+    """The same where a patch's bin is its state and both species share their links.
+
+    Most tries fail, so this has no branch that depends on chance: it draws a neighbour even for an
+    extinction, and then ignores it.
+    """
+    edges, top = world.bins.below, world.run[0].top
+    point = uniform(stream) * edges[U(top + 1)]
+    state = min(top, 1 + (point >= edges[2]) + (point >= edges[3]))
+    slot, point = bins.within(world.bins, U(state), point)
+    patch = world.bins.order[slot]
+    rates = colony_rates(world.rates[0], state & 1, state >> 1, 0.0, 0.0)
+    event, _ = choose_event(rates, point)
+    neighbour, _ = choose_link(world.prey_routes, stream, patch)
+    return event, np.uint32(patch + (neighbour - patch) * (event <= PREDATOR_SETTLES))
 
 
 @inline
@@ -165,7 +182,12 @@ def _advance(world: World, until: float, tries: int, extras: bool) -> int:
             return REACHED
         else:
             run.time = run.next_time
-            changed = _try(world, stream, extras)
+            event, patch = _try(world, stream) if extras else _try_plainly(world, stream)
+            state = _state(world, patch)
+            after = NEXT_STATE[U(world.rates[0].exclusive), event, U(state)]
+            changed = after != state
+            if changed:  # step 3
+                _become(world, patch, after, extras)
         run.next_time = run.time + wait(stream, bins.total_bound(world))
         if changed and count_event(run):
             return REVIEW

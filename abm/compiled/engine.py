@@ -54,9 +54,14 @@ class CompiledEngine(Simulation):
         unset: Any = None  # until `_refresh`
         self._adopt(
             World(
-                run,
-                patches,
-                *[unset] * 6,
+                run=run,
+                patches=patches,
+                bins=unset,
+                rates=unset,
+                scale=unset,
+                seasons=unset,
+                prey_routes=unset,
+                predator_routes=unset,
                 turnover=np.zeros((size if self.tracks_turnover else 0, 2), TURNOVER),
                 food=np.empty(0, np.int32),
                 state_bins=np.empty((0, 4), np.uint32),
@@ -163,7 +168,7 @@ class CompiledEngine(Simulation):
     def _fire(self, until: float, tries: int) -> Stop:
         if not self._overflowed:
             self._floors_view[:], self._event_limit[0] = self._floors, self.event_limit
-            stop = STOPS[self._kernel(self._world, float(until), tries)]
+            stop: Stop = STOPS[self._kernel(self._world, float(until), tries)]
             self.time = self._clock.item()
             if stop != Stop.OVERFLOW:
                 return stop
@@ -181,7 +186,7 @@ class CompiledEngine(Simulation):
 
 
 class CompiledIndividuals(CompiledEngine):
-    KERNELS = individuals
+    KERNELS: ClassVar[ModuleType] = individuals
 
     def _populate(self, counts: Counts) -> None:
         super()._populate(counts)
@@ -210,7 +215,7 @@ class CompiledIndividuals(CompiledEngine):
 
 
 def _ladder(habitat: Habitat) -> Floats:
-    """Bounds that start at about the rate of a lone animal, as an emptied patch crosses them all."""
+    """Bounds that start near the rate of a lone animal, as an emptied patch crosses them all."""
     r, one = habitat.rates, np.ones(1)
     lone = np.concatenate(
         [
@@ -223,7 +228,7 @@ def _ladder(habitat: Habitat) -> Floats:
 
 
 class CompiledColonies(CompiledEngine):
-    KERNELS = colonies
+    KERNELS: ClassVar[ModuleType] = colonies
 
     def _populate(self, counts: Counts) -> None:
         super()._populate(counts)
@@ -259,26 +264,34 @@ class CompiledColonies(CompiledEngine):
         return bound
 
     def _choose_kernel(self, extras: bool) -> Kernel:
-        rates = self.habitat.rates
-        plain = not (extras or rates.shape or rates.seeks_empty)
+        plain = not extras and self.habitat.derived(_is_plain)
         return colonies.advance_plain if plain else colonies.advance_with_extras
 
 
+def _is_plain(habitat: Habitat) -> bool:
+    rates, (prey_links, predator_links) = habitat.rates, habitat.links
+    linked_alike = prey_links is predator_links and bool(prey_links.degree.all())
+    return (
+        linked_alike
+        and habitat.uniform
+        and not (rates.shape or rates.seeks_empty or rates.regional)
+    )
+
+
 def _state_bins(habitat: Habitat, scale: Floats | None) -> tuple[Floats, Array]:
-    """A bin for each distinct total rate, and the bin of each state. Bin 0 is for empty patches."""
+    """The bins' bounds, and the bin of each state. Bin 0 is for empty patches."""
     factors = np.ones((1, 4)) if scale is None else scale
     by_state = [
         sum(rate * factor for rate, factor in zip(rates, factors.T, strict=True))
         for rates in (colony_rates(habitat.rates, s & 1, s >> 1, 0.0, 1.0) for s in STATES)
     ]
     totals = np.column_stack(np.broadcast_arrays(*by_state))
-    if len(totals) > 1:  # round up to a few values, as every bin adds to the cost of a move
-        fraction, power = np.frexp(totals)
-        totals = np.ldexp(np.ceil(fraction * 4) / 4, power)
-    if habitat.rates.exclusive:
-        totals[:, -1] = totals[:, -2]  # no patch is ever in this state
-    bound, index = np.unique(totals[:, 1:], return_inverse=True)
-    state_bins = np.insert(index.reshape(-1, 3) + 1, EMPTY, 0, axis=1)
+    if len(totals) == 1:
+        bound, state_bins = totals[0], np.array([STATES])
+    else:  # round up to a few values, as every bin adds to the cost of a move
+        fraction, power = np.frexp(totals[:, 1:])
+        values, index = np.unique(np.ldexp(np.ceil(fraction * 4) / 4, power), return_inverse=True)
+        bound, state_bins = np.append(0.0, values), np.insert(index.reshape(-1, 3) + 1, EMPTY, 0, 1)
     if habitat.lost.any():
         state_bins = state_bins * ~habitat.lost[:, np.newaxis]  # marks a patch as lost
-    return np.append(0.0, bound), np.ascontiguousarray(state_bins, np.uint32)
+    return np.array(bound), np.ascontiguousarray(state_bins, np.uint32)

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from abm.compiled import bins
-from abm.compiled.jit import Kernel, inline, rarely
+from abm.compiled.jit import Kernel, inline
 from abm.compiled.random import uniform
 from abm.compiled.steps import (
     NOWHERE,
@@ -68,7 +68,8 @@ def ladder(smallest_rate: float) -> Array:
 def _bin_for(world: World, rate: float) -> Any:
     """The lowest bin whose bound is above the rate, read off the rate's leading bits."""
     first = np.float64(world.bins.bound[1]).view(np.int64) >> (52 - STEP_BITS)
-    return max(1, (np.float64(rate).view(np.int64) >> (52 - STEP_BITS)) - first + 2) * (rate > 0)
+    above: Any = max(1, (np.float64(rate).view(np.int64) >> (52 - STEP_BITS)) - first + 2)
+    return above * (rate > 0)
 
 
 @inline
@@ -98,7 +99,7 @@ def _keep_bounded(world: World, patch: Any, extras: bool) -> Any:
     return rate <= world.bins.bound[world.patches[patch].bin] or _rebin(world, patch, rate)
 
 
-@rarely
+@inline
 def _rebin(world: World, patch: Any, rate: float) -> Any:
     if not rate < world.bins.bound[BINS - 1]:
         return False
@@ -177,14 +178,12 @@ def _advance(world: World, until: float, tries: int, extras: bool) -> int:
             run.time = until
             return REACHED
         run.time = run.next_time
-        patch = bins.pick(world, stream)
-        bin_now = world.patches[patch].bin
-        point = uniform(stream) * world.bins.bound[bin_now]
+        patch, point = bins.pick(world, stream)
         event, rate = choose_event(_rates(world, patch, extras), point)
 
         result = NOTHING
         if event == NO_EVENT:
-            if _bin_for(world, rate) < max(1, bin_now - 1):
+            if _bin_for(world, rate) < max(1, world.patches[patch].bin - 1):
                 _rebin(world, patch, rate)
         elif extras and out_of_season(world, stream, event, run.time):
             pass

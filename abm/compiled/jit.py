@@ -18,8 +18,9 @@ from typing import Any, TypeVar
 
 import numba
 from filelock import FileLock
-from numba.core import event
-from numba.extending import register_jitable
+from llvmlite import ir
+from numba.core import cgutils, event
+from numba.extending import intrinsic, register_jitable
 from platformdirs import user_cache_dir
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -39,6 +40,22 @@ def rarely(function: Function) -> Function:
     """The same for a function that is off the hot path, and so is better left out of line."""
     register_jitable(no_cpython_wrapper=True, **OPTIONS)(function)
     return function
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Ask the processor to start loading an element. It changes no result."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        offset = context.cast(builder, arguments[1], index, numba.intp)
+        byte, word = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [byte, word, word, word])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        element = builder.bitcast(builder.gep(data, [offset]), byte)
+        builder.call(hint, [element, word(0), word(3), word(1)])  # to read, to keep, as data
+
+    return numba.void(array, index), generate
 
 
 @cache

@@ -64,6 +64,6 @@ def _call_address(_: Any, where: Any, densities: Any) -> Any:
     return numba.float64(where, densities), generate
 
 
-@overload(laws.call, jit_options=OPTIONS | {"forceinline": True})  # type: ignore[untyped-decorator]
+@overload(laws.call, jit_options=OPTIONS | {"forceinline": True})
 def _call(function, densities):  # type: ignore[no-untyped-def]
     return lambda function, densities: _call_address(function, densities)

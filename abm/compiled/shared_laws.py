@@ -8,7 +8,7 @@ from numba.extending import overload
 from abm import colony_laws, dispersal, environment, laws
 from abm.compiled.jit import OPTIONS, inline
 
-for law in (
+LAWS: tuple[Callable[..., Any], ...] = (
     dispersal.positive,
     dispersal.saturating,
     dispersal.is_better,
@@ -18,9 +18,9 @@ for law in (
     laws.event_rates,
     laws.willingness,
     colony_laws.colony_rates,
-    colony_laws.next_state,
     environment.season_factor,
-):
+)
+for law in LAWS:
     inline(law)
 
 

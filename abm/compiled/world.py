@@ -17,6 +17,8 @@ Array = Any  # contiguous, writable, and of one type for each field
 # Sixteen bytes, so that an event in a huge landscape touches one cache line of it.
 PATCH = np.dtype([("prey", "i4"), ("predators", "i4"), ("slot", "u4"), ("bin", "u4")], align=True)
 
+AHEAD = 16  # picks whose random numbers are drawn in advance; see `bins.pick`
+
 RUN = np.dtype(
     [
         ("time", "f8"),
@@ -34,6 +36,9 @@ RUN = np.dtype(
         ("scheduled", "i8"),  # entries in the heap of invasions' ends
         ("top", "i8"),  # the highest bin in use
         ("stream", "u8", 4),
+        ("picks", "u8"),
+        ("chances", "f8", AHEAD),
+        ("likely_slots", "u4", AHEAD),
     ],
     align=True,
 )
@@ -76,9 +81,9 @@ def row(table: Array, patch: Any) -> Any:
 
 def rate_records(habitat: Habitat) -> Array:
     """The habitat's rates as NumPy records, with the same names."""
-    kinds = {bool: "?", int: "i8"}
+    kinds: dict[Any, str] = {bool: "?", int: "i8"}
     layout = [
-        (field.name, "i8" if field.name.startswith("own_") else kinds.get(field.type, "f8"))  # type: ignore[call-overload]
+        (field.name, "i8" if field.name.startswith("own_") else kinds.get(field.type, "f8"))
         for field in fields(ColonyRates if habitat.colonies else Rates)
     ]
     records = np.zeros(1 if habitat.uniform else habitat.size, np.dtype(layout, align=True))

@@ -68,7 +68,7 @@ class Grid:
         return np.asarray(np.minimum(np.sqrt(totals) / self.width, np.array(self.shape) - 0.5))
 
     def cell(self, totals: Floats) -> Integers:
-        return np.ravel_multi_index(tuple(self.place(totals).astype(np.intp).T), self.shape)  # type: ignore[return-value]
+        return np.asarray(self.place(totals).astype(np.intp) @ (self.shape[1], 1))
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,7 @@ ACCEPTABLE = 1e-3  # the same, once they can rise no further
 # The most states, by how many counts vary: elimination fills in far more with each.
 MOST_STATES = {0: 1, 1: 1_000_000, 2: 800_000}
 MOST_ITERATED = 300_000
-ELIMINATED_UP_TO = {3: 30_000}  # with more counts, far fewer
+ELIMINATED_UP_TO = {3: 100_000}  # with more counts, far fewer
 STOPPING = 1e-10  # of the fastest rate
 
 INSTEAD = "Use --rare instead."
@@ -111,12 +111,15 @@ def _rates(chain: Chain, threshold: int) -> _Rates:
     with np.errstate(all="ignore"):
         for rate, change in chain.moves(states):
             shift = sum(place[column] * amount for column, amount in change.items())
-            rate = np.where(over | (shift == 0), 0.0, rate)
-            for each in chain.open_ended:
-                added = sum(amount for column, amount in change.items() if group[column] == each)
-                beyond = rate * (held[:, each] + added > caps[each])
-                blocked[each] += beyond
-                rate = rate - beyond
+            rate = np.where(over, 0.0, rate)
+            for each in chain.open_ended:  # at a cap the event happens, but its newborns are lost
+                own = {column: amount for column, amount in change.items() if group[column] == each}
+                beyond = held[:, each] + sum(own.values()) > caps[each]
+                blocked[each] += rate * beyond
+                shift = shift - beyond * sum(
+                    place[column] * amount for column, amount in own.items()
+                )
+            rate = rate * (shift != 0)
             source = np.flatnonzero(rate > 0)
             sources.append(source)
             targets.append(np.searchsorted(keys, (keys + shift)[source]))
@@ -146,7 +149,7 @@ def _reached(graph: Any, origins: Any) -> Any:
 
 def _solve(rates: _Rates, iterate: bool) -> tuple[float, Floats]:
     """The mean time, and the share by which each group's cap may have changed it."""
-    capped = rates.blocked.any(axis=1) * 1.0
+    capped = np.asarray(rates.blocked.any(axis=1), float)
     if not _reached(rates.between.T.tocsr(), (rates.fatal > 0) | rates.blocked.any(axis=0)).all():
         return math.inf, 0 * capped
     if not _reached(rates.between.T.tocsr(), rates.fatal > 0).all():
@@ -161,12 +164,15 @@ def _solve(rates: _Rates, iterate: bool) -> tuple[float, Floats]:
         stretch = solve(alive, "T")  # the time in each state until the next stop
         alive, before, hazard = stopping * stretch, hazard, rates.fatal @ stretch / stretch.sum()
         steady = abs(hazard - before) <= 1e-8 * hazard
-        if hazard > 0 and (steady or alive.sum() < 1e-9):
+        if hazard > 1e-290 and (steady or alive.sum() < 1e-9):
             spent += stretch * (1 + stopping / hazard)
             break
         spent += stretch
     else:
-        raise InputError("the mean time is too long to compute. Use a smaller system.")
+        raise InputError(
+            "the mean time is too long to compute, or infinite as numbers grow without bound. Set "
+            "prey.capacity, or use a smaller system."
+        )
     mean = float(spent.sum())
     if not capped.any():
         return mean, capped
@@ -177,7 +183,9 @@ def _solve(rates: _Rates, iterate: bool) -> tuple[float, Floats]:
     near = rates.between[edge].tocoo()
     effect = np.where(rates.fatal[edge] > 0, remaining[edge], 0.0)
     np.maximum.at(effect, near.row, np.abs(remaining[near.col] - remaining[edge[near.row]]))
-    return mean, np.asarray(rates.blocked[:, edge] @ (spent[edge] * effect) / mean)
+    # Rounding hides that where the cap itself holds the numbers, so its share of time counts too.
+    at_cap = rates.blocked[:, edge]
+    return mean, np.maximum(at_cap @ (spent[edge] * effect), (at_cap > 0) @ spent[edge]) / mean
 
 
 def _solver(matrix: Any, iterate: bool) -> Callable[[Floats, str], Floats]:

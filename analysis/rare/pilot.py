@@ -123,7 +123,7 @@ def _approach(walkers: Walkers, step: float, usual: Usual, guide: Guide, calm: f
             if not walkers.runs:
                 break
             now = float(np.median(guide.nearness(walkers.totals))) - safe
-            danger = max(danger, walkers.time + now * usual.memory * step)
+            danger = max(danger, walkers.time + 2 * now * usual.memory * step)
             offset = np.abs(np.sqrt(walkers.totals).mean(axis=0) - usual.mean)
             if walkers.time >= calm and (offset < usual.spread).all():
                 break

@@ -6,7 +6,7 @@ from landscapes.errors import InputError
 
 
 def species_at_risk(habitat: Habitat) -> list[int]:
-    """Those that are present or released, and do not immigrate. It is an error if there are none."""
+    """Those present or released, and not immigrating. It is an error if there are none."""
     released = {release.species for release in habitat.scenario.release}
     at_risk = [
         species

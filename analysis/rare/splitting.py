@@ -186,8 +186,8 @@ def combine(rows: Floats) -> Estimate:
     settled = not (sure and abs(drift) * extrapolated > max(math.log(factor), 0.02))
     if not settled:
         notes.append(
-            f"Not converged: the risk was still {'rising' if drift > 0 else 'falling'}, by a factor "
-            f"of {math.exp(abs(drift)):.3g}, so the true mean may well be "
+            f"Not converged: the risk was still {'rising' if drift > 0 else 'falling'}, by a "
+            f"factor of {math.exp(abs(drift)):.3g}, so the true mean may well be "
             f"{'shorter' if drift > 0 else 'longer'}. More --replicates also makes each run longer."
         )
     return Estimate(mean, (mean / factor, mean * factor), not notes, notes, _table(rows), settled)

@@ -68,7 +68,7 @@ def change_at(system: System, states: Floats) -> Floats:
 
 def _possible(system: System, line: Floats) -> list[Floats]:
     """The parts of a curve where fractions of patches add up to no more than 1."""
-    inside = (system.room(line.T) > -1e-3).all(axis=0)
+    inside = np.asarray((system.room(line.T) > -1e-3).all(axis=0))
     parts = np.split(np.arange(len(line)), np.flatnonzero(np.diff(inside)) + 1)
     return [line[part] for part in parts if inside[part[0]] and len(part) > 1]
 

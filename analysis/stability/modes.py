@@ -2,7 +2,7 @@
 
 One patch describes only the disturbances that are the same everywhere, and misses any pattern that
 dispersal makes grow. But the whole Jacobian is then A + B·W + C·W², for small matrices A, B and C
-and the matrix W of links. So each eigenvalue μ of W, a pattern, has the small Jacobian A + Bμ + Cμ².
+and the matrix W of links. So the pattern with eigenvalue μ of W has the Jacobian A + Bμ + Cμ².
 """
 
 from __future__ import annotations

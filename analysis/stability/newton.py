@@ -8,16 +8,19 @@ attract it. Short first steps follow the dynamics; long ones reach saddles too.
 from __future__ import annotations
 
 import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import lu_factor, lu_solve
 from scipy.sparse.linalg import LinearOperator, gmres, spsolve
 
 from analysis.stability.classify import fastest_rate
 from analysis.stability.system import Mask, System
 from landscapes.landscape import Floats
 
+WRITTEN_OUT_UP_TO = 3000  # unknowns, where each patch affects very many others
 GONE = 1e-13  # relative to the variable's highest value
 
 
@@ -31,6 +34,7 @@ def find_equilibrium(
     y = guess * free[:, np.newaxis]
     first, present = y.max(axis=1, keepdims=True), system.means(y) > 0
     unknown, inert = np.repeat(free, y.shape[1]), system.inert.ravel()
+    solve = _Solver(system, unknown)
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         for iteration in range(iterations):
             change, x = system.change(y).ravel(), y.ravel()
@@ -40,8 +44,8 @@ def find_equilibrium(
             length = min(first_step * 2.0**iteration, 1e12)
             # The longest steps would let the Jacobian's error change a conserved total.
             shift = (rate or 1.0) / np.where(inert, min(length, 1e4), length) + per_capita
-            step = np.zeros_like(x)
-            step[unknown] = _solve(matrix, shift[unknown], change[unknown])
+            step: Floats = np.zeros_like(x)
+            step[unknown] = solve(y, matrix, shift[unknown], change[unknown])
             if not np.isfinite(step).all():
                 return None
             step = step.reshape(y.shape)
@@ -94,14 +98,36 @@ def _linearized(system: System, y: Floats, change: Floats, unknown: Mask) -> tup
     return operator, float(np.abs(times(rough) / size).max())
 
 
-def _solve(matrix: Any, shift: Floats, change: Floats) -> Floats:
-    """The step s with (shift − matrix) s = change; not finite if there is none."""
-    if isinstance(matrix, LinearOperator):
+class _Solver:
+    """Finds the step s with (shift − Jacobian) s = change, which is not finite if there is none."""
+
+    def __init__(self, system: System, unknown: Mask) -> None:
+        self.system, self.unknown = system, unknown
+        self.stale: Floats | None = None  # an earlier Jacobian, written out, to precondition with
+        self.refreshes = 3 if unknown.sum() <= WRITTEN_OUT_UP_TO else 0
+
+    def __call__(self, y: Floats, matrix: Any, shift: Floats, change: Floats) -> Floats:
+        if sparse.issparse(matrix):
+            return np.asarray(spsolve((sparse.diags_array(shift) - matrix).tocsc(), change))
+        if not isinstance(matrix, LinearOperator):
+            try:
+                return np.asarray(np.linalg.solve(np.diag(shift) - matrix, change), float)
+            except np.linalg.LinAlgError:
+                return np.full_like(change, np.nan)
+
         shifted = LinearOperator(matrix.shape, lambda v: shift * v - matrix @ v, dtype=float)
-        return np.asarray(gmres(shifted, change, rtol=1e-5, restart=150, maxiter=2)[0])
-    if sparse.issparse(matrix):
-        return np.asarray(spsolve((sparse.diags_array(shift) - matrix).tocsc(), change))
-    try:
-        return np.asarray(np.linalg.solve(np.diag(shift) - matrix, change), float)
-    except np.linalg.LinAlgError:
-        return np.full_like(change, np.nan)
+        rough = None
+        if self.stale is not None:
+            factors = lu_factor(np.diag(shift) - self.stale, check_finite=False)
+            inverse = partial(lu_solve, factors, check_finite=False)
+            rough = LinearOperator(matrix.shape, inverse, dtype=float)
+        step, failed = gmres(shifted, change, rtol=1e-4, restart=120, maxiter=1, M=rough)
+        if (
+            failed
+            and self.refreshes
+            and np.linalg.norm(shifted @ step - change) > 0.01 * np.linalg.norm(change)
+        ):
+            self.refreshes -= 1
+            self.stale = self.system.jacobian(y)[self.unknown][:, self.unknown].toarray()
+            return self(y, self.stale, shift, change)
+        return np.asarray(step)

@@ -127,7 +127,7 @@ def _follow(
 
         def per_capita(time: float, u: Floats) -> Floats:
             x = density(u)
-            return np.asarray(rhs(time, x), float) / np.where(logged, x, 1.0)
+            return np.asarray(np.asarray(rhs(time, x), float) / np.where(logged, x, 1.0))
 
         u = np.where(logged, np.log(states[-1]), 0.0)
         solver, going = LSODA(per_capita, times[-1], u, t_end, rtol=1e-11, atol=1e-9), True

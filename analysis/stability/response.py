@@ -76,7 +76,7 @@ def measures(f: Response, up_to: float = HIGHEST) -> Measures:
         fades = low[inside] < 10 * FLAT and not falls[rest].any()
         if fades or not 0 <= inside + step < POINTS or (step > 0 and not known[rest].any()):
             return math.inf if step > 0 else 0.0
-        good, bad = grid[inside], grid[min(max(inside + 2 * step, 0), POINTS - 1)]
+        good, bad = float(grid[inside]), grid[min(max(inside + 2 * step, 0), POINTS - 1)]
         for _ in range(50):
             middle = math.sqrt(good * bad)
             good, bad = (middle, bad) if elasticity(f, middle) > 1 + 1e-10 else (good, middle)

@@ -11,7 +11,7 @@ from analysis.stability.newton import find_equilibrium
 from analysis.stability.system import System
 from landscapes.landscape import Floats
 
-FOLLOW, BETWEEN, LEAP = 1.0, 30.0, 1e4  # first steps: with the dynamics, up to Newton's at once
+FOLLOW, BETWEEN, LEAP = 1.0, 4.0, 1e4  # first steps: with the dynamics, up to Newton's at once
 FEW_PATCHES = 4
 FULL = 1e-4  # colonists that seek empty patches have run out of them
 
@@ -62,7 +62,7 @@ def _guesses(
     factors = [1e-3, 0.03, 0.3, 3.0, 30.0, 1e3]
     if system.habitat.colonies or quick or patches > 1:
         factors = [0.1, 2.5] if system.habitat.colonies else [0.03, 10.0]
-    if patches <= 200:
+    if patches <= 40:
         for pair in product(*(factors if wanted else [1.0] for wanted in present)):
             state = system.inside(usual * np.array(pair)[:, np.newaxis])
             yield state, LEAP if patches == 1 else FOLLOW, many

@@ -106,7 +106,7 @@ class System:
     def refuse_if_huge(self) -> None:
         if self.field.size > self.most_patches:
             raise InputError(
-                f"the {self.field.size:,} patches differ, in their rates, areas or number of links, "
+                f"the {self.field.size:,} patches differ, in rates, areas or number of links, "
                 f"and theory can solve this model on up to {self.most_patches:,} such patches. Use "
                 "fewer, or patches that are alike, such as a ring or the complete graph."
             )

@@ -40,7 +40,7 @@ def _verdict(verdict: Verdict) -> str:
 
 
 def long_run(habitat: Habitat, analysis: Analysis) -> Iterator[str]:
-    """Where the orbit from the start goes, if eigenvalues leave that open and it is quick to see."""
+    """Where the orbit goes, if eigenvalues leave that open and it is quick to see."""
     scenario, best = habitat.scenario, analysis.coexistence
     both = sum(each.kind == "coexistence" for each in analysis.equilibria)
     if best and both == 1 and best.verdict.stability == "stable" and not best.kink:
@@ -60,7 +60,7 @@ def long_run(habitat: Habitat, analysis: Analysis) -> Iterator[str]:
     )
     period = f", with period {fate.period:.4g}" if fate.period else ""
     if fate.diverging:
-        variable, patch = np.unravel_index(fate.diverging[0], system.shape)
+        variable, patch = divmod(fate.diverging[0], system.shape[1])
         where = f" in patch {habitat.landscape.ids[patch]}" if system.shape[1] > 1 else ""
         where += " (counting from 0)" if where and habitat.landscape.names is None else ""
         yield f"From the start, {('prey', 'predators')[variable]}{where} grow without bound."

@@ -182,7 +182,7 @@ class Theory:
         }
 
     def figures(self) -> dict[str, Figure]:
-        """`theory`: the phase plane, the orbit over time and the eigenvalues. And any `response`."""
+        """`theory` (phase plane, orbit over time and eigenvalues), and any `response`."""
         from analysis.figures import style, theory
 
         drawn, (plane, series, roots) = style.figure(1, 3, size=(13.5, 4.6))
@@ -275,6 +275,12 @@ def _criterion_in_words(
             continue
         if case and response.ranges:
             meets = "meets" if response.is_stabilizing(each.prey) else "fails"
-            yield f"Prey at {each.prey:.4g} {meets} Oaten and Murdoch's criterion. This is {DECIDES[case]}."
+            yield (
+                f"At prey {each.prey:.4g} it {meets} Oaten and Murdoch's criterion. "
+                f"This is {DECIDES[case]}."
+            )
         elif each.verdict.stability == "unstable" and each.trace is not None and each.trace > 0:
-            yield f"At prey {each.prey:.4g} the trace, {each.trace:.4g}, is positive, which alone rules out stability."
+            yield (
+                f"At prey {each.prey:.4g} the trace, {each.trace:.4g}, is positive, which alone "
+                "rules out stability."
+            )

@@ -1,0 +1,81 @@
+import math
+
+import numpy as np
+import pytest
+
+from analysis.stability import classify, classify_orbit, classify_point, classify_trajectory
+
+
+def test_eigenvalues_give_verdict_period_and_damping_time():
+    verdict = classify([-0.25 + 2j, -0.25 - 2j, -3])
+    assert verdict.stability == "stable"
+    assert (verdict.period, verdict.damping_time) == pytest.approx((math.pi, 4))
+    saddle = classify([-1, 1e-5])
+    assert (saddle.stability, saddle.period, saddle.damping_time) == ("unstable", None, None)
+    assert classify([1e-11 + 1j, 1e-11 - 1j]).stability == "neutral"
+
+
+def test_the_verdict_does_not_depend_on_the_unit_of_time():
+    assert classify(1e-12 * np.array([-0.01 + 1j, -0.01 - 1j])).stability == "stable"
+
+
+def test_only_true_zeros_are_set_aside_as_conserved():
+    assert classify([0, -1], conserved=1).stability == "stable"
+    assert classify([0, 0, -1], conserved=1).stability == "neutral"
+    assert classify([0.1, -1], conserved=1).stability == "unstable"
+
+
+def rosenzweig(capacity, handling=0.0):
+    def rhs(_, x):
+        kills = x[0] * x[1] / (1 + handling * x[0])
+        return [x[0] * (1 - x[0] / capacity) - kills, kills - 0.5 * x[1]]
+
+    return rhs
+
+
+def test_a_point_of_plain_equations():
+    verdict = classify_point(lambda x: rosenzweig(1.0)(0, x), [0.5, 0.5])
+    assert verdict.leading == pytest.approx(complex(-0.25, math.sqrt(0.25 - 0.0625)))
+
+
+@pytest.mark.parametrize(
+    ("rhs", "kind"),
+    [
+        (rosenzweig(math.inf), "neutral"),
+        (rosenzweig(2.0), "stable"),
+        (rosenzweig(5000.0), "stable"),  # it loses a tenth of its amplitude in all
+        (rosenzweig(5.0, handling=1.0), "cycle"),
+        (rosenzweig(math.inf, handling=0.005), "unstable"),
+    ],
+)
+def test_the_fates_of_an_orbit(rhs, kind):
+    assert classify_orbit(rhs, [0.8, 1.0], t_end=1000).kind == kind
+
+
+def test_a_small_neutral_orbit_has_the_period_of_lotka_and_volterra():
+    fate = classify_orbit(rosenzweig(math.inf), [0.505, 1.0])
+    assert fate.period == pytest.approx(2 * math.pi / math.sqrt(0.5), rel=1e-3)
+
+
+def test_the_verdict_is_for_the_watched_variables_while_another_diverges():
+    def rhs(time, x):
+        return [*rosenzweig(2.0)(time, x), x[0] + 0.5 * x[2]]
+
+    fate = classify_orbit(rhs, [2, 2, 0], watch=[0, 1])
+    assert (fate.kind, fate.diverging) == ("stable", (2,))
+    assert classify_orbit(rhs, [2, 2, 0]).kind == "unstable"
+
+
+@pytest.mark.parametrize(
+    ("envelope", "kind"),
+    [
+        (lambda t: (1 + t) ** -0.5, "stable"),
+        (lambda t: 0.3 + np.exp(-t / 25), "sustained"),
+        (lambda t: 0.1 * np.exp(t / 500), "unstable"),
+    ],
+)
+def test_a_trajectory_by_its_envelope(envelope, kind):
+    times = np.linspace(0, 400, 4001)
+    fate = classify_trajectory(times, 2 + envelope(times) * np.cos(times))
+    assert fate.kind == kind
+    assert fate.period == pytest.approx(2 * math.pi, rel=1e-2)

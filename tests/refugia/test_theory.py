@@ -1,0 +1,132 @@
+import math
+
+import pytest
+
+import refugia
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def test_json_lists_each_equilibrium(cli):
+    said = cli("theory", "hastings", "--set", "predator.extinction=1", "--json")
+    both, prey, empty = said.json["equilibria"]
+    assert (both["prey"], both["predator"]) == pytest.approx((0.5, 1 / 6))
+    assert [each["stability"] for each in (both, prey, empty)] == ["stable", "unstable", "unstable"]
+    assert both["damping_time"] == pytest.approx(4)
+    assert (prey["period"], said.json["response"]) == (None, None)
+
+
+def test_words_and_table(cli, tmp_path):
+    said = cli("theory", "oaten-murdoch")
+    assert said.status == 0
+    assert "damping time" in said.out
+    assert "H_m = 1, where f(H_m) = 0.5" in said.out
+    assert "meets Oaten and Murdoch's criterion" in said.out
+    assert not list(tmp_path.iterdir())
+
+
+def test_out_holds_tables_figures_and_a_report(cli, tmp_path):
+    assert cli("theory", "hastings-handling", "--out", "here").status == 0
+    names = {path.name for path in (tmp_path / "here").iterdir()}
+    assert {"equilibria.csv", "isoclines.csv", "theory.png", "report.html"} <= names
+    assert refugia.load("here").equilibria["prey"].tolist() == pytest.approx([2, 4, 0])
+    assert cli("theory", "hastings-handling", "--out", "here").status == 2
+
+
+def test_a_diverging_refuge_is_said_plainly(cli):
+    said = cli("theory", "jones-IR-k3")
+    assert (said.status, said.err) == (0, "")
+    assert "no equilibrium with both species" in said.out
+    assert "grow without bound" in said.out
+    assert "nan" not in said.out.lower().split()
+
+
+def test_a_scenario_with_no_equilibrium_at_all_still_draws():
+    result = refugia.theory(refugia.Scenario(prey={"immigration": 1}, t_end=5))
+    assert result.equilibria.empty
+    assert result.patches.empty
+    assert list(result.figures()) == ["theory"]
+
+
+def test_an_unstable_equilibrium_is_followed_to_its_limit_cycle():
+    findings = " ".join(refugia.theory("hastings-enrichment").findings)
+    assert "limit cycle" in findings
+    assert "trace, 0.125, is positive" in findings
+
+
+def test_patches_are_listed_by_id():
+    table = refugia.theory("jones-IA").patches
+    assert table[table["equilibrium"] == 0]["prey"].tolist() == pytest.approx(
+        [0.9448, 1.0497], 1e-4
+    )
+    local = refugia.theory("vandermeer-local").patches
+    assert local["prey"][0] == pytest.approx(0.72007, abs=1e-5)
+
+
+@pytest.mark.parametrize(("attack", "handling", "q"), [(1, 1, 2), (0.003, 0.2, 1.3), (40, 3, 4)])
+def test_h_m_of_the_built_in_response(attack, handling, q):
+    scenario = refugia.Scenario(predation={"attack": attack, "handling": handling, "exponent": q})
+    found = refugia.response_stability(scenario)
+    assert found.h_m == pytest.approx(((q - 1) / (attack * handling)) ** (1 / q))
+    assert found.f_h_m == pytest.approx((q - 1) / q / handling)
+    assert found.is_stabilizing(0.99 * found.h_m)
+    assert not found.is_stabilizing(1.01 * found.h_m)
+
+
+@pytest.mark.parametrize(
+    "response", [lambda h: 3 * h, lambda h: min(h, 2), lambda h: 1 - math.exp(-h / 1000)]
+)
+def test_types_1_and_2_have_no_h_m(response):
+    found = refugia.response_stability(response)
+    assert (found.h_m, found.f_h_m, found.ranges) == (None, None, ())
+
+
+def test_any_function_in_any_unit():
+    def sigmoid(h):
+        return (1 - math.exp(-h)) ** 2
+
+    found = refugia.response_stability(sigmoid)
+    assert math.exp(found.h_m) - 1 == pytest.approx(2 * found.h_m)
+    rescaled = refugia.response_stability(lambda h: sigmoid(h / 500))
+    assert (rescaled.h_m, rescaled.f_h_m) == pytest.approx((500 * found.h_m, found.f_h_m))
+    ((low, high),) = refugia.response_stability(lambda h: max(h - 2, 0)).ranges
+    assert (low, high) == (pytest.approx(2, rel=1e-4), math.inf)
+
+
+@pytest.mark.parametrize("prey", [1.0, 1.5])
+@pytest.mark.parametrize("case", ["model (3)", "case (a)", "case (b)"])
+def test_the_criterion_decides_stability_in_the_papers_cases(case, prey):
+    def f(h):
+        return (1 - math.exp(-h)) ** 2
+
+    predator = {
+        "model (3)": {"death": f(prey)},
+        "case (a)": {},
+        "case (b)": {"death": prey, "birth": 1},
+    }[case]
+    scenario = refugia.Scenario(
+        t_end=1,
+        prey={"initial": 1, "birth": f(prey) / prey},
+        predator={"initial": 1, **predator},
+        predation={"response": f, "conversion": 1.0 if case == "model (3)" else 0.0},
+        release={"species": "prey", "time": 1},  # so that no orbit is followed
+    )
+    result = refugia.theory(scenario)
+    (row,) = result.equilibria[(result.equilibria["prey"] - prey).abs() < 1e-6].itertuples()
+    stable = prey < result.response.h_m
+    assert (row.stability == "stable", row.trace < 0) == (stable, stable)
+    assert any(case in finding for finding in result.findings)
+
+
+@pytest.mark.parametrize(
+    ("response", "message"),
+    [
+        (lambda h: -h, "not a positive number"),
+        (lambda h, p: h, "one prey density"),
+        ("vandermeer", "colony model"),
+        ("jones-IR", "differs between patches"),
+    ],
+)
+def test_a_bad_response_is_refused(response, message):
+    with pytest.raises(refugia.InputError, match=message):
+        refugia.response_stability(response)

@@ -9,6 +9,7 @@ import time
 import uuid
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, Future
+from importlib.metadata import version
 from typing import Any
 
 from analysis.workers import run_batch
@@ -31,6 +32,7 @@ class Cluster:
         import cloudpickle  # type: ignore[import-untyped]  # Dask's; it sends lambdas too
 
         self._name, self._size, self._counted = uuid.uuid4().hex, -1, -HEADCOUNT_SECONDS
+        self._version = version("refugia")
         self._running: set[Any] = set()
         # The result of a task, unlike scattered data, is made again if its worker is lost.
         self._packed = self._client.submit(bytes, cloudpickle.dumps(task), pure=False)
@@ -51,16 +53,18 @@ class Cluster:
 
     def submit(self, items: Sequence[Any]) -> Any:
         self._check_connection()
-        batch = self._client.submit(_run, self._name, self._packed, items, pure=False)
+        batch = self._client.submit(
+            _run, self._name, self._packed, self._version, items, pure=False
+        )
         self._running.add(batch)
         return batch
 
     def collect(self, batch: Any, seconds: float) -> tuple[list[Any], float] | None:
-        from distributed import KilledWorker, wait
+        from distributed import KilledWorker
 
         self._check_connection()
         try:
-            wait([batch], seconds)
+            batch.exception(seconds)  # only waits; a timeout in `result` would cut a transfer short
             results: tuple[list[Any], float] = batch.result()
         except TimeoutError:
             return None
@@ -139,8 +143,10 @@ def _lost_scheduler() -> InputError:
     return InputError(f"scheduler: the connection was lost. {GO_ON}")
 
 
-def _run(name: str, packed: bytes, items: Sequence[Any]) -> tuple[list[Any], float]:
+def _run(name: str, packed: bytes, wanted: str, items: Sequence[Any]) -> tuple[list[Any], float]:
     if (task := _tasks.get(name)) is None:
+        if version("refugia") != wanted:  # it might draw other runs from the same seed
+            raise ImportError(f"it has Refugia {version('refugia')}, not {wanted}")
         _tasks.clear()
         task = _tasks[name] = pickle.loads(packed)
     return run_batch(task, items)

@@ -67,9 +67,9 @@ class Checkpoint(Ledger):
         """What the folder's experiment is, if there is one to go on with."""
         if self._overwrite:
             return {}
-        if (identity := read_identity(self.path)) is None and (self.path / MANIFEST).exists():
+        if (self.path / MANIFEST).exists() and IDENTITY not in self.folder._listed_files():
             raise InputError(f"{self.path} holds other results. To go on, {OR_ELSE}.")
-        return identity or {}
+        return read_identity(self.path) or {}
 
     def resume(self, identity: Mapping[str, Any], begin: Callable[[Folder], object]) -> None:
         """Take up the saved runs. `begin` writes what belongs with the first chunk, if none are."""

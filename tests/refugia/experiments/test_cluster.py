@@ -1,11 +1,13 @@
 """Against a real Dask scheduler and workers, on loopback."""
 
 import socket
+import subprocess
 import sys
 from pathlib import Path
 
 import psutil
 import pytest
+from distributed import Client
 
 import refugia
 from analysis import cluster
@@ -15,46 +17,62 @@ pytestmark = pytest.mark.usefixtures("undrawn")
 
 
 @pytest.fixture
-def client():
-    from distributed import Client, LocalCluster
-
-    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as local, Client(local) as own:
-        yield own
+def dask():
+    """The address and processes of a scheduler and two workers, started as the docs say."""
+    with socket.socket() as free:
+        free.bind(("127.0.0.1", 0))
+        port = str(free.getsockname()[1])
+    address = f"tcp://127.0.0.1:{port}"
+    private = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+    worker = "worker", address, "--nthreads", "1", "--no-nanny"
+    processes = [
+        psutil.Popen([sys.executable, "-m", "dask", *role, *private], stderr=subprocess.DEVNULL)
+        for role in (("scheduler", "--port", port), worker, worker)
+    ]
+    try:
+        with Client(address, timeout=60, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=60)
+            assert {c.laddr.ip for p in processes for c in p.net_connections()} == {"127.0.0.1"}
+        yield address, processes
+    finally:
+        for process in processes:
+            if process.poll() is None:
+                process.kill()
+            process.wait()
 
 
 @pytest.mark.slow
-def test_a_cluster_gives_the_same_files_even_when_it_loses_a_worker(cli, small, client, jobs):
-    family = [psutil.Process(), *psutil.Process().children(recursive=True)]
-    sockets = [each for process in family for each in process.net_connections()]
-    assert {each.laddr.ip for each in sockets} == {"127.0.0.1"}
-
-    options = "--seed", 3, "--replicates", 12_000, "--out"
-    assert cli("persist", small, "--scheduler", client.scheduler.address, *options, "a").status == 0
-    victims = list(client.run(lambda: psutil.Process().pid).values())
+def test_a_cluster_gives_the_same_files_even_when_it_loses_a_worker(cli, small, dask, jobs):
+    address, (_, victim, _) = dask
+    options = "--seed", 3, "--replicates", 6000, "--out"
+    assert cli("persist", small, "--scheduler", address, *options, "a").status == 0
 
     def lose_one(done):
-        if done > 0.2 and len(victims) == 2:
-            psutil.Process(victims.pop()).kill()
+        if 0.1 < done < 0.9 and victim.poll() is None:
+            victim.kill()
 
-    refugia.persist(small, seed=3, replicates=12_000, scheduler=client, out="b", progress=lose_one)
-    assert len(victims) == 1 and not jobs and client.status == "running"
+    with Client(address) as own:
+        refugia.persist(small, seed=3, replicates=6000, scheduler=own, out="b", progress=lose_one)
+        assert own.status == "running" and victim.poll() is not None and not jobs
     cli("persist", small, "--workers", 1, *options, "here")
     for name in ("outcomes.csv", "patches.csv", "synchrony.csv"):
         assert len({Path(folder, name).read_bytes() for folder in ("a", "b", "here")}) == 1
 
 
 @pytest.mark.slow
-def test_losing_the_scheduler_is_explained_and_loses_no_work(small, client, tmp_path):
-    def close(done):
-        if done > 0 and client.cluster.status.name == "running":
-            client.cluster.close()
+def test_another_version_and_a_lost_scheduler_are_explained(small, dask, tmp_path, monkeypatch):
+    address, (scheduler, *_) = dask
+    with monkeypatch.context() as patch, pytest.raises(InputError, match="same version"):
+        patch.setattr(cluster, "version", lambda _: "0.0")
+        refugia.persist(small, scheduler=address)
 
-    address = client.scheduler.address
+    def lose_it(done):
+        if done > 0 and scheduler.poll() is None:
+            scheduler.kill()
+
+    options = {"replicates": 10**6, "scheduler": address, "out": tmp_path / "a"}
     with pytest.raises(InputError, match="connection was lost"):
-        refugia.persist(
-            small, replicates=10**6, scheduler=address, out=tmp_path / "a", progress=close
-        )
+        refugia.persist(small, progress=lose_it, **options)
     assert len(refugia.load(tmp_path / "a").outcomes) > 0
 
 

@@ -166,6 +166,13 @@ def test_other_peoples_files_and_a_second_writer_are_refused(cli, small):
             assert said.status == 2 and "another process is writing" in said.err
 
 
+def test_results_that_replaced_a_stopped_experiment_are_not_overwritten(cli, small, stop_at):
+    stop_at(3)
+    cli("persist", small, "--out", "out")
+    refugia.persist(small, replicates=2).save("out", overwrite=True)
+    assert "holds other results" in cli("persist", small, "--out", "out").err
+
+
 def launch(small, out, *options):
     command = [sys.executable, "-m", "refugia", "persist", small, "--seed", 3, "--out", out]
     return subprocess.Popen(

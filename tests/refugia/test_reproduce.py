@@ -70,7 +70,7 @@ def test_the_whole_scorecard(cli):
     assert all(bool(claim["reason"]) == (claim["status"] == "differs") for claim in claims)
     differing = {claim["claim"] for claim in claims if claim["status"] == "differs"}
     assert differing >= {
-        "A regional factor, below that a",
+        "A regional factor, with a below 2√(μ1μ2) − μ2",
         "Raising a, and raising b, by a tenth",
         "Class R, type III, k-sets 1 to 5",
         "Class R, type IVx, k-sets 1 to 5",

@@ -81,7 +81,7 @@ def lotka_volterra(seed: int) -> Results:
     drift = np.ptp([system.conserved(*state) for state in orbit])
     yield Claim(
         "Figure 8.5",
-        "Its orbits",
+        "Lotka-Volterra's orbits",
         "closed curves, whose size the start alone decides",
         Finding(
             f"{fate.kind}; cH − k·ln H + bP − r·ln P is constant to {drift:.0e}",
@@ -100,7 +100,7 @@ def lotka_volterra(seed: int) -> Results:
     corners = [at_rest(system, state) for state in ((0, 0), (H, 0), (0, P), (H, P))]
     yield Claim(
         "before (8.13)",
-        "How many equilibria it has",
+        "How many equilibria Lotka-Volterra has",
         "four",
         Finding(str(sum(corners)), all(corners)),
         reason=Finding(
@@ -112,7 +112,7 @@ def lotka_volterra(seed: int) -> Results:
     determinant = float(np.linalg.det(matrix))
     yield Claim(
         "note to (8.21)",
-        "The determinant there",
+        "The determinant of Lotka-Volterra's Jacobian",
         "zero",
         Finding(f"{determinant:.4g}", close(determinant, 0)),
         reason=Finding(
@@ -221,7 +221,7 @@ def type_ii(seed: int) -> Results:
     turn = minimize_scalar(lambda d: critical_capacity(replace(poor, d=d)), bounds=(0.2, 0.8)).x
     yield Claim(
         "section 8.5",
-        "Reducing d",
+        "Reducing d in a type II response",
         "stabilizes",
         Finding(
             f"it does at d = {poor.d}, but at d = {slow.d} a tenth less takes the critical K from "

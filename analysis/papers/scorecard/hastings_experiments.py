@@ -178,7 +178,7 @@ def patch_model(seed: int) -> Results:
     ]
     yield Claim(
         "problem 2",
-        "Its stability",
+        "The patch model's stability",
         "always stable, where it is positive",
         tally(
             (verdict(s, s.equilibrium).stability == "stable" for s in systems), "parameter sets are"

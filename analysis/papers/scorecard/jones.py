@@ -42,7 +42,7 @@ def reference(seed: int) -> Results:
     period = REFERENCE.fate().period or 0.0
     yield Claim(
         "section V",
-        "The period of that cycle",
+        "The period of the cycle through (2, 2)",
         "about 7",
         Finding(f"{period:.3f}", round(period) == 7),
     )
@@ -117,7 +117,7 @@ def balanced_dispersal(seed: int) -> Results:
     )
     yield Claim(
         "Figure 7",
-        "The same, with type IV exchanged",
+        "The largest and smallest final cycles, with type IV exchanged",
         " and ".join(map(str, figure_7)),
         Finding(in_words(extremes("IV")), extremes("IV") == figure_7),
     )

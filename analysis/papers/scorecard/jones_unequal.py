@@ -98,7 +98,7 @@ def unequal_directions(seed: int) -> Results:
     yield Claim(
         where,
         "Class C, type IV",
-        "the same; only type III is ever unstable",
+        "stable in general; only type III is ever unstable",
         Finding(in_words("IV", "IVx"), is_calm("IV") or is_calm("IVx")),
         reason=Finding(
             "Either reading of type IV has an unstable equilibrium for one k-set. The orbit ends "
@@ -160,7 +160,7 @@ def table_iv(seed: int) -> Results:
     wrong = [cell for cell in faint if not agrees[cell]]
     yield Claim(
         "Table IV",
-        f"The other cells of those rows, where growth is within {FAINT} of zero",
+        f"Type IIIC: the other such cells, where growth is within {FAINT} of zero",
         ", ".join(f"{numbers(cell)} {printed[cell]}" for cell in wrong) + ", among others",
         tally((agrees[cell] for cell in faint), "cells agree"),
         reason=Finding(

@@ -74,7 +74,7 @@ def exponential_period(seed: int) -> Results:
     far = [(x, y) for x in (1e-4, 0.05, 1.0) for y in (1e-4, 0.05, 1.0)]
     yield Claim(
         "Appendix 1",
-        "That stability is global",
+        "Global stability, with escape",
         "from every start",
         tally(
             (close(path(ESCAPING, start, [0, 400])[-1], ESCAPING.equilibrium) for start in far),
@@ -162,7 +162,7 @@ def stability_boundary(seed: int) -> Results:
     above = [e > critical_escape(a)[0] for a, e in cells]
     yield Claim(
         "Appendix 2",
-        "That no other root crosses inside the stable region",
+        "No other root of (6) crosses inside the stable region",
         "stated without proof",
         tally(stable == above, "points of the plane agree"),
     )

@@ -138,14 +138,14 @@ def factors(seed: int) -> Results:
     below, above = stretches(along(limit - 0.02)), stretches(along(limit + 0.02))
     yield Claim(
         "section 3",
-        "The a at which that line first meets unstable systems",
+        "The a at which λ1 = a + λ2 first meets unstable systems",
         f"2√(μ1μ2) − μ2 = {limit:.3f}",
         Finding(f"just below: {below}; just above: {above}", below == "stable" != above),
     )
     far_below = stretches(along(limit - 0.5))
     yield Claim(
         "section 3",
-        "A regional factor, below that a",
+        "A regional factor, with a below 2√(μ1μ2) − μ2",
         "the system 'cannot be stabilized'",
         Finding(f"{far_below} at every λ2", far_below == "unstable"),
         reason=Finding(
@@ -156,7 +156,7 @@ def factors(seed: int) -> Results:
     three = "stable, unstable, stable"
     yield Claim(
         "Figure 5",
-        "A regional factor, for a between that limit and μ1",
+        "A regional factor, with a between 2√(μ1μ2) − μ2 and μ1",
         three,
         Finding(stretches(line), stretches(line) == three),
     )

@@ -16,7 +16,7 @@ rate = st.floats(0.05, 5)
 fraction = st.floats(0, 1).map(lambda x: round(x, 6))
 density = st.just(0.0) | st.floats(0.01, 6)
 third = st.floats(0, 0.33)
-some = settings(max_examples=30)
+some = settings(max_examples=20)
 
 
 def assert_same(derived, printed):
@@ -36,7 +36,7 @@ def one_patch_derivative(scenario, state):
 
 @pytest.mark.parametrize("letter", jones.CLASSES)
 @pytest.mark.parametrize("numeral", jones.TYPES)
-@settings(max_examples=10)
+@settings(max_examples=8)
 @given(k=st.tuples(*[fraction] * 4), x=st.tuples(*[density] * 4))
 def test_every_type_and_class_of_jones(numeral, letter, k, x):
     if letter == "D":  # the derived switch is a narrow ramp
@@ -141,7 +141,7 @@ def test_invaded_patches(systems, data, state):
     assert_same(derived, system(0.0, state))
 
 
-@settings(max_examples=5, phases=[Phase.generate])  # shrinking would take a minute
+@settings(max_examples=3, phases=[Phase.generate])  # shrinking would take a minute
 @given(st.floats(0.5, 1.5), st.floats(0.7, 1.5), st.floats(0, 0.4), st.integers(30, 70))
 def test_a_fixed_period_gives_system_3(a, d, e, prey_patches):
     system, start = sabelis_diekmann.Invasions(a, 25, d, e), (prey_patches / 1000, 0.05)

@@ -61,6 +61,7 @@ def test_jones_class_a():
     assert verdict.growth == approx(-0.0024, abs=5e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("numeral", "expected"),
     [

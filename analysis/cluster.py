@@ -15,7 +15,7 @@ from typing import Any
 from analysis.workers import run_batch
 from landscapes.errors import InputError
 
-CONNECT_SECONDS = 6.0
+CONNECT_SECONDS = 5.0
 HEADCOUNT_SECONDS = 2.0  # workers come and go
 GO_ON = "Run the same command with the same --out to go on."
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import pickle
 import signal
 import threading
 import time
@@ -131,11 +132,14 @@ def run_batch(task: Callable[[Any], Any], items: Sequence[Any]) -> tuple[list[An
 class _Processes:
     def __init__(self, task: Callable[[Any], Any], workers: int) -> None:
         import loky  # unlike the standard pool, it sends lambdas and needs no `__main__` guard
+        from loky.backend.reduction import dumps
 
+        # As bytes, or starting a worker would wait, deaf to Ctrl-C, for all of the task's imports.
+        packed = bytes(dumps(task))
         one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
         self._workers = workers
         self._executor = loky.ProcessPoolExecutor(
-            workers, initializer=_start_worker, initargs=(task, os.getpid()), env=one_thread
+            workers, initializer=_start_worker, initargs=(packed, os.getpid()), env=one_thread
         )
 
     def size(self) -> int:
@@ -169,6 +173,9 @@ def _children_ignore_interrupts() -> Iterator[None]:
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
+    from multiprocessing import resource_tracker
+
+    resource_tracker.ensure_running()  # or it would start with the first worker, and clear the mask
     usual = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})  # children inherit the mask
     try:
         yield
@@ -176,9 +183,9 @@ def _children_ignore_interrupts() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, usual)
 
 
-def _start_worker(task: Any, parent: int) -> None:
+def _start_worker(packed: bytes, parent: int) -> None:
     global _task
-    _task = task
+    _task = packed
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_follow_parent, args=(parent,), daemon=True).start()
 
@@ -191,4 +198,7 @@ def _follow_parent(parent: int) -> None:
 
 
 def _run_own_task(items: Sequence[Any]) -> tuple[list[Any], float]:
+    global _task
+    if isinstance(_task, bytes):
+        _task = pickle.loads(_task)
     return run_batch(_task, items)

@@ -18,6 +18,12 @@ from landscapes.landscape import Landscape
 MOST_BARS = 30
 
 
+def map_height(landscape: Landscape, width: float) -> float:
+    """Inches for a map of this width, without its title and keys."""
+    across, up = np.ptp(landscape.positions, axis=0) + 1.6 * maps.patch_diameter(landscape)
+    return float(np.clip(width * up / across, 2, 1.1 * width))
+
+
 def occupancy_map(
     landscape: Landscape, patches: pd.DataFrame, species: str, ax: Axes | None = None
 ) -> Axes:

@@ -18,6 +18,7 @@ from landscapes.space import Space
 
 CLUSTERS = 16  # a large landscape is watched in this many clusters of this many patches
 CLASSES = 12
+FEWEST_PAIRS = 3  # in the nearest class
 FEWEST_SAMPLES = 5
 COLUMNS = ("species", "distance", "pairs", "correlation", "correlation_low", "correlation_high")
 
@@ -49,7 +50,8 @@ class Pairs:
         rounded = apart.astype(np.float32)
         edges = np.unique(rounded)
         if len(edges) > CLASSES:  # finer at short range, where synchrony changes most
-            shares = np.linspace(0, 1, CLASSES + 1)[1:] ** 2
+            count = min(CLASSES, int(np.sqrt(len(apart) / FEWEST_PAIRS)))
+            shares = np.linspace(0, 1, count + 1)[1:] ** 2
             edges = np.unique(np.quantile(rounded, shares, method="higher"))
         classes = np.searchsorted(edges, rounded)
         distances = np.bincount(classes, apart) / np.bincount(classes)

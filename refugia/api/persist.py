@@ -84,7 +84,7 @@ class Persistence(Result):
         for species, ax in zip(present, axes[0], strict=True):
             survival.quasi_extinction(scenario, self.quasi_extinction, species, ax)
         if len(self.patches):
-            size = (5.25 * len(present), 5.5)
+            size = (5.25 * len(present), 1.3 + patches.map_height(scenario.patches, 5))
             drawn["occupancy"], axes = style.figure(1, len(present), size, squeeze=False)
             for species, ax in zip(present, axes[0], strict=True):
                 patches.occupancy_map(scenario.patches, self.patches, species, ax)

@@ -55,7 +55,9 @@ class Ranking(Result):
         from analysis.figures import patches, style
 
         drawn = {}
-        drawn["map"], ax = style.figure(size=(8, 6))
+        drawn["map"], ax = style.figure(
+            size=(8, 1.2 + patches.map_height(self.scenario.patches, 6.6))
+        )
         patches.ranking_map(self.scenario, self.ranking, ax)
         bars = min(len(self.ranking), patches.MOST_BARS)
         drawn["ranking"], ax = style.figure(size=(7, 2 + 0.2 * bars))

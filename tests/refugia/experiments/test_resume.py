@@ -215,6 +215,17 @@ def test_killed_at_random_moments_and_resumed(small, tmp_path):
 
 
 @pytest.mark.slow
+def test_ctrl_c_while_workers_start_prints_no_traceback(small, tmp_path):
+    with launch(small, tmp_path / "out", "--replicates", 10**6, "--workers", 2) as process:
+        while process.poll() is None and len(psutil.Process(process.pid).children()) < 3:
+            time.sleep(0.01)
+        time.sleep(0.1)
+        os.killpg(process.pid, signal.SIGINT)
+        assert process.communicate()[1] == ""
+    assert process.returncode == 130
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 2])
 def test_a_real_ctrl_c_is_clean_and_a_real_second_writer_is_refused(small, tmp_path, workers):
     out = tmp_path / "out"

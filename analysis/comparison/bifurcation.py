@@ -30,6 +30,7 @@ BUDGET = 10 * SECOND
 MOST_PATCHES = 400  # that differ
 PER_CYCLE = 60
 SETTLED = 0.03  # change in a cycle's range, from one eighth of the time to the next
+TURN = {"stable", "unstable"}
 RANGES = [f"{name}_{end}" for name in SPECIES for end in ("low", "high")]
 
 
@@ -139,18 +140,16 @@ class Branch:
 
     def points(self, values: list[float]) -> list[Point]:
         """Each change of state. A value that is neutral between two others is on the turn."""
-        states = [self.state(value) for value in values]
-        telling = [v for v, state in zip(values, states, strict=True) if state != "neutral"]
-        if "stable" not in states or "unstable" not in states:
-            telling = [
-                v
-                for v, s in zip(values, states, strict=True)
-                if s != "neutral" or "absent" in states
-            ]
+        states = ["", *map(self.state, values), ""]
+        telling = [
+            value
+            for place, value in enumerate(values)
+            if states[place + 1] != "neutral" or {states[place], states[place + 2]} != TURN
+        ]
         points = []
         for below, above in pairwise(telling):
             ends = self.state(below), self.state(above)
-            if set(ends) == {"stable", "unstable"}:
+            if set(ends) == TURN:
                 points.append(self._turn(below, above))
             elif ends.count("absent") == 1:
                 points.append(self._edge(below, above))

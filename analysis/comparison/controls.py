@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -31,6 +32,16 @@ def on_landscape(scenario: Scenario, landscape: Landscape, changes: dict[str, An
 def without(scenario: Scenario, *tables: str) -> Scenario:
     used = [name for name in tables if getattr(scenario, name)]
     return scenario.set(dict.fromkeys(used)) if used else scenario
+
+
+def scaled_limits(scenario: Scenario, factor: float) -> dict[str, Any]:
+    """Changes that keep any limits in proportion to the system."""
+    ceilings = {"limits.population": MAX_POPULATION, "limits.events": 10**18}
+    return {
+        key: min(math.ceil(limit * factor), ceiling)
+        for key, ceiling in ceilings.items()
+        if (limit := scenario.get(key))
+    }
 
 
 def starting_at(scenario: Scenario, amounts: Floats) -> Scenario:
@@ -118,8 +129,6 @@ def interleaved(scenario: Scenario, copies: int) -> Scenario:
         changes[f"loss.{which}.links"] = [
             (i, j) for a, b in loss.links for i in each_copy(a) for j in each_copy(b)
         ]
-    if scenario.limits.population:
-        changes["limits.population"] = min(copies * scenario.limits.population, MAX_POPULATION)
     links = {each: crossed(each) for each in landscape.links}
     larger = Landscape(
         np.tile(landscape.positions, (copies, 1)),
@@ -127,4 +136,4 @@ def interleaved(scenario: Scenario, copies: int) -> Scenario:
         links[landscape.predator_links],
         np.tile(landscape.area, copies) if np.ndim(landscape.area) else landscape.area,
     )
-    return on_landscape(scenario, larger, changes)
+    return on_landscape(scenario, larger, changes | scaled_limits(scenario, copies))

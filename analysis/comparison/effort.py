@@ -35,7 +35,10 @@ def event_cost(habitat: Habitat, engine: str) -> float:
     if engine == "mesa":
         return MESA_EVENT
     crowd = 1 if habitat.size == 1 else 2.5 if habitat.size < 5000 else 4
-    return crowd * (2 if habitat.extras or habitat.scenario.season else 1)
+    if habitat.colonies:  # many colonists land where they change nothing, and are not counted
+        return crowd * (4 if habitat.rates.seeks_empty else 2)
+    extras = 2 + crowd / 2 if habitat.extras or habitat.scenario.season else 0
+    return crowd + extras + 2.0 * bool(habitat.rates.has_exponent)
 
 
 def overhead(habitat: Habitat) -> float:

@@ -113,7 +113,7 @@ class _Steps:
 
     def add_uncorrelated(self, calm: Scenario, alike: bool, progress: Progress | None) -> bool:
         habitat = self.overlay.habitat
-        choosy = habitat.is_choosy(0) or habitat.is_choosy(1)  # they heed the number of links
+        choosy = habitat.is_choosy(0) or habitat.is_choosy(1)  # these need every link listed
         copies = 1 if alike and not choosy and all(k.count for k in habitat.links) else COPIES
         links = sum(each.count for each in dict.fromkeys(habitat.links)) * copies**2
         if copies > 1 and (links > MOST_LINKS or self._effort(habitat, copies).cost > MOST_COST):

@@ -8,8 +8,7 @@ import numpy as np
 
 from abm.laws import SPECIES
 from abm.scenario import Scenario
-from abm.scenario.schedule import MAX_POPULATION
-from analysis.comparison.controls import on_landscape
+from analysis.comparison.controls import on_landscape, scaled_limits
 from landscapes.errors import InputError
 from landscapes.layouts import TRAYS
 from landscapes.schema import LARGEST, SMALLEST
@@ -30,11 +29,7 @@ def scaled(scenario: Scenario, factor: float) -> Scenario:
         raise InputError(f"size: must be a finite number above 0, not {factor!r:.40}.")
     if factor == 1:
         return scenario
-    changes: dict[str, Any] = {}
-    if population := scenario.limits.population:
-        changes["limits.population"] = min(math.ceil(population * factor), MAX_POPULATION)
-    if events := scenario.limits.events:
-        changes["limits.events"] = min(math.ceil(events * factor), 10**18)
+    changes = scaled_limits(scenario, factor)
     if scenario.model == "individuals":
         return _with_larger_patches(scenario, factor, changes)
     return scenario.set(changes | _more_patches(scenario, factor))

@@ -106,7 +106,7 @@ def judge(
         words = f"Too few runs to tell: use at least {fewest} replicates, not {replicates}."
     elif len(unsure):
         words = f"The runs cannot tell whether the mean field holds to the end. {holds}{largest}. "
-        words += _what_would_tell(replicates, error, interval[1], tolerance)
+        words += _what_would_tell(replicates, error, interval[1], tolerance) if complete else ""
     elif not complete:
         words = (
             f"The comparison stops early, so it cannot tell whether the mean field lasts. {holds}"

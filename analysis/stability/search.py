@@ -59,6 +59,12 @@ def _guesses(
     if not any(present) or (many and not all(present)):
         return
     yield system.inside(usual), LEAP, many
+    if patches > 1 and not system.start.all():  # a species may never reach a patch that it lacks
+        reached = system.start > 0
+        for _ in range(min(patches, 50)):
+            reached |= system.change(system.inside(usual) * reached) > 0
+        if not reached.all():
+            yield system.inside(usual) * reached, BETWEEN, True
     factors = [1e-3, 0.03, 0.3, 3.0, 30.0, 1e3]
     if system.habitat.colonies or quick or patches > 1:
         factors = [0.1, 2.5] if system.habitat.colonies else [0.03, 10.0]

@@ -206,7 +206,7 @@ class Theory:
         report.table(self.equilibria)
         captions = {
             "theory": "The phase plane, the orbit from the start, and the eigenvalues.",
-            "response": "Oaten and Murdoch's criterion: each prey's risk rises with density.",
+            "response": "The functional response. Any stabilizing densities are shaded.",
         }
         for name, figure in self.figures().items():
             folder.write(f"{name}.png", report.figure(figure, captions[name]))

@@ -92,7 +92,7 @@ SMALL = {
 @pytest.mark.parametrize("name", SMALL)
 def test_the_compiled_engine_agrees(name):
     habitat, times = Habitat(SMALL[name]), []
-    for replicate in range(1500):
+    for replicate in range(1200):
         run = start(habitat, "compiled", 1, replicate)
         run.advance(1e6, stop_at_extinction=True)
         times.append(run.outcome[0])

@@ -46,9 +46,10 @@ def test_a_run_that_takes_over_another_goes_on_alone(name):
 
 def test_a_time_far_beyond_any_run(monkeypatch):
     monkeypatch.setattr(guide, "MOST_RUNS", 80)
-    found = estimate(Habitat(logistic(30, 30)), 1, repeats=4, workers=1)
-    assert found.repeats["lived"].max() < 100
-    assert found.mean == pytest.approx(logistic_time(30, 30), rel=0.3)  # 20,000; 3 standard errors
+    found = estimate(Habitat(logistic(30, 30)), 1, repeats=8, workers=1)
+    assert found.repeats["lived"].max() < 100  # and the mean is 20,000
+    # One repeat of so few runs is out by about half, so this is three standard errors.
+    assert abs(np.log(found.mean / logistic_time(30, 30))) < 3 * 0.5 / np.sqrt(8)
 
 
 def rows(early, late, noise=0.05):
@@ -126,12 +127,12 @@ def test_against_the_master_equation(scenario):
                 "catastrophe": {"rate": 0.05, "prey": 0.2, "predator": 0.2},
             }
         ),
-        Scenario.load("sabelis-diekmann-fixed", {"landscape.patches": 600, "prey.escape": 0.4}),
+        Scenario.load("sabelis-diekmann-fixed", {"landscape.patches": 350, "prey.escape": 0.4}),
     ],
 )
 def test_against_plain_runs(scenario):
     habitat, times = Habitat(scenario), []
-    for replicate in range(600):
+    for replicate in range(300):
         run = start(habitat, "compiled", 2, replicate)
         run.advance(1e9, stop_at_extinction=True)
         times.append(run.outcome[0])

@@ -175,6 +175,12 @@ def test_leading_roots_solve_the_characteristic_equation(period):
     assert np.abs(found.eigenvalues).min() > 0.1
 
 
+def test_a_refuge_that_prey_never_reach_stays_empty():
+    found = coexistence("jones-IR-k2-r1")
+    assert found.state[0] == pytest.approx([1 + 0.9 / 1.9, 0])
+    assert found.verdict.growth == pytest.approx(1)  # were any to arrive
+
+
 def test_joness_class_a_is_slowly_damped():
     found = coexistence("jones-IA")
     assert found.state[::-1].T.ravel() == pytest.approx([0.8555, 0.9448, 0.95, 1.0497], abs=1e-4)

@@ -29,9 +29,11 @@ def most(passed: list[bool], what: str) -> Finding:
     return Finding(f"{sum(passed)} of {len(passed)} runs {what}", np.mean(passed) >= MOST)
 
 
-def typical_run(title: str, runs: Ensemble, predator_scale: int = 1) -> Panel:
-    """The run whose lifetime is the median."""
-    middle = np.argsort([run.outcome[0] for run in runs.runs], kind="stable")[len(runs.runs) // 2]
+def typical_run(
+    title: str, runs: Ensemble, predator_scale: int = 1, by: list[int] | None = None
+) -> Panel:
+    """The run whose lifetime, or whose value in `by`, is the median."""
+    middle = np.argsort(by or [run.outcome[0] for run in runs.runs], kind="stable")[REPLICATES // 2]
     marks = both_species(runs.times, runs.totals_array()[middle] * (1, predator_scale))
     scaled = f" (predators × {predator_scale})" if predator_scale > 1 else ""
     return Panel(title, ("Days", f"Animals{scaled}"), marks)
@@ -157,7 +159,7 @@ def huffaker(seed: int) -> Results:
         ),
         most([run.outcome[0] < 200 for run in merged.runs], "have ended by day 200"),
     )
-    panels = [typical_run("120 oranges", oranges, 50), typical_run("One patch", merged, 50)]
+    panels = [typical_run("120 oranges", oranges, 50, counts), typical_run("One patch", merged, 50)]
     yield Plate(
         "huffaker", "Figure 8.10. The median run of each of Huffaker's universes.", panels, 2
     )

@@ -59,7 +59,8 @@ def test_on_a_lattice_it_is_the_neighbours_and_pairs_come_closer():
 
 def test_unequal_large_patches_follow_their_own_mean_field_and_not_the_well_mixed_one():
     runs, why = explained(
-        logistic(10_000, **{"landscape.kind": "two-site", "predation.attack": [2, 0.4]}), 20
+        logistic(10_000, t_end=4, **{"landscape.kind": "two-site", "predation.attack": [2, 0.4]}),
+        20,
     )
     assert runs.verdict.name == "agrees"
     assert why.shares[ladder.UNEVEN] > 0.9

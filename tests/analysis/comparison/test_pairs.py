@@ -67,8 +67,18 @@ def test_one_link_stands_for_all_on_a_torus(model):
     assert pairs(alike) == pytest.approx(pairs(unlike), abs=1e-5)
 
 
-@pytest.mark.parametrize("model", ["hastings", "sabelis-diekmann", "vandermeer"])
-def test_it_follows_the_agents_on_a_random_graph_with_few_loops(model):
+def test_colonists_that_seek_empty_patches_settle_whenever_one_is_in_reach():
+    star = hastings(kind="star", patches=10).set({"model": "sabelis-diekmann", "predator": {}})
+    field = PairField(Habitat(star))
+    settling = field.totals(field.derivative(0.0, field.initial))[0]
+    assert settling == pytest.approx(0.5 * (1 - 0.5**9) + 9 * 0.5 * 0.5)
+
+
+# Whether any neighbour is empty depends on all of them together, which pairs cannot follow.
+@pytest.mark.parametrize(
+    ("model", "left"), [("hastings", 0.2), ("vandermeer", 0.2), ("sabelis-diekmann", 0.5)]
+)
+def test_it_follows_the_agents_on_a_random_graph_with_few_loops(model, left):
     graph = nx.gnp_random_graph(300, 5 / 300, seed=1).to_directed()
     for (a, b), weight in zip(
         graph.edges, np.random.default_rng(1).uniform(1, 2, 5000), strict=False
@@ -85,7 +95,7 @@ def test_it_follows_the_agents_on_a_random_graph_with_few_loops(model):
     )
     scenario = hastings(graph=graph).set(changes)
     agents = simulate(Habitat(scenario), "compiled", 1, 1500, workers=1).totals_array().mean(axis=0)
-    assert abs(pairs(scenario) - agents).max() < 0.2 * abs(solve(scenario).totals - agents).max()
+    assert abs(pairs(scenario) - agents).max() < left * abs(solve(scenario).totals - agents).max()
 
 
 def test_it_says_why_it_is_left_out():

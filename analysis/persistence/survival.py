@@ -41,7 +41,7 @@ class Survival:
         by_species = [np.bincount(step, minlength=len(self.times)) for step in steps]
         deaths = by_species[0] + by_species[1]
         left = self.at_risk - deaths
-        self.curve: Floats = np.cumprod(left / self.at_risk)
+        self.curve = np.asarray(np.cumprod(left / self.at_risk), np.float64)
         if not self.limited:  # the same, without the product's rounding
             self.curve[:] = left / self.runs
         self._greenwood = deaths / (self.at_risk * np.maximum(left, 1.0)) * (left > 0)

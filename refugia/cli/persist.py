@@ -105,5 +105,5 @@ def _say_one(result: Persistence, with_risk: bool) -> None:
 
 def _say_sweep(result: Sweep) -> None:
     experiment.say_heading(result, f"{result.replicates:,} runs in {len(result.cells):,} cells")
-    table = result._cells_in_words().drop(columns=["censored", "median_time"])
+    table = result._cells_in_words().drop(columns=["censored", "survival_at_end", "median_time"])
     experiment.say_frame(table.rename(columns={"replicates": "runs"}), "cells.csv")

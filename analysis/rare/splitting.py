@@ -29,7 +29,7 @@ REPEATS, FEWEST_REPEATS, MOST_REPEATS = 16, 4, 10_000
 FEWEST_RUNS = 64
 SHORTEST_HALF = 70  # steps in each half of the window in which the rate is measured
 ATTEMPTS = 3
-USUAL_WORK = 1e9  # the most that is planned for one repeat: about half a minute
+USUAL_WORK, MOST_WORK = 3e8, 4e9  # events in one repeat; the first is some tens of seconds
 WIDEST = 1.5  # the factor either way within which an interval has converged
 
 COLUMNS = ("lived", "survivors", "early_lived", "early_lost", "late_lived", "late_lost")
@@ -103,8 +103,9 @@ def estimate(
     except (OutOfReach, OutOfWork):
         pass
     return found or _no_estimate(
-        "Even by splitting, too few runs died out within the work allowed. Either nothing can die "
-        "out, or the time is beyond reach: try a smaller area or fewer patches.",
+        "Even by splitting, too few runs died out within the work allowed. Nothing may be able to "
+        "die out, numbers may grow without bound, or the time may be beyond reach: try a smaller "
+        "area or fewer patches.",
         np.empty((0, len(COLUMNS))),
     )
 
@@ -118,8 +119,9 @@ def _plan(habitat: Habitat, threshold: int, seed: int, lesson: Lesson, settling:
             step, settling = period / cycle, settling + period
     before = math.ceil(settling / step)
     half = cycle * math.ceil(max(0.75 * before, SHORTEST_HALF) / cycle)
-    runs = min(lesson.guide.runs, int(USUAL_WORK / lesson.cost / (before + 2 * half)))
-    if runs < FEWEST_RUNS:
+    each = lesson.cost * (before + 2 * half)
+    runs = min(lesson.guide.runs, max(int(USUAL_WORK / each), FEWEST_RUNS))
+    if runs * each > MOST_WORK / 3:
         raise OutOfWork
     return Plan(habitat, threshold, seed, lesson.guide, step, before, half, runs)
 
@@ -127,7 +129,7 @@ def _plan(habitat: Habitat, threshold: int, seed: int, lesson: Lesson, settling:
 def _repeat(plan: Plan, number: int) -> list[float]:
     """One row of `COLUMNS`."""
     index = FIRST_REPEAT + number
-    walkers = Walkers(plan.habitat, plan.threshold, plan.seed, index, FEWEST_RUNS, 5 * USUAL_WORK)
+    walkers = Walkers(plan.habitat, plan.threshold, plan.seed, index, FEWEST_RUNS, MOST_WORK)
     history = np.zeros((plan.settling + 2 * plan.half, 2))
     for row in history:
         if not walkers.runs:

@@ -1,6 +1,7 @@
 """Totals over time and in the phase plane, with the mean field dashed over them."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -13,7 +14,13 @@ from analysis.figures import style
 
 MOST_RUNS = 20  # more would be a blur
 UNEQUAL = 6  # when prey outnumber predators by this much, each gets its own axis
-HEADROOM = 4  # a mean field that runs away must not flatten the runs
+HEADROOM = 10  # a mean field that runs away must not flatten the runs
+LEGEND: dict[str, Any] = {
+    "ncols": 3,
+    "loc": "upper center",
+    "edgecolor": "none",
+    "borderaxespad": 0,
+}
 
 
 def _runs(totals: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, dict[str, float]]]:
@@ -61,7 +68,7 @@ def time_series(
             own.plot(mean_field["time"], mean_field[species], "--", color=colour, lw=1.1)
     if mean_field is not None:
         keys.append(Line2D([], [], color=style.THEORY, ls="--", lw=1.1, label="Mean field"))
-    ax.legend(handles=keys, ncols=3, loc="upper center", frameon=False, borderaxespad=0)
+    axes["predator"].legend(handles=keys, **LEGEND)
     return ax
 
 
@@ -84,7 +91,7 @@ def phase_plane(
     ax.set_ylim(0, 1.18 * _top(totals, mean_field, ["predator"]))
     ax.set_xlabel(style.count_label(scenario, "prey"))
     ax.set_ylabel(style.count_label(scenario, "predator"))
-    ax.legend(ncols=3, loc="upper center", frameon=False, borderaxespad=0)
+    ax.legend(**LEGEND)
     return ax
 
 

@@ -1,35 +1,50 @@
 """The command line. Each module here is one command, and imports what is slow only when it runs."""
 
+import atexit
+import gc
 import json
 import sys
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
 import refugia
 from landscapes.errors import InputError
-
-COMMANDS = (
-    "app",
-    "presets",
-    "show",
-    "run",
-    "persist",
-    "compare",
-    "theory",
-    "reproduce",
-    "landscape",
-    "rank",
+from refugia.cli import (
+    app,
+    compare,
+    landscape,
+    persist,
+    presets,
+    rank,
+    reproduce,
+    run,
+    show,
+    theory,
 )
 
-cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for _name in COMMANDS:
-    if find_spec(f"refugia.cli.{_name}"):
-        cli.command("list" if _name == "presets" else _name)(
-            import_module(f"refugia.cli.{_name}").command
-        )
+COMMANDS = {
+    "app": app,
+    "list": presets,
+    "show": show,
+    "run": run,
+    "persist": persist,
+    "rank": rank,
+    "compare": compare,
+    "theory": theory,
+    "reproduce": reproduce,
+    "landscape": landscape,
+}
+
+# Plain help, as laying it out with Rich would double the time that it takes.
+cli = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for _name, _module in COMMANDS.items():
+    cli.command(_name, short_help=_module.command.__doc__.splitlines()[0])(_module.command)
 
 
 def _print_version(asked: bool) -> None:
@@ -51,7 +66,12 @@ def _top(
 
 
 def main(arguments: list[str] | None = None) -> None:
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:
+        arguments = sys.argv[1:]
+        # The libraries make a million lasting objects, and searching those for garbage, while they
+        # load and again at exit, would take a fifth of a short command's time.
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
     try:
         cli(arguments, prog_name="refugia")
     except (InputError, MemoryError) as error:

@@ -30,6 +30,9 @@ FEWEST_RUNS = 64
 SHORTEST_HALF = 70  # steps in each half of the window in which the rate is measured
 ATTEMPTS = 3
 USUAL_WORK, MOST_WORK = 3e8, 4e9  # events in one repeat; the first is some tens of seconds
+# A few repeats carry much of the rate, so a sample without them looks surer than it is. Against the
+# master equation, errors were about this many times the jackknife's.
+SKEW = 1.5
 WIDEST = 1.5  # the factor either way within which an interval has converged
 
 COLUMNS = ("lived", "survivors", "early_lived", "early_lost", "late_lived", "late_lost")
@@ -176,7 +179,7 @@ def combine(rows: Floats) -> Estimate:
     if not math.isfinite(log_mean + error):
         return _no_estimate("Too few runs died out to give a time. Raise --replicates.", rows)
     mean, notes = math.exp(log_mean), []
-    factor = math.exp(min(stats.t.ppf(0.975, len(rows) - 1) * error, 100.0))
+    factor = math.exp(min(stats.t.ppf(0.975, len(rows) - 1) * SKEW * error, 100.0))
     if factor > WIDEST:
         notes.append(
             f"Not converged: the interval spans a factor of {factor:.2g} either way, and may be "

@@ -6,7 +6,7 @@ from abm.habitat import Habitat
 from abm.scenario import Scenario
 from analysis.rare import guide
 from analysis.rare.master import exact_mean_time
-from analysis.rare.splitting import combine, estimate
+from analysis.rare.splitting import SKEW, combine, estimate
 from analysis.rare.walkers import Walkers
 from landscapes.errors import InputError
 from tests.analysis.rare.test_master import logistic, logistic_time, one_patch
@@ -107,7 +107,7 @@ def test_against_the_master_equation(scenario):
     habitat = Habitat(scenario)
     found, exact = estimate(habitat, 1), exact_mean_time(habitat).mean
     assert found.converged
-    error = np.log(found.interval[1] / found.mean) / 2.13
+    error = np.log(found.interval[1] / found.mean) / 2.13 / SKEW
     assert abs(np.log(found.mean / exact)) < 3 * error < np.log(1.5)
 
 
@@ -137,5 +137,5 @@ def test_against_plain_runs(scenario):
         run.advance(1e9, stop_at_extinction=True)
         times.append(run.outcome[0])
     found = estimate(habitat, 1, repeats=8)
-    error = np.hypot(np.log(found.interval[1] / found.mean) / 2.36, len(times) ** -0.5)
+    error = np.hypot(np.log(found.interval[1] / found.mean) / 2.36 / SKEW, len(times) ** -0.5)
     assert abs(np.log(found.mean / np.mean(times))) < 3 * error < np.log(1.5)

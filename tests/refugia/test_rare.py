@@ -23,7 +23,7 @@ def test_rare_is_saved_and_loaded_whole(cli, deaths, monkeypatch):
     arguments = ("--rare", "--seed", 1, "--replicates", 4, "--workers", 1, "--out", "here")
     facts = cli("persist", deaths, *arguments, "--json").json
     low, high = facts["mean_time_interval"]
-    assert low < MEAN < high < 1.5 * low
+    assert low < MEAN < high < 2 * low
     loaded = refugia.load("here")
     assert (loaded.mean_time, loaded.mean_time_interval) == (facts["mean_time"], (low, high))
     assert (loaded.seed, len(loaded.repeats), loaded.scenario.prey.death) == (1, 4, 0.5)

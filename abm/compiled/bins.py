@@ -48,16 +48,11 @@ def pick(world: World, stream: Any) -> tuple[Any, Any]:
 
 @inline
 def _locate(world: World, chance: float) -> tuple[Any, Any]:
+    """With all bounds laid end to end, the slot at this share of the way, and how far into it."""
     bins, k = world.bins, U(world.run[0].top)
     point = chance * bins.below[k + U(1)]
     while point < bins.below[k]:  # an empty bin has no width, so it is never the one
         k -= U(1)
-    return within(bins, k, point)
-
-
-@inline
-def within(bins: Bins, k: Any, point: float) -> tuple[Any, Any]:
-    """With bounds laid end to end, the slot in bin k that holds `point`, and how far into it."""
     first, bound, into_bin = bins.start[k], bins.bound[k], point - bins.below[k]
     member = min(np.int64(into_bin / bound), bins.start[k + U(1)] - first - 1)
     return U(first + member), max(into_bin - member * bound, 0.0)

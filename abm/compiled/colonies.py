@@ -1,4 +1,4 @@
-"""The kernel of the colony models.
+"""The general kernel of the colony models.
 
 A patch's rate depends on its own state alone, because colonists are sent out whatever they will
 find. So an event moves one patch between bins, on a lattice and on the complete graph alike. Time
@@ -31,12 +31,13 @@ from abm.compiled.steps import (
     PAUSED,
     REACHED,
     REVIEW,
-    change,
+    become,
     choose_event,
     choose_link,
     count_event,
     out_of_season,
     scaled,
+    state_of,
     survives,
     wait,
 )
@@ -54,17 +55,11 @@ NEXT_STATE = np.array(
 
 
 @inline
-def _state(world: World, patch: Any) -> Any:
-    return world.patches[patch].prey + 2 * world.patches[patch].predators
-
-
-@inline
-def _become(world: World, patch: Any, state: Any, extras: bool) -> None:
-    record = world.patches[patch]
-    invaded = (state >> 1) - record.predators
-    change(world, patch, (state & 1) - record.prey, invaded, extras)
+def _become(world: World, patch: Any, state: Any) -> None:
+    invaded = (state >> 1) - world.patches[patch].predators
+    become(world, patch, state, True)
     bins.move(world, patch, world.state_bins[row(world.state_bins, patch), U(state)])
-    if extras and invaded and len(world.ends_at):
+    if invaded and len(world.ends_at):
         _schedule(world, patch, invaded > 0)
 
 
@@ -116,7 +111,7 @@ def _empty_neighbour(world: World, patch: Any) -> tuple[Any, Any]:
     for link in range(routes.start[patch], routes.start[patch + 1]):
         running = routes.running_share[link] if len(routes.running_share) else before + 1
         weight, before = running - before, running
-        if _state(world, routes.target[link]) == EMPTY:
+        if state_of(world, routes.target[link]) == EMPTY:
             weight_so_far += weight
             if uniform(run.stream) * weight_so_far < weight:
                 chosen = link
@@ -146,48 +141,30 @@ def _try(world: World, stream: Any) -> tuple[Any, Any]:
     return event, np.uint32(neighbour)
 
 
-@inline
-def _try_plainly(world: World, stream: Any) -> tuple[Any, Any]:
-    """The same where a patch's bin is its state and both species share their links.
-
-    Most tries fail, so this has no branch that depends on chance: it draws a neighbour even for an
-    extinction, and then ignores it.
-    """
-    edges, top = world.bins.below, world.run[0].top
-    point = uniform(stream) * edges[U(top + 1)]
-    state = min(top, 1 + (point >= edges[2]) + (point >= edges[3]))
-    slot, point = bins.within(world.bins, U(state), point)
-    patch = world.bins.order[slot]
-    rates = colony_rates(world.rates[0], state & 1, state >> 1, 0.0, 0.0)
-    event, _ = choose_event(rates, point)
-    neighbour, _ = choose_link(world.prey_routes, stream, patch)
-    return event, np.uint32(patch + (neighbour - patch) * (event <= PREDATOR_SETTLES))
-
-
-@inline
-def _advance(world: World, until: float, tries: int, extras: bool) -> int:
+@Kernel
+def advance(world: World, until: float, tries: int) -> int:
     run = world.run[0]
     stream = run.stream
     if math.isnan(run.next_time):
         run.next_time = run.time + wait(stream, bins.total_bound(world))
     for _ in range(tries):
-        if extras and run.scheduled and world.heap_times[0] <= min(run.next_time, until):
+        if run.scheduled and world.heap_times[0] <= min(run.next_time, until):
             run.time = world.heap_times[0]
             patch = _pop_earliest(world)
             changed = world.ends_at[patch] == run.time
             if changed:
-                _become(world, patch, EMPTY, extras)
+                _become(world, patch, EMPTY)
         elif run.next_time > until:
             run.time = until
             return REACHED
         else:
             run.time = run.next_time
-            event, patch = _try(world, stream) if extras else _try_plainly(world, stream)
-            state = _state(world, patch)
+            event, patch = _try(world, stream)
+            state = state_of(world, patch)
             after = NEXT_STATE[U(world.rates[0].exclusive), event, U(state)]
             changed = after != state
             if changed:  # step 3
-                _become(world, patch, after, extras)
+                _become(world, patch, after)
         run.next_time = run.time + wait(stream, bins.total_bound(world))
         if changed and count_event(run):
             return REVIEW
@@ -195,24 +172,14 @@ def _advance(world: World, until: float, tries: int, extras: bool) -> int:
 
 
 @Kernel
-def advance_plain(world: World, until: float, tries: int) -> int:
-    return _advance(world, until, tries, False)
-
-
-@Kernel
-def advance_with_extras(world: World, until: float, tries: int) -> int:
-    return _advance(world, until, tries, True)
-
-
-@Kernel
 def set_counts(world: World, patches: Array, counts: Array, afresh: bool) -> bool:
     """Give these patches these counts. With `afresh` the rates have changed, so sort all again."""
     for i in range(len(patches)):
-        _become(world, np.uint32(patches[i]), counts[i, 0] + 2 * counts[i, 1], True)
+        _become(world, np.uint32(patches[i]), counts[i, 0] + 2 * counts[i, 1])
     if afresh:
         for patch in range(len(world.patches)):
             world.patches[patch].bin = world.state_bins[
-                row(world.state_bins, patch), _state(world, patch)
+                row(world.state_bins, patch), state_of(world, patch)
             ]
         bins.sort(world)
     return True

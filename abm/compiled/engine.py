@@ -1,20 +1,19 @@
 """The compiled engine's Python side: it lays out the arrays, and calls a kernel slice by slice.
 
-`individuals.py` and `colonies.py` say how time advances within a slice.
+`individuals.py`, `colonies.py` and `frontier.py` say how time advances within a slice.
 """
 
 from __future__ import annotations
 
 import copy
 import math
-from types import ModuleType
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from abm.colony_laws import EMPTY, STATES, colony_rates
-from abm.compiled import colonies, individuals
+from abm.compiled import colonies, frontier, individuals
 from abm.compiled.jit import Kernel
 from abm.compiled.world import PATCH, RUN, Array, Bins, World, rate_records
 from abm.environment import Patches, seasons
@@ -42,7 +41,6 @@ class CompiledEngine(Simulation):
     SLICE = 1_000_000
     POPULATION_LIMIT = 10_000_000
     EVENT_LIMIT = 2_000_000_000
-    KERNELS: ClassVar[ModuleType]
 
     def _populate(self, counts: Counts) -> None:
         size = self.habitat.size
@@ -68,6 +66,7 @@ class CompiledEngine(Simulation):
                 ends_at=np.empty(0),
                 heap_times=np.empty(0),
                 heap_patches=np.empty(0, np.uint32),
+                frontier=None,
             )
         )
 
@@ -133,7 +132,8 @@ class CompiledEngine(Simulation):
         own.run["stream"], own.run["next_time"] = stream, math.nan
         bound, start, below, order = theirs.bins
         bins = Bins(bound, start.copy(), below.copy(), order.copy())
-        self._adopt(theirs._replace(bins=bins, **arrays))
+        pairs = theirs.frontier and theirs.frontier.copy()
+        self._adopt(theirs._replace(bins=bins, frontier=pairs, **arrays))
 
     def _set_counts(self, patches: Patches, counts: Counts) -> None:
         self._settle(np.array(patches, np.int64), np.array(counts, np.int64, order="C"), False)
@@ -141,7 +141,7 @@ class CompiledEngine(Simulation):
 
     def _settle(self, patches: Array, counts: Array, afresh: bool) -> None:
         self._world.run["next_time"] = math.nan
-        self._overflowed = not self.KERNELS.set_counts(self._world, patches, counts, afresh)
+        self._overflowed = not self._setter(self._world, patches, counts, afresh)
 
     def _refresh(self, scale: Floats | None) -> None:
         habitat, run = self.habitat, self._world.run
@@ -162,7 +162,9 @@ class CompiledEngine(Simulation):
             predator_routes=habitat.derived(routes, PREDATOR),
         )
         deadly = any(links.survival is not None for links in habitat.links)
-        self._kernel = self._choose_kernel(scale is not None or deadly or self.tracks_turnover)
+        self._kernel, self._setter = self._choose_kernels(
+            scale is not None or deadly or self.tracks_turnover
+        )
         self._settle(NO_PATCHES, NO_COUNTS, True)
 
     def _fire(self, until: float, tries: int) -> Stop:
@@ -178,7 +180,8 @@ class CompiledEngine(Simulation):
     def _bounds(self, scale: Floats | None) -> Floats:
         raise NotImplementedError
 
-    def _choose_kernel(self, extras: bool) -> Kernel:
+    def _choose_kernels(self, extras: bool) -> tuple[Kernel, Kernel]:
+        """The one that advances time, and the one that sets counts."""
         raise NotImplementedError
 
     def _raise_own_error(self) -> None:
@@ -186,8 +189,6 @@ class CompiledEngine(Simulation):
 
 
 class CompiledIndividuals(CompiledEngine):
-    KERNELS: ClassVar[ModuleType] = individuals
-
     def _populate(self, counts: Counts) -> None:
         super()._populate(counts)
         if self.habitat.rates.has_food:
@@ -197,10 +198,13 @@ class CompiledIndividuals(CompiledEngine):
     def _bounds(self, scale: Floats | None) -> Floats:
         return self.habitat.derived(_ladder)
 
-    def _choose_kernel(self, extras: bool) -> Kernel:
+    def _choose_kernels(self, extras: bool) -> tuple[Kernel, Kernel]:
         if extras or self.habitat.extras:
-            return individuals.advance_with_extras
-        return individuals.advance_plain if self.habitat.size > 1 else individuals.advance_one_patch
+            return individuals.advance_with_extras, individuals.set_counts
+        plain = (
+            individuals.advance_plain if self.habitat.size > 1 else individuals.advance_one_patch
+        )
+        return plain, individuals.set_counts
 
     def _raise_own_error(self) -> None:
         habitat, rates, food = self.habitat, self.habitat.rates, self.food()
@@ -228,8 +232,6 @@ def _ladder(habitat: Habitat) -> Floats:
 
 
 class CompiledColonies(CompiledEngine):
-    KERNELS: ClassVar[ModuleType] = colonies
-
     def _populate(self, counts: Counts) -> None:
         super()._populate(counts)
         if self.habitat.rates.shape:
@@ -263,19 +265,13 @@ class CompiledColonies(CompiledEngine):
         self._world = self._world._replace(state_bins=state_bins)
         return bound
 
-    def _choose_kernel(self, extras: bool) -> Kernel:
-        plain = not extras and self.habitat.derived(_is_plain)
-        return colonies.advance_plain if plain else colonies.advance_with_extras
+    def _choose_kernels(self, extras: bool) -> tuple[Kernel, Kernel]:
+        from abm.compiled.frontier_plan import plan  # SciPy is slow to load
 
-
-def _is_plain(habitat: Habitat) -> bool:
-    rates, (prey_links, predator_links) = habitat.rates, habitat.links
-    linked_alike = prey_links is predator_links and bool(prey_links.degree.all())
-    return (
-        linked_alike
-        and habitat.uniform
-        and not (rates.shape or rates.seeks_empty or rates.regional)
-    )
+        pairs = None if extras else self.habitat.derived(plan)
+        self._world = self._world._replace(frontier=pairs and pairs.copy())
+        kernels = frontier if pairs else colonies
+        return kernels.advance, kernels.set_counts
 
 
 def _state_bins(habitat: Habitat, scale: Floats | None) -> tuple[Floats, Array]:

@@ -127,3 +127,15 @@ def count_event(run: Any) -> Any:
         | (prey + predators > run.population_limit)
         | (run.events >= run.event_limit)
     )
+
+
+@inline
+def state_of(world: World, patch: Any) -> Any:
+    """In a colony model."""
+    return world.patches[patch].prey + 2 * world.patches[patch].predators
+
+
+@inline
+def become(world: World, patch: Any, state: Any, extras: bool) -> None:
+    record = world.patches[patch]
+    change(world, patch, (state & 1) - record.prey, (state >> 1) - record.predators, extras)

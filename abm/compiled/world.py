@@ -53,6 +53,28 @@ class Bins(NamedTuple):
     order: Array
 
 
+PAIR = np.dtype([("case", "u4"), ("slot", "u4")], align=True)
+
+
+class Frontier(NamedTuple):
+    """Pairs of neighbouring patches, in groups of equal rate. See `frontier.py`."""
+
+    pairs: Array
+    members: Array  # by group and slot
+    sizes: Array
+    below: Array  # the summed rates of all pairs in lower groups
+    # The rest never change.
+    rates: Array  # of one pair in each group
+    group: Array  # by case: 16 × a pair's kind + 4 × its first patch's state + its second's
+    running: Array  # by case, the running sum of the four moves' rates
+    rise: Array  # by case, what each move adds to the state of the patch where it lands
+    ends: Array  # each pair's two patches
+    touching: Array  # by patch: 8 × a pair's number + the weight of the patch's state in its case
+
+    def copy(self) -> "Frontier":
+        return Frontier(*(array.copy() for array in self[:4]), *self[4:])
+
+
 class World(NamedTuple):
     """Everything about one run. An array that is empty stands for a feature not in use."""
 
@@ -71,6 +93,7 @@ class World(NamedTuple):
     ends_at: Array  # when each patch's invasion ends
     heap_times: Array
     heap_patches: Array
+    frontier: Any  # only its own kernel is given one
 
 
 @inline

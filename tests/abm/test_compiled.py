@@ -50,11 +50,8 @@ def test_what_the_kernel_keeps_matches_a_fresh_count(name):
     for time in range(1, 30):
         run.advance(time)
         assert verify(run) == []
-    run._world.bins.bound[:] /= 2
-    try:
-        assert "a patch's rate is above its bound" in verify(run)
-    finally:
-        run._world.bins.bound[:] *= 2
+    run._world.patches["prey"] = 1 if run.habitat.colonies else 1000
+    assert {"a patch's rate is above its bound", "a pair is in the wrong group"} & {*verify(run)}
 
 
 @pytest.mark.slow

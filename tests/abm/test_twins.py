@@ -146,6 +146,9 @@ CASES = {
     "vandermeer": lambda: colonies("vandermeer", COMPLETE),
     "vandermeer, local": lambda: colonies("vandermeer", leaky_graph(), predation_coupling="local"),
     "hastings": lambda: colonies("hastings", {"kind": "grid", "rows": 3, "columns": 5}),
+    "vandermeer, local, on a one-way ring": lambda: colonies(
+        "vandermeer", nx.cycle_graph(12, nx.DiGraph), predation_coupling="local"
+    ),
     "hastings, uneven": lambda: colonies(
         "hastings", leaky_graph(), prey_colonization=np.linspace(0.5, 6, 14)
     ),

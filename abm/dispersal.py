@@ -17,7 +17,7 @@ Value = Any  # a float, or an array with one for each patch
 
 
 def positive(x: Value) -> Value:
-    return x * (x > 0)
+    return x * (x > 0.0)
 
 
 # Urges. `own` and `other` are the densities of the animal's species and of the other one.

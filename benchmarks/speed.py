@@ -29,12 +29,12 @@ GRID = {"rows": 10, "columns": 12}
 
 # Each model: its scenario, and the time span and number of runs that compare the statistics.
 MODELS = {
-    "1 patch": (partial(peers.individuals, **ONE), 5, 300),
-    "120 patches": (partial(peers.individuals, **GRID), 0.3, 20),
+    "1 patch": (partial(peers.individuals, **ONE), 5, 60),
+    "120 patches": (partial(peers.individuals, **GRID), 1, 8),
     "10⁴ patches": (partial(peers.individuals, 100, 100), None, None),
     "10⁶ patches": (partial(peers.individuals, 1000, 1000), None, None),
     "120 patches of 10,000": (partial(peers.individuals, **GRID, area=200), None, None),
-    "`hastings`, 100 × 100": (peers.lattice, 1, 15),
+    "`hastings`, 100 × 100": (peers.lattice, 1, 8),
 }
 # Each row: model, contender (an engine's name or a peer), and the time span of one repeat.
 ROWS = [
@@ -42,8 +42,8 @@ ROWS = [
     ("1 patch", "compiled", 5000),
     ("1 patch", partial(peers.gillespy2, **ONE), 1000),
     ("120 patches", "compiled", 2000),
-    ("120 patches", partial(peers.rebop, **GRID), 1),
-    ("120 patches", partial(peers.gillespy2, **GRID), 5),
+    ("120 patches", partial(peers.rebop, **GRID), 8),
+    ("120 patches", partial(peers.gillespy2, **GRID), 40),
     ("10⁴ patches", "compiled", 20),
     ("10⁶ patches", "compiled", 0.2),
     ("`hastings`, 100 × 100", "compiled", 3000),
@@ -86,7 +86,7 @@ def measure_peer(model, peer, span):
     simulate = peer()
     simulate(span / 1000, 0)
     start_up = time.perf_counter() - began
-    overhead = min(timed(simulate, span / 1000, seed) for seed in range(3))
+    overhead = min(timed(simulate, span / 1000, seed) for seed in range(2))
     seconds = [timed(simulate, span, seed) - overhead for seed in range(REPEATS)]
     memory, run = peak_megabytes(), started(model)
     run.advance(span)

@@ -147,7 +147,7 @@ class Model(Simulation, mesa.Model):
         self.patches: list[Any] = list(self.grid)
         for patch, rates in zip(self.patches, habitat.derived(_patch_rates), strict=True):
             patch.model, patch.rates = self, rates
-            patch.food = 0 if habitat.colonies else int(rates.full_food)
+            patch.food = 0 if habitat.colonies else float(rates.full_food)
         occupied = np.flatnonzero(counts.any(axis=1))
         self._set_counts(occupied, counts[occupied])
         if habitat.colonies and habitat.rates.shape:
@@ -187,32 +187,27 @@ class Model(Simulation, mesa.Model):
             patch.rates, patch.scale = rates, rows[patch.coordinate % len(rows)]
             if patch._eager:
                 patch.forget_departed()
-        self._changed = dict.fromkeys(self.patches)
+        self._changed.update(dict.fromkeys(self.patches))
 
     # Events.
 
     def _fire(self, until: float, tries: int) -> Stop:
-        queue, totals, floors, lowest = self._queue, self._totals, self._floors, self._lowest
-        random, tickets, log = self.random.random, self._tickets, math.log
+        queue, changed, tickets = self._queue, self._changed, self._tickets
+        totals, lowest, (prey_floor, predator_floor) = self._totals, self._lowest, self._floors
+        random, log = self.random.random, math.log
+        watchful = self.tracks_turnover or self.ceiling < math.inf
         if len(queue) > 4 * len(self.patches) + 1000:
             self._drop_stale_entries()
         for _ in range(tries):
-            if self.tracks_turnover:
-                self._note_changes()
-            too_dense = False
-            for patch in self._changed:
+            too_dense = watchful and self._look_over_changes()
+            while changed:
+                patch = changed.popitem()[0]
                 total = patch.total_rate()
                 patch.ticket = ticket = next(tickets)
-                if total > 0:
-                    heappush(queue, (self.time - log(1.0 - random()) / total, ticket, patch))
-                if (
-                    self.ceiling < math.inf
-                    and len(patch.prey) * patch.rates.per_area > self.ceiling
-                ):
-                    too_dense = True
                 if not total < 1e100:
                     return Stop.OVERFLOW
-            self._changed.clear()
+                if total:
+                    heappush(queue, (self.time - log(1.0 - random()) / total, ticket, patch))
 
             prey, predators = totals
             if prey < lowest[PREY]:
@@ -220,8 +215,8 @@ class Model(Simulation, mesa.Model):
             if predators < lowest[PREDATOR]:
                 lowest[PREDATOR] = predators
             if (
-                prey <= floors[PREY]
-                or predators <= floors[PREDATOR]
+                prey <= prey_floor
+                or predators <= predator_floor
                 or prey + predators > self.population_limit
                 or self.events >= self.event_limit
                 or too_dense
@@ -235,13 +230,18 @@ class Model(Simulation, mesa.Model):
             if ticket > 0:
                 if ticket == whose.ticket:
                     self.time = time
-                    self._changed[whose] = None
+                    changed[whose] = None
                     self.events += whose.act()
             elif whose.cell is not None and whose.ends_at == time:
                 self.time = time
                 self.events += 1
                 whose.die()
         return Stop.PAUSED
+
+    def _look_over_changes(self) -> bool:
+        """Note any turnover, and say whether prey have passed the ceiling."""
+        self._note_changes()
+        return any(len(p.prey) * p.rates.per_area > self.ceiling for p in self._changed)
 
     def _plan_end(self, invasion: PredatorColony) -> None:
         heappush(self._queue, (invasion.ends_at, -next(self._tickets), invasion))

@@ -76,7 +76,7 @@ class Patch(Cell):
         self.residents = (self.prey, self.predators)
         self._guests: list[Any] = []  # a user's other agents
         self._agents = Occupants(self.prey, self.predators, self._guests)
-        self.food = 0
+        self.food = 0.0
         self.ticket = 0  # of its entry in the model's queue; any other entry is stale
         self._running: list[float] = []
         self._eager: Any = None  # the most eager rates, if any agent here has its own
@@ -177,7 +177,7 @@ class Patch(Cell):
         species = ACTOR[event]
         if event > PREDATOR_MOVE and event != PREDATOR_BIRTH:  # no one here is its cause
             if event == RENEWAL:
-                self.food += 1
+                self.food += 1.0
             else:
                 model.agent_classes[species](model, self)  # an immigrant
             return True

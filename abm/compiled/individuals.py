@@ -220,7 +220,7 @@ def advance_with_extras(world: World, until: float, tries: int) -> int:
 def advance_one_patch(world: World, until: float, tries: int) -> int:
     run, patch = world.run[0], np.uint32(0)
     stream = run.stream
-    rates = _rates(world, patch, False)
+    rates = _rates(world, patch, False)[:PREY_MOVE]  # there is nowhere to go
     total = choose_event(rates, 0.0)[1]
     if math.isnan(run.next_time):
         run.next_time = run.time + wait(stream, total)
@@ -230,7 +230,7 @@ def advance_one_patch(world: World, until: float, tries: int) -> int:
             return REACHED
         run.time = run.next_time
         _act_locally(world, stream, patch, choose_event(rates, uniform(stream) * total)[0], False)
-        rates = _rates(world, patch, False)
+        rates = _rates(world, patch, False)[:PREY_MOVE]
         total = choose_event(rates, 0.0)[1]
         run.next_time = run.time + wait(stream, total)
         if count_event(run):

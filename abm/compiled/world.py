@@ -72,7 +72,8 @@ class Frontier(NamedTuple):
     touching: Array  # by patch: 8 × a pair's number + the weight of the patch's state in its case
 
     def copy(self) -> "Frontier":
-        return Frontier(*(array.copy() for array in self[:4]), *self[4:])
+        changing = ("pairs", "members", "sizes", "below")
+        return self._replace(**{name: getattr(self, name).copy() for name in changing})
 
 
 class World(NamedTuple):

@@ -2,7 +2,7 @@
 
 Both engines and the mean field read the same `Timeline`, and stop at each of its times. Seasons
 vary continuously instead: an engine proposes events at the season's peak rate and accepts each
-with the chance `Seasons.acceptance`, which is exact.
+with the chance (rate now) / (peak rate), which is exact.
 """
 
 from __future__ import annotations

@@ -84,7 +84,11 @@ def rebop(rows=1, columns=1, area=1):
         return final_totals(system.run(start, t_end, 1, rng=seed, sparse=sparse), start)
 
     def seconds(sparse):
-        return min(timeit.repeat(lambda: simulate(20 if rows == 1 else 0.01, 0, sparse), number=1, repeat=2))
+        return min(
+            timeit.repeat(
+                lambda: simulate(20 if rows == 1 else 0.01, 0, sparse), number=1, repeat=2
+            )
+        )
 
     return functools.partial(simulate, sparse=min((False, True), key=seconds))
 

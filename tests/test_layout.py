@@ -32,6 +32,12 @@ def test_each_public_name_exists_and_explains_itself(name):
     assert getattr(refugia, name).__doc__
 
 
+def test_type_checkers_see_the_same_public_names():
+    stub = ast.parse((ROOT / "refugia" / "__init__.pyi").read_text(encoding="utf-8"))
+    names = [node.asname for node in ast.walk(stub) if isinstance(node, ast.alias)]
+    assert sorted(names) == sorted(refugia.__all__)
+
+
 def python(code, folder):
     return subprocess.run([sys.executable, "-c", code], cwd=folder, capture_output=True, text=True)
 

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from abm.colony_laws import EMPTY, STATES, colony_rates
 from abm.compiled import colonies, frontier, individuals
 from abm.compiled.jit import Kernel
+from abm.compiled.own_functions import raise_any_failure
 from abm.compiled.world import PATCH, RUN, Array, Bins, World, rate_records
 from abm.environment import Patches, seasons
 from abm.habitat import Counts, Habitat
@@ -174,6 +175,7 @@ class CompiledEngine(Simulation):
             self.time = self._clock.item()
             if stop != Stop.OVERFLOW:
                 return stop
+        raise_any_failure()
         self._raise_own_error()
         return Stop.OVERFLOW
 
@@ -185,7 +187,7 @@ class CompiledEngine(Simulation):
         raise NotImplementedError
 
     def _raise_own_error(self) -> None:
-        """If a user's function stopped the kernel, call it from Python, where it can say why."""
+        """If a user's compiled function stopped the kernel, call it from Python to say why."""
 
 
 class CompiledIndividuals(CompiledEngine):

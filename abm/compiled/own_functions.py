@@ -2,6 +2,7 @@
 
 import ctypes
 import math
+import threading
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -18,6 +19,15 @@ from abm.own_functions import OwnFunction
 _machine_code: WeakKeyDictionary[OwnFunction, Any] = (
     WeakKeyDictionary()
 )  # kept alive with its owner
+
+
+_failure = threading.local()
+
+
+def raise_any_failure() -> None:
+    """Raise what a function that was called back raised, now that the kernel has stopped."""
+    if error := vars(_failure).pop("error", None):
+        raise error
 
 
 def address(own: OwnFunction) -> int:
@@ -48,7 +58,8 @@ def _callback(own: OwnFunction) -> Any:
     def call(*densities: float) -> float:
         try:
             return own.at(*densities)
-        except BaseException:  # it cannot pass through compiled code; the engine raises it again
+        except BaseException as error:  # Ctrl-C too, which cannot pass through compiled code
+            _failure.error = error
             return math.nan
 
     return ctypes.CFUNCTYPE(*[ctypes.c_double] * (own.arguments + 1))(call)

@@ -154,3 +154,14 @@ def test_a_function_that_cannot_be_compiled_still_runs(engine):
 def test_a_bad_function_is_named(engine, key, function, message):
     with pytest.raises(InputError, match=f"{key}: .*{message}"):
         start(design(GRID).set({key: function}), engine, 1).advance(10)
+
+
+def test_ctrl_c_inside_a_users_function_is_not_swallowed(engine):
+    class Interrupted:
+        def __call__(self, density):
+            if density > 32:
+                raise KeyboardInterrupt
+            return 0.0
+
+    with pytest.raises(KeyboardInterrupt):
+        start(design(GRID).set({"predation.response": Interrupted()}), engine, 1).advance(10)

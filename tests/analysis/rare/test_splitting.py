@@ -46,10 +46,10 @@ def test_a_run_that_takes_over_another_goes_on_alone(name):
 
 def test_a_time_far_beyond_any_run(monkeypatch):
     monkeypatch.setattr(guide, "MOST_RUNS", 80)
-    found = estimate(Habitat(logistic(30, 30)), 1, repeats=8, workers=1)
+    found = estimate(Habitat(logistic(30, 30)), 1, repeats=32, workers=1)
     assert found.repeats["lived"].max() < 100  # and the mean is 20,000
     # One repeat of so few runs is out by about half, so this is three standard errors.
-    assert abs(np.log(found.mean / logistic_time(30, 30))) < 3 * 0.5 / np.sqrt(8)
+    assert found.mean == pytest.approx(logistic_time(30, 30), rel=0.3)
 
 
 def rows(early, late, noise=0.05):

@@ -1,0 +1,24 @@
+"""The public names, for editors and type checkers, which cannot follow the lazy imports."""
+
+from abm.agents.animals import Predator as Predator
+from abm.agents.animals import Prey as Prey
+from abm.agents.colonies import PredatorColony as PredatorColony
+from abm.agents.colonies import PreyColony as PreyColony
+from abm.agents.model import Model as Model
+from abm.scenario import Scenario as Scenario
+from landscapes.errors import InputError as InputError
+from refugia.api.compare import compare as compare
+from refugia.api.landscape import landscape as landscape
+from refugia.api.load import load as load
+from refugia.api.persist import persist as persist
+from refugia.api.presets import presets as presets
+from refugia.api.presets import show as show
+from refugia.api.rank import rank as rank
+from refugia.api.reproduce import reproduce as reproduce
+from refugia.api.run import mean_field as mean_field
+from refugia.api.run import run as run
+from refugia.api.sweep import sweep as sweep
+from refugia.api.theory import response_stability as response_stability
+from refugia.api.theory import theory as theory
+
+__version__: str

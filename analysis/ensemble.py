@@ -71,6 +71,8 @@ class Ensemble:
     def notes(self) -> list[str]:
         """What the user should know about how the runs went."""
         notes = []
+        if not any(run.events or run.totals.any() for run in self.runs):
+            notes.append("There are no animals. Set prey.initial and predator.initial.")
         if stopped := [run.limit_reached for run in self.runs if run.limit_reached]:
             share = f"{len(stopped)} of {len(self.runs)} runs stopped early, and keep their data. "
             notes.append(share * (len(self.runs) > 1) + stopped[0])

@@ -107,6 +107,8 @@ class Scenario(Table):
             tables = tomllib.loads(text)
         except (ValueError, RecursionError) as error:
             raise InputError(f"{name} is not valid TOML: {error}.") from None
+        if not tables:
+            raise InputError(f"{name} is empty. Start from a preset: refugia show huffaker.")
         tables.setdefault("title", Path(name).stem)
         try:
             tables.pop("_patches", None)

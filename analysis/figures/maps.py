@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 
 from abm.scenario import Scenario
 from analysis.figures import style
-from landscapes.landscape import Floats, Landscape
+from landscapes.landscape import Floats, Landscape, Links
 
 MOST_LINKS = 20_000  # beyond this they only blacken the map
 MOST_DISCS = 5_000  # beyond this, patches are dots
+MOST_SHOWN = 40_000
 MOST_NAMES = 20
 MOST_ROWS = 1_000
 
@@ -77,6 +78,8 @@ def patch_map(
     landscape: Landscape, counts: NDArray[Any], ax: Axes | None = None, most: Any = None
 ) -> Axes:
     """Prey as each patch's shade, and predators as a dot's area. `most` fixes both scales."""
+    if landscape.size > MOST_SHOWN:
+        landscape, counts = _in_blocks(landscape, counts)
     ax = backdrop(landscape, ax)
     most_prey, most_predators = np.maximum(counts.max(axis=0) if most is None else most, 1)
     look = {"array": counts[:, 0], "cmap": shades("prey"), "norm": PowerNorm(0.5, 0, most_prey)}
@@ -100,6 +103,21 @@ def patch_map(
     ]
     ax.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, 0), frameon=False, ncols=1)
     return ax
+
+
+def _in_blocks(landscape: Landscape, counts: NDArray[Any]) -> tuple[Landscape, Floats]:
+    """Mean counts over square blocks of the map, as a pixel could not show one patch anyway."""
+    low, side = landscape.positions.min(axis=0), int(MOST_SHOWN**0.5)
+    width = (np.ptp(landscape.positions, axis=0).max() or 1.0) / (side - 1)
+    place = ((landscape.positions - low) // width).astype(int) @ (1, side)
+    patches = np.bincount(place)
+    blocks = np.flatnonzero(patches)
+    means = np.column_stack(
+        [np.bincount(place, each)[blocks] / patches[blocks] for each in counts.T]
+    )
+    centres = low + width * np.column_stack([blocks % side, blocks // side])
+    unlinked = Links.between(len(blocks), [], [])
+    return Landscape(centres, unlinked, unlinked, geographic=landscape.geographic), means
 
 
 def space_time(

@@ -153,10 +153,10 @@ def run(
     notes = ensemble.notes()
     detailed = sum(len(recording.patches) > 0 for recording in ensemble.runs)
     if detailed < replicates or ensemble.patch_stride > 1:
-        notes.append(
-            f"To keep their table small, the patches' counts are for the first {detailed} of "
-            f"{replicates} runs, at intervals of {ensemble.patch_stride * scenario.sample_every:g}."
-        )
+        kept = f"for the first {detailed:,} of {replicates:,} runs"
+        if ensemble.patch_stride > 1:
+            kept = f"for the first run, every {ensemble.patch_stride:,} samples"
+        notes.append(f"To keep their table small, the patches' counts are {kept}.")
     theory = pd.DataFrame(columns=["time", *SPECIES], dtype=float)
     if (system := equations(habitat, lump=True)).size > MOST_EQUATIONS:
         notes.append(f"The mean field is left out above {MOST_EQUATIONS:,} unlike patches.")

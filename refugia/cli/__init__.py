@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import json
 import sys
 from typing import Annotated
@@ -72,6 +73,8 @@ def main(arguments: list[str] | None = None) -> None:
         # load and again at exit, would take a fifth of a short command's time.
         gc.set_threshold(50_000)
         atexit.register(gc.freeze)
+        if isinstance(sys.stdout, io.TextIOWrapper):  # a console may lack the papers' Greek letters
+            sys.stdout.reconfigure(errors="backslashreplace")
     try:
         cli(arguments, prog_name="refugia")
     except (InputError, MemoryError) as error:

@@ -72,7 +72,9 @@ def test_bad_input_names_the_key_and_the_remedy(changes, message):
 
 def test_bad_sources_are_named(tmp_path):
     (tmp_path / "broken.toml").write_text("[prey\n")
+    (tmp_path / "empty.toml").touch()
     for source, message in [
+        (tmp_path / "empty.toml", "is empty"),
         ("hufaker", "Did you mean 'huffaker'"),
         ("jones-IX", "jones-TYPE"),
         ("jones-I-k7", "no k-set '7'"),

@@ -176,4 +176,4 @@ def test_engines_agree(case):
 @pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_engines_agree_closely(case):
-    check_twins(case, 2_500, error=0.8)
+    check_twins(case, 7_000, error=0.8)

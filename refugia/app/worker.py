@@ -37,8 +37,12 @@ def main() -> None:
             os._exit(0)  # the server has gone, however it ended
 
     def say(kind: str, value: Any = None) -> None:
-        replies.write(pickle.dumps((kind, value)))
-        replies.flush()
+        reply = pickle.dumps((kind, value))
+        try:
+            replies.write(reply)
+            replies.flush()
+        except OSError:
+            os._exit(0)  # the server has gone, and `listen` has not yet heard
 
     def progress(done: float) -> None:
         nonlocal reported

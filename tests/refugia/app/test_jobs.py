@@ -48,3 +48,11 @@ def test_a_job_that_does_not_heed_cancel_is_ended(monkeypatch):
     job.cancel()
     assert job.done.wait(PATIENCE) and job.result is None
     assert process.poll() is not None
+
+
+@pytest.mark.parametrize("pipe", ["stdin", "stdout"])
+def test_a_starting_worker_ends_quietly_whichever_pipe_shows_that_the_server_has_gone(pipe, capfd):
+    with jobs._Worker().process as process:
+        getattr(process, pipe).close()
+        assert process.wait(PATIENCE) == 0
+    assert capfd.readouterr().err == ""

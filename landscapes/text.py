@@ -1,6 +1,7 @@
 """Files as people save them: any common encoding and line ending gives the same text."""
 
 import codecs
+import logging
 import re
 from contextlib import suppress
 from pathlib import Path
@@ -17,6 +18,7 @@ MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 STRAY_BYTE = re.compile("[\udc80-\udcff]")
+WORD_NOT_IN_ASCII = re.compile(r"(?<![A-Za-z])[A-Za-z]*[^\0-\x7f][^\0-@]*")
 
 
 def read_bytes(path: str | Path) -> bytes:
@@ -42,8 +44,12 @@ def read_bytes(path: str | Path) -> bytes:
 
 
 def read_text(path: str | Path) -> str:
-    """A text file's contents, as `decode` gives them."""
-    return decode(read_bytes(path), str(path))
+    """A text file's contents, as `decode` gives them. An assumed encoding is logged."""
+    data = read_bytes(path)
+    text = decode(data, str(path))
+    for note in encoding_notes(data, str(path)):
+        logging.getLogger("refugia").warning(note)
+    return text
 
 
 def decode(data: bytes, name: str) -> str:
@@ -62,7 +68,8 @@ def encoding_notes(data: bytes, name: str) -> list[str]:
     """A warning if the encoding had to be assumed, since no file says which code page it is in."""
     if _unicode_encoding(data):
         return []
-    return [f"Read {name} as Windows-1252. If ids look garbled, save it as UTF-8."]
+    word = next(WORD_NOT_IN_ASCII.finditer(_decode_legacy(data)))[0][:30]
+    return [f"Read {name} as Windows-1252. If {word!r} is garbled, save the file as UTF-8."]
 
 
 def _decode_legacy(data: bytes) -> str:

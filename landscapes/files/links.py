@@ -76,7 +76,10 @@ class LinkTable:
         provenance.dropped_links = max(provenance.dropped_links, len(whole) - int(kept.sum()))
         if routes.distance is not None:
             provenance.distance_unit = unit(sheet.header[found["distance"]])
-            kept &= np.isfinite(routes.distance)  # Inf is how R says that there is no way
+            endless = np.isinf(routes.distance)  # how R says that there is no way
+            if endless.any():
+                sheet.notes.append(f"Left out {endless.sum()} link(s) of infinite length.")
+            kept &= ~endless
         rows = np.flatnonzero(kept)
         routes = routes.take(rows).distinct(lambda row: sheet.where(int(rows[row])), sheet.notes)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 
 DROPPED = -1
 PLANE, GLOBE = ("x", "y"), ("longitude", "latitude")
+LIKE_AREA = re.compile(r"area|hectare|[\W_](?:ha|k?m[2²])\W*$", re.I)  # such as Shape_Area
 
 
 @dataclass(frozen=True)
@@ -194,6 +196,8 @@ def _positions(sheet: Sheet, roles: Mapping[str, int], provenance: Provenance) -
         return None
     x, y = (sheet.header[roles[key]] for key in PLANE)
     positions = np.column_stack([sheet.numbers(roles[key]) for key in PLANE])
+    if {unit(x), unit(y)} == {"m", "km"}:
+        raise InputError(f"{sheet.name}: '{x}' and '{y}' are in different units. Convert one.")
     provenance.distance_unit = unit(x)
     spread, furthest = np.ptp(positions, axis=0).max(), abs(positions).max(axis=0)
     if not unit(x) and (furthest <= (180, 90)).all() and 0 < spread < furthest.max() / 4:
@@ -210,6 +214,12 @@ def _areas(
     if column is None:
         if spec.area_scale is not None:
             raise InputError(f"{sheet.name}: no column of areas is in use. Remove area_scale.")
+        likely = [name for name in sheet.header if LIKE_AREA.search(name)]
+        if likely and spec.area is None:
+            sheet.notes.append(
+                f"Every patch has area 1. If '{likely[0]}' holds the areas, set "
+                f"{setting('area', likely[0])}."
+            )
         return 1.0
     areas = sheet.numbers(column) * (spec.area_scale or 1)
     for row in np.flatnonzero((areas < SMALLEST) | (areas > LARGEST))[:1].tolist():

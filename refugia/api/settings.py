@@ -18,7 +18,7 @@ from analysis.persistence.factors import flatten
 from analysis.workers import check_count
 from landscapes.errors import InputError
 from landscapes.schema import Table, number_between
-from landscapes.text import read_text
+from landscapes.text import decode, read_bytes, read_text
 
 FILE_KEYS = tuple(f"landscape.{key}" for key in ("path", "links", "prey.links", "predator.links"))
 
@@ -70,11 +70,11 @@ def read_experiment(
     source: Scenario | str | Path, changes: Mapping[str, Any] | None = None
 ) -> tuple[Scenario, Settings]:
     """A scenario, with its `[experiment]` table if it is a file that has one."""
-    tables = _tables(source)
-    if "experiment" not in tables:
+    if not isinstance(source, str | Path) or not _is_experiment(source):
         return Scenario.load(source, changes), Settings()
-    assert isinstance(source, str | Path)
-    path, table = Path(source), tables.pop("experiment")
+    path = Path(source)
+    tables = tomllib.loads(read_text(path))
+    table = tables.pop("experiment")
     if not isinstance(table, dict):
         raise InputError(f"{path}: experiment: must be a table, [experiment], with its keys below.")
     base = table.pop("scenario", None)
@@ -95,14 +95,14 @@ def read_experiment(
         raise InputError(f"{path}: {error}") from None
 
 
-def _tables(source: Any) -> dict[str, Any]:
-    """A file's tables. `Scenario.load` says what is wrong with any other source."""
-    if not isinstance(source, str | Path) or (isinstance(source, str) and presets.exists(source)):
-        return {}
+def _is_experiment(source: str | Path) -> bool:
+    """`Scenario.load` says what is wrong with a file that cannot be read."""
+    if isinstance(source, str) and presets.exists(source):
+        return False
     try:
-        return tomllib.loads(read_text(Path(source)))
+        return "experiment" in tomllib.loads(decode(read_bytes(source), str(source)))
     except (ValueError, RecursionError):
-        return {}
+        return False
 
 
 def _anchored(value: Any, folder: Path, key: str = "") -> Any:

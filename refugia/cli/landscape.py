@@ -112,7 +112,8 @@ def _with_flags(message: str) -> str:
         bare = word and parse_value(word) == word  # a column called 2019 needs its quotes
         return f"--set {key}={shlex.quote(word if bare else value)}"
 
-    return SETTING.sub(option, message)
+    reworded = SETTING.sub(option, message)
+    return reworded.replace("set --set", "add --set").replace("Set --set", "Add --set")
 
 
 def _printable(line: str) -> str:

@@ -148,3 +148,8 @@ def test_a_matrix_is_drawn_to_scale(read):
     landscape = read("0,3,4,5\n3,0,5,4\n4,5,0,3\n5,4,3,0\n", neighbours=1)
     assert not landscape.located
     assert landscape.distances_from(0) == pytest.approx([0, 3, 4, 5])
+
+
+def test_a_link_of_infinite_length_is_left_out_and_counted(read):
+    landscape = read(PATCHES, "from,to,distance\na,b,5\nb,c,Inf\n", neighbours=2)
+    assert pairs(landscape) == {"a-b"} and "Left out 1 link" in landscape.provenance.notes[0]

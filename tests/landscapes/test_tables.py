@@ -90,7 +90,8 @@ def test_rows_are_dropped_on_request_and_counted(read):
     ("text", "note"),
     [
         ("Title\nid,x,y\na,0,0\n", "Skipped 1 line"),
-        ("id,x,y\nÉtang,0,0\n".encode("cp1252"), "as Windows-1252"),
+        ("id,x,y\nÉtang,0,0\n".encode("cp1252"), "as Windows-1252. If 'Étang' is garbled"),
+        ("x,y,Shape_Area\n0,0,5\n", 'area = "Shape_Area"'),
         ("name,id,x,y\na,1,0,0\n", 'id = "id"'),
         ("x,y\n8.51,47.31\n8.52,47.33\n", 'longitude = "x"'),
         ("x;y\n1,234;0\n", "as 1.234"),
@@ -106,6 +107,7 @@ def test_choices_are_reported(read, text, note):
     [
         ("x,y,Ha,area\n0,0,1,2\n", 'area = "Ha" or area = "area"'),
         ("x,y,lon,lat\n0,0,1,2\n", 'x = "x" or longitude = "lon"'),
+        ("x (km),y (m)\n0,0\n", "different units"),
         ("x,y,x\n0,0,1\n", "two columns are called 'x'"),
         ("id,x,y\na,0,0\n\na,1,1\n", "row 4, column 'id': the id 'a' is also in row 2"),
         ("id,x,y\na,0,0\nb,1,\n", "row 3, column 'y': the value is missing.*drop_missing = true"),

@@ -226,3 +226,10 @@ def test_ready_experiments_show_what_they_describe():
     over = {"prey.dispersal": [0.01], "predator.dispersal": [0.03, 10]}
     slow, fast = ready("dispersal", over, replicates=20).iloc
     assert slow["predator_first"] > 15 and fast["prey_first"] > fast["predator_first"]
+
+
+@pytest.mark.parametrize("table", ["", "[experiment]\nreplicates = 3\n"])
+def test_a_scenario_in_another_code_page_is_pointed_out_once(small, caplog, table):
+    small.write_bytes((small.read_text().replace("Small", "Пруд") + table).encode("cp1251"))
+    read_experiment(small)
+    assert len(caplog.messages) == 1 and "If 'Ïðóä' is garbled, save" in caplog.messages[0]

@@ -19,7 +19,8 @@ def expected_minimum(minima: pd.DataFrame, species: str) -> Estimate:
 def quasi_extinction(minima: pd.DataFrame, threshold: int) -> pd.DataFrame:
     """The chance of falling to each level before a run ends, for each species and for either.
 
-    Runs end at `threshold`, so nothing is known of lower levels.
+    Runs end at `threshold`, so nothing is known of lower levels. A species does not fall in a run
+    that ends before its release.
     """
     present = [name for name in SPECIES if minima[name].notna().any()]
     lowest = {name: minima[name] for name in present} | {"either": minima[present].min(axis=1)}

@@ -66,6 +66,9 @@ def _correlation(first: Survival, second: Survival) -> float:
 def _p_value(change: float, first: Survival, second: Survival) -> float:
     a, b = first.mean_error(), second.mean_error()
     variance = a**2 + b**2 - 2 * _correlation(first, second) * a * b
-    if not variance > 0:
-        return 1.0 if change == 0 else math.nan
-    return float(2 * stdtr(min(first.runs, second.runs) - 1, -abs(change) / math.sqrt(variance)))
+    pairs = min(first.runs, second.runs)
+    if math.isnan(change):
+        return math.nan
+    if not variance > 0:  # every pair of runs differs alike, so only the sign test is left
+        return 0.5 ** (pairs - 1) if change else 1.0
+    return float(2 * stdtr(pairs - 1, -abs(change) / math.sqrt(variance)))

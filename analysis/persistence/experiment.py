@@ -70,8 +70,11 @@ class Runner:
         census = take_census(run, advance) if watched else None
         advance(habitat.scenario.t_end)
         when, outcome = run.outcome
-        present = habitat.derived(species_present)
-        lowest = [int(n) if there else ABSENT for n, there in zip(run.lowest, present, strict=True)]
+        lowest = [
+            # A run may end before a species is released.
+            int(n) if run._seen[s] or habitat.immigrates[s] or name in run.extinctions else ABSENT
+            for s, (name, n) in enumerate(zip(SPECIES, run.lowest, strict=True))
+        ]
         record = (cell, replicate, when, OUTCOMES.index(outcome), *lowest, run.blocked > 0)
         return Finished(record, census, run.limit_reached)
 
@@ -82,14 +85,6 @@ class Runner:
                 self._habitats[cell] = habitat
                 self._kept_patches += habitat.size
         return habitat
-
-
-def species_present(habitat: Habitat) -> list[bool]:
-    released = {release.species for release in habitat.scenario.release}
-    return [
-        bool(habitat.expected_start[:, s].any()) or habitat.immigrates[s] or name in released
-        for s, name in enumerate(SPECIES)
-    ]
 
 
 def conduct(
@@ -148,6 +143,8 @@ def _missing(ledger: Ledger, counts: Sequence[int]) -> NDArray[np.int64]:
 
 
 def _next_count(curve: Survival, precision: float, most: int) -> int:
+    if curve.runs == 1:  # which gives no interval
+        return 2
     excess = curve.precision() / precision
     if not excess > 1:  # NaN too: more runs would only meet the same limit
         return curve.runs

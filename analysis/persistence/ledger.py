@@ -14,7 +14,7 @@ from abm.laws import SPECIES
 from abm.simulation import OUTCOMES
 from analysis.persistence.census import Census
 
-ABSENT = -1  # the lowest total of a species that the scenario leaves out
+ABSENT = -1  # the lowest total of a species that was never present
 RECORD = np.dtype(
     [
         ("cell", "<i4"),

@@ -105,6 +105,11 @@ def notes(cells: Sequence[Cell], limit_reached: str, precision: float | None) ->
         )
     if not limited and not any(curve.extinct for curve in curves):
         said.append(_nothing_died(cells))
+    if at_once := round(sum(curve.runs * (1 - curve.at(0).value) for curve in curves)):
+        said.append(
+            f"{at_once:,} of {runs:,} runs ended at time 0, as a species began at or below the "
+            "threshold of extinction."
+        )
     if blocked := sum(int(cell.records["blocked"].sum()) for cell in cells):
         said.append(
             f"In {blocked:,} of {runs:,} runs some prey colonists found no empty patch in reach. "

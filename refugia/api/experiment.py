@@ -18,7 +18,8 @@ from abm.scenario.checks import check_seed
 from abm.simulation import choose_seed
 from analysis.ensemble import Progress
 from analysis.persistence import summary
-from analysis.persistence.experiment import MAX_RUNS, Plan, Runner, conduct, species_present
+from analysis.persistence.cautions import absence_notes, absent_species, landscape_notes
+from analysis.persistence.experiment import MAX_RUNS, Plan, Runner, conduct
 from analysis.persistence.factors import Label, describe
 from analysis.persistence.ledger import Ledger
 from analysis.persistence.summary import Cell
@@ -61,6 +62,7 @@ class Experiment:
     levels: Mapping[str, Sequence[Label]] = field(default_factory=dict)  # crossed, they are cells
     labels: Sequence[Mapping[str, Label]] = ({},)
     agent_classes: Mapping[str, type] = field(default_factory=dict)
+    cautions: list[str] = field(default_factory=list, init=False)
 
     def __post_init__(self) -> None:
         settings = self.settings
@@ -78,21 +80,21 @@ class Experiment:
                 f"limit of {MAX_WATCHED:,} in all. Use fewer."
             )
         engine_class(settings.engine, Habitat(self.cells[0]))
+        absent = []
         for cell, labels in zip(self.cells, self.labels, strict=True):
             try:
-                self._check(cell)
+                absent.append(self._check(cell))
             except InputError as error:
                 raise InputError(f"at {describe(labels)}: {error}" if labels else error) from None
+        self.cautions.extend(absence_notes(absent) + landscape_notes(self.cells))
 
-    def _check(self, cell: Scenario) -> None:
+    def _check(self, cell: Scenario) -> list[str]:
+        """The species that this cell leaves out, if it can be run."""
         habitat = Habitat(cell)
         engine_class(self.settings.engine, habitat)
-        if not any(species_present(habitat)):
-            raise InputError(
-                "there are no animals to persist. Set prey.initial or predator.initial."
-            )
         if (last := max(self.settings.by, default=0)) > cell.t_end:
             raise InputError(f"by: time {last:g} is after t_end, {cell.t_end:g}. Raise t_end.")
+        return absent_species(habitat)
 
     @contextmanager
     def conducted(self, how: How) -> Iterator[Done]:
@@ -127,7 +129,7 @@ class Experiment:
                 watched = [(index, i) for i in range(min(plan.patch_runs, len(own)))]
                 censuses = [whole.censuses[key] for key in watched if key in whole.censuses]
                 cells.append(Cell(scenario, own, censuses))
-            notes = summary.notes(cells, whole.limit_reached, settings.precision)
+            notes = summary.notes(cells, whole.limit_reached, settings.precision) + self.cautions
             yield Done(seed, cells, notes, saved.finish([*map(len, records)]) if saved else None)
 
     def _resume(self, saved: Checkpoint, plan: Plan, counts: list[int]) -> list[int]:

@@ -51,9 +51,22 @@ def load(name: str, changes: list[str] | None, **given: Any) -> tuple[Scenario, 
     from refugia.api.settings import read_experiment
 
     scenario, settings = read_experiment(name, dict(map(parse_setting, changes or [])))
-    for remark in scenario.patches.provenance.remarks():
-        print(f"Landscape: {remark}", file=sys.stderr)
-    return scenario, settings.overridden(**given)
+    settings = settings.overridden(**given)
+    for note in _said_first(scenario, settings):
+        print(note, file=sys.stderr)
+    return scenario, settings
+
+
+def _said_first(scenario: Scenario, settings: Settings) -> list[str]:
+    """Notes that need not wait for the runs. A sweep may not use the scenario's own landscape."""
+    from analysis.persistence.cautions import landscape_notes
+
+    return landscape_notes([scenario]) if settings.sweep is None else []
+
+
+def say_ending(notes: list[str], scenario: Scenario, settings: Settings, out: Path) -> None:
+    said = _said_first(scenario, settings)
+    output.say_ending([note for note in notes if note not in said], out)
 
 
 @contextmanager

@@ -93,7 +93,7 @@ def command(
         _say_sweep(result)
     else:
         _say_one(result, bool(chosen.by))
-    output.say_ending(result.notes, out)
+    experiment.say_ending(result.notes, scenario, chosen, out)
 
 
 def _say_one(result: Persistence, with_risk: bool) -> None:

@@ -46,4 +46,4 @@ def command(
     experiment.say_heading(result, runs)
     output.say(*(f"  {line}" for line in result._in_words()))
     experiment.say_frame(result._ranking_in_words(), "ranking.csv")
-    output.say_ending(result.notes, out)
+    experiment.say_ending(result.notes, scenario, chosen, out)

@@ -51,6 +51,16 @@ def test_quasi_extinction_and_minimum_abundance_of_a_dying_population():
     assert_near(*estimate(whole, "mean_time"), sum(1 / n for n in range(15, 41)))
 
 
+def test_a_species_has_no_minimum_in_a_run_that_ends_before_its_release():
+    release = [{"species": "predator", "time": 1, "count": 7}]
+    late = Scenario(prey={"initial": 1, "death": 1}, release=release, t_end=2)
+    result = refugia.persist(late, replicates=40, seed=SEED, workers=1)
+    early = result.outcomes["time"] < 1
+    assert early.any() and result.minima["predator"].isna().equals(early)
+    assert result.predator_minimum == 7
+    assert result.quasi_extinction.set_index(["species", "level"])["risk"]["predator", 0] == 0
+
+
 def test_turnover_of_patches_with_immigration_and_death():
     arrivals = np.array([0.5, 1.0, 2.0])
     scenario = Scenario(

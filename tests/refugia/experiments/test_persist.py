@@ -61,6 +61,23 @@ def test_precision_adds_replicates_only_where_they_are_needed(small):
     assert cells["replicates"][1] > 3 * cells["replicates"][0]
 
 
+def test_precision_can_start_from_one_run(small):
+    assert refugia.persist(small, replicates=1, precision=0.3, seed=1).replicates > 1
+
+
+def test_a_missing_species_and_rows_dropped_in_any_cell_are_noted(cli, small, undrawn):
+    Path("whole.csv").write_text("id,x,y\na,0,0\nb,1,0\n")
+    Path("gappy.csv").write_text("id,x,y\na,0,0\nb,1,0\nc,,0\n")
+    keys = '"file"\npath = "whole.csv"\nneighbours = 1\ndrop_missing = true'
+    small.write_text(small.read_text().replace('"two-site"', keys))
+    over = "--sweep", "landscape.path=whole.csv,gappy.csv", "--sweep", "predator.initial=0,6"
+    said = cli("persist", small, *over, "--replicates", 2, "--out", "out")
+    for text in (said.out, Path("out/report.html").read_text()):
+        assert "no predators in 2 of 4 cells" in text and "for missing values: 1." in text
+    said = cli("persist", small, "--set", "landscape.path=gappy.csv", "--replicates", 2)
+    assert "for missing values: 1." in said.err and "missing" not in said.out
+
+
 def test_progress_rises_to_one_and_can_cancel_within_a_run(small):
     seen = []
     refugia.persist(small, replicates=5, progress=seen.append)
@@ -156,6 +173,7 @@ def test_an_experiment_file_and_the_copy_in_its_results_give_the_same_runs(cli, 
         (["--seed", -1], "seed: must be"),
         (["--engine", "mesaa"], "Did you mean 'mesa'"),
         (["--set", "prey.initial=0", "--set", "predator.initial=0"], "no animals"),
+        (["--sweep", "landscape.area=0.03,1"], "area = 0.03: predator.initial rounds to none"),
         (["--out", "small.toml/under"], "cannot write"),
     ],
 )

@@ -64,3 +64,14 @@ def test_the_command_keeps_ids_as_text_and_the_scenarios_own_losses(cli, small):
 def test_bad_input(cli, small, jobs, options, words):
     said = cli("rank", small, *options)
     assert said.status == 2 and words in said.err and not jobs
+
+
+def test_a_patch_whose_loss_always_ends_the_run_has_a_clear_effect():
+    sole = Scenario(
+        landscape={"kind": "ring", "patches": 3},
+        prey={"initial": 1},
+        predator={"initial": [1, 0, 0]},
+    )
+    result = refugia.rank(sole, replicates=11, seed=1, workers=1)
+    assert result.ranking["p_adjusted"].tolist() == [3 * 2 / 2**11, 1, 1]
+    assert "11 of 44 runs ended at time 0" in result.notes[0]

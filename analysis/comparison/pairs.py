@@ -6,6 +6,8 @@ independent, given its own state. That is exact on two patches.
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 
@@ -25,6 +27,7 @@ from landscapes.landscape import Floats, Links
 
 MOST_LINKS = 20_000  # in each direction, that are followed one by one
 TINY = 1e-12
+STEP = 0.5  # of the integral in `_seeking`
 
 
 def why_not(habitat: Habitat) -> str | None:
@@ -73,7 +76,7 @@ class PairField(MeanField):
         each = np.arange(len(self.near))
         ends = (np.full(len(each), float(self.parallel)), (each, self.near))
         self._by_patch = sparse.csr_array(ends, (len(each), self.size))
-        self._degree = self._by_patch.sum(axis=0)
+        self._degree, self._listed = self._by_patch.sum(axis=0), np.bincount(self.near)
         sites = ColonyField(habitat, self.lumped)
         chances = sites.state_chances(sites.initial)[: self.states]
         joint = chances[:, np.newaxis, self.near] * chances[:, self.far]
@@ -144,13 +147,29 @@ class PairField(MeanField):
     def _seeking(self, given_near: Floats) -> Floats:
         """How much more an empty patch gets from a neighbour that sends only to empty ones.
 
-        By that neighbour's state, and link. It is exact where its links have equal weight.
+        By that neighbour's state, and link. It is the mean of 1 / S, where S is the share of that
+        neighbour's links that lead to empty patches. As 1 / S is the integral of exp(-S t) over t,
+        that mean is an integral of a product over the links.
         """
-        share = self.share[PREY_SETTLES]
-        empty = given_near[:, EMPTY] * share[self.reverse]
-        others = ((empty @ self._by_patch)[:, self.near] - empty)[:, self.reverse]
-        chance = np.clip(others / np.maximum(1 - share, TINY), TINY, 1 - TINY)
-        return np.asarray(-np.expm1(np.log1p(-chance) / np.maximum(share, TINY)) / chance)
+        empty = np.minimum(given_near[1:, EMPTY], 1 - TINY)  # an empty patch sends nothing
+        first, total = np.cumsum(self._listed) - self._listed, np.zeros_like(given_near[:, EMPTY])
+        for weight, decay in self._decays:
+            own = 1 - empty * (1 - decay)
+            whole = np.multiply.reduceat(own, first, axis=1) ** self.parallel
+            total[1:] += weight * decay / own * np.repeat(whole, self._listed, axis=1)
+        return total[:, self.reverse]
+
+    @cached_property
+    def _decays(self) -> list[tuple[float, Floats]]:
+        """For each time t of that integral: its weight, and exp(-share × t) by outward link.
+
+        The rule is double exponential, and good to six digits.
+        """
+        share = self.share[PREY_SETTLES, self.reverse]
+        x = np.arange(-3, np.log(20 / share[share > TINY].min(initial=1.0)) + STEP, STEP)
+        times = np.exp(x - np.exp(-x))
+        weights = STEP * times * (1 + np.exp(-x))
+        return [(weight, np.exp(-share * t)) for weight, t in zip(weights, times, strict=True)]
 
     def released(self, y: Floats, arrival: Arrival) -> Floats:
         reached = np.isin(self.near, arrival.patches)

@@ -67,35 +67,74 @@ def test_one_link_stands_for_all_on_a_torus(model):
     assert pairs(alike) == pytest.approx(pairs(unlike), abs=1e-5)
 
 
-def test_colonists_that_seek_empty_patches_settle_whenever_one_is_in_reach():
-    star = hastings(kind="star", patches=10).set({"model": "sabelis-diekmann", "predator": {}})
-    field = PairField(Habitat(star))
-    settling = field.totals(field.derivative(0.0, field.initial))[0]
-    assert settling == pytest.approx(0.5 * (1 - 0.5**9) + 9 * 0.5 * 0.5)
+TREE = [(0, 1), (0, 2), (0, 3), (1, 4), (1, 5)]
 
 
-# Whether any neighbour is empty depends on all of them together, which pairs cannot follow.
-@pytest.mark.parametrize(
-    ("model", "left"), [("hastings", 0.2), ("vandermeer", 0.2), ("sabelis-diekmann", 0.5)]
-)
-def test_it_follows_the_agents_on_a_random_graph_with_few_loops(model, left):
+def changes_by_hand(model, graph, state):
+    """Each (patch, its new state, rate). States are empty, prey, predator and both."""
+    for here, own in enumerate(state):
+        prey, predator = own & 1, own >> 1
+        weights = {there: link["weight"] for there, link in graph[here].items()}
+        for there, weight in weights.items():
+            share, other = weight / sum(weights.values()), state[there]
+            if model == "vandermeer":
+                yield there, other | 1, 1.0 * prey * share
+                yield there, other | 2, 2.0 * predator * share
+            elif other == 1:
+                yield there, 2, 2.0 * predator * share
+            elif other == 0:
+                if model == "sabelis-diekmann":
+                    share = weight / sum(w for each, w in weights.items() if state[each] == 0)
+                yield there, 1, 1.0 * (prey + 0.3 * predator) * share
+        if model == "vandermeer":
+            yield here, 2, 0.7 * (own == 3)
+        if own == 2:
+            yield here, 0, 0.5
+
+
+@pytest.mark.parametrize("model", ["hastings", "sabelis-diekmann", "vandermeer"])
+def test_its_derivative_is_the_master_equations_where_the_closure_is_exact(model):
+    """In a Markov field on a tree, neighbours are correlated, but only through their links."""
+    rng, graph = np.random.default_rng(1), nx.Graph(TREE).to_directed()
+    for a, b in graph.edges:
+        graph[a][b]["weight"] = 10 ** rng.uniform(-2, 1)
+    local = {"prey.extinction": 0.7, "predation.coupling": "local"}
+    changes = local if model == "vandermeer" else {"prey.escape": 0.3}
+    field = PairField(Habitat(hastings(graph=graph).set({"model": model} | changes)))
+
+    affinity = rng.exponential(size=(len(TREE), field.states, field.states))
+    chances, slopes = np.zeros((2, *[field.states] * len(graph)))
+    for state in np.ndindex(chances.shape):
+        chances[state] = np.prod([affinity[k, state[a], state[b]] for k, (a, b) in enumerate(TREE)])
+    chances /= chances.sum()
+    for state, chance in np.ndenumerate(chances):
+        for patch, new, rate in changes_by_hand(model, graph, state):
+            slopes[state] -= chance * rate
+            slopes[(*state[:patch], new, *state[patch + 1 :])] += chance * rate
+
+    def by_link(whole):
+        links = zip(field.near.tolist(), field.far.tolist(), strict=True)
+        return np.column_stack([np.einsum(whole, range(len(graph)), k).ravel() for k in links])
+
+    assert field.derivative(0.0, by_link(chances)) == pytest.approx(by_link(slopes), abs=1e-6)
+
+
+# Not Sabelis and Diekmann's: their colonists weigh all neighbours at once, which ties those
+# neighbours together even on a tree.
+@pytest.mark.parametrize("model", ["hastings", "vandermeer"])
+def test_it_follows_the_agents_on_a_random_graph_with_few_loops(model):
     graph = nx.gnp_random_graph(300, 5 / 300, seed=1).to_directed()
     for (a, b), weight in zip(
         graph.edges, np.random.default_rng(1).uniform(1, 2, 5000), strict=False
     ):
         graph[a][b]["weight"] = weight
-    # Sabelis and Diekmann's mean field holds only while empty patches last.
-    changes = {
-        "model": model,
-        "t_end": 1 if model == "sabelis-diekmann" else 4,
-        "prey.initial": 0.2,
-    }
+    changes = {"model": model, "t_end": 4, "prey.initial": 0.2}
     changes |= (
         {"prey.extinction": 2, "predation.coupling": "local"} if model == "vandermeer" else {}
     )
     scenario = hastings(graph=graph).set(changes)
     agents = simulate(Habitat(scenario), "compiled", 1, 1500, workers=1).totals_array().mean(axis=0)
-    assert abs(pairs(scenario) - agents).max() < left * abs(solve(scenario).totals - agents).max()
+    assert abs(pairs(scenario) - agents).max() < 0.2 * abs(solve(scenario).totals - agents).max()
 
 
 def test_it_says_why_it_is_left_out():

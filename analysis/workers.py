@@ -5,12 +5,14 @@ from __future__ import annotations
 import os
 import pickle
 import signal
+import tempfile
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any, Generic, Protocol, Self, TypeVar
 
 from landscapes.errors import InputError
@@ -24,7 +26,7 @@ BATCH_SECONDS = 0.2
 PATIENCE = 0.2  # seconds between calls to `waiting`
 MAX_WORKERS = 512
 
-_task: Any = None  # in a worker, so that it is sent only once
+_task: Any = None  # in a worker: its file, until the first batch loads it
 
 
 def check_count(name: str, count: Any, most: int) -> int:
@@ -134,12 +136,12 @@ class _Processes:
         import loky  # unlike the standard pool, it sends lambdas and needs no `__main__` guard
         from loky.backend.reduction import dumps
 
-        # As bytes, or starting a worker would wait, deaf to Ctrl-C, for all of the task's imports.
-        packed = bytes(dumps(task))
+        # Through a pipe, a large task would have us wait, deaf to Ctrl-C, for each worker to start.
+        self._packed = _temporary_file(dumps(task))
         one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
         self._workers = workers
         self._executor = loky.ProcessPoolExecutor(
-            workers, initializer=_start_worker, initargs=(packed, os.getpid()), env=one_thread
+            workers, initializer=_start_worker, initargs=(self._packed, os.getpid()), env=one_thread
         )
 
     def size(self) -> int:
@@ -154,7 +156,27 @@ class _Processes:
             return batch.result() if wait([batch], seconds).done else None
 
     def close(self) -> None:
-        self._executor.shutdown(kill_workers=True)
+        try:
+            self._executor.shutdown(kill_workers=True)
+        finally:
+            self._packed.unlink(missing_ok=True)
+
+
+def _temporary_file(content: bytes) -> Path:
+    path = None
+    try:
+        handle, name = tempfile.mkstemp(prefix="refugia-task-")
+        path = Path(name)
+        with os.fdopen(handle, "wb") as file:
+            file.write(content)
+    except OSError as error:
+        if path:
+            path.unlink()
+        raise InputError(
+            f"workers: cannot write a temporary file: {error.strerror}. Make room, or use "
+            "--workers 1."
+        ) from None
+    return path
 
 
 @contextmanager
@@ -183,22 +205,24 @@ def _children_ignore_interrupts() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, usual)
 
 
-def _start_worker(packed: bytes, parent: int) -> None:
+def _start_worker(packed: Path, parent: int) -> None:
     global _task
     _task = packed
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_follow_parent, args=(parent,), daemon=True).start()
+    threading.Thread(target=_follow_parent, args=(parent, packed), daemon=True).start()
 
 
-def _follow_parent(parent: int) -> None:
+def _follow_parent(parent: int, packed: Path) -> None:
     """End with the parent, even if it was killed outright."""
     while os.getppid() == parent:
         time.sleep(0.5)
+    with suppress(OSError):
+        packed.unlink()
     os._exit(1)
 
 
 def _run_own_task(items: Sequence[Any]) -> tuple[list[Any], float]:
     global _task
-    if isinstance(_task, bytes):
-        _task = pickle.loads(_task)
+    if isinstance(_task, Path):
+        _task = pickle.loads(_task.read_bytes())
     return run_batch(_task, items)

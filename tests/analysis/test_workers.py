@@ -20,6 +20,19 @@ def test_a_team_keeps_order_and_its_workers_and_leaves_none_behind():
     assert len(processes) <= 2 and not any(map(psutil.pid_exists, processes))
 
 
+def test_a_large_task_goes_by_a_file_that_is_removed(tmp_path, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    large = bytes(10**6)
+    with Team(lambda item: len(large) + item, 2) as team:
+        assert list(team.map([1, 2])) == [10**6 + 1, 10**6 + 2]
+        assert [path.stat().st_size > 10**6 for path in tmp_path.glob("refugia-*")] == [True]
+    assert not list(tmp_path.glob("refugia-*"))
+
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "gone"))
+    with pytest.raises(InputError, match="cannot write a temporary file"):
+        list(in_order(abs, [1, 2], 2))
+
+
 def test_work_is_spread_once_it_is_worth_it(monkeypatch):
     monkeypatch.setattr("loky.cpu_count", lambda: 2)
     monkeypatch.setattr(workers, "WORTH_SPREADING", 0.1)

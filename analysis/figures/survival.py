@@ -36,16 +36,17 @@ def _steps(ax: Axes, curve: pd.DataFrame, colour: Any, label: str) -> None:
 def survival_curve(
     scenario: Scenario, curve: pd.DataFrame, limited: Any = (), ax: Axes | None = None
 ) -> Axes:
-    """`curve` has time, survival, low and high. `limited` is when limits stopped any runs."""
+    """`curve` is a `Survival.table`. `limited` is when limits stopped any runs."""
     ax = _frame(scenario, [curve], "Chance that nothing has died out", ax)
-    _steps(ax, curve, style.SERIES[2], "Kaplan-Meier estimate, with 95% band")
+    _steps(ax, curve, style.SERIES[2], "Kaplan-Meier, with pointwise 95% intervals")
+    for edge, name in (("band_low", "95% band for the whole curve"), ("band_high", None)):
+        ax.step(curve["time"], curve[edge], ":", where="post", color="#555555", lw=1.1, label=name)
     if len(limited):
         shown = np.sort(limited)[:: max(len(limited) // 200, 1)]
         heights = curve["survival"].to_numpy()[np.searchsorted(curve["time"], shown, "right") - 1]
         label = f"Stopped by a limit ({len(limited):,})"
         ax.plot(shown, heights, "|", color=style.THEORY, ms=9, label=label, clip_on=False)
-    high = curve["survival"].iloc[-1] > 0.3
-    ax.legend(frameon=False, loc="lower left" if high else "upper right")
+    ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(0, -0.16), fontsize="small")
     return ax
 
 
@@ -56,6 +57,7 @@ def survival_curves(
     ax = _frame(scenario, list(curves.values()), "Chance that nothing has died out", ax)
     for (name, curve), colour in zip(curves.items(), colours(len(curves)), strict=True):
         _steps(ax, curve, colour, style.literal(name))
+    ax.set_title("Shading shows pointwise 95% intervals", size="small")
     ax.legend(title=style.literal(title), frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     return ax
 

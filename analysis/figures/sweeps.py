@@ -25,7 +25,7 @@ Levels = Mapping[str, Sequence[Any]]  # each factor's labels
 
 def _ticks(axis: Any, places: Sequence[float], labels: Sequence[Any]) -> None:
     every = -(-len(labels) // MOST_TICKS)
-    texts = [style.literal(f"{x:.3g}" if isinstance(x, float) else str(x)) for x in labels[::every]]
+    texts = [style.literal(short(x)) for x in labels[::every]]
     crowded = axis.axis_name == "x" and len(texts) * max(map(len, texts)) > 50
     axis.set_ticks(places[::every], texts, **({"rotation": 35, "ha": "right"} if crowded else {}))
     axis.set_minor_locator(NullLocator())

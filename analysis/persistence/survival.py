@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logit
+from scipy.special import expit, kolmogi, logit
 
 from abm.laws import SPECIES
-from analysis.persistence.intervals import UNKNOWN, Estimate, student, wilson
+from analysis.persistence.intervals import TAIL, UNKNOWN, Estimate, student, wilson
 from landscapes.landscape import Floats
 
 MOST_STEPS = 2_000  # rows in a curve's table; the estimates use every step
@@ -78,7 +78,7 @@ class Survival:
         return pd.DataFrame(rows)
 
     def median(self) -> Estimate:
-        """When the curve and its band fall to a half (Brookmeyer and Crowley's interval)."""
+        """When the curve and its intervals fall to a half (Brookmeyer and Crowley's interval)."""
 
         def crossing(curve: Floats) -> float:
             below = self.times[curve <= 0.5 + 1e-12]
@@ -123,10 +123,22 @@ class Survival:
             test = logrank(*samples)
         return float(test.statistic), float(test.pvalue)
 
+    def band(self) -> tuple[Floats, Floats]:
+        """Hall and Wellner's band, which holds the whole curve at once.
+
+        With no early censoring it is Kolmogorov's, of even width.
+        """
+        widening = self.curve * (1 + self.runs * np.cumsum(self._greenwood))
+        if self.curve[-1] == 0:  # where Greenwood's variance is undefined
+            widening[-1] = widening[-2] if len(widening) > 1 else 1
+        half = kolmogi(2 * TAIL) * widening / math.sqrt(self.runs)
+        return np.maximum(self.curve - half, 0), np.minimum(self.curve + half, 1)
+
     def table(self, most: int = MOST_STEPS) -> pd.DataFrame:
         """The curve's steps, or an even selection of them."""
         columns: dict[str, Any] = {"time": self.times, "at_risk": self.at_risk}
         columns |= {"survival": self.curve, "low": self.low, "high": self.high}
+        columns["band_low"], columns["band_high"] = self.band()
         columns |= {f"{name}_first": p for name, p in zip(SPECIES, self.incidence, strict=True)}
         kept = np.unique(np.linspace(0, len(self.times) - 1, most).round().astype(int))
         return pd.DataFrame({name: values[kept] for name, values in columns.items()})

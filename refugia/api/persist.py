@@ -54,14 +54,10 @@ class Persistence(Result):
     patch_runs: int = field(repr=False)  # the replicates behind the last three tables
     outcomes: pd.DataFrame = field(repr=False)  # replicate, time, outcome
     minima: pd.DataFrame = field(repr=False)  # replicate, prey, predator
-    survival: pd.DataFrame = field(
-        repr=False
-    )  # time, at_risk, survival, low, high, prey_first, ...
+    survival: pd.DataFrame = field(repr=False)  # time, at_risk, survival, low, high, ...
     risk: pd.DataFrame = field(repr=False)  # time, risk, prey_first, predator_first
     quasi_extinction: pd.DataFrame = field(repr=False)  # species, level, risk
-    turnover: pd.DataFrame = field(
-        repr=False
-    )  # species, occupancy, extinction_rate, recolonization_rate
+    turnover: pd.DataFrame = field(repr=False)  # species, occupancy, extinction_rate, ...
     patches: pd.DataFrame = field(repr=False)  # the same for each patch
     synchrony: pd.DataFrame = field(repr=False)  # species, distance, pairs, correlation
 
@@ -75,15 +71,16 @@ class Persistence(Result):
 
         scenario, drawn = self.scenario, {}
         present = [name for name in SPECIES if getattr(self, f"{name}_minimum") is not None]
-        drawn["survival"], axes = style.figure(1, 2, size=(10.5, 4))
+        drawn["survival"], axes = style.figure(1, 2, size=(10.5, 4.4))
         limited = self.outcomes.loc[self.outcomes["outcome"] == "limit", "time"].to_numpy()
         survival.survival_curve(scenario, self.survival, limited, axes[0])
         survival.first_to_go(scenario, self.survival, axes[1])
-        size = (5.25 * len(present), 3.6)
-        drawn["quasi-extinction"], axes = style.figure(1, len(present), size, squeeze=False)
-        for species, ax in zip(present, axes[0], strict=True):
-            survival.quasi_extinction(scenario, self.quasi_extinction, species, ax)
-        if len(self.patches):
+        if present:
+            size = (5.25 * len(present), 3.6)
+            drawn["quasi-extinction"], axes = style.figure(1, len(present), size, squeeze=False)
+            for species, ax in zip(present, axes[0], strict=True):
+                survival.quasi_extinction(scenario, self.quasi_extinction, species, ax)
+        if present and len(self.patches):
             size = (5.25 * len(present), 1.3 + patches.map_height(scenario.patches, 5))
             drawn["occupancy"], axes = style.figure(1, len(present), size, squeeze=False)
             for species, ax in zip(present, axes[0], strict=True):
@@ -92,7 +89,8 @@ class Persistence(Result):
             drawn["synchrony"], ax = style.figure()
             by_species = self.synchrony.groupby("species", sort=False)
             lines = {style.NAMES[name]: (rows, style.COLOURS[name]) for name, rows in by_species}
-            patches.synchrony(scenario, lines, ax).legend(frameon=False)
+            patches.synchrony(scenario, lines, ax)
+            drawn["synchrony"].legend(frameon=False, loc="outside lower center", ncols=2)
         for figure in drawn.values():
             figure.suptitle(style.literal(scenario.title))
         return drawn
@@ -124,10 +122,14 @@ class Persistence(Result):
             for name, plural in zip(SPECIES, ("prey", "predators"), strict=True)
             if getattr(self, f"{name}_minimum") is not None
         ]
-        yield f"Expected minimum abundance: {', '.join(lowest)}."
+        if lowest:
+            yield f"Expected minimum abundance: {', '.join(lowest)}."
 
     def _risk_in_words(self) -> pd.DataFrame:
         return worded(self.risk, dict.fromkeys(("risk", "prey_first", "predator_first"), "%"))
+
+    def _method(self) -> str:
+        return f"{super()._method()} The band for the whole curve is Hall and Wellner's."
 
     def _report(self, report: Report, show: Show) -> None:
         report.heading("How long they coexist")

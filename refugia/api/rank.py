@@ -39,12 +39,8 @@ class Ranking(Result):
     mean_time_interval: Interval
     survival_at_end: float | None
     survival_at_end_interval: Interval
-    ranking: pd.DataFrame = field(
-        repr=False
-    )  # rank, patch, change, change_low, change_high, p_adjusted, ...
-    outcomes: pd.DataFrame = field(
-        repr=False
-    )  # patch (the one removed, or ""), replicate, time, outcome
+    ranking: pd.DataFrame = field(repr=False)  # rank, patch, change, p_adjusted, ...
+    outcomes: pd.DataFrame = field(repr=False)  # patch (the one removed, or ""), replicate, ...
 
     def summary(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -58,6 +54,7 @@ class Ranking(Result):
         drawn["map"], ax = style.figure(
             size=(8, 1.2 + patches.map_height(self.scenario.patches, 6.6))
         )
+        drawn["map"].set_layout_engine("compressed")  # or a tall map would hug its colour bar
         patches.ranking_map(self.scenario, self.ranking, ax)
         bars = min(len(self.ranking), patches.MOST_BARS)
         drawn["ranking"], ax = style.figure(size=(7, 2 + 0.2 * bars))

@@ -40,7 +40,7 @@ def test_a_small_case_by_hand(small):
     assert risk["risk"] == pytest.approx(11 / 15)
 
 
-def test_the_curve_and_its_band_match_scipy_under_censoring():
+def test_the_curve_and_its_intervals_match_scipy_under_censoring():
     rng = np.random.default_rng(1)
     ends, stops = rng.exponential(1, 4000).round(2), rng.exponential(2, 4000).round(2)
     times = np.minimum(ends, stops)
@@ -76,6 +76,28 @@ def test_intervals_cover_the_truth(t_end):
             <= np.mean([low <= truth <= high for _, low, high in map(estimate, curves)])
             <= 0.97
         )
+
+
+def test_with_no_early_censoring_the_band_is_kolmogorovs():
+    whole = cut(np.arange(1.0, 401), 999)
+    low, high = whole.band()
+    half = stats.kstwobign.ppf(0.95) / 20
+    assert low == pytest.approx(np.maximum(whole.curve - half, 0))
+    assert high == pytest.approx(np.minimum(whole.curve + half, 1))
+
+
+def test_the_band_holds_the_whole_curve_under_censoring_as_pointwise_intervals_do_not():
+    def holds(times, low, high):
+        truth = np.exp(-times)  # between two steps, the true curve falls from one to the next
+        return (truth <= high).all() and (truth[1:] >= low[:-1]).all()
+
+    rng, held = np.random.default_rng(8), []
+    for ends, stops in rng.exponential(1, (600, 2, 300)):
+        stops = np.minimum(2 * stops, 2)
+        km = curve(np.minimum(ends, stops), np.where(ends < stops, "prey_extinct", "limit"), 2)
+        held.append((holds(km.times, *km.band()), holds(km.times, km.low, km.high)))
+    band, pointwise = np.mean(held, axis=0)
+    assert 0.93 <= band <= 0.98 and pointwise < 0.7
 
 
 def test_no_extinction_is_not_certainty():

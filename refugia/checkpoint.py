@@ -19,10 +19,9 @@ from filelock import FileLock, Timeout
 from analysis.persistence.census import Census
 from analysis.persistence.ledger import RECORD, Chunk, Ledger
 from landscapes.errors import InputError
-from refugia.folder import FORMAT, MANIFEST, PARTIAL, Folder
+from refugia.folder import CHECKPOINT, FORMAT, MANIFEST, PARTIAL, Folder
 
-HOME = "checkpoint"
-IDENTITY, WHOLE = f"{HOME}/experiment.json", f"{HOME}/runs.npz"
+IDENTITY, WHOLE = f"{CHECKPOINT}/experiment.json", f"{CHECKPOINT}/runs.npz"
 OR_ELSE = "choose another --out, or pass --overwrite to replace them"
 
 
@@ -32,7 +31,7 @@ class Checkpoint(Ledger):
     def __init__(self, path: str | Path, overwrite: bool = False) -> None:
         super().__init__()
         self.folder = Folder(path)
-        self.path, self._home, self._overwrite = self.folder.path, Path(path, HOME), overwrite
+        self.path, self._home, self._overwrite = self.folder.path, Path(path, CHECKPOINT), overwrite
         if not self._home.is_dir():
             Folder.fresh(path, overwrite)
         self.identity: dict[str, Any] = {}
@@ -77,8 +76,10 @@ class Checkpoint(Ledger):
         for key, value in json.loads(json.dumps(identity)).items() if earlier else ():
             if earlier.get(key) != value:
                 was = f": {earlier.get(key)}" if isinstance(earlier.get(key), int) else ""
+                ranked = key == "sweep" and identity["command"] == "rank"
+                what = "set of patches" if ranked else key.replace("_", " ")
                 raise InputError(
-                    f"{self.path} holds results for a different {key.replace('_', ' ')}{was}. "
+                    f"{self.path} holds results for a different {what}{was}. "
                     f"Give the same one to go on, {OR_ELSE}."
                 )
         self.identity, self._unbegun = {"format": FORMAT, **earlier, **identity}, begin
@@ -88,7 +89,7 @@ class Checkpoint(Ledger):
 
     def add(self, chunk: Chunk) -> None:
         self._begin()
-        while (self.path / (name := f"{HOME}/chunk-{self._chunks_written:06d}.npz")).exists():
+        while (self.path / (name := f"{CHECKPOINT}/chunk-{self._chunks_written:06d}.npz")).exists():
             self._chunks_written += 1
         self._write(name, chunk)
         super().add(chunk)
@@ -154,7 +155,7 @@ def read_identity(folder: Path) -> dict[str, Any] | None:
 def read_chunks(folder: Path) -> list[Chunk]:
     """A damaged chunk is passed over, so that its runs are simply done again."""
     chunks = []
-    for path in sorted((folder / HOME).glob("[!.]*.npz")):
+    for path in sorted((folder / CHECKPOINT).glob("[!.]*.npz")):
         damage = OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile
         with contextlib.suppress(*damage), path.open("rb") as file, np.load(file) as arrays:
             censuses = {

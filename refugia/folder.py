@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 MANIFEST = "manifest.json"
+CHECKPOINT = "checkpoint"
 PARTIAL = ".partial-"  # begins the name of a file that is still being written
 
 
@@ -49,6 +50,7 @@ class Folder:
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path)
         self.written: list[str] = []
+        self._inputs: set[Path] = set()  # the user's own files, which may share a result's name
         try:
             # Nothing is created until there is something to keep.
             existing = next(place for place in (self.path, *self.path.parents) if place.exists())
@@ -64,16 +66,20 @@ class Folder:
         """A folder that holds nothing yet, unless `overwrite` allows replacing what is there."""
         folder = cls(path)
         if not overwrite and folder.path.is_dir() and any(folder.path.glob("[!.]*")):
-            raise InputError(
-                f"{folder.path} is not empty. Choose another --out, or pass --overwrite to "
-                "replace the results in it."
+            remedy = (
+                "Choose another --out, or pass --overwrite to replace the results in it."
+                if (folder.path / MANIFEST).exists() or (folder.path / CHECKPOINT).exists()
+                else "Name a new folder with --out."
             )
+            raise InputError(f"{folder.path} is not empty. {remedy}")
         return folder
 
     @contextmanager
     def replacing(self, name: str) -> Iterator[Path]:
         """A path to write to. The file takes its real name only once it is whole and on disk."""
         final = self.path / name
+        if final.resolve() in self._inputs:
+            raise InputError(f"{final} is your landscape, so it is kept. Choose another --out.")
         partial = final.with_name(f"{PARTIAL}{os.getpid()}-{final.name}")
         try:
             final.parent.mkdir(parents=True, exist_ok=True)
@@ -112,6 +118,7 @@ class Folder:
         for key, source in scenario.landscape.files().items():
             copies[key] = f"landscape/{key}/{source.name}"
             self.write(copies[key], source.read_bytes())
+            self._inputs.add(source.resolve())
         update = {"landscape": scenario.landscape.with_files(copies)} if copies else {}
         seeded = {} if seed is None else {"seed": seed}
         self.write("scenario.toml", scenario.model_copy(update=update | seeded).to_toml())

@@ -15,7 +15,8 @@ MOST_REMARKS = 12
 
 def absent_species(habitat: Habitat) -> list[str]:
     """The species that the scenario leaves out. One that is only rounded away is an error."""
-    released = {release.species for release in habitat.scenario.release}
+    scenario = habitat.scenario
+    released = {release.species for release in scenario.release if release.time <= scenario.t_end}
     absent = [
         name
         for s, name in enumerate(SPECIES)
@@ -23,7 +24,7 @@ def absent_species(habitat: Habitat) -> list[str]:
     ]
     for name in absent:
         # It could never die out, so the smallest systems would seem to last the longest.
-        if starting_amounts(habitat.scenario, name).any():
+        if starting_amounts(scenario, name).any():
             raise InputError(
                 f"{name}.initial rounds to none on so small a landscape. Raise it, or enlarge the "
                 "landscape."

@@ -62,6 +62,7 @@ class Experiment:
     levels: Mapping[str, Sequence[Label]] = field(default_factory=dict)  # crossed, they are cells
     labels: Sequence[Mapping[str, Label]] = ({},)
     agent_classes: Mapping[str, type] = field(default_factory=dict)
+    write_inputs: Callable[[Folder], object] = lambda _: None  # any besides the scenario
     cautions: list[str] = field(default_factory=list, init=False)
 
     def __post_init__(self) -> None:
@@ -143,7 +144,12 @@ class Experiment:
             "patch_runs": plan.patch_runs,
             "set_of_agent_classes": {name: _name(c) for name, c in self.agent_classes.items()},
         }
-        saved.resume(identity, lambda folder: folder.write_scenario(self.scenario, plan.seed))
+
+        def begin(folder: Folder) -> None:
+            folder.write_scenario(self.scenario, plan.seed)
+            self.write_inputs(folder)
+
+        saved.resume(identity, begin)
         finished = saved.identity.get("finished", counts)
         if self.settings.precision is None and max(finished) > counts[0]:
             raise InputError(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -32,20 +33,12 @@ MEASURES = {"survival_at_end": "%", "median_time": "", "mean_time": ""}
 COUNTS = ("replicates", "extinct", "censored", "limited")
 # A treatment's name becomes a column beside these.
 TAKEN = {*MEASURES, *COUNTS, *census.COLUMNS, *synchrony.COLUMNS, "replicate", "time", "outcome"}
-TAKEN |= {
-    "at_risk",
-    "survival",
-    "low",
-    "high",
-    "risk",
-    "prey_first",
-    "predator_first",
-    "mean_field",
-}
+TAKEN |= {"at_risk", "survival", "low", "high", "band_low", "band_high", "risk", "mean_field"}
+TAKEN |= {"prey_first", "predator_first"}
 CAPTIONS = {
     "heat-map": "Persistence in each cell of the sweep.",
     "curves": "Persistence, with 95% intervals.",
-    "survival": "Kaplan-Meier curves, with 95% bands.",
+    "survival": "Kaplan-Meier curves, with pointwise 95% intervals.",
     "synchrony": "How closely two patches' counts move together, with 95% intervals.",
 }
 
@@ -61,18 +54,12 @@ class Sweep(Result):
     extinct: int
     censored: int
     limited: int
-    cells: pd.DataFrame = field(
-        repr=False
-    )  # a row for each: counts, estimates with intervals, mean_field
+    cells: pd.DataFrame = field(repr=False)  # a row for each: counts, estimates, mean_field
     outcomes: pd.DataFrame = field(repr=False)  # replicate, time, outcome
-    survival: pd.DataFrame = field(
-        repr=False
-    )  # time, at_risk, survival, low, high, prey_first, ...
+    survival: pd.DataFrame = field(repr=False)  # time, at_risk, survival, low, high, ...
     risk: pd.DataFrame = field(repr=False)  # time, risk, prey_first, predator_first
     patches: pd.DataFrame = field(repr=False)  # with patch_runs: patch, species, occupancy, ...
-    synchrony: pd.DataFrame = field(
-        repr=False
-    )  # with patch_runs: species, distance, pairs, correlation
+    synchrony: pd.DataFrame = field(repr=False)  # with patch_runs: species, distance, ...
     log_rank: pd.DataFrame = field(repr=False)  # first, second, z, p, p_adjusted
     boundary: pd.DataFrame = field(repr=False)  # x_from, y_from, x_to, y_to, counting levels from 0
 
@@ -170,7 +157,8 @@ def run_sweep(
     for name in TAKEN & set(levels):
         raise InputError(f"sweep: '{name}' is a column of the results. Choose another name.")
     cells = build_cells(scenario, factors)
-    experiment = Experiment("sweep", scenario, settings, cells, levels, labels, classes)
+    inputs = partial(_write_experiment, settings=settings, factors=factors)
+    experiment = Experiment("sweep", scenario, settings, cells, levels, labels, classes, inputs)
     with experiment.conducted(how) as done:
         progress = how.progress or (lambda _: None)
         theory = boundary.survey(scenario, factors, cells, lambda: progress(1.0))
@@ -197,7 +185,6 @@ def run_sweep(
             boundary=theory.boundary,
         )
         if done.folder:
-            _write_experiment(done.folder, settings, factors)
             result._write(done.folder)
     return result
 

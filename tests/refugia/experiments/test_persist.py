@@ -147,6 +147,8 @@ def test_an_experiment_file_and_the_copy_in_its_results_give_the_same_runs(cli, 
     first, again = refugia.load("moved"), refugia.sweep("moved/experiment.toml")
     assert first.cells["plot"].tolist() == ["=wet", "NA"] * 2
     assert first.outcomes["time"].tolist() == again.outcomes["time"].tolist()
+    refugia.sweep("moved/experiment.toml", replicates=1, out="moved", overwrite=True)
+    assert len(list(Path("moved/landscape/sweep").rglob("*.csv"))) == 2  # now the only copies
 
 
 @pytest.mark.parametrize(
@@ -194,6 +196,7 @@ def test_bad_input_is_refused_before_any_run(cli, small, jobs, options, words):
         ("[experiment]\nscenario = 'jones'\n[experiment.sweep]", "nothing to vary"),
         ("[experiment]\nscenario = 'jones'\nsweep.time = {a = {}}", "a column of the results"),
         ("[experiment]\nscenario = 'jones'\n[pray]\nbirth = 1", "Did you mean 'prey'"),
+        ("t_end = 5\n[[release]]\nspecies = 'prey'\ntime = 9\ncount = 1", "no animals"),
         ("experiment = 1", "must be a table"),
         ("[experiment", "not valid TOML"),
     ],

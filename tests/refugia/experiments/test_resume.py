@@ -166,6 +166,16 @@ def test_other_peoples_files_and_a_second_writer_are_refused(cli, small):
             assert said.status == 2 and "another process is writing" in said.err
 
 
+def test_a_landscape_with_the_name_of_a_result_is_never_replaced(cli, small):
+    Path("patches.csv").write_text(mine := "id,x,y\na,0,0\nb,1,0\n")
+    keys = '"file"\npath = "patches.csv"\nneighbours = 1'
+    small.write_text(small.read_text().replace('"two-site"', keys))
+    command = "persist", small, "--replicates", 2, "--out", "."
+    assert "--overwrite" not in cli(*command).err
+    assert "is your landscape" in cli(*command, "--overwrite").err
+    assert Path("patches.csv").read_text() == mine
+
+
 def test_results_that_replaced_a_stopped_experiment_are_not_overwritten(cli, small, stop_at):
     stop_at(3)
     cli("persist", small, "--out", "out")

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from abm.colony_laws import COLONY_EVENTS, ColonyRates
 from abm.dispersal import CHOICES, RULES, URGES, Value
+from abm.features import used_by
 from abm.laws import EVENTS, SPECIES, Rates
 from abm.own_functions import OwnFunction
 from abm.scenario import Scenario
@@ -92,14 +93,9 @@ class Habitat:
         return self.colonies and bool(np.any(self.rates.escape * self.rates.prey_colonization))
 
     @cached_property
-    def extras(self) -> bool:
-        """Whether the scenario needs more of `event_rates` than its plain part."""
-        if self.colonies:
-            return False
-        names = [field.name for field in fields(Rates)]
-        idle = ("exponent", "satiation", "prey_unit", "predator_unit")  # alone, they do nothing
-        rest = [name for name in names[names.index("exponent") :] if name not in idle]
-        return any(np.any(getattr(self.rates, name)) for name in rest)
+    def features(self) -> int:
+        """The bits of `abm.features` that the rates need."""
+        return 0 if self.colonies else used_by(self.rates, any(map(self.is_choosy, (0, 1))))
 
     def is_choosy(self, species: int) -> bool:
         """Whether the species' dispersal depends on the patch at the far end of a link."""
@@ -207,7 +203,6 @@ def _rates(scenario: Scenario) -> Rates:
         full_food=full_food,
         renewal=value("food.renewal"),
         has_food=scenario.food.amount is not None,
-        has_exponent=bool(np.any(value("predation.exponent") != 1)),
         own_response=_own(scenario, "predation.response", 1),
         own_numerical_response=_own(scenario, "predator.numerical_response", 1),
         **movement,

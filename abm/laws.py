@@ -8,6 +8,22 @@ from dataclasses import dataclass
 from typing import Any
 
 from abm.dispersal import Value, choice, is_better, positive, urge
+from abm.features import (
+    BREEDING,
+    FOOD,
+    HUNGER,
+    IMMIGRATION,
+    OWN_BREEDING,
+    OWN_PREDATOR_URGE,
+    OWN_PREY_URGE,
+    OWN_RESPONSE,
+    POWER,
+    PREDATOR_URGE,
+    PREY_URGE,
+    REFUGE,
+    RIVALS,
+    SQUARE,
+)
 
 PREY, PREDATOR = 0, 1
 SPECIES = ("prey", "predator")
@@ -49,7 +65,7 @@ class Rates:
     predator_death: Value
     prey_dispersal: Value
     predator_dispersal: Value
-    # Only `extras` reads the rest.
+    # Each of the rest belongs to one of the `features`.
     exponent: Value
     satiation: Value  # attack × handling of the patch, whatever one predator's own values
     cooperation: Value
@@ -68,7 +84,6 @@ class Rates:
     predator_unit: Value
     # The rest are the same in every patch.
     has_food: bool
-    has_exponent: bool
     prey_is_selective: bool
     predator_is_selective: bool
     prey_urge: int
@@ -94,56 +109,67 @@ def holling(attack: Value, handling: Value, encounters: Value, rivals: Value) ->
 
 
 def event_rates(
-    r: Rates, prey: Value, predators: Value, food: Value, itself: float, extras: bool
+    r: Rates, prey: Value, predators: Value, food: Value, itself: float, uses: int
 ) -> tuple[Value, ...]:
     """The rate of each of `EVENTS` in a patch with these counts.
 
     An animal does not crowd, help or hinder itself, so `itself` is 1 for the engines and 0 in the
-    limit of large patches. With `extras` false, all that a plain scenario leaves out is skipped.
+    limit of large patches. The terms of features that are not in `uses` are skipped.
     """
     h = prey * r.per_area
     birth, prey_death, predator_death = r.birth, r.prey_death, r.predator_death
     prey_dispersal, predator_dispersal = r.prey_dispersal, r.predator_dispersal
-    prey_immigrants = predator_immigrants = predator_birth = renewal = 0.0
+    prey_immigrants = predator_immigrants = predator_births = renewal = 0.0
 
-    if not extras:
+    if not uses:
         kill = holling(r.attack, r.handling, h, 0.0)
     else:
-        p = predators * r.per_area
-        exposed = positive(h * (1.0 - r.refuge_fraction) - r.refuge)
-        encounters = exposed**r.exponent if r.has_exponent else exposed
-        fellows = positive(predators - itself) * r.per_area
-        if r.own_response:
+        exposed = positive(h * (1.0 - r.refuge_fraction) - r.refuge) if uses & REFUGE else h
+        encounters = exposed
+        if uses & SQUARE:
+            encounters = exposed * exposed
+        elif uses & POWER:
+            encounters = exposed**r.exponent
+
+        if uses & OWN_RESPONSE:
             kill = (exposed > 0) * call(r.own_response, (exposed,))
-        else:
+        elif uses & RIVALS:
+            fellows = positive(predators - itself) * r.per_area
             attack = r.attack * (1.0 + r.cooperation * fellows)
             kill = holling(attack, r.handling, encounters, r.interference * fellows)
-        if r.own_numerical_response:
-            predator_birth = call(r.own_numerical_response, (exposed,))
         else:
-            predator_birth = r.predator_birth * exposed / (1.0 + r.birth_saturation * exposed)
+            kill = holling(r.attack, r.handling, encounters, 0.0)
 
-        prey_hunger = 0.0
-        if r.has_food:
-            birth = birth * food / r.full_food
-            prey_hunger = positive(1.0 - food / r.full_food)
+        if uses & OWN_BREEDING:
+            predator_births = call(r.own_numerical_response, (exposed,)) * predators
+        elif uses & BREEDING:
+            each = r.predator_birth * exposed / (1.0 + r.birth_saturation * exposed)
+            predator_births = each * predators
+        if uses & IMMIGRATION:
+            prey_immigrants, predator_immigrants = r.prey_immigrants, r.predator_immigrants
+
+        prey_hunger = predator_hunger = 0.0
+        if uses & FOOD:
+            left = food / r.full_food
+            birth, prey_hunger = birth * left, positive(1.0 - left)
+            prey_death = prey_death + r.prey_starvation * prey_hunger
             renewal = r.renewal * positive(r.full_food - food)
-        predator_hunger = 1.0 / (1.0 + r.satiation * encounters)
-        prey_death = prey_death + r.prey_starvation * prey_hunger
-        predator_death = predator_death + r.predator_starvation * predator_hunger
-        prey_immigrants, predator_immigrants = r.prey_immigrants, r.predator_immigrants
+        if uses & HUNGER:
+            predator_hunger = 1.0 / (1.0 + r.satiation * encounters)
+            predator_death = predator_death + r.predator_starvation * predator_hunger
 
-        if r.prey_urge:
-            unit = r.prey_unit
-            prey_dispersal = urge(r.prey_urge, prey_dispersal, h * unit, p * unit, prey_hunger)
-        elif r.own_prey_urge:
+        p = predators * r.per_area
+        if uses & PREY_URGE:
+            which, unit = r.prey_urge, r.prey_unit
+            prey_dispersal = urge(which, prey_dispersal, h * unit, p * unit, prey_hunger)
+        elif uses & OWN_PREY_URGE:
             prey_dispersal = prey_dispersal * call(r.own_prey_urge, (h, p))
-        if r.predator_urge:
-            unit = r.predator_unit
+        if uses & PREDATOR_URGE:
+            which, unit = r.predator_urge, r.predator_unit
             predator_dispersal = urge(
-                r.predator_urge, predator_dispersal, p * unit, h * unit, predator_hunger
+                which, predator_dispersal, p * unit, h * unit, predator_hunger
             )
-        elif r.own_predator_urge:
+        elif uses & OWN_PREDATOR_URGE:
             predator_dispersal = predator_dispersal * call(r.own_predator_urge, (h, p))
 
     return (
@@ -156,7 +182,7 @@ def event_rates(
         predator_dispersal * predators,
         prey_immigrants,
         predator_immigrants,
-        predator_birth * predators if extras else 0.0,
+        predator_births,
         renewal,
     )
 

@@ -261,7 +261,7 @@ class Simulation:
             peaks = 1 + habitat.derived(seasons)[:, 0]
             scale = peaks[np.newaxis] if scale is None else scale * peaks
         self.ceiling = math.inf
-        if habitat.extras and CHOICES[habitat.rates.predator_choice] is linear_in_there:
+        if habitat.features and CHOICES[habitat.rates.predator_choice] is linear_in_there:
             # This rule has no upper bound. So predators set out as if prey were at `ceiling`
             # everywhere, and go in proportion to what is there. Prey above it raise it.
             self.ceiling = 2 * max(self._densest_prey(), float(np.min(habitat.rates.per_area)))

@@ -177,7 +177,7 @@ class Model(Simulation, mesa.Model):
 
     def _refresh(self, scale: Floats | None) -> None:
         habitat = self.habitat
-        self._extras = habitat.extras
+        self._features = habitat.features
         self._choosy = habitat.is_choosy(PREY), habitat.is_choosy(PREDATOR)
         self._seasons = habitat.derived(seasons).tolist() if habitat.scenario.season else None
         self._routes = [habitat.derived(_route_lists, species) for species in (PREY, PREDATOR)]

@@ -158,7 +158,7 @@ class Patch(Cell):
     def _law(self, rates: Any) -> Sequence[float]:
         # As floats, because Python is much quicker when it does not have to mix types.
         prey, predators = float(len(self.prey)), float(len(self.predators))
-        return event_rates(rates, prey, predators, self.food, 1.0, self.model._extras)
+        return event_rates(rates, prey, predators, self.food, 1.0, self.model._features)
 
     def _declines(self, agent: Resident, event: int) -> bool:
         own = copy.copy(self.rates)

@@ -57,7 +57,7 @@ NEXT_STATE = np.array(
 @inline
 def _become(world: World, patch: Any, state: Any) -> None:
     invaded = (state >> 1) - world.patches[patch].predators
-    become(world, patch, state, True)
+    become(world, patch, state)
     bins.move(world, patch, world.state_bins[row(world.state_bins, patch), U(state)])
     if invaded and len(world.ends_at):
         _schedule(world, patch, invaded > 0)

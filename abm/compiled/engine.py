@@ -12,6 +12,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from abm import features
 from abm.colony_laws import EMPTY, STATES, colony_rates
 from abm.compiled import colonies, frontier, individuals
 from abm.compiled.jit import Kernel
@@ -118,7 +119,7 @@ class CompiledEngine(Simulation):
     def take_over(self, other: Self) -> None:
         """Become a copy of another run of this scenario, but go on with one's own random numbers.
 
-        This allocates next to nothing, so reusing a discarded run is much quicker than a `fork`.
+        It reuses most arrays and seeds no new stream, so it is much quicker than a `fork`.
         """
         own, theirs = self._world, other._world
         vars(self).update(vars(other), replicate=self.replicate, _streams=self._streams)
@@ -131,9 +132,7 @@ class CompiledEngine(Simulation):
             if array.size:  # as bytes, since NumPy copies records field by field
                 array.view(np.uint8)[:] = getattr(theirs, name).view(np.uint8)
         own.run["stream"], own.run["next_time"] = stream, math.nan
-        bound, start, below, order = theirs.bins
-        bins = Bins(bound, start.copy(), below.copy(), order.copy())
-        pairs = theirs.frontier and theirs.frontier.copy()
+        bins, pairs = (tables and tables.copy() for tables in (theirs.bins, theirs.frontier))
         self._adopt(theirs._replace(bins=bins, frontier=pairs, **arrays))
 
     def _set_counts(self, patches: Patches, counts: Counts) -> None:
@@ -148,24 +147,23 @@ class CompiledEngine(Simulation):
         habitat, run = self.habitat, self._world.run
         run["ceiling"], run["most_willing"] = self.ceiling, self.most_willing
         run["open_patches"] = max(habitat.size - np.count_nonzero(habitat.lost), 1)
-        bound = self._bounds(scale)
         self._world = self._world._replace(
-            bins=Bins(
-                bound,
-                np.zeros(len(bound) + 1, np.int64),
-                np.zeros(len(bound) + 1),
-                np.empty(habitat.size, np.uint32),
-            ),
             rates=habitat.derived(rate_records),
             scale=NO_TABLE if scale is None else np.ascontiguousarray(scale),
             seasons=habitat.derived(seasons) if habitat.scenario.season else NO_TABLE,
             prey_routes=habitat.derived(routes, PREY),
             predator_routes=habitat.derived(routes, PREDATOR),
         )
-        deadly = any(links.survival is not None for links in habitat.links)
-        self._kernel, self._setter = self._choose_kernels(
-            scale is not None or deadly or self.tracks_turnover
+        run["features"] = uses = habitat.features | features.bits(
+            {
+                features.SCALE: scale is not None,
+                features.SEASONS: bool(habitat.scenario.season),
+                features.CEILING: self.ceiling < math.inf,
+                features.TRANSIT: any(links.survival is not None for links in habitat.links),
+                features.TURNOVER: self.tracks_turnover,
+            }
         )
+        self._kernel, self._setter = self._prepare(scale, uses)
         self._settle(NO_PATCHES, NO_COUNTS, True)
 
     def _fire(self, until: float, tries: int) -> Stop:
@@ -179,11 +177,8 @@ class CompiledEngine(Simulation):
         self._raise_own_error()
         return Stop.OVERFLOW
 
-    def _bounds(self, scale: Floats | None) -> Floats:
-        raise NotImplementedError
-
-    def _choose_kernels(self, extras: bool) -> tuple[Kernel, Kernel]:
-        """The one that advances time, and the one that sets counts."""
+    def _prepare(self, scale: Floats | None, uses: int) -> tuple[Kernel, Kernel]:
+        """Lay out empty tables for the kernels that suit: to advance time, and to set counts."""
         raise NotImplementedError
 
     def _raise_own_error(self) -> None:
@@ -197,22 +192,21 @@ class CompiledIndividuals(CompiledEngine):
             food = np.full(self.habitat.size, self.habitat.rates.full_food, np.int32)
             self._world = self._world._replace(food=food)
 
-    def _bounds(self, scale: Floats | None) -> Floats:
-        return self.habitat.derived(_ladder)
-
-    def _choose_kernels(self, extras: bool) -> tuple[Kernel, Kernel]:
-        if extras or self.habitat.extras:
-            return individuals.advance_with_extras, individuals.set_counts
-        plain = (
-            individuals.advance_plain if self.habitat.size > 1 else individuals.advance_one_patch
+    def _prepare(self, scale: Floats | None, uses: int) -> tuple[Kernel, Kernel]:
+        self._world = self._world._replace(
+            bins=Bins.empty(self.habitat.derived(_ladder), self.habitat.size)
         )
-        return plain, individuals.set_counts
+        if self.habitat.size == 1:
+            advance = individuals.advance_one_patch if uses else individuals.advance_one_plain_patch
+        else:
+            advance = individuals.advance if uses else individuals.advance_plain
+        return advance, individuals.set_counts
 
     def _raise_own_error(self) -> None:
         habitat, rates, food = self.habitat, self.habitat.rates, self.food()
         prey, predators = self.counts().T.astype(float)
         with np.errstate(all="ignore"):
-            event_rates(rates, prey, predators, food, 1.0, True)
+            event_rates(rates, prey, predators, food, 1.0, habitat.features)
         h, p = prey * rates.per_area, predators * rates.per_area
         for species, own in enumerate((rates.own_prey_choice, rates.own_predator_choice)):
             if own:
@@ -225,7 +219,7 @@ def _ladder(habitat: Habitat) -> Floats:
     r, one = habitat.rates, np.ones(1)
     lone = np.concatenate(
         [
-            np.ravel(sum(event_rates(r, prey * one, predators * one, r.full_food, 1.0, False)))
+            np.ravel(sum(event_rates(r, prey * one, predators * one, r.full_food, 1.0, 0)))
             for prey, predators in ((1, 0), (0, 1))
         ]
     )
@@ -259,21 +253,20 @@ class CompiledColonies(CompiledEngine):
             if self._cancelled > self.habitat.size:
                 self._rebuild_heap()
 
-    def _bounds(self, scale: Floats | None) -> Floats:
+    def _prepare(self, scale: Floats | None, uses: int) -> tuple[Kernel, Kernel]:
+        from abm.compiled.frontier_plan import plan  # SciPy is slow to load
+
         habitat = self.habitat
+        if scale is None and (pairs := habitat.derived(plan)):
+            self._world = self._world._replace(bins=None, frontier=pairs.copy())
+            return frontier.advance, frontier.set_counts
         bound, state_bins = (
             _state_bins(habitat, scale) if scale is not None else habitat.derived(_state_bins, None)
         )
-        self._world = self._world._replace(state_bins=state_bins)
-        return bound
-
-    def _choose_kernels(self, extras: bool) -> tuple[Kernel, Kernel]:
-        from abm.compiled.frontier_plan import plan  # SciPy is slow to load
-
-        pairs = None if extras else self.habitat.derived(plan)
-        self._world = self._world._replace(frontier=pairs and pairs.copy())
-        kernels = frontier if pairs else colonies
-        return kernels.advance, kernels.set_counts
+        self._world = self._world._replace(
+            bins=Bins.empty(bound, habitat.size), state_bins=state_bins, frontier=None
+        )
+        return colonies.advance, colonies.set_counts
 
 
 def _state_bins(habitat: Habitat, scale: Floats | None) -> tuple[Floats, Array]:

@@ -46,7 +46,7 @@ def _pick(frontier: Frontier, point: float) -> tuple[Any, Any]:
 def _change(world: World, patch: Any, rise: Any) -> None:
     """Steps 2 and 3."""
     frontier = world.frontier
-    become(world, patch, state_of(world, patch) + rise, False)
+    become(world, patch, state_of(world, patch) + rise)
     for place in range(frontier.touching.shape[1]):
         touch = frontier.touching[patch, U(place)]
         number, weight = touch >> U(3), np.int64(touch & 7)

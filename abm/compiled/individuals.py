@@ -35,6 +35,7 @@ from abm.compiled.steps import (
     wait,
 )
 from abm.compiled.world import Array, World, row
+from abm.features import CEILING, CHOICE, FOOD, SCALE, SEASONS, TRANSIT, TURNOVER
 from abm.laws import (
     EVENTS,
     FOOD_CHANGE,
@@ -73,29 +74,29 @@ def _bin_for(world: World, rate: float) -> Any:
 
 
 @inline
-def _rates(world: World, patch: Any, extras: bool) -> Any:
+def _rates(world: World, patch: Any, uses: int) -> Any:
     record = world.patches[patch]
-    food = float(world.food[patch]) if extras and len(world.food) else 0.0
+    food = float(world.food[patch]) if uses & FOOD else 0.0
     rates = event_rates(
         world.rates[row(world.rates, patch)],
         float(record.prey),
         float(record.predators),
         food,
         1.0,
-        extras,
+        uses,
     )
-    return scaled(world, patch, rates) if extras else rates
+    return scaled(world, patch, rates) if uses & SCALE else rates
 
 
 @inline
-def _total_rate(world: World, patch: Any, extras: bool) -> Any:
-    return choose_event(_rates(world, patch, extras), 0.0)[1]
+def _total_rate(world: World, patch: Any, uses: int) -> Any:
+    return choose_event(_rates(world, patch, uses), 0.0)[1]
 
 
 @inline
-def _keep_bounded(world: World, patch: Any, extras: bool) -> Any:
+def _keep_bounded(world: World, patch: Any, uses: int) -> Any:
     """Step 4. False if the rate is too large for any bin, or is not a number."""
-    rate = _total_rate(world, patch, extras)
+    rate = _total_rate(world, patch, uses)
     return rate <= world.bins.bound[world.patches[patch].bin] or _rebin(world, patch, rate)
 
 
@@ -108,32 +109,32 @@ def _rebin(world: World, patch: Any, rate: float) -> Any:
 
 
 @inline
-def _act_locally(world: World, stream: Any, patch: Any, event: Any, extras: bool) -> None:
+def _act_locally(world: World, stream: Any, patch: Any, event: Any, uses: int) -> None:
     conversion = world.rates[row(world.rates, patch)].conversion
     born = np.int64(conversion + uniform(stream)) * (event == KILL)  # whole part, and a coin
-    change(world, patch, CHANGES[event, 0], CHANGES[event, 1] + born, extras)
-    if extras and len(world.food):
+    change(world, patch, CHANGES[event, 0], CHANGES[event, 1] + born, uses & TURNOVER)
+    if uses & FOOD:
         world.food[patch] += CHANGES[event, 2]
 
 
 @inline
-def _disperse(world: World, stream: Any, patch: Any, event: Any, extras: bool) -> Any:
+def _disperse(world: World, stream: Any, patch: Any, event: Any, uses: int) -> Any:
     species = np.int64(event) - PREY_MOVE
     routes = world.predator_routes if species else world.prey_routes
     neighbour, link = choose_link(routes, stream, patch)
     if neighbour == NOWHERE:
         return NOTHING
     target = np.uint32(neighbour)
-    if extras:
+    if uses & CHOICE:
         going = _willingness(world, species, patch, target)
         if not going >= 1 and not uniform(stream) < going:
             return BAD_RATE if math.isnan(going) else NOTHING
-    change(world, patch, species - 1, -species, extras)
-    if not extras or survives(routes, stream, link):
-        change(world, target, 1 - species, species, extras)
-        if extras:
+    change(world, patch, species - 1, -species, uses & TURNOVER)
+    if not uses & TRANSIT or survives(routes, stream, link):
+        change(world, target, 1 - species, species, uses & TURNOVER)
+        if uses & CEILING:
             _watch_ceiling(world, target)
-        if not _keep_bounded(world, target, extras):
+        if not _keep_bounded(world, target, uses):
             return BAD_RATE
     return HAPPENED
 
@@ -168,7 +169,7 @@ def _watch_ceiling(world: World, patch: Any) -> None:
 
 
 @inline
-def _advance(world: World, until: float, tries: int, extras: bool) -> int:
+def _advance(world: World, until: float, tries: int, uses: int) -> int:
     run = world.run[0]
     stream = run.stream
     if math.isnan(run.next_time):
@@ -179,25 +180,25 @@ def _advance(world: World, until: float, tries: int, extras: bool) -> int:
             return REACHED
         run.time = run.next_time
         patch, point = bins.pick(world, stream)
-        event, rate = choose_event(_rates(world, patch, extras), point)
+        event, rate = choose_event(_rates(world, patch, uses), point)
 
         result = NOTHING
         if event == NO_EVENT:
             if _bin_for(world, rate) < max(1, world.patches[patch].bin - 1):
                 _rebin(world, patch, rate)
-        elif extras and out_of_season(world, stream, event, run.time):
+        elif uses & SEASONS and out_of_season(world, stream, event, run.time):
             pass
         elif event == PREY_MOVE or event == PREDATOR_MOVE:  # noqa: SIM109
-            result = _disperse(world, stream, patch, event, extras)
+            result = _disperse(world, stream, patch, event, uses)
         else:
-            _act_locally(world, stream, patch, event, extras)
+            _act_locally(world, stream, patch, event, uses)
             result = HAPPENED
 
         review = False
         if result != NOTHING:
-            if result == BAD_RATE or not _keep_bounded(world, patch, extras):
+            if result == BAD_RATE or not _keep_bounded(world, patch, uses):
                 return OVERFLOW
-            if extras:
+            if uses & CEILING:
                 _watch_ceiling(world, patch)
             review = count_event(run)
         run.next_time = run.time + wait(stream, bins.total_bound(world))
@@ -206,48 +207,72 @@ def _advance(world: World, until: float, tries: int, extras: bool) -> int:
     return PAUSED
 
 
-@Kernel
-def advance_plain(world: World, until: float, tries: int) -> int:
-    return _advance(world, until, tries, False)
+@inline
+def _choose_alone(rates: Any, point: float, uses: int) -> tuple[Any, float]:
+    """With nowhere to go, the rates of dispersal are 0, and a plain patch has none after them."""
+    return choose_event(rates, point) if uses else choose_event(rates[:PREY_MOVE], point)
 
 
-@Kernel
-def advance_with_extras(world: World, until: float, tries: int) -> int:
-    return _advance(world, until, tries, True)
-
-
-@Kernel
-def advance_one_patch(world: World, until: float, tries: int) -> int:
+@inline
+def _advance_one_patch(world: World, until: float, tries: int, uses: int) -> int:
     run, patch = world.run[0], np.uint32(0)
-    stream = run.stream
-    rates = _rates(world, patch, False)[:PREY_MOVE]  # there is nowhere to go
-    total = choose_event(rates, 0.0)[1]
+    stream, rates = run.stream, _rates(world, patch, uses)
+    total = _choose_alone(rates, 0.0, uses)[1]
     if math.isnan(run.next_time):
         run.next_time = run.time + wait(stream, total)
     for _ in range(tries):
         if run.next_time > until:
             run.time = until
             return REACHED
-        run.time = run.next_time
-        _act_locally(world, stream, patch, choose_event(rates, uniform(stream) * total)[0], False)
-        rates = _rates(world, patch, False)[:PREY_MOVE]
-        total = choose_event(rates, 0.0)[1]
+        run.time, review = run.next_time, False
+        event = _choose_alone(rates, uniform(stream) * total, uses)[0]
+        if not (uses & SEASONS and out_of_season(world, stream, event, run.time)):
+            _act_locally(world, stream, patch, event, uses)
+            rates, review = _rates(world, patch, uses), count_event(run)
+            total = _choose_alone(rates, 0.0, uses)[1]
+            if not total < world.bins.bound[BINS - 1]:
+                return OVERFLOW
         run.next_time = run.time + wait(stream, total)
-        if count_event(run):
+        if review:
             return REVIEW
     return PAUSED
+
+
+# Plain scenarios have kernels of their own, in which the tests for features are compiled away.
+
+
+@Kernel
+def advance_plain(world: World, until: float, tries: int) -> int:
+    return _advance(world, until, tries, 0)
+
+
+@Kernel
+def advance(world: World, until: float, tries: int) -> int:
+    return _advance(world, until, tries, world.run[0].features)
+
+
+@Kernel
+def advance_one_plain_patch(world: World, until: float, tries: int) -> int:
+    return _advance_one_patch(world, until, tries, 0)
+
+
+@Kernel
+def advance_one_patch(world: World, until: float, tries: int) -> int:
+    return _advance_one_patch(world, until, tries, world.run[0].features)
 
 
 @Kernel
 def set_counts(world: World, patches: Array, counts: Array, afresh: bool) -> bool:
     """Give these patches these counts. With `afresh` the rates have changed, so sort all again."""
+    uses = world.run[0].features
     for i in range(len(patches)):
         patch = np.uint32(patches[i])
         record = world.patches[patch]
-        change(world, patch, counts[i, 0] - record.prey, counts[i, 1] - record.predators, True)
+        prey, predators = counts[i, 0] - record.prey, counts[i, 1] - record.predators
+        change(world, patch, prey, predators, uses & TURNOVER)
     for i in range(len(world.patches) if afresh else len(patches)):
         patch = np.uint32(i if afresh else patches[i])
-        rate = _total_rate(world, patch, True)
+        rate = _total_rate(world, patch, uses)
         if not rate < world.bins.bound[BINS - 1]:
             return False
         if afresh:

@@ -58,11 +58,28 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     return numba.void(array, index), generate
 
 
+@intrinsic  # type: ignore[untyped-decorator]
+def times(_: Any, values: Any, factors: Any) -> Any:
+    """A tuple of floats times an array, term by term. A loop would keep the tuple in memory."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(factors)(context, builder, arguments[1]).data
+        products = [
+            builder.fmul(value, builder.load(cgutils.gep_inbounds(builder, data, place)))
+            for place, value in enumerate(cgutils.unpack_tuple(builder, arguments[0]))
+        ]
+        return context.make_tuple(builder, values, products)
+
+    return values(values, factors), generate
+
+
 @cache
 def cache_folder() -> Path | None:
     """Where compiled code is kept, or None if that cannot be written."""
     here = Path(__file__).parent
-    laws = [here.parent / name for name in ("laws.py", "colony_laws.py", "dispersal.py")]
+    laws = [
+        here.parent / name for name in ("laws.py", "colony_laws.py", "dispersal.py", "features.py")
+    ]
     shared = [here.parent / name for name in ("environment.py", "routes.py", "simulation.py")]
     digest = hashlib.sha256(f"{sys.version} {numba.__version__}".encode())
     for source in (*laws, *shared, *sorted(here.glob("*.py"))):

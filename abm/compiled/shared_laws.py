@@ -35,11 +35,11 @@ def _switch(functions: Sequence[Callable[..., Any]]) -> Callable[..., Any]:
 
 
 _urge, _choice = _switch(dispersal.URGES), _switch(dispersal.CHOICES)
-overload(dispersal.urge, jit_options=OPTIONS, strict=False)(
+overload(dispersal.urge, jit_options=OPTIONS | {"forceinline": True}, strict=False)(
     lambda which, rate, own, other, hunger: (
         lambda which, rate, own, other, hunger: _urge(which, (rate, own, other, hunger))
     )
 )
-overload(dispersal.choice, jit_options=OPTIONS, strict=False)(
+overload(dispersal.choice, jit_options=OPTIONS | {"forceinline": True}, strict=False)(
     lambda which, here, there: lambda which, here, there: _choice(which, (here, there))
 )

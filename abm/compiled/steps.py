@@ -4,10 +4,9 @@ import math
 from typing import Any
 
 import numpy as np
-from numba.cpython.unsafe.tuple import tuple_setitem
 
 from abm.compiled import shared_laws  # noqa: F401  (registers the laws)
-from abm.compiled.jit import inline, rarely
+from abm.compiled.jit import inline, rarely, times
 from abm.compiled.random import below, exponential, uniform
 from abm.compiled.world import World, row
 from abm.environment import season_factor
@@ -28,11 +27,7 @@ def wait(stream: Any, total: float) -> Any:
 @inline
 def scaled(world: World, patch: Any, rates: Any) -> Any:
     """The rates under the patch's weather, and at the peak of their seasons."""
-    if len(world.scale):
-        factors = world.scale[row(world.scale, patch)]
-        for event in range(len(rates)):
-            rates = tuple_setitem(rates, event, rates[event] * factors[event])
-    return rates
+    return times(rates, world.scale[row(world.scale, patch)]) if len(world.scale) else rates
 
 
 @inline
@@ -59,7 +54,9 @@ def out_of_season(world: World, stream: Any, event: Any, time: float) -> Any:
         world.seasons[event, 1],
         world.seasons[event, 2],
     )
-    return uniform(stream) * (1 + amplitude) >= season_factor(amplitude, period, peak, time)
+    point = uniform(stream) * (1 + amplitude)
+    # Below the season's trough there is no need of the slow cosine.
+    return point >= 1 - amplitude and point >= season_factor(amplitude, period, peak, time)
 
 
 @inline
@@ -93,10 +90,10 @@ def survives(routes: Routes, stream: Any, link: Any) -> Any:
 
 
 @inline
-def change(world: World, patch: Any, prey: Any, predators: Any, extras: bool) -> None:
+def change(world: World, patch: Any, prey: Any, predators: Any, turnover: Any) -> None:
     """Add to a patch's counts, and to the totals."""
     record, run = world.patches[patch], world.run[0]
-    if extras and len(world.turnover):
+    if turnover:
         _turn_over(world.turnover[patch, 0], record.prey, prey, run.time)
         _turn_over(world.turnover[patch, 1], record.predators, predators, run.time)
     record.prey += prey
@@ -136,6 +133,6 @@ def state_of(world: World, patch: Any) -> Any:
 
 
 @inline
-def become(world: World, patch: Any, state: Any, extras: bool) -> None:
-    record = world.patches[patch]
-    change(world, patch, (state & 1) - record.prey, (state >> 1) - record.predators, extras)
+def become(world: World, patch: Any, state: Any) -> None:
+    record, turnover = world.patches[patch], len(world.turnover)
+    change(world, patch, (state & 1) - record.prey, (state >> 1) - record.predators, turnover)

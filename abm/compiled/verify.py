@@ -40,7 +40,7 @@ def _check_bins(run: CompiledEngine) -> dict[str, Any]:
     if habitat.colonies:
         rates = colony_rates(habitat.rates, prey, predators, 0.0, 1.0)
     else:
-        rates = event_rates(habitat.rates, prey, predators, run.food(), 1.0, True)
+        rates = event_rates(habitat.rates, prey, predators, run.food(), 1.0, habitat.features)
     by_event = np.column_stack(np.broadcast_arrays(*rates))
     totals = (by_event * world.scale if len(world.scale) else by_event).sum(axis=1)
     members = np.bincount(patches["bin"], minlength=len(bins.bound))

@@ -24,6 +24,7 @@ RUN = np.dtype(
         ("time", "f8"),
         ("next_time", "f8"),  # of the next try; NaN until it is drawn
         ("events", "i8"),
+        ("features", "i8"),
         ("blocked", "i8"),
         ("totals", "i8", 2),
         ("lowest", "i8", 2),
@@ -51,6 +52,14 @@ class Bins(NamedTuple):
     start: Array  # bin k holds order[start[k]:start[k + 1]]
     below: Array  # the summed bounds of all patches in lower bins
     order: Array
+
+    @classmethod
+    def empty(cls, bound: Array, patches: int) -> "Bins":
+        edges = len(bound) + 1
+        return cls(bound, np.zeros(edges, np.int64), np.zeros(edges), np.empty(patches, np.uint32))
+
+    def copy(self) -> "Bins":
+        return Bins(self.bound, self.start.copy(), self.below.copy(), self.order.copy())
 
 
 PAIR = np.dtype([("case", "u4"), ("slot", "u4")], align=True)
@@ -81,7 +90,7 @@ class World(NamedTuple):
 
     run: Array  # one RUN record
     patches: Array
-    bins: Bins
+    bins: Any  # None for the kernel that has a `frontier`
     rates: Array  # one record for all patches, or one for each
     scale: Array  # factors on each event's rate: one row for all patches, or one for each
     seasons: Array

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.engines import start
+from abm.features import POWER
 from abm.habitat import Habitat
 from analysis.ensemble import Progress
 
@@ -37,8 +38,8 @@ def event_cost(habitat: Habitat, engine: str) -> float:
     crowd = 1 if habitat.size == 1 else 2.5 if habitat.size < 5000 else 4
     if habitat.colonies:  # many colonists land where they change nothing, and are not counted
         return crowd * (4 if habitat.rates.seeks_empty else 2)
-    extras = 2 + crowd / 2 if habitat.extras or habitat.scenario.season else 0
-    return crowd + extras + 2.0 * bool(habitat.rates.has_exponent)
+    extras = 2 + crowd / 2 if habitat.features or habitat.scenario.season else 0
+    return crowd + extras + 2.0 * bool(habitat.features & POWER)
 
 
 def overhead(habitat: Habitat) -> float:

@@ -49,7 +49,7 @@ class IndividualField(MeanField):
         food = counts[2] if self.rates.has_food else 0.0
         rates = np.empty((len(laws.EVENTS), self.size))
         by_event = laws.event_rates(
-            self.rates, counts[0], counts[1], food, 0.0, self.habitat.extras
+            self.rates, counts[0], counts[1], food, 0.0, self.habitat.features
         )
         for event, rate in enumerate(by_event):
             rates[event] = rate

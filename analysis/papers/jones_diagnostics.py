@@ -61,7 +61,9 @@ def diagnostics(scenario: Scenario, patches: pd.DataFrame) -> pd.DataFrame:
     leaving = np.zeros_like(counts)
     for here, there in ((0, 1), (1, 0)):
         local, (h, p), (h_there, p_there) = select(rates, here), densities[here], densities[there]
-        events = laws.event_rates(local, counts[here, 0], counts[here, 1], 0.0, 0.0, True)
+        events = laws.event_rates(
+            local, counts[here, 0], counts[here, 1], 0.0, 0.0, habitat.features
+        )
         for species in (laws.PREY, laws.PREDATOR):
             going = laws.willingness(local, species, h, p, h_there, p_there, laws.SHARP)
             linked = habitat.links[species].degree[here] > 0

@@ -102,7 +102,7 @@ class Individuals(Chain):
         for patch in range(size):
             r, own = select(self.habitat.rates, patch), counts[patch::size]
             food = own[2] if r.has_food else 0.0
-            by_event = laws.event_rates(r, own[0], own[1], food, 1.0, self.habitat.extras)
+            by_event = laws.event_rates(r, own[0], own[1], food, 1.0, self.habitat.features)
             for event, rate in enumerate(by_event):
                 change = {patch + k * size: amounts[event] for k, amounts in enumerate(changes)}
                 if event == laws.KILL:

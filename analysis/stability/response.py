@@ -101,7 +101,7 @@ def response_of(habitat: Habitat) -> Response:
         raise InputError("there is no functional response, as predation.attack is 0.")
     one = select(rates, 0)
     return lambda density: float(
-        event_rates(one, density / one.per_area, 1.0, 0.0, 1.0, True)[KILL]
+        event_rates(one, density / one.per_area, 1.0, 0.0, 1.0, habitat.features)[KILL]
     )
 
 

@@ -54,6 +54,19 @@ def test_what_the_kernel_keeps_matches_a_fresh_count(name):
     assert {"a patch's rate is above its bound", "a pair is in the wrong group"} & {*verify(run)}
 
 
+@pytest.mark.parametrize(
+    "scenario", [design(GRID), design({}), "huffaker", "hastings-lattice", "vandermeer"]
+)
+def test_tracking_turnover_does_not_change_a_run(scenario):
+    watched, unwatched = (start(scenario, "compiled", 1, turnover=each) for each in (True, False))
+    before = watched.counts() > 0
+    for run in (watched, unwatched):
+        run.advance(8)
+    assert (watched.counts() == unwatched.counts()).all()
+    turnover = watched.turnover()
+    assert (before + turnover["gains"] - turnover["losses"] == (watched.counts() > 0)).all()
+
+
 @pytest.mark.slow
 def test_nothing_has_drifted_after_a_billion_events():
     run = start(design(GRID, limits={"events": 10**9}), "compiled", 1)

@@ -4,15 +4,16 @@ import math
 
 import pytest
 
-from abm import dispersal
-from abm.habitat import Habitat
+from abm import dispersal, features
+from abm.habitat import Habitat, select
 from abm.laws import EVENTS, event_rates
 from refugia import Scenario
+from tests.abm.sampling import design
 
 
 def rates(prey, predators, /, portions=0, **tables):
     habitat = Habitat(Scenario(landscape={"kind": "two-site", "area": 2}, **tables))
-    values = event_rates(habitat.rates, prey, predators, portions, 1.0, habitat.extras)
+    values = event_rates(habitat.rates, prey, predators, portions, 1.0, habitat.features)
     return {event: rate for event, rate in zip(EVENTS, values, strict=True) if rate}
 
 
@@ -70,6 +71,33 @@ def test_refuges_and_predators_that_interact():
     assert rates(10, 5, **tables) == pytest.approx({"predation": 5 * 2 * 3 / (1 + 2 * 2)})
     assert rates(10, 1, **tables) == pytest.approx({"predation": 3})
     assert rates(2, 5, **tables) == {}
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        *({f"prey.{key}": [0, 0.3]} for key in ("refuge", "refuge_fraction", "immigration")),
+        *({f"predator.{key}": [0, 0.3]} for key in ("birth", "starvation", "immigration")),
+        *({f"predation.{key}": [0, 0.3]} for key in ("cooperation", "interference")),
+        *({"predation.exponent": exponent} for exponent in (2, 1.5, [1, 2])),
+        {"prey.dispersal_rule": "density"},
+        {"predator.dispersal_rule": "hunger"},
+    ],
+    ids=str,
+)
+def test_a_feature_that_stands_alone_is_not_skipped(changes):
+    """Both engines and the mean field skip the same terms, so they cannot check each other here."""
+    plain = design({"kind": "two-site"})
+    habitat = Habitat(plain.set(changes))
+    every_term = (features.CHOICE - 1) & ~(features.SQUARE | features.FOOD)  # the bits below it
+
+    def found(of, uses):
+        return event_rates(select(of.rates, 1), 10.0, 4.0, 0.0, 1.0, uses)
+
+    assert Habitat(plain).features == 0
+    assert (
+        found(habitat, habitat.features) == found(habitat, every_term) != found(Habitat(plain), 0)
+    )
 
 
 def test_pesticide_leaves_crowding_alone_and_a_sink_has_none():

@@ -106,6 +106,12 @@ def leaky_graph():
     return graph
 
 
+def leaky_ring():
+    graph = nx.cycle_graph(12)
+    nx.set_edge_attributes(graph, 0.4, "survival")
+    return graph
+
+
 COMPLETE = {"kind": "complete", "patches": 14}
 LOSS = [{"time": 0.1, "until": 0.6, "patches": [1, 2]}]
 CASES = {
@@ -139,6 +145,15 @@ CASES = {
         noise={"event": "predation", "sd": 0.5, "every": 0.4},
         loss=[{"time": 0.2, "until": 0.5, "links": [[0, 1]]}],
     ),
+    "one patch, with features and seasons": lambda: (
+        Scenario(
+            prey={"initial": 40, "birth": 2, "refuge": 10},
+            predator={"initial": 10, "death": 1, "immigration": 5},
+            predation={"attack": 0.1, "interference": 0.05},
+            season={"event": "prey.birth", "amplitude": 0.5, "period": 1},
+        ),
+        ("prey.birth",),
+    ),
     "death in transit": lambda: (
         Scenario(landscape=leaky_graph(), prey={"initial": 3, "dispersal": 2}),
         ("prey.dispersal",),
@@ -149,6 +164,7 @@ CASES = {
     "vandermeer, local, on a one-way ring": lambda: colonies(
         "vandermeer", nx.cycle_graph(12, nx.DiGraph), predation_coupling="local"
     ),
+    "hastings, with death in transit": lambda: colonies("hastings", leaky_ring()),
     "hastings, uneven": lambda: colonies(
         "hastings", leaky_graph(), prey_colonization=np.linspace(0.5, 6, 14)
     ),

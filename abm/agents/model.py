@@ -161,8 +161,8 @@ class Model(Simulation, mesa.Model):
         _last_id = 0
 
         def register_agent(self, agent: Any) -> None:
-            del mesa.Agent._ids[self]
-            self._last_id = agent.unique_id = self._last_id + 1
+            if mesa.Agent._ids.pop(self, None):  # it is new, not one that comes back
+                self._last_id = agent.unique_id = self._last_id + 1
             mesa.Model.register_agent(self, agent)
 
     def _set_counts(self, patches: Patches, counts: Counts) -> None:

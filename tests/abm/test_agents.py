@@ -144,3 +144,12 @@ def test_a_finished_model_is_freed():
     del model
     gc.collect()
     assert alive() is None
+
+
+def test_a_users_own_agent_can_leave_the_register_and_come_back():
+    model = Model("jones", seed=1)
+    warden = mesa.Agent(model)
+    model.deregister_agent(warden)
+    model.register_agent(warden)
+    assert warden in model.agents
+    assert len(set(model.agents.get("unique_id"))) == len(model.agents)

@@ -117,6 +117,11 @@ class Habitat:
             prey = min(prey, self.size - predators)
         return np.broadcast_to(np.array([prey, predators]) / self.size, amounts.shape)
 
+    @cached_property
+    def may_start(self) -> list[bool]:
+        """For each species, whether it is there at time 0 in any replicate."""
+        return [bool(column.any()) for column in self.expected_start.T]
+
     def start(self, random: Callable[[], np.random.Generator]) -> Counts:
         """Starting numbers. Colonies are placed at random, in exact number if `initial` is even."""
         expected = self.expected_start

@@ -94,7 +94,10 @@ class Simulation:
         self.event_limit = limits.events or max(self.EVENT_LIMIT, 1000 * animals)
         self._populate(counts)
         self._seen = [total > 0 for total in self.totals()]
-        self._expected = [self._seen[s] or self._timeline.will_release(s) for s in (PREY, PREDATOR)]
+        # A species that the draw of a random start leaves out has died out at time 0.
+        self._expected = [
+            habitat.may_start[s] or self._timeline.will_release(s) for s in (PREY, PREDATOR)
+        ]
         self._reconfigure()
         self._intervene()
 

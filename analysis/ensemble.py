@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 
 from abm.engines import engine_class
 from abm.habitat import Habitat
+from abm.laws import SPECIES
+from abm.scenario.checks import starting_amounts
 from analysis.workers import check_count, in_order
 from landscapes.errors import InputError
 from landscapes.landscape import Floats
@@ -43,6 +45,7 @@ class Ensemble:
     times: Floats
     patch_stride: int  # patches were recorded at `times[::patch_stride]`
     runs: list[Recording]
+    first: int = 0  # the number of the first replicate
 
     def totals_array(self) -> Floats:
         """By replicate, sample and species; NaN after a limit stopped a run."""
@@ -52,26 +55,31 @@ class Ensemble:
         return totals
 
     def totals(self) -> pd.DataFrame:
-        return _tidy([run.totals[:, np.newaxis] for run in self.runs], self.times, {})
+        return _tidy([run.totals[:, np.newaxis] for run in self.runs], self.first, self.times, {})
 
     def patches(self) -> pd.DataFrame:
         ids = pd.Categorical.from_codes(np.arange(self.habitat.size), self.habitat.landscape.ids)
         counts = [run.patches for run in self.runs]
-        return _tidy(counts, self.times[:: self.patch_stride], {"patch": ids})
+        return _tidy(counts, self.first, self.times[:: self.patch_stride], {"patch": ids})
 
     def outcomes(self) -> pd.DataFrame:
-        rows = [(replicate, *run.outcome) for replicate, run in enumerate(self.runs)]
+        rows = [(replicate, *run.outcome) for replicate, run in enumerate(self.runs, self.first)]
         return pd.DataFrame(rows, columns=["replicate", "time", "outcome"])
 
     def extinctions(self) -> pd.DataFrame:
-        rows = [(i, *item) for i, run in enumerate(self.runs) for item in run.extinctions.items()]
+        numbered = enumerate(self.runs, self.first)
+        rows = [(i, *item) for i, run in numbered for item in run.extinctions.items()]
         table = pd.DataFrame(rows, columns=["replicate", "species", "time"])
         return table.astype({"replicate": "int64", "species": "str", "time": "float64"})
 
     def notes(self) -> list[str]:
         """What the user should know about how the runs went."""
-        notes = []
-        if not any(run.events or run.totals.any() for run in self.runs):
+        notes = [
+            f"{name}.initial rounds to none on so small a landscape."
+            for name, starts in zip(SPECIES, self.habitat.may_start, strict=True)
+            if not starts and starting_amounts(self.habitat.scenario, name).any()
+        ]
+        if not notes and not any(run.events or run.totals.any() for run in self.runs):
             notes.append("There are no animals. Set prey.initial and predator.initial.")
         if stopped := [run.limit_reached for run in self.runs if run.limit_reached]:
             share = f"{len(stopped)} of {len(self.runs)} runs stopped early, and keep their data. "
@@ -84,13 +92,13 @@ class Ensemble:
         return notes
 
 
-def _tidy(counts: list[Any], times: Floats, labels: dict[str, Any]) -> pd.DataFrame:
+def _tidy(counts: list[Any], first: int, times: Floats, labels: dict[str, Any]) -> pd.DataFrame:
     """A row for each replicate, time and place, from arrays by sample, place and species."""
     lengths, places = [len(array) for array in counts], counts[0].shape[1]
     stacked = np.concatenate(counts).reshape(-1, 2).astype(np.int64)
     return pd.DataFrame(
         {
-            "replicate": np.repeat(np.arange(len(counts)), np.multiply(lengths, places)),
+            "replicate": np.repeat(first + np.arange(len(counts)), np.multiply(lengths, places)),
             "time": np.concatenate([times[:length] for length in lengths]).repeat(places),
             **{name: ids[np.tile(np.arange(places), sum(lengths))] for name, ids in labels.items()},
             "prey": stacked[:, 0],
@@ -116,18 +124,22 @@ def simulate(
     seed: int,
     replicates: int,
     *,
+    first: int = 0,
     workers: int | None = None,
     patches: bool = False,
     progress: Progress | None = None,
     **agent_classes: type,
 ) -> Ensemble:
-    """Run each replicate to `t_end`. `patches` keeps per-patch counts too, as far as they fit."""
+    """Run the replicates from number `first` on, each to `t_end`.
+
+    `patches` keeps per-patch counts too, as far as they fit.
+    """
     check_ensemble(habitat, engine, replicates)
     times = habitat.scenario._sample_times()
     rows = len(times) * habitat.size
     stride = -(-rows // MAX_PATCH_ROWS)
     detailed = min(max(MAX_PATCH_ROWS // rows, 1), replicates) if patches else 0
-    recorder = _Recorder(habitat, engine, seed, times, stride, detailed, agent_classes)
+    recorder = _Recorder(habitat, engine, seed, first, times, stride, detailed, agent_classes)
     if progress:
         recorder.progress = lambda replicates_done: progress(replicates_done / replicates)
     runs = []
@@ -135,7 +147,7 @@ def simulate(
         runs.append(run)
         if progress:
             progress(len(runs) / replicates)
-    return Ensemble(habitat, times, stride, runs)
+    return Ensemble(habitat, times, stride, runs, first)
 
 
 @dataclass
@@ -143,6 +155,7 @@ class _Recorder:
     habitat: Habitat
     engine: str
     seed: int
+    first: int
     times: Floats
     stride: int
     detailed: int  # how many replicates keep their patches' counts
@@ -152,21 +165,21 @@ class _Recorder:
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"progress": None}  # a worker has no progress bar
 
-    def __call__(self, replicate: int) -> Recording:
+    def __call__(self, place: int) -> Recording:
         kind = engine_class(self.engine, self.habitat)
-        run = kind(self.habitat, self.seed, replicate, **self.agent_classes)
+        run = kind(self.habitat, self.seed, self.first + place, **self.agent_classes)
         run.advance_slice(0.0)  # any compiling happens here, off the clock
 
         def report() -> None:
             if self.progress:
-                self.progress(replicate + run.time / self.times[-1])
+                self.progress(place + run.time / self.times[-1])
 
         totals, patches, began = [], [], time.perf_counter()
         for sample, moment in enumerate(self.times.tolist()):
             if not run.advance(moment, between_slices=report) and run.time < moment:
                 break
             totals.append(run.totals())
-            if replicate < self.detailed and sample % self.stride == 0:
+            if place < self.detailed and sample % self.stride == 0:
                 patches.append(run.counts().astype(np.int32))
             if sample % 16 == 0:
                 report()

@@ -29,9 +29,11 @@ MAX_WORKERS = 512
 _task: Any = None  # in a worker: its file, until the first batch loads it
 
 
-def check_count(name: str, count: Any, most: int) -> int:
-    if isinstance(count, bool) or not hasattr(count, "__index__") or not 1 <= count <= most:
-        raise InputError(f"{name}: must be a whole number from 1 to {most:,}, not {count!r:.40}.")
+def check_count(name: str, count: Any, most: int, least: int = 1) -> int:
+    if isinstance(count, bool) or not hasattr(count, "__index__") or not least <= count <= most:
+        raise InputError(
+            f"{name}: must be a whole number from {least} to {most:,}, not {count!r:.40}."
+        )
     return int(count)
 
 

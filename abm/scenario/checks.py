@@ -59,6 +59,8 @@ def before_building(scenario: Scenario) -> None:
         for key in ("food.renewal", "prey.starvation"):
             if scenario.get(key):
                 raise InputError(f"{key}: needs food.amount, as prey otherwise never go hungry.")
+        if scenario.prey.dispersal_rule == "hunger" and scenario.prey.dispersal:
+            raise InputError("prey.dispersal_rule: 'hunger' needs food.amount, or no prey moves.")
     if scenario.predation.response is not None:
         for key in ("predation.cooperation", "predation.interference"):
             if scenario.get(key):

@@ -90,6 +90,13 @@ class Scenario(Table):
         path = Path(source)
         if isinstance(source, str) and presets.exists(source):
             return cls._parse(presets.text(source), source, Path(), changes)
+        if (path / "scenario.toml").is_file():
+            raise InputError(f"{path} is a folder. Did you mean {path / 'scenario.toml'}?")
+        if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".graphml", ".geojson"):
+            raise InputError(
+                f"{path} looks like a landscape, not a scenario. Check it with `refugia landscape`,"
+                f' and name it in a scenario\'s [landscape]: kind = "file", path = "{path.name}".'
+            )
         if not path.suffix and len(path.parts) == 1 and not path.is_file():
             raise presets.not_found(str(source))
         return cls._parse(read_text(path), str(path), path.parent, changes)

@@ -51,13 +51,15 @@ def backdrop(landscape: Landscape, ax: Axes | None = None) -> Axes:
             LineCollection(list(landscape.positions[pairs]), colors="#C8C8C8", lw=0.6, zorder=1)
         )
     margin = 0.8 * patch_diameter(landscape)
-    low, high = landscape.positions.min(axis=0) - margin, landscape.positions.max(axis=0) + margin
-    ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
-    ax.set_aspect(1 / np.cos(np.radians((low[1] + high[1]) / 2)) if landscape.geographic else 1)
+    low, high = landscape.positions.min(axis=0), landscape.positions.max(axis=0)
+    aspect = 1 / np.cos(np.radians((low[1] + high[1]) / 2)) if landscape.geographic else 1.0
+    above = margin / aspect  # discs are as wide as `patch_diameter` on the x axis
+    ax.set(xlim=(low[0] - margin, high[0] + margin), ylim=(low[1] - above, high[1] + above))
+    ax.set_aspect(aspect)
     ax.set_axis_off()
     if 1 < landscape.size <= MOST_NAMES:
         for name, (x, y) in zip(landscape.ids, landscape.positions.tolist(), strict=True):
-            ax.text(x, y - 0.68 * margin, style.literal(name), ha="center", va="top", size="small")
+            ax.text(x, y - 0.68 * above, style.literal(name), ha="center", va="top", size="small")
     return ax
 
 
@@ -95,10 +97,16 @@ def patch_map(
         linewidths=0.6 * (width > 0),
     )
     keys = [
-        Line2D([], [], ls="", marker="o", ms=size, color=colour, label=label)
-        for size, colour, label in (
-            (11, style.PREY, f"Prey (full colour: {most_prey:,.0f})"),
-            (6, style.PREDATOR, f"Predators (largest dot: {most_predators:,.0f})"),
+        Line2D([], [], ls="", marker="o", ms=size, color=colour, label=name + scale * int(top > 1))
+        for size, colour, name, top, scale in (
+            (11, style.PREY, "Prey", most_prey, f" (full colour: {most_prey:,.0f})"),
+            (
+                6,
+                style.PREDATOR,
+                "Predators",
+                most_predators,
+                f" (largest dot: {most_predators:,.0f})",
+            ),
         )
     ]
     ax.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, 0), frameon=False, ncols=1)

@@ -1,6 +1,9 @@
 """The look of every figure. The colours are Okabe and Ito's colour-blind safe set."""
 
 import io
+import logging
+import warnings
+from functools import cache
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -13,6 +16,7 @@ COLOURS = {"prey": PREY, "predator": PREDATOR}
 NAMES = {"prey": "Prey", "predator": "Predators"}
 SERIES = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#222222")
 DPI = 120
+MISSING_GLYPH = "Glyph "
 
 
 def figure(rows: int = 1, columns: int = 1, size: Any = None, **options: Any) -> tuple[Figure, Any]:
@@ -31,8 +35,24 @@ def axes(ax: Axes | None) -> Axes:
 
 def png(drawn: Figure, dpi: int = DPI) -> bytes:
     image = io.BytesIO()
-    drawn.savefig(image, format="png", dpi=dpi, pil_kwargs={"compress_level": 3})
+    with warnings.catch_warnings(record=True) as said:
+        warnings.filterwarnings("always", MISSING_GLYPH)
+        drawn.savefig(image, format="png", dpi=dpi, pil_kwargs={"compress_level": 3})
+    for warning in said:
+        if str(warning.message).startswith(MISSING_GLYPH):
+            _say_that_letters_are_missing()
+        else:
+            warnings.warn(warning.message, stacklevel=2)
     return image.getvalue()
+
+
+@cache
+def _say_that_letters_are_missing() -> None:
+    """Once, where Matplotlib would warn of every letter."""
+    logging.getLogger("refugia").warning(
+        "The figures' font lacks some letters of your names, and shows boxes. To choose another, "
+        "set font.family in a matplotlibrc file."
+    )
 
 
 def literal(text: str) -> str:

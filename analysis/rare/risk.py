@@ -11,7 +11,7 @@ def species_at_risk(habitat: Habitat) -> list[int]:
     at_risk = [
         species
         for species in (PREY, PREDATOR)
-        if (habitat.expected_start[:, species].any() or SPECIES[species] in released)
+        if (habitat.may_start[species] or SPECIES[species] in released)
         and not habitat.immigrates[species]
     ]
     if not at_risk:

@@ -14,6 +14,7 @@ from abm.habitat import Habitat
 from abm.scenario import Scenario
 from abm.simulation import choose_seed
 from analysis.ensemble import Progress
+from analysis.persistence.cautions import absent_species
 from analysis.rare import master, splitting
 from analysis.workers import MAX_WORKERS, check_count
 from landscapes.errors import InputError
@@ -141,4 +142,6 @@ def _checked(
         check_count("threshold", threshold, 10**9)
     if out is not None:
         Folder.fresh(out, overwrite)
-    return Scenario.load(scenario)
+    scenario = Scenario.load(scenario)
+    absent_species(Habitat(scenario))  # refuses a species that only rounding has removed
+    return scenario

@@ -18,6 +18,7 @@ from analysis.ensemble import Progress, check_ensemble, simulate
 from analysis.meanfield import mean_field as equations
 from analysis.meanfield import solve
 from analysis.papers import jones_diagnostics
+from analysis.workers import check_count
 from landscapes.errors import InputError
 from refugia.folder import Folder
 
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 TABLES = ("totals", "patches", "outcomes", "extinctions", "mean_field")
+MOST_FIRST = 10**9
 MOST_EQUATIONS = 20_000  # patches; solving more would take longer than most runs
 
 
@@ -92,8 +94,9 @@ class Run:
         return gif(self.scenario, times, counts, self.mean_field if len(self.mean_field) else None)
 
     def _first_run(self) -> tuple[Any, Any]:
-        """Replicate 0's times, and its counts by time, patch and species."""
-        first, size = self.patches[self.patches["replicate"] == 0], self.scenario.patches.size
+        """The first replicate's times, and its counts by time, patch and species."""
+        numbers, size = self.patches["replicate"], self.scenario.patches.size
+        first = self.patches[numbers == numbers.min()]
         return first["time"].to_numpy()[::size], first[[*SPECIES]].to_numpy().reshape(-1, size, 2)
 
     def save(self, out: str | Path, *, overwrite: bool = False) -> Path:
@@ -119,6 +122,7 @@ def run(
     seed: int | None = None,
     engine: str = "mesa",
     replicates: int = 1,
+    first: int = 0,
     workers: int | None = None,
     out: str | Path | None = None,
     overwrite: bool = False,
@@ -128,6 +132,7 @@ def run(
 ) -> Run:
     """Simulate a scenario, a preset or a scenario file, to `t_end`.
 
+    The replicates are numbered from `first`, so any one of an experiment's can be run again alone.
     `prey` and `predator` are your own agent classes. `progress` is called with the fraction done.
     Nothing is written unless `out` names a folder.
     """
@@ -137,6 +142,7 @@ def run(
     if classes and engine != "mesa":
         raise InputError("engine: your own agent classes need engine='mesa'.")
     check_ensemble(habitat, engine, replicates)
+    first = check_count("first", first, MOST_FIRST, least=0)
     if out is not None:
         Folder.fresh(out, overwrite)
 
@@ -145,6 +151,7 @@ def run(
         engine,
         seed,
         replicates,
+        first=first,
         workers=workers,
         patches=True,
         progress=progress,

@@ -19,6 +19,9 @@ def command(
     seed: options.Seed = None,
     engine: options.Engine = "mesa",
     replicates: options.Replicates = 1,
+    first: Annotated[
+        int, typer.Option(help="The first replicate's number, to look again at one of many.")
+    ] = 0,
     workers: options.Workers = None,
     beside: Annotated[
         str | None, typer.Option(metavar="SCENARIO", help="Run this one too, and draw the two.")
@@ -51,15 +54,16 @@ def command(
                     seed=seed,
                     engine=engine,
                     replicates=replicates,
+                    first=first,
                     workers=workers,
                     progress=progress,
                 )
             )
 
-    first, facts = results[0], results[0].summary()
-    first._write(folder)
+    main, facts = results[0], results[0].summary()
+    main._write(folder)
     if animate:
-        folder.write("animation.gif", first.animation())
+        folder.write("animation.gif", main.animation())
     if beside:
         inner = Folder(folder.path / "beside")
         results[1]._write(inner)
@@ -68,7 +72,7 @@ def command(
         panels = [(result.scenario, result.totals, result.mean_field) for result in results]
         folder.write_figure("side-by-side.png", side_by_side(panels))
         facts["beside"] = results[1].summary()
-    folder.write_manifest("run", **first.summary())
+    folder.write_manifest("run", **main.summary())
 
     if as_json:
         output.say_json(facts | {"out": folder.path})
@@ -103,4 +107,4 @@ def _in_words(result: Run) -> Iterator[str]:
     }
     for outcome, times in outcomes.groupby("outcome")["time"]:
         when = "" if outcome == "completed" else f", at a median time of {times.median():.4g}"
-        yield f"  {words[outcome]} in {len(times):,}{when}."
+        yield f"  {words[outcome]} in {len(times):,} of {runs}{when}."

@@ -8,7 +8,7 @@ import pytest
 
 from abm.engines import start
 from refugia import InputError, Scenario
-from tests.abm.sampling import BOTH, design
+from tests.abm.sampling import BOTH, design, runs
 
 pytestmark = pytest.mark.parametrize("engine", BOTH)
 
@@ -165,3 +165,12 @@ def test_ctrl_c_inside_a_users_function_is_not_swallowed(engine):
 
     with pytest.raises(KeyboardInterrupt):
         start(design(GRID).set({"predation.response": Interrupted()}), engine, 1).advance(10)
+
+
+def test_a_species_that_a_random_start_leaves_out_has_died_out_at_once(engine):
+    changes = {"landscape.patches": 4, "predator.initial": [0.2, 0.1, 0, 0], "prey.initial": 1}
+    started = runs(Scenario.load("vandermeer", changes), engine, 30)
+    assert {(run.totals()[1] > 0, run.outcome) for run in started} == {
+        (True, (0, "completed")),
+        (False, (0, "predator_extinct")),
+    }

@@ -13,6 +13,7 @@ import pandas as pd
 import pytest
 
 import refugia
+from analysis.figures import style
 from analysis.waves import waves
 from refugia.folder import Folder
 
@@ -50,6 +51,38 @@ def test_a_results_folder_is_whole_and_runs_again_elsewhere(cli):
     assert "seed" in cli("run", moved / "scenario.toml", "--out", "again").out
     for table in ("totals.csv", "patches.csv", "outcomes.csv", "diagnostics.csv"):
         assert (moved / table).read_bytes() == Path("again", table).read_bytes()
+
+
+def test_any_replicate_of_an_experiment_runs_again_alone(cli):
+    small = {"landscape.rows": 5, "landscape.columns": 5}
+    scenario = refugia.Scenario.load("hastings-lattice", small)
+    wanted = refugia.persist(scenario, seed=2, replicates=8).outcomes.iloc[7]
+    Path("small.toml").write_text(scenario.to_toml(), encoding="utf-8")
+    cli("run", "small.toml", "--seed", 2, "--engine", "compiled", "--first", 7, "--out", "again")
+    again = refugia.load("again")
+    assert wanted["time"] < scenario.t_end
+    assert again.outcomes.iloc[0].tolist() == pytest.approx(wanted.tolist())
+    assert {*again.totals["replicate"], *again.extinctions["replicate"]} == {7}
+    assert "first: must be a whole number from 0" in cli("run", "jones", "--first", -1).err
+
+
+def test_likely_slips_are_named(cli):
+    Path("ponds.csv").write_text("id,x,y\na,0,0\n")
+    assert "looks like a landscape" in cli("run", "ponds.csv").err
+    assert "'hunger' needs food" in cli("run", "jones", "--set", "prey.dispersal_rule=hunger").err
+    Folder("old").write_scenario(small)
+    assert f"Did you mean {Path('old/scenario.toml')}?" in cli("run", "old").err
+    (note,) = refugia.run(small.set({"predator.initial": 0.001, "t_end": 0.1})).notes
+    assert note.startswith("predator.initial rounds to none")
+
+
+@pytest.mark.filterwarnings("error")
+def test_letters_that_the_font_lacks_get_one_sentence(caplog):
+    style._say_that_letters_are_missing.cache_clear()
+    drawn, ax = style.figure()
+    ax.set_title("池沼")
+    assert style.png(drawn).startswith(b"\x89PNG")
+    assert ["font lacks" in message for message in caplog.messages] == [True]
 
 
 @pytest.mark.parametrize("engine", ["mesa", "compiled"])

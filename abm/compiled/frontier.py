@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from abm.compiled.jit import Kernel, inline
+from abm.compiled.jit import Kernel, inline, prefetch
 from abm.compiled.random import uniform
 from abm.compiled.steps import PAUSED, REACHED, REVIEW, become, count_event, state_of, wait
 from abm.compiled.world import Array, Frontier, World
@@ -35,6 +35,9 @@ def _pick(frontier: Frontier, point: float) -> tuple[Any, Any]:
     member = min(np.int64(point / rate), np.int64(frontier.sizes[group]) - 1)
     number = frontier.members[group, U(member)]
     case, running = frontier.pairs[number].case, frontier.running
+    width = U(frontier.touching.shape[1])
+    for end in range(2):  # before it is known which of the two will change
+        prefetch(frontier.touching, frontier.ends[number, end] * width)
     point = min(max(point - member * rate, 0.0), rate * (1 - 2.0**-52))
     move = (
         U(point >= running[case, 0]) + U(point >= running[case, 1]) + U(point >= running[case, 2])
@@ -46,6 +49,8 @@ def _pick(frontier: Frontier, point: float) -> tuple[Any, Any]:
 def _change(world: World, patch: Any, rise: Any) -> None:
     """Steps 2 and 3."""
     frontier = world.frontier
+    for place in range(frontier.touching.shape[1]):
+        prefetch(frontier.pairs, frontier.touching[patch, U(place)] >> U(3))
     become(world, patch, state_of(world, patch) + rise)
     for place in range(frontier.touching.shape[1]):
         touch = frontier.touching[patch, U(place)]

@@ -19,18 +19,21 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from importlib.metadata import version
 from importlib.util import find_spec
+from itertools import product
 from pathlib import Path
 
 import peers
 
-REPEATS = 5
+REPEATS, TURNS = 5, 3
 ONE = {"area": peers.AREA}
 GRID = {"rows": 10, "columns": 12}
+TYPE_III = {"predation.exponent": 2, "predation.attack": 0.002}
 
 # Each model: its scenario, and the time span and number of runs that compare the statistics.
 MODELS = {
     "1 patch": (partial(peers.individuals, **ONE), 5, 60),
     "120 patches": (partial(peers.individuals, **GRID), 1, 8),
+    "120 patches, type III": (lambda: peers.individuals(**GRID).set(TYPE_III), None, None),
     "10⁴ patches": (partial(peers.individuals, 100, 100), None, None),
     "10⁶ patches": (partial(peers.individuals, 1000, 1000), None, None),
     "120 patches of 10,000": (partial(peers.individuals, **GRID, area=200), None, None),
@@ -44,6 +47,7 @@ ROWS = [
     ("120 patches", "compiled", 2000),
     ("120 patches", partial(peers.rebop, **GRID), 8),
     ("120 patches", partial(peers.gillespy2, **GRID), 40),
+    ("120 patches, type III", "compiled", 2000),
     ("10⁴ patches", "compiled", 20),
     ("10⁶ patches", "compiled", 0.2),
     ("`hastings`, 100 × 100", "compiled", 3000),
@@ -110,32 +114,44 @@ def alone(work, *arguments):
         return process.submit(work, *arguments).result()
 
 
+def name_of(who):
+    """None for a peer that is not installed."""
+    if isinstance(who, str):
+        return f"Refugia, {who}"
+    package = {"eon": "EoN"}.get(who.func.__name__, who.func.__name__)
+    if not find_spec(package):
+        print(f"{package} is not installed: use the `bench` extra.", file=sys.stderr)
+        return None
+    return f"{package} {version(package)}"
+
+
 def throughput(only):
+    names = {row: name_of(row[1]) for row in ROWS}
+    rows = [row for row in ROWS if names[row] and (row is ROWS[0] or only in names[row])]
+    for model, who, span in rows:
+        if who == "compiled":
+            alone(measure_refugia, model, who, span / 1000)  # fills the compile cache
+    # A machine's speed drifts, so R and the rows that have targets take turns.
+    found = {row: [] for row in rows}
+    for turn, row in product(range(TURNS), rows):
+        if isinstance(row[1], str):
+            found[row].append(alone(measure_refugia, *row))
+        elif row is ROWS[0] or not turn:
+            found[row].append(alone(measure_peer, *row))
+
     print("| Model | Simulator | Million events a second (range) | R | Start-up | Memory | z |")
     print("| --- | --- | --- | --- | --- | --- | --- |")
-    for model in ("1 patch", "120 patches", "`hastings`, 100 × 100"):
-        alone(measure_refugia, model, "compiled", 0.1)  # fills the compile cache
-    reference, agreed = None, True
-    for model, who, span in ROWS:
-        if isinstance(who, str):
-            name, measure = f"Refugia, {who}", measure_refugia
-        else:
-            package = {"eon": "EoN"}.get(who.func.__name__, who.func.__name__)
-            if not find_spec(package):
-                print(f"| {model} | {package} | not installed: use the `bench` extra | | | | |")
-                continue
-            name, measure = f"{package} {version(package)}", measure_peer
-        if reference and only not in name:
-            continue
-        rates, start_up, memory, z = alone(measure, model, who, span)
+    reference, agreed = float("nan"), True
+    for row, turns in found.items():
+        repeats, start_ups, memories, (z, *_) = zip(*turns, strict=True)
+        rates = [rate / 1e6 for each in repeats for rate in each]
         rate = statistics.median(rates)
-        reference = reference or (rate if name.startswith("rebop") else float("nan"))
+        reference = rate if row is ROWS[0] else reference
         agreed &= z is None or z < 4
         print(
-            f"| {model} | {name} | {rate / 1e6:.3g} ({min(rates) / 1e6:.3g}–{max(rates) / 1e6:.3g})"
-            f" | {rate / reference:.2g} | {start_up:.1f} s | {memory:,.0f} MB"
-            f" | {'' if z is None else f'{z:.1f}'} |",
-            flush=True,
+            f"| {row[0]} | {names[row]} | {rate:.3g} ({min(rates):.3g}–{max(rates):.3g})"
+            f" | {rate / reference:.2g} | {statistics.median(start_ups):.1f} s"
+            f" | {max(memories):,.0f} MB | {'' if z is None else f'{z:.1f}'} |"
         )
     return agreed
 

@@ -49,7 +49,7 @@ def _pick(frontier: Frontier, point: float) -> tuple[Any, Any]:
 def _change(world: World, patch: Any, rise: Any) -> None:
     """Steps 2 and 3."""
     frontier = world.frontier
-    for place in range(frontier.touching.shape[1]):
+    for place in range(frontier.touching.shape[1]):  # all at once, as each move waits on the last
         prefetch(frontier.pairs, frontier.touching[patch, U(place)] >> U(3))
     become(world, patch, state_of(world, patch) + rise)
     for place in range(frontier.touching.shape[1]):

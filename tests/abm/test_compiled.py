@@ -112,6 +112,8 @@ def test_the_cache_is_shared_lives_outside_the_install_and_is_never_stale(tmp_pa
         source = Path(abm.__file__).parent.with_name(package)
         shutil.copytree(source, install / package, ignore=shutil.ignore_patterns("__pycache__"))
     files = set(install.rglob("*"))
+    for path in (install, *files):
+        path.chmod(0o555)  # root can write even so, which the list of files would show
 
     def launch(cache=tmp_path / "cache"):
         env = os.environ | {"REFUGIA_CACHE": str(cache), "PYTHONDONTWRITEBYTECODE": "1"}
@@ -129,5 +131,7 @@ def test_the_cache_is_shared_lives_outside_the_install_and_is_never_stale(tmp_pa
     assert set(install.rglob("*")) == files
 
     laws = install / "abm" / "laws.py"
+    for path in (install, *files):
+        path.chmod(0o755)
     laws.write_text(laws.read_text("utf-8").replace("prey_death * prey,", "0 * prey,"), "utf-8")
     assert launch().communicate()[0] == "1000\n"

@@ -25,6 +25,7 @@ STEPS, RATIO, RUNS = 5, 3.0, 40
 MOST_SIZES = 20
 MOST_ALIKE, MOST_UNLIKE = 250_000, 10_000  # patches, by default
 SATURATED = 0.15  # an error this large cannot grow in proportion, so it would flatten the slope
+CHANCE = -0.5  # the slope of every large system
 LEVEL = -0.2  # a slope above this is no convergence
 
 
@@ -104,6 +105,9 @@ def convergence(
     last, needed = _line(table[fitted].tail(2))[0], math.nan
     if slope.value < LEVEL and not last.low > LEVEL:
         needed = math.exp((math.log(accuracy) - intercept) / slope.value)
+        largest = float(table[fitted]["size"].max())
+        if needed > largest:  # a steeper slope is that of a bias, which fades before chance does
+            needed = largest * (needed / largest) ** max(slope.value / CHANCE, 1.0)
     measure = size_name(scenarios[0])
     words = _in_words(measure, table[fitted], slope, accuracy, needed)
     if times[-1] < scenarios[0].t_end:

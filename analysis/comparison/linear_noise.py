@@ -25,6 +25,7 @@ from analysis.stability.system import System
 from landscapes.landscape import Floats
 
 MOST_VARIABLES = 800  # the matrices are dense
+ROUNDING = 1e-9  # of the fastest rate: all that an equilibrium with no events is left with
 DISTINCT = 1.05  # a spectrum has a peak if it rises this far above its value at frequency 0
 
 
@@ -119,7 +120,7 @@ def linear_noise(habitat: Habitat, final: Floats) -> LinearNoise:
     weight = np.tile(field.weight, len(y))
     drift = field.jacobian(None, y).toarray() * np.outer(weight, 1 / weight)
     live = np.diag(noise) > 0  # an absent species, or a fixed number of predators, has no noise
-    if not live.any():
+    if noise.trace() <= ROUNDING * np.abs(drift).max() * field.totals(y).sum():
         raise DoesNotApply("nothing happens at the equilibrium")
     drift, noise = drift[np.ix_(live, live)], noise[np.ix_(live, live)]
     if (verdict := classify(np.linalg.eigvals(drift))).stability != "stable":
@@ -140,10 +141,8 @@ def _check_scenario(habitat: Habitat) -> None:
 
 def _equilibrium(system: System, final: Floats) -> Floats:
     prey, predators = map(bool, (final > 0) | system.habitat.immigrates)
+    few = system.field.size <= FEW_PATCHES  # otherwise each try is slow, and the first will do
     for present in dict.fromkeys([(prey, predators), (prey, False)]):
-        few = (
-            system.field.size <= FEW_PATCHES
-        )  # otherwise each try is slow, and the first found will do
         tries = search(system, present, quick=not few) if any(present) else iter(())
         if found := list(islice(tries, None if few else 1)):
             return min(

@@ -89,10 +89,11 @@ def judge(
     within = f"within {percent(tolerance)} of each species' peak"
     holds = f"It holds to {within} up to time {holds_until:.4g}. " if holds_until > 0 else ""
     sure = f"{CONFIDENCE:.0%} confidence"
+    whose = "their" if scale[species] < theory[:, species].max() else "its"
     largest = (
         f"The largest gap is at time {times[sample]:.4g}, when the {PLURALS[SPECIES[species]]} "
         f"average {number(band.mean[sample, species])} against its "
-        f"{number(theory[sample, species])}: {percent(error)} of the peak"
+        f"{number(theory[sample, species])}: {percent(error)} of {whose} peak"
     )
     name: Name = "inconclusive"
     if len(outside):
@@ -106,7 +107,7 @@ def judge(
         words = f"Too few runs to tell: use at least {fewest} replicates, not {replicates}."
     elif len(unsure):
         words = f"The runs cannot tell whether the mean field holds to the end. {holds}{largest}. "
-        words += _what_would_tell(replicates, error, interval[1], tolerance) if complete else ""
+        words += _what_would_tell(replicates, error, interval, tolerance) if complete else ""
     elif not complete:
         words = (
             f"The comparison stops early, so it cannot tell whether the mean field lasts. {holds}"
@@ -122,9 +123,13 @@ def judge(
     return Verdict(name, tolerance, scale, holds_until, departs_at, error, interval, words.strip())
 
 
-def _what_would_tell(replicates: int, error: float, at_most: float, tolerance: float) -> str:
-    margin = abs(error - tolerance)
+def _what_would_tell(
+    replicates: int, error: float, interval: tuple[float, float], tolerance: float
+) -> str:
+    at_least, at_most = interval
+    lasting = error if at_least > 0 else 0.0  # a gap that may be all chance shrinks with the band
+    margin = abs(lasting - tolerance)
     if not math.isfinite(at_most) or margin < 0.1 * tolerance:
         return "More replicates, or another tolerance, may settle it."
-    needed = replicates * max(((at_most - error) / margin) ** 2, 2)
+    needed = replicates * max(((at_most - lasting) / margin) ** 2, 2)
     return f"About {float(f'{needed:.1g}'):,.0f} replicates may settle it."

@@ -65,6 +65,7 @@ def test_alike_patches_add_up_to_one_of_their_whole_area():
         (logistic(100, noise={"event": "prey.birth", "sd": 0.1}), "environment"),
         (logistic(100, season={"event": "prey.birth", "amplitude": 1, "period": 1}), "seasons"),
         (hastings(kind="grid", rows=30, columns=30).set({"t_end": 1}), "would not fit"),
+        (hastings(kind="complete", patches=900).set({"predator.initial": 0}), "nothing happens"),
     ],
 )
 def test_it_says_where_it_does_not_apply(scenario, reason):

@@ -63,6 +63,14 @@ def test_the_slope_is_minus_a_half(scenario):
     assert converge(scenario, [300, 1000, 3000, 10_000]).slope.value == pytest.approx(-0.5, abs=0.1)
 
 
+def test_a_steep_slope_among_small_systems_is_not_extrapolated():
+    """Their error includes extinctions, which large systems are spared."""
+    scenario = logistic(1, t_end=40)
+    found = converge(scenario, [10, 20, 60], accuracy=0.03)
+    assert found.slope.high < -0.5
+    assert 0.03 / 2 < converge(scenario, [60, found.needed]).table["error"].iloc[-1] < 0.03
+
+
 def test_a_larger_lattice_comes_no_closer():
     found = converge(hastings(kind="torus", rows=10, columns=10), [400, 1600, 3600])
     assert found.slope.value > -0.2

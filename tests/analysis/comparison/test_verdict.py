@@ -1,8 +1,10 @@
+import re
+
 import numpy as np
 import pytest
 
 from abm.scenario import Scenario
-from analysis.comparison.band import simultaneous_band
+from analysis.comparison.band import Band, simultaneous_band
 from analysis.comparison.effort import SECOND
 from analysis.comparison.overlay import overlay
 from analysis.comparison.verdict import judge
@@ -66,6 +68,19 @@ def test_too_few_runs_never_agree(replicates):
     verdict = overlay(still, 1, replicates=replicates, workers=1).verdict
     assert (verdict.name, verdict.holds_until) == ("inconclusive", 0)
     assert "at least 20 replicates" in verdict.words
+
+
+def test_the_runs_asked_for_are_enough_and_not_far_more_if_the_gap_is_only_chance():
+    """Here the largest gap of the first runs is close to the tolerance, but it will shrink."""
+    times, theory = np.arange(3.0), np.full((3, 2), 100.0)
+
+    def verdict(replicates):
+        error = (30 / replicates) ** 0.5
+        mean = theory + 4.4 * error
+        return judge(times, Band(mean, mean - 8 * error, mean + 8 * error), theory, replicates)
+
+    asked = int(re.search(r"About (\d+) replicates", verdict(30).words)[1])
+    assert (verdict(asked // 2).name, verdict(asked).name) == ("inconclusive", "agrees")
 
 
 def test_an_exact_mean_field_seldom_departs_even_if_rare_runs_carry_the_mean():

@@ -220,7 +220,8 @@ class _Individuals(_Writer):
         if not np.any(getattr(self.habitat.rates, f"{name}_dispersal")):
             return ""
         table, flow = getattr(self.scenario, name), "MN"[species]
-        self.define(f"{flow}_{{ij}}", f"{name} that set out from patch i for j")
+        who = "prey" if name == "prey" else "predators"
+        self.define(f"{flow}_{{ij}}", f"{who} that set out from patch i for j")
         rate = self.rate(f"D_{own}", f"{name}.dispersal", f"{name} dispersal")
         if table.dispersal_rule in dispersal.RULES:
             part = dispersal.RULES[table.dispersal_rule][species]

@@ -20,6 +20,8 @@ def cell(value: Any) -> str:
     """A table's value as people read it."""
     if value is None or (isinstance(value, float) and pd.isna(value)):
         return "–"
+    if pd.api.types.is_bool(value):
+        return "yes" if value else "no"
     if isinstance(value, float):
         return f"{value:,.0f}" if 1e4 <= abs(value) < 1e7 else f"{value:.4g}"
     return str(value)

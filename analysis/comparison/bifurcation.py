@@ -22,7 +22,7 @@ from analysis.ensemble import Progress, simulate
 from analysis.meanfield import Trajectory, solve
 from analysis.stability import Equilibrium, coexistence
 from analysis.stability.system import System
-from landscapes.errors import InputError
+from landscapes.errors import InputError, suggest
 from landscapes.landscape import Floats
 
 VALUES, EVERY = 49, 4  # at which the equilibrium is found; cycles and agents take every fourth
@@ -67,13 +67,13 @@ def check_span(scenario: Scenario, given: Any) -> Span:
             f"bifurcation: give a key and its two ends, such as ('prey.capacity', 2, 10), not "
             f"{given!r:.40}."
         ) from None
-    scenario.get(span.key)
     if not span.low < span.high or not math.isfinite(span.high - span.low):
         raise InputError("bifurcation: the two ends must be finite numbers that differ.")
-    if span.key not in (key for key, _, _ in scenario._rate_keys() if "initial" not in key):
+    rates = [key for key, _, _ in scenario._rate_keys() if "initial" not in key]
+    if span.key not in rates:
         raise InputError(
-            f"bifurcation: {span.key} is not a rate of model '{scenario.model}'. Choose one of "
-            "[prey], [predator], [predation] or [food]."
+            f"bifurcation: {span.key} is not a rate of model '{scenario.model}'. "
+            f"{suggest(span.key, rates)}"
         )
     for end in (span.low, span.high):
         scenario.set({span.key: end})

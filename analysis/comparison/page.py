@@ -85,10 +85,7 @@ def page(scenario: Scenario, found: Findings) -> tuple[str, dict[str, bytes]]:
     if diagram := found.bifurcation:
         section("Stability", "bifurcation", diagram.words, diagram.notes, pd.DataFrame())
     if seen := found.observed:
-        table = seen.statistics.assign(
-            within=seen.statistics["within"].map({True: "yes", False: "no"})
-        )
-        section("Observed counts", "observed", seen.words, seen.notes, table)
+        section("Observed counts", "observed", seen.words, seen.notes, seen.statistics)
     if found.left_out:
         report.heading("Left out")
         for note in found.left_out.values():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from analysis.comparison.verdict import percent
 from analysis.figures import style
 
 HEADROOM = 4  # a curve that runs away must not flatten the others
+LETTERS, KEY = 15, 7  # of a legend: in an inch, and in the room that each key takes
 SURVIVORS = style.SERIES[2]
 RUNGS: dict[str, dict[str, Any]] = {
     rungs.WELL_MIXED: {"color": style.MUTED, "ls": "-.", "lw": 1.2},
@@ -63,8 +65,10 @@ def band(overlay: Overlay, species: int, ax: Axes | None = None) -> Axes:
 def legend_above(drawn: Figure, ax: Axes, title: str) -> None:
     """One legend for every panel, with a title over it."""
     handles, labels = ax.get_legend_handles_labels()
+    rows = math.ceil(sum(len(label) + KEY for label in labels) / (LETTERS * drawn.get_figwidth()))
+    columns = math.ceil(len(labels) / rows)
     drawn.legend(
-        handles, labels, loc="outside upper center", ncols=min(len(labels), 6), frameon=False,
+        handles, labels, loc="outside upper center", ncols=columns, frameon=False,
         title=style.literal(title), title_fontsize="large", fontsize="small", columnspacing=1.2,
     )  # fmt: skip
 

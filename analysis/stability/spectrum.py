@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import ArpackError, LinearOperator, aslinearoperator, eigs
 
-from analysis.stability.classify import fastest_rate
+from analysis.stability.classify import ZERO, fastest_rate
 from analysis.stability.periods import period_filter, with_period
 from analysis.stability.system import System
 from landscapes.errors import InputError
@@ -44,8 +44,8 @@ def spectrum(system: System, y: Floats) -> Spectrum:
 def spectrum_of(system: System, matrix: Any) -> Spectrum:
     """Of a Jacobian of this system, with the true law of an invasion's length."""
     if not system.period_shape:
-        trace = float(matrix.diagonal().sum())
-        return Spectrum(_eigenvalues(matrix), fastest_rate(matrix), trace)
+        trace, rate = float(matrix.diagonal().sum()), fastest_rate(matrix)
+        return Spectrum(_eigenvalues(matrix), rate, trace if abs(trace) > ZERO * rate else 0.0)
     size = matrix.shape[0] // 2
     ending = np.broadcast_to(system.field.rates.predator_extinction, size).astype(float)
     # Faster rates make faster cycles, which need more terms of a fixed period's expansion.

@@ -76,6 +76,8 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Say whether the mean field holds for a scenario's runs, and if not, why."""
+    if sizes and listed and re.fullmatch(r"[\d.,e ]+", name):  # the list came before the scenario
+        *listed, name = name, *listed
     if listed and not sizes:
         raise InputError(f"'{listed[0]}' is one argument too many. Give one scenario.")
     scenario = options.load(name, settings)

@@ -77,7 +77,7 @@ def test_it_speaks_plainly_on_either_engine(compare):
         (("--sizes", "10,inf"), "finite numbers"),
         (("--sizes", "10,1e11"), "over the limit"),
         (("--bifurcation", "prey.capacity"), "KEY=FROM:TO"),
-        (("--bifurcation", "prey.capcity=1:2"), "Did you mean 'capacity'"),
+        (("--bifurcation", "capacity=1:2"), "Did you mean 'prey.capacity'"),
         (("--bifurcation", "prey.capacity=2:2"), "that differ"),
         (("--bifurcation", "prey.birth=-1:2"), "prey.birth"),
         (("--bifurcation", "t_end=1:2"), "not a rate"),
@@ -95,6 +95,10 @@ def test_bad_input_is_refused_before_any_run(compare, monkeypatch, arguments, me
     assert said.status == 2
     assert message in said.err
     assert not Path("runs").exists()
+
+
+def test_a_list_of_sizes_may_come_before_the_scenario(cli):
+    assert "at least two that differ" in cli("compare", "--sizes", "300,300", "hastings").err
 
 
 def test_progress_only_rises():

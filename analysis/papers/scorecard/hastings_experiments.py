@@ -183,7 +183,8 @@ def patch_model(seed: int) -> Results:
         "The patch model's stability",
         "always stable, where it is positive",
         tally(
-            (verdict(s, s.equilibrium).stability == "stable" for s in systems), "parameter sets are"
+            (verdict(s, s.equilibrium).stability == "stable" for s in systems),
+            "parameter sets are stable",
         ),
     )
     panel = plane("The patch model", system, (0.8, 0.6), start, 100)

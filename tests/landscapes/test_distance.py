@@ -119,6 +119,8 @@ def test_capacity_is_that_of_hanski_and_ovaskainen(size):
     matrix = np.exp(-cdist(points, points) / 2) * np.outer(area, area) * (1 - np.eye(size))
     landscape = placed(points, area=area, kernel="exponential", scale=2, max_distance=20)
     assert summarize(landscape).capacity["prey"] == pytest.approx(np.linalg.eigvalsh(matrix)[-1])
+    risky = placed(points, area=area, transit_mortality=0.5, max_distance=20)  # the same decay
+    assert summarize(risky).capacity["prey"] == pytest.approx(np.linalg.eigvalsh(matrix)[-1])
 
 
 @pytest.mark.parametrize("size", [5, 250])

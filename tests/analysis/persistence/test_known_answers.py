@@ -5,10 +5,11 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import refugia
 from abm.engines import start
-from analysis.persistence.synchrony import Pairs
+from analysis.persistence.synchrony import Pairs, overall
 from refugia import Scenario
 
 SEED = 1958
@@ -35,6 +36,11 @@ def test_competing_risks_of_two_lone_animals():
     assert_near(*columns(risk, "risk"), 1 - math.exp(-1))
     assert_near(*columns(risk, "predator_first"), 0.75 * (1 - math.exp(-1)))
     assert result.prey_first + result.predator_first == result.extinct == 5000
+    falls = result.quasi_extinction.query("level == 0").set_index("species")
+    assert falls.loc["either", "risk"] == 1
+    share = stats.binomtest(result.prey_first, 5000)
+    expected = share.statistic, *share.proportion_ci(0.95, "wilson")
+    assert columns(falls.loc["prey"], "risk") == pytest.approx(expected)
 
 
 def test_quasi_extinction_and_minimum_abundance_of_a_dying_population():
@@ -78,9 +84,30 @@ def test_turnover_of_patches_with_immigration_and_death():
     assert result.synchrony["correlation"].abs().max() < 0.03  # the patches are independent
 
 
+def test_patches_are_watched_only_until_the_run_ends():
+    lone = Scenario(landscape={"kind": "two-site"}, prey={"initial": [1, 0], "death": 1})
+    patches = refugia.persist(lone, replicates=5, seed=SEED).patches
+    assert patches.query("species == 'prey'")["occupancy"].tolist() == pytest.approx([1, 0])
+
+
+def test_synchrony_by_distance_leaves_out_a_patch_that_never_changes():
+    pairs = Pairs.of(Scenario(landscape={"kind": "grid", "rows": 1, "columns": 4}))
+    wave = np.array([0, 1, 2, 3, 1])
+    counts = np.column_stack([wave, 3 - wave, wave, 0 * wave])
+    run = pairs.correlations(np.stack([counts, counts], axis=2))
+    prey = pairs.table([run]).query("species == 'prey'")
+    assert prey[["distance", "correlation"]].to_numpy() == pytest.approx(
+        np.array([[1, -1], [2, 1]])
+    )
+    assert overall([run])["prey_synchrony"] == pytest.approx(-1 / 3)
+
+
 def test_synchrony_is_the_correlation_of_the_counts_that_run_records():
     scenario = Scenario.load("jones", {"landscape.area": 100, "t_end": 8})
+    release = [{"species": "predator", "time": 0.5, "count": 100}]
+    scenario = scenario.set({"predator.initial": 0, "release": release})
     counts = refugia.run(scenario, seed=SEED, engine="compiled", replicates=2).patches
+    counts = counts[counts["time"] >= 0.5]  # once both species are in
     wide = counts.pivot(index=["replicate", "time"], columns="patch", values="predator")
     expected = np.mean([run.corr().iloc[0, 1] for _, run in wide.groupby("replicate")])
     table = refugia.persist(scenario, replicates=2, seed=SEED).synchrony.set_index("species")

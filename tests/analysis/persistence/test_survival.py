@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from analysis.persistence.contrasts import change_in_mean, removal_table
-from analysis.persistence.intervals import holm, ratio_of, wilson
+from analysis.persistence.contrasts import change_in_mean, log_rank_table, removal_table
+from analysis.persistence.factors import Factor
+from analysis.persistence.intervals import Estimate, difference, holm, mean_of, ratio_of, wilson
 from analysis.persistence.survival import Survival
 
 
@@ -60,6 +61,21 @@ def test_without_early_censoring_the_mean_and_its_error_are_the_usual_ones():
     kept = np.minimum(times, 1.5)
     assert cut(times, 1.5).mean().value == pytest.approx(kept.mean())
     assert cut(times, 1.5).mean_error() == pytest.approx(stats.sem(kept))
+
+
+def test_the_means_interval_is_students_on_the_logit_scale():
+    times = np.array([1.0, 2, 4, 5, 7, 9, 10, 10])
+    slope = 1 / times.mean() + 1 / (10 - times.mean())
+    ends = stats.t.interval(0.95, 7, math.log(6 / 4), slope * stats.sem(times))
+    assert cut(times, 10).mean() == pytest.approx((6, *(10 / (1 + np.exp(-np.array(ends))))))
+
+
+def test_without_early_censoring_each_risk_has_the_binomial_interval():
+    outcomes = ["prey_extinct"] * 7 + ["predator_extinct"] * 3 + ["completed"] * 10
+    risk = curve([*range(1, 11), *[20] * 10], outcomes, 20).risk([15]).iloc[0]
+    for name, count in (("risk", 10), ("prey_first", 7), ("predator_first", 3)):
+        expected = stats.binomtest(count, 20).proportion_ci(0.95, "wilson")
+        assert (risk[f"{name}_low"], risk[f"{name}_high"]) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
@@ -129,6 +145,16 @@ def test_log_rank_by_hand():
     z, p = early.log_rank(late)
     assert z == pytest.approx((2 - 1 / 2 - 1 / 3) / math.sqrt(1 / 4 + 2 / 9))
     assert p == pytest.approx(2 * stats.norm.sf(z))
+    stopped = curve([1, 2], ["prey_extinct", "limit"], 9)
+    assert stopped.log_rank(late)[0] == pytest.approx((1 - 1 / 2) / math.sqrt(1 / 4))
+
+
+def test_in_a_large_sweep_neighbours_are_compared_and_the_tests_are_counted():
+    factors = [Factor(name, [0, 1, 2], [{}] * 3) for name in "ab"]
+    draws = np.random.default_rng(9).exponential(1, (9, 40))
+    table = log_rank_table(factors, [cut(2**i * times, 999) for i, times in enumerate(draws)])
+    assert len(table) == 12 and table["second"][:2].tolist() == ["a = 0, b = 1", "a = 1, b = 0"]
+    assert table["p_adjusted"].min() == pytest.approx(12 * table["p"].min(), abs=0)
 
 
 @pytest.mark.slow
@@ -153,6 +179,29 @@ def test_a_removal_with_shared_luck_has_the_paired_tests_p():
     assert row["p_adjusted"] == pytest.approx(stats.ttest_rel(draws, without).pvalue)
 
 
+def test_runs_beyond_the_shorter_sample_share_no_luck():
+    """Half of the runs are repeated, so the difference has the variance of the whole's mean."""
+    draws = np.random.default_rng(7).normal(50, 1, 4000)
+    whole = cut(draws, 100)
+    _, low, high = change_in_mean(whole, cut(draws[:2000], 100))
+    assert high - low == pytest.approx(2 * 1.96 * whole.mean_error(), rel=0.05)
+
+
+def test_a_removals_change_in_survival_has_newcombes_interval():
+    intact, without = (cut(np.repeat([1, 9], [n - k, k]), 5) for k, n in ((48, 80), (56, 70)))
+    row = removal_table(intact, {"a": without}).filter(like="survival_change").iloc[0]
+    before, after = (
+        stats.binomtest(k, n).proportion_ci(0.95, "wilson") for k, n in ((48, 80), (56, 70))
+    )
+    below = math.hypot(0.8 - after.low, before.high - 0.6)
+    above = math.hypot(after.high - 0.8, 0.6 - before.low)
+    assert row.tolist() == pytest.approx([0.2, 0.2 - below, 0.2 + above])
+
+
+def test_a_difference_keeps_the_skew_of_each_side():
+    assert difference(Estimate(10, 7, 15), Estimate(0, -12, 4)) == (10, 5, 23)
+
+
 def test_holm():
     assert holm([0.04, math.nan, 0.01, 0.03]) == pytest.approx(
         [0.06, math.nan, 0.03, 0.06], nan_ok=True
@@ -161,6 +210,13 @@ def test_holm():
 
 def test_wilson_matches_scipy():
     assert wilson(7 / 30, 30) == pytest.approx(stats.binomtest(7, 30).proportion_ci(0.95, "wilson"))
+
+
+def test_a_mean_and_a_ratio_with_even_exposure_have_students_interval():
+    values = np.array([11.0, 14, 12, 19])
+    expected = 14, *stats.ttest_1samp(values, 0).confidence_interval()
+    assert mean_of([*values, math.nan]) == pytest.approx(expected)
+    assert ratio_of(2 * values, np.full(4, 2.0)) == pytest.approx(expected)
 
 
 def test_a_ratio_of_sums_is_covered():

@@ -5,7 +5,8 @@ import pytest
 from pytest import approx
 
 from abm.scenario import Scenario
-from analysis.papers.scorecard.evidence import densities, late
+from analysis.comparison.overlay import overlay
+from analysis.papers.scorecard.evidence import densities, late, runs
 from analysis.stability import coexistence
 
 
@@ -45,10 +46,22 @@ def test_presets_that_settle(name, expected):
 )
 def test_presets_that_cycle(name, stability):
     scenario = Scenario.load(name)
-    assert coexistence(scenario).verdict.stability == stability
+    verdict = coexistence(scenario).verdict
+    assert verdict.stability == stability
+    first_swing = scenario.set({"t_end": verdict.period / 2})
+    assert overlay(first_swing, 1, replicates=500, workers=1).verdict.name == "agrees"
     swings = np.nanstd(np.log(late(densities(scenario, 1, 9))[..., 0] + 1e-3), axis=1)
     assert np.median(swings) > 0.25
 
 
 def test_predators_hold_fewer_patches_on_the_lattice():
-    assert 0.1 < late(densities(Scenario.load("hastings-lattice"), 1, 4))[..., 1].mean() < 0.2
+    """Yet on any graph, patches are settled, invaded and emptied at one rate in the long run."""
+    found = runs(Scenario.load("hastings-lattice"), 1, 4, patches=True).runs
+    prey, invaded = late(np.array([run.patches for run in found])).reshape(-1, 30, 30, 2).T
+
+    def beside(patches):
+        return np.mean([np.roll(patches, way, axis) for way in (1, -1) for axis in (0, 1)], axis=0)
+
+    assert 0.1 < invaded.mean() < 0.2
+    settling, invading = beside(prey) * (1 - prey - invaded), 2 * beside(invaded) * prey
+    assert [settling.mean(), invading.mean()] == approx([0.5 * invaded.mean()] * 2, rel=0.05)

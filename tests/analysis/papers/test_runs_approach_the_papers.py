@@ -89,14 +89,15 @@ def test_with_a_fixed_period_agents_cycle_below_the_critical_escape_and_settle_a
 ):
     critical, period = sabelis_diekmann.critical_escape(1.0)
 
-    def log_prey(e):
+    def shares(e):
         system = sabelis_diekmann.Invasions(1, 12, 1, e)
         scenario = scenario_of(system, (0.16, 0.1), patches, 45, 450)
         habitat = Habitat(scenario.set({"predator.period": "fixed"}))
-        return np.log(simulate(habitat, engine, 1, 1).totals_array()[0, 250:, 0])
+        return simulate(habitat, engine, 1, 1).totals_array()[0, 250:] / patches
 
-    below, above = log_prey(0.7 * critical), log_prey(2 * critical)
+    below, settled = np.log(shares(0.7 * critical)[:, 0]), shares(2 * critical)
     assert below.std() > 0.5
-    assert above.std() < 0.2
+    assert np.log(settled[:, 0]).std() < 0.2
+    assert settled.mean(axis=0) == pytest.approx([1 / 12, 1 / 12 / (1 - 2 * critical)], rel=0.05)
     power = np.abs(np.fft.rfft(below - below.mean(), 4000))
     assert 1 / np.fft.rfftfreq(4000, 0.1)[power.argmax()] == pytest.approx(period, rel=0.15)

@@ -48,7 +48,9 @@ class Report:
     def table(self, table: pd.DataFrame, tones: Mapping[str, str] | None = None) -> None:
         """`tones` marks cells with certain values as good, warn or bad."""
         rows = [[cell(v) for v in row] for row in table.head(MOST_ROWS).itertuples(index=False)]
-        columns = [str(column).replace("_", " ") for column in table.columns]
+        names = (str(column).replace("_", " ") for column in table.columns)
+        # A Greek letter is a symbol, and its capital would be another.
+        columns = [name[:1].upper() + name[1:] if name[:1].isascii() else name for name in names]
         self.blocks.append(
             {"kind": "table", "columns": columns, "rows": rows, "tones": tones or {}}
         )

@@ -104,6 +104,7 @@ class Job:
             with self._lock:
                 if self._worker:
                     self._worker.process.kill()
+                    self._worker.process.wait()  # or the next job could take it for a live one
 
     def _run(self, queue: threading.Semaphore, task: Any, arguments: tuple[Any, ...]) -> None:
         try:

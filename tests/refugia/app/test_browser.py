@@ -43,6 +43,12 @@ death = 1
 [predation]
 attack = 1
 """
+FULL_OF_ORANGES = """canvas => {
+    const { width, height } = canvas;
+    const { data } = canvas.getContext("2d").getImageData(0, 0, width, height);
+    const orange = data.filter((red, i) => i % 4 == 0 && red > 230 && data[i + 2] < 120);
+    return Math.abs(width - canvas.clientWidth) <= 1 && orange.length > 0.15 * width * height;
+}"""
 
 
 def no_browser(reason):
@@ -78,6 +84,7 @@ def chromium():
 def server(chromium, tmp_path_factory):
     folder = tmp_path_factory.mktemp("server")
     command = [sys.executable, "-m", "refugia", "app", "--port", "0", "--no-open", "--json"]
+    command += ["--seed", "11"]
     with (
         (folder / "errors").open("w") as errors,
         subprocess.Popen(
@@ -108,8 +115,11 @@ class App:
         page.on("console", lambda said: said.type == "error" and note(said.text))
         page.on("request", lambda asked: asked.url.startswith(own) or note(asked.url))
         page.on("websocket", lambda ws: ws.url.startswith(f"ws{url[4:]}/") or note(ws.url))
-        page.goto(url)
-        self.clock = page.get_by_role("timer")
+        self.url, self.clock, self.used = url, page.get_by_role("timer"), False
+        self.load()
+
+    def load(self):
+        self.page.goto(self.url)
         self.clock.wait_for()
 
     def button(self, name):
@@ -185,28 +195,23 @@ def shared(chromium, server):
 def app(shared):
     """One tab serves every test, as loading the page is the slow part."""
     yield shared
+    shared.used = True
     problems, shared.problems[:] = list(shared.problems), []
     assert not problems
 
 
-@pytest.mark.parametrize("size", [(1920, 1080), (1366, 768)])
-def test_the_first_screen_shows_the_oranges_and_the_theory_without_scrolling(app, size):
-    app.page.set_viewport_size({"width": size[0], "height": size[1]})
+def test_the_first_screen_shows_the_oranges_and_the_theory_without_scrolling(app):
+    if app.used:
+        app.load()
     app.expect(app.field("Scenario")).to_have_value("huffaker")
     app.expect(app.field("Engine")).to_have_value("mesa")
     app.expect(app.page.locator(".theory .badge")).to_be_visible()
     app.expect(app.page.locator(".equation").first).to_be_visible()
-    for part in (app.button("Play"), app.field("Landscape"), app.field("Totals over time")):
-        app.expect(part).to_be_in_viewport(ratio=1)
-    orange_share = app.field("Landscape").evaluate(
-        """canvas => {
-            const { width, height } = canvas;
-            const { data } = canvas.getContext("2d").getImageData(0, 0, width, height);
-            const orange = data.filter((red, i) => i % 4 == 0 && red > 230 && data[i + 2] < 120);
-            return (4 * orange.length) / data.length;
-        }"""
-    )
-    assert orange_share > 0.15
+    for width, height in ((1920, 1080), (1366, 768)):
+        app.page.set_viewport_size({"width": width, "height": height})
+        for part in (app.button("Play"), app.field("Landscape"), app.field("Totals over time")):
+            app.expect(part).to_be_in_viewport(ratio=1)
+        app.page.wait_for_function(FULL_OF_ORANGES, arg=app.field("Landscape").element_handle())
 
 
 def test_the_server_listens_on_loopback_only_and_calls_nobody(app, server):
@@ -218,6 +223,7 @@ def test_the_server_listens_on_loopback_only_and_calls_nobody(app, server):
 
 def test_every_preset_plays(app):
     picker, story = app.field("Scenario"), app.page.locator(".story")
+    app.go("Watch")
     for preset in presets.catalogue():
         picker.select_option(preset.name)
         app.expect(story).to_contain_text(f"{preset.title}. {preset.description}")
@@ -232,12 +238,11 @@ def test_every_preset_plays(app):
 
 
 def test_a_slider_acts_on_the_running_model_and_extinction_is_announced(app):
-    app.open(SMALL.replace("area = 20", "area = 500").replace("t_end = 5", "t_end = 100"))
+    app.open(SMALL.replace("area = 20", "area = 500").replace("t_end = 5", "t_end = 3000"))
     app.expect(app.page.locator(".theory .badge")).to_have_text("stable")
-    app.play(until=1, speed=0)
+    app.play(until=1, speed=-4)  # so that it cannot reach its end, and pause by itself
     app.field("predation.attack slider").fill("0")
     app.expect(app.page.locator(".theory .badge")).to_have_text("no coexistence")
-    app.field("Speed").fill("2")
     status = app.page.get_by_role("status").filter(has_text="died out")
     app.expect(status).to_contain_text(re.compile(r"The predators died out at time \d"))
     app.pause()
@@ -360,6 +365,7 @@ def test_a_spreadsheet_becomes_the_landscape_and_its_names_stay_text(app):
 
 def test_an_exploding_population_pauses_and_the_page_goes_on(app):
     app.open('title = "A small pond"\n[prey]\ninitial = 50\nbirth = 9\n[limits]\npopulation = 9000')
+    app.field("Speed").fill("0")
     app.button("Play").click()
     app.expect(app.page.locator(".status")).to_contain_text("passed its limit of 9,000")
     app.expect(app.button("Pause")).to_be_disabled()

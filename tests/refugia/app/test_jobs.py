@@ -4,11 +4,17 @@ import pytest
 
 from abm.scenario import Scenario
 from refugia.app import jobs, tasks
-from refugia.app.forecast import Leg, forecast
 from refugia.app.settings import Settings
 
 SETTINGS = Settings.of(None, Scenario.load("hastings-logistic"), "compiled", 1)
 PATIENCE = 120  # seconds; the engine may have to be compiled
+
+
+class Stuck:
+    """A task that never hears of a cancel, as the worker sleeps while reading it."""
+
+    def __reduce__(self):
+        return time.sleep, (10 * PATIENCE,)
 
 
 def started(job, ready):
@@ -26,7 +32,8 @@ def no_workers_left():
         jobs._idle.pop().end()
 
 
-def test_a_cancelled_job_leaves_its_worker_for_the_next():
+def test_a_cancelled_job_leaves_its_worker_for_the_next(monkeypatch):
+    monkeypatch.setattr(jobs, "GRACE", PATIENCE)
     job = jobs.Job(jobs.LONG, tasks.persistence, SETTINGS, 100_000)
     process = started(job, lambda job: job.progress > 0)
     job.cancel()
@@ -41,10 +48,8 @@ def test_a_cancelled_job_leaves_its_worker_for_the_next():
 
 def test_a_job_that_does_not_heed_cancel_is_ended(monkeypatch):
     monkeypatch.setattr(jobs, "GRACE", 0.05)
-    cycles = Scenario.load("hastings-lotka-volterra")
-    job = jobs.Job(jobs.QUICK, forecast, [Leg(cycles, 0.0)], 1e7, 1e7)
+    job = jobs.Job(jobs.QUICK, Stuck())
     process = started(job, lambda job: job._worker)
-    time.sleep(0.5)
     job.cancel()
     assert job.done.wait(PATIENCE) and job.result is None
     assert process.poll() is not None

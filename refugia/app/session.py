@@ -20,7 +20,7 @@ from abm.scenario.keys import parse_value
 from abm.simulation import choose_seed
 from analysis.figures import style
 from landscapes.errors import InputError
-from landscapes.text import decode
+from landscapes.text import decode, encoding_notes
 from refugia.app import controls, jobs, relocate, takeaway, tasks
 from refugia.app.panels import ForecastPanel, Panel
 from refugia.app.playback import Playback
@@ -167,8 +167,9 @@ class Session:
         kept = [self.shelf.keep(name, files[name]) for name in files if name not in scenarios]
         self._reply["files"] = self.shelf.names
         if scenarios:
-            text = decode(files[scenarios[0]], scenarios[0])
-            self._open(None, self.shelf.scenario(text, scenarios[0]))
+            name = scenarios[0]
+            self._open(None, self.shelf.scenario(decode(files[name], name), name))
+            self._reply["notes"] += encoding_notes(files[name], name)
         elif kept:
             # If these are not enough, the page opens its form with them filled in.
             self._reply["draft"] = fields = self.shelf.roles(kept)

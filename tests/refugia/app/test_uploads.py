@@ -27,6 +27,11 @@ def test_a_downloaded_scenario_uploads_to_the_same_run(tab):
     assert other.frame["window"].tolist() == page.frame["window"].tolist()
 
 
+def test_a_scenario_whose_encoding_is_assumed_says_so(tab):
+    reply = tab().upload({"lake.toml": 'title = "Léman"\n[prey]\ninitial = 2'.encode("cp1252")})
+    assert "Windows-1252" in reply["notes"][0]
+
+
 def test_patches_and_links_in_either_order_become_the_landscape_and_come_back_zipped(tab):
     page, other = tab(changes=SMALL), tab(changes=SMALL)
     assert "'area'" in page.upload({"l.csv": LINKS, "p.csv": PATCHES})["notes"][0]

@@ -20,7 +20,7 @@ def absent_species(habitat: Habitat) -> list[str]:
     absent = [
         name
         for s, name in enumerate(SPECIES)
-        if not (habitat.expected_start[:, s].any() or habitat.immigrates[s] or name in released)
+        if not (habitat.may_start[s] or habitat.immigrates[s] or name in released)
     ]
     for name in absent:
         # It could never die out, so the smallest systems would seem to last the longest.

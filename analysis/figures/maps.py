@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
 from abm.scenario import Scenario
 from analysis.figures import style
@@ -32,7 +33,7 @@ def patch_diameter(landscape: Landscape) -> float:
     if landscape.size == 1:
         return 0.8
     sample = positions[:: max(landscape.size // 200, 1)]
-    gaps = [np.partition(np.hypot(*(positions - point).T), 1)[1] for point in sample]
+    gaps = KDTree(positions, balanced_tree=False).query(sample, k=2)[0][:, 1]
     extent = float(np.ptp(positions, axis=0).max()) or 1.0
     return max(0.8 * float(np.median(gaps)), extent / 60 if landscape.size < 300 else extent / 1e4)
 

@@ -85,7 +85,8 @@ def against_runs(series: pd.DataFrame, overlay: Overlay) -> Observed:
     if len(inside) < len(series):
         notes.append(
             f"{len(series) - len(inside)} observed count(s) lie outside times 0 to {end:g}, and "
-            "are left out. Raise t_end for later ones."
+            "are left out. Raise t_end for later ones, or set time_scale if the file's unit of "
+            "time is not the scenario's."
         )
     by_species = {
         SPECIES.index(str(name)): rows for name, rows in series.groupby("species", sort=False)

@@ -59,6 +59,7 @@ def test_calendar_years_start_at_zero_and_nothing_is_dropped_silently(runs, tmp_
     assert list(seen.counts["time"].agg(["min", "max"])) == [0, 30]
     assert "start = 1900" in seen.notes[0]
     assert "8 observed count(s) lie outside" in seen.notes[1]
+    assert "time_scale" in seen.notes[1]
     assert any("prey_scale = 200" in note for note in seen.notes)
 
 

@@ -148,6 +148,8 @@ function colonyLegend({ exclusive }, both) {
   }));
 }
 
+const predators = (count) => `${number(count)} ${count === 1 ? "predator" : "predators"}`;
+
 /** Prey as a patch's shade and predators as a dot's area, as in the saved maps. */
 function shades(layout) {
   const { scene, x, y, radii } = layout;
@@ -177,7 +179,7 @@ function shades(layout) {
     if (scene.colonies) return colonyLegend(scene);
     return [
       { look: "dot large", colour: prey, text: `full colour: ${number(most[0])} prey` },
-      { look: "dot", colour: predator, text: `largest: ${number(most[1])} predators` },
+      { look: "dot", colour: predator, text: `largest: ${predators(most[1])}` },
       ...eaten,
     ];
   };
@@ -221,7 +223,7 @@ function cells({ scene, x, y, radius, spacing }) {
     if (scene.colonies) return colonyLegend(scene, BOTH);
     return [
       { look: "dot large", colour: prey, text: `${number(most[0])} prey` },
-      { look: "dot large", colour: predator, text: `${number(most[1])} predators` },
+      { look: "dot large", colour: predator, text: predators(most[1]) },
       { look: "dot large", colour: BOTH, text: "many of both" },
     ];
   };

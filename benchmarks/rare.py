@@ -7,9 +7,11 @@ followed to their end. Seeds are 1, 2, 3 and so on, and every one is reported.
 """
 
 import argparse
+import math
 import time
 
 import refugia
+from analysis.rare.splitting import SKEW
 
 
 def one_patch(capacity: int) -> refugia.Scenario:
@@ -52,10 +54,13 @@ def main() -> None:
         low, high = known.mean_time_interval
         seconds = time.perf_counter() - began
         print(f"{name}: known {known.mean_time:.6g} ({low:.4g} to {high:.4g}) in {seconds:.0f} s")
+        misses = []  # each error, as a share of its interval's reach
         for seed in range(1, chosen.seeds + 1):
             began = time.perf_counter()
             found = refugia.persist(scenario, rare=True, seed=seed, workers=chosen.workers)
             low, high = found.mean_time_interval
+            error = abs(math.log(found.mean_time / known.mean_time))
+            misses.append(error / math.log(high / found.mean_time))
             print(
                 f"  seed {seed}: {found.mean_time:.3g} ({low:.3g} to {high:.3g}), "
                 f"ratio {found.mean_time / known.mean_time:.2f}, "
@@ -63,6 +68,8 @@ def main() -> None:
                 f"{time.perf_counter() - began:.0f} s {' '.join(found.notes)}",
                 flush=True,
             )
+        widened, plain = (sum(miss * by <= 1 for miss in misses) for by in (1, SKEW))
+        print(f"  covered in {widened} of {len(misses)}, and in {plain} without the widening")
 
 
 if __name__ == "__main__":

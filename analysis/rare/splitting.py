@@ -30,8 +30,8 @@ FEWEST_RUNS = 64
 SHORTEST_HALF = 70  # steps in each half of the window in which the rate is measured
 ATTEMPTS = 3
 USUAL_WORK, MOST_WORK = 3e8, 4e9  # events in one repeat; the first is some tens of seconds
-# A few repeats carry much of the rate, so a sample without them looks surer than it is. Widening the
-# jackknife's interval by this puts it on the safe side of 95%; `benchmarks/rare.py` measures that.
+# A few repeats carry much of the rate, so a sample without them looks surer than it is. This much
+# wider, the jackknife's interval is on the safe side of 95%; `benchmarks/rare.py` measures that.
 SKEW = 1.5
 WIDEST = 1.5  # the factor either way within which an interval has converged
 

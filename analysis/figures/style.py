@@ -7,6 +7,7 @@ from functools import cache
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from abm.scenario import Scenario
@@ -35,9 +36,11 @@ def axes(ax: Axes | None) -> Axes:
 
 def png(drawn: Figure, dpi: int = DPI) -> bytes:
     image = io.BytesIO()
+    drawn.set_dpi(dpi)
     with warnings.catch_warnings(record=True) as said:
         warnings.filterwarnings("always", MISSING_GLYPH)
-        drawn.savefig(image, format="png", dpi=dpi, pil_kwargs={"compress_level": 3})
+        # `savefig` would draw it twice, the first time only to lay it out.
+        FigureCanvasAgg(drawn).print_png(image, pil_kwargs={"compress_level": 3})
     for warning in said:
         if str(warning.message).startswith(MISSING_GLYPH):
             _say_that_letters_are_missing()

@@ -69,7 +69,7 @@ def _top(
 def main(arguments: list[str] | None = None) -> None:
     if arguments is None:
         arguments = sys.argv[1:]
-        # The libraries make a million lasting objects, and searching those for garbage, while they
+        # The libraries make very many lasting objects, and searching those for garbage, while they
         # load and again at exit, would take a fifth of a short command's time.
         gc.set_threshold(50_000)
         atexit.register(gc.freeze)

@@ -65,13 +65,15 @@ def test_each_model(name, symbols, state):
 @pytest.mark.parametrize("rule", RULES)
 def test_each_dispersal_rule(rule):
     moving = {"dispersal": 0.3, "dispersal_rule": rule, "dispersal_density": 0.8}
-    scenario = Scenario(landscape={"kind": "two-site"}, prey=moving, predator=moving)
-    written, (h, p) = equations(scenario), np.array([[2.5, 1.2], [0.9, 1.7]])
+    scenario = Scenario(
+        landscape={"kind": "two-site"}, prey=moving, predator=moving, food={"amount": 20}
+    )
+    written, (h, p, z) = equations(scenario), np.array([[2.5, 1.2], [0.9, 1.7], [12, 5]])
     out, back = (
-        evaluated(written, h_i=h[i], p_i=p[i], h_j=h[j], p_j=p[j], w_ij=1)
+        evaluated(written, h_i=h[i], p_i=p[i], z_i=z[i], h_j=h[j], p_j=p[j], w_ij=1)
         for i, j in ((0, 1), (1, 0))
     )
-    change = mean_field(scenario).derivative(None, np.array([h, p]))[:, 0]
+    change = mean_field(scenario).derivative(None, np.array([h, p, z]))[:2, 0]
     assert [back[flow] - out[flow] for flow in ("M_ij", "N_ij")] == pytest.approx(change)
 
 

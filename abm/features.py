@@ -17,30 +17,24 @@ OWN_RESPONSE, OWN_BREEDING, OWN_PREY_URGE, OWN_PREDATOR_URGE = (1 << i for i in 
 SCALE, SEASONS, CEILING, TRANSIT, TURNOVER = (1 << i for i in range(15, 20))
 
 
-def bits(needs: dict[int, Any]) -> int:
-    """The features whose value is, or holds, anything but 0."""
-    return sum(feature for feature, value in needs.items() if np.any(value))
-
-
 def used_by(r: Any, choosy: bool) -> int:
     """The features that these `Rates` need."""
     square = np.all(r.exponent == 2)  # several times quicker than a power
-    return bits(
-        {
-            REFUGE: r.refuge + r.refuge_fraction,
-            SQUARE: square,
-            POWER: not square and r.exponent != 1,
-            RIVALS: r.cooperation + r.interference,
-            BREEDING: r.predator_birth,
-            IMMIGRATION: r.prey_immigrants + r.predator_immigrants,
-            FOOD: r.has_food,
-            HUNGER: r.predator_starvation + (URGES[r.predator_urge] is when_hungry),
-            PREY_URGE: r.prey_urge,
-            PREDATOR_URGE: r.predator_urge,
-            CHOICE: choosy,
-            OWN_RESPONSE: bool(r.own_response),
-            OWN_BREEDING: bool(r.own_numerical_response),
-            OWN_PREY_URGE: bool(r.own_prey_urge),
-            OWN_PREDATOR_URGE: bool(r.own_predator_urge),
-        }
-    )
+    needs = {
+        REFUGE: r.refuge + r.refuge_fraction,
+        SQUARE: square,
+        POWER: not square and r.exponent != 1,
+        RIVALS: r.cooperation + r.interference,
+        BREEDING: r.predator_birth,
+        IMMIGRATION: r.prey_immigrants + r.predator_immigrants,
+        FOOD: r.has_food,
+        HUNGER: r.predator_starvation + (URGES[r.predator_urge] is when_hungry),
+        PREY_URGE: r.prey_urge,
+        PREDATOR_URGE: r.predator_urge,
+        CHOICE: choosy,
+        OWN_RESPONSE: bool(r.own_response),
+        OWN_BREEDING: bool(r.own_numerical_response),
+        OWN_PREY_URGE: bool(r.own_prey_urge),
+        OWN_PREDATOR_URGE: bool(r.own_predator_urge),
+    }
+    return sum(feature for feature, value in needs.items() if np.any(value))

@@ -122,6 +122,14 @@ class Habitat:
         """For each species, whether it is there at time 0 in any replicate."""
         return [bool(column.any()) for column in self.expected_start.T]
 
+    def rounded_away(self) -> list[str]:
+        """The species whose start is above 0, but rounds to none."""
+        return [
+            name
+            for name, starts in zip(SPECIES, self.may_start, strict=True)
+            if not starts and starting_amounts(self.scenario, name).any()
+        ]
+
     def start(self, random: Callable[[], np.random.Generator]) -> Counts:
         """Starting numbers. Colonies are placed at random, in exact number if `initial` is even."""
         expected = self.expected_start

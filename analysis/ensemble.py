@@ -13,8 +13,6 @@ from numpy.typing import NDArray
 
 from abm.engines import engine_class
 from abm.habitat import Habitat
-from abm.laws import SPECIES
-from abm.scenario.checks import starting_amounts
 from analysis.workers import check_count, in_order
 from landscapes.errors import InputError
 from landscapes.landscape import Floats
@@ -76,8 +74,7 @@ class Ensemble:
         """What the user should know about how the runs went."""
         notes = [
             f"{name}.initial rounds to none on so small a landscape."
-            for name, starts in zip(SPECIES, self.habitat.may_start, strict=True)
-            if not starts and starting_amounts(self.habitat.scenario, name).any()
+            for name in self.habitat.rounded_away()
         ]
         if not notes and not any(run.events or run.totals.any() for run in self.runs):
             notes.append("There are no animals. Set prey.initial and predator.initial.")

@@ -154,14 +154,13 @@ class CompiledEngine(Simulation):
             prey_routes=habitat.derived(routes, PREY),
             predator_routes=habitat.derived(routes, PREDATOR),
         )
-        run["features"] = uses = habitat.features | features.bits(
-            {
-                features.SCALE: scale is not None,
-                features.SEASONS: bool(habitat.scenario.season),
-                features.CEILING: self.ceiling < math.inf,
-                features.TRANSIT: any(links.survival is not None for links in habitat.links),
-                features.TURNOVER: self.tracks_turnover,
-            }
+        run["features"] = uses = (
+            habitat.features
+            | features.SCALE * (scale is not None)
+            | features.SEASONS * bool(habitat.scenario.season)
+            | features.CEILING * (self.ceiling < math.inf)
+            | features.TRANSIT * any(links.survival is not None for links in habitat.links)
+            | features.TURNOVER * self.tracks_turnover
         )
         self._kernel, self._setter = self._prepare(scale, uses)
         self._settle(NO_PATCHES, NO_COUNTS, True)

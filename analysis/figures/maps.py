@@ -98,20 +98,16 @@ def patch_map(
         linewidths=0.6 * (width > 0),
     )
     keys = [
-        Line2D([], [], ls="", marker="o", ms=size, color=colour, label=name + scale * int(top > 1))
-        for size, colour, name, top, scale in (
-            (11, style.PREY, "Prey", most_prey, f" (full colour: {most_prey:,.0f})"),
-            (
-                6,
-                style.PREDATOR,
-                "Predators",
-                most_predators,
-                f" (largest dot: {most_predators:,.0f})",
-            ),
-        )
+        _key("prey", 11, "full colour", most_prey),
+        _key("predator", 6, "largest dot", most_predators),
     ]
     ax.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, 0), frameon=False, ncols=1)
     return ax
+
+
+def _key(species: str, size: float, fullest: str, most: float) -> Line2D:
+    label = style.NAMES[species] + (f" ({fullest}: {most:,.0f})" if most > 1 else "")
+    return Line2D([], [], ls="", marker="o", ms=size, color=style.COLOURS[species], label=label)
 
 
 def _in_blocks(landscape: Landscape, counts: NDArray[Any]) -> tuple[Landscape, Floats]:

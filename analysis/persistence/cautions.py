@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from abm.habitat import Habitat
 from abm.laws import SPECIES
 from abm.scenario import Scenario
-from abm.scenario.checks import starting_amounts
 from landscapes.errors import InputError
 
 MOST_REMARKS = 12
@@ -22,9 +21,9 @@ def absent_species(habitat: Habitat) -> list[str]:
         for s, name in enumerate(SPECIES)
         if not (habitat.may_start[s] or habitat.immigrates[s] or name in released)
     ]
-    for name in absent:
+    for name in habitat.rounded_away():
         # It could never die out, so the smallest systems would seem to last the longest.
-        if starting_amounts(scenario, name).any():
+        if name in absent:
             raise InputError(
                 f"{name}.initial rounds to none on so small a landscape. Raise it, or enlarge the "
                 "landscape."

@@ -11,7 +11,7 @@ import tomli_w
 from pydantic import ValidationError
 
 from abm import display, presets
-from abm.scenario import checks, keys
+from abm.scenario import checks, keys, migration
 from abm.scenario.community import CLASSIC
 from abm.scenario.fields import SAVED_FUNCTION, about
 from abm.scenario.sbml.document import is_xml
@@ -34,6 +34,8 @@ class Scenario(Tables):
     def __init__(self, /, **tables: Any) -> None:
         already_read = tables.pop("_read", {})
         keys.unify(tables)
+        if migration.is_old(tables):
+            tables, already_read = migration.migrated(tables), {}
         checks.before_reading(tables)
         try:
             super().__init__(**tables)
@@ -120,6 +122,7 @@ class Scenario(Tables):
                 raise InputError(f"is a fit of {fit['scenario']!r:.60}. Name that scenario here.")
             keys.unify(tables)
             keys.anchor_files(tables, folder)
+            tables = migration.migrated(tables)
             keys.assign(tables, changes or {})
             return cls(**tables)
         except InputError as error:

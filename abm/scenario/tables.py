@@ -15,6 +15,7 @@ from abm.scenario.community import CLASSIC, Community
 from abm.scenario.custom import CustomEvent, DriverTable, Parameter
 from abm.scenario.feeding import Feeding, Predation
 from abm.scenario.fields import About, about
+from abm.scenario.migration import FORMAT
 from abm.scenario.schedule import Catastrophe, Limits, Loss, Noise, Release, Season
 from abm.scenario.species import Food, PredatorTable, PreyTable, Species
 from landscapes.graph.landscape import Landscape
@@ -23,8 +24,6 @@ from landscapes.inputs.drivers import Driver
 from landscapes.inputs.errors import InputError, suggest
 from landscapes.inputs.schema import Positive, Table
 from landscapes.spec import LandscapeSpec
-
-FORMAT = 1
 
 T = TypeVar("T")
 # One `[noise]` table means the same as a list of one, `[[noise]]`.
@@ -76,7 +75,7 @@ class Tables(Table):
     def _known_format(cls, number: int) -> int:
         if number != FORMAT:
             raise ValueError(
-                f"this version reads format {FORMAT}, not {number}. Upgrade Refugia to open it"
+                f"this version reads up to format {FORMAT}, not {number}. Upgrade Refugia"
             )
         return number
 

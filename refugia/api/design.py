@@ -12,7 +12,7 @@ import tomli_w
 from pydantic import SkipValidation, ValidationError, field_validator
 
 from abm import presets
-from abm.scenario import Scenario, keys
+from abm.scenario import Scenario, keys, migration
 from abm.scenario.schedule import MAX_POPULATION
 from analysis.persistence.experiment import MAX_RUNS
 from analysis.persistence.factors import flatten
@@ -115,6 +115,8 @@ def scenario_of(
         base = path.parent / base
     try:
         own = flatten(anchored(tables, path.parent))
+        if migration.is_old(tables):  # its own keys are migrated, and later changes are not
+            return Scenario.load(base, own).set(changes or {})
         return Scenario.load(base, own | dict(changes or {}))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -14,7 +14,7 @@ from typing import TypeVar
 from abm.engines import engine_class
 from abm.habitat import Habitat
 from abm.runs import choose_seed
-from abm.scenario import Scenario
+from abm.scenario import Scenario, migration
 from abm.scenario.tables import rate_keys
 from analysis.ensemble import most_rows
 from analysis.persistence.absence import absent_species
@@ -175,7 +175,7 @@ class Experiment:
             "command": self.kind.COMMAND,
             "sweep": dict(self.levels),
             "set_of_uncertain_keys": _drawing(self.uncertainty),
-            "scenario": fingerprint(self.cells),
+            "scenario": fingerprint(self.cells, saved.earlier().get("scenario")),
             "list_of_species": plan.species,
             "set_of_watched_species": [] if plan.watch == plan.species else plan.watch,
             "seed": plan.seed,
@@ -235,8 +235,18 @@ def _check_functions(saved: Checkpoint, plan: Plan, gives_again: Recheck) -> Non
             )
 
 
-def fingerprint(cells: Sequence[Scenario]) -> str:
-    """Of all that affects the runs. A file counts by its contents, so folders can be moved."""
+def fingerprint(cells: Sequence[Scenario], earlier: str | None = None) -> str:
+    """Of all that affects the runs. It is `earlier`, if that is of the same cells in format 1."""
+    present = _digest(cells, ())
+    if earlier is None or earlier == present:
+        return present
+    tables = cells[0].model_dump(exclude_none=True, warnings=False)
+    is_same = any(_digest(cells, keys) == earlier for keys in migration.omissions(tables))
+    return earlier if is_same else present
+
+
+def _digest(cells: Sequence[Scenario], omitted: Sequence[str]) -> str:
+    """A file counts by its contents, so folders can be moved."""
 
     @cache
     def contents(path: Path) -> str:
@@ -248,9 +258,11 @@ def fingerprint(cells: Sequence[Scenario]) -> str:
         if id(cell.patches) not in landscapes:
             files = {key: contents(path) for key, path in cell.landscape.files().items()}
             spec = cell.landscape.with_files(files).model_dump(exclude_none=True, warnings=False)
+            spec = migration.without({"landscape": spec}, omitted)["landscape"]
             landscapes[id(cell.patches)] = json.dumps(spec, sort_keys=True)
         ignored = {"landscape", "title", "description", "time_unit", "seed"}
         rest = cell.model_dump(exclude=ignored, exclude_defaults=True, warnings=False)
+        rest = migration.without(rest, omitted)
         for name, path in driver_files(cell).items():
             rest["drivers"][name]["path"] = contents(path)
         digest.update(landscapes[id(cell.patches)].encode())

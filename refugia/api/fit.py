@@ -120,7 +120,8 @@ def carry_out(
         )
         plan = Plan(seed, table.method, table.particles, table.budget)
         if journal:
-            journal.resume(_identity(model, plan), lambda to: to.write_scenario(scenario, seed, {}))
+            identity = _identity(model, plan, journal.earlier().get("scenario"))
+            journal.resume(identity, lambda to: to.write_scenario(scenario, seed, {}))
         if model.ranges:
             advise_fit(scenario, model.first_limits().animals / HEADROOM, table.budget, settings)
         found = investigate(model, plan, settings, journal)
@@ -139,14 +140,14 @@ def _counts_of(other: Fit | str | Path) -> pd.DataFrame:
     return stored.tables["counts"]
 
 
-def _identity(model: Model, plan: Plan) -> Facts:
+def _identity(model: Model, plan: Plan, earlier: str | None) -> Facts:
     def digest(text: str) -> str:
         return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()
 
     return {
         "command": Fit.COMMAND,
         "set_of_counts": digest(model.table.to_csv(lineterminator="\n")),
-        "scenario": fingerprint([treatment.scenario for treatment in model.treatments]),
+        "scenario": fingerprint([treatment.scenario for treatment in model.treatments], earlier),
         "way_of_counting": digest(repr([each.observers for each in model.treatments])),
         "set_of_ranges": [[each.key, each.low, each.high] for each in model.ranges],
         "seed": plan.seed,

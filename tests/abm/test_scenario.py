@@ -50,7 +50,7 @@ def test_files_read_alike_however_they_were_saved(tmp_path, encoding, ending):
         ({"landscape.kind": "ring", "landscape.patches": 10**12}, "is over the limit of"),
         ({"prey.colonization": 1}, "prey.colonization: model 'individuals' has no such rate"),
         ({"model": "lotka"}, "model: must be 'individuals', 'vandermeer'"),
-        ({"format": 2}, "Upgrade Refugia"),
+        ({"format": 3}, "Upgrade Refugia"),
         ({"seed": -1}, "seed: must be a whole number"),
         ({"prey": 3}, "prey: must be a table"),
         ({"t_end.x": 3}, "t_end.x: 'x' is not a key"),

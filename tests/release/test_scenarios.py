@@ -40,4 +40,5 @@ def test_every_key_is_read_and_saved(name):
 
     saved = refugia.Scenario.from_toml(kept_scenario(name).to_toml()).to_toml()
     was, now = flat(kept("saved.json")[name]), flat(tomllib.loads(saved))
+    was[".format"] = 2
     assert {key: now.get(key) for key in was} == was

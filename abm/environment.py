@@ -29,6 +29,13 @@ class Arrival(NamedTuple):
     patches: Indices
     compartment: int
     animals: int  # for each patch
+    per_area: bool = False  # or else for each unit of its area
+    replaces: tuple[int, ...] = ()  # the compartments that are emptied first
+
+    def expected(self, areas: Floats) -> Floats:
+        """The animals that come to each patch of a landscape. One may be listed twice."""
+        listed = np.bincount(self.patches, minlength=len(areas))
+        return np.asarray(self.animals * listed * (areas if self.per_area else 1.0))
 
 
 class Strike(NamedTuple):
@@ -91,7 +98,7 @@ class Timeline:
         names = {
             scenario.release[which].species.partition(".")[0]
             for time, kind, which, _ in self._queue
-            if kind == RELEASE and time <= scenario.t_end
+            if kind == RELEASE and time <= scenario.t_end and scenario.release[which].count
         }
         return [name in names for name in self.habitat.species]
 
@@ -140,16 +147,19 @@ class Timeline:
             again = release.time + (repetition + 1) * release.every
             if release.until is None or self._round(again) <= self._round(release.until):
                 self._plan(again, RELEASE, which, repetition + 1)
-        stage = self.habitat.community.one("release.species", release.species)
-        patches = self.habitat.derived(_release_patches, which)
-        return Arrival(patches, stage.compartments[0], release.count)
+        return self.habitat.derived(arrival_of, which)
 
 
-def _release_patches(habitat: Habitat, which: int) -> Indices:
-    names = habitat.scenario.release[which].patches
-    if names is None:
-        return np.arange(habitat.size)
-    return np.array([habitat.landscape.index(name) for name in names])
+def arrival_of(habitat: Habitat, which: int) -> Arrival:
+    """What the scenario's release with this number does, each time."""
+    release, community = habitat.scenario.release[which], habitat.community
+    patches = np.arange(habitat.size)
+    if release.patches is not None:
+        patches = np.array([habitat.landscape.index(name) for name in release.patches])
+    stage = community.one("release.species", release.species)
+    replaced = community.all("release.species", release.species) if release.replace else ()
+    emptied = tuple(k for each in replaced for k in each.compartments)
+    return Arrival(patches, stage.compartments[0], release.count, release.per_area, emptied)
 
 
 class Weather:

@@ -132,8 +132,7 @@ class Habitat:
         amounts = np.stack(found, axis=-1)
         if not self.colonies:
             whole = np.rint(amounts)  # so that 0.1 × 30 is 3
-            amounts = np.where(abs(amounts - whole) <= 1e-12 * whole, whole, amounts)
-            return np.where(amounts.sum(axis=-2, keepdims=True) > 0.5 - 1e-9, amounts, 0.0)
+            return np.where(abs(amounts - whole) <= 1e-12 * whole, whole, amounts)
         if np.ptp(amounts, axis=0).any():
             return amounts
         prey, predators = np.floor(amounts[0] * self.size + 0.5)
@@ -152,7 +151,7 @@ class Habitat:
         return [bool(column.any()) for column in self.expected_start.T]
 
     def rounded_away(self) -> list[str]:
-        """The species whose start is above 0, but rounds to none."""
+        """The species whose start is above 0, but rounds to no colonies."""
         amounts = [np.any(amount) for amount in evaluate(self.table.starts, self.values)]
         asked = self.community.readout @ amounts
         return [name for s, name in enumerate(self.species) if asked[s] and not self.may_start[s]]
@@ -173,7 +172,7 @@ class Habitat:
             if stage.table.start == "poisson":
                 whole[:] = draw(random, np.arange(runs), np.random.Generator.poisson, mean)
             elif len(some := np.flatnonzero((mean > whole).any(axis=1))):
-                whole[some] += draw(random, some, _draw_remainders, (mean - whole)[some])
+                whole[some] += draw(random, some, draw_remainders, (mean - whole)[some])
         return counts
 
     def _place_colonies(self, chances: Floats, rng: np.random.Generator) -> Floats:
@@ -198,7 +197,7 @@ class Habitat:
         return np.asarray(length * (1 - rng.random(len(patches))))
 
 
-def _draw_remainders(rng: np.random.Generator, remainders: Floats) -> Floats:
+def draw_remainders(rng: np.random.Generator, remainders: Floats) -> Floats:
     """For each run, one animal or none in each patch, with a total within 1 of their means' sum."""
     order = rng.permuted(np.broadcast_to(np.arange(remainders.shape[1]), remainders.shape), axis=1)
     sums = np.round(np.cumsum(np.take_along_axis(remainders, order, 1), axis=1), 9)

@@ -21,7 +21,8 @@ from abm.environment import Arrival, Indices, NewHabitat, Strike, Timeline, Weat
 from abm.events.colonies import next_state
 from abm.events.faults import find_fault
 from abm.formulas.program import Values, evaluate
-from abm.habitat import Habitat
+from abm.habitat import Habitat, draw_remainders
+from abm.randomness import draw
 from abm.scenario import Scenario
 from abm.scenario.checks import check_seed
 from landscapes.inputs.arrays import Floats
@@ -365,7 +366,9 @@ class Runs:
         self._review(self._everyone)
 
     def _intervene(self, now: float = 0.0) -> None:
-        runs, changed = np.flatnonzero(self.going), False
+        runs, changed, record = np.flatnonzero(self.going), False, self.record
+        # What is done at one moment is one step, so only its outcome can be a minimum.
+        lowest = np.where(record["seen"] & (now > 0), record["lowest"], np.iinfo(np.int64).max)
         while self._timeline.next_time <= now:
             intervention = self._timeline.pop()
             changed |= not isinstance(intervention, Arrival)
@@ -380,29 +383,46 @@ class Runs:
                     self._refresh(runs)
             else:
                 self._weather.redraw(intervention.noise, runs)
+        lowest = np.where(record["seen"], np.minimum(lowest, self.totals), record["lowest"])
+        record["lowest"][runs] = lowest[runs]
         if changed:
             self._refresh(runs)
         self._review(runs)
 
     def _arrive(self, runs: Indices, arrival: Arrival) -> None:
         habitat, record = self.habitat, self.record
-        patches, times = np.unique(arrival.patches, return_counts=True)
-        patches, times = (column[~habitat.lost[patches]] for column in (patches, times))
+        patches = np.unique(arrival.patches)
+        patches = patches[~habitat.lost[patches]]
         if habitat.colonies:
             after = [next_state(habitat.rates.exclusive, arrival.compartment, s) for s in range(4)]
             states = np.take(after, (self.compartments(runs, patches) @ (1, 2)).astype(int))
             counts = np.stack([states & 1, states >> 1], axis=-1).astype(float)
         else:
-            after_release = self.totals[runs].sum(axis=1) + arrival.animals * times.sum()
+            before = self.compartments(runs, patches)
+            counts = self._released(runs, patches, before, arrival)
+            after_release = self.totals[runs].sum(axis=1) + (counts - before).sum(axis=(1, 2))
             crowded = after_release > record["population_limit"][runs]
             for run in runs[crowded].tolist():
                 self._halt(run, self._population_note(run))
-            counts = self.compartments(runs := runs[~crowded], patches)
-            counts[..., arrival.compartment] += arrival.animals * times
+            runs, counts = runs[~crowded], counts[~crowded]
         self._set_counts(runs, patches, counts)
         first = ~record["seen"] & (self.totals > 0)
         first[:, np.arange(first.shape[1]) != habitat.community.species_at[arrival.compartment]] = 0
         record["seen"][first], record["lowest"][first] = True, self.totals[first]
+
+    def _released(
+        self, runs: Indices, patches: Indices, before: Floats, arrival: Arrival
+    ) -> Floats:
+        """These patches' counts after a release, whose fractions are drawn as the start's are."""
+        remainders, whole = np.modf(arrival.expected(self.habitat.landscape.areas)[patches])
+        counts = before.copy()
+        counts[..., list(arrival.replaces)] = 0
+        counts[..., arrival.compartment] += whole
+        if remainders.any() and len(runs):
+            lots = self._random or partial(self.stream, which=START_STREAM)
+            by_run = np.broadcast_to(remainders, counts.shape[:2])
+            counts[..., arrival.compartment] += draw(lots, runs, draw_remainders, by_run)
+        return counts
 
     def _strike(self, runs: Indices, strike: Strike) -> None:
         counts = self.compartments(runs, strike.patches)

@@ -306,7 +306,10 @@ def _check_schedule(scenario: Tables) -> None:
             except InputError as error:
                 raise InputError(f"{name}: {error}") from None
     for release in scenario.release:
-        if release.count * len(release.patches or range(landscape.size)) > MAX_POPULATION:
+        if (release.per_area or release.replace) and scenario.model != "individuals":
+            raise InputError("release: 'per_area' and 'replace' are not for colonies. Remove them.")
+        most = release.count * (np.max(landscape.area) if release.per_area else 1)
+        if most * len(release.patches or range(landscape.size)) > MAX_POPULATION:
             raise InputError(f"release.count: over the limit of {MAX_POPULATION:,} animals in all.")
     if not landscape.located and any(entry.radius for entry in scenario.catastrophe):
         raise InputError("catastrophe.radius: this landscape has no coordinates. Remove it.")

@@ -22,7 +22,9 @@ class Release(Table):
 
     species: str
     time: NonNegative = 0.0
-    count: int = Field(default=1, ge=1, le=MAX_POPULATION, description="Animals for each patch.")
+    count: int = Field(default=1, ge=0, le=MAX_POPULATION, description="Animals for each patch.")
+    per_area: bool = Field(default=False, description="The count is for each unit of area.")
+    replace: bool = Field(default=False, description="Those already in the patch are removed.")
     patches: tuple[PatchId, ...] | None = Field(
         default=None, min_length=1, description="Default: all."
     )
@@ -30,7 +32,9 @@ class Release(Table):
     until: NonNegative | None = Field(default=None, description="The last time at which to repeat.")
 
     @model_validator(mode="after")
-    def _check_times(self) -> Self:
+    def _check(self) -> Self:
+        if self.count == 0 and not self.replace:
+            raise ValueError("'count' must be at least 1, unless replace = true")
         if self.until is not None and (self.every is None or self.until < self.time):
             raise ValueError("'until' needs 'every', and cannot come before 'time'")
         return self

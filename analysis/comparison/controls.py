@@ -122,8 +122,9 @@ class _Pooled(IndividualField):
         return np.asarray(self._apart.mean_start().sum(axis=0)[:, np.newaxis] / self.weight)
 
     def released(self, y: Floats, arrival: Arrival) -> Floats:
-        after = y.copy()
-        after[arrival.compartment] += len(arrival.patches) * arrival.animals / self.weight
+        after, areas = y.copy(), self._apart.landscape.areas
+        after[list(arrival.replaces)] *= 1 - areas[np.unique(arrival.patches)].sum() / areas.sum()
+        after[arrival.compartment] += arrival.expected(areas).sum() / self.weight
         return after
 
 

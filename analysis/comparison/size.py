@@ -48,7 +48,8 @@ def _with_larger_patches(scenario: Scenario, factor: float, changes: dict[str, o
     if np.min(area) < SMALLEST or np.max(area) > LARGEST:
         raise InputError(f"size: an area must be between {SMALLEST:g} and {LARGEST:g}.")
     for which, release in enumerate(scenario.release):
-        changes[f"release.{which}.count"] = max(round(release.count * factor), 1)
+        if release.count and not release.per_area:
+            changes[f"release.{which}.count"] = max(round(release.count * factor), 1)
     meanings = Meanings(scenario)
     for stage in scenario.community.stages:  # a file's starting animals must become densities
         if (counts := meanings.counted(stage)) is not None:

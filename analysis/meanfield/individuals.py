@@ -105,8 +105,9 @@ class IndividualField(MeanField):
         return np.concatenate(rates), sparse.hstack(changes, format="csr")
 
     def released(self, y: Floats, arrival: Arrival) -> Floats:
-        added = np.bincount(arrival.patches, minlength=self.size)[: self.size] * arrival.animals
+        added = arrival.expected(self.habitat.landscape.areas)[: self.size]
         after = y.copy()
+        after[list(arrival.replaces)] *= ~np.isin(np.arange(self.size), arrival.patches)
         after[arrival.compartment] += added * self.open / self.area
         return after
 

@@ -264,7 +264,7 @@ class _Integration:
             intervention = self.timeline.pop()
             if isinstance(intervention, Arrival) and releases:
                 y = self.state(self.time, self.carried)
-                self.carried = self.carried + (self.field.released(y, intervention) - y)
+                self.carried = self.field.released(y, intervention) + (self.carried - y)
                 self.limit = max(self.limit, GROWTH_LIMIT * (self.carried - y).max())
             elif isinstance(intervention, NewHabitat):
                 self.field = self.field.under(intervention.habitat)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from abm.environment import arrival_of
 from abm.events.event import Event
 from abm.formulas.program import evaluate
 from abm.habitat import Habitat
@@ -62,11 +63,9 @@ class System(Dynamics):
     def _with_releases(self) -> Floats:
         """By compartment and patch, the numbers at the start with each release added once."""
         habitat, counts = self.habitat, self.habitat.mean_start().T.copy()
-        for release in habitat.scenario.release:
-            ids = release.patches
-            where = slice(None) if ids is None else [habitat.landscape.index(i) for i in ids]
-            stage = habitat.community.one("release", release.species)
-            counts[stage.compartments[0], where] += release.count
+        for which in range(len(habitat.scenario.release)):
+            arrival = arrival_of(habitat, which)
+            counts[arrival.compartment] += arrival.expected(habitat.landscape.areas)
         return counts.mean(axis=1, keepdims=True) if self.lumped else counts
 
     @cached_property

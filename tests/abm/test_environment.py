@@ -143,3 +143,35 @@ def test_a_driver_is_held_between_its_rows(engine):
     assert (sample[:, 0] == sample[:, 1]).all()
     assert z_against(sample, 2000 * np.exp([-0.3, -0.3, -1.2])).max() < 4
     assert z_against(sample, 2000 * np.exp([-0.33, -0.33, -1.32])).max() > 4
+
+
+@both_engines
+def test_a_start_under_half_an_animal_is_drawn_and_is_exact_in_the_mean_field(engine):
+    scenario = Scenario(prey={"initial": 0.3}, t_end=1)
+    assert solve(scenario).totals[0, 0] == pytest.approx(0.3)
+    drawn = counts(scenario, engine, 400, [0])[:, 0, 0, 0]
+    assert abs(drawn.mean() - 0.3) < 4 * np.sqrt(0.3 * 0.7 / 400)
+
+
+@both_engines
+def test_what_is_done_at_one_moment_leaves_no_false_minimum(engine):
+    moved = {"loss": {"time": 1, "patches": [0]}, "prey": {"initial": [40, 0]}}
+    releases = [
+        {"species": "prey", "time": 0, "count": 10, "patches": [0]},
+        {"species": "prey", "time": 1, "count": 45, "patches": [1]},
+    ]
+    run = start(ring(2, release=releases, t_end=2, **moved), engine=engine, seed=1)
+    run.advance(2)
+    assert run.lowest[0] == 45
+
+
+@both_engines
+def test_a_release_can_go_by_area_and_replace_those_there(engine):
+    release = {"species": "prey", "time": 1, "count": 5, "per_area": True, "replace": True}
+    landscape = {"kind": "ring", "patches": 2, "area": [0.5, 10]}
+    scenario = Scenario(landscape=landscape, prey={"initial": 8}, release=release, t_end=2)
+    means = solve(scenario, [0.5, 1], patches=True).patches[..., 0]
+    assert means == pytest.approx(np.array([[4, 80], [2.5, 50]]))
+    small, large = counts(scenario, engine, 200, [1])[:, 0, :, 0].T
+    assert set(small) == {2, 3} and set(large) == {50}
+    assert abs(small.mean() - 2.5) < 4 * 0.5 / np.sqrt(200)

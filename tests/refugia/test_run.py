@@ -72,7 +72,7 @@ def test_likely_slips_are_named(cli):
     Folder("old").write_scenario(small, None, {})
     assert f"Did you mean {Path('old/scenario.toml')}?" in cli("run", "old").err
     (note,) = refugia.run(small.set({"predator.initial": 0.001, "t_end": 0.1})).notes
-    assert note.startswith("predator.initial rounds to none")
+    assert note.startswith("predator.initial gives under one animal")
 
 
 @pytest.mark.filterwarnings("error")

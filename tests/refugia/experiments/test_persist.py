@@ -179,7 +179,7 @@ def test_an_experiment_file_and_the_copy_in_its_results_give_the_same_runs(cli, 
         (["--seed", -1], "seed: must be"),
         (["--engine", "mesaa"], "Did you mean 'mesa'"),
         (["--set", "prey.initial=0", "--set", "predator.initial=0"], "no animals"),
-        (["--sweep", "landscape.area=0.03,1"], "area = 0.03: predator.initial rounds to none"),
+        (["--sweep", "prey.initial=0,1", "--set", "predator.initial=0"], "= 0: there are no"),
         (["--out", "small.toml/under"], "cannot write"),
     ],
 )

@@ -8,6 +8,13 @@ from landscapes.inputs.errors import InputError, suggest
 
 ENGINES = ("mesa", "compiled", "leaping")
 
+# Work is counted in events, and never timed, so that any machine chooses the same engine.
+BRISK_WORK = 1_000_000  # about ten seconds with agents
+AGENT_WORK = 20  # for each agent alive at once, so that a brisk run has at most 50,000
+STOP_WORK = 100  # for each stop of a trial, as at a catastrophe or a driver's step
+SAMPLE_WORK = 0.1  # to count one patch
+TRIALS = 8  # runs, since a few founders may die out in one and multiply in the next
+
 
 def engine_class(engine: str, habitat: Habitat) -> type[Runs]:
     """The class that runs this habitat, or an error if the engine cannot hold it."""
@@ -26,6 +33,24 @@ def engine_class(engine: str, habitat: Habitat) -> type[Runs]:
         )
     kind.check(habitat)
     return kind
+
+
+def default_engine(habitat: Habitat, replicates: int = 1) -> str:
+    """For those who name none: "mesa", unless agents would be slow over so many runs."""
+    scenario, allowed = habitat.scenario, BRISK_WORK / replicates
+    allowed -= habitat.size * (AGENT_WORK + SAMPLE_WORK * scenario.t_end / scenario.sample_every)
+    if AGENT_WORK * habitat.expected_start.sum() > allowed:
+        return "compiled"
+    # The start says little of a population that grows, so some compiled runs are tried.
+    trials = engine_class("compiled", habitat)(habitat, 0, range(TRIALS))
+    is_done, most_animals = False, 0
+    while not is_done:
+        is_done = trials.advance_slice(scenario.t_end, BRISK_WORK)
+        most_animals = max(most_animals, trials.totals.sum(axis=1).max())
+        allowed -= STOP_WORK
+        if trials.record["events"].mean() + AGENT_WORK * most_animals > allowed:
+            return "compiled"
+    return "mesa"
 
 
 def start(

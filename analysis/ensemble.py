@@ -37,7 +37,7 @@ class Recording:
     """One run. It has fewer samples than the scenario if a limit stopped it."""
 
     totals: NDArray[np.int64]  # by sample and column: each species, then each stage
-    patches: NDArray[np.int32]  # by sample, patch and column; perhaps every n-th sample, or none
+    patches: NDArray[np.int64]  # by sample, patch and column; perhaps every n-th sample, or none
     outcome: tuple[float, str]
     extinctions: dict[str, float]
     events: int
@@ -88,7 +88,7 @@ class Ensemble:
     ) -> pd.DataFrame:
         """A row for each replicate, time and place, from arrays by sample, place and column."""
         lengths, places = [len(array) for array in counts], counts[0].shape[1]
-        stacked = np.concatenate(counts).reshape(-1, len(self.columns)).astype(np.int64)
+        stacked = np.concatenate(counts).reshape(-1, len(self.columns))
         numbers, each_place = self.first + np.arange(len(counts)), np.arange(places)
         return pd.DataFrame(
             {
@@ -202,7 +202,7 @@ class _Recorder:
         runs.advance_slice(0.0)  # any compiling happens here, off the clock
         detailed, columns = int(np.sum(replicates < self.detailed)), len(habitat.columns)
         totals = np.empty((count, len(times), columns), np.int64)
-        patches = np.empty((detailed, len(times[:: self.stride]), habitat.size, columns), np.int32)
+        patches = np.empty((detailed, len(times[:: self.stride]), habitat.size, columns), np.int64)
 
         def report() -> None:
             self.report(done + runs.time.sum() / times[-1])
@@ -221,7 +221,7 @@ class _Recorder:
 
         samples = np.searchsorted(times[: sample + 1], runs.time, side="right").tolist()
         events, blocked = (runs.record[name].tolist() for name in ("events", "blocked"))
-        unrecorded = np.empty((0, habitat.size, columns), np.int32)
+        unrecorded = np.empty((0, habitat.size, columns), np.int64)
         return [
             Recording(
                 totals[run, :reached],

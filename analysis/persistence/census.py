@@ -34,7 +34,7 @@ def take_censuses(runs: Runs, between_slices: Callable[[], object] | None) -> li
     """Take runs that track turnover to their ends."""
     habitat, species = runs.habitat, len(runs.habitat.species)
     pairs, times = habitat.derived(_watch_plan)
-    counts = np.empty((len(runs), len(times), len(pairs.patches), species), np.int32)
+    counts = np.empty((len(runs), len(times), len(pairs.patches), species), np.int64)
     samples = np.zeros(len(runs), int)  # that each run lived to see
     for sample, time in enumerate(times):
         runs.advance(time, between_slices)

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
 
+from abm.engines import default_engine
 from abm.habitat import Habitat
 from abm.own_classes import own_classes
 from abm.runs import choose_seed
 from abm.scenario import Scenario
-from analysis.ensemble import Progress, simulate
+from analysis.ensemble import MAX_TOTALS, Progress, simulate
 from analysis.meanfield import solve
 from analysis.runs import mean_field_beside
 from analysis.settings import Settings
@@ -34,7 +36,7 @@ def run(
     scenario: Scenario | str | Path,
     *,
     seed: int | None = None,
-    engine: str = "mesa",
+    engine: str | None = None,
     replicates: int = 1,
     first: int = 0,
     uncertain: Ranges | None = None,
@@ -49,18 +51,21 @@ def run(
 ) -> Run:
     """Simulate a scenario, a preset or a scenario file, to `t_end`.
 
-    The replicates are numbered from `first`, so any one of an experiment's can be run again alone.
+    With no `engine` it uses Mesa agents, or the compiled engine where agents would be slow. The
+    replicates are numbered from `first`, so any one can be run again alone, on the same engine.
     With `uncertain` or `draws`, as for `persist`, each takes values of its own for some keys.
     `agents` gives your own class for any species, as `prey` and `predator` do for those two.
     `progress` is called with the fraction done. Nothing is written unless `out` names a folder.
     """
     settings = Settings(
-        seed=seed, engine=engine, agent_classes=own_classes(prey, predator, agents),
+        seed=seed, engine=engine or "mesa", agent_classes=own_classes(prey, predator, agents),
         workers=workers, progress=progress, out=out, overwrite=overwrite, inputs=[scenario],
     )  # fmt: skip
     loaded, design = read_experiment(scenario)
     subject = Subject.of(loaded, design.overridden(uncertain=uncertain, draws=draws), settings)
     folder = prepare_runs(Run, settings, subject.scenario)
+    if engine is None and not settings.agent_classes:
+        settings = replace(settings, engine=engine_for([subject], replicates))
     result = record(
         subject, replicates, first, Advice([subject.scenario], replicates).watching(settings)
     )
@@ -81,6 +86,13 @@ class Subject(NamedTuple):
         found = cls(*read_uncertainty(scenario, design.overridden(patch_runs=0), settings))
         check_same_patches(found.scenario, found.uncertainty, "run")
         return found
+
+
+def engine_for(subjects: Sequence[Subject], replicates: int) -> str:
+    """One engine for them all, when the user has named none."""
+    runs = check_count("replicates", replicates, MAX_TOTALS)
+    engines = (default_engine(Habitat(subject.scenario), runs) for subject in subjects)
+    return "compiled" if "compiled" in engines else "mesa"
 
 
 def record(subject: Subject, replicates: int, first: int, settings: Settings) -> Run:

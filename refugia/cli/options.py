@@ -38,6 +38,14 @@ Engine = Annotated[
         help="Agents; the same on counts; or quick and approximate.",
     ),
 ]
+EngineOrDefault = Annotated[
+    str | None,
+    typer.Option(
+        metavar="mesa|compiled|leaping",
+        help="Agents; the same on counts; or quick and approximate. Default: agents, unless they "
+        "would be slow.",
+    ),
+]
 Replicates = Annotated[int, typer.Option(help="Independent runs.")]
 Uncertain = Annotated[
     list[str] | None,

@@ -14,7 +14,7 @@ def command(
     name: options.ScenarioName,
     settings: options.Settings = None,
     seed: options.Seed = None,
-    engine: options.Engine = "mesa",
+    engine: options.EngineOrDefault = None,
     replicates: options.Replicates = 1,
     first: Annotated[
         int, typer.Option(help="The first replicate's number, to look again at one of many.")
@@ -44,24 +44,25 @@ def command(
     from analysis.settings import Settings
     from refugia.api.advice import Advice
     from refugia.api.preparing import own_files, prepare_runs
-    from refugia.api.run import Subject, record
+    from refugia.api.run import Subject, engine_for, record
     from refugia.presenting.figures import run_sheets, style
     from refugia.presenting.words.runs import in_words
     from refugia.results.folder import Folder
     from refugia.results.run import Run
 
     how = Settings(
-        seed=choose_seed(seed, scenarios[0]), engine=engine, workers=workers, overwrite=overwrite,
+        seed=choose_seed(seed, scenarios[0]), workers=workers, overwrite=overwrite,
         out=out or options.default_out(name, "run"), inputs=[name, beside],
         changed=options.changed(settings),
     )  # fmt: skip
     subjects = [Subject.of(*each, how) for each in loaded]
     folder = prepare_runs(Run, how, *scenarios)
     assert folder
+    how = replace(how, engine=engine_for(subjects, replicates) if engine is None else engine)
     if beside:
         inner = Folder(folder.path / "beside")
         inner.spare(own_files(how, *scenarios), Run.TABLES)
-        check_ensemble(Habitat(scenarios[1]), engine, replicates)
+        check_ensemble(Habitat(scenarios[1]), how.engine, replicates)
     results, advice = [], Advice([each.scenario for each in subjects], replicates * len(subjects))
     for subject in subjects:
         with output.progress_bar("Simulating") as progress:

@@ -136,7 +136,7 @@ def test_results_are_replaced_only_when_asked(cli):
         (["jones", "--replicates", 10**6], "over the limit"),
         (["jones", "--workers", 0], "workers: must be a whole number"),
         (["jones", "--seed", -1], "seed: must be a whole number"),
-        (["jones", "--set", "landscape.area=1e6"], "--engine compiled"),
+        (["jones", "--engine", "mesa", "--set", "landscape.area=1e6"], "--engine compiled"),
         (["jones", "--out", "a-file/results"], "cannot write to a-file"),
         (["jones", "--out", "a-file"], "cannot write to a-file"),
     ],

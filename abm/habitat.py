@@ -12,7 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.events.colonies import PREDATOR, PREY, ColonyRates
+from abm.events.inflow import Flags, Inflow
 from abm.events.table import EventTable
+from abm.formulas.intervals import Interval
 from abm.formulas.program import Program, Values, evaluate
 from abm.randomness import Random, draw, stream_of
 from abm.scenario import Scenario
@@ -26,10 +28,19 @@ class Habitat:
     """The table of events, its values, the links and the start. Replicates can share one.
 
     The `varied` keys stay symbols of the table, so that each run can have its own values of them.
+    They may be mapped to the ranges of those values. Arrivals that would begin after `horizon`, by
+    default `t_end`, are not waited for.
     """
 
-    def __init__(self, scenario: Scenario, varied: Collection[str] = ()) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        varied: Collection[str] | Mapping[str, Interval] = (),
+        horizon: float | None = None,
+    ) -> None:
         self.scenario, self.varied = scenario, tuple(varied)
+        self.ranges = dict(varied) if isinstance(varied, Mapping) else {}
+        self.horizon = horizon or scenario.t_end
         self.landscape, self.community = scenario.patches, scenario.community
         self.size = self.landscape.size
         self.species, self.columns = self.community.species, self.community.columns
@@ -97,7 +108,12 @@ class Habitat:
 
     # Who can be here.
 
-    @cached_property
+    def inflow(self, own: Mapping[str, Interval]) -> Inflow:
+        """With these values for some keys, which may be by run."""
+        symbols = {key: Interval.point(value) for key, value in self.values.items()}
+        return Inflow(self.scenario, self.table, symbols | dict(own), self.horizon)
+
+    @property
     def immigrates(self) -> tuple[bool, ...]:
         """By species, whether it can arrive in an empty landscape."""
         return self.may_follow((False,) * len(self.species))
@@ -107,20 +123,25 @@ class Habitat:
         """Whether invaded patches can found prey colonies."""
         return self.colonies and bool(np.any(self.rates.escape * self.rates.prey_colonization))
 
-    def may_follow(self, present: tuple[bool, ...]) -> tuple[bool, ...]:
-        """By species, whether it is present or can come of those that are, or of nothing."""
-        if self.colonies:  # prey that escape from invaded patches live on there
-            return present[PREY] or (self.prey_escape and present[PREDATOR]), present[PREDATOR]
-        while (more := self.derived(_add_products, present)) != present:
-            present = more
-        return present
+    def may_follow(self, present: tuple[bool, ...], since: float = 0.0) -> tuple[bool, ...]:
+        """By species, whether it is present or can come of those that are, or of nothing.
 
-    def may_follow_each(self, present: NDArray[np.bool_]) -> NDArray[np.bool_]:
-        """The same for many rows, of which few differ."""
-        packed = np.ascontiguousarray(np.packbits(present, axis=1))
-        _, first, case = np.unique(packed.view(f"V{packed.shape[1]}"), True, True)
-        found = [self.may_follow(tuple(row)) for row in present[first].tolist()]
-        return np.asarray(np.array(found)[case.ravel()])
+        That is from time `since` on, and at any values in the `ranges`.
+        """
+        return tuple(self.may_follow_each(np.array([present]), since)[0].tolist())
+
+    def may_follow_each(self, present: Flags, since: float = 0.0) -> Flags:
+        """The same for many rows."""
+        rows = np.arange(len(present))
+        inflow = self.derived(_inflow_in_any_run)
+        return inflow.may_follow(self.with_escapes(present), rows, np.full(len(rows), since))
+
+    def with_escapes(self, present: Flags) -> Flags:
+        """Prey that escape from invaded patches live on there."""
+        if self.prey_escape:
+            present = present.copy()
+            present[:, PREY] |= present[:, PREDATOR]
+        return present
 
     # The start.
 
@@ -197,6 +218,10 @@ class Habitat:
         return np.asarray(length * (1 - rng.random(len(patches))))
 
 
+def _inflow_in_any_run(habitat: Habitat) -> Inflow:
+    return habitat.inflow(habitat.ranges)
+
+
 def draw_remainders(rng: np.random.Generator, remainders: Floats) -> Floats:
     """For each run, one animal or none in each patch, with a total within 1 of their means' sum."""
     order = rng.permuted(np.broadcast_to(np.arange(remainders.shape[1]), remainders.shape), axis=1)
@@ -204,36 +229,3 @@ def draw_remainders(rng: np.random.Generator, remainders: Floats) -> Floats:
     passed, drawn = np.floor(sums + rng.random((len(sums), 1))), np.empty(remainders.shape)
     np.put_along_axis(drawn, order, np.diff(passed, prepend=0.0), 1)
     return drawn
-
-
-def _add_products(habitat: Habitat, present: tuple[bool, ...]) -> tuple[bool, ...]:
-    """These species, and those that some event can add while they alone are present.
-
-    A formula can hide its zeros, as in 1 − exp(−x), so rates are tried on a spread of states.
-    """
-    community, table, found = habitat.community, habitat.table, list(present)
-    owners = community.species_at
-    gains = {
-        place: absent
-        for place, event in enumerate(table.events)
-        if event.kind == "other"  # the rest are done by an animal, to its own species
-        if (absent := {owners[k] for k, n in event.change.items() if n > 0 and k < len(owners)})
-    }
-    if not gains:
-        return present
-    tries, rng = 200, np.random.default_rng(0)
-    sizes = np.rint(
-        10 ** rng.uniform(-1, rng.uniform(0, 9, (tries, 1)), (len(table.starts), tries, 1))
-    )
-    counts = [size * (k >= len(owners) or present[owners[k]]) for k, size in enumerate(sizes)]
-    values = dict(table.values)
-    for name, driver in habitat.scenario.series.items():
-        ranked = np.argsort(driver.values.reshape(len(driver.times), -1).sum(axis=1))
-        rows = ranked[np.linspace(0, len(ranked) - 1, tries).astype(int)]
-        values[f"drivers.{name}"] = driver.values[rows].reshape(tries, -1)
-    values |= {key: np.maximum(values[key], 1e-9) for key in habitat.varied if key in values}
-    rates = evaluate([table.events[place].rate for place in gains], values, counts)
-    for rate, added in zip(rates, gains.values(), strict=True):
-        for species in added if np.any(rate > 0) else ():
-            found[species] = True
-    return tuple(found)

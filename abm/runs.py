@@ -20,6 +20,8 @@ from numpy.typing import ArrayLike, NDArray
 from abm.environment import Arrival, Indices, NewHabitat, Strike, Timeline, Weather
 from abm.events.colonies import next_state
 from abm.events.faults import find_fault
+from abm.events.inflow import Inflow
+from abm.formulas.intervals import Interval
 from abm.formulas.program import Values, evaluate
 from abm.habitat import Habitat, draw_remainders
 from abm.randomness import draw
@@ -46,6 +48,15 @@ class Stop(IntEnum):
     PAUSED = 1  # the slice is used up
     REVIEW = 2  # a total crossed its floor or a limit, or a density crossed the ceiling
     BAD_RATE = 3  # a rate is negative, not a number, or too large to hold
+
+
+class Cause(IntEnum):
+    """Why a run was halted before its time."""
+
+    NONE = 0
+    POPULATION_LIMIT = 1
+    EVENT_LIMIT = 2
+    BAD_RATE = 3  # an error in the model
 
 
 def choose_seed(seed: int | None, scenario: Scenario) -> int:
@@ -88,7 +99,7 @@ class Runs:
     ) -> None:
         self.habitat, self.seed, self.replicates = habitat, seed, np.asarray(replicates, np.uint64)
         self.threshold, self.watch, self.tracks_turnover = threshold, watch, turnover
-        self.notes: dict[int, str] = {}  # by run, why a limit or a bad rate stopped it
+        self.notes: dict[int, str] = {}  # by run, its `cause` as a sentence for the user
         self._everyone = np.arange(len(self.replicates))
         self._streams: dict[tuple[int, int], np.random.Generator] = {}
         self._own = {key: np.array(v, float).reshape(-1, 1) for key, v in (values or {}).items()}
@@ -97,6 +108,7 @@ class Runs:
         weather = random or partial(self.stream, which=ENVIRONMENT_STREAM)
         self._weather = Weather(habitat, len(self), weather)
         self._goal, self._pending = math.nan, self._everyone
+        self._inflow, self._ancestors = self._find_inflow(), self._everyone
 
         if start is None:
             lots = random or partial(self.stream, which=START_STREAM)
@@ -138,6 +150,7 @@ class Runs:
             ("seen", "?", species),
             ("expected", "?", species),
             ("halted", "?"),
+            ("cause", "u1"),  # a `Cause`
         ]
         fields = [(name, kind, tuple(size)) for name, kind, *size in [*shared, *self.FIELDS]]
         return np.dtype(fields, align=True)
@@ -229,11 +242,13 @@ class Runs:
 
     def outcome(self, run: int) -> tuple[float, str]:
         """When and how a run has ended, if it ends now. Without a `watch`, any species counts."""
+        if cause := self.record["cause"][run]:
+            return float(self.time[run]), "bad_rate" if cause == Cause.BAD_RATE else "limit"
         watched = [self.habitat.species[s] for s in self.watch] or self.habitat.species
-        for species, time in {} if run in self.notes else self.extinctions(run).items():
+        for species, time in self.extinctions(run).items():
             if species in watched:
                 return time, f"{species}_extinct"
-        return float(self.time[run]), "limit" if run in self.notes else "completed"
+        return float(self.time[run]), "completed"
 
     def turnover(self) -> NDArray[np.void]:
         """A `TURNOVER` record for each run, patch and species, up to now."""
@@ -286,7 +301,7 @@ class Runs:
                 for run in runs[struck].tolist():
                     self._strike(np.array([run]), self._weather.strike(run))
                 for run in runs[stops == Stop.BAD_RATE].tolist():
-                    self._halt(run, self._explain_bad_rate(run))
+                    self._halt(run, Cause.BAD_RATE)
                 self._review(runs[struck | (stops == Stop.REVIEW)])
                 self._pending = runs[(struck | (stops != Stop.REACHED)) & self.going[runs]]
                 if len(self._pending):
@@ -305,6 +320,7 @@ class Runs:
         idle, parents = parents < 0, np.where(parents < 0, self._everyone, parents)
         self._inherit(parents)
         self.record["halted"] |= idle
+        self._ancestors = self._ancestors[parents]
         if self.notes:
             inherited = enumerate(map(self.notes.get, parents.tolist()))
             self.notes = {run: note for run, note in inherited if note}
@@ -357,6 +373,9 @@ class Runs:
             raise InputError("species and stages cannot change during a run. Start a new one.")
         self._timeline.habitat = habitat
         self.habitat = self._timeline.habitat_at(float(self.time.max()))
+        self._inflow, self._ancestors = self._find_inflow(), self._everyone
+        back = self._inflow.arriving(self._ancestors, self.time)
+        self.record["expected"][back], self.record["extinct_at"][back] = True, math.inf
         self._raise_ceilings(self._everyone)
         self._refresh(self._everyone)
         self._after_change()
@@ -403,7 +422,7 @@ class Runs:
             after_release = self.totals[runs].sum(axis=1) + (counts - before).sum(axis=(1, 2))
             crowded = after_release > record["population_limit"][runs]
             for run in runs[crowded].tolist():
-                self._halt(run, self._population_note(run))
+                self._halt(run, Cause.POPULATION_LIMIT)
             runs, counts = runs[~crowded], counts[~crowded]
         self._set_counts(runs, patches, counts)
         first = ~record["seen"] & (self.totals > 0)
@@ -436,34 +455,41 @@ class Runs:
 
     # Looking a run over.
 
+    def _find_inflow(self) -> Inflow:
+        """For the runs as they now stand, which are the `_ancestors` of any later copies."""
+        own = {key: Interval.point(values) for key, values in self._own.items()}
+        habitat = self._whole_habitat
+        return habitat.inflow(own) if own else habitat.derived(_shared_inflow)
+
+    def _record_extinctions(self, runs: Indices) -> None:
+        """A species is extinct from the moment at which it is gone and can never return."""
+        record, totals, now = self.record, self.totals[runs], self.time[runs]
+        fell_at, record["fell_at"][runs] = record["fell_at"][runs], math.inf
+        few = (totals <= self.threshold) | (fell_at < math.inf)
+        ancestors = self._ancestors[runs]
+        to_come = self._inflow.arriving(ancestors, now) | self._timeline.to_come()
+        at_risk = record["expected"][runs] & (record["extinct_at"][runs] == math.inf) & ~to_come
+        if (doubtful := (few & at_risk).any(axis=1)).any():
+            present = self._whole_habitat.with_escapes((~few | to_come)[doubtful])
+            may_follow = self._inflow.may_follow(present, ancestors[doubtful], now[doubtful])
+            gone = at_risk[doubtful] & ~may_follow
+            when = np.minimum(fell_at[doubtful], now[doubtful, np.newaxis])
+            before = record["extinct_at"][runs[doubtful]]
+            record["extinct_at"][runs[doubtful]] = np.where(gone, when, before)
+            at_risk[doubtful] &= ~gone
+        record["floors"][runs] = np.where(at_risk & (totals > self.threshold), self.threshold, -1)
+
     def _review(self, runs: Indices) -> None:
         """Record extinctions and limits, and set the totals at which the engine must stop next."""
         if not len(runs):
             return
-        record, totals = self.record, self.totals[runs]
-        fell_at, record["fell_at"][runs] = record["fell_at"][runs], math.inf
-        few = (totals <= self.threshold) | (fell_at < math.inf)
-        watched = record["expected"][runs] & (record["extinct_at"][runs] == math.inf)
-        to_come = self._timeline.to_come()
-        watched &= ~np.logical_or(self._whole_habitat.immigrates, to_come)
-        if (doubtful := (few & watched).any(axis=1)).any():
-            may_follow = self._whole_habitat.may_follow_each(~few[doubtful] | to_come)
-            gone = watched[doubtful] & ~may_follow
-            when = np.minimum(fell_at[doubtful], self.time[runs[doubtful], np.newaxis])
-            before = record["extinct_at"][runs[doubtful]]
-            record["extinct_at"][runs[doubtful]] = np.where(gone, when, before)
-            watched[doubtful] &= ~gone
-        record["floors"][runs] = np.where(watched & (totals > self.threshold), self.threshold, -1)
-
-        crowded = totals.sum(axis=1) > record["population_limit"][runs]
+        self._record_extinctions(runs)
+        record = self.record
+        crowded = self.totals[runs].sum(axis=1) > record["population_limit"][runs]
         for run in runs[crowded].tolist():
-            self._halt(run, self._population_note(run))
+            self._halt(run, Cause.POPULATION_LIMIT)
         for run in runs[record["events"][runs] >= record["event_limit"][runs]].tolist():
-            self._halt(
-                run,
-                f"The run reached its limit of {record['event_limit'][run]:,} events at time "
-                f"{self.time[run]:.6g}. Raise limits.events to go on.",
-            )
+            self._halt(run, Cause.EVENT_LIMIT)
         if len(raised := self._raise_ceilings(runs)):
             self._refresh(raised)
 
@@ -481,9 +507,22 @@ class Runs:
         ceilings[runs[low]] = 2 * densest[low]
         return runs[low]
 
-    def _halt(self, run: int, note: str) -> None:
-        self.record["halted"][run] = True
-        self.notes.setdefault(run, note)
+    def _halt(self, run: int, cause: Cause) -> None:
+        if self.record["cause"][run]:
+            return
+        explain = {
+            Cause.POPULATION_LIMIT: self._population_note,
+            Cause.EVENT_LIMIT: self._event_note,
+            Cause.BAD_RATE: self._explain_bad_rate,
+        }
+        self.record["halted"][run], self.record["cause"][run] = True, cause
+        self.notes[run] = explain[cause](run)
+
+    def _event_note(self, run: int) -> str:
+        return (
+            f"The run reached its limit of {self.record['event_limit'][run]:,} events at time "
+            f"{self.time[run]:.6g}. Raise limits.events to go on."
+        )
 
     def _population_note(self, run: int) -> str:
         most = self.habitat.community.lives[self.habitat.species[self.totals[run].argmax()]][-1]
@@ -506,3 +545,7 @@ class Runs:
             f"{', '.join(f'{name} = {number:,.0f}' for name, number in held)}. It must be finite, "
             "and 0 or more, at any counts: max(..., 0) or where(...) can see to that."
         )
+
+
+def _shared_inflow(habitat: Habitat) -> Inflow:
+    return habitat.inflow({})

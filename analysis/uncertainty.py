@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from abm.formulas.intervals import Interval
 from abm.habitat import Habitat
 from abm.scenario import Scenario
 from abm.scenario.tables import rate_keys
@@ -56,6 +57,13 @@ class Uncertainty:
     @property
     def keys(self) -> list[str]:
         return self.unknowns.drawn_keys
+
+    @property
+    def spans(self) -> dict[str, Interval]:
+        """By key, the least and the most that a replicate can draw."""
+        draws = () if self.draws is None else self.draws.items()
+        spans = {str(key): Interval(float(v.min()), float(v.max())) for key, v in draws}
+        return spans | {each.key: Interval(each.low, each.high) for each in self.ranges}
 
     def values(self, seed: int, replicates: ArrayLike) -> pd.DataFrame:
         """A row for each of these replicates, and a column for each key."""
@@ -147,7 +155,7 @@ def _rebuilder(habitat: Habitat) -> Callable[..., Habitat]:
 
     @lru_cache(min(MOST_KEPT, MOST_KEPT_PATCHES // habitat.size))
     def rebuilt(*changes: tuple[str, float]) -> Habitat:
-        changed = Habitat(habitat.scenario.set(dict(changes)), habitat.varied)
+        changed = Habitat(habitat.scenario.set(dict(changes)), habitat.ranges or habitat.varied)
         # A species that a draw leaves out has died out at time 0, as with any random start.
         changed.may_start = habitat.may_start
         return changed

@@ -18,7 +18,7 @@ def absent_species(habitat: Habitat, watch: Sequence[str] = ()) -> list[str]:
     released = {r.species.partition(".")[0] for r in scenario.release if r.time <= scenario.t_end}
     let_in = (may or name in released for name, may in zip(species, habitat.may_start, strict=True))
     present = habitat.may_follow(tuple(let_in))
-    absent = [name for s, name in enumerate(species) if not (present[s] or habitat.immigrates[s])]
+    absent = [name for s, name in enumerate(species) if not present[s]]
     for name in habitat.rounded_away():
         # It could never die out, so the smallest systems would seem to last the longest.
         if name in absent:

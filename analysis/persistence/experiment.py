@@ -116,7 +116,7 @@ class Runner:
 
     def _habitat(self, cell: int) -> Habitat:
         if (habitat := self._habitats.get(cell)) is None:
-            habitat = Habitat(self.plan.cells[cell], self.plan.uncertainty.keys)
+            habitat = Habitat(self.plan.cells[cell], self.plan.uncertainty.spans)
             if self._kept_patches < MOST_KEPT_PATCHES:
                 self._habitats[cell] = habitat
                 self._kept_patches += habitat.size

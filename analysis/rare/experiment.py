@@ -57,7 +57,7 @@ class Worker:
     def __call__(self, job: Job) -> Lesson | Tally | None:
         """None if it is out of reach."""
         if not self.latest or self.latest[0] != job.cell:
-            plan, habitat = self.plan, Habitat(self.plan.cells[job.cell])
+            plan, habitat = self.plan, Habitat(self.plan.cells[job.cell], horizon=math.inf)
             system = System(
                 habitat, plan.seed, plan.threshold, plan.watch, self.between_slices, plan.engine
             )

@@ -1,5 +1,6 @@
 """Which species can die out, as the engines see it."""
 
+import sys
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,17 +10,18 @@ from landscapes.inputs.errors import InputError
 
 
 def species_at_risk(habitat: Habitat, watch: Sequence[str] = ()) -> list[int]:
-    """Those that start, are released or come of others, and do not immigrate.
+    """Those that start, are released or come of others, and do not immigrate for ever.
 
     With `watch`, only those named. It is an error if there are none.
     """
     released = {release.species.partition(".")[0] for release in habitat.scenario.release}
     coming = np.logical_or(habitat.may_start, [name in released for name in habitat.species])
     expected = habitat.may_follow(tuple(coming.tolist()))
+    lasting = habitat.may_follow((False,) * len(habitat.species), since=sys.float_info.max)
     at_risk = [
         s
         for s, name in enumerate(habitat.species)
-        if expected[s] and not habitat.immigrates[s] and (name in watch or not watch)
+        if expected[s] and not lasting[s] and (name in watch or not watch)
     ]
     if not at_risk:
         names = [*watch] or habitat.species

@@ -106,7 +106,7 @@ class Experiment:
             Folder(settings.out).spare(files, self.kind.TABLES)
 
     def _checked(self, cell: Scenario) -> Habitat:
-        habitat = Habitat(cell)
+        habitat = Habitat(cell, self.uncertainty.spans)
         engine_class(self.settings.engine, habitat)
         if (last := max(self.design.by, default=0)) > cell.t_end:
             raise InputError(f"by: time {last:g} is after t_end, {cell.t_end:g}. Raise t_end.")

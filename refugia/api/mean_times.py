@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -84,7 +85,8 @@ def _timed(experiment: Experiment) -> Iterator[tuple[list[LongTime], list[str], 
     design, settings, cells = experiment.design, experiment.settings, experiment.cells
     for cell, labels in zip(cells, experiment.labels, strict=True):
         with naming(labels):
-            (master.check_applies if design.exact else last_change)(habitat := Habitat(cell))
+            habitat = Habitat(cell, horizon=math.inf)
+            (master.check_applies if design.exact else last_change)(habitat)
             species_at_risk(habitat, design.watch)
     if design.exact:
         folder = prepare_runs(experiment.kind, settings, experiment.scenario, *cells)

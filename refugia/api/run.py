@@ -99,7 +99,7 @@ def record(subject: Subject, replicates: int, first: int, settings: Settings) ->
     scenario, uncertainty, about_keys = subject
     seed = choose_seed(settings.seed, scenario)
     ensemble = simulate(
-        Habitat(scenario, uncertainty.keys),
+        Habitat(scenario, uncertainty.spans),
         settings.engine,
         seed,
         replicates,

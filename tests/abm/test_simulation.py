@@ -229,7 +229,7 @@ def test_a_formula_that_goes_wrong_stops_the_run(engine, key, formula, said):
     )
     run = start(scenario.set({key: formula}), engine, 1)
     assert not run.advance(10)
-    assert run.outcome[1] == "limit"
+    assert run.outcome[1] == "bad_rate"
     assert said in run.limit_reached
     assert f"prey = {run.totals()[0]}," in run.limit_reached
     assert run.totals()[0] == 41 or "conversion" in key

@@ -1,10 +1,10 @@
 """Interval arithmetic (Moore 1966): bounds on a formula, for all values that its leaves may take.
 
 The bounds are a proof, and may be wider than the truth: each use of a leaf is taken to vary alone,
-so `x * (1 - x)` for x from 0 to 1 is bounded by 1 and not by ¼. They bound what the engines work
-out in floating point. Rounding keeps order, so the ends need no widening, and a rate that is just 0
-is found to be so. Only exponentials, logarithms and powers may stray, in their last places,
-as they do from one engine to another.
+so `x * (1 - x)` for x from 0 to 1 is bounded by 1 and not by ¼. They bound what the compiled
+engine works out in floating point. Rounding keeps order, so the ends need no widening, and a rate
+that is just 0 is found to be so. Exponentials, logarithms and powers may stray in their last
+places, as they do from one engine to another.
 """
 
 from __future__ import annotations
@@ -143,8 +143,11 @@ def _rising(function: Callable[[Numbers], Numbers], least: float, x: Interval) -
     return _spanning(ends, x.undefined | (x.low < least))
 
 
-def _log1p(x: Numbers) -> Numbers:
-    return np.where(np.isinf(x), x, PORTABLE.log1p(x))
+def _log1p(x: Interval) -> Interval:
+    """Its product overflows long before its value does."""
+    huge = x.high > 1e300
+    usual = _rising(PORTABLE.log1p, -1.0, x)
+    return _choose(huge, ANYTHING, usual)
 
 
 def _abs(x: Interval) -> Interval:
@@ -202,7 +205,7 @@ RULES: dict[str, Callable[..., Interval]] = {
     "expm1": partial(_rising, PORTABLE.expm1, -math.inf),
     "rint": partial(_rising, np.rint, -math.inf),
     "log": partial(_rising, PORTABLE.log, 0.0),
-    "log1p": partial(_rising, _log1p, -1.0),
+    "log1p": _log1p,
     "sqrt": partial(_rising, np.sqrt, 0.0),
     "min": partial(_extreme, np.minimum),
     "max": partial(_extreme, np.maximum),

@@ -5,9 +5,10 @@ import math
 import numpy as np
 import pytest
 
+from abm.formulas.elementary import PORTABLE
 from abm.formulas.intervals import NOT_NEGATIVE, RULES, Interval, bounds
 from abm.formulas.parser import parse
-from abm.formulas.program import FUNCTIONS, LINES, evaluate
+from abm.formulas.program import FUNCTIONS, LINES, Program
 from abm.formulas.tree import apply, count, number
 
 ARITY = {"where": 3, "negate": 1} | dict.fromkeys(FUNCTIONS, 1)
@@ -40,8 +41,9 @@ def test_bounds_hold_every_value_of_random_formulas():
         low, high = np.sort(rng.integers(len(values), size=(2, 3, 60, 1)), axis=0)
         inside = values[rng.integers(low, high + 1, size=(3, 60, 40))]
         (found,) = bounds([formula], {}, [*map(Interval, values[low], values[high])])
-        (value,) = evaluate([formula], {}, [*inside])
+        program = Program([formula])
         with np.errstate(all="ignore"):
+            (value,) = program.on(PORTABLE, [*inside], program.constants({}))
             slack = np.where(np.isfinite(value), 1e-12 * abs(value) + 1e-300, 0)
             within = (found.low <= value + slack) & (value - slack <= found.high)
         assert np.where(np.isnan(value), found.undefined, within).all(), formula

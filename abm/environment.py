@@ -159,7 +159,7 @@ def arrival_of(habitat: Habitat, which: int) -> Arrival:
     stage = community.one("release.species", release.species)
     replaced = community.all("release.species", release.species) if release.replace else ()
     emptied = tuple(k for each in replaced for k in each.compartments)
-    return Arrival(patches, stage.compartments[0], release.count, release.per_area, emptied)
+    return Arrival(patches, stage.compartments[0], release.count, bool(release.per_area), emptied)
 
 
 class Weather:

@@ -23,8 +23,8 @@ class Release(Table):
     species: str
     time: NonNegative = 0.0
     count: int = Field(default=1, ge=0, le=MAX_POPULATION, description="Animals for each patch.")
-    per_area: bool = Field(default=False, description="The count is for each unit of area.")
-    replace: bool = Field(default=False, description="Those already in the patch are removed.")
+    per_area: bool | None = Field(default=None, description="The count is for each unit of area.")
+    replace: bool | None = Field(default=None, description="Those already there are removed.")
     patches: tuple[PatchId, ...] | None = Field(
         default=None, min_length=1, description="Default: all."
     )

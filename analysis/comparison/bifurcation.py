@@ -22,6 +22,7 @@ from analysis.comparison.overlay import capped, still_alive
 from analysis.ensemble import Progress, simulate
 from analysis.meanfield import Trajectory, solve
 from analysis.stability import Equilibrium, coexistence
+from analysis.stability.changes import changes_in_time
 from analysis.stability.dynamics import Present
 from analysis.stability.system import system_of
 from landscapes.inputs.arrays import Floats
@@ -56,7 +57,6 @@ class Bifurcation:
     species: tuple[str, ...]  # those that the equilibrium has
     table: pd.DataFrame  # a row a value; `cycle_*` and `agents_*` are NaN where not computed
     points: list[Point]
-    notes: list[str]
 
 
 def check_span(scenario: Scenario, given: tuple[str, float, float]) -> Span:
@@ -70,7 +70,7 @@ def check_span(scenario: Scenario, given: tuple[str, float, float]) -> Span:
         ) from None
     if not span.low < span.high or not math.isfinite(span.high - span.low):
         raise InputError("bifurcation: the two ends must be finite numbers that differ.")
-    steady = _steady(scenario)
+    steady = controls.steady(scenario)
     key, known = whole_key(span.key, steady.species, steady.parameters), _numeric_keys(steady)
     if key.startswith("drivers."):
         key = key.replace("drivers.", "parameters.", 1)
@@ -78,6 +78,12 @@ def check_span(scenario: Scenario, given: tuple[str, float, float]) -> Span:
         raise InputError(
             f"bifurcation: {span.key} is not a rate or a parameter of this scenario. "
             f"{suggest(span.key, [*steady.parameters, *known])}"
+        )
+    own = key.replace("parameters.", "drivers.", 1)
+    if changes := [each for each in changes_in_time(Habitat(scenario)) if each != own]:
+        raise InputError(
+            f"bifurcation: changes in time could overturn any verdict on stability. Remove "
+            f"{' and '.join(changes)}. A driver can become a number in [parameters]."
         )
     if span.key.startswith("drivers."):
         span = span._replace(key=span.key.removeprefix("drivers."))
@@ -101,10 +107,6 @@ def _numeric_keys(scenario: Scenario) -> list[str]:
     ]
 
 
-def _steady(scenario: Scenario) -> Scenario:
-    return controls.drivers_held(controls.without(scenario, *controls.RANDOM, *controls.SCHEDULED))
-
-
 def _ranges(source: str, columns: Sequence[str]) -> list[str]:
     return [f"{source}_{name}_{end}" for name in columns for end in ("low", "high")]
 
@@ -119,17 +121,7 @@ def bifurcation(
     budget: float = BUDGET,
     progress: Progress | None = None,
 ) -> Bifurcation:
-    steady, names = _steady(scenario), scenario.community.columns
-    notes = ["The bifurcation diagram leaves out releases and changes in the environment."] * any(
-        getattr(scenario, table) for table in (*controls.RANDOM, *controls.SCHEDULED)
-    )
-    if held := [name for name in scenario.drivers if name in steady.parameters]:
-        key = span.key.removeprefix("parameters.")
-        notes += [
-            f"The bifurcation diagram holds the driver '{name}' at its mean over the run."
-            for name in held
-            if name != key
-        ]
+    steady, names = controls.steady(scenario), scenario.community.columns
     values = np.linspace(span.low, span.high, VALUES).tolist()
     branch = Branch(steady, span.key, _taking_part(scenario, steady.set({span.key: values[1]})))
     for step, value in enumerate(values):
@@ -156,7 +148,7 @@ def bifurcation(
     columns = ["value", *names, "stability", "growth", "period"]
     columns += [*_ranges("cycle", names), *_ranges("agents", names), "agents_extinct"]
     species = tuple(compress(scenario.community.species, branch.present))
-    return Bifurcation(span.key, species, pd.DataFrame(rows, columns=columns), points, notes)
+    return Bifurcation(span.key, species, pd.DataFrame(rows, columns=columns), points)
 
 
 def _taking_part(scenario: Scenario, varied: Scenario) -> Present:

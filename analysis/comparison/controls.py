@@ -18,7 +18,6 @@ from abm.scenario.tables import rate_keys
 from abm.scenario.terms import per_patch
 from analysis.meanfield import MeanField, mean_field
 from analysis.meanfield.individuals import IndividualField
-from analysis.meanfield.rates import driver_means
 from landscapes.graph.landscape import Landscape, Links
 from landscapes.inputs.arrays import Floats
 from landscapes.inputs.drivers import Driver
@@ -44,11 +43,18 @@ def without(scenario: Scenario, *tables: str) -> Scenario:
     return scenario.set(dict.fromkeys(used)) if used else scenario
 
 
-def drivers_held(scenario: Scenario) -> Scenario:
-    """Each driver as a parameter, at its mean over the run."""
+def steady(scenario: Scenario) -> Scenario:
+    """For a scenario in which nothing changes by `t_end`, the same for all time."""
+    return _drivers_held(without(scenario, *RANDOM, *SCHEDULED))
+
+
+def _drivers_held(scenario: Scenario) -> Scenario:
+    """Each driver as a parameter, at its value at the start."""
     changes: dict[str, object] = {}
-    for name, mean in driver_means(Habitat(scenario)).items() if scenario.drivers else ():
-        changes |= {f"drivers.{name}": None, f"parameters.{name}": np.asarray(mean).tolist()}
+    values = Habitat(scenario).values
+    for name in scenario.drivers:
+        if (first := values.get(f"drivers.{name}")) is not None:
+            changes |= {f"drivers.{name}": None, f"parameters.{name}": np.asarray(first).tolist()}
     return scenario.set(changes) if changes else scenario
 
 

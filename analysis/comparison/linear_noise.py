@@ -17,11 +17,10 @@ from scipy.optimize import minimize_scalar
 
 from abm.habitat import Habitat
 from abm.runs import EVERY
-from analysis.comparison.controls import RANDOM
 from analysis.meanfield import MeanField
 from analysis.meanfield.colonies import ColonyField
-from analysis.meanfield.rates import driver_means
 from analysis.stability import Verdict, classify, coexistence
+from analysis.stability.changes import changes_in_time
 from analysis.stability.communities import judge, where_the_start_leads
 from analysis.stability.equilibria import FOLLOWED_UP_TO
 from analysis.stability.search import FEW_PATCHES, search
@@ -146,18 +145,10 @@ def linear_noise(habitat: Habitat, final: Floats) -> LinearNoise:
 
 
 def _check_scenario(habitat: Habitat) -> None:
-    scenario = habitat.scenario
     if habitat.colonies and np.isinf(habitat.rates.shape):
         raise DoesNotApply("invasions of a fixed period have a memory, which it cannot hold")
-    if any(getattr(scenario, name) for name in RANDOM):
-        raise DoesNotApply("it covers chance in births and deaths, and not in the environment")
-    if scenario.season or scenario.loss or any(release.every for release in scenario.release):
-        raise DoesNotApply("seasons, losses and repeated releases leave no fixed equilibrium")
-    for name in habitat.derived(driver_means):
-        driver = scenario.series[name]
-        met = driver.values[(driver.times > 0) & (driver.times < scenario.t_end)]
-        if np.any(met != habitat.values[f"drivers.{name}"]):
-            raise DoesNotApply(f"the driver '{name}' changes, which leaves no fixed equilibrium")
+    if changes := changes_in_time(habitat):
+        raise DoesNotApply(f"changes in time ({', '.join(changes)}) leave no fixed equilibrium")
 
 
 def _equilibrium(system: System, final: Floats) -> Floats:

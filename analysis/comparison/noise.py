@@ -108,7 +108,7 @@ def _watch(
     step = max(1 / (PER_CYCLE * theory.pace), end / MOST_SAMPLES)
     nothing = np.empty((0, 0, 0)), step, None
     try:
-        scenario = controls.drivers_held(controls.without(overlay.habitat.scenario, "release")).set(
+        scenario = controls.steady(overlay.habitat.scenario).set(
             {"t_end": step * math.ceil(end / step), "sample_every": step, "limits": None}
         )
         habitat = controls.starting_at(scenario, theory.field, theory.state)

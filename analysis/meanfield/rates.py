@@ -15,6 +15,7 @@ from abm.formulas.tree import Expr
 from abm.habitat import Habitat
 from abm.scenario import Scenario
 from abm.scenario.terms import ITSELF, Value
+from analysis.meanfield.averages import Conditions, conditions
 from landscapes.inputs.arrays import Floats
 
 # No solver can follow class D's switch through a jump, so here it is a ramp this wide, in density.
@@ -30,16 +31,6 @@ def season_factors(scenario: Scenario, time: float | None) -> list[float]:
     if time is None:
         return [1.0] * len(scenario.season)
     return [season_factor(s.amplitude, s.period, s.peak, time) for s in scenario.season]
-
-
-def driver_means(habitat: Habitat) -> dict[str, Value]:
-    """By name, the mean over the run of each driver that a rate follows."""
-    means, end = {}, habitat.scenario.t_end
-    for name, driver in habitat.scenario.series.items():
-        if f"drivers.{name}" in habitat.values:
-            spans = np.diff(np.clip([0.0, *driver.times[1:], end], 0.0, end))
-            means[name] = spans @ driver.values / end
-    return means
 
 
 def at_far_end(formulas: Sequence[Expr], compartments: int) -> list[Expr]:
@@ -88,7 +79,7 @@ _programs = lru_cache(maxsize=64)(_Programs)
 class Rates:
     """Formulas in some patches, or on the links from those patches to `far_ends`.
 
-    Counts are by compartment and place. A time of None means the average season and driver.
+    Counts are by compartment and place. A time of None gives each formula's mean over time.
     """
 
     def __init__(
@@ -102,18 +93,18 @@ class Rates:
         self._programs = _programs(tuple(formulas), len(habitat.scenario.season))
         self._rows = len(formulas)
         self._known: dict[tuple[Program, bool], list[Value]] = {}
-        self._floats: dict[bool, list[list[float]]] = {}
 
     def at(self, time: float | None, counts: Floats) -> Floats:
         """By formula and place."""
-        program, seasons = self._programs.values, season_factors(self._habitat.scenario, time)
-        if counts.shape[1] <= FEW_PLACES:  # plain floats are then several times quicker
-            by_place = zip(counts.T.tolist(), self._by_place(time is None), strict=False)
+        program = self._programs.values
+        if counts.shape[1] <= FEW_PLACES and not self._averaged(time):
+            seasons = season_factors(self._habitat.scenario, time)
+            by_place = zip(counts.T.tolist(), self._by_place, strict=False)
+            # Plain floats are then several times quicker.
             found = [program.on_floats(here, own, seasons) for here, own in by_place]
             return np.array(found, float).T
-        constants = self._constants(program, time is None)
         rates = np.empty((self._rows, counts.shape[1]))
-        for row, rate in enumerate(program.on_arrays([*counts], constants, seasons)):
+        for row, rate in enumerate(self._on_arrays(program, time, [*counts])):
             rates[row] = rate
         return rates
 
@@ -125,43 +116,50 @@ class Rates:
         Each is the mean of the slopes just above and just below, or the one that `sides` gives as 1
         or −1. Only the count in question moves, so a species that is absent stays so.
         """
-        seasons = season_factors(self._habitat.scenario, time)
         shifts = ASIDE * np.where(sides == 0, [[[1.0]], [[-1.0]]], sides)
         aside = np.maximum(counts * (1 + shifts), TRACE)
         for k, (rows, program) in self._programs.slopes.items():
             moved = [*counts[:k], aside[:, k], *counts[k + 1 :]]
             both = np.empty((len(rows), 2, counts.shape[1]))
-            found = program.on_arrays(moved, self._constants(program, time is None), seasons)
-            for row, slope in enumerate(found):
+            for row, slope in enumerate(self._on_arrays(program, time, moved)):
                 both[row] = slope
             # NaN is an infinite slope times 0, as for the root of a density that stays at 0.
             yield k, rows, np.where(abs(both) > NEGLIGIBLE, both, 0.0).sum(axis=1) / 2
 
-    def _by_place(self, on_average: bool) -> list[list[float]]:
-        """The constants as floats. One patch's serve for any number of states side by side."""
-        if on_average not in self._floats:
-            constants = self._constants(self._programs.values, on_average)
-            places = range(len(self._patches))
-            found = [
-                [x if isinstance(x, float) else float(x[k]) for x in constants] for k in places
-            ]
-            self._floats[on_average] = found * FEW_PLACES
-        return self._floats[on_average]
+    def _averaged(self, time: float | None) -> Conditions | None:
+        return self._habitat.derived(conditions) if time is None else None
 
-    def _constants(self, program: Program, on_average: bool) -> list[Value]:
-        if (key := (program, on_average)) not in self._known:
-            self._known[key] = program.constants(self._values(on_average))
+    def _on_arrays(self, program: Program, time: float | None, counts: list[Floats]) -> list[Value]:
+        """Any conditions to average over lie along a third axis, before those of the counts."""
+        over = self._averaged(time)
+        constants = self._constants(program, over)
+        if over is None:
+            return program.on_arrays(
+                counts, constants, season_factors(self._habitat.scenario, time)
+            )
+        found = program.on_arrays(counts, constants, [x[:, None, None] for x in over.seasons])
+        return [np.einsum("i,ijk->jk", over.shares, x) if np.ndim(x) == 3 else x for x in found]
+
+    @cached_property
+    def _by_place(self) -> list[list[float]]:
+        """The constants as floats. One patch's serve for any number of states side by side."""
+        constants, places = self._constants(self._programs.values, None), range(len(self._patches))
+        found = [[x if isinstance(x, float) else float(x[k]) for x in constants] for k in places]
+        return found * FEW_PLACES
+
+    def _constants(self, program: Program, over: Conditions | None) -> list[Value]:
+        if (key := (program, over is None)) not in self._known:
+            self._known[key] = program.constants(self._values(over))
         return self._known[key]
 
-    def _values(self, on_average: bool) -> Values:
+    def _values(self, over: Conditions | None) -> Values:
         values = self._habitat.values | {"width": SWITCH_WIDTH}
-        if on_average:
-            means = self._habitat.derived(driver_means)
-            values |= {f"drivers.{name}": mean for name, mean in means.items()}
+        if over:
+            values |= {name: each[:, np.newaxis] for name, each in over.drivers.items()}
         found = {}
         for name in self._programs.symbols:
             value = np.asarray(values[name.removesuffix(THERE)])
-            if value.ndim:
-                value = value[self._far_ends if name.endswith(THERE) else self._patches]
+            if value.ndim and value.shape[-1] > 1:
+                value = value[..., self._far_ends if name.endswith(THERE) else self._patches]
             found[name] = value.item() if value.size == 1 else value
         return found

@@ -15,6 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from abm.habitat import Habitat
 from abm.scenario import Scenario
 from analysis.persistence.factors import Factor, is_number, value_at
 from landscapes.inputs.errors import InputError
@@ -47,14 +48,20 @@ def survey(
     between_steps: Callable[[], object] = lambda: None,
 ) -> Stability:
     from analysis.stability import coexistence  # slow to load, and only a sweep needs it
+    from analysis.stability.changes import changes_in_time
 
     began = time.process_time()
+    changing: dict[str, None] = {}
 
     def verdict(scenario: Scenario) -> str:
         between_steps()
         if time.process_time() - began > BUDGET:
             raise _OutOfTime
-        found = coexistence(scenario)
+        habitat = Habitat(scenario)
+        if changes := changes_in_time(habitat):
+            changing.update(dict.fromkeys(changes))
+            return "unknown"
+        found = coexistence(habitat)
         return found.verdict.stability if found else "none"
 
     verdicts: list[str] = []
@@ -68,9 +75,12 @@ def survey(
     except (InputError, _OutOfTime) as error:
         notes.append(f"The mean field's stability is left out: {error}")
         verdicts = ["unknown"] * len(cells)
-    if base.drivers and "unknown" not in verdicts:
-        notes.append("The mean field's stability is that with each driver held at its mean.")
-    if len(factors) <= 2 and 0 < verdicts.count("stable") < len(verdicts):
+    if changing:
+        notes.append(
+            "The mean field's stability is unknown where conditions change in time "
+            f"({', '.join(changing)})."
+        )
+    elif len(factors) <= 2 and 0 < verdicts.count("stable") < len(verdicts):
         pieces = _Tracer(base, factors, verdicts, verdict).pieces()
     return Stability(verdicts, pd.DataFrame(pieces, columns=COLUMNS, dtype=float), notes)
 

@@ -5,13 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from abm.scenario.community import CLASSIC
-from analysis.meanfield.rates import driver_means
 from analysis.stability.communities import Equilibrium
 from analysis.stability.search import FEW_PATCHES
 from analysis.stability.system import System
 
 
-def absence(system: System, found: Sequence[Equilibrium]) -> Iterator[str]:
+def absence(system: System, found: Sequence[Equilibrium], *, is_steady: bool) -> Iterator[str]:
     """That there is no equilibrium with every species, and why, if that can be told."""
     species, habitat = system.species, system.habitat
     possible = habitat.may_follow(system.present(system.start))
@@ -37,6 +36,8 @@ def absence(system: System, found: Sequence[Equilibrium]) -> Iterator[str]:
     sure = species == CLASSIC and (system.shape[1] == 1 or why)
     everyone = {1: species[0], 2: "both species"}.get(len(species), "every species")
     opening = "There is" if sure or missing else "The search found"
+    if not is_steady and not missing:
+        opening = "At the mean rates, the search found"
     yield f"{opening} no equilibrium with {everyone}{why}."
 
 
@@ -78,25 +79,13 @@ def cautions(system: System, found: Sequence[Equilibrium]) -> Iterator[str]:
 
 
 def left_out(system: System, unsearched: int) -> Iterator[str]:
-    scenario, count = system.habitat.scenario, len(system.species)
+    count = len(system.species)
     if unsearched:
         yield (
             f"Of the {2**count:,} sets of these {count} species, only {2**count - unsearched:,} "
             "were searched for equilibria: the fullest, the emptiest, and where the start leads. "
             "Others may be stable."
         )
-    tables = {
-        "release": "releases",
-        "loss": "losses",
-        "catastrophe": "catastrophes",
-        "noise": "noise",
-    }
-    if names := [name for table, name in tables.items() if getattr(scenario, table)]:
-        yield f"The equilibria leave out the scenario's {' and '.join(names)}."
-    if scenario.season:
-        yield "The equilibria are for the seasons' average. Seasons can drive cycles of their own."
-    if system.habitat.derived(driver_means):
-        yield "The equilibria are for each driver's average over the run."
 
 
 def swings_left_out(skipped: int) -> Iterator[str]:

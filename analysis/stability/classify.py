@@ -14,7 +14,7 @@ from scipy import sparse
 from landscapes.inputs.arrays import Floats
 
 Matrix: TypeAlias = Floats | sparse.csr_array
-Stability = Literal["stable", "unstable", "neutral"]
+Stability = Literal["stable", "unstable", "neutral", "unknown"]
 
 # Jacobians are good to about nine digits, so a real part below this share of the rates is zero.
 ZERO = 3e-8

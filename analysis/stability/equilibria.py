@@ -9,6 +9,7 @@ import numpy as np
 from abm.habitat import Habitat
 from abm.scenario import Scenario
 from analysis.stability import caveats
+from analysis.stability.changes import changes_in_time, despite_changes
 from analysis.stability.communities import Equilibrium, equilibria, judge, most_stable, verdict_on
 from analysis.stability.dynamics import Present
 from analysis.stability.long_run import LongRun, long_run, with_invasions_of_swings
@@ -26,8 +27,9 @@ FOLLOWED_UP_TO = 200  # equations
 @dataclass(frozen=True)
 class Analysis:
     equilibria: tuple[Equilibrium, ...]
-    long_run: LongRun | None  # None if eigenvalues settle it, or as a note says
+    long_run: LongRun | None  # None if eigenvalues settle it, with `changes`, or as a note says
     unsearched: int  # sets of species
+    changes: tuple[str, ...]  # the keys of whatever changes in time
     notes: tuple[str, ...]
     variables: tuple[str, ...]
     readout: Floats  # by variable, for each species and then each stage
@@ -47,26 +49,35 @@ def analyse(scenario: Habitat | Scenario | str, *, follow: bool = True) -> Analy
     system = system_of(scenario)
     system.refuse_if_huge()
     found, unsearched = equilibria(system)
-    found = [_with_patterns(system, each, PATTERNS_UP_TO) for each in found]
+    found = [despite_changes(system, _with_patterns(system, x, PATTERNS_UP_TO)) for x in found]
+    changes = tuple(changes_in_time(system.original))
     notes = [
-        *caveats.absence(system, found),
+        *caveats.absence(system, found, is_steady=not changes),
         *caveats.cautions(system, found),
         *caveats.left_out(system, unsearched),
     ]
     future = None
     if follow:
-        most = 0 if _too_much_to_follow(system) else None
+        most = 0 if changes or _too_much_to_follow(system) else None
         found, skipped = with_invasions_of_swings(system, found, most)
         notes += caveats.swings_left_out(skipped)
-        if _is_open(found) and system.means(system.start).any():
+        if not changes and _is_open(found) and system.means(system.start).any():
             start = _patch_by_patch_if_uneven(system)
-            if obstacle := _too_much_to_follow(start) or _changes_in_time(start):
+            releases = "the releases" if system.habitat.scenario.release else None
+            if obstacle := _too_much_to_follow(start) or releases:
                 notes.append(f"The orbit's long run is left out, because of {obstacle}.")
             else:
                 future = long_run(start, found, system.habitat.scenario.t_end)
     field = system.field
     return Analysis(
-        tuple(found), future, unsearched, tuple(notes), field.variables, field.readout, field.weight
+        tuple(found),
+        future,
+        unsearched,
+        changes,
+        tuple(notes),
+        field.variables,
+        field.readout,
+        field.weight,
     )
 
 
@@ -81,7 +92,9 @@ def coexistence(
     state = guess.state if isinstance(guess, Equilibrium) else guess
     everyone, guesses = present or (True,) * len(system.species), [] if state is None else [state]
     y = next(search(system, everyone, guesses=guesses, quick=True), None)
-    return None if y is None else _with_patterns(system, judge(system, y), QUICK_PATTERNS_UP_TO)
+    if y is None:
+        return None
+    return despite_changes(system, _with_patterns(system, judge(system, y), QUICK_PATTERNS_UP_TO))
 
 
 def _with_patterns(system: System, found: Equilibrium, up_to: int) -> Equilibrium:
@@ -133,9 +146,3 @@ def _too_much_to_follow(system: System) -> str | None:
     if system.start.size > FOLLOWED_UP_TO:
         return f"its size: more than {FOLLOWED_UP_TO} equations"
     return None
-
-
-def _changes_in_time(system: System) -> str | None:
-    tables = {"release": "releases", "loss": "losses", "season": "seasons", "drivers": "drivers"}
-    used = [name for table, name in tables.items() if getattr(system.habitat.scenario, table)]
-    return f"the {' and '.join(used)}" if used else None

@@ -13,6 +13,7 @@ from abm.events.event import Event
 from abm.formulas.program import evaluate
 from abm.habitat import Habitat
 from abm.scenario import Scenario
+from analysis.meanfield.averages import conditions
 from analysis.meanfield.colonies import ColonyField
 from analysis.meanfield.field import MeanField
 from analysis.meanfield.individuals import IndividualField
@@ -26,6 +27,7 @@ from landscapes.inputs.errors import InputError
 
 MANY_NEIGHBOURS = 40
 MOST_EQUATIONS = 36_000
+MOST_CONDITIONS = 200_000  # distinct values of the drivers, times unlike patches
 FULL = 1e-4  # colonists that seek empty patches have run out of them
 
 
@@ -41,7 +43,7 @@ def same_everywhere(habitat: Habitat) -> bool:
 
 
 def system_of(scenario: Habitat | Scenario | str, *, lump: bool | None = None) -> System:
-    """The equations without seasons or interventions, and as one patch if all are alike."""
+    """The equations with each rate at its mean over time, and as one patch if all are alike."""
     habitat = Habitat.of(scenario)
     lumped = same_everywhere(habitat) if lump is None else lump
     return (_Colonies if habitat.colonies else _Individuals)(habitat, lumped)
@@ -63,8 +65,10 @@ class System(Dynamics):
     def _with_releases(self) -> Floats:
         """By compartment and patch, the numbers at the start with each release added once."""
         habitat, counts = self.habitat, self.habitat.mean_start().T.copy()
-        for which in range(len(habitat.scenario.release)):
+        releases = habitat.scenario.release
+        for which in sorted(range(len(releases)), key=lambda which: releases[which].time):
             arrival = arrival_of(habitat, which)
+            counts[np.ix_(np.array(arrival.replaces, int), arrival.patches)] = 0
             counts[arrival.compartment] += arrival.expected(habitat.landscape.areas)
         return counts.mean(axis=1, keepdims=True) if self.lumped else counts
 
@@ -100,6 +104,12 @@ class System(Dynamics):
                 f"the {self.field.size:,} patches differ, in rates, areas or number of links, "
                 f"and theory can solve this model on up to {self.most_patches:,} such patches. Use "
                 "fewer, or patches that are alike, such as a ring or the complete graph."
+            )
+        over = self.habitat.derived(conditions)
+        if over and len(over.shares) * self.field.size > MOST_CONDITIONS:
+            raise InputError(
+                f"drivers: {len(over.shares):,} distinct values in {self.field.size:,} unlike "
+                f"patches are over theory's limit of {MOST_CONDITIONS:,} in all. Lower t_end."
             )
 
     def change(self, y: Floats) -> Floats:

@@ -65,8 +65,9 @@ def theory(progress: Progress, scenario: Scenario) -> dict[str, object]:
     found = stability.analyse(habitat)
     progress(0.5)
     words = in_words(habitat, found)
+    verdict = found.coexistence and found.coexistence.verdict.stability
     return {
-        "stability": found.coexistence and found.coexistence.verdict.stability,
+        "stability": "unknown" if found.changes else verdict,
         "words": for_page(" ".join(words)),
         "equilibria": [
             {

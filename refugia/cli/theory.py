@@ -55,7 +55,7 @@ def _say_equilibria(species: tuple[str, ...], rows: list[Row]) -> None:
 
     def cell(row: Row, column: str) -> str:
         value, rates = row[column], row["invasion"] | row["invasion_in_swings"]
-        if column in rates:
+        if rates.get(column) is not None:
             return f"0 ({rates[column]:+.3g})" if few else f"({rates[column]:+.2g})"
         if isinstance(value, float):
             return f"{value:.{5 if few else 3}g}"
@@ -63,7 +63,7 @@ def _say_equilibria(species: tuple[str, ...], rows: list[Row]) -> None:
 
     headings = [column if column in species else column.replace("_", " ") for column in columns]
     output.say_table(headings, ([cell(row, column) for column in columns] for row in shown))
-    if named and any(row["invasion"] for row in shown):
+    if named and any(x is not None for row in shown for x in row["invasion"].values()):
         output.say("In brackets: the rate at which an absent species would grow when rare.")
     if len(shown) < len(rows):
         output.say(f"These are {len(shown)} of {len(rows)}. --json and --out have them all.")

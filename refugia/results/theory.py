@@ -100,6 +100,7 @@ class Theory(Result):
         """Each absent species' `growth` when rare, at each equilibrium that lacks it.
 
         Where the residents keep swinging instead, `in_swings` and its `error` are what counts.
+        It is NaN where changes in time could overturn it.
         """
         return tables.invasion_table(self._analysis)
 
@@ -148,13 +149,15 @@ class Theory(Result):
         counts = self.counts.drop(columns="kind").to_dict("records")
         for row, each, animals in zip(rows, self._analysis.equilibria, counts, strict=True):
             swings = {name: rate.value for name, rate in each.invasion_of_swings.items()}
-            row |= {"counts": animals, "invasion": each.invasion, "invasion_in_swings": swings}
+            invasion = {name: None if math.isnan(x) else x for name, x in each.invasion.items()}
+            row |= {"counts": animals, "invasion": invasion, "invasion_in_swings": swings}
             row["eigenvalues"] = [[z.real, z.imag] for z in each.eigenvalues[:MOST_LISTED].tolist()]
         measures = ("h_m", "f_h_m", "ranges")
         return {
             "equilibria": rows,
             "response": self.response and {name: getattr(self.response, name) for name in measures},
             "long_run": self.long_run,
+            "changes": [*self._analysis.changes],
             "unsearched": self._analysis.unsearched,
             "findings": self.findings,
             "notes": self.notes,
@@ -175,7 +178,7 @@ class Theory(Result):
         return {"theory": drawn, "response": self.response.figure(up_to)}
 
     def _glance(self) -> Glance:
-        return glances.theory(self.scenario, {"long_run": self.long_run}, self.equilibria)
+        return glances.theory(self.scenario, self.summary(), self.equilibria)
 
     def _draw(self, ax: Axes) -> None:
         from refugia.presenting.figures import main_plots

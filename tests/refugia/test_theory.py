@@ -151,7 +151,8 @@ def test_a_cycle_far_longer_than_its_equilibrium_s_is_followed_until_it_repeats(
 
 
 def test_json_has_a_key_for_each_species_and_stage_with_the_counts(cli, tmp_path):
-    (tmp_path / "web.toml").write_text(staged_web(landscape={"area": 50}).to_toml())
+    web = staged_web(landscape={"area": 50}, release={"species": "mite"})
+    (tmp_path / "web.toml").write_text(web.set({"drivers.heat.values": [20, 20]}).to_toml())
     said = cli("theory", "web.toml", "--json").json
     everyone, without_hunters = said["equilibria"][:2]
     assert everyone["kind"] == "coexistence"
@@ -163,7 +164,7 @@ def test_json_has_a_key_for_each_species_and_stage_with_the_counts(cli, tmp_path
     gain = 0.2 * 0.05 * eggs / (1 + 0.02 * eggs) + 0.5 * 0.3 * 40 / 41
     assert without_hunters["invasion"] == {"hunter": pytest.approx(gain - 0.1)}
     assert (said["long_run"], said["response"]) == (None, None)
-    assert any("because of the drivers" in note for note in said["notes"])
+    assert any("because of the releases" in note for note in said["notes"])
 
 
 @pytest.mark.parametrize("count", [1, 2, 3, 5])

@@ -18,7 +18,7 @@ from refugia.presenting.figures import style
 from refugia.presenting.figures.series import UNEQUAL
 from refugia.presenting.words import phrases
 
-FILLS = {"stable": "full", "neutral": "left", "unstable": "none"}
+FILLS = {"stable": "full", "neutral": "left", "unstable": "none", "unknown": "none"}
 KINDS = ("coexistence", "empty", "without")
 MOST_COMMUNITIES = 20
 RESPONSE = "The functional response"
@@ -90,9 +90,12 @@ def phase_plane(
         start = orbit[x].iloc[0], orbit[y].iloc[0]
         ax.plot(*start, "s", color=style.MUTED, ms=5, label="Start", clip_on=False)
     for stability, points in equilibria.groupby("stability"):
+        marker, label = "o", stability.capitalize()
+        if stability == "unknown":
+            marker, label = "D", "Mean rates balance"
         ax.plot(
-            points[x], points[y], "o", color=style.THEORY, ms=9, mew=1.5, zorder=5,
-            fillstyle=FILLS[stability], label=stability.capitalize(), clip_on=False,
+            points[x], points[y], marker, color=style.THEORY, ms=9, mew=1.5, zorder=5,
+            fillstyle=FILLS[stability], label=label, clip_on=False,
         )  # fmt: skip
     right, top = extent((x, y), equilibria, orbit)
     if len(isoclines):
@@ -129,8 +132,9 @@ def communities(
                 cell = Rectangle((x - 0.47, y - 0.44), 0.94, 0.88, color=colours[name], lw=0)
                 ax.add_patch(cell).set_alpha(0.35)
                 ax.text(x, y, phrases.number(row[name]), ha="center", va="center", size=size)
+            elif math.isnan(rate := rates[number, name]):
+                ax.text(x, y, "?", ha="center", va="center", size=size, color="dimgray")
             else:
-                rate = rates[number, name]
                 colour = style.THEORY if rate > 0 else "dimgray"
                 text = f"{'▲' if rate > 0 else '▽'}{abs(rate):.2g}" if rate else "0"
                 ax.text(x, y, text, ha="center", va="center", size=size, color=colour)
@@ -196,6 +200,11 @@ def eigenvalues(
 ) -> Axes:
     """Of the equilibria with every species, or of the foremost others if there are none."""
     ax = style.axes(ax)
+    equilibria = equilibria[equilibria["stability"] != "unknown"]
+    if equilibria.empty:
+        ax.text(0.5, 0.5, "No eigenvalues settle stability here.", ha="center", va="center")
+        ax.set_axis_off()
+        return ax
     complete = equilibria[equilibria[[*species]].all(axis=1)]
     stable = equilibria[(equilibria["stability"] == "stable") & (len(species) > 2)]
     shown = _foremost(complete if len(complete) else stable if len(stable) else equilibria, 4)

@@ -94,6 +94,9 @@ def _analysis(facts: Manifest) -> Iterator[str]:
     elif command == "theory":
         yield "The equilibria of the mean field were found numerically, and their stability from"
         yield "the eigenvalues of its Jacobian."
+        if facts.get("changes"):
+            yield "Each rate was averaged over time, and stability was judged only where the"
+            yield "changes in time could not overturn it."
     elif command == "fit" and "method" in facts:
         yield from _fit(facts)
 

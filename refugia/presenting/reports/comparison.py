@@ -63,9 +63,7 @@ def page(scenario: Scenario, found: Findings, pictures: Pictures) -> Report:
         table = table.rename(columns={"size": sizes.measure}).drop(columns="fitted")
         section("System size", "sizes", words.convergence(sizes), (), table)
     if diagram := found.bifurcation:
-        section(
-            "Stability", "bifurcation", words.bifurcation(diagram), diagram.notes, pd.DataFrame()
-        )
+        section("Stability", "bifurcation", words.bifurcation(diagram), (), pd.DataFrame())
     if seen := found.observed:
         section(
             "Observed counts",

@@ -51,7 +51,6 @@ def notes(found: Findings) -> list[str]:
         *overlay_notes(found.overlay),
         *found.explanation.ladder.notes,
         *(noise_notes(found.overlay, found.noise) if found.noise else ()),
-        *(found.bifurcation.notes if found.bifurcation else ()),
         *(observed_notes(found.observed) if found.observed else ()),
         *found.left_out.values(),
     ]

@@ -259,7 +259,9 @@ def comparison(scenario: Scenario, facts: Facts, ladder: pd.DataFrame) -> Glance
 
 def theory(scenario: Scenario, facts: Facts, equilibria: pd.DataFrame) -> Glance:
     species, run = [*scenario.community.species], facts.get("long_run")
-    if run and run["diverging"]:
+    if facts.get("changes"):
+        said = f"conditions change in time, so no steady numbers tell if {_the(species)} will last"
+    elif run and run["diverging"]:
         said = f"{_the(run['diverging'])} will grow without limit"
     elif run:
         left = [name for name in species if name not in run["lost"]]

@@ -20,7 +20,7 @@ def in_words(
     habitat: Habitat, analysis: Analysis, function: Response, response: Measures
 ) -> Iterator[str]:
     yield _measures(response)
-    case = papers_case(habitat) if habitat.size == 1 else None
+    case = papers_case(habitat) if habitat.size == 1 and not analysis.changes else None
     for each in analysis.equilibria:
         if not each.complete or each.state.shape[1] > 1 or each.kink:
             continue

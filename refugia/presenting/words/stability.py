@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 
 from abm.habitat import Habitat
 from analysis.stability import Analysis, Equilibrium, Verdict
+from analysis.stability.changes import SHOCKS
 from analysis.stability.long_run import LongRun
 from analysis.stability.trends import Estimate
 from refugia.presenting.words.phrases import listing, number, plural
@@ -22,9 +23,31 @@ def in_words(habitat: Habitat, analysis: Analysis) -> list[str]:
     lasting = [each for each in found if each.verdict.stability == "stable" and not each.complete]
     words += [_equilibrium(habitat, each, whole) for each in lasting[:MOST_TOLD] if each.residents]
     words += [line for each in found for line in _invasions_of_swings(each)]
+    if analysis.changes:
+        invasions = [line for each in found for line in _invasions_over_time(each)]
+        words = [_changes(analysis), *words, *invasions[:MOST_TOLD]]
     if analysis.long_run:
         words += _long_run(habitat, analysis.long_run, whole)
     return words
+
+
+def _changes(analysis: Analysis) -> str:
+    text = (
+        f"Conditions change in time ({listing(analysis.changes)}). These equilibria are those of "
+        "each rate's mean over time"
+    )
+    if SHOCKS.intersection(analysis.changes):
+        text += ", with no releases, losses or catastrophes"
+    if any(each.verdict.stability == "unknown" for each in analysis.equilibria):
+        text += ". Stability is unknown wherever the changes could overturn it"
+    return f"{text}. To see what lasts, use `refugia persist`."
+
+
+def _invasions_over_time(found: Equilibrium) -> Iterator[str]:
+    among = f"Among {listing(map(plural, found.residents))}" if found.residents else "Alone"
+    for name, rate in found.invasion.items():
+        if rate > 0:
+            yield f"{among}, {plural(name)} increase when rare, at a mean rate of {rate:.3g}."
 
 
 def with_error(value: Estimate) -> str:
@@ -45,6 +68,8 @@ def _amounts(habitat: Habitat, amounts: Mapping[str, float], whole: float, digit
 
 def _equilibrium(habitat: Habitat, found: Equilibrium, whole: float) -> str:
     amounts = _amounts(habitat, {name: found.amounts[name] for name in found.residents}, whole, 4)
+    if found.verdict.stability == "unknown":
+        return f"The mean rates balance with {amounts}."
     text = f"The equilibrium with {'only ' * (not found.complete)}{amounts} is "
     text += _verdict(found.verdict) + (" (but a rate has a kink there)." if found.kink else ".")
     if 0 < len(found.invasion) <= MOST_NAMED:

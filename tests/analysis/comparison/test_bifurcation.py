@@ -72,16 +72,19 @@ def test_a_lone_species_with_an_allee_effect_lasts_up_to_its_fold_along_a_driver
     )
     span = check_span(scenario, ("cold", 1, 31))
     found = bifurcation(scenario, span, 1, workers=1, budget=0.01 * SECOND)
-    assert (found.species, found.notes) == (("prey",), [])
+    assert found.species == ("prey",)
     assert [(p.value, p.above) for p in found.points] == [(pytest.approx(25, rel=1e-3), "absent")]
 
 
 def test_any_number_that_sets_a_rate_can_be_varied():
+    steady = staged_web().set({"drivers.heat.values": [10, 10]})
     for key in ("allee", "drivers.heat", "mite.egg.duration", "feeding.0.attack", "landscape.area"):
-        assert check_span(staged_web(), (key, 1, 2)).low == 1
+        assert check_span(steady, (key, 1, 2)).low == 1
+    with pytest.raises(InputError, match=r"could overturn .* Remove drivers\.heat"):
+        check_span(staged_web(), ("allee", 1, 2))
     for key in ("alee", "mite.egg.shape", "mite.dispersal_rule"):
         with pytest.raises(InputError, match=key.rpartition(".")[2]):
-            check_span(staged_web(), (key, 1, 2))
+            check_span(steady, (key, 1, 2))
 
 
 @pytest.mark.slow

@@ -274,18 +274,6 @@ def test_huge_landscapes_are_lumped_or_refused():
     assert any("solved as one" in note for note in analysis.notes)
 
 
-def test_what_is_left_out_is_said():
-    scenario = type_two(
-        release={"species": "predator", "time": 3},
-        noise={"event": "prey.birth", "sd": 0.2},
-        season={"event": "prey.birth", "amplitude": 0.5, "period": 10},
-    )
-    analysis = analyse(scenario)
-    assert analysis.coexistence.prey == pytest.approx(100 / 3)
-    assert "releases and noise" in analysis.notes[0]
-    assert "seasons' average" in analysis.notes[1]
-
-
 def test_isoclines_are_the_textbook_curves():
     found = isoclines(type_two(landscape=RING))
     (prey,), (predator,) = found["prey"], found["predator"]

@@ -12,9 +12,9 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import logsumexp
 
 from analysis.fitting.counts import name_count
-from analysis.fitting.mixture import log_sum
 from analysis.fitting.observation import Binomial
 from analysis.fitting.particles import NO_ROW, Estimates, Likelihood, Swarm
 from analysis.fitting.population import Population, Proposal
@@ -113,7 +113,7 @@ class ByFilter:
         logs, self.job = self._judge(np.tile(point, (filters, 1))), usual
         if logs.max() == -np.inf:
             return -math.inf, math.inf
-        mean = float(log_sum(logs)) - math.log(filters)
+        mean = float(logsumexp(logs)) - math.log(filters)
         return mean, float(np.exp(logs - mean).std(ddof=1) / math.sqrt(filters))
 
     def _variance(self, points: Floats, pairs: int) -> float:

@@ -13,10 +13,10 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import logsumexp, ndtri
 from scipy.stats import rankdata
 
-from analysis.fitting.mixture import Mixture, log_student, log_sum
+from analysis.fitting.mixture import Mixture, log_density
 from analysis.fitting.population import Population, Proposal
 from analysis.fitting.posterior import DRAWS, Posterior
 from analysis.fitting.scores import ranked_probability_score
@@ -59,7 +59,7 @@ class Synthetic:
         parts = int(np.clip(count // (20 * both.shape[1]), 1, MOST_PARTS))
         blur = np.append(np.zeros(self.axes), np.full(len(seen), BLUR))
         self.mixture = Mixture.fit(both, parts, rng, blur)
-        self.edge = float(np.quantile(log_sum(self._parts(points)[0]), 0.01))
+        self.edge = float(np.quantile(logsumexp(self._parts(points)[0], axis=0), 0.01))
         self._allow_for_misfit(points[-DRAWS:])
 
     def _allow_for_misfit(self, points: Floats) -> None:
@@ -77,12 +77,12 @@ class Synthetic:
         """Add the best row of variances, if it raises the log evidence by so much."""
         plain, own = self.mixture, slice(self.axes, None)
         covariances = plain.roots[:, own, own] @ plain.roots[:, own, own].transpose(0, 2, 1)
-        tried = {plain: float(log_sum(self(points))) + needed}
+        tried = {plain: float(logsumexp(self(points))) + needed}
         for slack in slacks:
             roots = plain.roots.copy()
             roots[:, own, own] = np.linalg.cholesky(covariances + np.diag(slack))
             self.mixture = replace(plain, roots=roots)
-            tried[self.mixture] = float(log_sum(self(points)))
+            tried[self.mixture] = float(logsumexp(self(points)))
         self.mixture = max(tried, key=tried.__getitem__)
         return self.mixture is not plain
 
@@ -91,16 +91,18 @@ class Synthetic:
         mixture, axes = self.mixture, self.axes
         both = np.hstack([points, self.seen - self.trend(points)])
         here, given = [], []
-        for errors, root in zip(mixture.errors(both), mixture.roots, strict=True):
-            here.append(log_student(errors[:, :axes], root[:axes, :axes], math.inf))
-            given.append(log_student(errors[:, axes:], root[axes:, axes:], FREEDOM))
+        for errors, root in zip(mixture.residuals(both), mixture.roots, strict=True):
+            here.append(log_density(errors[:, :axes], root[:axes, :axes], math.inf))
+            given.append(log_density(errors[:, axes:], root[axes:, axes:], FREEDOM))
         return np.log(mixture.shares)[:, None] + here, np.array(given)
 
     def __call__(self, points: Floats) -> Floats:
         here, given = self._parts(points)
-        known = log_sum(here)
+        known = logsumexp(here, axis=0)
         # Beyond the points that were run, the mixture is a guess.
-        return np.asarray(log_sum(here + given) - known + 3 * np.minimum(known - self.edge, 0))
+        return np.asarray(
+            logsumexp(here + given, axis=0) - known + 3 * np.minimum(known - self.edge, 0)
+        )
 
 
 class BySummaries:

@@ -14,8 +14,9 @@ from abm.engines import engine_class
 from abm.habitat import Habitat
 from abm.runs import Runs
 from abm.scenario import Scenario
-from analysis.fitting.counts import TOTAL, Series, Treatment, split
+from analysis.fitting.counts import TOTAL, Places, Series, Treatment, split
 from analysis.fitting.observation import PREFIX, Values
+from analysis.fitting.patch_groups import patch_groups
 from analysis.ranges import Range, full_key
 from analysis.uncertainty import keys_by_run
 from landscapes.inputs.arrays import Floats
@@ -67,6 +68,17 @@ class Model:
     @cached_property
     def setups(self) -> list[Setup]:
         return [self._prepare(treatment) for treatment in self.treatments]
+
+    @cached_property
+    def patch_groups(self) -> list[dict[str, Places]]:
+        """By treatment."""
+        counted: list[set[int]] = [set() for _ in self.treatments]
+        for series in self.series:
+            counted[series.treatment] |= set(series.patches.tolist()) - {TOTAL}
+        return [
+            patch_groups(setup.habitat, np.array(sorted(own), np.intp))
+            for setup, own in zip(self.setups, counted, strict=True)
+        ]
 
     @property
     def needs_rebuilding(self) -> bool:

@@ -55,8 +55,8 @@ class Likelihood:
             own = {key: column[live] for key, column in values.items()}
             swarm = Swarm(model, series, own, len(live), self, rng)
             # The floor for this series' own logarithm, after each count.
-            spare = (floors - total.log_likelihood - to_come)[:, None] + hopes.cumsum(axis=1)
-            swarm.follow(spare[live])
+            spare = floors[live] - total.log_likelihood[live] - to_come[live]
+            swarm.follow(spare[:, None] + hopes[live].cumsum(axis=1))
             to_come -= hopes.sum(axis=1)
             total.log_likelihood[live] += swarm.log_likelihood
             total.failed_row[live], total.was_stopped[live] = swarm.failed_row, swarm.was_stopped

@@ -11,9 +11,9 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import logsumexp, ndtr, ndtri
 
-from analysis.fitting.mixture import Mixture, log_sum
+from analysis.fitting.mixture import Mixture
 from landscapes.inputs.arrays import Floats
 
 # The log-likelihood of each point. Below its floor, any lower number will do.
@@ -44,7 +44,7 @@ class Proposal:
     def log_density(self, points: Floats) -> Floats:
         normal = _normal(points)
         prior = -(normal**2 + np.log(2 * np.pi)).sum(axis=1) / 2
-        own = log_sum(self.mixture.log_parts(normal, FREEDOM)) - prior
+        own = logsumexp(self.mixture.log_components(normal, FREEDOM), axis=0) - prior
         return np.asarray(np.logaddexp(own + np.log1p(-FROM_PRIOR), np.log(FROM_PRIOR)))
 
     def steps(self, count: int) -> Floats:

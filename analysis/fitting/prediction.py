@@ -12,7 +12,7 @@ from analysis.fitting.model import Limits, Meter, Model
 from analysis.fitting.particles import Likelihood, Swarm
 from analysis.fitting.posterior import Posterior
 from analysis.fitting.scores import ranked_probability_score
-from analysis.fitting.summaries import FEWEST_FOR_RHYTHM, by_treatment, observed, tracks
+from analysis.fitting.summaries import by_treatment, observed, tracks
 from analysis.fitting.workshop import Workshop
 from landscapes.inputs.arrays import Floats
 
@@ -21,7 +21,6 @@ MANY_COUNTS = 20_000
 MOMENTS = 120  # at which a band is drawn
 MOST_PATCHES = 6  # that get bands of their own
 QUANTILES = {"low": 0.05, "lower": 0.25, "median": 0.5, "upper": 0.75, "high": 0.95}
-CYCLIC = 0.3  # of the variance, explained by one sinusoid
 CHECKS = ["treatment", "species", "statistic", "observed", "median", "low", "high", "beyond"]
 
 
@@ -188,10 +187,8 @@ def _checks(model: Model, runs: list[Floats]) -> pd.DataFrame:
     periods: dict[tuple[int, str], list[Floats]] = {}
     for series, counts in zip(model.series, runs, strict=True):
         for track in tracks(series, np.vstack([series.counts, counts])):
-            if len(track.times) >= FEWEST_FOR_RHYTHM:
-                period, explained = track.periods()
-                if explained[0] > CYCLIC and period[0] < np.ptp(track.times) / 1.5:
-                    periods.setdefault((series.treatment, track.species), []).append(period)
+            if track.is_cyclic():
+                periods.setdefault((series.treatment, track.species), []).append(track.periods()[0])
     for (treatment, species), each in periods.items():
         mean = np.mean(each, axis=0)
         seen[treatment][species, "period"], simulated[treatment][species, "period"] = (

@@ -1,12 +1,12 @@
 """Numbers that describe a series of counts, whatever the phase of its cycles.
 
-Runs drift out of step with each other, so their mean is a poor target. Their levels, swings,
-rhythm and lags are not. Counts and runs are measured in exactly the same way.
+Runs drift out of step with each other, so their mean is a poor target. Their levels, variability,
+autocorrelations and lags are not. Counts and runs are measured in exactly the same way.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -14,17 +14,20 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis.comparison.rhythm import frequencies, sinusoids
-from analysis.fitting.counts import Places, Series
+from analysis.fitting.counts import TOTAL, Places, Series
 from analysis.fitting.model import Limits, Meter, Model
 from landscapes.inputs.arrays import Floats
 
 FEWEST_FOR_RHYTHM = 8
-FEWEST_FOR_SWING = 5
+FEWEST_FOR_DEVIATION = 5
 LEVEL = "level"
 # The sixteenths of the counted times at which stretches end, for many times and for few.
 # Runs start in step, so the first stretches are the shortest.
 STRETCHES, FEW_STRETCHES = (1, 2, 4, 6, 8, 11), (2, 6, 11)
-LAGS = {"a quarter of a cycle": 0.25, "half a cycle": 0.5, "a cycle": 1.0}
+LAGS = {"a quarter of a period": 0.25, "half a period": 0.5, "a period": 1.0}
+FALSE_ALARM = 0.05  # the chance that noise alone passes for a cycle
+CYCLIC = 0.3  # of the variance, explained by one sinusoid
+FEWEST_CYCLES = 1.5
 
 Summaries = dict[tuple[str, str], Floats]  # by species and name; each is by run
 
@@ -51,6 +54,19 @@ class Track(NamedTuple):
         explained = sinusoids(self.times, self.logs, trials).explained
         return 1 / trials[explained.argmax(axis=1)], explained.max(axis=1)
 
+    def is_cyclic(self) -> bool:
+        """Whether its first row rises and falls in turn, and more regularly than noise would."""
+        logs, count = self.logs[0], len(self.times)
+        if count < FEWEST_FOR_RHYTHM:
+            return False
+        extremes = logs[abs(logs - logs.mean()) > logs.std() / 2]
+        turns = np.count_nonzero(np.diff(extremes > logs.mean()))
+        (period,), (explained,) = self._replace(logs=self.logs[:1]).periods()
+        # Noise has about as many independent frequencies as counts (Cumming and others 1999).
+        false_alarm = count * max(1 - explained, 0) ** ((count - 3) / 2)
+        is_repeated = turns >= 2 and FEWEST_CYCLES * period < np.ptp(self.times)
+        return bool(is_repeated and explained > CYCLIC and false_alarm < FALSE_ALARM)
+
 
 def tracks(series: Series, counts: Floats) -> list[Track]:
     """`counts` is by run and count."""
@@ -64,7 +80,9 @@ def tracks(series: Series, counts: Floats) -> list[Track]:
     return found
 
 
-def summarize(series: Series, counts: Floats, stretches: Sequence[Floats]) -> Summaries:
+def summarize(
+    series: Series, counts: Floats, stretches: Sequence[Floats], groups: Mapping[str, Places]
+) -> Summaries:
     found: Summaries = {}
     own = tracks(series, counts)
     for track, (observer, places) in zip(own, series.by_species(), strict=True):
@@ -75,6 +93,7 @@ def summarize(series: Series, counts: Floats, stretches: Sequence[Floats]) -> Su
             gaps = observer.logarithm(counts[:, places]) - track.logs[:, step]
             measures["unevenness among patches"] = np.sqrt((gaps**2).mean(axis=1))
             measures |= _by_patch(gaps, series.patches[places])
+        measures |= _by_group(observer.logarithm(counts[:, places]), series.patches[places], groups)
         found |= {(track.species, name): value for name, value in measures.items()}
 
     long = [track for track in own if len(track.times) >= FEWEST_FOR_RHYTHM]
@@ -82,13 +101,13 @@ def summarize(series: Series, counts: Floats, stretches: Sequence[Floats]) -> Su
         period = _period(series)
         for track in long:
             for name, lag in LAGS.items():
-                found[track.species, f"likeness after {name}"] = _likeness(
+                found[track.species, f"autocorrelation at {name}"] = _correlation(
                     track, track, lag * period
                 )
         for first, second in pairwise(long):
             pair = f"{first.species} and {second.species}"
-            found[pair, "likeness"] = _likeness(first, second, 0.0)
-            ahead, behind = (_likeness(first, second, lag * period) for lag in (0.2, -0.2))
+            found[pair, "correlation"] = _correlation(first, second, 0.0)
+            ahead, behind = (_correlation(first, second, lag * period) for lag in (0.2, -0.2))
             found[pair, "lag"] = ahead - behind
     return found
 
@@ -106,12 +125,16 @@ def _levels(track: Track, stretches: Sequence[Floats]) -> dict[str, Floats]:
         if (within := np.isin(track.times, times)).any():
             when = f"from {times[0]:g} to {times[-1]:g}" if times[1:].size else f"at {times[0]:g}"
             found[f"{LEVEL} {when}"] = logs[:, within].mean(axis=1)
-    if count >= FEWEST_FOR_SWING:
-        found["swing"] = np.log(logs.std(axis=1) + 0.01)
-        found["roughness"] = np.log(abs(np.diff(logs, axis=1)).mean(axis=1) + 0.01)
+    if count >= FEWEST_FOR_DEVIATION:
+        found["log of the standard deviation"] = np.log(logs.std(axis=1) + 0.01)
+        found["log of the change between counts"] = np.log(
+            abs(np.diff(logs, axis=1)).mean(axis=1) + 0.01
+        )
     if count >= FEWEST_FOR_RHYTHM:
-        found["peaks"] = np.quantile(logs, 0.9, axis=1)
-        found["jaggedness"] = np.log(abs(np.diff(logs, 2, axis=1)).mean(axis=1) + 0.01)
+        found["90th percentile"] = np.quantile(logs, 0.9, axis=1)
+        found["log of the change in slope"] = np.log(
+            abs(np.diff(logs, 2, axis=1)).mean(axis=1) + 0.01
+        )
     return found
 
 
@@ -125,6 +148,18 @@ def _by_patch(gaps: Floats, patches: Places) -> dict[str, Floats]:
     return {"turnover among patches": np.sqrt((change**2).mean(axis=1))}
 
 
+def _by_group(logs: Floats, patches: Places, groups: Mapping[str, Places]) -> dict[str, Floats]:
+    """How far each group's level is above that of the other patches counted with it."""
+    found = {}
+    for name, members in groups.items():
+        inside = np.isin(patches, members)
+        outside = ~inside & (patches != TOTAL)
+        if inside.any():
+            others = logs[:, outside].mean(axis=1) if outside.any() else 0.0
+            found[f"relative level in {name}"] = logs[:, inside].mean(axis=1) - others
+    return found
+
+
 def _period(series: Series) -> float:
     """Of the counts themselves, which sets the lags for them and for the runs."""
     seen = tracks(series, series.counts[np.newaxis])
@@ -133,7 +168,7 @@ def _period(series: Series) -> float:
     return float(min(period, np.ptp(series.times) / 2))
 
 
-def _likeness(first: Track, second: Track, lag: float) -> Floats:
+def _correlation(first: Track, second: Track, lag: float) -> Floats:
     """The correlation of one with the other so much later."""
     inside = (second.times[0] <= first.times + lag) & (first.times + lag <= second.times[-1])
     if not inside.any():
@@ -168,7 +203,8 @@ def by_treatment(model: Model, counts: Sequence[Floats]) -> dict[int, Summaries]
     found = {}
     for treatment, replicates in groups.items():
         stretches = _stretches([series for series, _ in replicates])
-        found[treatment] = pooled([summarize(*each, stretches) for each in replicates])
+        patches = model.patch_groups[treatment]
+        found[treatment] = pooled([summarize(*each, stretches, patches) for each in replicates])
     return found
 
 

@@ -50,9 +50,9 @@ def page(
     report.heading("Are the fitted runs like the counts?")
     report.text(
         "Low and high hold 95% of the runs, and a few rows will be unusual by chance. All is "
-        "measured on the counts' logarithms. Level is their mean, and swing their spread. "
-        "Roughness is the change from one count to the next, and jaggedness the change in that. "
-        "Likeness is correlation, and lag is above 0 if the second species follows the first."
+        "measured on the counts' logarithms, and level is their mean. A relative level is above 0 "
+        "if those patches have more than the others. Lag is above 0 if the second species follows "
+        "the first."
     )
     report.table(words.checks_table(checks), {"yes": "good", "no": "warn"})
     report.heading("Method")

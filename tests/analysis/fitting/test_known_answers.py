@@ -151,6 +151,20 @@ def test_effective_draws_are_those_of_an_autoregression():
     assert mixing(chains + 2 * (np.arange(32) % 2)[:, None])[1] > 1.3
 
 
+def test_chains_with_one_mean_and_unequal_spreads_have_not_mixed():
+    chains = np.random.default_rng(1).normal(size=(500, 16, 2))
+    chains[:, ::2, 1] *= 20
+    found = mixing(chains)
+    assert found.r_hat > 1.4
+    assert found.effective_size < 8000 / 10  # of the tails; the bulk has them all
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("places", [[0.5] * 4, [0.1, 0.2, 0.3, 0.4]])
+def test_chains_that_never_moved_have_not_mixed(places):
+    assert 2 < mixing(np.tile(places, (20, 1))[..., np.newaxis]).r_hat < np.inf
+
+
 def test_the_score_of_a_normal_forecast():
     forecast, z = stats.norm.ppf((np.arange(4000) + 0.5) / 4000), 0.7
     exact = z * (2 * stats.norm.cdf(z) - 1) + 2 * stats.norm.pdf(z) - 1 / np.sqrt(np.pi)

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from analysis.fitting.by_summaries import Synthetic
-from analysis.fitting.summaries import observed
+from analysis.fitting.summaries import Track, observed
 from analysis.fitting.trend import Trend
-from tests.analysis.fitting.cases import ARRIVALS, model_of
+from tests.analysis.fitting.cases import ARRIVALS, model_of, posterior_values
 
 
 def test_a_trend_follows_a_curve_and_does_not_follow_noise():
@@ -56,3 +56,45 @@ def test_summaries_that_never_vary_say_nothing():
     rng = np.random.default_rng(1)
     likelihood = Synthetic(rng.random((300, 2)), np.zeros((300, 3)), np.zeros(3), rng)
     assert likelihood(rng.uniform(0.2, 0.8, (5, 2))) == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize("patches", [4, 40])
+def test_summaries_tell_which_patch_is_which(tmp_path, patches):
+    large = np.arange(patches) % 2
+    tables = ARRIVALS | {"landscape": {"kind": "ring", "patches": patches, "area": [*1.0 + large]}}
+    found = []
+    for prey in (9 + 90 * large, 99 - 90 * large):
+        counts = {"time": 1, "patch": range(patches), "prey": prey}
+        (summaries,) = observed(model_of(tmp_path, tables, counts)).values()
+        found.append(np.hstack([*summaries.values()]))
+    assert abs(found[0] - found[1]).max() > 1.5
+
+
+@pytest.mark.ci
+@pytest.mark.parametrize("power", [1, -1])
+def test_summaries_find_which_way_area_acts(tmp_path, power):
+    """Long after the start, a patch's count is Poisson about its arrivals over its death rate."""
+    area = np.tile([0.5, 0.5, 2, 2], 6)
+    tables = {
+        "landscape": {"kind": "ring", "patches": 24, "area": area.tolist()},
+        "parameters": {"b": 0},
+        "prey": {"immigration": "10 / area", "death": "1 / area^b"},
+    }
+    prey = np.random.default_rng(1).poisson(10 * area**power)
+    counts = {"time": 12, "patch": range(24), "prey": prey}
+    model = model_of(tmp_path, tables, counts, {"b": (-2, 2)}, observe={"prey": "binomial:1"})
+    found = posterior_values(model, "summaries", effective=100)["parameters.b"]
+    assert np.quantile(found, [0.025, 0.975]) == pytest.approx([power, power], abs=0.4)
+
+
+def test_growth_and_noise_have_no_period_and_a_cycle_has():
+    rng, times = np.random.default_rng(1), np.arange(16.0)
+
+    def share_cyclic(logs):
+        noisy = logs + rng.normal(0, 0.15, (40, 1, len(times)))
+        return np.mean([Track("prey", times, each).is_cyclic() for each in noisy])
+
+    for rate in (0.3, 1, 3):
+        assert share_cyclic(-np.log1p(40 * np.exp(-rate * times))) == 0
+    assert share_cyclic(0) < 0.15
+    assert share_cyclic(np.sin(2 * np.pi * times / 7)) == 1

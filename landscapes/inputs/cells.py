@@ -13,9 +13,20 @@ from landscapes.inputs.errors import InputError
 from landscapes.inputs.numbers import is_number
 
 MAX_CELLS = 20_000_000
-DELIMITERS = "\t;|,"  # the rarer a character is in ordinary text, the likelier it is the delimiter
-SAMPLE_LINES, SAMPLE_WIDTH = 200, 2_000
-QUOTED = re.compile(r'"[^"]*"')
+DELIMITERS = ",;\t| "
+SAMPLE_LINES, SAMPLE_CHARACTERS = 100, 100_000
+PADDING = re.compile(r"(?<![^\n;|\t]) +|(?<! ) +(?![^\n,;|\t])")
+ONE_VALUE = re.compile(  # the commas and spaces in these part no cells
+    r"""
+    "[^"\n]*"
+    | \b(?:[a-z]{3,},?\ )?\d\d?\w*\.?(?:\ [^\W\d]{2,}\.?){1,3}\ (?:\d\d){1,2}\b  # 1 Jul 2018
+    | \b[a-z]{3,}\.?\ \d\d?\w*,?\ \d{4}\b  # July 1st, 2018
+    | [^\W\d]+(?:\ [^\W\d]+)+  # words
+    | \ \d\d?:[\d:]+(?:\ [ap]m)?  # a time of day
+    | (?<=[ ;|\t])-?\d+,\d+(?![^\s;|]) | \b\d+,\d+(?=[;|\t]|\ -?\d)  # a decimal comma
+    """,
+    re.VERBOSE | re.IGNORECASE,
+)
 
 
 @dataclass
@@ -70,7 +81,7 @@ def usual_width(rows: Iterable[list[str]]) -> int:
 def split_text(text: str, name: str) -> Cells:
     """The cells of a table separated by commas, semicolons, tabs, bars or spaces."""
     text = unicodedata.normalize("NFC", text)
-    delimiter = _delimiter(text)
+    delimiter = _delimiter(text, name)
     check_cells(text.count("\n") + (text.count(delimiter) if delimiter != " " else 0), name)
     text = text.replace("\t" if delimiter == " " else "\N{NO-BREAK SPACE}", " ")
     return Cells(name, delimiter).fill(_rows(text, delimiter, name))
@@ -105,35 +116,12 @@ def _swallows_rows(row: list[str], delimiter: str) -> bool:
     )
 
 
-def _delimiter(text: str) -> str:
-    """The delimiter that leaves the most numbers unbroken, and then the most even rows."""
-    start = text[: SAMPLE_LINES * SAMPLE_WIDTH * 10].split("\n")
-    filled = (line[:SAMPLE_WIDTH] for line in start if line.strip() and line.lstrip()[0] != "#")
-    sample = [QUOTED.sub(_mask, line) for line in islice(filled, SAMPLE_LINES)]
-    body = sample[len(sample) // 3 :]  # clear of any title
-    scores = {}
-    for delimiter in DELIMITERS:
-        rows = [line.split(delimiter) for line in body]
-        if rows and sum(len(row) > 1 for row in [*rows, rows[-1]]) * 2 > len(rows) + 1:
-            scores[delimiter] = _score(rows)
-    best = max(scores, key=scores.__getitem__, default=" ")
-    words = [line.split() for line in body]
-    if best == "," and usual_width(words) > 1:
-        with_comma = [word for row in words for word in row if "," in word]
-        decimals = all(is_number(word) and not word.endswith(",") for word in with_comma)
-        if decimals or all(
-            ours > theirs for ours, theirs in zip(_score(words), scores[best], strict=True)
-        ):
-            return " "
-    return best
+def _delimiter(text: str, name: str) -> str:
+    import clevercsv  # slow to load
 
-
-def _score(rows: list[list[str]]) -> tuple[int, int]:
-    """The characters in cells that are numbers, and the rows of the usual width."""
-    digits = sum(len(cell) for row in rows for cell in map(str.strip, row) if is_number(cell))
-    width = usual_width(rows)
-    return digits, sum(len(row) == width for row in rows)
-
-
-def _mask(quoted: re.Match[str]) -> str:
-    return "0" if is_number(quoted[0][1:-1]) else "text"
+    lines = PADDING.sub("", text[:SAMPLE_CHARACTERS]).split("\n")
+    sample = "\n".join(islice((line for line in lines if line and line[0] != "#"), SAMPLE_LINES))
+    dialect = clevercsv.Detector().detect(ONE_VALUE.sub("0", sample), delimiters=DELIMITERS)
+    if dialect is None:
+        raise InputError(f"{name}: it is not clear what separates its cells. Save it as CSV.")
+    return dialect.delimiter or " "

@@ -1,7 +1,10 @@
 """Finding the table among a file's titles and comments."""
 
+import re
 from collections.abc import Collection
+from itertools import zip_longest
 from pathlib import Path
+from typing import NamedTuple
 
 from landscapes.inputs.cells import (
     Cells,
@@ -12,17 +15,28 @@ from landscapes.inputs.cells import (
     usual_width,
 )
 from landscapes.inputs.errors import InputError
-from landscapes.inputs.names import plain
-from landscapes.inputs.numbers import UNSAVED, is_number
+from landscapes.inputs.names import BRACKETED, plain
+from landscapes.inputs.numbers import UNSAVED, is_missing, is_number
 from landscapes.inputs.sheet import Sheet
 from landscapes.inputs.text import decode, encoding_notes, read_bytes
 from landscapes.inputs.workbook import split_workbook
 
 SEARCHED_ROWS = 500
+SURELY_DATA = 3  # rows with numbers; one or two may be a title such as "Survey, 2020"
+UNIT = re.compile(r"[(\[].*[)\]]|[kcm]?m\^?[2²]?|ha|met[er]+s|(°|deg).*|%|days?|ts|utc", re.I)
 OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as .xlsx or CSV",
     b"\x1f\x8b": "compressed. Unpack it first",
 }
+
+
+class Header(NamedTuple):
+    """A row that may name the columns."""
+
+    names: list[str]
+    place: int
+    known_names: int
+    is_commented: bool
 
 
 def read_table(
@@ -66,93 +80,125 @@ def to_sheet(cells: Cells, known: Collection[str], decimal: str | None) -> Sheet
     """The table in `cells`. `known` holds the plain names that its header is likely to have."""
     top = cells.rows[:SEARCHED_ROWS]
     width = usual_width(row for row in top if not is_comment(row))
-    header, first = _header(top, width, known, cells.delimiter)
-    if header is not None and UNSAVED in header:
-        raise unsaved_formula(f"{cells.name}, row {cells.lines[first - 1]}")
+    header, data = _find_header(top, width, known, cells.delimiter)
+    above = header.place if header else _first_row(top, width, data)
+    first = above + 1 if header else above
     notes = list(cells.notes)
-    if above := first - (header is not None):
+    if above:
         notes.append(f"Skipped {above} line(s) of title or comment at the top of {cells.name}.")
+    if header and UNSAVED in header.names:
+        raise unsaved_formula(f"{cells.name}, row {cells.lines[above]}")
 
-    body = [
-        place
-        for place, row in enumerate(cells.rows[first:], start=first)
-        if not is_comment(row) or _is_data(row, width, cells.delimiter)  # an id may be "#12"
-    ]
-    if not body:
+    lines, rows = [], []
+    for line, row in zip(cells.lines[first:], cells.rows[first:], strict=True):
+        if not is_comment(row) or _is_data(row, width, cells.delimiter):  # an id may be "#12"
+            lines.append(line)
+            rows.append(row)
+    if not rows:
         raise InputError(f"{cells.name}: has no rows below its header. Add some.")
-    if comments := len(cells.rows) - first - len(body):
+    if comments := len(cells.rows) - first - len(rows):
         notes.append(f"Skipped {comments} comment line(s) among the rows of {cells.name}.")
-    lines, rows = [cells.lines[place] for place in body], [cells.rows[place] for place in body]
 
-    if header is not None and len(header) == width - 1 and _has_row_names(rows, width):
-        header = ["", *header]
-    names = header or [f"V{i + 1}" for i in range(width)]
+    names = header.names if header else [f"V{i + 1}" for i in range(width)]
+    if header and (count := _rows_of_units(rows)):
+        notes.append(f"Took row {lines[0]} of {cells.name} as the columns' units.")
+        names = [_with_unit(*pair) for pair in zip_longest(names, rows[0], fillvalue="")]
+        lines, rows = lines[count:], rows[count:]
+    if len(names) == width - 1 and _has_row_names(rows, width):
+        names = ["", *names]
+    names, columns = _columns(cells, names, rows, lines)
+    for name, column in zip(names, columns, strict=True):
+        if cells.delimiter is None and UNSAVED in column:
+            notes.append(
+                f"The formulas in the column '{name}' of {cells.name} have no stored values, so "
+                "they are gaps. To use them, open the workbook and save it."
+            )
+    semicolons = cells.delimiter == ";"
+    return Sheet(cells.name, names, columns, lines, bool(header), decimal, semicolons, notes=notes)
+
+
+def _columns(
+    cells: Cells, names: list[str], rows: list[list[str]], lines: list[int]
+) -> tuple[list[str], list[list[str]]]:
+    """The name and cells of each column that is not empty. Only the first may have no name."""
+    # With spaces between cells, nothing shows which cell a short row lacks.
+    fewest = len(names) if cells.delimiter == " " else 0
     for line, row in zip(lines, rows, strict=True):
-        # With spaces between cells, nothing shows which cell a short row lacks.
-        if len(row) > len(names) or (cells.delimiter == " " and len(row) < len(names)):
+        if not fewest <= len(row) <= len(names):
             raise InputError(
                 f"{cells.name}, row {line}: has {len(row)} cells, but the table has {len(names)} "
                 "columns. Write NA for a missing value, and quote text that holds the separator."
             )
     check_cells(len(names) * len(rows), cells.name)
-    columns = ([row[i] if i < len(row) else "" for row in rows] for i in range(len(names)))
-    filled = [
-        (" ".join(name.split()), column)
-        for name, column in zip(names, columns, strict=True)
-        if name or any(column)
-    ]
-    notes.extend(
-        f"The formulas in the column '{name}' of {cells.name} have no stored values, so they are "
-        "gaps. To use them, open the workbook and save it."
-        for name, column in filled
-        if cells.delimiter is None and UNSAVED in column
-    )
-    return Sheet(
-        cells.name,
-        [name or (f"V{i + 1}" if i else "") for i, (name, _) in enumerate(filled)],
-        [column for _, column in filled],
-        lines,
-        headed=header is not None,
-        decimal=decimal,
-        semicolons=cells.delimiter == ";",
-        notes=notes,
-    )
+    header: list[str] = []
+    columns = []
+    for name, *column in zip_longest(names, *rows, fillvalue=""):
+        if name or any(column):
+            header.append(" ".join(name.split()) or (f"V{len(header) + 1}" if header else ""))
+            columns.append(column)
+    return header, columns
 
 
-def _header(
+def _find_header(
     rows: list[list[str]], width: int, known: Collection[str], delimiter: str | None
-) -> tuple[list[str] | None, int]:
-    """The header, if there is one, and the place of the first row of data."""
-    widest = width if delimiter == " " else float("inf")
+) -> tuple[Header | None, list[int]]:
+    """The header, if there is one, and the places of the first rows that look like data."""
     data: list[int] = []
-    candidates: list[tuple[tuple[int, bool], list[str], int]] = []
+    candidates = []
     for place, row in enumerate(rows):
-        names = _uncommented(row, delimiter)
+        is_commented = is_comment(row) and (row[0] != "#" or delimiter == " ")  # "#" heads ids
+        names = _uncommented(row, delimiter) if is_commented else row
         hits = len({plain(name) for name in names if not is_number(name)}.intersection(known))
         if hits < 2 and _is_data(row, width, delimiter) and not is_comment(row):
             data.append(place)
-            if len(data) == 3:  # one or two may be a title such as "Survey, 2020"
+            if len(data) == SURELY_DATA:
                 break
             continue
-        fits = min(width, max(width - 1, 2)) <= len(names) <= widest or hits == len(names) > 0
-        if fits and (hits > 1 or not (data or any(map(is_number, names)))):
-            candidates.append(((hits, not is_comment(row)), names, place))
-    if best := max((rank for rank, _, _ in candidates), default=None):
-        equal = [(names, place) for rank, names, place in candidates if rank == best]
-        # Rows of text alone, as in a list of links, look just like a header.
-        names, place = equal[-1] if data and not best[0] else equal[0]
-        if best[0] or (data and best[1] and place == data[0] - 1):
-            return names, place + 1
+        is_too_short = len(names) < min(width, max(width - 1, 2))
+        is_too_long = delimiter == " " and len(names) > width
+        fits = not (is_too_short or is_too_long) or hits == len(names) > 0
+        is_text_above_data = not data and not any(map(is_number, names))
+        if fits and (hits > 1 or is_text_above_data):
+            candidates.append(Header(names, place, hits, is_commented))
+    best = max(candidates, key=lambda x: (x.known_names, not x.is_commented), default=None)
+    if best and best.known_names:
+        return best, data
+    # Rows of text alone, as in a list of links, look just like a header: it must stand over data.
+    if data and candidates and candidates[-1].place == data[0] - 1:
+        return None if candidates[-1].is_commented else candidates[-1], data
+    return None, data
+
+
+def _first_row(rows: list[list[str]], width: int, data: list[int]) -> int:
+    """Where a table with no header begins."""
     if len(data) > 1 and " " in rows[data[0]][0] and all(is_number(r[0]) for r in rows[data[1] :]):
-        return None, data[1]  # words above a column of numbers are a title
+        return data[1]  # words above a column of numbers are a title
     full = (i for i, row in enumerate(rows) if len(row) == width and not is_comment(row))
-    return None, min(next(full, 0), *data[:1], len(rows))
+    return min(next(full, 0), *data[:1], len(rows))
+
+
+def _rows_of_units(rows: list[list[str]]) -> int:
+    """How many rows of words stand over the numbers. Loggers write units, and then "Avg"."""
+    for count, row in enumerate(rows[:3]):
+        if any(is_number(cell) or cell[:1].isdigit() for cell in row):
+            over_numbers = [
+                [word for word, cell in zip(words, row, strict=False) if is_number(cell)]
+                for words in rows[:count]
+            ]
+            if count and any(map(UNIT.fullmatch, over_numbers[0])):
+                return 1 if all(map(is_missing, over_numbers[-1])) else count
+            break
+    return 0
+
+
+def _with_unit(name: str, unit: str) -> str:
+    if not name or is_missing(unit) or BRACKETED.search(name):
+        return name
+    return f"{name} ({unit.strip('()[]')})"
 
 
 def _uncommented(row: list[str], delimiter: str | None) -> list[str]:
     """NumPy writes the header as a comment."""
-    if not is_comment(row):
-        return row
     first = row[0].lstrip("#/ ")
     return [first, *row[1:]] if first or delimiter != " " else row[1:]
 

@@ -68,7 +68,8 @@ class Sheet:
 
     def without_name(self, column: int) -> Self:
         """The same table, in which no search by name finds this column."""
-        return replace(self, header=[name * (i != column) for i, name in enumerate(self.header)])
+        header = ["" if i == column else name for i, name in enumerate(self.header)]
+        return replace(self, header=header)
 
     def remarks(self) -> tuple[str, ...]:
         """Each note once."""
@@ -85,7 +86,7 @@ class Sheet:
 
     def named(self, name: str, key: str) -> int:
         """The column that the user named under `key`."""
-        for spell in (str.strip, lambda text: text.strip().casefold(), plain):
+        for spell in (str.strip, lambda text: text.strip().casefold(), plain, _before_comma):
             found = [i for i, own in enumerate(self.header) if spell(own) == spell(name)]
             if len(found) == 1:
                 return found[0]
@@ -201,3 +202,8 @@ class Sheet:
             value = to_floats([cell], mark)[0]
             self.notes.append(f"Read '{cell}' in the column '{self.header[column]}' as {value:g}.")
         return mark
+
+
+def _before_comma(name: str) -> str:
+    """Loggers head a column "Temp, °C (serial number)"."""
+    return plain(name.partition(",")[0])

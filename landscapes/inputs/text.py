@@ -1,23 +1,18 @@
 """Files as people save them: any common encoding and line ending gives the same text."""
 
-import codecs
 import logging
 import re
 import unicodedata
 from contextlib import suppress
 from pathlib import Path
 
+from charset_normalizer import CharsetMatch, from_bytes
+
 from landscapes.inputs.errors import InputError
 
 MAX_FILE_BYTES = 200_000_000
 
-# UTF-32's mark begins with UTF-16's, so it is tried first.
-MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 STRAY_BYTE = re.compile("[\udc80-\udcff]")
 WORD_NOT_IN_ASCII = re.compile(r"(?<![A-Za-z])[A-Za-z]*[^\0-\x7f][^\0-@]*")
 
@@ -56,20 +51,16 @@ def read_text(path: str | Path) -> str:
 def decode(data: bytes, name: str) -> str:
     """Text with no byte-order mark and "\\n" line ends. `name` is for messages."""
     _check_size(len(data), name)
-    with suppress(UnicodeDecodeError):
-        encoding = _unicode_encoding(data)
-        text = data.decode(encoding) if encoding else _decode_legacy(data)
-        text = text.lstrip("\ufeff").rstrip("\x1a\0")  # DOS programs end a file with Ctrl-Z
-        if "\0" not in text:
-            return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    raise InputError(f"{name}: is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
+    text = str(_decoded(data, name)).lstrip("\ufeff").rstrip("\x1a\0")  # DOS ends with Ctrl-Z
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def encoding_notes(data: bytes, name: str) -> list[str]:
     """A warning if the encoding had to be assumed, since no file says which code page it is in."""
-    if _unicode_encoding(data):
+    found = _decoded(data, name)
+    if found.encoding != "cp1252" or not (unusual := WORD_NOT_IN_ASCII.search(str(found))):
         return []
-    word = next(WORD_NOT_IN_ASCII.finditer(_decode_legacy(data)))[0][:30]
+    word = unusual[0][:30]
     return [
         f"Read {legible(name)} as Windows-1252. If {word!r} is garbled, save the file as UTF-8."
     ]
@@ -99,29 +90,12 @@ def on_disk(path: Path) -> Path:
     return path
 
 
-def _decode_legacy(data: bytes) -> str:
-    """Windows-1252, or UTF-8 into which a few such characters were pasted."""
-    data = data.removeprefix(codecs.BOM_UTF8)
-    mixed = data.decode("utf-8", "surrogateescape")
-    strays = len(STRAY_BYTE.findall(mixed))
-    if len(mixed) - len(mixed.encode("ascii", "ignore")) - strays < strays:
-        return data.decode("cp1252")
-    return STRAY_BYTE.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252"), mixed)
-
-
-def _unicode_encoding(data: bytes) -> str | None:
-    for mark, encoding in MARKS.items():
-        if data.startswith(mark):
-            return encoding
-    # Unmarked UTF-16 shows itself by the zero half of each ASCII character.
-    head = data[:4096]
-    even, odd = head[0::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 8:
-        return "utf-16-le" if odd > even else "utf-16-be"
-    with suppress(UnicodeDecodeError):
-        data.decode()
-        return "utf-8"
-    return None
+def _decoded(data: bytes, name: str) -> CharsetMatch:
+    # Tables are full of signs and digits, which the default threshold takes for garbled prose.
+    found = from_bytes(data, cp_isolation=ENCODINGS, threshold=1.0).best()
+    if found is None or "\0" in str(found).rstrip("\0"):
+        raise InputError(f"{name}: is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
+    return found
 
 
 def _check_size(size: int, name: str) -> None:

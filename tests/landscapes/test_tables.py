@@ -177,3 +177,16 @@ def test_a_workbook_that_unpacks_past_the_limit_is_refused(read, monkeypatch):
         archive.writestr("xl/sharedStrings.xml", " " * 200_000)
     with pytest.raises(InputError, match="unpacks to more than"):
         read(data.getvalue())
+
+
+@pytest.mark.parametrize("units", [",m,m,ha\n", "text,(m),[m],ha\n", ",m,m,ha\n,Smp,Smp,Avg\n"])
+def test_rows_of_units_are_not_patches(read, units):
+    landscape = read(f"name,x,y,area\n{units}Fen,0,0,1.5\nBog,30,40,2\n", neighbours=1)
+    assert (landscape.ids, landscape.areas.tolist()) == (["Fen", "Bog"], [1.5, 2])
+    assert landscape.provenance.area_unit == "ha"
+
+
+def test_a_patch_with_no_numbers_is_not_taken_for_units(read):
+    for top in ("Fen,NA,NA\n", ",m,m\nFen,NA,NA\n"):
+        with pytest.raises(InputError, match="the value is missing"):
+            read(f"name,x,y\n{top}Bog,3,4\nMere,5,6\n", neighbours=1)

@@ -18,11 +18,14 @@ def test_every_encoding_and_line_ending_gives_the_same_text(encoding, ending):
     assert text.decode(clean.replace("\n", ending).encode(encoding), "f") == clean
 
 
-def test_a_stray_windows_byte_does_not_garble_the_rest():
-    assert text.decode("Étang, Müller, ".encode() + b"Ro\xeb", "f") == "Étang, Müller, Roë"
+def test_only_an_assumed_code_page_is_noted():
+    assert "If 'Roë' is garbled" in text.encoding_notes(b"id\nRo\xeb\n", "f")[0]
+    assert text.encoding_notes("id\nRoë\n".encode(), "f") == []
 
 
-@pytest.mark.parametrize("data", [b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\x81", codecs.BOM_UTF16_LE + b"a"])
+@pytest.mark.parametrize(
+    "data", [b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\x81", codecs.BOM_UTF16_LE + b"a\0b"]
+)
 def test_binary_is_refused(data):
     with pytest.raises(InputError, match="map: is not text"):
         text.decode(data, "map")

@@ -13,7 +13,7 @@ from analysis.build_identity import build_identity
 from refugia import InputError
 from refugia.results import builds, folder
 from refugia.results.folder import Folder
-from tests.release.using import KEPT
+from tests.release.using import FIRST
 
 
 def refuse(*_, **__):
@@ -62,7 +62,7 @@ def test_a_new_file_is_not_removed_under_its_old_capitals(tmp_path):
 
 
 def test_a_manifest_says_which_build_made_which_runs(tmp_path, monkeypatch):
-    out = shutil.copytree(KEPT / "stopped" / "persist", tmp_path / "out")
+    out = shutil.copytree(FIRST / "stopped" / "persist", tmp_path / "out")
     monkeypatch.setattr("matplotlib.figure.Figure.draw", lambda *_: None)
 
     def extend(build, replicates):

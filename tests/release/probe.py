@@ -1,7 +1,8 @@
-"""The rate of every event in a state. This alone among the release tests follows the internals.
+"""What only the internals can tell. This alone among the release tests follows them.
 
-An event is named with its patch's number, or with the two ends of its link. One that is left out
-has a rate of 0. Seasons, noise and losses are not applied.
+`changes` and `next_states` give rates by what happens, however the events are laid out. `rates`
+gives them by the names in fd94893's record: with a patch's number, or with the two ends of a link.
+One that is left out has a rate of 0. Noise is never applied, and in `rates` nor are seasons.
 
     prey birth 0, prey crowding 0, prey immigration 0, predator immigration 0, food renewal 0
     prey death 0, predator death 0    starvation and pesticide included
@@ -15,11 +16,19 @@ has a rate of 0. Seasons, noise and losses are not applied.
     prey extinction 0                 predators likewise; 1 / the mean of a scheduled invasion
 """
 
+import math
+from collections import Counter
+from unittest import mock
+
 import numpy as np
 
+from abm.environment import Timeline, season_factor
 from abm.events.colonies import colony_rates, next_state
 from abm.formulas.program import Program
 from abm.habitat import Habitat
+from refugia.results.journal import SavedJournal
+
+OCCUPANTS = {"-": (0, 0), "H": (1, 0), "P": (0, 1), "B": (1, 1)}  # none, prey, predators, both
 
 
 def rates(scenario, counts, food, patches=None):
@@ -35,6 +44,79 @@ def rates(scenario, counts, food, patches=None):
         for here in (range(habitat.size) if patches is None else patches)
         for name, rate in events(habitat, here, counts, food)
     }
+
+
+def compartments(scenario):
+    """Such as "mite.egg.2", "mite.adult", "hunter" and "food"."""
+    return list(scenario.community.compartments)
+
+
+def changes(scenario, counts, time, patches):
+    """{what happens: its rate} at this time, in these patches of a model of individuals.
+
+    `counts` has each compartment's numbers, by patch. What happens is written as in
+    "0: hunter +1, mite -1", or as in "0>1: mite" for one that sets out and arrives.
+    """
+    seasons = {
+        f"season.{k}": season_factor(each.amplitude, each.period, each.peak, time)
+        for k, each in enumerate(scenario.season)
+    }
+    habitat = Timeline(Habitat(scenario)).habitat_at(time).with_values(seasons)
+    names, found = compartments(scenario), Counter()
+
+    def value(program, patch, inputs=()):
+        constants = [float(x[patch]) for x in habitat.derived(_constants, program)]
+        return program.on_floats([float(counts[name][patch]) for name in names], constants, inputs)
+
+    def add(here, change, rate):
+        if parts := sorted(f"{names[k]} {added:+}" for k, added in change.items() if added):
+            found[f"{here}: {', '.join(parts)}"] += float(rate)
+
+    events = list(zip(habitat.table.events, _formulas(habitat), strict=True))
+    for here in patches:
+        for event, (law, young, sees, willingness) in events:
+            [rate] = value(law, here)
+            if event.move:
+                for there, share, survival in _links(habitat, event.move.species, here):
+                    going = rate * share * value(willingness, here, value(sees, there))[0]
+                    found[f"{here}>{there}: {names[event.actors[0]]}"] += float(going * survival)
+                    add(here, event.change, going * (1 - survival))
+            elif young:
+                coin, whole = math.modf(value(young, here)[0])
+                for born, chance in (whole, 1 - coin), (whole + 1, coin):
+                    change = Counter(event.change)
+                    change[event.young.compartment] += int(born)
+                    add(here, change, rate * chance)
+            else:
+                add(here, event.change, rate)
+    return {change: rate for change, rate in found.items() if rate}
+
+
+def next_states(scenario, states):
+    """{state: {next state: rate}} in a colony model. A state has a letter of `OCCUPANTS` a patch.
+
+    In "hastings" and "sabelis-diekmann" an invaded patch is "P", and none is "B". An invasion with
+    a schedule counts as ending at 1 / its mean.
+    """
+    habitat, found = Habitat(scenario), {}
+    for state in states:
+        counts, found[state] = np.array([OCCUPANTS[letter] for letter in state]), Counter()
+        for here in range(len(state)):
+            for name, rate in _of_colonies(habitat, here, counts, None):
+                species, kind, place = name.split()
+                patch = int(place.rpartition(">")[2])
+                event = (species == "predator") + 2 * (kind == "extinction")
+                letter = "-HPB"[
+                    next_state(habitat.rates.exclusive, event, "-HPB".index(state[patch]))
+                ]
+                if rate and letter != state[patch]:
+                    found[state][state[:patch] + letter + state[patch + 1 :]] += float(rate)
+    return found
+
+
+def fits_work():
+    """In a `with` block, its `call_count` is how many batches fits have had to simulate."""
+    return mock.patch.object(SavedJournal, "put", autospec=True, side_effect=SavedJournal.put)
 
 
 def _links(habitat, species, here):

@@ -5,7 +5,7 @@ from collections import Counter
 import pytest
 
 import refugia
-from tests.release.using import KEPT
+from tests.release.using import FIRST
 
 BUSY = {
     "t_end": 2,
@@ -38,7 +38,7 @@ METHODS = {
 
 def setting(kind):
     """A scenario with plenty of this kind of agent, and its species."""
-    colonies = KEPT / "presets" / "vandermeer.toml"
+    colonies = FIRST / "presets" / "vandermeer.toml"
     scenario = refugia.Scenario.load(colonies) if "Colony" in kind else refugia.Scenario(**BUSY)
     return scenario, kind.removesuffix("Colony").lower()
 
@@ -69,6 +69,24 @@ def test_the_model_and_its_patches():
     assert young in young.cell.prey and young.natal_patch in list(model.grid)
     assert young.age == model.time - young.birth_time < 1
     assert young.parent.unique_id == young.parent_id
+
+
+def test_an_animal_of_any_species_matures_as_the_same_agent():
+    class Mite(refugia.Animal):
+        def mature(self):
+            super().mature()
+            self.hatched_at = self.age
+
+    egg = {"initial": 20, "duration": 1, "shape": 2}
+    scenario = refugia.Scenario(species={"mite": {"stages": {"egg": egg}}})
+    model = refugia.Model(scenario, 1, agents={"mite": Mite})
+    [patch] = model.grid
+    added = Mite(model, patch, species="mite.egg")
+    assert (added.species, added.stage, added.duration) == ("mite", "egg", 1)
+    assert len(patch.residents("mite.egg")) == 21
+    model.run_until(40)
+    assert (len(patch.residents("mite.egg")), len(patch.residents("mite"))) == (0, 21)
+    assert added.stage == "adult" and 0 < added.hatched_at < 40
 
 
 @pytest.mark.parametrize("kind", RATES)

@@ -1,4 +1,4 @@
-"""Results that the release wrote open whole and run again, and its experiments can be resumed."""
+"""Results that a release wrote open whole and run again, and its experiments can be resumed."""
 
 import csv
 import json
@@ -10,10 +10,43 @@ import pandas as pd
 import pytest
 
 import refugia
-from tests.release.using import FOLDERS, KEPT, PONDS, REPLICATES, STOPPED, kept, keys, printed
+from tests.release import probe
+from tests.release.using import (
+    FIRST,
+    FIT,
+    FOLDERS,
+    KEPT,
+    LATEST,
+    PONDS,
+    REPLICATES,
+    STOPPED,
+    command_line,
+    kept,
+    keys,
+    printed,
+    still_offered,
+)
 
-LONG = ("rare", "compare-sizes-bifurcation")
+SURFACE = kept(KEPT / "surface.json")
+LONG = ("rare", "rare-sweep", "compare-sizes-bifurcation", "reproduce", "fit", "run-colonies")
+LONG += ("colonies", "persist-colonies", "run-stages", "run-dated-driver", "run-two-calendars")
 BOOKKEEPING = ("format", "command", "files", "versions")
+
+
+def each_of(cases, everyday=lambda release, name: release == LATEST and name not in LONG):
+    return pytest.mark.parametrize(
+        ("release", "name"),
+        [
+            pytest.param(
+                release,
+                name,
+                id=f"{release.name}/{name}",
+                marks=() if everyday(release, name) else pytest.mark.ci,
+            )
+            for release in cases
+            for name in cases[release]
+        ],
+    )
 
 
 def rows(path):
@@ -47,9 +80,10 @@ def includes(now, was):
     return now == (pytest.approx(was, rel=1e-9) if isinstance(was, float) else was)
 
 
-@pytest.mark.parametrize("name", FOLDERS)
-def test_a_folder_opens_whole(name):
-    folder, manifest = KEPT / "folders" / name, kept(f"folders/{name}/manifest.json")
+@each_of(FOLDERS, everyday=lambda release, name: True)
+def test_a_folder_opens_whole(release, name):
+    folder = release / "folders" / name
+    manifest = kept(folder / "manifest.json")
     result = refugia.load(folder)
     summary = result.summary()
     for key in manifest.keys() - BOOKKEEPING:
@@ -62,35 +96,34 @@ def test_a_folder_opens_whole(name):
             assert all(map(holds, table[column], (row[place] for row in cells))), (file, column)
     if "scenario.toml" in manifest["files"]:
         assert result.scenario.t_end == refugia.Scenario.load(folder / "scenario.toml").t_end
-    if name in ("run", "persist", "sweep", "rank"):
+    if name in ("run", "persist", "sweep", "rank", "fit"):
         copy = result.save("copy")
         assert {file for file in manifest["files"] if ".png" in file} <= {
             p.name for p in copy.iterdir()
         }
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in LONG)) for name in FOLDERS]
-)
-def test_a_folder_runs_again_with_its_keys_files_and_columns(name):
-    command, source, flags = FOLDERS[name]
-    folder = shutil.copytree(KEPT / "folders" / name, Path("moved"))
-    if (folder / "scenario.toml").exists():
-        source = folder / "scenario.toml"
+@each_of(FOLDERS)
+def test_a_folder_runs_again_with_its_keys_files_and_columns(release, name):
+    command, source, flags = FOLDERS[release][name]
+    folder = shutil.copytree(release / "folders" / name, Path("moved"))
+    if (own := folder / ("fit.toml" if command == "fit" else "scenario.toml")).exists():
+        source = own
     said = printed(command, source, *shlex.split(flags), "--out", "again")
-    assert set(kept("surface.json")["printed"][name]) <= keys(said)
+    promised = SURFACE["folders"][name]
+    assert still_offered(promised["printed"]) <= keys(said)
 
-    was, now = (json.loads(Path(f, "manifest.json").read_bytes()) for f in (folder, "again"))
-    assert keys(was) <= keys(now)
+    was, now = (kept(Path(each, "manifest.json")) for each in (folder, "again"))
+    assert still_offered(promised["manifest"]) <= keys(now)
     assert (now["command"], now.get("seed")) == (was["command"], was.get("seed"))
-    assert [file for file in was["files"] if not Path("again", file).is_file()] == []
-    for file in tables(was):
-        assert set(rows(folder / file)[0]) <= set(rows(Path("again", file))[0]), file
+    assert [file for file in promised["files"] if not Path("again", file).is_file()] == []
+    for file, columns in promised["columns"].items():
+        assert still_offered(columns) <= set(rows(Path("again", file))[0]), file
 
 
 def test_a_run_beside_another_and_animated():
     flags = "--set", "t_end=1", "--beside", PONDS, "--animate", "--out", "out"
-    assert set(kept("surface.json")["beside"]) <= keys(printed("run", PONDS, *flags))
+    assert still_offered(SURFACE["beside"]) <= keys(printed("run", PONDS, *flags))
     assert Path("out/side-by-side.png").is_file() and Path("out/animation.gif").is_file()
     assert len(refugia.load("out/beside").totals) == 2
 
@@ -100,13 +133,13 @@ def assert_kept(before, after):
     assert len(before.merge(after[list(before)].drop_duplicates())) == len(before)
 
 
-@pytest.mark.parametrize("name", STOPPED)
-def test_a_stopped_experiment_resumes_with_its_finished_runs(name):
-    function, _, arguments = STOPPED[name]
-    out = shutil.copytree(KEPT / "stopped" / name, Path("out"))
+@each_of(STOPPED)
+def test_a_stopped_experiment_resumes_with_its_finished_runs(release, name):
+    function, _, arguments = STOPPED[release][name]
+    out = shutil.copytree(release / "stopped" / name, Path("out"))
     so_far = refugia.load(out)
     assert not so_far.finished
-    assert so_far.outcomes["time"].tolist() == kept("surface.json")["stopped"][name]
+    assert so_far.outcomes["time"].tolist() == kept(release / "stopped.json")[name]
 
     # The kept runs are not those that this seed draws, so running them afresh would show.
     resume = getattr(refugia, function)
@@ -126,8 +159,29 @@ def test_a_stopped_experiment_resumes_with_its_finished_runs(name):
         ("rank", "rank", "scenario.toml", ""),
     ],
 )
-def test_a_finished_experiment_is_extended(name, command, source, flags):
-    out = shutil.copytree(KEPT / "folders" / name, Path("out"))
+@pytest.mark.parametrize("release", [FIRST, LATEST], ids=lambda release: release.name)
+def test_a_finished_experiment_is_extended(release, name, command, source, flags):
+    out = shutil.copytree(release / "folders" / name, Path("out"))
     before = refugia.load(out).outcomes
     printed(command, out / source, *flags.split(), "--replicates", 14, "--out", out)
     assert_kept(before, refugia.load(out).outcomes)
+
+
+@pytest.mark.ci
+def test_a_stopped_fit_goes_on_with_its_work_or_is_refused_with_nothing_lost():
+    def contents(folder):
+        files = (path for path in folder.rglob("[!.]*") if path.is_file())
+        return {path: path.read_bytes() for path in files}
+
+    out = shutil.copytree(LATEST / "stopped" / "fit", Path("out"))
+    assert not refugia.load(out).finished
+    before = contents(out)
+    with probe.fits_work() as resumed:
+        status, _, err = command_line("fit", FIT, "--workers", 1, "--out", out)
+    if status == 2:
+        assert "another version of Refugia" in err and contents(out) == before
+        return
+    with probe.fits_work() as whole:
+        afresh = refugia.fit(FIT, seed=1, workers=1, out="afresh")
+    assert 0 < resumed.call_count < whole.call_count
+    assert refugia.load(out).estimates == afresh.estimates

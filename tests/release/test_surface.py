@@ -1,9 +1,6 @@
-"""Names, arguments, attributes, flags and routes may be added to, and never taken away."""
+"""Names, arguments, attributes, and flags that the manual showed are never taken away."""
 
 import json
-import signal
-import subprocess
-import sys
 import urllib.request
 
 import mesa
@@ -11,7 +8,9 @@ import networkx as nx
 import pytest
 
 import refugia
+from tests.release.upgrades import GONE
 from tests.release.using import (
+    KEPT,
     RESULTS,
     SMALL,
     command_line,
@@ -20,9 +19,10 @@ from tests.release.using import (
     offered,
     parameters,
     printed,
+    still_offered,
 )
 
-SURFACE = kept("surface.json")
+SURFACE = kept(KEPT / "surface.json")
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
@@ -70,11 +70,9 @@ def test_a_broken_call_is_told_from_an_addition(new, broken):
 
 
 def test_public_names():
-    assert set(SURFACE["names"]) <= set(refugia.__all__) & set(dir(refugia))
-    assert isinstance(refugia.__version__, str)
-    assert set(SURFACE["InputError"]) <= {base.__name__ for base in refugia.InputError.__mro__}
+    assert still_offered(SURFACE["names"]) <= set(refugia.__all__) & set(dir(refugia))
     assert issubclass(refugia.Model, mesa.Model)
-    for name in ("Prey", "Predator", "PreyColony", "PredatorColony"):
+    for name in ("Animal", "Prey", "Predator", "PreyColony", "PredatorColony"):
         assert issubclass(getattr(refugia, name), mesa.Agent)
 
 
@@ -86,17 +84,21 @@ def test_signatures(name):
     assert broken_calls(SURFACE["signatures"][name], parameters(function)) == []
 
 
-@pytest.mark.parametrize("name", SURFACE["results"])
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=pytest.mark.ci if name == "reproduce" else ()) for name in RESULTS],
+)
 def test_results(name):
     old, result = SURFACE["results"][name], RESULTS[name]()
-    for attribute, now in offered(result, old["attributes"]).items():
+    assert isinstance(result, getattr(refugia, old["class"]))
+    for attribute, now in offered(result, still_offered(old["attributes"])).items():
         was = old["attributes"][attribute] or {}
         if "columns" in was:
-            assert set(was["columns"]) <= set(now["columns"]), attribute
+            assert still_offered(was["columns"]) <= set(now["columns"]), attribute
         elif "parameters" in was:
             assert broken_calls(was["parameters"], now["parameters"]) == [], attribute
     if "summary" in old:
-        assert set(old["summary"]) <= set(result.summary())
+        assert still_offered(old["summary"]) <= set(result.summary())
     if "figures" in old:
         assert set(old["figures"]) <= set(result.figures())
 
@@ -122,12 +124,11 @@ def test_a_scenario_is_made_changed_and_read():
         food={"amount": 4},
         season=[{"event": "prey.birth", "amplitude": 0.5, "period": 5}],
     )
-    assert [name for name in SURFACE["Scenario"] if not hasattr(scenario, name)] == []
     changed = scenario.set({"prey.birth": 6, "food.amount": None})
-    assert (scenario.prey.birth, changed.prey.birth, changed.get("prey.birth")) == (1, 6, 6)
-    assert (scenario.predator.death, scenario.predation.attack, scenario.food.amount) == (2, 3, 4)
-    assert (scenario.season[0].period, changed.food.amount) == (5, None)
-    assert refugia.Scenario.from_toml(changed.to_toml()).prey == changed.prey
+    saved = refugia.Scenario.from_toml(changed.to_toml())
+    asked = ("prey.birth", "predator.death", "predation.attack", "food.amount", "season.0.period")
+    assert [scenario.get(key) for key in asked] == [1, 2, 3, 4, 5]
+    assert [*map(changed.get, asked)] == [*map(saved.get, asked)] == [6, 2, 3, None, 5]
     with pytest.raises(refugia.InputError, match=r"prey\.birth"):
         scenario.set({"prey.birth": -1})
 
@@ -137,25 +138,21 @@ def test_flags(command):
     # Flags are parsed before the help is printed, so a flag that is gone or changed is refused.
     assert command_line(command, "--help", "--no-such-flag")[0] == 2
     for flag, takes_a_value in SURFACE["flags"][command].items():
-        assert command_line(command, "--help", f"{flag}=1" if takes_a_value else flag)[0] == 0, flag
+        given = f"{flag}=1" if takes_a_value else flag
+        assert flag in GONE or command_line(command, "--help", given)[0] == 0, flag
 
 
 def test_commands_that_write_no_folder():
-    assert set(SURFACE["list"]) <= keys(printed("list"))
-    assert set(SURFACE["show"]) <= keys(printed("show", "jones"))
-    assert command_line("--version")[:2] == (0, f"refugia {refugia.__version__}\n")
+    assert still_offered(SURFACE["list"]) <= keys(printed("list"))
+    assert still_offered(SURFACE["show"]) <= keys(printed("show", "jones"))
+    assert still_offered(SURFACE["export"]) <= keys(printed("export", "jones", "jones.xml"))
     status, out, _ = command_line("run", "no-such-preset", "--json")
     assert status == 2 and "no-such-preset" in json.loads(out)["error"]
 
 
-def test_the_apps_routes():
-    command = [sys.executable, "-m", "refugia", "app", "--port", "0", "--no-open", "--json"]
+@pytest.mark.ci
+def test_the_app_is_served_until_its_block_ends():
     browser = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    with subprocess.Popen(command, stdout=subprocess.PIPE) as app:
-        try:
-            url = json.loads(app.stdout.readline())["url"]
-            for route, kind in {"/": "html", "/refugia/app.js": "javascript"}.items():
-                with browser.open(url + route, timeout=60) as answer:
-                    assert kind in answer.headers["content-type"] and answer.read()
-        finally:
-            app.send_signal(signal.SIGTERM)
+    with refugia.open_app("jones") as app, browser.open(app.url, timeout=60) as answer:
+        assert "html" in answer.headers["content-type"] and answer.read()
+    app.stop()

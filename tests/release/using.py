@@ -16,15 +16,19 @@ import numpy as np
 import pandas as pd
 
 import refugia
+from tests.release.upgrades import GONE
 
 KEPT = Path(__file__).parent / "kept"
-PONDS, SMALL = KEPT / "inputs" / "ponds.toml", KEPT / "inputs" / "small.toml"
+FIRST, LATEST = KEPT / "fd94893", KEPT / "b8d5e99"
+INPUTS = KEPT / "inputs"
+PONDS, SMALL, STEADY = INPUTS / "ponds.toml", INPUTS / "small.toml", INPUTS / "steady.toml"
+FIT = INPUTS / "fit.toml"
 
 # Each kept folder's command, source and flags. Given the folder's own scenario, it runs again.
-FOLDERS = {
+BOTH = {
     "run": ("run", PONDS, "--replicates 2 --engine mesa"),
     "run-jones": ("run", "jones", "--engine compiled --set t_end=3"),
-    "run-colonies": ("run", KEPT / "scenarios" / "sabelis-diekmann-links.toml", ""),
+    "run-colonies": ("run", FIRST / "scenarios" / "sabelis-diekmann-links.toml", ""),
     "persist": ("persist", PONDS, "--replicates 12 --by 4"),
     "sweep": ("persist", PONDS, "--replicates 6 --patch-runs 3 --sweep prey.capacity=4,12"),
     "rare": ("persist", SMALL, "--rare --replicates 10"),
@@ -32,25 +36,50 @@ FOLDERS = {
     "rank": ("rank", PONDS, "--replicates 8"),
     "compare": (
         "compare",
-        KEPT / "inputs" / "steady.toml",
-        "--replicates 20 --observed " + shlex.quote(str(KEPT / "inputs" / "counts.csv")),
+        STEADY,
+        "--replicates 20 --observed " + shlex.quote(str(INPUTS / "counts.csv")),
     ),
     "compare-sizes-bifurcation": (
         "compare",
-        KEPT / "inputs" / "steady.toml",
+        STEADY,
         "--replicates 20 --sizes 50,100,200 --bifurcation prey.capacity=2:9",
     ),
-    "theory": ("theory", KEPT / "inputs" / "steady.toml", ""),
+    "theory": ("theory", STEADY, ""),
     "reproduce": ("reproduce", "oaten-murdoch", ""),
-    "landscape": ("landscape", KEPT / "inputs" / "ponds.csv", "--max-distance 2"),
+    "landscape": ("landscape", INPUTS / "ponds.csv", "--max-distance 2"),
+}
+OWN = LATEST / "scenarios"
+FOLDERS = {
+    FIRST: BOTH,
+    LATEST: BOTH
+    | {
+        "run-stages": ("run", OWN / "stages.toml", "--engine compiled --set t_end=2"),
+        "run-dated-driver": ("run", OWN / "dated-driver.toml", "--engine leaping"),
+        "run-two-calendars": ("run", OWN / "two-calendars.toml", "--engine compiled"),
+        "persist-kernel": ("persist", OWN / "kernel-file.toml", "--replicates 6"),
+        "persist-colonies": ("persist", OWN / "colonies-kernel.toml", "--replicates 6"),
+        "uncertain": ("persist", SMALL, "--replicates 30 --uncertain prey.birth=0.5:2"),
+        "draws": ("rank", PONDS, "--replicates 12 --draws " + shlex.quote(f"{INPUTS}/draws.csv")),
+        "rare-sweep": ("persist", SMALL, "--rare --replicates 10 --sweep prey.capacity=15,20"),
+        "fit": ("fit", FIT, ""),
+    },
 }
 
 # Experiments that were stopped part way: the function, its source and its arguments.
-STOPPED = {
-    "persist": ("persist", KEPT / "scenarios" / "environment.toml", {"threshold": 20}),
-    "colonies": ("persist", KEPT / "scenarios" / "hastings-links.toml", {}),
+STOPPED_BOTH = {
+    "persist": ("persist", FIRST / "scenarios" / "environment.toml", {"threshold": 20}),
+    "colonies": ("persist", FIRST / "scenarios" / "hastings-links.toml", {}),
     "sweep": ("sweep", PONDS, {"over": {"prey.capacity": [4, 12]}}),
     "rank": ("rank", PONDS, {"engine": "mesa"}),
+}
+STOPPED = {
+    FIRST: STOPPED_BOTH,
+    LATEST: STOPPED_BOTH
+    | {
+        "kernel": ("persist", OWN / "kernel-file.toml", {"threshold": 17}),
+        "driver": ("persist", OWN / "dated-driver.toml", {"threshold": 28}),
+        "uncertain": ("persist", SMALL, {"uncertain": {"prey.birth": (0.5, 2)}, "threshold": 2}),
+    },
 }
 REPLICATES = 10
 
@@ -59,13 +88,15 @@ RESULTS = {
     "persist": lambda: refugia.persist(PONDS, replicates=12),
     "sweep": lambda: refugia.sweep(PONDS, {"prey.capacity": [4, 12]}, replicates=6),
     "exact": lambda: refugia.persist(SMALL, exact=True),
+    "exact-sweep": lambda: refugia.sweep(SMALL, {"prey.capacity": [15, 20]}, exact=True),
+    "fit": lambda: refugia.load(LATEST / "folders" / "fit"),
     "rank": lambda: refugia.rank(PONDS, replicates=8),
-    "compare": lambda: refugia.compare(KEPT / "inputs" / "steady.toml", replicates=20),
-    "theory": lambda: refugia.theory(KEPT / "inputs" / "steady.toml"),
+    "compare": lambda: refugia.compare(STEADY, replicates=20),
+    "theory": lambda: refugia.theory(STEADY),
     "response_stability": lambda: refugia.response_stability(lambda h: h * h / (1 + h * h)),
     "reproduce": lambda: refugia.reproduce("oaten-murdoch"),
-    "landscape": lambda: refugia.landscape(KEPT / "inputs" / "ponds.csv", max_distance=2),
-    "load": lambda: refugia.load(KEPT / "folders" / "theory"),
+    "landscape": lambda: refugia.landscape(INPUTS / "ponds.csv", max_distance=2),
+    "load": lambda: refugia.load(LATEST / "folders" / "theory"),
 }
 
 # What no file can hold, set on top of the kept scenario of this name.
@@ -79,13 +110,25 @@ FUNCTIONS = {
 }
 
 
-def kept(name):
-    return json.loads((KEPT / name).read_bytes())
+def kept(path):
+    return json.loads(path.read_bytes())
 
 
-def kept_scenario(name):
-    """Such as "presets/jones"."""
-    return refugia.Scenario.load(KEPT / f"{name}.toml", FUNCTIONS.get(Path(name).name))
+def kept_scenario(release, name):
+    """Such as "presets/jones". It says `format = 1`, as a release's saved scenarios do."""
+    return refugia.Scenario.load(release / f"{name}.toml", FUNCTIONS.get(Path(name).name))
+
+
+def in_three_patches(scenario):
+    """A colony model with few enough states to list them all."""
+    if scenario.patches.size == 3:
+        return scenario
+    return scenario.set({"landscape": {"kind": "complete", "patches": 3}})
+
+
+def still_offered(names):
+    """Less those that an upgrade step has taken away. A JSON key counts by its last part."""
+    return {name for name in names if name.rpartition(".")[2] not in GONE}
 
 
 def command_line(*arguments):
@@ -143,3 +186,7 @@ def offered(result, names):
 def spread(state, size):
     """A state's counts and food, repeated over all the patches."""
     return np.resize(state["counts"], (size, 2)), np.resize(state["food"], size)
+
+
+def spread_by_name(state, size):
+    return {name: np.resize(pattern, size) for name, pattern in state["counts"].items()}

@@ -8,7 +8,7 @@ import pytest
 import refugia
 from refugia import InputError, Scenario
 
-KEPT = Path(__file__).parents[2] / "release" / "kept" / "folders"
+KEPT = Path(__file__).parents[2] / "release" / "kept" / "fd94893" / "folders"
 AWKWARD = {"kind": "graph", "ids": ["007", "NA", "=1+1"], "links": [["007", "NA"], ["NA", "=1+1"]]}
 
 

@@ -37,6 +37,7 @@ class Unknowns:
 
     uncertain: dict[str, list[float]] = field(default_factory=dict, repr=False)  # low and high
     draws: pd.DataFrame | None = field(default=None, repr=False)  # a fit's: a column for each key
+    doubts: list[dict[str, object]] = field(default_factory=list, repr=False)  # its warnings
 
     @property
     def drawn_keys(self) -> list[str]:
@@ -49,10 +50,12 @@ class Uncertainty:
 
     ranges: Sequence[Range] = ()
     draws: pd.DataFrame | None = None
+    doubts: list[dict[str, object]] = field(default_factory=list)  # the warnings of their fit
 
     @property
     def unknowns(self) -> Unknowns:
-        return Unknowns(uncertain={x.key: [x.low, x.high] for x in self.ranges}, draws=self.draws)
+        ends = {each.key: [each.low, each.high] for each in self.ranges}
+        return Unknowns(uncertain=ends, draws=self.draws, doubts=self.doubts)
 
     @property
     def keys(self) -> list[str]:

@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis.fitting.findings import Findings
+from analysis.fitting.kinds import GRAVE
 from analysis.fitting.observation import PREFIX
 
 PRIOR_DEVIATION = 12**-0.5
 UNINFORMED = 0.8  # of the prior's deviation
-NEAR = 1.5  # deviations from a bound; half a bell is at 1.32, and a flat law at 1.73
+NEAR = 1.5  # deviations from a bound; a half-normal law is at 1.32, and a flat law at 1.73
 ENTANGLED = 0.85
 NOISY = 4.0  # the log-likelihood's variance
 FEW_INSIDE = 0.7  # of the counts, in the 90% band
@@ -26,6 +27,10 @@ class Doubt(NamedTuple):
     kind: str
     keys: tuple[str, ...] = ()  # or species, or statistics
     value: float | None = None
+
+    @property
+    def is_grave(self) -> bool:
+        return self.kind in GRAVE
 
 
 def doubts(found: Findings) -> list[Doubt]:

@@ -213,14 +213,7 @@ def _result(
         particles=posterior.particles,
         runs=found.runs,
         minutes=found.minutes,
-        warnings=[
-            {
-                "kind": each.kind,
-                "keys": list(each.keys),
-                "message": words.warning(each, found, plan),
-            }
-            for each in found_doubts
-        ],
+        warnings=[words.warning(each, found, plan) for each in found_doubts],
         against=difference and difference._asdict(),
         words=[*words.about_period(prediction.checks), *words.about_scores(scores, difference)],
         notes=[*about_scenarios(*variants), *about_engine(scenario, model.engine), *notes],

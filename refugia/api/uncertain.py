@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from itertools import product
 from pathlib import Path
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -19,23 +19,36 @@ from abm.scenario.tables import rate_keys
 from analysis.persistence.factors import flatten, is_number
 from analysis.ranges import Range, full_key, parse_ranges
 from analysis.settings import Settings
-from analysis.uncertainty import Uncertainty, keys_by_run
+from analysis.uncertainty import Uncertainty, Unknowns, keys_by_run
 from landscapes.inputs.errors import InputError
 from landscapes.inputs.header import read_table
 from landscapes.inputs.names import plain
 from landscapes.inputs.text import read_text
 from refugia.api.design import Design
 from refugia.api.preparing import own_files
+from refugia.presenting.words.doubts import about_doubts, refusal
 from refugia.presenting.words.phrases import listing
+from refugia.results.doubts import is_grave, stored_doubts
+from refugia.results.fit import FITTED, Fit
+from refugia.results.folder import CHECKPOINT, MANIFEST, Facts
+from refugia.results.reading import Results
 from refugia.results.unknowns import DRAWS, EXPERIMENT
 
-FITTED = "fitted.toml"
+GO_ON = "Run the same `refugia fit` again, and it will go on."
 MOST_CROSSED = 4  # keys whose ends are tried in every combination
 
 
 class HasDraws(Protocol):
     @property
     def draws(self) -> pd.DataFrame | None: ...
+
+
+class Source(NamedTuple):
+    """Draws as they were given."""
+
+    table: pd.DataFrame | None
+    doubts: list[Facts]  # the warnings of the fit that they come from
+    fitted: Scenario | None = None
 
 
 Ranges = Mapping[str, str | Sequence[float]] | Sequence[str]
@@ -47,7 +60,7 @@ def read_uncertainty(
 ) -> tuple[Scenario, Uncertainty, list[str]]:
     """The scenario with each drawn key at its median, what to draw, and notes on that."""
     if design.draws is None and not design.uncertain:
-        return scenario, Uncertainty(), [*_about_earlier_draws(settings)]
+        return scenario, Uncertainty(), [*_about_origin(settings)]
     fixed = {full_key(scenario, key): "set" for key in settings.changed}
     fixed |= {full_key(scenario, key): "swept" for key in swept}
     with _blaming("uncertain"):
@@ -55,10 +68,11 @@ def read_uncertainty(
     fixed |= {each.key: "given a range" for each in ranges}
     said: list[str] = []
     with _blaming("draws"):
-        draws = (
-            None if design.draws is None else _draws(design.draws, scenario, fixed, settings, said)
-        )
-    uncertainty = Uncertainty(ranges, draws)
+        source = None if design.draws is None else _read_source(design.draws, settings, said)
+        draws = None if source is None else _draws(source, scenario, fixed, said)
+    doubts = source.doubts if source and draws is not None else []
+    said = [*about_doubts(doubts, "These draws are"), *said]
+    uncertainty = Uncertainty(ranges, draws, doubts)
     with _blaming("uncertain" if ranges else "draws"):
         centred = uncertainty.centred(scenario)
         _check_ends(centred, uncertainty, settings.engine)
@@ -111,24 +125,35 @@ def _ranges(given: object, scenario: Scenario, fixed: Mapping[str, str]) -> list
     return ranges
 
 
+def _read_source(given: object, settings: Settings, said: list[str]) -> Source:
+    if isinstance(given, str | Path):
+        return _read_path(Path(given).expanduser(), settings, said)
+    if isinstance(given, Fit):
+        _check_trusted(given.warnings, "give the fit's .draws")
+        return Source(given.draws, given.warnings, given.fitted)
+    if isinstance(given, Results) and not given.finished:
+        raise InputError(f"this is not a finished fit. {GO_ON}")
+    table = getattr(given, "draws", given)
+    if table is not None and not isinstance(table, pd.DataFrame):
+        raise InputError(f"must be a fit, its folder, or a table of draws, not {given!r:.40}.")
+    return Source(table, given.doubts if isinstance(given, Unknowns) else [])
+
+
+def _check_trusted(warnings: Sequence[Facts], as_table: str) -> None:
+    if grave := [each for each in warnings if is_grave(each)]:
+        raise InputError(refusal(grave, as_table))
+
+
 def _draws(
-    source: object,
-    scenario: Scenario,
-    fixed: Mapping[str, str],
-    settings: Settings,
-    said: list[str],
+    source: Source, scenario: Scenario, fixed: Mapping[str, str], said: list[str]
 ) -> pd.DataFrame | None:
     """A fit's draws, less the keys that are `fixed` in another way. It adds to what is `said`."""
-    table, fitted = getattr(source, "draws", source), getattr(source, "fitted", None)
-    if isinstance(source, str | Path):
-        table, fitted = _read_fit(Path(source).expanduser(), settings, said)
-    if table is not None and not isinstance(table, pd.DataFrame):
-        raise InputError(f"must be a fit, its folder, or a table of draws, not {source!r:.40}.")
+    table = source.table
     if table is None or table.empty:
         raise InputError("there are none. Estimate some of the scenario's keys with --estimate.")
     keys = [full_key(scenario, str(name)) for name in table.columns]
-    if isinstance(fitted, Scenario):
-        said += _compared(fitted, scenario, keys)
+    if source.fitted is not None:
+        said += _compared(source.fitted, scenario, keys)
     columns = {}
     for place, key in enumerate(keys):
         if keys.count(key) > 1:
@@ -146,19 +171,21 @@ def _draws(
     return pd.DataFrame(columns) if columns else None
 
 
-def _read_fit(
-    path: Path, settings: Settings, said: list[str]
-) -> tuple[pd.DataFrame, Scenario | None]:
+def _read_path(path: Path, settings: Settings, said: list[str]) -> Source:
     """The draws in a fit's folder and its scenario, or those in a table of the user's own."""
     fitted = None
     if not path.exists():
         raise InputError(f"there is no folder {path}. Give the --out of `refugia fit`.")
     if path.is_dir():
+        is_begun = (path / CHECKPOINT).exists() or (path / "checks.csv").exists()
+        if is_begun and not (path / MANIFEST).exists():
+            raise InputError(f"{path} is not a finished fit. {GO_ON}")
         if lacking := [name for name in (FITTED, DRAWS) if not (path / name).is_file()]:
             raise InputError(
                 f"{path} is not a finished fit: it has no {listing(lacking, 'or')}. Give the --out "
                 "of `refugia fit`, with at least one key estimated."
             )
+        _check_trusted(stored_doubts(path), f"give {path / DRAWS}")
         try:
             fitted = Scenario.load(path / FITTED)
         except InputError as error:  # as when it was fitted with a Python function
@@ -177,7 +204,8 @@ def _read_fit(
     sheet.complete(named, None)
     said += sheet.remarks()
     values = np.reshape([sheet.numbers(place) for place in named], (len(named), len(sheet)))
-    return pd.DataFrame(values.T, columns=[sheet.header[place] for place in named]), fitted
+    table = pd.DataFrame(values.T, columns=[sheet.header[place] for place in named])
+    return Source(table, stored_doubts(path.parent) if path.name == DRAWS else [], fitted)
 
 
 def _compared(fitted: Scenario, scenario: Scenario, drawn: Collection[str]) -> Iterator[str]:
@@ -220,10 +248,12 @@ def _check_ends(centred: Scenario, uncertainty: Uncertainty, engine: str) -> Non
             engine_class(engine, Habitat(centred.set(trial)))
 
 
-def _about_earlier_draws(settings: Settings) -> Iterator[str]:
-    """A results folder's scenario is easily taken for all that it ran."""
+def _about_origin(settings: Settings) -> Iterator[str]:
+    """A results folder's scenario is easily taken for all that it ran, and a fitted one as sure."""
     for path in own_files(settings):
         with suppress(ValueError):
+            if path.match("fitted*.toml"):
+                yield from about_doubts(stored_doubts(path.parent), "This scenario is")
             beside = path.with_name(EXPERIMENT)
             if path.name == "scenario.toml" and beside.is_file():
                 table = tomllib.loads(read_text(beside)).get("experiment")

@@ -54,7 +54,7 @@ class Fit(Result):
     engine: str
     runs: int
     minutes: float  # of one core, as reckoned
-    warnings: list[Facts]  # each has a `kind`, `keys` and a `message`
+    warnings: list[Facts]  # each has a `kind`, `grave`, `keys`, a `message` and a `remedy`
     against: dict[str, float] | None
     words: list[str]
     notes: list[str]
@@ -104,8 +104,9 @@ class Fit(Result):
         files: dict[str, str] = {}
         for number, name in enumerate(self.treatments, 1):
             stem = "-".join(re.findall(r"[a-z0-9]+", name.lower()))[:40] or str(number)
-            is_taken = f"fitted-{stem}.toml" in files.values()
-            files[name] = f"fitted-{stem}{f'_{number}' * is_taken}.toml"
+            if f"fitted-{stem}.toml" in files.values():
+                stem += f"_{number}"
+            files[name] = f"fitted-{stem}.toml"
         return files
 
     def _write_more(self, folder: Folder) -> None:

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Mapping
 from pathlib import Path
 
 import tomli_w
 
 from analysis.uncertainty import Unknowns
+from refugia.results.doubts import DOUBTS
 from refugia.results.folder import Facts, Folder
 from refugia.results.result import Result
 
 EXPERIMENT, DRAWS = "experiment.toml", "draws.csv"
-ONLY_IF_DRAWN = ("uncertain", "draws", "sensitivity", "risk_range")
+ONLY_IF_DRAWN = ("uncertain", "draws", "doubts", "sensitivity", "risk_range")
 ONLY_IF_DRAWN_ALONE = ("chance_share", "chance_share_interval")  # a sweep has them by cell
 
 
@@ -25,6 +27,8 @@ class WithUnknowns(Unknowns, Result):
         facts = {key: value for key, value in facts.items() if key not in left_out}
         if self.drawn_keys:
             facts |= {"uncertain": self.uncertain, "drawn_keys": self.drawn_keys}
+        if self.doubts:
+            facts["doubts"] = self.doubts
         if (shares := vars(self).get("sensitivity")) is not None:
             facts["sensitivity"] = shares.to_dict("records")
         return facts
@@ -45,6 +49,8 @@ def write_experiment(folder: Folder, options: Mapping[str, object], unknowns: Un
     if unknowns.draws is not None:
         folder.write_table(DRAWS, unknowns.draws)
         table["draws"] = DRAWS
+    if unknowns.doubts:
+        folder.write(DOUBTS, json.dumps({"warnings": unknowns.doubts}, indent=2) + "\n")
     try:
         text = tomli_w.dumps({"experiment": table})
     except TypeError:

@@ -22,13 +22,13 @@ def page(
     subtitle = f"{facts['runs']:,} runs on the {facts['engine']} engine, seed {facts['seed']}"
     report = Report(f"{title or 'A scenario'}, fitted to counts", subtitle, pictures)
     report.heading("The counts and the model")
-    report.figure(
-        "counts",
+    caption = (
         "The counts, on the bands that hold 50% and 90% of what would be counted in runs from the "
         "posterior. The runs start afresh, so a band widens as they drift out of step."
-        + " Hollow points were held out."
-        * (scores is not None),
     )
+    if scores is not None:
+        caption += " Hollow points were held out."
+    report.figure("counts", caption)
     if facts["words"]:
         report.points(facts["words"])
     report.warnings(each["message"] for each in facts["warnings"])
@@ -61,10 +61,7 @@ def page(
         *words.about_likelihood(facts["log_likelihood"], facts["log_likelihood_error"]),
     ]
     if facts["r_hat"]:
-        said.append(
-            f"The draws are worth {facts['effective_draws']:.0f} independent ones, and R-hat is "
-            f"{facts['r_hat']:.2f}."
-        )
+        said.append(words.about_mixing(facts["effective_draws"], facts["r_hat"]))
     report.text(" ".join(said))
     for note in facts["notes"]:
         report.text(note)

@@ -9,31 +9,38 @@ import pandas as pd
 
 from analysis.fitting.doubts import Doubt
 from analysis.fitting.findings import Findings, Plan
+from analysis.fitting.kinds import LOOSE
 from analysis.fitting.observation import PREFIX
 from analysis.fitting.scores import Contrast
+from refugia.presenting.words.doubts import reasons
 from refugia.presenting.words.phrases import estimate, listing, number, percent, some
 
-GRAVE = {
-    "not_converged": "it has not converged",
-    "noisy": "its likelihood is too noisy",
-    "cannot_produce": "the model cannot produce counts like these",
-    "outside_band": "too many counts lie outside the fitted runs",
-    "mostly_noise": "the model explains little of the counts",
+REMEDIES = {
+    "impossible": "Check that count, and --observe.",
+    "not_converged": "Run it again with {more}, or estimate fewer keys.",
+    "noisy": "Try {more}, more error in --observe, or --method summaries.",
+    "cannot_produce": "Widen the ranges, check the fixed keys, or add a process to the model.",
+    "outside_band": "Allow more error in --observe, or add noise to the model.",
+    "mostly_noise": "Check the counts' scale and the ranges, or add a process to the model.",
+    "runaway": "Check that each species has something that limits it, such as a capacity.",
+    "trade_off": "Measure one, or keep them together with --draws.",
+    "uninformed": "Make sure that the range is what you believe, since results will follow it.",
+    "at_bound": "Widen its range, unless that is a true limit.",
 }
-LOOSE = ("uninformed", "trade_off", "at_bound")
 UNUSUAL = 0.025
+MOST_UNMATCHED = 2  # summaries that a warning spells out
 
 
 def verdict(found: Findings, doubts: Sequence[Doubt]) -> str:
     """One plain sentence."""
     counts = some(int((~found.model.table["held_out"]).sum()), "count")
     keys = [each.key for each in found.model.ranges if not each.key.startswith(PREFIX)]
-    grave = [GRAVE[each.kind] for each in doubts if each.kind in GRAVE]
+    grave = [each.kind for each in doubts if each.is_grave]
     if found.posterior.impossible:
         return f"This scenario cannot have given the {counts}, as {found.posterior.impossible}."
     if grave:
         subject = "Do not trust this fit" if keys else "Do not trust this scenario"
-        return f"{subject}: {listing(dict.fromkeys(grave))}."
+        return f"{subject}: {reasons(grave)}."
     if not keys:
         return f"The scenario as it is can produce the {counts}."
     loose = dict.fromkeys(key for each in doubts if each.kind in LOOSE for key in each.keys)
@@ -60,40 +67,40 @@ def why(found: Findings) -> str:
         "patches": f"as {choice.size:,} counts at one time would defeat a particle filter",
         "failed": f"as a particle filter failed: {choice.failure}",
     }[choice.cause]
-    return f"It matches summaries of the runs, such as their levels, swings and rhythm, {cause}."
+    return f"It matches summaries of the runs, such as their levels and variability, {cause}."
 
 
-def warning(doubt: Doubt, found: Findings, plan: Plan) -> str:
-    posterior, keys, value = found.posterior, listing(doubt.keys or [""]), doubt.value or 0.0
+def warning(doubt: Doubt, found: Findings, plan: Plan) -> dict[str, object]:
+    """As a result keeps it. The `message` ends with the `remedy`."""
     more = f"--budget {3 * plan.budget:g}"
+    remedy = REMEDIES[doubt.kind].format(more=more)
+    return {
+        "kind": doubt.kind,
+        "grave": doubt.is_grave,
+        "keys": list(doubt.keys),
+        "message": f"{_finding(doubt, found)} {remedy}",
+        "remedy": remedy,
+    }
+
+
+def _finding(doubt: Doubt, found: Findings) -> str:
+    posterior, keys, value = found.posterior, listing(doubt.keys or [""]), doubt.value or 0.0
     match doubt.kind:
         case "impossible":
+            return f"The log-likelihood is −∞: {posterior.impossible}."
+        case "not_converged" if posterior.r_hat and posterior.effective:
             return (
-                f"The log-likelihood is −∞: {posterior.impossible}. Check that count, and "
-                "--observe."
+                f"The fit has not converged. {about_mixing(posterior.effective, posterior.r_hat)}"
             )
         case "not_converged":
-            sign = (
-                f"its draws are worth {posterior.effective:.0f} independent ones, and R-hat is "
-                f"{posterior.r_hat:.2f}"
-                if posterior.r_hat
-                else "its estimates were still moving in the last rounds"
-            )
-            return (
-                f"The fit has not converged: {sign}. Run it again with {more}, or estimate fewer "
-                "keys."
-            )
+            return "The fit has not converged: its estimates were still moving in the last rounds."
         case "noisy":
             return (
                 f"With {posterior.particles:,} particles the log-likelihood has a variance of "
-                f"{number(value)}, where 1 is wanted, so the intervals may be too narrow. Try "
-                f"{more}, more error in --observe, or --method summaries."
+                f"{number(value)}, where 1 is wanted, so the intervals may be too narrow."
             )
         case "cannot_produce":
-            return (
-                f"No fitted run is like the counts in: {keys}. The model may lack a process, or a "
-                "range or a fixed key may be wrong."
-            )
+            return _about_unmatched(found.prediction.checks)
         case "outside_band":
             return f"The fitted runs' 90% band holds only {percent(value)} of the counts."
         case "mostly_noise":
@@ -103,19 +110,39 @@ def warning(doubt: Doubt, found: Findings, plan: Plan) -> str:
             )
         case "runaway":
             return (
-                f"{percent(value)} of the fitted runs were stopped, far above any count or at "
-                "a bad rate. Does each species have something that limits it?"
+                f"{percent(value)} of the fitted runs grew without end, and were stopped. Any part "
+                "of a band or a score that depends on them is left blank."
             )
         case "trade_off":
             return (
                 f"{keys} trade off (correlation {value:+.2f}): the counts say more about them "
-                "together than about either. Measure one, or keep them together with --draws."
+                "together than about either."
             )
         case "uninformed":
             return f"The counts say little about {keys}, beyond the range given."
-    return (
-        f"{keys} lies against its bound of {value:g}. Widen its range, unless that is a true limit."
-    )
+    return f"{keys} lies against its bound of {value:g}."
+
+
+def about_mixing(effective_size: float, r_hat: float) -> str:
+    return f"The effective sample size is {effective_size:.0f}, and R-hat is {r_hat:.2f}."
+
+
+def _about_unmatched(checks: pd.DataFrame) -> str:
+    """The summaries that lie furthest outside the runs', with their sizes."""
+    unmatched = checks[checks["beyond"] == 0]
+    distance = (unmatched["observed"] - unmatched["median"]).abs()
+    order = (distance / (unmatched["high"] - unmatched["low"])).sort_values(ascending=False).index
+    said = ["No fitted run is like the counts."]
+    for row in unmatched.loc[order[:MOST_UNMATCHED]].to_dict("records"):
+        place = f" in {row['treatment']}" if checks["treatment"].nunique() > 1 else ""
+        side = "higher" if row["observed"] > row["median"] else "lower"
+        said.append(
+            f"For {row['species']}{place}, the {row['statistic']} is {side} than in any run: "
+            f"{number(row['observed'])}, against {number(row['low'])} to {number(row['high'])}."
+        )
+    if (others := len(unmatched) - MOST_UNMATCHED) > 0:
+        said.append(f"The fit's checks.csv has {others} more.")
+    return " ".join(said)
 
 
 def about_period(checks: pd.DataFrame) -> Iterator[str]:

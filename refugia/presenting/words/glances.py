@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from abm.scenario import Scenario
+from analysis.fitting.kinds import GRAVE
 from analysis.persistence.factors import short
 from analysis.persistence.findings import Findings, Removals, Swept, Times
 from analysis.persistence.intervals import TAIL
@@ -295,7 +296,7 @@ def response(ranges: tuple[tuple[float, float], ...]) -> Glance:
 
 def fit(scenario: Scenario, facts: Facts, checks: pd.DataFrame) -> Glance:
     kinds = {each["kind"] for each in facts["warnings"]}
-    tone = "bad" if kinds & {"impossible", *fit_words.GRAVE} else "warn" if kinds else "good"
+    tone = "bad" if kinds & set(GRAVE) else "warn" if kinds else "good"
     estimates = facts["estimates"] | facts["observation"]
     table = fit_words.estimates_table(estimates) if estimates else fit_words.checks_table(checks)
     return Glance(scenario.title, facts["verdict"], table, tone)

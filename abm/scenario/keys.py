@@ -65,6 +65,7 @@ def assign(tables: dict[str, Any], changes: Mapping[str, Any]) -> None:
     """Set dotted keys in nested dictionaries. A list of one table needs no index."""
     if changes.get("landscape.kind") and isinstance(old := tables.get("landscape"), dict):
         _forget_other_kind(old, changes["landscape.kind"])
+    _refuse_fixed(tables, changes)
     _refuse_misspelt(tables, changes)
     for key, value in changes.items():
         *path, last = whole_key(key, _in(tables, "species"), _in(tables, "parameters")).split(".")
@@ -84,6 +85,20 @@ def _in(table: object, *path: str) -> Collection[str]:
     for name in path:
         table = table.get(name) if isinstance(table, dict) else None
     return [name for name in table if isinstance(name, str)] if isinstance(table, dict) else ()
+
+
+def _refuse_fixed(tables: dict[str, Any], changes: Mapping[str, Any]) -> None:
+    listed = changes.get("fixed_keys", tables.get("fixed_keys"))
+    if not isinstance(listed, list | tuple):
+        return
+    species = _in(tables, "species")
+    fixed = {whole_key(str(key), species, ()) for key in listed}
+    for key in changes:
+        if fixed & {whole_key(key, species, ()), f"parameters.{key}"}:
+            raise InputError(
+                f"{key}: cannot be set, as the SBML model ties it to other values (it is in "
+                "fixed_keys). Change it in the SBML file."
+            )
 
 
 def _refuse_misspelt(tables: dict[str, Any], changes: Collection[str]) -> None:

@@ -40,6 +40,7 @@ class Tables(Table):
     time_unit: str = ""
     seed: int | None = None
     landscape: LandscapeSpec = LandscapeSpec.model_validate({})
+    fixed_keys: tuple[str, ...] | None = None  # an import worked other numbers out from these
     parameters: dict[str, Parameter] = Field(default_factory=dict)
     drivers: dict[str, DriverTable] = Field(default_factory=dict)
     prey: PreyTable = PreyTable()

@@ -73,7 +73,8 @@ def starting_at(scenario: Scenario, field: MeanField, y: Floats) -> Habitat:
     y, community = np.maximum(y, 0.0), scenario.community
     amounts = dict(zip(community.columns, (field.readout @ y).tolist(), strict=True))
     starts = {f"{stage.key}.initial": amounts[stage.name] for stage in community.stages}
-    scenario = scenario.set({key: row if row[1:] else row[0] for key, row in starts.items()})
+    changes = {key: row if row[1:] else row[0] for key, row in starts.items()}
+    scenario = scenario.set({"fixed_keys": None, **changes})  # all the starts change together
     return Habitat(scenario) if field.habitat.colonies else _UnderWay(scenario, y)
 
 

@@ -10,6 +10,7 @@ from itertools import pairwise
 from abm.formulas.parser import COMPARISONS
 from abm.formulas.tree import ONE, ZERO, Expr, apply, number, symbol, where
 from abm.scenario.sbml.document import Part, library
+from abm.scenario.sbml.units import AVOGADRO
 from landscapes.inputs.errors import InputError
 
 MAX_STEPS = 200_000  # functions that call each other twice can stand for a formula of any size
@@ -21,7 +22,7 @@ CONSTANTS = {
     "CONSTANT_PI": math.pi,
     "CONSTANT_TRUE": 1,
     "CONSTANT_FALSE": 0,
-    "NAME_AVOGADRO": 6.02214179e23,  # as the specification fixes it
+    "NAME_AVOGADRO": AVOGADRO,
 }
 RELATIONS = {"LT": "<", "LEQ": "<=", "GT": "<", "GEQ": "<=", "EQ": "==", "NEQ": "!="}
 

@@ -1,19 +1,20 @@
 """What each id of an SBML model stands for, at the start and during a run.
 
-The whole model is one patch of area 1. So a species' density is its amount, a kinetic law is a rate
+The whole model is one patch of area 1. So a species' density is its number, a kinetic law is a rate
 per unit area, and a patch of area 10 holds ten times the model's volume.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from functools import cache
 
 from abm.formulas.program import evaluate
 from abm.formulas.tree import ONE, Expr, fold, leaves, nodes, rebuild, symbol
 from abm.scenario.community import BESIDE_SPECIES, IN_FORMULAS, MAX_NAME
+from abm.scenario.sbml import units
 from abm.scenario.sbml.document import Names, Part
 from abm.scenario.sbml.mathml import TIME, Mathematics, finite
 from landscapes.inputs.errors import InputError
@@ -42,9 +43,15 @@ def whole(value: float) -> int | None:
 
 
 class Quantities:
-    """In its trees a symbol is one of the scenario's `species`, `parameters` or `drivers`."""
+    """In its trees a symbol is one of the scenario's `species`, `parameters` or `drivers`.
 
-    def __init__(self, model: Part) -> None:
+    The parameters that are named in `as_numbers` are written out as their values.
+    """
+
+    def __init__(self, model: Part, as_numbers: Collection[str] = ()) -> None:
+        self.model, self.fixed = model, set(as_numbers)
+        self._as_numbers = as_numbers
+        self.starts_used: set[str] = set()  # the ids of species from whose start others are found
         self.mathematics, self.notes = Mathematics(model), list[str]()
         self.parts: dict[str, Part] = {}
         reactions = [*model.getListOfReactions()]
@@ -67,6 +74,7 @@ class Quantities:
         # Each is worked out once, when it is first needed.
         self.name, self.start, self.now = cache(self._name), cache(self._start), cache(self._now)
         self._after = cache(self._new_step)
+        self.sizes = {self.name(x.getId()) for x in model.getListOfCompartments() if x.getId()}
         for part in model.getListOfSpecies():
             with about("species", own := part.getId()):
                 if self._is_counted(own):
@@ -77,8 +85,22 @@ class Quantities:
     def _is_counted(self, own: str) -> bool:
         if not self.is_fixed(own) or own in self.rules:
             return True
-        amount = whole(self.value(self.start_amount(own)))
-        return own not in self.reset and amount is not None and 0 <= amount <= MOST_HELD
+        each = units.individuals_in(self.model, units.substance_unit(self.model, self.parts[own]))
+        count = whole(each * self.value(self.start_amount(own))) if each else None
+        return own not in self.reset and count is not None and 0 <= count <= MOST_HELD
+
+    def individuals(self, own: str) -> float:
+        """How many a species has in one unit of its amount."""
+        return self.count_in(units.substance_unit(self.model, self.parts[own]), "substanceUnits")
+
+    def count_in(self, unit: str, attribute: str) -> float:
+        if (each := units.individuals_in(self.model, unit)) is None:
+            raise InputError(
+                f"its unit '{unit:.60}' is no number of individuals, as moles and grams are not. "
+                f'If the amounts do count individuals, write {attribute}="item", or in Level 2 '
+                "define the unit 'substance' as item."
+            )
+        return each
 
     def is_fixed(self, own: str) -> bool:
         return bool(self.parts[own].getBoundaryCondition() or self.parts[own].getConstant())
@@ -100,7 +122,7 @@ class Quantities:
         return self._names.new(wish[: MAX_NAME - 5])
 
     def _parameter(self, name: str, value: float) -> Expr:
-        if not abs(value) <= LARGEST:
+        if name in self._as_numbers or not abs(value) <= LARGEST:
             return finite(value)
         self.parameters[name] = float(value)
         return symbol(name)
@@ -128,7 +150,12 @@ class Quantities:
         return finite(value) if own in self.reset else self._parameter(self.name(own), value)
 
     def at_start(self, given: Part) -> Expr:
-        tree = self.mathematics.read(given, self.start)
+        def meaning(own: str) -> Expr:
+            if self.is_a(own, "species"):
+                self.starts_used.add(own)
+            return self.start(own)
+
+        tree = self.mathematics.read(given, meaning)
         return fold([tree], lambda x, args: finite(0) if x is TIME else rebuild(x, args))[0]
 
     def start_amount(self, own: str) -> Expr:
@@ -162,10 +189,10 @@ class Quantities:
             return self.law(self.parts[own])
         is_species = self.is_a(own, "species")
         if self.species.get(name := self.name(own)) == own:
-            return symbol(name) / self.size(own)
+            return symbol(name) / self.individuals(own) / self.size(own)
         held = self.start_amount(own) if is_species else self.start(own)
         if own in self.reset:
-            self.drivers[name], held = {0.0: self.value(held)}, symbol(name)
+            self.drivers[name], held = {0.0: self.value(self.fix(held))}, symbol(name)
         elif is_species and isinstance(held.label, float):
             held = self._parameter(name, held.label)
         return held / self.size(own) if is_species else held
@@ -196,7 +223,7 @@ class Quantities:
             if node.op in ("<", "<=") and TIME in args:
                 other = args[1] if args[0] is TIME else args[0]
                 if self.is_steady(other):
-                    after = self._after(self.value(other))
+                    after = self._after(self.value(self.fix(other)))
                     return 1 - after if args[0] is TIME else after
             return rebuild(node, args)
 
@@ -218,6 +245,11 @@ class Quantities:
 
     def is_steady(self, tree: Expr) -> bool:
         return all(name in self.parameters for name in leaves([tree], "symbol"))
+
+    def fix(self, tree: Expr) -> Expr:
+        """Note that this formula becomes a number, which its parameters can then not change."""
+        self.fixed |= self.parameters.keys() & leaves([tree], "symbol")
+        return tree
 
     def value(self, tree: Expr) -> float:
         """With each driver at the last of its values so far."""

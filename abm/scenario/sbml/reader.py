@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 import logging
+import math
 import tomllib
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import suppress
 
 from abm.formulas.parser import MAX_LENGTH
 from abm.formulas.text import as_text
-from abm.formulas.tree import ONE, Expr, factors_of, fold, leaves, nodes, quotient, rebuild, symbol
+from abm.formulas.tree import ONE, ZERO, Expr, leaves
+from abm.scenario.sbml import laws, units
 from abm.scenario.sbml.document import Names, Part, annotation, checked, digest, library, opened
 from abm.scenario.sbml.mathml import TIME, finite
 from abm.scenario.sbml.quantities import Linear, Quantities, about, whole
 from landscapes.inputs.errors import InputError
 
 KEPT_IF_EDITED = ("t_end", "sample_every", "time_unit")  # SBML has no place for these
-MOMENT = 1e-6  # of an event's time: how long before it the patch is emptied, to be stocked anew
 WARN = logging.getLogger("refugia").warning
 
 Table = dict[str, object]
@@ -39,6 +40,9 @@ def read_sbml(text: str, name: str, say: Callable[[str], object] = WARN) -> Tabl
         document = opened(text)  # which owns the model's memory
         reader = _Reader(document.getModel())
         tables = reader.tables()
+        if reader.known.fixed:  # so that none is a number in one place and a parameter in another
+            reader = _Reader(document.getModel(), reader.known.fixed)
+            tables = reader.tables()
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     except RecursionError:
@@ -49,10 +53,10 @@ def read_sbml(text: str, name: str, say: Callable[[str], object] = WARN) -> Tabl
 
 
 class _Reader:
-    def __init__(self, model: Part) -> None:
+    def __init__(self, model: Part, as_numbers: Collection[str] = ()) -> None:
         if model.getNumConstraints():
             raise InputError("has a constraint, which a run cannot check. Remove it.")
-        self.model, self.known = model, Quantities(model)
+        self.model, self.known = model, Quantities(model, as_numbers)
         self.used: list[Expr] = []
         self.event_names = Names(["predation"])  # the link between a `prey` and a `predator`
         self.sums = {  # the species that a rule defines
@@ -61,19 +65,20 @@ class _Reader:
             if own in self.known.rules
         }
         self.releases: list[Table] = []
-        self.losses: list[Table] = []
 
     def tables(self) -> Table:
         model, known = self.model, self.known
         if not known.species:
             raise InputError("has no species to count.")
         species = {name: {"initial": self._initial(own)} for name, own in known.species.items()}
-        events = [event for each in model.getListOfReactions() if (event := self._reaction(each))]
-        self._schedule()
+        self._schedule()  # first, as a law's sign depends on the drivers' values
+        events = [event for each in model.getListOfReactions() for event in self._events(each)]
         used = set(leaves(self.used, "symbol"))
         tables: Table = {
             "title": model.getName() or model.getId(),
             "description": " ".join(known.notes),
+            "time_unit": units.time_unit(model),
+            "fixed_keys": self._fixed_keys(),
             "parameters": {name: x for name, x in known.parameters.items() if name in used},
             "drivers": {
                 name: {"times": [*steps], "values": [*steps.values()]}
@@ -83,9 +88,19 @@ class _Reader:
             "species": species,
             "event": events,
             "release": self.releases,
-            "loss": self.losses,
         }
         return {key: table for key, table in tables.items() if table}
+
+    def _fixed_keys(self) -> list[str]:
+        """Those whose new value would reach only part of the model, or none of it."""
+        known = self.known
+        derived = {known.name(own) for own in (*known.rules, *known.assigned) if own in known.parts}
+        starts = {known.name(own) for own in known.starts_used} | self.sums.keys()
+        parameters = (known.fixed | derived | starts) - {*known.species, *known.drivers}
+        return [
+            *(f"parameters.{name}" for name in sorted(parameters)),
+            *(f"{name}.initial" for name in known.species if name in starts),
+        ]
 
     def _written(self, formula: Expr) -> str | float:
         self.used.append(formula)
@@ -94,10 +109,18 @@ class _Reader:
     def _initial(self, own: str) -> str | float:
         known = self.known
         with about("species", own):
-            amount = known.start_amount(own)
+            amount = known.start_amount(own) * known.individuals(own)
+            if not leaves([amount], "symbol"):
+                amount = finite(known.value(amount))
             if whole(value := known.value(amount)) is None:
                 if any(known.name(own) in terms for terms in self.sums.values()):
                     raise InputError(f"a rule counts it, so it cannot start at {value:g}.")
+                unit = units.substance_unit(self.model, known.parts[own])
+                if self.model.getLevel() < 3 and not unit:
+                    raise InputError(
+                        f"starts at {value:g} moles, the unit that Levels 1 and 2 assume. If that "
+                        "is a number of individuals, define the unit 'substance' as item."
+                    )
                 known.notes.append(
                     f"'{own}' starts at {value:g}, which each run rounds up or down: amounts are "
                     "numbers of individuals. Raise landscape.area for more."
@@ -107,7 +130,8 @@ class _Reader:
     def _sum(self, own: str) -> Linear:
         """A species that is a sum of others can be counted, by changing it whenever they change."""
         known = self.known
-        amount = known.now(own) * known.size(own)
+        with about("species", own):
+            amount = known.fix(known.now(own) * known.size(own) * known.individuals(own))
         terms = known.linear(amount)
         is_count = terms is not None and all(
             x >= 0 and whole(x) is not None for x in terms.values()
@@ -128,23 +152,34 @@ class _Reader:
 
     # Reactions.
 
-    def _reaction(self, reaction: Part) -> Table | None:
-        known = self.known
-        with about("reaction", reaction.getId()):
+    def _events(self, reaction: Part) -> Iterator[Table]:
+        """One for each way in which it can go."""
+        known, name = self.known, reaction.getId()
+        with about("reaction", name):
             if reaction.isSetFast() and reaction.getFast():
                 raise InputError("is marked fast, which cannot be run exactly. Give it a rate.")
-            if not (change := self._with_sums(self._change(reaction))):
-                return None
-            law = known.now(reaction.getId())
-            if reaction.getReversible() and any(x.op in ("-", "negate") for x in nodes([law])):
-                raise InputError(
-                    "is reversible, and a net rate does not say how often each way happens. Split "
-                    'it in two, or mark it reversible="false".'
+            if not (amounts := self._amounts(reaction)):
+                return
+            events = self._events_in_extent(amounts)
+            if not (change := self._change(amounts, events)):
+                return
+            law = known.without_time(known.now(name))
+            ways = laws.ways(known, law, change, reaction.getReversible())
+            if ways.is_net:
+                known.notes.append(
+                    f"'{name}' runs backwards where its law is negative. A net rate has none of "
+                    "the chance of gains and losses that cancel: to have it, write two reactions."
                 )
-            rate = self._written(_with_others(known.without_time(law), known.species))
-            return {"name": self.event_names.new(reaction.getId()), "rate": rate, "change": change}
+            for own, rate, sign in (name, ways.forward, 1), (f"{name}_back", ways.backward, -1):
+                if sign > 0 or rate is not ZERO:
+                    yield {
+                        "name": self.event_names.new(own),
+                        "rate": self._written(events * rate),
+                        "change": self._with_sums({x: sign * n for x, n in change.items()}),
+                    }
 
-    def _change(self, reaction: Part) -> dict[str, int]:
+    def _amounts(self, reaction: Part) -> dict[str, float]:
+        """By id, what one unit of extent adds to each species' amount."""
         known, net = self.known, defaultdict[str, float](float)
         for sign, side in (-1, reaction.getListOfReactants()), (1, reaction.getListOfProducts()):
             for reference in side:
@@ -154,17 +189,44 @@ class _Reader:
                     continue
                 if own in known.rules:
                     raise InputError(f"changes '{own:.60}', which a rule sets.")
-                factor = known.parts[own].getConversionFactor() or self.model.getConversionFactor()
+                factor = self._conversion_factor(own)
                 each = self._stoichiometry(reference) * (known.now(factor) if factor else ONE)
                 if not known.is_steady(each):
                     raise InputError(f"the stoichiometry of '{own:.60}' changes during a run.")
-                net[known.name(own)] += sign * known.value(each)
-        for name, added in net.items():
-            if whole(added) is None:
+                net[own] += sign * known.value(known.fix(each))
+        return {own: added for own, added in net.items() if added}
+
+    def _conversion_factor(self, own: str) -> str:
+        return str(self.known.parts[own].getConversionFactor() or self.model.getConversionFactor())
+
+    def _events_in_extent(self, changed: Collection[str]) -> float:
+        """How many times a reaction happens in one unit of its extent."""
+        known = self.known
+        plain = {x: known.individuals(x) for x in changed if not self._conversion_factor(x)}
+        if unit := units.extent_unit(self.model):
+            events = known.count_in(unit, "extentUnits")
+        else:
+            events = next(iter(plain.values()), 1.0)
+        for own, each in plain.items():
+            if not math.isclose(each, events):
                 raise InputError(
-                    f"the stoichiometry of '{name}' is {abs(added):g}, not a whole number."
+                    f"its extent is in units of {events:g}, but '{own:.60}' is in units of "
+                    f"{each:g}. Give them one unit, or the species a conversionFactor."
                 )
-        return {name: round(added) for name, added in net.items()}
+        return events
+
+    def _change(self, amounts: Mapping[str, float], events: float) -> dict[str, int]:
+        """By name, the individuals that one event adds."""
+        change = {}
+        for own, amount in amounts.items():
+            added = amount * self.known.individuals(own) / events
+            if (count := whole(added)) is None:
+                raise InputError(
+                    f"the stoichiometry of '{own:.60}' is {abs(added):g}, not a whole number."
+                )
+            if count:
+                change[self.known.name(own)] = count
+        return change
 
     def _stoichiometry(self, reference: Part) -> Expr:
         if reference.isSetStoichiometryMath():
@@ -206,14 +268,14 @@ class _Reader:
                 f"{'is triggered by the state' if by_state else 'has a trigger of another form'}, "
                 "and only an event at a fixed time, such as time >= 25, can be run exactly."
             )
-        time = known.value(sides[0])
+        time = known.value(known.fix(sides[0]))
         held_at_once = time < 0 or (time == 0 and test.op != "<")
         if (held_at_once and trigger.getInitialValue()) or (time < 0 and test.op == "=="):
             return None
         return max(time, 0.0)
 
     def _assignments(self, events: list[Part]) -> dict[str, Expr]:
-        """By name, the new amount or value."""
+        """By name, the new number or value."""
         known, found, touched = self.known, dict[str, Expr](), set[object]()
         for event in events:
             own: dict[str, Expr] = {}
@@ -222,7 +284,9 @@ class _Reader:
                     raise InputError(f"sets '{target:.60}', which a rule sets.")
                 known.now(target)  # so that it has a driver, unless it is counted
                 size = known.size(target) if known.is_a(target, "species") else ONE
-                own[known.name(target)] = known.formula(each.getMath()) * size
+                if known.species.get(known.name(target)) == target:
+                    size *= known.individuals(target)
+                own[known.name(target)] = known.fix(known.formula(each.getMath()) * size)
             reads = set(leaves(own.values(), "symbol"))
             if own.keys() & touched or reads & found.keys():
                 raise InputError("fire together, and their order matters. Make them one event.")
@@ -246,42 +310,23 @@ class _Reader:
                 raise InputError(f"can only set '{name}' to a fixed number, or add one to it.")
         for name, value in values.items():
             known.drivers[name][time] = value
-        added = self._with_sums(added)
-        where: Table = {}
-        if counts:
-            added, where = self._restocked(time, counts), {"patches": ["0"]}
-            self.losses.append({"time": time * (1 - MOMENT), "until": time, **where})
-        self.releases += [
-            {"species": name, "time": time, "count": n, **where} for name, n in added.items() if n
-        ]
+        counts |= self._new_sums(counts)
+        for numbers, replaces in (counts, True), (self._with_sums(added), False):
+            for name, count in numbers.items():
+                release = {"species": name, "time": time, "count": count, "per_area": True}
+                self.releases.append(release | {"replace": True} if replaces else release)
 
-    def _restocked(self, time: float, counts: Mapping[str, int]) -> dict[str, int]:
-        """Every species' number after an event that sets some. The patch is emptied first."""
-        known, stock = self.known, dict(counts)
-        if time == 0:
-            raise InputError("sets a species at time 0. Make that its initial amount.")
-        for name, own in known.species.items():
-            if name not in counts and name not in self.sums:
-                if not known.is_fixed(own):
-                    raise InputError(
-                        f"sets '{next(iter(counts))}' but not '{name}'. An event can add to any "
-                        "species, but can set them only all together."
-                    )
-                stock[name] = round(known.value(known.start_amount(own)))
-        stock = self._with_sums(stock)
-        return stock | {n: stock.get(n, 0) + round(x.get("", 0)) for n, x in self.sums.items()}
-
-
-def _with_others(law: Expr, species: Mapping[str, str]) -> Expr:
-    """X (X − 1) as X others(X): the same here, and right in the mean field and at any area."""
-    pairs = {symbol(name) - 1: symbol(name) for name in species}
-
-    def visit(node: Expr, args: list[tuple[Expr, int]]) -> tuple[Expr, int]:
-        node, size = rebuild(node, [x for x, _ in args]), 1 + sum(size for _, size in args)
-        if size > MAX_LENGTH:
-            raise InputError(f"its formula is over the limit of {MAX_LENGTH:,} characters.")
-        above, below = factors_of(node)
-        met = {x: Expr("others", [pairs[x]]) for x in above if x in pairs and pairs[x] in above}
-        return quotient((met.get(x, x) for x in above), below) if met else node, size
-
-    return fold([law], visit)[0][0]
+    def _new_sums(self, counts: Mapping[str, int]) -> dict[str, int]:
+        """The number of each species that a rule defines, after an event sets these."""
+        sums = {}
+        for name, terms in self.sums.items():
+            parts = terms.keys() - {""}
+            if not parts & counts.keys():
+                continue
+            if unset := sorted(parts - counts.keys()):
+                raise InputError(
+                    f"sets some of the species that '{name}' sums, but not '{unset[0]}'. Make "
+                    f"'{name}' a parameter."
+                )
+            sums[name] = round(terms.get("", 0) + sum(terms[own] * counts[own] for own in parts))
+        return sums

@@ -8,6 +8,7 @@ import re
 import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 from xml.sax.saxutils import escape
 
 import numpy as np
@@ -23,6 +24,7 @@ from abm.scenario import Scenario
 from abm.scenario.sbml import document
 from abm.scenario.sbml.document import Names, Part
 from abm.scenario.sbml.mathml import TIME
+from abm.scenario.sbml.quantities import whole
 from abm.scenario.sbml.reader import KEPT_IF_EDITED
 from abm.scenario.terms import AREA, ITSELF
 from landscapes.inputs.errors import InputError
@@ -30,6 +32,7 @@ from refugia.presenting.sbml.laws import Laws, worked_out
 
 MAX_REACTIONS = 5000
 MAX_STEPS = 2000  # of releases and drivers
+MOST_ROUNDING = 0.05  # of a species' starting total
 # What libSBML's notation, or a simulator written in Python, would take for something else.
 RESERVED = (
     *("time", "t", "vol", "pi", "avogadro", "exponentiale", "true", "false", "inf", "infinity"),
@@ -62,6 +65,11 @@ def _obstacles(habitat: Habitat) -> Iterator[str]:
             str(x).startswith("drivers.") for x in leaves(mean, "symbol")
         ):
             yield f"the conversion of '{event.name}', which changes during a run"
+
+
+class _Stock(NamedTuple):
+    is_kept: bool  # whether those that were there stay
+    animals: float  # that are added
 
 
 class Writer:
@@ -121,6 +129,12 @@ class Writer:
         means = habitat.mean_start()
         starts = np.diff(np.floor(means.cumsum(axis=0) + 0.5), axis=0, prepend=0.0)
         for k in np.flatnonzero((starts != means).any(axis=0)):
+            if abs(starts[:, k].sum() / means[:, k].sum() - 1) > MOST_ROUNDING:
+                stage = next(x for x in habitat.community.stages if k in x.compartments)
+                raise InputError(
+                    f"{stage.key}.initial: gives {means[:, k].sum():.3g} animals, and SBML cannot "
+                    "draw the fraction anew in each run. Make it whole, or raise landscape.area."
+                )
             self.notes.append(
                 f"The start of {habitat.community.compartments[k]} is rounded to whole animals, "
                 f"{starts[:, k].sum():,.0f} in all. Refugia rounds it anew in each run."
@@ -236,7 +250,7 @@ class Writer:
 
     def _schedule(self) -> None:
         timeline, steps = Timeline(self.habitat), 0
-        added: dict[float, Counter[str]] = defaultdict(Counter)
+        released: dict[float, dict[str, _Stock]] = defaultdict(dict)
         due: dict[float, dict[str, str]] = defaultdict(dict)
         while (time := timeline.next_time) <= self.scenario.t_end:
             if (steps := steps + 1) > MAX_STEPS:
@@ -245,9 +259,7 @@ class Writer:
                     "SBML. Lower t_end."
                 )
             if isinstance(step := timeline.pop(), Arrival):
-                for own in (self.ids[patch][step.compartment] for patch in step.patches):
-                    added[time][own] += step.animals
-                    due[time][own] = f"{own} + {float(added[time][own])!r}"
+                self._release(step, released[time])
             elif isinstance(step, NewHabitat):
                 for (key, patch), driver in self.parameters.items():
                     if key.startswith("drivers."):
@@ -255,10 +267,13 @@ class Writer:
                             _at(step.habitat.values[key], patch or 0)
                         )
         due.pop(0.0, None)
-        for own, animals in added[0.0].items():
+        for own, (is_kept, animals) in released.pop(0.0, {}).items():
             species = self.model.getSpecies(own)
-            species.setInitialAmount(species.getInitialAmount() + animals)
-        for time, assignments in due.items():
+            species.setInitialAmount(species.getInitialAmount() * is_kept + animals)
+        for time, stocks in released.items():
+            for own, (is_kept, animals) in stocks.items():
+                due[time][own] = f"{own} + {animals!r}" if is_kept else repr(animals)
+        for time, assignments in sorted(due.items()):
             event = _fill(
                 self.model.createEvent(), Id=self._id("step"), UseValuesFromTriggerTime=True
             )
@@ -278,6 +293,20 @@ class Writer:
             self.notes.append(
                 "Seasons make rates depend on time, which many simulators only approximate."
             )
+
+    def _release(self, arrival: Arrival, stocks: dict[str, _Stock]) -> None:
+        """Add a release to what is done to each species at its moment."""
+        expected = arrival.expected(self.habitat.landscape.areas)
+        for patch in np.unique(arrival.patches).tolist():
+            if (animals := whole(expected[patch])) is None:
+                raise InputError(
+                    f"release.count: comes to {expected[patch]:g} animals in a patch, and SBML "
+                    "cannot draw the fraction. Make it whole."
+                )
+            stocks |= {self.ids[patch][k]: _Stock(False, 0.0) for k in arrival.replaces}
+            own = self.ids[patch][arrival.compartment]
+            before = stocks.get(own, _Stock(True, 0.0))
+            stocks[own] = before._replace(animals=before.animals + animals)
 
     def _annotated(self) -> str:
         """With the scenario in an annotation, unless it reads files, which would not go with it."""

@@ -85,6 +85,17 @@ def model(law="k * X", **lists):
     )
 
 
+def unit(own, kind, scale=0, multiplier=1):
+    return (
+        f'<unitDefinition id="{own}"><listOfUnits><unit kind="{kind}" exponent="1" '
+        f'scale="{scale}" multiplier="{multiplier}"/></listOfUnits></unitDefinition>'
+    )
+
+
+def with_units(text, **units):
+    return text.replace("<model", " ".join(["<model", *(f'{k}="{v}"' for k, v in units.items())]))
+
+
 def rates(scenario, *counts):
     table = Habitat(scenario).table
     found = evaluate([row.rate for row in table.events], table.values, np.array(counts, float))
@@ -120,7 +131,7 @@ def assert_survivors(counts, start, chance):
     ],
 )
 def test_a_kinetic_law_is_the_rate(law, expected):
-    assert rates(Scenario.from_toml(model(law)), 10) == pytest.approx([expected])
+    assert rates(Scenario.from_toml(model(law)), 10)[0] == pytest.approx(expected)
 
 
 def test_a_concentration_is_the_amount_over_the_size():
@@ -187,6 +198,108 @@ def test_a_rate_can_step_at_a_fixed_time(text):
     assert_survivors(totals, 100, math.exp(-2))
 
 
+def test_setting_one_species_leaves_the_others_and_no_false_minimum():
+    text = model("0 * X", Species=TWO, Events=event("time >= 2", X="50"))
+    habitat = Habitat(Scenario.from_toml(text))
+    batch = engine_class("compiled", habitat)(habitat, 1, [0])
+    batch.advance(3)
+    assert batch.totals.tolist() == batch.record["lowest"].tolist() == [[50, 100]]
+
+
+@pytest.mark.parametrize(("assigned", "each"), [("X + 50", 1500), ("20", 200), ("0", 0)])
+def test_an_event_reaches_every_patch_in_proportion_to_its_area(assigned, each):
+    scenario = Scenario.from_toml(model("0 * X", Events=event("time >= 2", X=assigned)))
+    scenario = scenario.set({"landscape": {"kind": "ring", "patches": 3, "area": 10}})
+    (totals,) = totals_at(scenario, [2], runs=1)
+    assert totals.tolist() == [[3 * each]]
+    assert refugia.mean_field(scenario)["X"][2] == pytest.approx(3 * each)
+
+
+@pytest.mark.parametrize("key", ["k", "parameters.k"])
+@pytest.mark.parametrize(
+    "lists",
+    [
+        {"law": "piecewise(X / k, time < k, 0)"},
+        {"Events": event("time >= k", X="X + 1")},
+        {"Events": event("time >= 1", X="100 * k")},
+        {"Rules": rule("assignment", "k", "2")},
+    ],
+    ids=["switch", "time", "amount", "rule"],
+)
+def test_a_value_that_would_reach_only_part_of_the_model_cannot_be_set(lists, key):
+    scenario = Scenario.from_toml(Scenario.from_toml(model(**lists)).to_toml())
+    assert "k" not in scenario.parameters
+    with pytest.raises(InputError, match=f"{key}: cannot be set"):
+        scenario.set({key: 4})
+
+
+def test_a_start_that_a_sum_rests_on_cannot_be_set():
+    scenario = Scenario.from_toml(model(Species=TWO, Rules=rule("assignment", "Y", "2 * X")))
+    with pytest.raises(InputError, match=r"X\.initial: cannot be set"):
+        scenario.set({"X.initial": 500})
+
+
+def test_units_scale_amounts_laws_and_events():
+    text = model(
+        "k * X^2",
+        UnitDefinitions=unit("score", "item", 1, 2) + unit("hour", "second", 0, 3600),
+        Species=species("X", 'initialConcentration="0.125"', amounts=False),
+        Events=event("time >= 1", X="X + 0.25"),
+    )
+    text = with_units(text, substanceUnits="score", extentUnits="score", timeUnits="hour")
+    scenario = Scenario.from_toml(text)
+    assert Habitat(scenario).expected_start.tolist() == [[0.125 * 4 * 20]]
+    assert rates(scenario, 160) == pytest.approx([20 * 0.5 * (160 / 20 / 4) ** 2])
+    assert (scenario.event[0].change, scenario.release[0].count) == ({"X": -1}, 0.25 * 4 * 20)
+    assert scenario.time_unit == "hours"
+
+
+def test_a_fraction_of_the_mole_that_level_2_assumes_is_refused():
+    document = libsbml.readSBMLFromString(model(Species=species("X", 'initialAmount="1e-6"')))
+    assert document.setLevelAndVersion(2, 4, False)
+    with pytest.raises(InputError, match="starts at 1e-06 moles"):
+        Scenario.from_toml(libsbml.writeSBMLToString(document))
+
+
+@pytest.mark.parametrize("reversible", [False, True])
+def test_logistic_growth_as_one_reaction_runs_backwards_above_its_capacity(reversible):
+    growth = reaction("a", "k * X * (1 - X / 40)", makes={"X": 1}, reversible=reversible)
+    scenario = Scenario.from_toml(model(Reactions=growth))
+    assert [x.change for x in scenario.event] == [{"X": 1}, {"X": -1}]
+    assert (rates(scenario, 20), rates(scenario, 80)) == ([5, 0], [0, 40])
+    assert refugia.mean_field(scenario)["X"][2] == pytest.approx(40 / (1 - 0.6 / math.e))
+    full = refugia.theory(scenario).equilibria.iloc[0]
+    assert (full["X"], full["growth"]) == pytest.approx((40, -0.5))
+    assert not full["kink"]
+
+
+@pytest.mark.parametrize("law", ["pond * (k * X - 3 * Y)", "-12 * Y + 2 * X"])
+def test_each_way_of_a_reversible_law_has_its_own_rate(law):
+    moves = reaction("a", law, {"X": 1}, {"Y": 1}, reversible=True)
+    assert rates(Scenario.from_toml(model(Species=TWO, Reactions=moves)), 60, 10) == [120, 120]
+
+
+@pytest.mark.parametrize(
+    ("law", "amounts"),
+    [
+        ("X * (X - 1) * (X - 2)", True),
+        ("(X - 2) * (X^2 - X)", True),
+        ("pond^3 * X * (X - 1 / pond) * (X - 2 / pond)", False),
+    ],
+)
+def test_triples_are_counted_rightly_at_any_area(law, amounts):
+    text = model(Species=species("X", amounts=amounts), Reactions=reaction("a", law, {"X": 3}))
+    scenario = Scenario.from_toml(text).set({"landscape.area": 10})
+    for n in (2, 3, 18):
+        assert rates(scenario, n) == pytest.approx([n * (n - 1) * (n - 2) / 100])
+
+
+def test_an_allee_threshold_of_one_stays_a_density():
+    growth = reaction("a", "X * (X - 1) * (1 - X / 8)", makes={"X": 1})
+    scenario = Scenario.from_toml(model(Reactions=growth)).set({"landscape.area": 10})
+    assert rates(scenario, 5) == pytest.approx([0, 10 * 0.25 * (1 - 0.5 / 8)])
+
+
 def test_ids_that_have_a_meaning_here_are_renamed_aloud(caplog):
     text = model(
         Species=species("area") + species("area_1") + species("prey") + species("predator"),
@@ -218,7 +331,15 @@ REFUSED = {
     "event 'cull': is triggered by the state": model(Events=event("X < 30", X="50")),
     "event 'cull': has a delay": model(Events=event("time >= 1", "2", X="50")),
     "event 'cull': can only set 'X'": model(Events=event("time >= 1", X="X / 2")),
-    "sets 'X' but not 'Y'": model(Species=TWO, Events=event("time >= 1", X="5")),
+    "that 'Z' sums, but not 'Y'": model(
+        Species=TWO + species("Z"),
+        Rules=rule("assignment", "Z", "X + Y"),
+        Events=event("time >= 1", X="5"),
+    ),
+    "species 'X': its unit 'mole' is no number": with_units(model(), substanceUnits="mole"),
+    "extent is in units of 1, but 'X' is in units of 1000": with_units(
+        model(UnitDefinitions=unit("many", "item", 3)), substanceUnits="many", extentUnits="item"
+    ),
     "rate rule for 'k'": model(Rules=rule("rate", "k", "1")),
     "algebraic rule": model(Rules=f"<algebraicRule>{mathml('k - 1')}</algebraicRule>"),
     "rule for the species 'Y'": model(Species=TWO, Rules=rule("assignment", "Y", "X * X")),
@@ -228,7 +349,6 @@ REFUSED = {
     "reaction 'death': changes continuously with time": model("X * time"),
     "nothing with the id 'q'": model("q * X"),
     "'k' has no value": model(Parameters='<parameter id="k" constant="true"/>'),
-    "'a': is reversible": model(Reactions=reaction("a", "X - 1", {"X": 1}, reversible=True)),
     "stoichiometry of 'X' is 1.5": model(Reactions=reaction("a", "X", {"X": 1.5})),
     "over the limit of 4,000 characters": model("f6(X)", FunctionDefinitions=DOUBLING),
     "package 'comp'": model().replace('level="3"', f'{COMP} level="3"'),

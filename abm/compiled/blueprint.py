@@ -12,6 +12,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from abm.compiled import jumps
 from abm.events.table import factors
 from abm.formulas.program import Program
 from abm.formulas.tree import ONE, ZERO, Expr, symbol
@@ -65,6 +66,8 @@ class Row(NamedTuple):
     is_choosy: bool
     is_users: bool
     season: int | None
+    may_jump: bool
+    may_be_steep: bool
 
 
 class Formulas(NamedTuple, Generic[T]):
@@ -77,6 +80,7 @@ class Formulas(NamedTuple, Generic[T]):
     capped: Sequence[T]
     seasons: Sequence[T]  # the `SEASON_KEYS` of each
     leaps: Sequence[T]  # the `LEAP_KEYS`
+    margins: Sequence[T]  # of the switches
 
 
 @dataclass(frozen=True)
@@ -89,12 +93,14 @@ class Blueprint:
     compartments: int
     levels: int  # of the tree; 0 for a single patch
     is_risky: bool  # whether a mover can die on the way
+    switches: tuple[tuple[int, ...], ...]  # the compartments that each depends on
     by_patch: tuple[bool, ...] = ()  # for each of the program's constants
     turnover: bool = False
 
     @classmethod
     def of(cls, habitat: Habitat) -> Blueprint:
         events, scenario = habitat.table.events, habitat.scenario
+        switches = jumps.switches(events)
         formulas: Formulas[Expr] = Formulas(
             [event.rate for event in events],
             [event.young.mean if event.young else ZERO for event in events],
@@ -107,6 +113,7 @@ class Blueprint:
                 for key in SEASON_KEYS
             ],
             [*map(symbol, LEAP_KEYS)],
+            [switch.margin for switch in switches],
         )
         seasons = {
             name: int(factor.removeprefix("season."))
@@ -122,6 +129,8 @@ class Blueprint:
                 bool(event.move and event.move.sees),
                 event.is_users,
                 seasons.get(event.name),
+                jumps.may_jump(event),
+                jumps.may_be_steep(event),
             )
             for event in events
         )
@@ -135,6 +144,7 @@ class Blueprint:
             len(habitat.community.compartments),
             -(-(habitat.size - 1).bit_length() // 4),
             any(links.survival is not None for links in habitat.links),
+            tuple(switch.compartments for switch in switches),
         )
 
     def sort(self, found: Sequence[T]) -> Formulas[T]:

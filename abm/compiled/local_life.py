@@ -1,8 +1,10 @@
 """How one patch lives through a leap. It takes as many steps as it needs, and in each:
 
-1. Call an event *exact* if it changes a count that is scarce. Those happen one at a time.
+1. Call an event *exact* if it changes a count that is scarce, or next to a jump in a rate. Those
+   happen one at a time.
 2. End the step at the next exact event, or before the others can change a rate by more than the
    tolerance (Cao, Gillespie and Petzold 2006). How much they would is found from the rates' slopes.
+   Steps shorten as a count nears a jump, so that none crosses it.
 3. Draw how often the others happen, in two halves. The second makes up for the first's rates being
    those of the start (Anderson and Koyama 2012), which gets variances right as well as means.
 4. Carry out the exact event, if its time has come.
@@ -11,7 +13,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 from abm.compiled.batch import Batch, total
@@ -27,6 +30,7 @@ STEEPEST = (
     10.0  # a rate's change, over that of a count, that shortens steps; at a kink it is endless
 )
 RELAXATION = 2.0  # the longest step, in tolerances of the time in which a disturbance fades
+SAFETY = 4.0  # a count's room before a jump, over its drift or its standard deviation in a step
 
 
 class Channel(NamedTuple):
@@ -40,8 +44,12 @@ class LocalLife(Stepper):
     def __init__(self, batch: Batch) -> None:
         super().__init__(batch)
         self.counts = [self.lanes.variable() for _ in range(self.plan.compartments)]
-        self.fell_at = self.lanes.field("fell_at", len(self.plan.species), changes=True)
-        self.last_loss = [self.lanes.variable() for _ in self.plan.species]
+        self.is_alone = self.plan.levels == 0  # the landscape is one patch
+        # For each species' total in this leap: when it last fell, by how much it has fallen in all,
+        # and the sum of the squares of its changes.
+        self.last_loss, self.losses, self.squares = (
+            [self.lanes.variable() for _ in self.plan.species] for _ in range(3)
+        )
         self.wait = self.lanes.variable()  # for the next exact event, in units of its mean
 
     def visit(self, busy: Value, patch: Value) -> None:
@@ -65,7 +73,8 @@ class LocalLife(Stepper):
             longest = self.code.min(longest, found.leaps[0] * period / math.pi)
         return longest
 
-    def live(self, busy: Value, patch: Value, start: Value, end: Value, steps: Variable) -> None:
+    def live(self, busy: Value, patch: Value, start: Value, end: Value, steps: Variable) -> Value:
+        """Gives the time reached. A patch that is alone takes one step, and the others all."""
         code, time = self.code, self.code.variable(start)
         self.visit(busy, patch)
         for lane in code.each(busy):
@@ -79,25 +88,52 @@ class LocalLife(Stepper):
             after, time.value = self._step(going, found, time.value, end)
             after = [code.where(going, new, old) for new, old in zip(after, before, strict=True)]
             assign(self.counts, after)
-            self._add_to_totals(before, after, time.value, found.leaps[0])
+            changes = [new - old for new, old in zip(after, before, strict=True)]
+            for species, added in enumerate(self.plan.by_species(changes)):
+                self.add_to_total(species, total(added), time.value)
             self.watch_turnover(going, patch, before, after, time.value)
             steps.value -= 1
-        self.failed.value |= (busy & (time.value < end)).bits()
+            if self.is_alone:
+                code.leave_if(going.any())
+        if not self.is_alone:
+            self.failed.value |= (busy & (time.value < end)).bits()
         for lane in code.each(busy):
             self.store(lane, patch, self.counts)
             self.lanes.run(lane).patches[patch].bound = self.wait[lane]
+        return time.value
+
+    def add_to_total(self, species: int, added: Value, time: Value) -> None:
+        """Patches take turns, so a total means nothing until the leap ends."""
+        last = self.last_loss[species]
+        self.totals[species].value += added
+        last.value = self.code.where(added < 0.0, self.code.max(last.value, time), last.value)
+
+    def tally(self, species: int, events: Operand, added: Operand) -> None:
+        """Note so many events, each of which adds this to a species' total."""
+        self.losses[species].value += events * self.code.max(0.0 * self.now.value, -added)
+        self.squares[species].value += events * added * added
+
+    def net_changes(self, change: Mapping[int, Operand]) -> Iterator[tuple[int, Operand]]:
+        """The species that a change touches, and what it adds to the total of each."""
+        by_species = self.plan.by_species([change.get(k) for k in range(len(self.counts))])
+        for species, parts in enumerate(by_species):
+            if added := [part for part in parts if part is not None]:
+                yield species, total(added)
 
     def _step(
         self, going: Value, found: Formulas[Value], time: Value, end: Value
     ) -> tuple[list[Value], Value]:
         """The counts and the time after one step."""
         code, counts, tolerance = self.code, values(self.counts), found.leaps[0]
-        first = self._channels(found, time)
-        exact = [self._is_exact(channel, counts, tolerance) for channel in first]
+        first = self.channels(found, time)
+        rooms = self._rooms(going, found, time)
+        exact = [self._is_exact(channel, rooms, tolerance) for channel in first]
         leaps = [going & ~each for each in exact]
         exact_rate = total([0.0 * time, *self._rates(first, exact)])
         due = code.where(exact_rate > 0.0, code.max(self.wait.value, 0.0) / exact_rate, math.inf)
-        longest = code.min(self._longest_step(found, first, leaps, time), self.seasons_allow())
+        longest = code.min(
+            self._longest_step(found, first, leaps, rooms, time), self.seasons_allow()
+        )
         length = code.where(going, code.min(code.min(due, longest), end - time), 0.0)
 
         middle = self._leap(
@@ -105,7 +141,7 @@ class LocalLife(Stepper):
         )
         halfway = self.here(middle)
         sound = self.batch.summed(halfway)[1]  # if not, the patch stays there, to be reported
-        second = self._channels(halfway, time + 0.5 * length)
+        second = self.channels(halfway, time + 0.5 * length)
         pairs = zip(self._rates(first, leaps), self._rates(second, leaps), strict=True)
         means = [code.where(sound, (b - 0.5 * a) * length, 0.0) for a, b in pairs]
         after = self._leap(middle, second, means)
@@ -121,12 +157,15 @@ class LocalLife(Stepper):
         self._wait_longer(fires)
         self.events.value += fires.to(WORD)
         choice = Choice(code, rates, point.value)
-        for k, count in enumerate(after):
-            added = choice.of([channel.change.get(k, 0.0) for channel in second], 0.0)
-            after[k] = code.max(count + added, 0.0)
+        change = {
+            k: choice.of([x.change.get(k, 0.0) for x in second], 0.0) for k in range(len(after))
+        }
+        for species, added in self.net_changes(change):
+            self.tally(species, 1.0, added)
+        after = [code.max(count + change[k], 0.0) for k, count in enumerate(after)]
         return after, code.where(going & (length >= end - time), end, time + length)
 
-    def _channels(self, found: Formulas[Value], time: Value) -> list[Channel]:
+    def channels(self, found: Formulas[Value], time: Value) -> list[Channel]:
         channels = []
         rows = zip(
             self.plan.rows, found.rates, found.young, self.in_season(found, time), strict=True
@@ -142,15 +181,70 @@ class LocalLife(Stepper):
                 channels.append(Channel(rate, change))
         return channels
 
-    def _is_exact(self, channel: Channel, counts: Sequence[Value], tolerance: Value) -> Value:
+    def _is_exact(self, channel: Channel, rooms: Sequence[Value], tolerance: Value) -> Value:
         """Step 1."""
         exact = tolerance < 0.0
         for k, added in channel.change.items():
-            scarce = (counts[k] * tolerance < FEWEST_ANIMALS) | (
-                counts[k] < FEWEST_EVENTS * self.code.abs(added)
-            )
-            exact |= scarce & (added != 0.0)
+            count, size = self.counts[k].value, self.code.abs(added)
+            scarce = (count * tolerance < FEWEST_ANIMALS) | (count < FEWEST_EVENTS * size)
+            exact |= (scarce | (rooms[k] < SAFETY * size)) & (added != 0.0)
         return exact
+
+    def _rooms(self, going: Value, found: Formulas[Value], time: Value) -> list[Value]:
+        """How far each count can move either way with no jump in a rate. Far is infinite."""
+        code, counts, tolerance = self.code, values(self.counts), found.leaps[0]
+        far = [code.constant(math.inf, FLOAT, code.width)] * len(counts)
+        if not any(row.may_be_steep for row in self.plan.rows if row.mover is None):
+            return far
+        rooms = code.slots(far)
+        for k in code.count(0, len(counts)):
+            count = self.nth(k, counts)
+            widest = SAFETY * tolerance * count
+            # The widest is tried first, as it mostly serves. If not, they go up from the narrowest.
+            trial = code.variable(
+                code.where(going & (count * tolerance >= FEWEST_ANIMALS), widest, 0.0)
+            )
+            with code.loop():
+                trying, is_first = trial.value > 0.0, trial.value == widest
+                code.leave_if(~trying.any())
+                is_smooth = self._is_smooth(found, k, trial.value, time)
+                rooms[k] = code.where(trying & is_first & ~is_smooth, 0.0, rooms[k])
+                rooms[k] = code.where(trying & ~is_first & is_smooth, trial.value, rooms[k])
+                wider = code.where(is_first, SAFETY, 4.0 * trial.value)
+                goes_on = trying & (is_first ^ is_smooth) & (wider < widest)
+                trial.value = code.where(goes_on, wider, 0.0)
+        return [rooms[k] for k in range(len(counts))]
+
+    def _is_smooth(self, found: Formulas[Value], k: Value, reach: Value, time: Value) -> Value:
+        """Whether, so far either way along one count, no switch flips and no flow bends sharply."""
+        code, tolerance = self.code, found.leaps[0]
+        drifts, variances = self._flows(found, time)
+        rough = code.variable(0)
+        for side in code.count(0, 2):
+            shift = code.where(side == 0, reach, -reach)
+            halfway, beyond = (self.here(self.shifted(k, x)) for x in (0.5 * shift, shift))
+            margins = zip(found.margins, beyond.margins, self.plan.switches, strict=True)
+            for old, new, compartments in margins:  # each count may use up its share of a margin
+                moved = abs(new - old) * len(compartments)
+                rough.value |= ((moved > 0.0) & (moved >= abs(old))).bits()
+            flows = (
+                [*drifts, *variances],
+                *(chain(*self._flows(x, time)) for x in (halfway, beyond)),
+            )
+            for first, middle, last, scale in zip(*flows, variances * 2, strict=True):
+                rough.value |= (abs(first - 2.0 * middle + last) > tolerance * scale).bits()
+        return ~rough.value.as_lanes(code.width)
+
+    def _flows(self, found: Formulas[Value], time: Value) -> tuple[list[Value], list[Value]]:
+        """Each count's drift, and its variance in unit time."""
+        channels = self.channels(found, time)
+        rates = [self.code.max(0.0 * time, channel.rate) for channel in channels]
+        return self._sums(channels, rates), self._sums(channels, rates, 2)
+
+    def shifted(self, compartment: Value, added: Value) -> list[Value]:
+        """The counts, with one of them changed."""
+        counts = enumerate(values(self.counts))
+        return [count + self.code.where(compartment == k, added, 0.0) for k, count in counts]
 
     def _rates(self, channels: Sequence[Channel], chosen: Sequence[Value]) -> list[Value]:
         pairs = zip(channels, chosen, strict=True)
@@ -171,6 +265,7 @@ class LocalLife(Stepper):
         found: Formulas[Value],
         channels: Sequence[Channel],
         leaps: Sequence[Value],
+        rooms: Sequence[Value],
         time: Value,
     ) -> Value:
         """Step 2. Each count in turn is nudged the way it is heading, to see the rates move."""
@@ -182,14 +277,13 @@ class LocalLife(Stepper):
             count, drift, variance = (self.nth(k, each) for each in (counts, drifts, variances))
             with code.when((variance > 0.0).any()):
                 nudge = code.where(drift < 0.0, -tolerance, tolerance) * count
-                nudged = self.here(
-                    [x + code.where(k == m, nudge, 0.0) for m, x in enumerate(counts)]
-                )
+                nudged = self.here(self.shifted(k, nudge))
                 steepness = code.constant(1.0, FLOAT)
                 for old, new in zip(found.rates, nudged.rates, strict=True):
                     steepness = code.max(steepness, abs(new - old) / (tolerance * old))
                 allowed = tolerance * count / code.min(steepness, STEEPEST)
-                moved = self._sums(channels, self._rates(self._channels(nudged, time), leaps))
+                allowed = code.min(allowed, self.nth(k, rooms) / SAFETY)
+                moved = self._sums(channels, self._rates(self.channels(nudged, time), leaps))
                 shifts = zip(moved, drifts, counts, strict=True)
                 fading = (
                     total([abs(new - old) / code.max(x, 1.0) for new, old, x in shifts]) / tolerance
@@ -210,24 +304,12 @@ class LocalLife(Stepper):
             drawn[k] = poisson(code, self.stream, drawn[k])
         firings = [drawn[k] for k in range(len(means))]
         self.events.value += total([0.0 * counts[0], *firings]).to(WORD)
+        for channel, events in zip(channels, firings, strict=True):
+            for species, added in self.net_changes(channel.change):
+                self.tally(species, events, added)
         changes = self._sums(channels, firings)
         return [code.max(count + added, 0.0) for count, added in zip(counts, changes, strict=True)]
 
     def _wait_longer(self, chosen: Value) -> None:
         with only(self.code, self.stream, chosen):
             self.wait.value += self.code.where(chosen, exponential(self.code, self.stream), 0.0)
-
-    def _add_to_totals(
-        self, before: Sequence[Value], after: Sequence[Value], time: Value, tolerance: Value
-    ) -> None:
-        """Patches take turns, so a species falls to its floor at the latest of its losses."""
-        code = self.code
-        changes = self.plan.by_species([new - old for new, old in zip(after, before, strict=True)])
-        for s, added in enumerate(map(total, changes)):
-            now = self.totals[s].value = self.totals[s].value + added
-            last, lowest, fell_at = self.last_loss[s], self.lowest[s], self.fell_at[s]
-            last.value = code.where(added < 0.0, code.max(last.value, time), last.value)
-            falls = (now <= self.floors[s].value) & (fell_at.value == math.inf)
-            fell_at.value = code.where(falls, last.value, fell_at.value)
-            is_scarce = now * tolerance < FEWEST_ANIMALS
-            lowest.value = code.where(is_scarce, code.min(lowest.value, now), lowest.value)

@@ -85,8 +85,17 @@ class Habitat:
     def without(self, patches: frozenset[int], pairs: frozenset[tuple[int, int]]) -> Habitat:
         """This habitat while some patches and links are lost."""
         lost = np.isin(np.arange(self.size), list(patches))
-        left = self.with_values({"open": np.where(lost, 0.0, 1.0)})
-        remaining = {links: links.without(patches, pairs) for links in set(self.links)}
+        landscape, changes = self.landscape, {"open": np.where(lost, 0.0, 1.0)}
+        movers = dict(zip(self.links, map(landscape.mover, self.species), strict=True))
+        remaining = {}
+        for links, mover in movers.items():
+            # With absolute weights, a link gains nothing from the loss of another.
+            fatal = self.colonies and mover in landscape.absolute
+            remaining[links] = links.without(patches, pairs, fatal=fatal)
+        for mover in landscape.absolute:
+            if (key := f"leaving.{mover}") in self.values:
+                changes[key] = landscape.leaving_by(mover, remaining[landscape.by_species[mover]])
+        left = self.with_values(changes)
         left.lost, left.links = lost, tuple(remaining[links] for links in self.links)
         return left
 

@@ -10,17 +10,17 @@ from landscapes.builtin import generators, layouts
 from landscapes.files.graphs.in_scenario import read_written
 from landscapes.files.reader import read_files
 from landscapes.graph.landscape import SPECIES, Landscape
-from landscapes.graph.linking import Survey
+from landscapes.graph.linking import RawLandscape
 from landscapes.graph.movement import Movement
 from landscapes.graph.spec_fields import FileKeys, GraphKeys, PlaceKeys, SpecFields
 
-MOVEMENT = (*Movement.model_fields, *SPECIES)
+MOVEMENT = (*Movement.model_fields, *SPECIES, "unlinked")
 
 
 class Kind(NamedTuple):
-    """`build` gives a `Survey` where the species' rules are still to make the links."""
+    """`build` gives a `RawLandscape` where the species' rules are still to make the links."""
 
-    build: Callable[[SpecFields], Landscape | Survey]
+    build: Callable[[SpecFields], Landscape | RawLandscape]
     required: tuple[str, ...] = ()
     optional: tuple[str, ...] = ()
 

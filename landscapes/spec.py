@@ -15,7 +15,7 @@ from landscapes.builtin import layouts
 from landscapes.catalogue import KINDS
 from landscapes.files.graphs.networkx_graphs import LISTED_KEYS, READING_KEYS, graph_keys, is_graph
 from landscapes.graph.landscape import MAX_PATCHES, SPECIES, Landscape
-from landscapes.graph.linking import Survey
+from landscapes.graph.linking import RawLandscape
 from landscapes.graph.spec_fields import EVERY_KIND, SpecFields
 from landscapes.inputs.arrays import Floats
 from landscapes.inputs.errors import InputError, suggest
@@ -46,15 +46,10 @@ class LandscapeSpec(SpecFields):
     def build(self, *, allow_unlinked: bool = False) -> Landscape:
         """The landscape. Patches with no rule to link them are an error unless allowed."""
         built = KINDS[self.kind].build(self)
-        if isinstance(built, Survey):
-            built = built.link(self.movements(), allow_unlinked, self.self_links == "stay")
+        if isinstance(built, RawLandscape):
+            built = built.link(self, lenient=allow_unlinked)
         if shared := {n: like for n, like in (self.species or {}).items() if isinstance(like, str)}:
-            links, leaving = built.by_species, built.leaving
-            built = replace(
-                built,
-                other_links={**built.other_links, **{n: links[x] for n, x in shared.items()}},
-                leaving={**leaving, **{n: leaving[x] for n, x in shared.items() if x in leaving}},
-            )
+            built = built.shared(shared)
         if self.area is None or (self.kind == "file" and isinstance(self.area, str)):
             return built
         return replace(built, area=_areas(self.area, built))

@@ -50,12 +50,12 @@ class ColonyRates:
                 return per_patch(scenario, key)
             return evaluate([meanings.term(key)], {**meanings.values, **own})[0]
 
-        law, leaving = scenario.predator.period, scenario.patches.leaving
+        law, sending = scenario.predator.period, scenario.patches.sending
         shape = {"exponential": 0.0, "fixed": math.inf}[law] if isinstance(law, str) else law
         extinction = value("predator.extinction")
         return cls(
-            prey_colonization=value("prey.colonization") * leaving.get("prey", 1.0),
-            predator_colonization=value("predator.colonization") * leaving.get("predator", 1.0),
+            prey_colonization=value("prey.colonization") * sending.get("prey", 1.0),
+            predator_colonization=value("predator.colonization") * sending.get("predator", 1.0),
             prey_extinction=value("prey.extinction"),
             predator_extinction=0.0 if shape else extinction,
             escape=value("prey.escape"),
@@ -63,7 +63,9 @@ class ColonyRates:
             shape=shape,
             exclusive=scenario.model in INVASIONS,
             regional=scenario.model == "vandermeer" and scenario.predation.coupling == "regional",
-            seeks_empty=scenario.model == "sabelis-diekmann",
+            # To choose among the empty would let a colonist go any distance at no cost.
+            seeks_empty=scenario.model == "sabelis-diekmann"
+            and "prey" not in scenario.patches.absolute,
         )
 
     @property

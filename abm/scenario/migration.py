@@ -1,21 +1,115 @@
 """Turning a scenario of format 1 into one of the present format that means the same.
 
 A step changes the raw tables in place. They have not been checked yet, so it passes over whatever
-is malformed, and it never replaces a key that was given. `[species.prey]` has become `[prey]`
+is malformed, and leaves alone a key that had an effect. `[species.prey]` has become `[prey]`
 by then, and files can be opened by their paths.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import combinations
 from typing import Any
 
+from landscapes.files.ambiguity import AmbiguousFile
+from landscapes.files.gis.projection import look_up
+from landscapes.files.graphs.network import without_drawing
+from landscapes.files.reader import open_file, read_files
+from landscapes.files.tables.direction import END, end_named
+from landscapes.inputs.errors import InputError
+from landscapes.spec import LandscapeSpec
+
 FORMAT = 2
+OTHER_END = {"source": "target", "target": "source", None: None}
 
 Raw = dict[str, Any]
 
-STEPS: list[Callable[[Raw], None]] = []
+
+def _keep_links(tables: Raw) -> None:
+    """Weights were only shares, a rule could isolate every patch, and self-links were dropped."""
+    landscape = tables.get("landscape")
+    if isinstance(landscape, dict) and isinstance(kind := landscape.get("kind"), str):
+        old = {"weights": "shares", "unlinked": True, "self_links": "drop", "matrix_ids": False}
+        for key, value in old.items():
+            if key in LandscapeSpec.keys_of(kind):
+                landscape.setdefault(key, value)
+
+
+def _keep_readings(tables: Raw) -> None:
+    """Where a file can be read in two ways, say which one format 1 took."""
+    landscape = tables.get("landscape")
+    if not isinstance(landscape, dict) or landscape.get("kind") != "file":
+        return
+    while True:
+        try:
+            keys = _reading(LandscapeSpec.model_validate(landscape))
+        except AmbiguousFile as doubt:
+            keys = dict(doubt.at_face_value)
+            if doubt.captions:
+                keys["matrix_rows"] = _rows_by_captions(doubt.captions)
+        except ValueError:
+            return  # the scenario says what is wrong
+        if keys.items() <= landscape.items():
+            return
+        landscape |= keys
+
+
+def _reading(spec: LandscapeSpec) -> Raw:
+    """The next keys that keep a reading which has since changed."""
+    has_links = len(spec.files()) > 1 or spec.links_sheet is not None
+    table, _ = open_file(str(spec.path), spec, has_links)
+    if table and table.frame is None and spec.projected is False:
+        return {"projected": True}  # a table's x and y were flat, whatever this said
+    if table and without_drawing(table, spec).drawn:
+        return {axis: table.roles.get(axis, axis) for axis in "xy"}
+    if table and table.frame and table.frame.stated:
+        system = look_up(table.frame.stated)
+        if system is None or system.is_engineering:  # whatever fitted was in degrees
+            try:
+                open_file(str(spec.path), spec.model_copy(update={"projected": False}))
+            except InputError:
+                return {"projected": True}
+            return {"projected": False}
+    read_files(spec)
+    return {}
+
+
+def _rows_by_captions(captions: Sequence[Sequence[str]]) -> str:
+    """What a matrix's rows were taken to be, by the words in its corner and its titles."""
+    (corner,), *titles = captions
+    down = re.search(r"↓([^→↓/\\]+)" if corner[:1] in "→↓" else r"([^→↓/\\]+)↓", corner)
+    named = end_named(down[1] if down else corner)
+    points_across = not down and corner.endswith(("→", "->"))
+    said = {_rows_by_phrase(corner) or (OTHER_END[named] if points_across else named)}
+    for row in titles:
+        text = ", ".join(filter(None, row))
+        said.add(_rows_by_phrase(text) or (None if row[0] else OTHER_END[end_named(text)]))
+    return "target" if said - {None} == {"target"} else "source"
+
+
+def _rows_by_phrase(text: str) -> str | None:
+    """Such as "row to column", "rows are sinks" and "sources in columns"."""
+    axis = r"(?:row|column|col)s?"
+    verb = r"(?:are|is|the|holds?|gives?|shows?|lists?|represents?|as)"
+    place = r"(?:sites?|patch|patches|reefs?|in|as|are|on|along|by|down|across|the|a|each)"
+    found = re.search(
+        rf"\b(?:({axis}) to {axis}|({axis})[ :=]+(?:{verb} )*({END})|"
+        rf"({END})[ =]+(?:{place} )*({axis}))\b",
+        " ".join(re.sub(r"[()\[\]_]", " ", text.casefold()).split()),
+    )
+    if found is None:
+        return None
+    end = end_named(found[3] or found[4] or "from")
+    return end if (found[1] or found[2] or found[5]).startswith("row") else OTHER_END[end]
+
+
+STEPS: list[Callable[[Raw], None]] = [_keep_links, _keep_readings]
 # Every key that a step may add, with * for any name. Stopped experiments are known by them.
-ADDED: list[str] = []
+ADDED: list[str] = [
+    *("landscape.weights", "landscape.unlinked", "landscape.self_links", "landscape.matrix_ids"),
+    *("landscape.matrix", "landscape.matrix_rows", "landscape.directed", "landscape.relation"),
+    *("landscape.projected", "landscape.crs", "landscape.raster", "landscape.area"),
+    *("landscape.x", "landscape.y"),
+]
 
 
 def is_old(tables: Raw) -> bool:

@@ -138,7 +138,9 @@ class _Pooled(IndividualField):
 def _all_linked(landscape: Landscape) -> Landscape:
     links = Links.complete(landscape.size)
     others = dict.fromkeys(landscape.other_links, links)
-    return replace(landscape, prey_links=links, predator_links=links, other_links=others)
+    return replace(
+        landscape, prey_links=links, predator_links=links, other_links=others, absolute=frozenset()
+    )
 
 
 def all_linked(scenario: Scenario) -> Scenario:
@@ -163,7 +165,7 @@ def interleaved(scenario: Scenario, copies: int) -> Scenario:
         source = np.add.outer(np.repeat(offsets, copies), links.source).ravel()
         target = np.add.outer(np.tile(offsets, copies), links.target).ravel()
         survival = None if links.survival is None else np.tile(links.survival, copies**2)
-        weight = np.tile(links.weight, copies**2)
+        weight = np.tile(links.weight / copies, copies**2)
         return Links.between(size * copies, source, target, weight, survival)
 
     def tiled(columns: Mapping[str, Floats]) -> dict[str, Floats]:
@@ -189,6 +191,8 @@ def interleaved(scenario: Scenario, copies: int) -> Scenario:
         columns=tiled(landscape.columns),
         counts=tiled(landscape.counts),
         leaving=tiled(landscape.leaving),
+        sending=tiled(landscape.sending),
+        absolute=landscape.absolute,
         other_links={name: links[each] for name, each in landscape.other_links.items()},
     )
     series = {

@@ -9,7 +9,7 @@ import numpy as np
 from landscapes.builtin.layouts import circle
 from landscapes.graph.drawing_positions import arrange
 from landscapes.graph.landscape import Landscape, Links
-from landscapes.graph.linking import Survey
+from landscapes.graph.linking import RawLandscape
 from landscapes.inputs.arrays import Floats
 from landscapes.inputs.errors import InputError
 
@@ -19,10 +19,10 @@ if TYPE_CHECKING:
 MAX_GROWN_LINKS = 1_000_000  # for the generators that add links one at a time
 
 
-def scattered(patches: int, seed: int = 0) -> Survey:
+def scattered(patches: int, seed: int = 0) -> RawLandscape:
     """Patches placed uniformly in a square, one to a unit of area on average."""
     positions = np.random.default_rng(seed).uniform(0, np.sqrt(patches), (patches, 2))
-    return Survey(patches, positions=positions)
+    return RawLandscape(patches, positions=positions)
 
 
 def small_world(patches: int, neighbours: int = 4, rewire: float = 0.1, seed: int = 0) -> Landscape:

@@ -97,5 +97,5 @@ def _read_text(text: str, source: Source, spec: SpecFields) -> Tables | None:
     if GML.match(text):
         return read_gml(text, name).tables(spec)
     if PAJEK.match(text):
-        return read_pajek(text, name).tables(spec)
+        return read_pajek(text, name, spec.relation).tables(spec)
     return None

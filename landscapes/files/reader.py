@@ -11,9 +11,10 @@ from landscapes.files.graphs.network import without_drawing
 from landscapes.files.tables.column_names import LINK_COLUMNS, PATCH_COLUMNS
 from landscapes.files.tables.link_ends import names_both_ends
 from landscapes.files.tables.links import LinkTable
-from landscapes.files.tables.matrix import Matrix, as_matrix, refuse_broken_matrix
-from landscapes.files.tables.patches import PatchTable, read_patches
-from landscapes.graph.linking import Survey
+from landscapes.files.tables.matrix import Matrix, refuse_broken_matrix
+from landscapes.files.tables.patches import PLANE, PatchTable, read_patches
+from landscapes.files.tables.squares import as_matrix
+from landscapes.graph.linking import RawLandscape
 from landscapes.graph.routes import Routes
 from landscapes.graph.spec_fields import SpecFields
 from landscapes.inputs.errors import InputError, setting
@@ -25,7 +26,7 @@ from landscapes.inputs.text import read_bytes
 LinkSource = LinkTable | Matrix
 
 
-def read_files(spec: SpecFields) -> Survey:
+def read_files(spec: SpecFields) -> RawLandscape:
     """The patches in `spec.path`, with each species' routes from there or from its `links`."""
     assert spec.path is not None
     movers = spec.movements()
@@ -41,12 +42,12 @@ def read_files(spec: SpecFields) -> Survey:
     mentioned = [source for source in (own_links, *opened.values()) if source is not None]
     ends = list(dict.fromkeys(name for source in mentioned for name in source.labels()))
     patches = without_drawing(table, spec) if table else _patches_of(mentioned, ends, spec)
-    survey, index = read_patches(patches, spec, set(ends))
-    if spec.crs is not None and not patches.measured:
-        survey = in_stated_system(survey, patches.sheet.name, spec)
+    raw, index = read_patches(patches, spec, set(ends))
+    if spec.crs is not None and patches.frame is None:
+        raw = in_stated_system(raw, patches.sheet.name, spec)
     if table is None:
-        survey.provenance.columns["id"] = "the links" if ends else "row numbers (1, 2, ...)"
-    elif survey.positions is None and not mentioned and (survey.size > 1 or not table.sheet.headed):
+        raw.provenance.columns["id"] = "the links" if ends else "row numbers (1, 2, ...)"
+    elif raw.positions is None and not mentioned and (raw.size > 1 or not table.sheet.headed):
         refuse_broken_matrix(table.sheet)
         raise _unplaced(table.sheet)
 
@@ -58,9 +59,16 @@ def read_files(spec: SpecFields) -> Survey:
         elif routes and source is sources[0] and not source.differs_by_species(movers):
             routes.append(routes[0])
         else:
-            routes.append(source.routes(index, species, needs_distance, survey.provenance))
+            routes.append(source.routes(index, species, needs_distance, raw.provenance))
+    for rule, own in zip(rules, routes, strict=True):
+        if raw.drawn and rule.needs_distance and (own is None or own.distance is None):
+            x, y = (raw.provenance.columns[axis] for axis in PLANE)
+            raise InputError(
+                f"{spec.path}: its positions are a drawing's layout, which gives no distances. If "
+                f"it was laid out as a map, set {setting('x', x)} and {setting('y', y)}."
+            )
     _check_used(spec, sources)
-    return replace(survey, routes=routes)
+    return replace(raw, routes=routes)
 
 
 def open_file(
@@ -147,7 +155,7 @@ def _check_used(spec: SpecFields, sources: list[LinkSource | None]) -> None:
     tables = any(isinstance(source, LinkTable) for source in sources)
     applies = dict.fromkeys(("source", "target", "distance", "weight", "survival"), tables)
     matrices = any(isinstance(source, Matrix) for source in sources)
-    applies |= dict.fromkeys(("matrix", "matrix_rows"), matrices)
+    applies |= dict.fromkeys(("matrix", "matrix_rows", "matrix_ids"), matrices)
     applies["directed"] = any(source is not None for source in sources)
     for key, used in applies.items():
         if getattr(spec, key) and not used:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -24,7 +24,7 @@ Segment = tuple[tuple[float, float], tuple[float, float]]
 class Links:
     """One species' directed links, as compressed rows: patch i owns `start[i]:start[i + 1]`.
 
-    Weights are positive, and only their ratios within a patch matter. No link joins a patch to
+    Weights are positive, and those who leave a patch choose by them. No link joins a patch to
     itself. The complete graph stores no links: `everyone` lists the patches that it joins.
     """
 
@@ -94,8 +94,12 @@ class Links:
     @property
     def share(self) -> Floats:
         """The chance that a disperser takes each stored link, of those that leave its patch."""
-        source = self.source
-        return self.weight / np.bincount(source, self.weight, self.size)[source]
+        return np.asarray(self.weight / self.strength[self.source])
+
+    @property
+    def strength(self) -> Floats:
+        """The summed weight of the stored links out of each patch."""
+        return np.bincount(self.source, self.weight, self.size).astype(float)
 
     def written_out(self) -> Links:
         """The same links, stored one by one even if the graph is complete."""
@@ -109,8 +113,13 @@ class Links:
         source, target = np.meshgrid(self.everyone, self.everyone)
         return Links.between(self.size, source.ravel(), target.ravel())
 
-    def without(self, patches: Iterable[int], pairs: Iterable[tuple[int, int]] = ()) -> Links:
-        """These links less those that touch `patches`, and those between `pairs`, either way."""
+    def without(
+        self, patches: Iterable[int], pairs: Iterable[tuple[int, int]] = (), *, fatal: bool = False
+    ) -> Links:
+        """These links less those that touch `patches`, and those between `pairs`, either way.
+
+        If `fatal`, they are still taken but nobody arrives, so the others keep their shares.
+        """
         lost = np.zeros(self.size, bool)
         lost[list(patches)] = True
         cut = [a * self.size + b for pair in pairs for a, b in (pair, pair[::-1])]
@@ -121,6 +130,8 @@ class Links:
         source, target = links.source, links.target
         kept = ~(lost[source] | lost[target])
         kept &= ~np.isin(source.astype(np.int64) * self.size + target, cut)
+        if fatal:
+            return replace(links, survival=kept * (1.0 if self.survival is None else self.survival))
         survival = None if links.survival is None else links.survival[kept]
         return Links.between(self.size, source[kept], target[kept], links.weight[kept], survival)
 
@@ -169,8 +180,11 @@ class Landscape:
     located: bool = True  # False when the positions only serve to draw the graph
     scenery: Scenery = field(default_factory=Scenery)
     provenance: Provenance = field(default_factory=Provenance)
-    # By species, the share of each patch's dispersers that go. A species not here has 1.
+    # By species and patch, what multiplies an animal's rate of dispersal, and a colony's rate of
+    # colonization, before the links share it out. A species that is in neither has 1.
     leaving: Mapping[str, Floats] = field(default_factory=dict)
+    sending: Mapping[str, Floats] = field(default_factory=dict)
+    absolute: frozenset[str] = frozenset()  # the species whose weights are not mere shares
     other_links: Mapping[str, Links] = field(default_factory=dict)  # of any further species
 
     @property
@@ -195,6 +209,33 @@ class Landscape:
     def mover(self, species: str) -> str:
         """Whose links it takes. One with none of its own shares the prey's."""
         return species if species in self.by_species else "prey"
+
+    def staying(self, mover: str) -> Floats:
+        """The weight of each patch's link to itself that would give its share of `leaving`."""
+        away, leaving = self.by_species[mover].strength, self.leaving.get(mover, np.ones(self.size))
+        whole = np.divide(away, leaving, out=np.ones(self.size), where=leaving > 0)
+        if mover in self.absolute:  # up to 1, the rest stay with no such link
+            return np.where(whole > 1 + 1e-12, whole - away, 0.0)
+        return np.where(leaving < 1, whole - away, 0.0)
+
+    def leaving_by(self, mover: str, left: Links) -> Floats:
+        """`leaving` for a species with absolute weights, when only these of its links are left."""
+        return np.asarray(left.strength / np.maximum(left.strength + self.staying(mover), 1))
+
+    def shared(self, movers: Mapping[str, str]) -> Landscape:
+        """This landscape, in which each of these species moves as the one that it names."""
+
+        def extended(own: Mapping[str, Floats]) -> dict[str, Floats]:
+            return {**own, **{name: own[like] for name, like in movers.items() if like in own}}
+
+        links = {name: self.by_species[like] for name, like in movers.items()}
+        return replace(
+            self,
+            other_links={**self.other_links, **links},
+            leaving=extended(self.leaving),
+            sending=extended(self.sending),
+            absolute=self.absolute | {name for name in movers if movers[name] in self.absolute},
+        )
 
     @property
     def areas(self) -> Floats:

@@ -72,13 +72,9 @@ def summarize(landscape: Landscape) -> Summary:
 
 def spacing(landscape: Landscape) -> Floats | None:
     """Each patch's distance to its nearest other, if patches have real positions."""
-    from scipy.spatial import KDTree
-
     if not landscape.located or landscape.size < 2:
         return None
-    space = Space(landscape.positions, landscape.geographic)
-    _, two_nearest = KDTree(space.points).query(space.points, 2)
-    return space.distance(np.arange(landscape.size, dtype=np.int32), two_nearest[:, 1])
+    return Space(landscape.positions, landscape.geographic).nearest()
 
 
 def connectivity(*species: Links) -> Connectivity:

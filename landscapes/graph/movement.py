@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Annotated, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field, field_validator
@@ -57,6 +57,11 @@ class Movement(Table):
     shape: Positive | None = Field(
         default=None, description="Of the fat-tailed kernel; smaller is fatter. 2 if left out."
     )
+    weights: Literal["absolute", "shares"] | None = Field(
+        default=None,
+        description="A link's weight multiplies the rate along it, or only shares the rate out. "
+        '"absolute" with a kernel if left out, and otherwise "shares".',
+    )
     transit_mortality: NonNegative | None = Field(
         default=None, description="Death rate of dispersers for each unit of distance."
     )
@@ -72,6 +77,10 @@ class Movement(Table):
     def selects(self) -> bool:
         """Whether this says which pairs of patches are linked, given their distances."""
         return (self.max_distance, self.neighbours, self.kernel) != (None, None, None)
+
+    @property
+    def is_absolute(self) -> bool:
+        return self.kernel is not None if self.weights is None else self.weights == "absolute"
 
     @property
     def needs_distance(self) -> bool:

@@ -43,9 +43,9 @@ class Routes:
             *ends, distance, weight, survival, self.directed, self.every_pair, self.loops
         )
 
-    def lists_both_ways(self) -> bool:
+    def lists_the_way_back(self) -> NDArray[np.bool_]:
         source, target = self.source.astype(np.int64), self.target.astype(np.int64)
-        return bool(np.isin(target << 32 | source, source << 32 | target).all())
+        return np.isin(target << 32 | source, source << 32 | target)
 
     def distinct(self, describe: Callable[[int], str], notes: list[str]) -> Self:
         """These routes with loops set apart, and less repeats, which must agree."""
@@ -69,11 +69,12 @@ class Routes:
             notes.append(f"{repeats} link(s) that repeat another{either_way} count once.")
         return replace(self.take(kept & ~loops), loops=self.take(kept & loops))
 
-    def at_home(self, size: int) -> Floats:
-        """The weight of each patch's link to itself, which is 0 if it has none."""
-        if self.loops is None:
-            return np.zeros(size)
-        return np.bincount(self.loops.source, self.loops.weight, size).astype(float)
+    def nearest(self, size: int) -> Floats:
+        """The length of the shortest route of each patch that has any."""
+        shortest = np.full(size, np.inf)
+        for end in (self.source, self.target):
+            np.minimum.at(shortest, end, self.values["distance"])
+        return shortest[np.isfinite(shortest)]
 
 
 def connect(size: int, routes: Routes | None, space: Space | None, movement: Movement) -> Links:

@@ -27,6 +27,13 @@ class Space:
             return np.asarray(chord)
         return np.asarray(2 * EARTH_RADIUS * np.arcsin(np.minimum(chord / (2 * EARTH_RADIUS), 1)))
 
+    def nearest(self) -> Floats:
+        """Each patch's distance to its nearest other."""
+        from scipy.spatial import KDTree
+
+        _, two_nearest = KDTree(self.points).query(self.points, 2)
+        return self.distance(np.arange(len(self.points), dtype=np.int32), two_nearest[:, 1])
+
     def chord(self, distance: float) -> float:
         """The straight line between two `points` that are this far apart."""
         if self.geographic:

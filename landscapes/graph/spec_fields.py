@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Discriminator, Field, Tag
+from pydantic import BeforeValidator, Discriminator, Field, Tag
 
 from landscapes.graph.landscape import SPECIES
 from landscapes.graph.movement import Movement
@@ -105,13 +105,22 @@ class FileKeys(Table):
     matrix_rows: Literal["source", "target"] | None = Field(
         default=None, description="Whether a matrix's rows send to its columns, or receive."
     )
+    matrix_ids: bool | None = Field(
+        default=None, description="A matrix's first row and column, though all numbers, are ids."
+    )
+    raster: Literal["patches", "habitat"] | None = Field(
+        default=None, description="A patch is each number, or each group of touching cells."
+    )
+    relation: Annotated[str, BeforeValidator(str)] | None = Field(
+        default=None, description='Which of the relations in a Pajek file, or "*" for all.'
+    )
     area_scale: Positive | None = Field(default=None, description="Multiplies the file's areas.")
     layer: str | None = Field(default=None, description="The GIS file's layer of patches.")
     crs: str | None = Field(
         default=None, description='The system of the coordinates, such as "EPSG:32633".'
     )
     projected: bool | None = Field(
-        default=None, description="A GIS file's coordinates are flat as they stand, not degrees."
+        default=None, description="The coordinates are flat as they stand, not degrees."
     )
     decimal: Literal[".", ","] | None = Field(default=None, description="The file's decimal mark.")
     drop_missing: bool | tuple[str, ...] | None = Field(
@@ -124,6 +133,9 @@ class FileKeys(Table):
 class SpecFields(Movement, PlaceKeys, GraphKeys, FileKeys, LayoutKeys):
     """All the keys, as the builders read them. `LandscapeSpec` checks that they go together."""
 
+    unlinked: bool | None = Field(
+        default=None, description="Allow a distance rule that leaves nearly every patch isolated."
+    )
     prey: Movement | None = Field(
         default=None, description="Links and distance rules for the prey alone."
     )

@@ -29,6 +29,7 @@ class Sketch:
     patches: dict[str, dict[str, float]] = field(default_factory=dict)
     links: dict[tuple[str, str], tuple[float, float]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)  # on what a drawing cannot hold
+    weights: str | None = None
 
     @classmethod
     def of(cls, landscape: Landscape) -> Sketch:
@@ -52,6 +53,8 @@ class Sketch:
         if links.count > MOST_LINKS:
             made.notes.append("The links are too many to draw, so the drawing starts with none.")
             return made
+        if any(landscape.by_species[name] is links for name in landscape.absolute):
+            made.weights = "absolute"
         links = links.written_out()
         survival = [1.0] * links.count if links.survival is None else links.survival.tolist()
         rows = zip(links.source, links.target, links.weight.tolist(), survival, strict=True)
@@ -140,6 +143,7 @@ class Sketch:
         return {"kind": "graph", "ids": [*self.patches], **own, "links": links} | {
             "directed": self.directed or None,
             "attributes": columns or None,
+            "weights": self.weights,
         }
 
     def files(self) -> dict[str, bytes]:

@@ -1,7 +1,6 @@
 import json
 import math
 import sqlite3
-import sys
 from contextlib import closing
 
 import numpy as np
@@ -20,15 +19,6 @@ BOXES = [(15, 60, 15.02, 60.01), (15.1, 60, 15.11, 60.01), (15, 60.2, 15.03, 60.
 SHAPES = [box(*own) for own in BOXES]
 AREAS = [true_area(*own) for own in BOXES]
 POINTS = [Point(500_000 + 100 * i, 6e6) for i in range(3)]
-
-
-@pytest.fixture
-def no_extra(monkeypatch):
-    def remove():
-        for name in ("pyogrio", "pyproj", "shapely"):
-            monkeypatch.setitem(sys.modules, name, None)
-
-    return remove
 
 
 @pytest.mark.parametrize("suffix", ["shp", "gpkg", "geojson"])
@@ -58,7 +48,6 @@ def test_feet_become_metres(tmp_path):
     landscape = opened(save(tmp_path / "p.shp", squares, "EPSG:2263"))
     assert landscape.areas == pytest.approx([304.8**2] * 2, rel=1e-5)
     assert landscape.distances_from(0)[1] == pytest.approx(3048, rel=1e-5)
-    assert "foot" in notes(landscape)
 
 
 @pytest.mark.parametrize("crs", ["EPSG:4807", "EPSG:4326+5773", "EPSG:4979"])
@@ -156,9 +145,10 @@ def test_what_could_be_degrees_needs_a_word(tmp_path, suffix):
         opened(path, crs="foo")
 
 
-def test_degrees_under_a_projections_name_are_noted(tmp_path):
+def test_degrees_under_a_projections_name_are_refused(tmp_path):
     path = save(tmp_path / "p.shp", SHAPES, "EPSG:32633")
-    assert "look like degrees" in notes(opened(path))
+    with pytest.raises(InputError, match="look like degrees"):
+        opened(path)
     assert opened(path, projected=False).areas == pytest.approx(AREAS)
 
 
@@ -305,7 +295,7 @@ def test_an_archive_past_the_limit_is_not_unpacked(write, monkeypatch):
         (b"II*\0\0", "p.tif", "ASCII grid"),
         (kml(""), "p.kml", "no placemarks"),
         ('<!DOCTYPE k [<!ENTITY e SYSTEM "p.csv">]><kml>&e;</kml>', "p.kml", "entities"),
-        (kml(folder("a", [(0, 0, "1°", 1)])), "p.kml", "'°' among its coordinates"),
+        (kml(folder("a", [(0, 0, "1°", 1)])), "p.kml", "feature 1: its coordinates.*1°"),
         (
             '<a:Sites xmlns:a="a" xmlns:g="http://www.opengis.net/gml/3.2"><g:Point/></a:Sites>',
             "p.gml",
@@ -319,34 +309,11 @@ def test_other_files_name_the_cause(write, content, name, message):
         opened(write(content, name))
 
 
-@pytest.mark.parametrize("extra", [True, False])
 @pytest.mark.parametrize("code", [7844, 6318, 9057, 4283])
-def test_codes_for_degrees_need_not_begin_with_4(write, no_extra, code, extra):
+def test_codes_for_degrees_need_not_begin_with_4(write, code):
     features = [
         {"geometry": {"type": "Point", "coordinates": [145 + 0.02 * i, -37]}} for i in range(6)
     ]
     crs = {"properties": {"name": f"urn:ogc:def:crs:EPSG::{code}"}}
-    if not extra:
-        no_extra()
     landscape = opened(write(json.dumps({"crs": crs, "features": features})), max_distance=2000)
     assert len(pairs(landscape)) == 5
-    assert ("refugia[gis]" in notes(landscape)) != extra
-
-
-@pytest.mark.parametrize("crs", ["EPSG:4326", "EPSG:32633"])
-def test_geojson_is_the_same_without_the_extra(tmp_path, no_extra, crs):
-    holed = SHAPES[2].difference(Point(15.01, 60.21).buffer(0.004))
-    shapes = projected([MultiPolygon(SHAPES[:2]), holed], crs)
-    path = save(tmp_path / "p.geojson", shapes, crs)
-    full = opened(path)
-    no_extra()
-    assert opened(path).areas == pytest.approx(full.areas, rel=1e-7)
-    assert opened(path).positions == pytest.approx(full.positions, rel=1e-6)
-
-
-@pytest.mark.parametrize("suffix", ["shp", "gpkg", "kml"])
-def test_the_extra_is_named_when_it_is_needed(tmp_path, no_extra, suffix):
-    path = save(tmp_path / f"p.{suffix}", SHAPES)
-    no_extra()
-    with pytest.raises(InputError, match=r"pip install 'refugia\[gis\]'"):
-        opened(path)

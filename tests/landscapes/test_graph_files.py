@@ -60,11 +60,11 @@ def test_igraphs_gml(read):
 
 
 @pytest.mark.parametrize("text", [GEPHI_GML, GEPHI_GEXF, PAJEK, PAJEK_MATRIX], ids=range(4))
-def test_a_drawing_gives_positions_with_a_note_and_no_areas(read, text):
+def test_a_drawing_gives_no_distances_and_no_areas(read, text):
     landscape = read(text)
     assert (arcs(landscape), landscape.areas.tolist()) == (STREAM, [1, 1, 1])
-    assert landscape.distances_from(0)[1] == 5
-    assert "where the file draws its nodes" in notes(landscape)
+    assert read(text, x="drawing x", y="drawing y").distances_from(0)[1] == 5
+    assert not landscape.located
 
 
 @pytest.mark.parametrize("text", [IGRAPH_GML, GEPHI_GEXF, PAJEK], ids=range(3))
@@ -105,9 +105,9 @@ def test_a_size_beside_a_colour_is_for_drawing(tmp_path, write, form, colour):
         keys = {"graph": graph}
     else:
         getattr(nx, f"write_{form}")(graph, keys["path"])
-    landscape = LandscapeSpec(**keys, max_distance=500 if form == "table" else None).build()
+    landscape = LandscapeSpec(**keys).build(allow_unlinked=True)
     assert landscape.areas.tolist() == [1, 1]
-    assert 'area = "size"' in notes(landscape)
+    assert not landscape.located
     assert LandscapeSpec(**keys, area="size").build(allow_unlinked=True).areas.tolist() == [10, 60]
 
 

@@ -56,7 +56,9 @@ def test_to_graph_and_back(graph):
 
 def test_parallel_edges_add_up():
     graph = nx.MultiGraph([(0, 1, {"survival": 0}), (1, 0, {"weight": 3}), (1, 1)])
-    landscape = LandscapeSpec.model_validate({"graph": graph, "area": 5}).build()
+    landscape = LandscapeSpec.model_validate(
+        {"graph": graph, "area": 5, "self_links": "drop"}
+    ).build()
     assert arcs(landscape) == {("0", "1"): 4, ("1", "0"): 4}
     assert arcs(landscape, 0, "survival")["0", "1"] == 0.75
     assert landscape.area == 5

@@ -18,7 +18,7 @@ def test_a_graphab_pair(read):
     with pytest.raises(InputError, match='distance = "Dist" or distance = "DistM"'):
         read(patches, links, max_distance=50)
     assert pairs(read(patches, links, max_distance=50, distance="Dist")) == {"1-2"}
-    assert pairs(read(patches, links, max_distance=50, distance="DistM")) == set()
+    assert pairs(read(patches, links, max_distance=50, distance="DistM", unlinked=True)) == set()
 
 
 def test_a_conefor_pair(read):
@@ -39,7 +39,7 @@ def test_a_conefor_pair(read):
         "a,b\nb,c\n",
         "a b\nb c\n",
         "Corridors\nSource;Target\nA;B\nB;C\n",
-        "to,from\nb,a\nc,b\nb,c\nc,c\n",
+        "to,from\nb,a\nc,b\nc,b\nc,c\n",
         "left,right,width\na,b,3\nb,c,4\n",
         '"","from","to"\n"1","a","b"\n"2","b","c"\n',
         "from,to,weight\na,b,1\nb,c,1\na,c,0\n",
@@ -135,7 +135,13 @@ def test_a_matrix_is_matched_to_patches_by_label_or_else_by_order(read):
 
 
 def test_a_directed_matrix_of_weights(read):
-    landscape = read("1,2,0\n0,1,3\n0,0,1\n", matrix="weight", directed=True)
+    landscape = read(
+        "1,2,0\n0,1,3\n0,0,1\n",
+        matrix="weight",
+        directed=True,
+        matrix_rows="source",
+        self_links="drop",
+    )
     assert arcs(landscape) == {("1", "2"): 2, ("2", "3"): 3}
 
 

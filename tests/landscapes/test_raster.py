@@ -2,7 +2,7 @@ import pyproj
 import pytest
 
 from landscapes.inputs.errors import InputError
-from tests.landscapes.maps import notes, opened, true_area
+from tests.landscapes.maps import opened, true_area
 
 HEADER = "ncols 4\nnrows 3\nxllcorner 1000\nyllcorner 2000\ncellsize 100\nNODATA_value -999\n"
 CELLS = "0 10 10 -999\n2 0 0 3\n2 2 0 0\n"
@@ -44,12 +44,6 @@ def test_cells_in_mercator_have_their_true_area(write):
     (west, east), (south, north) = corners
     landscape = opened(write(text), crs="EPSG:3857")
     assert landscape.areas[0] == pytest.approx(true_area(west, south, east, north))
-
-
-def test_a_map_of_habitat_is_noted(write):
-    landscape = opened(write(HEADER + "1 0 0 1\n0 0 0 0\n1 0 1 0\n"))
-    assert "1 number(s)" in notes(landscape)
-    assert "4 separate places" in notes(landscape)
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Files that can be read in two ways: by their own word, or with a note and the key."""
+"""Files that can be read in two ways: by their own word, or by a key."""
 
 import io
 import zipfile
@@ -16,7 +16,7 @@ WEIGHTS = {"matrix": "weight", "directed": True}
 LARVAE = "upper,middle,lower\nupper,0,0,0\nmiddle,0.5,0,0\nlower,0,0.25,0\n"
 DOWNSTREAM = {("upper", "middle"): 0.5, ("middle", "lower"): 0.25}
 UPSTREAM = {(b, a): weight for (a, b), weight in DOWNSTREAM.items()}
-RETAINED = ",a,b,c\na,0.9,0.1,0\nb,0.2,0.1,0.2\nc,0,0.3,0\n"
+RETAINED = "from,a,b,c\na,0.9,0.1,0\nb,0.2,0.1,0.2\nc,0,0.3,0\n"
 AS_LIST = "from,to,probability\na,a,0.9\na,b,0.1\nb,a,0.2\nb,b,0.1\nb,c,0.2\nc,b,0.3\n"
 SITES = "site,area\n1,1\n2,2\n3,3\n4,1\n"
 
@@ -34,13 +34,6 @@ def notes(landscape):
         "settlement site,",
         "to\\from,",
         "To/From,",
-        "source →,",
-        "from → to ↓,",
-        "source (columns),",
-        "# Rows are destinations; columns are sources\n,",
-        "Sources in columns and sinks in rows\n,",
-        "# Chance of moving from column to row\n,",
-        ",Source,,\n,",
     ],
 )
 def test_rows_receive_where_the_matrix_says_so(read, top):
@@ -54,40 +47,24 @@ def test_the_labels_may_say_which_way_a_matrix_goes(read):
     assert arcs(read("source,a,b\nsink,,\na,0,0\nb,2,0\n", **WEIGHTS)) == {("a", "b"): 2}
 
 
-@pytest.mark.parametrize(
-    ("top", "stated"),
-    [
-        ("source,", True),
-        ("from\\to,", True),
-        ("natal reef,", True),
-        ("# Row to column\n,", True),
-        (",", False),
-        ("site,", False),
-        ("distance to,", False),
-        ("# Rows sum to 1\n,", False),
-        ("Larval settlement\n,", False),
-    ],
-)
-def test_rows_otherwise_send_and_a_note_says_so(read, top, stated):
+@pytest.mark.parametrize("top", ["source,", "from\\to,", "natal reef,", "Larvae, 2021\nsource,"])
+def test_rows_send_where_the_corner_says_so(read, top):
     landscape = read(top + LARVAE, **WEIGHTS)
     assert arcs(landscape) == UPSTREAM
     assert "from 'middle' to 'upper' has weight 0.5" in notes(landscape)
-    assert 'matrix_rows = "target"' in notes(landscape)
-    assert ("does not say" not in notes(landscape)) == stated
 
 
 def test_a_key_sets_the_direction_of_a_matrix(read):
     assert arcs(read("," + LARVAE, **WEIGHTS, matrix_rows="target")) == DOWNSTREAM
     overruled = read("sink," + LARVAE, **WEIGHTS, matrix_rows="source")
-    assert arcs(overruled) == UPSTREAM and "although it says 'sink'" in notes(overruled)
+    assert arcs(overruled) == UPSTREAM
     assert not notes(read(",a,b\na,0,2\nb,2,0\n", **WEIGHTS))
 
 
 @pytest.mark.parametrize(("text", "keys"), [(RETAINED, WEIGHTS), (AS_LIST, {"directed": True})])
-def test_links_to_the_same_patch_are_left_out_aloud_or_stay(read, text, keys):
-    dropped, kept = read(text, **keys), read(text, **keys, self_links="stay")
-    assert "Left out 2 link(s) from a patch to itself." in notes(dropped)
-    assert 'self_links = "stay"' in notes(dropped) and not dropped.leaving
+def test_links_to_the_same_patch_are_left_out_or_stay(read, text, keys):
+    dropped, kept = read(text, **keys, self_links="drop"), read(text, **keys, self_links="stay")
+    assert not dropped.leaving
     assert arcs(kept) == arcs(dropped)
     assert kept.leaving["prey"] == pytest.approx([0.1, 0.8, 1])
     again = build("graph", graph=to_graph(kept), self_links="stay")
@@ -96,7 +73,7 @@ def test_links_to_the_same_patch_are_left_out_aloud_or_stay(read, text, keys):
 
 def test_those_that_stay_do_not_disperse(write):
     """Three quarters stay and none come back, so patch a empties at a quarter of the rate."""
-    path = write(",a,b\na,3,1\nb,0,1\n")
+    path = write("from,a,b\na,3,1\nb,0,1\n")
     scenario = refugia.Scenario(
         landscape={"kind": "file", "path": path, "self_links": "stay", **WEIGHTS},
         prey={"initial": [1000, 0], "birth": 0, "dispersal": 2},
@@ -124,7 +101,7 @@ def test_a_filled_diagonal_of_distances_is_named(read, patches, links, message):
 
 
 def test_a_matrixs_columns_go_by_their_labels(read):
-    assert arcs(read(",b,a\na,2,0\nb,0,0\n", **WEIGHTS)) == {("a", "b"): 2}
+    assert arcs(read("from,b,a\na,2,0\nb,0,0\n", **WEIGHTS)) == {("a", "b"): 2}
     with pytest.raises(InputError, match="'c' has a row and no column"):
         read(",a,b,k\na,0,1,1\nb,1,0,1\nc,1,1,0\n", **WEIGHTS)
     with pytest.raises(InputError, match="row 3, column 'a': '#DIV/0!' is not a number"):
@@ -133,7 +110,7 @@ def test_a_matrixs_columns_go_by_their_labels(read):
 
 def test_three_links_are_no_matrix(read):
     assert pairs(read(SITES, "1 2 1\n2 3 3\n1 3 5\n", max_distance=4)) == {"1-2", "2-3"}
-    assert pairs(read(SITES, "from,to\n3,2\n3,4\n2,3\n")) == {"2-3", "3-4"}
+    assert pairs(read(SITES, "from,to\n3,2\n3,4\n2,3\n", directed=False)) == {"2-3", "3-4"}
     assert pairs(read(SITES, "2,3,1\n1,3,3\n2,1,3\n3,1,0\n")) == {"1-2", "1-3", "2-3"}
 
 

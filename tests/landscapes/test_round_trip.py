@@ -19,7 +19,7 @@ from tests.landscapes.helpers import arcs, build, workbook
 
 seeded = settings(max_examples=40, report_multiple_bugs=False)
 IDS = ["007", "7", "NA", "null", "1e5", "-3", "Étang", "Old Wood", "a,b", "c;d", 'e"f', "=A1", "B2"]
-RULE = {"max_distance": 900.001, "kernel": "exponential", "scale": 500}
+RULE = {"max_distance": 900.001, "kernel": "exponential", "scale": 500, "unlinked": True}
 
 
 class Patch(NamedTuple):

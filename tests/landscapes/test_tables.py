@@ -91,9 +91,7 @@ def test_rows_are_dropped_on_request_and_counted(read):
     [
         ("Title\nid,x,y\na,0,0\n", "Skipped 1 line"),
         ("id,x,y\nÉtang,0,0\n".encode("cp1252"), "as Windows-1252. If 'Étang' is garbled"),
-        ("x,y,Shape_Area\n0,0,5\n", 'area = "Shape_Area"'),
         ("name,id,x,y\na,1,0,0\n", 'id = "id"'),
-        ("x,y\n8.51,47.31\n8.52,47.33\n", 'longitude = "x"'),
         ("x;y\n1,234;0\n", "as 1.234"),
         ("x,y,rate\n0,0,1\n1,0,2\n2,0,high\n", "a gap in 'rate' (first in row 4)"),
     ],

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 from landscapes.inputs.errors import InputError, setting, suggest
-from landscapes.inputs.text import MAX_FILE_BYTES, read_bytes
+from landscapes.inputs.text import MAX_FILE_BYTES, decode, read_bytes
 
 # RangeShifter's rasters are called .txt.
 COMPANIONS = {".shp": (".shx", ".dbf", ".prj", ".cpg"), ".asc": (".prj",), ".txt": (".prj",)}
@@ -31,6 +31,9 @@ class Source:
             return next(map(read_bytes, found), None)
 
         return cls(path, data, beside, layer)
+
+    def text_beside(self, suffix: str) -> str | None:
+        return decode(self.beside(suffix) or b"", f"{self.name}'s {suffix}").strip() or None
 
     def has_no_layers(self) -> None:
         """Refuse a `layer`, unless it is the file's own name, which is what a GIS calls it."""

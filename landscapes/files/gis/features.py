@@ -27,7 +27,7 @@ def feature_table(
     property_first: bool = False,
 ) -> PatchTable:
     """`measures` has a row of x, y and area for each record, with NaN where it has none."""
-    metres = " (m)" if frame.projection and not frame.geographic else ""
+    metres = " (m)" if frame.metres and not frame.geographic else ""
     roles = {axis: f"geometry {axis}{metres}" for axis in (GLOBE if frame.geographic else PLANE)}
     area = "geometry (m²)" if frame.geographic or metres else "geometry"
     measured = [*roles.values(), area][: 2 if all(map(math.isnan, measures[:, 2])) else 3]
@@ -53,7 +53,7 @@ def feature_table(
                 f"{setting('area', own)}."
                 for own in stated[:1]
             )
-    return PatchTable(sheet, roles, measured=True)
+    return PatchTable(sheet, roles, frame=frame)
 
 
 def _id_role(sheet: Sheet, spec: SpecFields) -> dict[str, str]:

@@ -9,18 +9,15 @@ from pathlib import Path
 
 from landscapes.files.gis.companions import Source, choose_layer
 from landscapes.files.gis.layers import private_copy, read_layer
-from landscapes.files.gis.projection import need_extra
 from landscapes.files.tables.patches import PatchTable
 from landscapes.graph.spec_fields import SpecFields
 from landscapes.inputs.errors import InputError
 
 SPATIAL_INDEX = re.compile(r'CREATE VIRTUAL TABLE ("[^"]*"|\w+) USING rtree ?\([\w, ]*\)', re.I)
-UNDEFINED = re.compile(r'\w+\["Undefined')
 
 
 def read_geopackage(source: Source, spec: SpecFields) -> PatchTable:
     name = source.name
-    need_extra(name, "a GeoPackage")
     if (log := Path(f"{name}-wal")).is_file() and log.stat().st_size:
         raise InputError(
             f"{name}: may have changes that are still in {log.name}. Close it in your GIS first."
@@ -32,8 +29,6 @@ def read_geopackage(source: Source, spec: SpecFields) -> PatchTable:
             raise InputError(f"{name}: stores no layer of features. Export the patches as one.")
         layer = read_layer(copy, name, choose_layer(name, layers, source.layer))
     layer.notes += notes
-    if layer.system and UNDEFINED.match(layer.system):
-        layer.system = None
     return layer.table(spec)
 
 

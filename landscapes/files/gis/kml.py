@@ -2,52 +2,36 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
-from xml.etree.ElementTree import Element, SubElement, tostring
+from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from landscapes.files.gis.companions import Source, choose_layer
-from landscapes.files.gis.layers import private_copy, read_layer
-from landscapes.files.gis.projection import need_extra
+from landscapes.files.gis.features import feature_table
+from landscapes.files.gis.projection import DEGREES
+from landscapes.files.gis.shapes import measure_shapes
 from landscapes.files.tables.patches import PatchTable
 from landscapes.graph.spec_fields import SpecFields
 from landscapes.inputs.errors import InputError, setting
 from landscapes.inputs.markup import tag_of
 
 EVERY_FOLDER = "*"
-GEOMETRY = {
-    *("MultiGeometry", "Point", "LineString", "Polygon"),
-    *("outerBoundaryIs", "innerBoundaryIs", "LinearRing", "coordinates"),
-}
 
 
 def read_kml(root: Element, source: Source, spec: SpecFields) -> PatchTable:
-    name = source.name
-    need_extra(name, "KML")
+    """Not by GDAL, whose drivers either drop the attributes or open the files that KML names."""
+    name, notes = source.name, list[str]()
     try:
         placemarks = _chosen(root, source)
-        # GDAL is given their geometry alone, so that there is no link for it to follow.
-        plain = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
-        document = SubElement(plain, "Document")
-        for row, placemark in enumerate(placemarks):
-            numbered = SubElement(document, "Placemark")
-            SubElement(numbered, "name").text = str(row)
-            _copy_geometry(placemark, numbered, name)
-        data = tostring(plain)
     except RecursionError:
         raise InputError(f"{name}: is nested too deeply. Export it again.") from None
-    with private_copy({".kml": data}) as copy:
-        layer = read_layer(copy, name)
-    shapes = np.full(len(placemarks), None)  # GDAL may pass over a placemark with no geometry
-    shapes[list(map(int, layer.columns["Name"]))] = layer.shapes
-    layer.shapes = shapes
-    records = list(map(_attributes, placemarks))
-    keys = dict.fromkeys(key for record in records for key in record)
-    layer.columns = {key: [record.get(key, "") for record in records] for key in keys}
+    shapes = [_shape(own, f"{name}, feature {row + 1}") for row, own in enumerate(placemarks)]
+    frame, measures = measure_shapes(np.array(shapes, object), DEGREES, name, spec, notes)
     if root.find(".//{*}NetworkLink") is not None:
-        layer.notes.append(f"The network links in {name} were not followed.")
-    return layer.table(spec)
+        notes.append(f"The network links in {name} were not followed.")
+    return feature_table(name, list(map(_attributes, placemarks)), frame, measures, spec, notes)
 
 
 def _chosen(root: Element, source: Source) -> list[Element]:
@@ -74,18 +58,25 @@ def _placemarks(container: Element, folder: str) -> Iterator[tuple[str, Element]
             yield from _placemarks(child, folder)
 
 
-def _copy_geometry(original: Element, copy: Element, name: str) -> None:
-    for child in original:
-        if (tag := tag_of(child)) == "coordinates":
-            text = child.text or ""
-            if stray := set("".join(text.split())) - set("0123456789.,+-eE"):
-                raise InputError(f"{name}: has {min(stray)!r} among its coordinates. Remove it.")
-            SubElement(copy, tag).text = text
-        elif tag == "innerBoundaryIs":  # Google Earth allows several holes in one, and GDAL one
-            for ring in child.iterfind("{*}LinearRing"):
-                _copy_geometry(ring, SubElement(SubElement(copy, tag), "LinearRing"), name)
-        elif tag in GEOMETRY:
-            _copy_geometry(child, SubElement(copy, tag), name)
+def _shape(placemark: Element, where: str) -> object:
+    import shapely
+
+    def found(element: Element, path: str) -> list[list[list[float]]]:
+        texts = (own.text or "" for own in element.iterfind(f".//{path}//{{*}}coordinates"))
+        tuples = (re.sub(r"\s*,\s*", ",", text).split() for text in texts)
+        return [[list(map(float, corner.split(",")[:2])) for corner in own] for own in tuples]
+
+    try:
+        polygons = [
+            shapely.Polygon(found(own, "{*}outerBoundaryIs")[0], found(own, "{*}innerBoundaryIs"))
+            for own in placemark.iterfind(".//{*}Polygon")
+        ]
+        parts = [shapely.MultiPolygon(polygons)] if polygons else []
+        parts += map(shapely.Point, found(placemark, "{*}Point"))
+        parts += map(shapely.LineString, found(placemark, "{*}LineString"))
+    except (ValueError, IndexError, shapely.errors.ShapelyError) as error:
+        raise InputError(f"{where}: its coordinates cannot be read ({error!s:.80}).") from None
+    return parts[0] if len(parts) == 1 else shapely.GeometryCollection(parts)
 
 
 def _attributes(placemark: Element) -> dict[str, str]:

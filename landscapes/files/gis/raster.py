@@ -10,16 +10,16 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from landscapes.files.ambiguity import AmbiguousFile
 from landscapes.files.gis.companions import Source
 from landscapes.files.gis.features import feature_table
-from landscapes.files.gis.projection import Frame, frame_of, need_extra
+from landscapes.files.gis.projection import Frame, frame_of
 from landscapes.files.gis.shapes import measure_polygons
 from landscapes.files.tables.patches import PatchTable
 from landscapes.graph.landscape import MAX_PATCHES
 from landscapes.graph.spec_fields import SpecFields
 from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError
-from landscapes.inputs.text import decode
+from landscapes.inputs.errors import InputError, setting
 
 MAX_RASTER_CELLS = 50_000_000
 HEADER_LINE = re.compile(
@@ -71,11 +71,11 @@ class Header:
 
 
 def read_raster(text: str, source: Source, spec: SpecFields) -> PatchTable:
-    from scipy import ndimage
-
     name, notes = source.name, list[str]()
     header = Header.read(text, name)
     grid = _grid(text, header, name)
+    if spec.raster == "habitat":
+        grid = _clumps(grid)[0]
     numbers, counts, centres = _pieces(grid, header)
     patches, owners = np.unique(numbers, return_inverse=True)
     if not 0 < len(patches) <= MAX_PATCHES:
@@ -83,18 +83,39 @@ def read_raster(text: str, source: Source, spec: SpecFields) -> PatchTable:
             f"{name}: has {len(patches):,} numbers above 0, and each is a patch. Give between 1 "
             f"and {MAX_PATCHES:,}."
         )
-    if (apart := ndimage.label(grid, np.ones((3, 3)))[1]) >= 2 * len(patches):
-        notes.append(
-            f"The {len(patches):,} number(s) in {name} lie in {apart:,} separate places, and each "
-            "number is one patch. If they are kinds of habitat, number the patches in your GIS."
+    if spec.raster is None and (divided := _first_divided(grid, patches)):
+        raise AmbiguousFile(
+            f"{name}: the cells numbered {divided} lie in separate places. Set "
+            f"{setting('raster', 'habitat')} to make a patch of each group of touching cells above "
+            f"0, or {setting('raster', 'patches')} if each number is one patch.",
+            raster="patches",
         )
-    system = decode(source.beside(".prj") or b"", f"{name}'s .prj").strip() or None
+    system = source.text_beside(".prj")
     fine = header.cell.max() < 1  # nobody maps patches in cells of a whole degree
     frame = frame_of(centres, system, name, spec, notes, may_be_degrees=bool(fine or system))
-    measures = _measure(counts, centres, owners, header, frame, name)
+    measures = _measure(counts, centres, owners, header, frame)
     cells = np.bincount(owners, counts).astype(int)
     records = [{"patch": str(own), "cells": str(n)} for own, n in zip(patches, cells, strict=True)]
     return feature_table(name, records, frame, measures, spec, notes)
+
+
+def _clumps(cells: Grid | NDArray[np.bool_]) -> tuple[Grid, int]:
+    """The groups of cells above 0 that touch at a side or a corner, numbered, and their count."""
+    from scipy import ndimage
+
+    numbered, count = ndimage.label(cells, np.ones((3, 3)), output=np.uint32)
+    return numbered, count
+
+
+def _first_divided(grid: Grid, patches: Grid) -> int | None:
+    from scipy import ndimage
+
+    boxes = ndimage.find_objects(np.searchsorted(patches, grid, side="right"))
+    for number, box in zip(patches.tolist(), boxes, strict=True):
+        own = grid[box] == number
+        if not own.all() and _clumps(own)[1] > 1:
+            return int(number)
+    return None
 
 
 def _number(word: str) -> float:
@@ -155,18 +176,12 @@ def _pieces(grid: Grid, header: Header) -> tuple[Grid, Floats, Floats]:
 
 
 def _measure(
-    counts: Floats,
-    centres: Floats,
-    owners: NDArray[np.intp],
-    header: Header,
-    frame: Frame,
-    name: str,
+    counts: Floats, centres: Floats, owners: NDArray[np.intp], header: Header, frame: Frame
 ) -> Floats:
     cells = np.bincount(owners, counts)
     if not frame.geographic:
         mean = np.column_stack([np.bincount(owners, counts * axis) / cells for axis in centres.T])
         return np.column_stack([frame.place(mean), cells * header.cell.prod() * frame.unit**2])
-    need_extra(name, "a raster in degrees")
     import shapely
 
     half = np.sqrt(counts)[:, None] * header.cell / 2  # of a box as large as the piece

@@ -6,11 +6,9 @@ import struct
 
 from landscapes.files.gis.companions import Source
 from landscapes.files.gis.layers import private_copy, read_layer
-from landscapes.files.gis.projection import need_extra
 from landscapes.files.tables.patches import PatchTable
 from landscapes.graph.spec_fields import SpecFields
 from landscapes.inputs.errors import InputError
-from landscapes.inputs.text import decode
 
 HEADER = 100  # bytes
 CODE_PAGE, UNSTATED = 29, (0, 87)  # where a .dbf says it; 87 is "whatever this computer uses"
@@ -18,7 +16,6 @@ CODE_PAGE, UNSTATED = 29, (0, 87)  # where a .dbf says it; 87 is "whatever this 
 
 def read_shapefile(source: Source, spec: SpecFields) -> PatchTable:
     name, notes = source.name, list[str]()
-    need_extra(name, "a shapefile")
     source.has_no_layers()
     index, count = _index(source)
     parts = {".shp": source.data, ".shx": index}
@@ -27,12 +24,12 @@ def read_shapefile(source: Source, spec: SpecFields) -> PatchTable:
     else:
         _check_table(table, count, name)
         parts[".dbf"] = table
-        stated = decode(source.beside(".cpg") or b"", f"{name}'s .cpg").strip()
+        stated = source.text_beside(".cpg")
         if stated or table[CODE_PAGE] in UNSTATED:
             parts[".cpg"] = (stated or _encoding(table, name, notes)).encode()
     with private_copy(parts) as copy:
         layer = read_layer(copy, name)
-    layer.system = decode(source.beside(".prj") or b"", f"{name}'s .prj").strip() or None
+    layer.system = source.text_beside(".prj")
     layer.notes += notes
     return layer.table(spec)
 

@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from xml.etree.ElementTree import Element
 
-from landscapes.files.graphs.network import DRAWN, NODE_ID, Network, Record
+from landscapes.files.graphs.network import NODE_ID, Network, Record
 from landscapes.files.tables.column_names import LINK_COLUMNS
+from landscapes.files.tables.patches import DRAWN
 from landscapes.inputs.errors import InputError
 from landscapes.inputs.names import plain
 

@@ -6,8 +6,9 @@ networkx's own reader takes igraph's 1e-05 for 1, and refuses its Inf and repeat
 import html
 import re
 
-from landscapes.files.graphs.network import DRAWN, NODE_ID, Network, Record
+from landscapes.files.graphs.network import NODE_ID, Network, Record
 from landscapes.files.tables.column_names import LINK_COLUMNS
+from landscapes.files.tables.patches import DRAWN
 from landscapes.inputs.errors import InputError
 from landscapes.inputs.names import plain
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from landscapes.graph.landscape import SPECIES, Provenance
-from landscapes.graph.linking import Survey
+from landscapes.graph.linking import RawLandscape
 from landscapes.graph.routes import Routes
 from landscapes.graph.spec_fields import SpecFields
 from landscapes.graph.spec_values import Link
@@ -15,7 +15,7 @@ from landscapes.inputs.arrays import Floats
 from landscapes.inputs.errors import InputError, setting, suggest
 
 
-def read_written(spec: SpecFields) -> Survey:
+def read_written(spec: SpecFields) -> RawLandscape:
     rules = spec.movements().values()
     lists = [rule.links if isinstance(rule.links, tuple) else None for rule in rules]
     ends = (end for links in lists for link in links or () for end in link[:2])
@@ -66,7 +66,7 @@ def read_written(spec: SpecFields) -> Survey:
                 f"landscape.attributes.{name}: holds the starting counts, so every patch needs "
                 "a whole number, 0 or more. Give densities another name."
             )
-    return Survey(
+    return RawLandscape(
         len(ids),
         ids,
         positions,

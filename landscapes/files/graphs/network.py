@@ -6,9 +6,10 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
+from landscapes.files.ambiguity import AmbiguousFile
 from landscapes.files.tables.column_names import PATCH_COLUMNS
 from landscapes.files.tables.links import LinkTable
-from landscapes.files.tables.patches import GLOBE, PLANE, PatchTable
+from landscapes.files.tables.patches import DRAWN, GLOBE, PLANE, PatchTable
 from landscapes.graph.spec_fields import SpecFields
 from landscapes.inputs.errors import InputError, setting
 from landscapes.inputs.names import plain
@@ -17,7 +18,6 @@ from landscapes.inputs.sheet import Sheet
 Record = dict[str, str]
 
 NODE_ID = "node id"
-DRAWN = {"x": "drawing x", "y": "drawing y"}  # where a tool has laid the node out
 COLOUR = re.compile(r"#[0-9a-f]{6,8}|(?:rgba?)?[(\[]\d+, ?\d+, ?\d+.*", re.I)
 
 
@@ -42,7 +42,8 @@ class Network:
         sheet = Sheet.of_records(self.name, self.nodes, "node")
         sheet.notes.extend(self.notes)
         key = self._id_column(sheet)
-        patches = PatchTable(sheet, {"id": key} | _drawn_positions(sheet, spec), key)
+        drawn = _has_only_a_layout(sheet, spec)
+        patches = PatchTable(sheet, {"id": key} | (DRAWN if drawn else {}), key, drawn=drawn)
         if not self.edges:
             return patches, None
 
@@ -82,47 +83,36 @@ class Network:
 
 
 def without_drawing(table: PatchTable, spec: SpecFields) -> PatchTable:
-    """The table, in which a `size` beside a colour is how large Gephi draws a node, not an area."""
-    sheet = table.sheet
-    sizes = [i for i, name in enumerate(sheet.header) if name.casefold() == "size"]
-    if not sizes or spec.area is not None or "area" in table.roles:
+    """Beside a colour, `size`, `x` and `y` are how Gephi draws a node, unless they are named."""
+    sheet, roles = table.sheet, dict(table.roles)
+    size = next((name for name in sheet.header if name.casefold() == "size"), None)
+    if size is None:
         return table
-    size, colours = sheet.header[sizes[0]], sheet.matching({"color", "colour"})
-    if not (
-        {"r", "g", "b"} <= set(map(plain, sheet.header))
-        or any(all(map(COLOUR.fullmatch, sheet.columns[i])) for i in colours)
-    ):
-        if colours or table.link_key is not None:
-            sheet.notes.append(
-                f"The areas are from '{size}'. If that is only for drawing, set "
-                f"{setting('area', 1)}."
+    colours = sheet.matching({"color", "colour"})
+    has_channels = {"r", "g", "b"} <= set(map(plain, sheet.header))
+    is_styled = has_channels or any(all(map(COLOUR.fullmatch, sheet.columns[i])) for i in colours)
+    if spec.area is None and "area" not in roles:
+        if is_styled:
+            others = {plain(name) for name in sheet.header} & PATCH_COLUMNS["area"] - {"size"}
+            column = sheet.find("area", None, others)
+            roles["area"] = "" if column is None else sheet.header[column]
+        elif colours or table.link_key is not None:
+            raise AmbiguousFile(
+                f"{sheet.name}: '{size}' may be an area, or only how large a node is drawn. Set "
+                f"{setting('area', size)}, name another column, or set {setting('area', 1)}.",
+                area=size,
             )
-        return table
-    sheet.notes.append(
-        f"'{size}' stands beside a colour, so it is taken to be for drawing. If it holds the "
-        f"areas, set {setting('area', size)}."
-    )
-    if all(sheet.matching({axis}) for axis in PLANE) and not (spec.x or spec.longitude):
-        sheet.notes.append("'x' and 'y' may be a drawing's layout, in which distances mean little.")
-    others = {plain(name) for name in sheet.header if name != size} & PATCH_COLUMNS["area"]
-    column = sheet.find("area", None, others - {"size"})
-    return replace(
-        table, roles={**table.roles, "area": "" if column is None else sheet.header[column]}
-    )
+    is_placed = table.frame or spec.x or spec.longitude
+    is_laid_out = is_styled and not is_placed and all(sheet.matching({axis}) for axis in PLANE)
+    return replace(table, roles=roles, drawn=table.drawn or is_laid_out)
 
 
-def _drawn_positions(sheet: Sheet, spec: SpecFields) -> dict[str, str]:
-    """The layout as the patches' positions, if it is whole and they have no others."""
-    axes = PLANE + GLOBE
-    if not set(DRAWN.values()) <= set(sheet.header) or any(
-        getattr(spec, axis) is not None or sheet.matching(PATCH_COLUMNS[axis]) for axis in axes
-    ):
-        return {}
+def _has_only_a_layout(sheet: Sheet, spec: SpecFields) -> bool:
+    """Whether the file's layout is whole, and the patches have no other positions."""
+    if not set(DRAWN.values()) <= set(sheet.header):
+        return False
+    for axis in PLANE + GLOBE:
+        if getattr(spec, axis) is not None or sheet.matching(PATCH_COLUMNS[axis]):
+            return False
     x, y = (sheet.columns[sheet.header.index(name)] for name in DRAWN.values())
-    if not all([*x, *y]) or len(set(zip(x, y, strict=True))) == 1:
-        return {}
-    sheet.notes.append(
-        "The positions are where the file draws its nodes, so distances between them mean little "
-        "unless it was laid out as a map."
-    )
-    return DRAWN
+    return all([*x, *y]) and len(set(zip(x, y, strict=True))) > 1

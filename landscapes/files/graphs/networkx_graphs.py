@@ -30,7 +30,7 @@ NAME = "the graph"
 LISTED_KEYS = ("area", *PLANE, *GLOBE)  # each is an attribute's name, or else the values themselves
 READING_KEYS = (
     *LISTED_KEYS,
-    *("id", "prey_count", "predator_count", "area_scale", "drop_missing"),
+    *("id", "prey_count", "predator_count", "area_scale", "drop_missing", "projected"),
     *("distance", "weight", "survival"),
 )
 
@@ -49,35 +49,42 @@ def graph_keys(graph: nx.Graph, reading: SpecFields) -> dict[str, object]:
         raise InputError(f"graph must be a networkx graph, not {graph!r:.40}.")
     if not len(graph):
         return {"kind": "graph", "ids": []}
+    if reading.projected is None and graph.graph.get("geographic") is False:
+        reading = reading.model_copy(update={"projected": True})
     table = without_drawing(_node_table(graph), reading)
-    survey, index = read_patches(table, reading, ())
+    raw, index = read_patches(table, reading, ())
     rows = {node: row for node, row in zip(graph, index.values(), strict=True) if row != DROPPED}
-    names = survey.names if survey.names and reading.id is not None else list(map(_id, rows))
+    names = raw.names if raw.names and reading.id is not None else list(map(_id, rows))
     ids = dict(zip(rows, names, strict=True))
 
     keys: dict[str, object] = {"kind": "graph", "ids": list(names)}
     if graph.is_directed():
         keys["directed"] = True
-    if survey.positions is not None:
-        axes = GLOBE if survey.geographic else PLANE
-        keys |= dict(zip(axes, survey.positions.T.tolist(), strict=True))
-    if isinstance(survey.area, np.ndarray):
-        keys["area"] = survey.area.tolist()
-    columns = {k: v for k, v in survey.columns.items() if k not in (*PLANE, "area", *SPECIES)}
-    if attributes := {**columns, **survey.counts}:
+    if raw.positions is not None and not raw.drawn:
+        axes = GLOBE if raw.geographic else PLANE
+        keys |= dict(zip(axes, raw.positions.T.tolist(), strict=True))
+    if isinstance(raw.area, np.ndarray):
+        keys["area"] = raw.area.tolist()
+    columns = {k: v for k, v in raw.columns.items() if k not in (*PLANE, "area", *SPECIES)}
+    if attributes := {**columns, **raw.counts}:
         keys["attributes"] = {name: values.tolist() for name, values in attributes.items()}
 
     edges = [
         (ids[a], ids[b], data) for a, b, data in graph.edges(data=True) if {a, b} <= ids.keys()
     ]
-    survey.provenance.dropped_links = graph.number_of_edges() - len(edges)
-    notes = survey.provenance.remarks()
+    raw.provenance.dropped_links = graph.number_of_edges() - len(edges)
+    notes = raw.provenance.remarks()
     prey, predator = (_links(edges, species, reading, notes) for species in SPECIES)
     if notes:
         keys["notes"] = list(dict.fromkeys(notes))
-    if prey == predator:
+    keys |= {key: graph.graph[key] for key in ("self_links", "weights") if key in graph.graph}
+    own = {
+        species: {"links": links, "weights": graph.graph.get(f"{species}_weights")}
+        for species, links in zip(SPECIES, (prey, predator), strict=True)
+    }
+    if prey == predator and not any(table["weights"] for table in own.values()):
         return keys | {"links": prey}
-    return keys | {"prey": {"links": prey}, "predator": {"links": predator}}
+    return keys | own
 
 
 def to_graph(landscape: Landscape) -> nx.Graph:
@@ -85,7 +92,8 @@ def to_graph(landscape: Landscape) -> nx.Graph:
 
     Nodes are the ids, with `area`, `pos` and any extra columns. Edges have `weight`, or
     `prey_weight` and `predator_weight` if the species differ, and likewise `survival`. The share
-    of a patch's dispersers that stay is an edge to itself.
+    of a patch's dispersers that stay is an edge to itself. The graph's own attributes say how
+    weights and such edges are meant.
     """
     import networkx as nx
 
@@ -100,16 +108,19 @@ def to_graph(landscape: Landscape) -> nx.Graph:
                 data = edges.setdefault(pair, {f"{each}weight": 0.0 for each in prefixes})
                 data[prefix + name] = value
 
-    for prefix, species, links in zip(prefixes, movers, landscape.links, strict=False):
-        leaving = landscape.leaving.get(species, np.ones(0))
-        away = np.bincount(links.source, links.weight, links.size)
-        for i in np.flatnonzero(leaving < 1).tolist():
+    for prefix, species in zip(prefixes, movers, strict=False):
+        staying = landscape.staying(species)
+        for i in np.flatnonzero(staying).tolist():
             data = edges.setdefault((i, i), {f"{each}weight": 0.0 for each in prefixes})
-            data[f"{prefix}weight"] = float(away[i] / leaving[i] - away[i]) if away[i] else 1.0
+            data[f"{prefix}weight"] = float(staying[i])
     two_way = all(edges.get((b, a)) == data for (a, b), data in edges.items())
     graph = nx.Graph() if two_way else nx.DiGraph()
-    if landscape.geographic:
-        graph.graph["geographic"] = True
+    graph.graph["geographic"] = landscape.geographic
+    if any(a == b for a, b in edges):
+        graph.graph["self_links"] = "stay"
+    for prefix, species in zip(prefixes, movers, strict=False):
+        if species in landscape.absolute:
+            graph.graph[f"{prefix}weights"] = "absolute"
     columns = {**landscape.columns, **landscape.counts, "area": landscape.areas}
     ids = landscape.ids
     for i, name in enumerate(ids):

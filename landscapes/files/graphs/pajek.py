@@ -5,14 +5,17 @@ networkx's own reader loses the direction in a file with both arcs and edges, an
 
 import re
 from collections.abc import Sequence
-from itertools import takewhile
+from itertools import compress, takewhile
 
-from landscapes.files.graphs.network import DRAWN, NODE_ID, Network, Record
+from landscapes.files.ambiguity import AmbiguousFile
+from landscapes.files.graphs.network import NODE_ID, Network, Record
+from landscapes.files.tables.patches import DRAWN
 from landscapes.graph.landscape import MAX_PATCHES
-from landscapes.inputs.errors import InputError
+from landscapes.inputs.errors import InputError, setting
 from landscapes.inputs.numbers import is_number
 
 WORD = re.compile(r'"((?:[^"\\]|\\.)*)"|(\S+)')
+RELATION = re.compile(r'\*\w+\s*:\s*(\d+)\s*(?:"([^"]*)")?')
 SHAPES = ("ellipse", "box", "diamond", "triangle", "cross", "empty", "house", "man", "woman")
 FOR_DRAWING = re.compile(
     r"[sxy]_(?:size|fact)|phi|[rqwcpsal]|[ibl]c|bw|l[arp]|lphi|fos|font|ap|[hak][12]"
@@ -20,8 +23,11 @@ FOR_DRAWING = re.compile(
 SECTIONS = ("network", "vertices", "arcs", "edges", "arcslist", "edgeslist", "matrix")
 
 
-def read_pajek(text: str, name: str) -> Network:
+def read_pajek(text: str, name: str, wanted: str | None) -> Network:
+    """With the links of one relation, given by its number or name, or of them all for "*"."""
     network, section, row = Network(name, label="label"), "", 0
+    relations: dict[str, str] = {}  # their names, by number
+    relation, of_edges = "", list[str]()
     for number, line in enumerate(map(str.strip, text.split("\n")), start=1):
         if not line or line[0] in "%#":
             continue
@@ -34,6 +40,10 @@ def read_pajek(text: str, name: str) -> Network:
                 ):
                     section, row = heading, 0
                     _begin(network, section, words)
+                    numbered = RELATION.match(line)
+                    relation = numbered[1] if numbered else "1"
+                    if numbered and numbered[2]:
+                        relations[relation] = numbered[2]
                 elif heading != "vertices":
                     section = "skipped"
                     network.notes.append(f"Skipped the section {words[0]:.40} of {name}.")
@@ -42,6 +52,7 @@ def read_pajek(text: str, name: str) -> Network:
             elif section != "skipped":
                 row += 1
                 _read_line(network, section, row, words)
+                of_edges += [relation] * (len(network.edges) - len(of_edges))
         except InputError:
             raise
         except (ValueError, IndexError):
@@ -49,9 +60,29 @@ def read_pajek(text: str, name: str) -> Network:
                 f"{name}, line {number}: {line!r:.60} does not fit Pajek's *{section.title()}. "
                 f"Vertices go by their numbers, 1 to {len(network.nodes)}. Correct that line."
             ) from None
+    if wanted != "*":
+        _keep_one(network, {number: relations.get(number) for number in of_edges}, of_edges, wanted)
     if any("weight" in edge for edge in network.edges):
         network.edges = [{"weight": "1"} | edge for edge in network.edges]
     return network
+
+
+def _keep_one(
+    network: Network, names: dict[str, str | None], of_edges: list[str], wanted: str | None
+) -> None:
+    if wanted is None and len(names) < 2:
+        return
+    chosen = [number for number, name in names.items() if wanted and wanted in (number, name)]
+    if not chosen:
+        choices = " or ".join(setting("relation", name or number) for number, name in names.items())
+        raise AmbiguousFile(
+            f"{network.name}: has {len(names)} relation(s). Choose one with {choices:.300}, or "
+            f"take them all with {setting('relation', '*')}.",
+            relation="*",
+        )
+    kept = [number in chosen for number in of_edges]
+    network.edges = list(compress(network.edges, kept))
+    network.one_way = list(compress(network.one_way, kept))
 
 
 def _begin(network: Network, section: str, words: Sequence[str]) -> None:

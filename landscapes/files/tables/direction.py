@@ -24,14 +24,7 @@ RECEIVING = (
     r"recruit(?:ment|ing)|importing|immigration|downstream"
 )
 END = rf"(?:{SENDING}|{RECEIVING})"
-AXIS = r"(?:row|column|col)s?"
-LINKING = r"(?:are|is|the|hold|holds|give|gives|show|shows|list|lists|represent|represents|as)"
-PLACING = r"(?:sites?|patch|patches|reefs?|in|as|are|on|along|by|down|across|the|a|each)"
-# "Row to column", "rows are sinks" and "sources in columns".
-PHRASE = re.compile(
-    rf"\b(?:({AXIS}) to {AXIS}|({AXIS})[ :=]+(?:{LINKING} )*({END})|({END})[ =]+(?:{PLACING} )*"
-    rf"({AXIS}))\b"
-)
+ABOUT_AXES = re.compile(r"(?<![a-z])(?:row|column|col)s?(?![a-z])|[→↓]|->$", re.I)
 END_OF_LABEL = re.compile(rf"({END})[\W_]+(?=\w)", re.I)
 
 DIRECTION_COLUMNS = spellings("_ edge link", "type kind direction directionality")
@@ -42,18 +35,15 @@ FLAGS = dict.fromkeys(spellings("true t yes y 1"), True)
 FLAGS |= dict.fromkeys(spellings("false f no n 0"), False)
 
 
-def rows_of_matrix(corner: str, above: Iterable[Sequence[str]]) -> tuple[End, str] | None:
-    """The end of a link that a matrix's rows stand for, and the words that say so.
-
-    They may be in its corner, or in the rows of title and comment `above` it.
-    """
-    said = {_phrase(corner) or _corner(corner): corner}
-    for row in above:
-        text = ", ".join(filter(None, row))
-        over_the_columns = not row[0] and end_named(text)
-        said[_phrase(text) or (_other(over_the_columns) if over_the_columns else None)] = text
-    found = [(end, text) for end, text in said.items() if end is not None]
-    return found[0] if len(found) == 1 else None
+def rows_of_matrix(corner: str, titles: Iterable[Sequence[str]]) -> End | None:
+    """The end of a link that a matrix's rows stand for, if its corner names it and that is all."""
+    if ABOUT_AXES.search(corner):
+        return None
+    for row in titles:
+        is_over_the_columns = not row[0]
+        if is_over_the_columns or ABOUT_AXES.search(" ".join(row)):
+            return None
+    return end_named(corner)
 
 
 def without_ends(labels: list[str]) -> tuple[list[str], str]:
@@ -64,36 +54,12 @@ def without_ends(labels: list[str]) -> tuple[list[str], str]:
     return [label.removeprefix(start) for label in labels], start
 
 
-def _end(word: str) -> End:
-    return "source" if re.fullmatch(SENDING, word) else "target"
-
-
-def _other(end: End) -> End:
-    return "target" if end == "source" else "source"
-
-
 def end_named(text: str) -> End | None:
     """The first end that a label names. In "distance to", the word points away from the label."""
     for place, word in enumerate(words(text)):
         if re.fullmatch(END, word) and (place == 0 or word not in ("to", "from", "into")):
-            return _end(word)
+            return "source" if re.fullmatch(SENDING, word) else "target"
     return None
-
-
-def _corner(text: str) -> End | None:
-    """A corner names the rows, and then perhaps the columns, unless arrows show otherwise."""
-    if down := re.search(r"([^→↓/\\]+)↓" if text[:1] not in "→↓" else r"↓([^→↓/\\]+)", text):
-        return end_named(down[1])
-    end = end_named(text)
-    return _other(end) if end and text.endswith(("→", "->")) else end
-
-
-def _phrase(text: str) -> End | None:
-    text = " ".join(re.sub(r"[()\[\]_]", " ", text.casefold()).split())
-    if not (found := PHRASE.search(text)):
-        return None
-    end = _end(found[3] or found[4] or "from")
-    return end if (found[1] or found[2] or found[5]).startswith("row") else _other(end)
 
 
 def direction_column(sheet: Sheet) -> int | None:

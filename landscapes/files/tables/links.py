@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from landscapes.files.ambiguity import AmbiguousFile
 from landscapes.files.tables.column_names import LINK_COLUMNS, own_column
 from landscapes.files.tables.direction import direction_column, one_way_rows
 from landscapes.files.tables.link_ends import OWN_NUMBER, find_ends
@@ -141,7 +142,15 @@ class LinkTable:
                 )
         elif self.directed is None and routes.distance is None:
             names_a_way = sheet.headed and words(source) != words(target)  # unlike ID1 and ID2
-            if names_a_way and not routes.lists_both_ways():
+            returns = routes.lists_the_way_back()[routes.source != routes.target]
+            if names_a_way and returns.any() and not returns.all():
+                raise AmbiguousFile(
+                    f"{sheet.name}: lists some links in both directions, and others in one. Set "
+                    f"{setting('directed', True)} if each goes only from its '{source}' to its "
+                    f"'{target}', or else {setting('directed', False)}.",
+                    directed=False,
+                )
+            if names_a_way and not returns.all():
                 sheet.notes.append(
                     f"Links go both ways, so from '{b}' to '{a}' too. If each goes only from its "
                     f"'{source}' to its '{target}', set {setting('directed', True)}."

@@ -5,13 +5,15 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
+from landscapes.files.ambiguity import AmbiguousFile
 from landscapes.files.tables.column_names import PATCH_COLUMNS
 from landscapes.graph.landscape import MAX_PATCHES, SPECIES, Provenance
-from landscapes.graph.linking import Survey
+from landscapes.graph.linking import RawLandscape
 from landscapes.graph.spec_fields import SpecFields
 from landscapes.inputs.arrays import Floats
 from landscapes.inputs.errors import InputError, setting
@@ -20,8 +22,13 @@ from landscapes.inputs.numbers import is_missing, is_number
 from landscapes.inputs.schema import LARGEST, SMALLEST
 from landscapes.inputs.sheet import Sheet
 
+if TYPE_CHECKING:
+    from landscapes.files.gis.projection import Frame
+
 DROPPED = -1
 PLANE, GLOBE = ("x", "y"), ("longitude", "latitude")
+FAR_ORIGIN, LONG_REACH = 4, 50  # in widths of the landscape: past these, degrees are likely
+DRAWN = {"x": "drawing x", "y": "drawing y"}  # where a tool has laid a node out
 LIKE_AREA = re.compile(r"area|hectare|[\W_](?:ha|k?m[2²])\W*$", re.I)  # such as Shape_Area
 PLACES = spellings(
     "pond pool lake reef island islet meadow field wood forest fragment plant tree host colony "
@@ -43,7 +50,8 @@ class PatchTable:
     sheet: Sheet
     roles: Mapping[str, str] = field(default_factory=dict)  # columns, unless the user names others
     link_key: str | None = None  # the column that links refer to, if not the ids
-    measured: bool = False  # the positions are from geometry, whose projection is allowed for
+    frame: Frame | None = None  # of the geometry that gave the positions, if any did
+    drawn: bool = False  # the positions are a drawing's layout
 
     def possible_ids(self, given: str | None) -> set[str]:
         """The folded names by which links may call these patches, whichever column has the ids."""
@@ -56,7 +64,7 @@ class PatchTable:
 
 def read_patches(
     table: PatchTable, spec: SpecFields, ends: Collection[str]
-) -> tuple[Survey, dict[str, int]]:
+) -> tuple[RawLandscape, dict[str, int]]:
     """The patches, and the number of each row by the name that links (`ends`) call it.
 
     The second is in the order of the file's rows, and has DROPPED for a row that was dropped.
@@ -67,6 +75,8 @@ def read_patches(
             f"{whole.name}: {len(whole):,} patches is over the limit of {MAX_PATCHES:,}. Use fewer."
         )
     roles = _roles(table, spec, ends)
+    if spec.projected is False and "x" in roles:
+        roles = {dict(zip(PLANE, GLOBE, strict=True)).get(key, key): roles[key] for key in roles}
     more = spec.drop_missing if isinstance(spec.drop_missing, tuple) else ()
     needed = {*roles.values(), *(whole.named(name, "drop_missing") for name in more)}
     kept = whole.complete(needed, bool(spec.drop_missing), text=[roles.get("id", -1)])
@@ -94,7 +104,7 @@ def read_patches(
     )
     if "id" not in roles:
         provenance.columns["id"] = "row numbers (1, 2, ...)"
-    survey = Survey(
+    raw = RawLandscape(
         len(ids),
         ids,
         _positions(sheet, roles, provenance),
@@ -103,8 +113,17 @@ def read_patches(
         columns=_numeric_columns(sheet, roles.get("id")),
         counts={s: _counts(sheet, roles, s) for s in SPECIES if f"{s}_count" in roles},
         provenance=provenance,
+        drawn=table.drawn,
     )
-    return survey, index
+    is_settled = table.frame or table.drawn or spec.projected or spec.crs or spec.x == DRAWN["x"]
+    if "x" in roles and not is_settled and _may_be_degrees(raw, spec):
+        x, y = (provenance.columns[axis] for axis in PLANE)
+        raise AmbiguousFile(
+            f"{sheet.name}: '{x}' and '{y}' could be degrees. Set {setting('projected', False)} if "
+            f"they are longitude and latitude, or {setting('projected', True)} if they are flat.",
+            projected=True,
+        )
+    return raw, index
 
 
 def _with_areas(sheet: Sheet, column: int, kept: NDArray[np.bool_]) -> NDArray[np.bool_]:
@@ -262,13 +281,18 @@ def _positions(sheet: Sheet, roles: Mapping[str, int], provenance: Provenance) -
     if {unit(x), unit(y)} == {"m", "km"}:
         raise InputError(f"{sheet.name}: '{x}' and '{y}' are in different units. Convert one.")
     provenance.distance_unit = unit(x)
-    spread, furthest = np.ptp(positions, axis=0).max(), abs(positions).max(axis=0)
-    if not unit(x) and (furthest <= (180, 90)).all() and 0 < spread < furthest.max() / 4:
-        sheet.notes.append(
-            f"'{x}' and '{y}' are taken as flat coordinates. If they are degrees, set "
-            f"{setting('longitude', x)} and {setting('latitude', y)}."
-        )
     return positions
+
+
+def _may_be_degrees(raw: RawLandscape, spec: SpecFields) -> bool:
+    """Flat coordinates that fit on the globe have their origin nearby, and a rule to match."""
+    assert raw.positions is not None
+    spread, furthest = np.ptp(raw.positions, axis=0).max(), abs(raw.positions).max(axis=0)
+    is_whole = not (raw.positions % 1).any()
+    if raw.provenance.distance_unit or is_whole or not spread or (furthest > (360, 90)).any():
+        return False
+    reach = max(rule.max_distance or rule.scale or 0 for rule in spec.movements().values())
+    return bool(furthest.max() > FAR_ORIGIN * spread or reach > LONG_REACH * max(spread, 1))
 
 
 def _areas(
@@ -277,11 +301,13 @@ def _areas(
     if column is None:
         if spec.area_scale is not None:
             raise InputError(f"{sheet.name}: no column of areas is in use. Remove area_scale.")
-        likely = [name for name in sheet.header if LIKE_AREA.search(name)]
+        columns = zip(sheet.header, sheet.columns, strict=True)
+        likely = [name for name, cells in columns if LIKE_AREA.search(name) and not _is_text(cells)]
         if likely and spec.area is None:
-            sheet.notes.append(
-                f"Every patch has area 1. If '{likely[0]}' holds the areas, set "
-                f"{setting('area', likely[0])}."
+            raise AmbiguousFile(
+                f"{sheet.name}: '{likely[0]}' may hold the areas. Set {setting('area', likely[0])} "
+                f"if it does, or give every patch {setting('area', 1)}.",
+                area=1.0,
             )
         return 1.0
     areas = sheet.numbers(column) * (spec.area_scale or 1)

@@ -83,9 +83,11 @@ def _colony_rows(habitat: Habitat) -> tuple[list[Row], Equations]:
         if key not in papers or not np.any(per_patch(habitat.scenario, key)):
             return ZERO
         species = key.removesuffix(".colonization")
-        if species not in habitat.landscape.leaving:
+        if species not in habitat.landscape.sending:
             return symbol(papers[key])
-        meanings[share := rf"\ell_{{{tex.text(species)}}}"] = "share of colonists that leave"
+        share = rf"\ell_{{{tex.text(species)}}}"
+        absolute = species in habitat.landscape.absolute
+        meanings[share] = "summed weight of i's links" if absolute else "share that leave"
         return symbol(papers[key]) * symbol(share)
 
     def meaning(node: Expr, _: list[Sum]) -> Sum | None:

@@ -99,6 +99,11 @@ class Description:
             graph = connectivity(links)
             yield f"For {listing(own)}, links join {some(graph.links, 'pair')} of patches into"
             yield f"{some(graph.components, 'component')}."
+            if landscape.mover(own[0]) in landscape.absolute and habitat.colonies:
+                yield "Colonists take each link at the rate of colonization times its weight."
+            elif landscape.mover(own[0]) in landscape.absolute:
+                yield "Animals take each link at the rate of dispersal times its weight, scaled"
+                yield "down where a patch's weights add up to more than 1."
             if links.survival is not None and links.count:
                 yield f"The chance of arriving alive is {span(links.survival.round(4))}."
         yield from landscape.provenance.remarks()

@@ -15,6 +15,7 @@ from refugia import InputError, Scenario
 from refugia.api import notebook
 from refugia.presenting.equations import equations
 from refugia.presenting.equations.mathml import mathml
+from refugia.presenting.equations.tex import text
 from tests.refugia.test_describe import MARKUP, marked_up
 from tests.refugia.test_equations import EVERYTHING, FORMULAS
 
@@ -70,17 +71,22 @@ def test_mathml_keeps_the_structure():
     root = ElementTree.fromstring(mathml(r"\dfrac{a\,h_i^{2}}{1 + \sqrt{\mathrm{x\_y}}} - \lambda"))
     above, below = root.find(".//mfrac")
     assert ["".join(x.itertext()) for x in above.find("msubsup")] == ["h", "i", "2"]
-    assert below.findtext("msqrt/mrow/mtext") == "x_y"
+    assert "".join(below.find("msqrt").itertext()) == "x_y"
     assert "".join(root.itertext()) == "ahi21+x_y−λ"
+
+
+def test_mathml_keeps_a_users_name_as_text():
+    root = ElementTree.fromstring(mathml(text(r"sin<b>&\frac{é}^2_%")))
+    assert "".join(root.itertext()) == "sin?b???frac?é??2_?"
 
 
 @pytest.mark.parametrize("scenario", [EVERYTHING, FORMULAS], ids=["laws", "formulas"])
 def test_mathml_drops_no_number_and_leaves_no_command(scenario):
     for line in equations(scenario).lines:
         line = line.replace(r"\qquad", "")
-        text = "".join(ElementTree.fromstring(mathml(line)).itertext())
-        assert re.findall(r"\d", text) == re.findall(r"\d", line)
-        assert not re.search(r"[\\{}]|left|right|frac|math", text)
+        shown = "".join(ElementTree.fromstring(mathml(line)).itertext())
+        assert re.findall(r"\d", shown) == re.findall(r"\d", line)
+        assert not re.search(r"[\\{}]|left|right|frac|math", shown)
 
 
 @pytest.fixture

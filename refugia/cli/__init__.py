@@ -20,6 +20,7 @@ from refugia.cli import (
     export,
     fit,
     landscape,
+    output,
     persist,
     presets,
     rank,
@@ -65,6 +66,7 @@ def _print_version(asked: bool) -> None:
 
 @cli.callback(epilog="Start with: refugia app, or refugia run huffaker --beside huffaker-merged")
 def _top(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
@@ -73,6 +75,8 @@ def _top(
 
     Exit status: 0 done, 1 a check failed, 2 bad input.
     """
+    if context.invoked_subcommand != "app":  # which waits, and has no end to get to
+        context.with_resource(output.progress_lines(f"refugia {context.invoked_subcommand}"))
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -3,9 +3,15 @@
 from __future__ import annotations
 
 import json
+import math
 import sys
+import threading
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import timedelta
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,6 +19,8 @@ from landscapes.inputs.text import legible
 
 if TYPE_CHECKING:
     from abm.scenario import Scenario
+
+QUIET, LONGEST_PAUSE = 10.0, 600.0  # seconds before a log's first line, and between its later ones
 
 
 def say(*lines: str) -> None:
@@ -62,15 +70,63 @@ def say_ending(notes: Iterable[str], out: Path | None, *announced: Scenario) -> 
         say(f"Results and figures are in {out}")
 
 
+@dataclass
+class _Stage:
+    label: str
+    done: float | None = None  # the fraction, if it is known
+
+
+_stages: list[_Stage] = []  # under way, one within another
+
+
 @contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[float], None] | None]:
-    """A function that takes the fraction done, or None when no terminal is watching."""
+def _stage(label: str) -> Iterator[_Stage]:
+    _stages.append(stage := _Stage(label))
+    try:
+        yield stage
+    finally:
+        _stages.pop()
+
+
+@contextmanager
+def progress_lines(label: str) -> Iterator[None]:
+    """Where standard error is a log, a line now and then says what a long command is doing."""
+    if sys.stderr.isatty():
+        yield
+        return
+    began, ended = time.monotonic(), threading.Event()
+
+    def write() -> None:
+        pause = QUIET
+        while not ended.wait(pause):
+            stage, spent = _stages[-1], time.monotonic() - began
+            done = "under way" if stage.done is None else f"{math.floor(100 * stage.done)}%"
+            clock = timedelta(seconds=round(spent))
+            print(f"{stage.label}: {done} after {clock}", file=sys.stderr, flush=True)
+            pause = min(max(QUIET, spent / 4), LONGEST_PAUSE)
+
+    writer = threading.Thread(target=write, daemon=True)
+    with _stage(label):
+        writer.start()
+        try:
+            yield
+        finally:
+            ended.set()
+            writer.join()
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """A function that takes the fraction done. Until it is called, only the time is shown."""
     if not sys.stderr.isatty():
-        yield None
+        with _stage(label) as stage:
+            yield partial(setattr, stage, "done")
         return
     from rich.console import Console
-    from rich.progress import Progress
+    from rich.progress import Progress, TimeElapsedColumn
 
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(label, total=1.0)
-        yield lambda done: bar.update(task, completed=done)
+    columns = *Progress.get_default_columns(), TimeElapsedColumn()
+    console = Console(stderr=True)
+    with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(label, total=None)
+        yield lambda done: bar.update(task, total=1.0, completed=done)

@@ -29,7 +29,8 @@ def command(
     from analysis.settings import Settings
     from refugia.api.theory import find_theory
 
-    result = find_theory(scenario, Settings(out=out, overwrite=overwrite, inputs=[name]))
+    with output.progress_bar("Finding equilibria"):
+        result = find_theory(scenario, Settings(out=out, overwrite=overwrite, inputs=[name]))
     if as_json:
         output.say_json(result.summary() | {"out": out})
         return

@@ -4,6 +4,7 @@ from abm.habitat import Habitat
 from abm.runs import Runs, choose_seed
 from abm.scenario import Scenario
 from abm.simulation import Simulation
+from abm.workload import check_workload
 from landscapes.inputs.errors import InputError, suggest
 
 ENGINES = ("mesa", "compiled", "leaping")
@@ -31,6 +32,7 @@ def engine_class(engine: str, habitat: Habitat) -> type[Runs]:
         raise InputError(
             f"engine: there is none called '{engine}'. {suggest(str(engine), ENGINES)}"
         )
+    check_workload(habitat, leaps=not kind.IS_EXACT)
     kind.check(habitat)
     return kind
 
@@ -38,7 +40,8 @@ def engine_class(engine: str, habitat: Habitat) -> type[Runs]:
 def default_engine(habitat: Habitat, replicates: int = 1) -> str:
     """For those who name none: "mesa", unless agents would be slow over so many runs."""
     scenario, allowed = habitat.scenario, BRISK_WORK / replicates
-    allowed -= habitat.size * (AGENT_WORK + SAMPLE_WORK * scenario.t_end / scenario.sample_every)
+    samples, steps = scenario.t_end / scenario.sample_every, len(habitat.community.compartments)
+    allowed -= habitat.size * (AGENT_WORK + steps + SAMPLE_WORK * samples)
     if AGENT_WORK * habitat.expected_start.sum() > allowed:
         return "compiled"
     # The start says little of a population that grows, so some compiled runs are tried.

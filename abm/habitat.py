@@ -20,8 +20,11 @@ from abm.randomness import Random, draw, stream_of
 from abm.scenario import Scenario
 from abm.scenario.terms import Value
 from landscapes.inputs.arrays import Floats
+from landscapes.inputs.errors import InputError
 
 T = TypeVar("T")
+
+MAX_COUNTS = 50_000_000  # in one array, which is then 400 MB; a run holds a few copies
 
 
 class Habitat:
@@ -156,6 +159,11 @@ class Habitat:
 
     def mean_start(self, values: Values | None = None) -> Floats:
         """The mean over replicates, by patch and compartment; by run first, if `values` are."""
+        if self.size * (steps := len(self.community.compartments)) > MAX_COUNTS:
+            raise InputError(
+                f"{self.size:,} patches × {steps:,} species and steps of stages is over the limit "
+                f"of {MAX_COUNTS:,} counts. Use fewer patches, or lower 'shape'."
+            )
         *found, _ = np.broadcast_arrays(
             *evaluate(self.table.starts, values or self.values), np.empty(self.size)
         )

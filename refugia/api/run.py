@@ -10,16 +10,18 @@ from typing import NamedTuple
 import pandas as pd
 
 from abm.engines import default_engine
-from abm.habitat import Habitat
+from abm.habitat import MAX_COUNTS, Habitat
 from abm.own_classes import own_classes
 from abm.runs import choose_seed
 from abm.scenario import Scenario
+from abm.scenario.tables import sample_times
 from analysis.ensemble import MAX_TOTALS, Progress, simulate
 from analysis.meanfield import solve
 from analysis.runs import mean_field_beside
 from analysis.settings import Settings
 from analysis.uncertainty import Uncertainty
 from analysis.workers import check_count
+from landscapes.inputs.errors import InputError
 from refugia.api.advice import Advice
 from refugia.api.design import Design, read_experiment
 from refugia.api.notebook import shows_progress
@@ -142,6 +144,11 @@ def mean_field(scenario: Scenario | str | Path, *, by_patch: bool = False) -> pd
     Anything to know about it, such as why it stops short, is in the frame's `attrs["notes"]`.
     """
     scenario = Scenario.load(scenario)
+    counts = len(sample_times(scenario)) * scenario.patches.size * len(scenario.community.columns)
+    if by_patch and counts > MAX_COUNTS:
+        raise InputError(
+            f"by_patch: {counts:,} counts is over the limit of {MAX_COUNTS:,}. Raise sample_every."
+        )
     trajectory = solve(scenario, patches=by_patch)
     table = trajectory.frame()
     if trajectory.patches is not None:

@@ -75,6 +75,13 @@ class _Stage:
     label: str
     done: float | None = None  # the fraction, if it is known
 
+    def __str__(self) -> str:
+        if self.done is None:
+            return f"{self.label}: under way"
+        if self.done >= 1:
+            return f"{self.label}: finishing"
+        return f"{self.label}: {math.floor(100 * self.done)}%"
+
 
 _stages: list[_Stage] = []  # under way, one within another
 
@@ -100,9 +107,8 @@ def progress_lines(label: str) -> Iterator[None]:
         pause = QUIET
         while not ended.wait(pause):
             stage, spent = _stages[-1], time.monotonic() - began
-            done = "under way" if stage.done is None else f"{math.floor(100 * stage.done)}%"
             clock = timedelta(seconds=round(spent))
-            print(f"{stage.label}: {done} after {clock}", file=sys.stderr, flush=True)
+            print(f"{stage} after {clock}", file=sys.stderr, flush=True)
             pause = min(max(QUIET, spent / 4), LONGEST_PAUSE)
 
     writer = threading.Thread(target=write, daemon=True)

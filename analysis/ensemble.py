@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from abm.engines import engine_class
 from abm.habitat import Habitat
-from abm.runs import Runs
+from abm.runs import Cause, Runs
 from abm.scenario import Scenario
 from abm.scenario.tables import sample_times
 from analysis.uncertainty import KNOWN, Batch, Uncertainty, batches
@@ -32,6 +32,18 @@ Progress = Callable[[float], object]  # told the fraction done; it may raise to 
 Result = TypeVar("Result")
 
 
+class BadRate(InputError):
+    """A run met a rate that is negative or not finite. `cell` is its place in an experiment."""
+
+    def __init__(self, said: str, seed: int, replicate: int, cell: int = 0) -> None:
+        super().__init__(said, seed, replicate, cell)
+        self.said, self.seed, self.replicate, self.cell = said, seed, replicate, cell
+
+    def __str__(self) -> str:
+        where = f"replicate {self.replicate:,} of seed {self.seed}"
+        return f"the model went wrong in {where}, so nothing is estimated. {self.said}"
+
+
 @dataclass(frozen=True)
 class Recording:
     """One run. It has fewer samples than the scenario if a limit stopped it."""
@@ -44,6 +56,7 @@ class Recording:
     seconds: float
     limit_reached: str | None
     blocked: int
+    cause: Cause = Cause.NONE  # of its being stopped
 
 
 @dataclass(frozen=True)
@@ -57,6 +70,13 @@ class Ensemble:
     @property
     def columns(self) -> Sequence[str]:
         return self.habitat.columns
+
+    def bad_rate(self, seed: int) -> BadRate | None:
+        """The first, if any run met one."""
+        for replicate, run in enumerate(self.runs, self.first):
+            if run.cause == Cause.BAD_RATE:
+                return BadRate(str(run.limit_reached), seed, replicate)
+        return None
 
     def totals_array(self) -> Floats:
         """By replicate, sample and column; NaN after a limit stopped a run."""
@@ -129,11 +149,12 @@ def simulate(
     progress: Progress | None = None,
     classes: Mapping[str, type] | None = None,
     uncertainty: Uncertainty = KNOWN,
+    keep_errors: bool = False,
 ) -> Ensemble:
     """Run the replicates from number `first` on, each to `t_end`.
 
     `patches` keeps per-patch counts too, as far as they fit. The keys of any `uncertainty` must
-    be the habitat's `varied` keys.
+    be the habitat's `varied` keys. A bad rate raises `BadRate`, unless `keep_errors`.
     """
     check_ensemble(habitat, engine, replicates)
     times = sample_times(habitat.scenario)
@@ -151,7 +172,10 @@ def simulate(
         for batch in team.map(range(first, first + replicates)):
             runs += batch
             recorder.report(first + len(runs))
-    return Ensemble(habitat, times, stride, runs, first)
+    ensemble = Ensemble(habitat, times, stride, runs, first)
+    if not keep_errors and (error := ensemble.bad_rate(seed)):
+        raise error
+    return ensemble
 
 
 def in_batches(
@@ -232,6 +256,7 @@ class _Recorder:
                 seconds,
                 runs.notes.get(run),
                 blocked[run],
+                Cause(runs.record["cause"][run]),
             )
             for run, reached in enumerate(samples)
         ]

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from abm.scenario import Scenario
 from analysis.ensemble import Ensemble
 from analysis.meanfield import mean_field, solve
+from analysis.persistence.survival import Survival
 from analysis.uncertainty import Unknowns
 from landscapes.inputs.arrays import Floats
 from landscapes.inputs.errors import InputError
@@ -38,6 +39,15 @@ class Runs(Unknowns):
     extinctions: pd.DataFrame = field(repr=False)  # replicate, species, time
     mean_field: pd.DataFrame = field(repr=False)  # time, counts
     agent_classes: dict[str, str] = field(default_factory=dict, repr=False)  # names, by species
+    error: str | None = field(default=None, repr=False)  # in the model, if a run met a bad rate
+
+
+def survival_of(runs: Runs) -> Survival:
+    """Of the time to the first extinction, as in `persist`, which never meets a later limit."""
+    firsts = runs.extinctions.sort_values("time", kind="stable").drop_duplicates("replicate")
+    firsts = firsts.assign(outcome=firsts["species"].astype(str) + "_extinct")
+    ends = pd.concat([firsts, runs.outcomes]).drop_duplicates("replicate")
+    return Survival(ends, runs.scenario.t_end, runs.scenario.community.species)
 
 
 def first_run(runs: Runs) -> tuple[Floats, NDArray[np.int64]]:

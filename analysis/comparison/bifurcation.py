@@ -291,7 +291,10 @@ def _agents(
     runs = simulate(habitat, engine, seed, replicates, workers=workers, progress=progress)
     totals: Floats = runs.totals_array()[:, len(runs.times) // 2 :] / _extent(habitat.scenario)
     ends = np.stack([totals.min(axis=1), totals.max(axis=1)], axis=2).reshape(replicates, -1)
-    found = {"agents_extinct": 1 - still_alive(runs)[:, -1].mean()}
-    if len(bounded := ends[~np.isnan(ends[:, 0])]) >= replicates / 2:
-        found |= zip(_ranges("agents", habitat.columns), np.median(bounded, axis=0), strict=True)
+    alive, stopped = still_alive(runs)[:, -1], np.isnan(ends[:, 0])
+    found = {"agents_extinct": np.nan if (alive & stopped).any() else 1 - alive.mean()}
+    # A stopped run's counts may have been anything, which need not move a median.
+    least, most = (np.median(np.nan_to_num(ends, nan=x), axis=0) for x in (0.0, np.inf))
+    if np.array_equal(least, most):
+        found |= zip(_ranges("agents", habitat.columns), least, strict=True)
     return found

@@ -131,8 +131,10 @@ def _watch(
         habitat, effort.engine, overlay.seed ^ 2, replicates, workers=workers, progress=progress
     )
     totals = runs.totals_array()
-    lasted = still_alive(runs)[:, -1] & ~np.isnan(totals[:, -1, 0])
-    if lasted.sum() < max(FEWEST_RUNS, replicates / 2):
+    stopped, alive = np.isnan(totals[:, -1, 0]), still_alive(runs)[:, -1]
+    lasted = alive & ~stopped
+    # A run that was stopped with every species may have lasted, and would be the noisiest.
+    if (alive & stopped).any() or lasted.sum() < max(FEWEST_RUNS, replicates / 2):
         notes.append(
             f"The noise is too strong to be linear: of {replicates} runs that began at the "
             f"equilibrium, {(~lasted).sum()} lost a species or ran away."

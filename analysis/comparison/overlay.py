@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from abm.engines import engine_class
 from abm.habitat import Habitat
+from abm.runs import Cause
 from abm.scenario import Scenario
 from abm.scenario.schedule import MAX_POPULATION
 from abm.scenario.species import Species
@@ -220,7 +221,7 @@ def known_totals(ensemble: Ensemble) -> Known:
         enemies = {name: set(community.enemies_of(name)) for name in unchecked}
         freed = [s for s in unchecked if enemies[s] and enemies[s] <= {*run.extinctions}]
         freed = [name for name in freed if name not in run.extinctions]
-        if limit and freed and "limits.population" in run.limit_reached:
+        if limit and freed and run.cause == Cause.POPULATION_LIMIT:
             name = max(freed, key=last.__getitem__)
             place = habitat.species.index(name)
             living = np.array([c.partition(".")[0] not in run.extinctions for c in habitat.columns])

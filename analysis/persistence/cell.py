@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from abm.scenario import Scenario
 from analysis.persistence import abundance, census, ledger, synchrony
@@ -27,6 +28,15 @@ class Cell:
     censuses: Sequence[Census]  # of the first replicates
     species: Sequence[str]  # of the whole experiment, as in `records`
     drawn: pd.DataFrame | None = None  # each replicate's values, if any keys are uncertain
+
+    def __post_init__(self) -> None:
+        if self.stopped[: len(self.censuses)].any():  # whose patches were watched only in part
+            self.censuses = ()
+
+    @cached_property
+    def stopped(self) -> NDArray[np.bool_]:
+        """By run, whether a limit stopped it."""
+        return np.asarray(self.records["outcome"] == ledger.LIMIT)
 
     def outcomes(self) -> pd.DataFrame:
         table = ledger.outcomes(self.records, self.species)
@@ -49,22 +59,17 @@ class Cell:
         first = {f"{name}_first": count for name, count in curve.first.items()}
         return counts | {"limited": curve.limited} | first
 
-    def estimates(self) -> dict[str, Estimate]:
-        curve, minima = self.curve, self.minima()
-        return {
-            "survival_at_end": curve.at(curve.t_end),
-            "median_time": curve.median(),
-            "mean_time": curve.mean(),
-            **{
-                f"{name}_minimum": abundance.expected_minimum(minima, name) for name in self.species
-            },
-        }
+    def expected_minima(self) -> dict[str, Estimate]:
+        minima = self.minima()
+        return {s: abundance.expected_minimum(minima, s, self.stopped) for s in self.species}
 
     def row(self) -> dict[str, float]:
         """All of it, as a row of a table."""
         row: dict[str, float] = dict(self.counts())
-        for name, estimate in self.estimates().items():
-            row |= estimate.columns(name)
+        for name, bounds in self.curve.measures.items():
+            row |= bounds.columns(name)
+        for name, estimate in self.expected_minima().items():
+            row |= estimate.columns(f"{name}_minimum")
         if self.sensitivity:
             row |= self.sensitivity.chance().columns("chance_share")
         if self.censuses:

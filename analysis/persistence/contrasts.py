@@ -8,11 +8,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy.special import stdtr
 
 from analysis.persistence.factors import Factor, combinations, describe
-from analysis.persistence.intervals import Estimate, difference, holm
-from analysis.persistence.survival import Survival
+from analysis.persistence.intervals import Bounds, difference, holm
+from analysis.persistence.survival import Lifetimes, Survival
+from landscapes.inputs.arrays import Floats
 
 ALL_PAIRS = 8  # cells; with more, only neighbours are compared
 
@@ -28,42 +30,56 @@ def log_rank_table(factors: Sequence[Factor], curves: Sequence[Survival]) -> pd.
             pairs += zip(lower.ravel().tolist(), upper.ravel().tolist(), strict=True)
     rows = [(names[a], names[b], *curves[b].log_rank(curves[a])) for a, b in sorted(pairs)]
     table = pd.DataFrame(rows, columns=["first", "second", "z", "p"])
-    return table.assign(p_adjusted=holm(table["p"]))
+    unknown = sum(curves[a].limited + curves[b].limited > 0 for a, b in pairs)
+    return table.assign(p_adjusted=holm(table["p"], unknown))
 
 
 def removal_table(intact: Survival, without: Mapping[str, Survival]) -> pd.DataFrame:
     """A row for each patch, starting with the one whose loss shortens persistence most."""
-    rows = []
+    rows, end = [], intact.t_end
     for patch, curve in without.items():
         change = change_in_mean(intact, curve)
+        survival_change = Bounds(
+            difference(curve.worst.at(end), intact.best.at(end)),
+            difference(curve.best.at(end), intact.worst.at(end)),
+        )
         rows.append(
             {"patch": patch, **change.columns("change")}
-            | {"p_adjusted": _p_value(change.value, intact, curve)}
-            | curve.mean().columns("mean_time")
-            | difference(curve.at(curve.t_end), intact.at(intact.t_end)).columns("survival_change")
+            | {"p_adjusted": _p_value(change.estimate.value, intact.best, curve.best)}
+            | curve.measures["mean_time"].columns("mean_time")
+            | survival_change.estimate.columns("survival_change")
             | {"replicates": curve.runs, "extinct": curve.extinct}
             | {"censored": curve.censored, "limited": curve.limited}
         )
-    table = pd.DataFrame(rows).sort_values("change", kind="stable", ignore_index=True)
-    table["p_adjusted"] = holm(table["p_adjusted"])
-    table.insert(0, "rank", table["change"].rank(method="min", na_option="bottom").astype(int))
+    table = pd.DataFrame(rows).sort_values("change_most", kind="stable", ignore_index=True)
+    table["p_adjusted"] = holm(table["p_adjusted"], int(table["change"].isna().sum()))
+    table.insert(0, "rank", _ranks(*table[["mean_time_least", "mean_time_most"]].to_numpy().T))
     return table
 
 
-def change_in_mean(before: Survival, after: Survival) -> Estimate:
-    return difference(after.mean(), before.mean(), _correlation(before, after))
+def _ranks(least: Floats, most: Floats) -> Floats | NDArray[np.intp]:
+    """Of values that lie between these bounds, smallest first. NaN where the bounds leave doubt."""
+    surely_below = np.searchsorted(np.sort(most), least)
+    perhaps_below = np.searchsorted(np.sort(least), most) - (least < most)  # less itself
+    is_sure = surely_below == perhaps_below
+    return surely_below + 1 if is_sure.all() else np.where(is_sure, surely_below + 1, math.nan)
 
 
-def _correlation(first: Survival, second: Survival) -> float:
+def change_in_mean(before: Survival, after: Survival) -> Bounds:
+    extremes = (before.best, after.worst), (before.worst, after.best)
+    return Bounds(*(difference(b.mean(), a.mean(), _correlation(a, b)) for a, b in extremes))
+
+
+def _correlation(first: Lifetimes, second: Lifetimes) -> float:
     """Between the two means: replicates of the same number share their start and their weather."""
     shared = min(first.runs, second.runs)
     a, b = first.ends[:shared], second.ends[:shared]
-    if first.limited or second.limited or shared < 4 or not (np.ptp(a) and np.ptp(b)):
+    if shared < 4 or not (np.ptp(a) and np.ptp(b)):
         return 0.0
     return float(np.corrcoef(a, b)[0, 1]) * shared / math.sqrt(first.runs * second.runs)
 
 
-def _p_value(change: float, first: Survival, second: Survival) -> float:
+def _p_value(change: float, first: Lifetimes, second: Lifetimes) -> float:
     a, b = first.mean_error(), second.mean_error()
     variance = a**2 + b**2 - 2 * _correlation(first, second) * a * b
     pairs = min(first.runs, second.runs)

@@ -18,9 +18,9 @@ from numpy.typing import NDArray
 
 from abm.engines import engine_class
 from abm.habitat import Habitat
-from abm.runs import Runs
+from abm.runs import Cause, Runs
 from abm.scenario import Scenario
-from analysis.ensemble import Progress, in_batches, starter
+from analysis.ensemble import BadRate, Progress, in_batches, starter
 from analysis.persistence.census import most_at_once, take_censuses
 from analysis.persistence.ledger import (
     ABSENT,
@@ -30,6 +30,7 @@ from analysis.persistence.ledger import (
     outcome_names,
     outcomes,
     record_type,
+    run_numbers,
 )
 from analysis.persistence.survival import Survival
 from analysis.settings import Settings
@@ -126,9 +127,11 @@ class Runner:
 def _records(runs: Runs, cell: int, species: Sequence[str]) -> Records:
     habitat, record, names = runs.habitat, runs.record, outcome_names(species)
     ends = record["extinct_at"][:, runs.watch]
-    died = np.isfinite(ends).any(axis=1) & ~record["halted"]
+    is_bad = record["cause"] == Cause.BAD_RATE
+    died = np.isfinite(ends).any(axis=1) & ~is_bad
     gone = np.array([names.index(f"{habitat.species[s]}_extinct") for s in runs.watch])
-    otherwise = np.where(record["halted"], names.index("limit"), names.index("completed"))
+    stop = np.where(is_bad, names.index("bad_rate"), names.index("limit"))
+    otherwise = np.where(record["halted"], stop, names.index("completed"))
     # A run may end before a species is released.
     known = record["seen"] | habitat.immigrates | np.isfinite(record["extinct_at"])
 
@@ -153,9 +156,11 @@ def conduct(
 
     With `precision`, cells get more in rounds until they have it. Each round's size follows from
     the rounds before, so the final numbers are the same however the work was shared or stopped.
+    A bad rate ends it with `BadRate`, once the ledger has the runs so far.
     """
     progress = settings.progress
     counts, clerk = list(replicates), Clerk(ledger, progress)
+    _check_rates(plan, ledger.whole())
     task = in_batches(Runner(plan, clerk.look_up), Habitat(plan.cells[0]), plan.engine)
     try:
         with team_for(task, settings, clerk) as team:
@@ -164,6 +169,7 @@ def conduct(
                 clerk.wanted, clerk.left = sum(counts), len(jobs)
                 for chunk in team.map(jobs):
                     clerk.enter(chunk)
+                    _check_rates(plan, chunk)
                 clerk.save()
                 cells, before = ledger.by_cell(counts), counts
                 if precision is not None:
@@ -183,6 +189,14 @@ def conduct(
     if progress:
         progress(1.0)
     return cells
+
+
+def _check_rates(plan: Plan, chunk: Chunk) -> None:
+    """The first run with a bad rate is made again, alone, to say what it met."""
+    is_bad = chunk.records["outcome"] == outcome_names(plan.species).index("bad_rate")
+    if len(first := chunk.records[is_bad][:1]):
+        said = Runner(plan)(run_numbers(first).tolist()).limit_reached
+        raise BadRate(said, plan.seed, int(first["replicate"][0]), int(first["cell"][0]))
 
 
 def team_for(task: Task[Item, Result], settings: Settings, clerk: Clerk) -> Team[Item, Result]:
@@ -210,7 +224,7 @@ def _next_count(curve: Survival, precision: float, most: int) -> int:
     if curve.runs == 1:  # which gives no interval
         return 2
     excess = curve.precision() / precision
-    if not excess > 1:  # NaN too: more runs would only meet the same limit
+    if curve.is_open or not excess > 1:  # more runs would only meet the same limit
         return curve.runs
     growth = min(1.1 * min(excess, 2) ** 2, 4)  # a small sample's estimate of its need is rough
     return max(min(math.ceil(curve.runs * growth), most), curve.runs)

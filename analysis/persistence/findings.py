@@ -1,12 +1,13 @@
 """What an experiment found: for one scenario, across a sweep, or on removing each patch.
 
-Intervals are 95%, and None marks what the runs cannot tell.
+Intervals are 95%, and None marks what the runs cannot tell. That includes all that turns on
+what became of runs that a limit stopped: `bounds` then has the least and the most that it can be.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ from analysis.persistence.boundary import Stability
 from analysis.persistence.cell import Cell, stack
 from analysis.persistence.contrasts import log_rank_table, removal_table
 from analysis.persistence.factors import Factor, Label, combinations
-from analysis.persistence.intervals import Estimate
+from analysis.persistence.intervals import Bounds, Estimate
 from analysis.uncertainty import Unknowns
 
 CURVE_STEPS = 200  # rows of each survival curve in a sweep
@@ -39,6 +40,7 @@ class Findings(Unknowns):
     notes: list[str]
     _: KW_ONLY
     watch: list[str] = field(repr=False)  # the species whose extinction ends a run
+    inconclusive: bool = False  # whether stopped runs leave more doubt than sampling does
     agent_classes: dict[str, str] = field(default_factory=dict, repr=False)
     sensitivity: pd.DataFrame | None = field(default=None, repr=False)  # key, share
     risk_range: pd.DataFrame | None = field(default=None, repr=False)  # time, risk, range_low, ...
@@ -72,6 +74,7 @@ class Times(Findings):
     turnover: pd.DataFrame = field(repr=False)  # species, occupancy, extinction_rate, ...
     patches: pd.DataFrame = field(repr=False)  # the same for each patch
     synchrony: pd.DataFrame = field(repr=False)  # species, distance, pairs, correlation
+    bounds: dict[str, Interval] = field(default_factory=dict, repr=False)  # by name, as mean_time
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +107,7 @@ class Removals(Findings):
     survival_at_end_interval: Interval
     ranking: pd.DataFrame = field(repr=False)  # rank, patch, change, p_adjusted, ...
     outcomes: pd.DataFrame = field(repr=False)  # patch (the one removed, or ""), replicate, ...
+    bounds: dict[str, Interval] = field(default_factory=dict, repr=False)
 
 
 class Known(NamedTuple):
@@ -114,6 +118,15 @@ class Known(NamedTuple):
     def of(cls, estimate: Estimate) -> Known:
         value, *interval = (None if math.isnan(part) else part for part in estimate)
         return cls(value, interval)
+
+
+def _bounds(measures: Mapping[str, Bounds]) -> dict[str, Interval]:
+    """Of those that the stopped runs leave in doubt. None is a time beyond `t_end`."""
+    return {
+        name: [each.least, None if math.isnan(each.most) else each.most]
+        for name, each in measures.items()
+        if not math.isnan(each.least) and each.least != each.most
+    }
 
 
 def _with_shares(common: Findings, cell: Cell) -> Findings:
@@ -132,7 +145,7 @@ def _with_shares(common: Findings, cell: Cell) -> Findings:
 def times(common: Findings, cell: Cell, by: Sequence[float]) -> Times:
     curve, minima = cell.curve, cell.minima()
     end, median, mean = map(Known.of, (curve.at(curve.t_end), curve.median(), curve.mean()))
-    lowest = {name: Known.of(abundance.expected_minimum(minima, name)) for name in cell.species}
+    lowest = {name: Known.of(each) for name, each in cell.expected_minima().items()}
     return Times(
         **vars(_with_shares(common, cell)),
         replicates=curve.runs,
@@ -153,10 +166,13 @@ def times(common: Findings, cell: Cell, by: Sequence[float]) -> Times:
         minima=minima,
         survival=curve.table(),
         risk=cell.risk(by),
-        quasi_extinction=abundance.quasi_extinction(minima, common.threshold, common.watch),
+        quasi_extinction=abundance.quasi_extinction(
+            minima, common.threshold, common.watch, cell.stopped
+        ),
         turnover=cell.landscape_means(),
         patches=cell.patches(),
         synchrony=cell.synchrony(),
+        bounds=_bounds(curve.measures),
     )
 
 
@@ -208,4 +224,5 @@ def removals(common: Findings, patches: Sequence[str], cells: Sequence[Cell]) ->
         survival_at_end_interval=end.interval,
         ranking=removal_table(intact, dict(zip(patches, without, strict=True))),
         outcomes=stack(labels, [cell.outcomes() for cell in cells]),
+        bounds=_bounds({name: intact.measures[name] for name in ("survival_at_end", "mean_time")}),
     )

@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtri, stdtrit
 
 from landscapes.inputs.arrays import Floats
@@ -27,6 +27,55 @@ class Estimate(NamedTuple):
 
 
 UNKNOWN = Estimate(math.nan)
+
+
+class Bounds(NamedTuple):
+    """An estimate at the two extremes of what may have become of the runs that a limit stopped.
+
+    A value of NaN is a time beyond `t_end`.
+    """
+
+    lower: Estimate
+    upper: Estimate
+
+    @property
+    def least(self) -> float:
+        return float(np.fmin(self.lower.value, self.upper.value))
+
+    @property
+    def most(self) -> float:
+        return float(np.maximum(self.lower.value, self.upper.value))
+
+    @property
+    def estimate(self) -> Estimate:
+        """It has a value only if the extremes agree. Its interval holds both of theirs."""
+        lower, upper = self
+        value = self.least if self.least == self.most else math.nan
+        low, high = np.fmin(lower.low, upper.low), np.maximum(lower.high, upper.high)
+        return Estimate(value, float(low), float(high))
+
+    @property
+    def is_open(self) -> bool:
+        """Whether the extremes lie further apart than half the width of either's interval."""
+        gap = self.most - self.least
+        return gap > 0 and not all(gap <= (each.high - each.low) / 2 for each in self)
+
+    def columns(self, name: str) -> dict[str, float]:
+        bounds = {f"{name}_least": self.least, f"{name}_most": self.most}
+        return self.estimate.columns(name) | bounds
+
+
+def share_columns(
+    name: str, fewest: NDArray[np.intp], most: NDArray[np.intp], runs: int
+) -> dict[str, Floats]:
+    """The columns of `Bounds`, for shares of runs whose numbers lie between these."""
+    return {
+        name: np.where(fewest == most, fewest / runs, math.nan),
+        f"{name}_low": wilson(fewest / runs, runs)[0],
+        f"{name}_high": wilson(most / runs, runs)[1],
+        f"{name}_least": fewest / runs,
+        f"{name}_most": most / runs,
+    }
 
 
 def student(runs: int) -> float:
@@ -74,10 +123,10 @@ def difference(first: Estimate, second: Estimate, correlation: float = 0.0) -> E
     return Estimate(change, change - below, change + above)
 
 
-def holm(p_values: ArrayLike) -> Floats:
-    """p-values adjusted for there being several. NaN stays NaN, and is not counted."""
+def holm(p_values: ArrayLike, unknown: int = 0) -> Floats:
+    """p-values adjusted for there being several. NaN stays NaN, and `unknown` of those count."""
     adjusted = np.array(p_values, float)
     order = np.argsort(adjusted)[: np.count_nonzero(~np.isnan(adjusted))]
-    scaled = adjusted[order] * np.arange(len(order), 0, -1)
+    scaled = adjusted[order] * (np.arange(len(order), 0, -1) + unknown)
     adjusted[order] = np.minimum(np.maximum.accumulate(scaled), 1)
     return adjusted

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from analysis.persistence.census import Census
 
 ABSENT = -1  # the lowest total of a species that was never present
+LIMIT = 3  # a place in `outcome_names`
 Records = NDArray[np.void]
 Layout = np.dtype[np.void]  # of a record, which begins with its cell and replicate
 
@@ -32,7 +33,7 @@ def record_type(species: int) -> np.dtype[np.void]:
 def outcome_names(species: Sequence[str]) -> list[str]:
     """Saved runs hold places in this list, in which "limit" has always been the fourth."""
     first, second, *others = [f"{name}_extinct" for name in species] + [""] * (len(species) < 2)
-    return ["completed", first, second, "limit", *others]
+    return ["completed", first, second, "limit", *others, "bad_rate"]
 
 
 def run_numbers(records: Records) -> NDArray[np.int64]:
@@ -46,7 +47,7 @@ class Chunk:
 
     records: Records
     censuses: dict[tuple[int, int], Census] = field(default_factory=dict)
-    limit_reached: str = ""  # what the first run to meet a limit said
+    limit_reached: str = ""  # what the first run to be stopped said
 
     @classmethod
     def of(cls, chunks: Sequence[Chunk]) -> Chunk:

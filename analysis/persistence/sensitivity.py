@@ -29,14 +29,18 @@ RANGE = 0.9  # of the keys' possible values
 
 
 class Sensitivity:
-    """`outcomes` has each run's time, outcome and value of every key."""
+    """`outcomes` has each run's time, outcome and value of every key.
+
+    Nothing is told that would turn on what became of the runs that a limit stopped.
+    """
 
     def __init__(self, outcomes: pd.DataFrame, keys: list[str]) -> None:
         runs = outcomes.head(MOST_RUNS)
         self.keys, self._values = keys, runs[keys].to_numpy(float)
         self._times = runs["time"].to_numpy(float)
         self._died = runs["outcome"].str.endswith("_extinct").to_numpy(bool)
-        self._limited = (runs["outcome"] == "limit").to_numpy(bool)
+        stops = self._times[(runs["outcome"] == "limit").to_numpy(bool)]
+        self._first_stop = stops.min(initial=math.inf)
 
     def shares(self) -> pd.DataFrame:
         """Of the variance in time, the part that each key explains alone. The largest is first."""
@@ -46,7 +50,7 @@ class Sensitivity:
 
     def chance(self) -> Estimate:
         """The part that would be left if every key were known."""
-        values, times = self._values[~self._limited], self._times[~self._limited]
+        values, times = self._values, self._times
         if math.isnan(self._alone[0].value):
             return UNKNOWN
         together = self._alone[0]
@@ -59,15 +63,17 @@ class Sensitivity:
         some, rows = slice(MOST_FOR_A_RANGE), []
         lines, bends = _surface(self._values[some])
         for time in times:
-            known = ~self._limited[some] | (self._times[some] >= time)
             died = (self._died & (self._times <= time))[some]
-            rows.append(range_of_chance(lines[known], bends[known, :MOST_RANGE_TERMS], died[known]))
+            if time < self._first_stop:
+                rows.append(range_of_chance(lines, bends[:, :MOST_RANGE_TERMS], died))
+            else:
+                rows.append((math.nan, math.nan))
         return pd.DataFrame(rows, columns=["range_low", "range_high"], dtype=float)
 
     @cached_property
     def _alone(self) -> list[Estimate]:
-        values, times = self._values[~self._limited], self._times[~self._limited]
-        if len(times) < FEWEST_RUNS or not np.ptp(times):
+        values, times = self._values, self._times
+        if len(times) < FEWEST_RUNS or not np.ptp(times) or self._first_stop < math.inf:
             return [UNKNOWN] * len(self.keys)
         return [explained(_curves(column), times) for column in values.T]
 

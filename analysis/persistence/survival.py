@@ -1,150 +1,166 @@
 """Survival analysis of the time to the first extinction.
 
-A run that reaches `t_end` is censored there. One that a limit stopped is censored when it stopped.
+A run that reaches `t_end` is censored there. One that a limit stopped is not censored, as such runs
+are seldom like the rest. It may have died out at once, or lasted to `t_end`, so everything is
+worked out both ways (Manski 1990), and an estimate has a value only where the two agree.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.special import expit, kolmogi, logit
 
-from analysis.persistence.intervals import TAIL, UNKNOWN, Estimate, student, wilson
+from analysis.persistence.intervals import TAIL, Bounds, Estimate, share_columns, student, wilson
 from landscapes.inputs.arrays import Floats
 
 MOST_STEPS = 2_000  # rows in a curve's table; the estimates use every step
 FEW = 5  # extinctions: too few to estimate a variance from
 
 
-class Survival:
-    """Kaplan and Meier's curve from a table of `time` and `outcome`, and what follows from it."""
+class Lifetimes:
+    """Runs that each died out or reached `t_end`, so that Kaplan and Meier's curve is a share."""
 
-    def __init__(self, outcomes: pd.DataFrame, t_end: float, species: Sequence[str]) -> None:
-        self.t_end, self.runs = t_end, len(outcomes)
-        self.ends = outcomes["time"].to_numpy(float)
-        first = [(outcomes["outcome"] == f"{name}_extinct").to_numpy(bool) for name in species]
-        self._died = np.any(first, axis=0)
-        self.first = {name: int(died.sum()) for name, died in zip(species, first, strict=True)}
-        self.extinct = sum(self.first.values())
-        self.limited = int((outcomes["outcome"] == "limit").sum())
-        self.censored = self.runs - self.extinct - self.limited
+    def __init__(self, ends: Floats, died: NDArray[np.bool_], t_end: float) -> None:
+        self.ends, self.died, self.t_end, self.runs = ends, died, t_end, len(ends)
+        self._deaths = np.sort(ends[died])
 
-        # The curve has a step at each extinction, and begins and ends with the runs.
-        self.times = np.unique(np.r_[0.0, self.ends[self._died], self.ends.max()])
-        self.at_risk = self.runs - np.searchsorted(np.sort(self.ends), self.times)
-        steps = [np.searchsorted(self.times, self.ends[died]) for died in first]
-        by_species = [np.bincount(step, minlength=len(self.times)) for step in steps]
-        deaths = np.sum(by_species, axis=0)
-        left = self.at_risk - deaths
-        self.curve = np.asarray(np.cumprod(left / self.at_risk), np.float64)
-        if not self.limited:  # the same, without the product's rounding
-            self.curve[:] = left / self.runs
-        self._greenwood = deaths / (self.at_risk * np.maximum(left, 1.0)) * (left > 0)
-
-        # Aalen and Johansen's chance that a species has been the first to go.
-        before = np.r_[1.0, self.curve[:-1]]
-        self.incidence = [np.cumsum(before * died / self.at_risk) for died in by_species]
-
-        # The number of uncensored runs that would give Greenwood's variance.
-        spread = self.curve * np.cumsum(self._greenwood)
-        worth = (self.at_risk / before).astype(float)
-        self._worth = np.divide(1 - self.curve, spread, out=worth, where=spread > 0)
-        self.low, self.high = wilson(self.curve, self._worth)
-        self.known_until = t_end if self.curve[-1] == 0 else float(self.times[-1])
+    def lasting(self, times: ArrayLike) -> Floats:
+        return (self.runs - _count_by(self._deaths, times)) / self.runs
 
     def at(self, time: float) -> Estimate:
-        """The chance that nothing has died out by this time."""
-        if time > self.known_until:
-            return UNKNOWN
-        step = self._step(time)
-        return Estimate(float(self.curve[step]), float(self.low[step]), float(self.high[step]))
-
-    def risk(self, times: Iterable[float]) -> pd.DataFrame:
-        """The chance of an extinction by each time, and of each species' being the first to go."""
-        rows = []
-        for time in times:
-            alive, step = self.at(time), self._step(time)
-            row = Estimate(1 - alive.value, 1 - alive.high, 1 - alive.low).columns("risk")
-            for name, incidence in zip(self.first, self.incidence, strict=True):
-                share = math.nan if alive is UNKNOWN else min(float(incidence[step]), 1.0)
-                low, high = wilson(share, self._worth[step])
-                row |= Estimate(share, float(low), float(high)).columns(f"{name}_first")
-            rows.append({"time": float(time), **row})
-        return pd.DataFrame(rows)
+        share = float(self.lasting(time))
+        return Estimate(share, *map(float, wilson(share, self.runs)))
 
     def median(self) -> Estimate:
-        """When the curve and its intervals fall to a half (Brookmeyer and Crowley's interval)."""
+        """When the curve and its intervals fall to a half (Brookmeyer and Crowley's interval).
+
+        Where one is level at a half, that is midway to its next step, as in R's `survfit`.
+        """
+        steps = np.unique(self._deaths)
 
         def crossing(curve: Floats) -> float:
-            below = self.times[curve <= 0.5 + 1e-12]
-            return float(below[0]) if len(below) else math.nan
+            reached, passed = steps[curve <= 0.5], steps[curve < 0.5]
+            if len(passed):
+                return float(reached[0] + passed[0]) / 2
+            return float(reached[0]) if len(reached) else math.nan
 
-        return Estimate(crossing(self.curve), crossing(self.low), crossing(self.high))
+        curve = self.lasting(steps)
+        return Estimate(crossing(curve), *map(crossing, wilson(curve, self.runs)))
 
     def mean(self) -> Estimate:
         """The mean time to extinction, restricted to `t_end`: the area under the curve."""
-        if self.known_until < self.t_end:
-            return UNKNOWN
-        mean, t_end = min(float(self._area_after()[0]), self.t_end), self.t_end
-        low = high = mean
+        t_end, extinct = self.t_end, len(self._deaths)
+        low = high = mean = min(float(self.ends.mean()), t_end) if extinct else float(t_end)
         if self.runs == 1:
             return Estimate(mean)
         if 0 < mean < t_end:
             # On the logit scale, as times are skewed away from both 0 and t_end.
             half = student(self.runs) * self.mean_error() / (mean * (1 - mean / t_end))
             low, high = t_end * expit(logit(mean / t_end) + np.array([-half, half]))
-        if self.extinct < FEW and self.censored:  # allow that any run that fails does so at once
-            low = min(low, t_end * self.low[-1])
+        if extinct < min(FEW, self.runs):  # allow that any run that fails does so at once
+            low = min(low, t_end * self.at(t_end).low)
         return Estimate(mean, float(low), float(high))
 
     def mean_error(self) -> float:
-        """The standard error of `mean`. With no early censoring it is the usual s / √n."""
-        variance = float(np.sum(self._area_after() ** 2 * self._greenwood))
-        return math.sqrt(variance * self.runs / max(self.runs - 1, 1))
+        return float(self.ends.std(ddof=1) / math.sqrt(self.runs)) if np.ptp(self.ends) else 0.0
+
+
+class Survival:
+    """What a table of `time` and `outcome` tells, whatever became of the runs that were stopped."""
+
+    def __init__(self, outcomes: pd.DataFrame, t_end: float, species: Sequence[str]) -> None:
+        self.t_end, self.runs = t_end, len(outcomes)
+        ends, outcome = outcomes["time"].to_numpy(float), outcomes["outcome"]
+        first = {name: (outcome == f"{name}_extinct").to_numpy(bool) for name in species}
+        died, stopped = np.any([*first.values()], axis=0), (outcome == "limit").to_numpy(bool)
+        self.first = {name: int(own.sum()) for name, own in first.items()}
+        self.extinct, self.limited = int(died.sum()), int(stopped.sum())
+        self.censored = self.runs - self.extinct - self.limited
+        self._deaths = {name: np.sort(ends[own]) for name, own in first.items()}
+        self._stops = np.sort(ends[stopped])
+
+        self.worst = Lifetimes(ends, died | stopped, t_end)  # if every stopped run died at once
+        self.best = Lifetimes(np.where(stopped, t_end, ends), died, t_end)  # if every one lasted
+        # The curve has a step at each extinction or stop, and begins and ends with the runs.
+        self.times = np.unique(np.r_[0.0, ends[died | stopped], self.best.ends.max()])
+
+    def at(self, time: float) -> Estimate:
+        """The chance that nothing has died out by this time."""
+        return Bounds(self.worst.at(time), self.best.at(time)).estimate
+
+    @cached_property
+    def measures(self) -> dict[str, Bounds]:
+        worst, best = self.worst, self.best
+        return {
+            "survival_at_end": Bounds(worst.at(self.t_end), best.at(self.t_end)),
+            "median_time": Bounds(worst.median(), best.median()),
+            "mean_time": Bounds(worst.mean(), best.mean()),
+        }
+
+    def median(self) -> Estimate:
+        return self.measures["median_time"].estimate
+
+    def mean(self) -> Estimate:
+        return self.measures["mean_time"].estimate
+
+    @property
+    def is_open(self) -> bool:
+        """Whether the stopped runs leave more doubt than sampling does, in the risk or the mean."""
+        return any(self.measures[name].is_open for name in ("survival_at_end", "mean_time"))
+
+    def risk(self, times: Iterable[float]) -> pd.DataFrame:
+        """The chance of an extinction by each time, and of each species' being the first to go."""
+        by = np.array([*times], float)
+        stops = _count_by(self._stops, by)
+        deaths = {name: _count_by(own, by) for name, own in self._deaths.items()}
+        extinct = np.sum([*deaths.values()], axis=0)
+        columns = {"time": by} | share_columns("risk", extinct, extinct + stops, self.runs)
+        for name, own in deaths.items():
+            columns |= share_columns(f"{name}_first", own, own + stops, self.runs)
+        return pd.DataFrame(columns)
 
     def precision(self) -> float:
-        """Half the width of the mean's interval, as a fraction of the mean."""
-        mean, low, high = self.mean()
-        return (high - low) / (2 * mean) if mean else 0.0
+        """Half the width of the mean's interval, as a fraction of the least that it can be."""
+        (_, low, high), mean = self.mean(), self.measures["mean_time"].least
+        if mean:
+            return (high - low) / (2 * mean)
+        return math.inf if self.limited else 0.0
 
     def log_rank(self, other: Survival) -> tuple[float, float]:
         """z and its two-sided p. z is positive if extinction comes sooner here than in `other`."""
         from scipy.stats import CensoredData, logrank
 
-        if not self.extinct + other.extinct:
+        if self.limited or other.limited or not self.extinct + other.extinct:
             return math.nan, math.nan
-        samples = [CensoredData.right_censored(each.ends, ~each._died) for each in (self, other)]
+        samples = [CensoredData.right_censored(x.ends, ~x.died) for x in (self.best, other.best)]
         with np.errstate(invalid="ignore", divide="ignore"):
             test = logrank(*samples)
         return float(test.statistic), float(test.pvalue)
 
-    def band(self) -> tuple[Floats, Floats]:
-        """Hall and Wellner's band, which holds the whole curve at once.
-
-        With no early censoring it is Kolmogorov's, of even width.
-        """
-        widening = self.curve * (1 + self.runs * np.cumsum(self._greenwood))
-        if self.curve[-1] == 0:  # where Greenwood's variance is undefined
-            widening[-1] = widening[-2] if len(widening) > 1 else 1
-        half = kolmogi(2 * TAIL) * widening / math.sqrt(self.runs)
-        return np.maximum(self.curve - half, 0), np.minimum(self.curve + half, 1)
-
     def table(self, most: int = MOST_STEPS) -> pd.DataFrame:
         """The curve's steps, or an even selection of them."""
-        columns: dict[str, NDArray[np.number]] = {"time": self.times, "at_risk": self.at_risk}
-        columns |= {"survival": self.curve, "low": self.low, "high": self.high}
-        columns["band_low"], columns["band_high"] = self.band()
-        columns |= {f"{name}_first": p for name, p in zip(self.first, self.incidence, strict=True)}
         kept = np.unique(np.linspace(0, len(self.times) - 1, most).round().astype(int))
-        return pd.DataFrame({name: values[kept] for name, values in columns.items()})
+        times, runs = self.times[kept], self.runs
+        stops = _count_by(self._stops, times)
+        deaths = {name: _count_by(own, times) for name, own in self._deaths.items()}
+        alive = runs - np.sum([*deaths.values()], axis=0)
+        at_risk = runs - np.searchsorted(np.sort(self.worst.ends), times)
+        curve = share_columns("survival", alive - stops, alive, runs)
+        bounds = {name: curve.pop(name) for name in ("survival_least", "survival_most")}
+        table = pd.DataFrame({"time": times, "at_risk": at_risk, **curve})
+        half = kolmogi(2 * TAIL) / math.sqrt(runs)  # of the band that holds the whole curve at once
+        table["band_low"] = np.maximum(bounds["survival_least"] - half, 0)
+        table["band_high"] = np.minimum(bounds["survival_most"] + half, 1)
+        firsts = {f"{name}_first": np.where(stops, np.nan, n / runs) for name, n in deaths.items()}
+        table = table.assign(**firsts, **bounds)
+        return table.rename(columns={"survival_low": "low", "survival_high": "high"})
 
-    def _step(self, time: float) -> int:
-        return int(np.searchsorted(self.times, time, side="right")) - 1
 
-    def _area_after(self) -> Floats:
-        strips = self.curve * np.diff(self.times, append=self.t_end)
-        return np.cumsum(strips[::-1])[::-1]
+def _count_by(ordered: Floats, times: ArrayLike) -> NDArray[np.intp]:
+    return np.asarray(np.searchsorted(ordered, np.asarray(times, float), side="right"))

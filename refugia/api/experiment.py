@@ -16,7 +16,7 @@ from abm.habitat import Habitat
 from abm.runs import choose_seed
 from abm.scenario import Scenario, migration
 from abm.scenario.tables import rate_keys
-from analysis.ensemble import most_rows
+from analysis.ensemble import BadRate, most_rows
 from analysis.persistence.absence import absent_species
 from analysis.persistence.cell import Cell
 from analysis.persistence.experiment import MAX_RUNS, Plan, Runner, conduct, species_of
@@ -152,7 +152,12 @@ class Experiment:
             ledger = saved or Ledger(species)
             left = sum(counts) - sum(map(len, ledger.by_cell(counts)))
             advice = Advice(self.cells, left, watch, design.threshold)
-            records = conduct(plan, ledger, counts, design.precision, advice.watching(settings))
+            try:
+                records = conduct(plan, ledger, counts, design.precision, advice.watching(settings))
+            except BadRate as error:
+                kept = f" The runs so far are kept in {saved.path}." if saved else ""
+                with naming(self.labels[error.cell]):
+                    raise InputError(f"{error}{kept}") from None
             whole, cells, drawn = ledger.whole(), [], None
             if self.uncertainty.keys:
                 drawn = self.uncertainty.values(seed, range(max(map(len, records))))
@@ -166,6 +171,7 @@ class Experiment:
             said += notes.about_builds(saved.identity["earlier_builds"] if saved else ())
             common = Findings(
                 self.scenario, seed, settings.engine, design.threshold, said,
+                inconclusive=any(cell.curve.is_open for cell in cells),
                 watch=watch, agent_classes=settings.class_names, **vars(self.uncertainty.unknowns),
             )  # fmt: skip
             yield Done(common, cells, saved.finish([*map(len, records)]) if saved else None)

@@ -28,6 +28,7 @@ from refugia.api.notebook import shows_progress
 from refugia.api.preparing import prepare_runs
 from refugia.api.uncertain import Draws, Ranges, check_same_patches, read_uncertainty
 from refugia.presenting.words import notes
+from refugia.results.folder import Folder
 from refugia.results.run import Run
 
 MOST_FIRST = 10**9
@@ -58,6 +59,7 @@ def run(
     With `uncertain` or `draws`, as for `persist`, each takes values of its own for some keys.
     `agents` gives your own class for any species, as `prey` and `predator` do for those two.
     `progress` is called with the fraction done. Nothing is written unless `out` names a folder.
+    A rate that turns negative or is not finite raises `InputError`, whose `result` has the runs.
     """
     settings = Settings(
         seed=seed, engine=engine or "mesa", agent_classes=own_classes(prey, predator, agents),
@@ -73,7 +75,18 @@ def run(
     )
     if folder:
         result.save(folder)
+    check_rates([result], folder)
     return result
+
+
+def check_rates(results: Sequence[Run], folder: Folder | None) -> None:
+    """A bad rate is an error in the model. It is raised only once the runs are saved."""
+    for result in results:
+        if result.error:
+            kept = f" What was recorded is in {folder.path}." if folder else ""
+            error = InputError(result.error + kept)
+            vars(error)["result"] = result  # for a caller who saved nothing
+            raise error
 
 
 class Subject(NamedTuple):
@@ -111,7 +124,9 @@ def record(subject: Subject, replicates: int, first: int, settings: Settings) ->
         progress=settings.progress,
         classes=settings.agent_classes,
         uncertainty=uncertainty,
+        keep_errors=True,
     )
+    error = ensemble.bad_rate(seed)
     outcomes = ensemble.outcomes()
     theory, about_theory = mean_field_beside(ensemble)
     said = [*notes.about_scenarios(scenario), *notes.about_ensemble(ensemble), *about_theory]
@@ -134,6 +149,7 @@ def record(subject: Subject, replicates: int, first: int, settings: Settings) ->
         ensemble.extinctions(),
         theory,
         settings.class_names,
+        str(error) if error else None,
         **vars(uncertainty.unknowns),
     )
 

@@ -84,6 +84,12 @@ def running(out: Path) -> Iterator[Callable[[float], None] | None]:
         raise
 
 
+def fail_if_inconclusive(result: object) -> None:
+    """Exit with status 1 if the runs that a limit stopped leave the question open."""
+    if getattr(result, "inconclusive", False):
+        raise typer.Exit(1)
+
+
 def say_heading(result: Findings, runs: str) -> None:
     title = result.scenario.title or "Persistence"
     output.say(

@@ -125,6 +125,7 @@ def command(
             experiment.say_frame(words.risk_table(result), "risk.csv")
         experiment.say_shares(result)
         output.say_ending(result.notes, out, scenario)
+    experiment.fail_if_inconclusive(result)
 
 
 def _times(options: list[str]) -> list[float]:

@@ -55,10 +55,11 @@ def command(
         result = run_rank(scenario, design, how, named or None)
     if as_json:
         output.say_json(result.summary() | {"out": out})
-        return
-    runs = f"{len(result.outcomes):,} runs for {len(result.ranking):,} patches"
-    experiment.say_heading(result, runs)
-    output.say(*(f"  {line}" for line in words.removals(result)))
-    experiment.say_frame(words.ranking_table(result), "ranking.csv")
-    experiment.say_shares(result)
-    output.say_ending(result.notes, out, scenario)
+    else:
+        runs = f"{len(result.outcomes):,} runs for {len(result.ranking):,} patches"
+        experiment.say_heading(result, runs)
+        output.say(*(f"  {line}" for line in words.removals(result)))
+        experiment.say_frame(words.ranking_table(result), "ranking.csv")
+        experiment.say_shares(result)
+        output.say_ending(result.notes, out, scenario)
+    experiment.fail_if_inconclusive(result)

@@ -44,7 +44,7 @@ def command(
     from analysis.settings import Settings
     from refugia.api.advice import Advice
     from refugia.api.preparing import own_files, prepare_runs
-    from refugia.api.run import Subject, engine_for, record
+    from refugia.api.run import Subject, check_rates, engine_for, record
     from refugia.presenting.figures import run_sheets, style
     from refugia.presenting.words.runs import in_words
     from refugia.results.folder import Folder
@@ -78,6 +78,7 @@ def command(
         folder.write("side-by-side.png", style.png(run_sheets.side_by_side(results)))
         facts["beside"] = results[1].summary()
     main.save(folder)
+    check_rates(results, folder)
 
     if as_json:
         output.say_json(facts | {"out": folder.path})

@@ -62,9 +62,15 @@ def ranking(scenario: Scenario, table: pd.DataFrame, ax: Axes, most: int = MOST_
     y = np.arange(len(rows)) + (rows.index >= most - 5) * (len(table) > most)
     ax.axvline(0, color=style.THEORY, lw=0.8)
     clear = (rows["p_adjusted"] < 2 * TAIL).to_numpy()
+    unknown = rows["change"].isna().to_numpy()
+    if unknown.any():
+        ends = rows["change_low"][unknown], rows["change_high"][unknown]
+        ax.hlines(
+            y[unknown], *ends, color=style.MUTED, ls=":", label="Bounds, as runs were stopped"
+        )
     for name, chosen, colour in (
         ("Clear effect", clear, style.ACCENT),
-        ("Could be chance", ~clear, style.MUTED),
+        ("Could be chance", ~clear & ~unknown, style.MUTED),
     ):
         if chosen.any():
             own = rows[chosen]

@@ -19,7 +19,7 @@ TITLES = {
 
 def times(found: Times) -> dict[str, Figure]:
     scenario, drawn = found.scenario, {"survival": _survival(found)}
-    present = [name for name, least in found.minimum.items() if least is not None]
+    present = [name for name in found.minimum if found.minima[name].notna().any()]
     shown, width = present[: style.MOST_PANELS], 5.25 if len(present) <= 2 else 3.3
     if shown:
         size = width, 3.2 if len(shown) <= 2 else 2.6

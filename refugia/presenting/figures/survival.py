@@ -15,6 +15,7 @@ from refugia.presenting.figures import style
 from refugia.presenting.words.persistence import whose_end
 
 LASTING = "Chance that nothing has died out"
+STOPPED = "Stopped by a limit: from all died out to all lasted"
 
 
 def lasting_label(found: Findings) -> str:
@@ -43,22 +44,26 @@ def _steps(ax: Axes, curve: pd.DataFrame, colour: ColorType, label: str) -> None
     ax.step(curve["time"], curve["survival"], where="post", color=colour, lw=1.8, label=label)
     band = curve["time"], curve["low"], curve["high"]
     ax.fill_between(*band, step="post", color=colour, alpha=0.18, lw=0)
+    _bounds(ax, curve["time"], curve, "survival", colour)
+
+
+def _bounds(ax: Axes, x: pd.Series, table: pd.DataFrame, name: str, colour: ColorType) -> None:
+    """Hatch what the runs that a limit stopped leave unknown."""
+    if table[name].isna().any():
+        edges = table[f"{name}_least"], table[f"{name}_most"]
+        is_named = STOPPED in ax.get_legend_handles_labels()[1]
+        look: style.Look = {"hatch": "///", "facecolor": "none", "edgecolor": colour, "lw": 0.8}
+        ax.fill_between(x, *edges, step="post", label=None if is_named else STOPPED, **look)
 
 
 def survival_curve(found: Times, ax: Axes | None = None) -> Axes:
     """In the colour of the species that is watched, if there is only one."""
-    scenario, curve, outcomes = found.scenario, found.survival, found.outcomes
-    limited = outcomes.loc[outcomes["outcome"] == "limit", "time"].to_numpy()
+    scenario, curve = found.scenario, found.survival
     ax = _frame(scenario, [curve], lasting_label(found), ax)
     colour = style.colours(scenario)[found.watch[0]] if len(found.watch) == 1 else style.THEORY
     _steps(ax, curve, colour, "Kaplan-Meier, with pointwise 95% intervals")
     for edge, name in (("band_low", "95% band for the whole curve"), ("band_high", None)):
         ax.step(curve["time"], curve[edge], ":", where="post", color="#555555", lw=1.1, label=name)
-    if len(limited):
-        shown = np.sort(limited)[:: max(len(limited) // 200, 1)]
-        heights = curve["survival"].to_numpy()[np.searchsorted(curve["time"], shown, "right") - 1]
-        label = f"Stopped by a limit ({len(limited):,})"
-        ax.plot(shown, heights, "|", color=style.THEORY, ms=9, label=label, clip_on=False)
     ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(0, -0.16), fontsize="small")
     return ax
 
@@ -96,6 +101,7 @@ def quasi_extinction(
     ax.step(rows["level"], rows["risk"], where="post", color=colour, lw=1.8)
     band = rows["level"], rows["risk_low"], rows["risk_high"]
     ax.fill_between(*band, step="post", color=colour, alpha=0.18, lw=0)
+    _bounds(ax, rows["level"], rows, "risk", colour)
     ax.set(xlabel=style.count_label(scenario, species), ylim=(-0.02, 1.02))
     ax.set_ylabel("Chance of falling this low")
     ax.margins(x=0)

@@ -74,7 +74,7 @@ def _measures(scenario: Scenario, cells: pd.DataFrame) -> dict[str, str]:
     """The columns worth drawing, with their labels."""
     end = "t_end" if "t_end" in cells else f"{scenario.t_end:g}"
     mean = style.mean_time_label(scenario)
-    if not cells["censored"].any():
+    if not cells[["censored", "limited"]].any(axis=None):
         return {"mean_time": mean}
     return {"mean_time": f"{mean}, up to {end}", "survival_at_end": f"Chance of lasting to {end}"}
 

@@ -14,7 +14,7 @@ from matplotlib.ticker import LogLocator, NullLocator
 
 from analysis.persistence.factors import Label, is_geometric, is_number, short, value_at
 from refugia.presenting.figures import style
-from refugia.presenting.figures.survival import colours
+from refugia.presenting.figures.survival import STOPPED, colours
 
 MOST_TICKS, MOST_LINES = 12, 4
 BOUNDARY = "Mean field's stability boundary"
@@ -55,6 +55,10 @@ def curves(
         ax.vlines(x, low, high, color=colour, lw=1.2)
         if numeric:
             ax.fill_between(x, low, high, color=colour, alpha=0.15, lw=0)
+        if f"{measure}_least" in rows and (unknown := np.isnan(value)).any():
+            bounds = (rows[measure + end].to_numpy(float)[unknown] for end in ("_least", "_most"))
+            name = "" if STOPPED in ax.get_legend_handles_labels()[1] else STOPPED
+            ax.vlines(x[unknown], *bounds, color=colour, lw=7, alpha=0.45, label=name)
     if is_geometric(labels):
         ax.set_xscale("log")
     if not numeric:

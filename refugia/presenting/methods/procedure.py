@@ -79,6 +79,9 @@ def _analysis(facts: Manifest) -> Iterator[str]:
         yield f"Extinction was the first time that the total of {watched} fell to"
         yield f"{facts['threshold']}{' or fewer' * bool(facts['threshold'])}."
     if command in ("persist", "sweep", "rank"):
+        if facts.get("limited") and "inconclusive" in facts:
+            yield f"A limit stopped {some(facts['limited'], 'run')}, and results were bounded by"
+            yield "taking those first as extinct at once, and then as lasting to the end."
         yield "Other runs were censored at their end. Survival is the product-limit estimate"
         yield "(Kaplan and Meier 1958), and the mean time is the area under it up to the last time."
     if command == "rank":

@@ -32,7 +32,7 @@ def times(found: Times, pictures: Pictures) -> Report:
         report.table(worded(found.turnover, dict.fromkeys(MEASURES, "") | {"occupancy": "%"}))
         report.figure("occupancy", "The share of the time for which each patch is occupied.")
         report.figure("synchrony", "How closely two patches' counts move together.")
-    return _end(report, found, " The band for the whole curve is Hall and Wellner's.")
+    return _end(report, found, " The band for the whole curve is Kolmogorov's.")
 
 
 def swept(found: Swept, pictures: Pictures) -> Report:
@@ -141,10 +141,11 @@ def _end(report: Report, found: Findings, more: str = "") -> Report:
         )
     report.text(
         f"Each run is simulated {how} until the total of {words.whose_end(found)} falls to "
-        f"{found.threshold:,}. A run that reaches t_end is censored there, and one that a limit "
-        "stops is censored then. Survival is the Kaplan-Meier estimate, with pointwise Wilson "
-        "intervals on Greenwood's variance. The mean time is the area under that curve up to "
-        "t_end, with Student's interval on the logit scale. All intervals are 95%, and measure "
+        f"{found.threshold:,}. A run that reaches t_end is censored there. One that a limit stops "
+        "may have died out at once or lasted, and what turns on that is given only as bounds. "
+        "Survival is the Kaplan-Meier estimate, with pointwise Wilson intervals. The mean time is "
+        "the area under that curve up to t_end, with Student's interval on the logit scale. All "
+        "intervals are 95%, and measure "
         f"{measured}{more}"
     )
     return report

@@ -24,7 +24,16 @@ from analysis.runs import Runs
 from refugia.presenting.words import comparison as comparison_words
 from refugia.presenting.words import fit as fit_words
 from refugia.presenting.words import persistence as words
-from refugia.presenting.words.phrases import estimate, listing, number, percent, plural, some, span
+from refugia.presenting.words.phrases import (
+    between,
+    listing,
+    number,
+    percent,
+    plural,
+    some,
+    span,
+    worded,
+)
 
 Facts = Mapping[str, Any]
 SWINGS = {
@@ -96,22 +105,33 @@ def run(found: Runs) -> Glance:
         firsts = lost.sort_values("time").drop_duplicates("replicate")["species"]
         who = f"The {plural(firsts.iloc[0])}" if lost["species"].nunique() == 1 else "A species"
         said = f"{who} died out within {_whole_time(scenario)} in {len(firsts):,} of {runs:,} runs"
-    if limited:
+    if found.error:
+        said = "The model went wrong, as a rate was negative or not finite"
+    elif limited:
         said += f", but a limit stopped {'it' if runs == 1 else some(limited, 'run')} early"
     by_run = found.totals.groupby("replicate")[species]
     moments = {"start": by_run.first(), "lowest": by_run.min(), "highest": by_run.max()}
     table = pd.DataFrame({"species": species})
-    for name, counts in (moments | {"end": by_run.last()}).items():
+    moments["end"] = by_run.last()
+    if runs > 1 and (limited or found.error):  # whose later counts are not known
+        moments = {"start": moments["start"]}
+    for name, counts in moments.items():
         table[f"mean {name}" if runs > 1 else name] = [*map(number, counts.mean())]
     table["died out in"] = [f"{(lost['species'] == s).sum():,} of {runs:,}" for s in species]
-    return Glance(scenario.title, f"{said}.", table, "warn" * bool(limited))
+    tone = "bad" if found.error else "warn" if limited else ""
+    return Glance(scenario.title, f"{said}.", table, tone)
 
 
 def times(found: Times) -> Glance:
     scenario, runs, ending = found.scenario, some(found.replicates, "run"), _ending(found)
     within, lasts = f"within {_whole_time(scenario)}", found.survival_at_end
     if lasts is None:
-        said = f"A limit stopped runs early, so the chance that {ending} {within} is not known"
+        least, most = found.bounds.get("survival_at_end", (0.0, 1.0))
+        chance = between(1 - (most or 0), 1 - (least or 0), "%")
+        said = (
+            f"The chance that {ending} {within} is {chance}, depending on what became of the "
+            f"{some(found.limited, 'run')} that a limit stopped"
+        )
     elif not found.extinct:
         most = percent(1 - (found.survival_at_end_interval[0] or 0))
         said = (
@@ -131,17 +151,11 @@ def times(found: Times) -> Glance:
             said += f", but could well be {span(low, high)}, as some values are uncertain"
         elif len(found.watch) > 1 and found.first[usual] > 2 / 3 * found.extinct:
             said += f", with the {plural(usual)} usually the first to go"
-    rows = [
-        (f"Risk by time {time:g}", estimate(risk, low, high, "%"))
-        for time, risk, low, high in found.risk[
-            ["time", "risk", "risk_low", "risk_high"]
-        ].to_numpy()
-    ]
-    low, high = found.median_time_interval
-    rows.append(("Median time", estimate(found.median_time, low, high).replace("–", "not reached")))
-    low, high = found.mean_time_interval
-    cut = f", counting survivors as {scenario.t_end:g}" * bool(found.censored)
-    rows.append((f"Mean time{cut}", estimate(found.mean_time, low, high)))
+    risks = worded(found.risk, {"risk": "%"})[["time", "risk"]].itertuples(index=False)
+    rows = [(f"Risk by time {time:g}", risk) for time, risk in risks]
+    rows.append(("Median time", words.measure(found, "median_time")))
+    cut = f", counting survivors as {scenario.t_end:g}" if found.censored or found.limited else ""
+    rows.append((f"Mean time{cut}", words.measure(found, "mean_time")))
     for name in words.first_to_go(found) if len(found.watch) > 1 else ():
         rows.append((f"Runs that lost the {plural(name)} first", f"{found.first[name]:,}"))
     table = pd.DataFrame(rows, columns=["measure", "estimate (95% interval)"])
@@ -188,6 +202,9 @@ def swept(found: Swept) -> Glance:
     ends = found.outcomes.loc[found.outcomes["outcome"] == "completed", "time"].unique()
     if not found.extinct and not found.limited:
         said = "Every run lasted to its end, in every setting"
+    elif found.limited:
+        settings = f"{(found.cells['limited'] > 0).sum():,} of {len(found.cells):,} settings"
+        said = f"A limit stopped runs in {settings}, so their results are only bounds"
     elif len(ends) == 1 and "t_end" not in found.cells:
         said = f"The share of runs that last {_lasting(f'{ends[0]:,g}', scenario)} "
         said += _extremes(found, "survival_at_end", percent)
@@ -203,7 +220,12 @@ def removals(found: Removals) -> Glance:
     clear = found.ranking[found.ranking["p_adjusted"] < 2 * TAIL]
     time = f"the average time until {_ending(found)}"
     time += " or the run ends" * bool(found.ranking["censored"].any())
-    if len(clear) and found.mean_time:
+    if unknown := int(found.ranking["change"].isna().sum()):
+        said = (
+            f"A limit stopped runs, so for {unknown:,} of {len(found.ranking):,} patches the "
+            f"change in {time} has only bounds"
+        )
+    elif len(clear) and found.mean_time:
         harm = clear["change"].min() < 0
         row = clear.iloc[0 if harm else -1]
         by = f"by about {percent(abs(row['change']) / found.mean_time)}"
@@ -215,7 +237,9 @@ def removals(found: Removals) -> Glance:
         )
     else:
         said = f"These runs show no patch whose loss alone clearly changes {time}"
-    return Glance(found.scenario.title, f"{said}.", words.ranking_table(found))
+    return Glance(
+        found.scenario.title, f"{said}.", words.ranking_table(found), "warn" * bool(unknown)
+    )
 
 
 def long_time(found: LongTime) -> Glance:

@@ -150,13 +150,15 @@ def about_cells(cells: Sequence[Cell], limit_reached: str, precision: float | No
     said, curves = [], [cell.curve for cell in cells]
     runs = sum(curve.runs for curve in curves)
     if limited := sum(curve.limited for curve in curves):
+        doubt = " That leaves the question open." if any(x.is_open for x in curves) else ""
         said.append(
-            f"A limit stopped {limited:,} of {runs:,} runs. They count as censored from then on, "
-            f"which biases the estimates if such runs are unlike the rest. {limit_reached}"
+            f"A limit stopped {limited:,} of {runs:,} runs. Whatever depends on their fate is "
+            f"given as bounds, from their all dying out to their all lasting.{doubt} "
+            f"{limit_reached}"
         )
     if not limited and not any(curve.extinct for curve in curves):
         said.append(_nothing_died(cells))
-    if at_once := round(sum(curve.runs * (1 - curve.at(0).value) for curve in curves)):
+    if at_once := round(sum(curve.runs * (1 - curve.best.at(0).value) for curve in curves)):
         said.append(
             f"{at_once:,} of {runs:,} runs ended at time 0, as a species began at or below the "
             "threshold of extinction."

@@ -9,7 +9,7 @@ import pandas as pd
 from analysis.persistence.findings import COUNTS, Findings, Interval, Removals, Swept, Times
 from analysis.persistence.intervals import TAIL
 from analysis.rare.findings import LongTime, LongTimes
-from refugia.presenting.words.phrases import estimate, listing, plural, span, worded
+from refugia.presenting.words.phrases import between, estimate, listing, plural, span, worded
 
 SWEEP_MEASURES = {"survival_at_end": "%", "median_time": "", "mean_time": ""}
 MOST_NAMED = 8  # species
@@ -30,13 +30,23 @@ def first_to_go(found: Times) -> list[str]:
     return sorted(ever, key=lambda name: -found.first[name])[:MOST_NAMED]
 
 
+def measure(found: Times | Removals, name: str, form: str = "") -> str:
+    """An estimate with its interval, or its bounds if it turns on runs that a limit stopped."""
+    if bounds := found.bounds.get(name):
+        return between(bounds[0], bounds[1], form)
+    value, (low, high) = getattr(found, name), getattr(found, f"{name}_interval")
+    if value is None and name == "median_time":
+        return "not reached"
+    return estimate(value, low, high, form)
+
+
 def times(found: Times) -> Iterator[str]:
     end = f"{found.scenario.t_end:g}"
     unit = f" ({found.scenario.time_unit})" if found.scenario.time_unit else ""
     gone = f"fell to {found.threshold:,} or fewer" if found.threshold else "died out"
 
-    def told(value: float | None, interval: Interval, form: str = "") -> str:
-        return estimate(value, interval[0], interval[1], form)
+    def told(value: float | None, interval: Interval) -> str:
+        return estimate(value, interval[0], interval[1])
 
     first = ", ".join(f"{plural(name)} in {found.first[name]:,}" for name in first_to_go(found))
     if others := found.extinct - sum(found.first[name] for name in first_to_go(found)):
@@ -48,14 +58,10 @@ def times(found: Times) -> Iterator[str]:
         f"{first if found.extinct and len(found.watch) > 1 else ''}, and {found.censored:,} lasted "
         f"to time {end}." + (f" A limit stopped {found.limited:,}." if found.limited else "")
     )
-    if found.survival_at_end is not None:
-        chance = told(found.survival_at_end, found.survival_at_end_interval, "%")
-        yield f"Chance of lasting to time {end}: {chance}."
-    median = told(found.median_time, found.median_time_interval)
-    yield f"Median time{unit}: {'not reached' if found.median_time is None else median}."
-    if found.mean_time is not None:
-        cut = f", counting survivors as {end}" if found.censored else ""
-        yield f"Mean time{unit}{cut}: {told(found.mean_time, found.mean_time_interval)}."
+    yield f"Chance of lasting to time {end}: {measure(found, 'survival_at_end', '%')}."
+    yield f"Median time{unit}: {measure(found, 'median_time')}."
+    cut = f", counting survivors as {end}" if found.censored or found.limited else ""
+    yield f"Mean time{unit}{cut}: {measure(found, 'mean_time')}."
     if lowest := [
         f"{plural(name)} {told(least, found.minimum_interval[name])}"
         for name, least in found.minimum.items()
@@ -86,23 +92,24 @@ def cells_table(found: Swept, *extra: str) -> pd.DataFrame:
 
 def removals(found: Removals) -> Iterator[str]:
     end, ranking = f"{found.scenario.t_end:g}", found.ranking
-    low, high = found.mean_time_interval
-    mean = estimate(found.mean_time, low, high)
+    mean = measure(found, "mean_time")
     who = whose_end(found)
     what = "an extinction" if who == "a species" else f"the extinction of {who}"
     yield f"With every patch, the mean time to {what}, up to {end}, is {mean}."
-    clear = ranking[ranking["p_adjusted"] < 2 * TAIL]
+    clear, unknown = ranking[ranking["p_adjusted"] < 2 * TAIL], ranking["change"].isna().sum()
     for effect, rows in (
         ("shortens", clear[clear["change"] < 0]),
         ("lengthens", clear[clear["change"] > 0][::-1]),
     ):
         if len(rows):
-            most = "" if len(rows) == 1 else "most of all "
+            most = "" if len(rows) == 1 else "among them " if unknown else "most of all "
             yield (
                 f"Removal clearly {effect} it for {len(rows):,} of {len(ranking):,} patches: "
                 f"{most}{rows['patch'].iloc[0]}."
             )
-    if not len(clear):
+    if unknown:
+        yield f"For {unknown:,} of {len(ranking):,} patches the effect has only bounds."
+    elif not len(clear):
         yield "No patch has a clear effect. More replicates would show smaller ones."
 
 

@@ -47,22 +47,29 @@ def cell(value: object) -> str:
     return str(value)
 
 
+def _figure(x: float | None, form: str) -> str:
+    if x is None or pd.isna(x):
+        return "?"
+    if form == "%":
+        return f"{100 * x:.{1 if 1e-3 <= x <= 0.999 else 3}f}".rstrip("0").rstrip(".") + "%"
+    return f"{x:{form},.0f}" if abs(x) >= 1000 else f"{x:{form}.{4 if abs(x) >= 100 else 3}g}"
+
+
+def between(least: float | None, most: float | None, form: str = "") -> str:
+    """What runs that a limit stopped leave known, such as "between 17% and 100%"."""
+    if pd.isna(most):
+        return f"at least {_figure(least, form)}"
+    return f"between {_figure(least, form)} and {_figure(most, form)}"
+
+
 def estimate(value: float | None, low: float | None, high: float | None, form: str = "") -> str:
     """Such as "87.2 (80.1 to 95)". A `form` of % or + shows a share or a change."""
-
-    def figure(x: float | None) -> str:
-        if x is None or pd.isna(x):
-            return "?"
-        if form == "%":
-            return f"{100 * x:.{1 if 1e-3 <= x <= 0.999 else 3}f}".rstrip("0").rstrip(".") + "%"
-        return f"{x:{form},.0f}" if abs(x) >= 1000 else f"{x:{form}.{4 if abs(x) >= 100 else 3}g}"
-
     if pd.isna(value):
         return "–"
     if pd.isna(low) and pd.isna(high):
-        return figure(value)
-    upper = "t_end or more" if pd.isna(high) else figure(high)
-    return f"{figure(value)} ({figure(low)} to {upper})"
+        return _figure(value, form)
+    upper = "t_end or more" if pd.isna(high) else _figure(high, form)
+    return f"{_figure(value, form)} ({_figure(low, form)} to {upper})"
 
 
 def span(low: float, high: float) -> str:
@@ -72,11 +79,16 @@ def span(low: float, high: float) -> str:
 
 def worded(table: pd.DataFrame, forms: Mapping[str, str]) -> pd.DataFrame:
     """The table with each of these measures and its interval as one column of text."""
-    ends = [f"{name}{end}" for name in forms for end in ("_low", "_high")]
-    shown = table.drop(columns=ends)
+    ends = [f"{name}{end}" for name in forms for end in ("_low", "_high", "_least", "_most")]
+    shown = table.drop(columns=ends, errors="ignore")
     for name, form in forms.items():
-        rows = table[[name, f"{name}_low", f"{name}_high"]].itertuples(index=False)
-        shown[name] = [estimate(value, low, high, form) for value, low, high in rows]
+        columns = [name + end for end in ("", "_low", "_high", "_least", "_most")]
+        shown[name] = [
+            between(least, most, form)
+            if pd.isna(value) and pd.notna(least)
+            else estimate(value, low, high, form)
+            for value, low, high, least, most in table.reindex(columns=columns).to_numpy(float)
+        ]
     return shown
 
 

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
-from analysis.runs import Runs
-from refugia.presenting.words.phrases import listing, plural, some
+from analysis.runs import Runs, survival_of
+from refugia.presenting.words.phrases import between, estimate, listing, plural, some
 
 
 def in_words(found: Runs) -> Iterator[str]:
@@ -22,9 +23,21 @@ def in_words(found: Runs) -> Iterator[str]:
         counts = (f"{last[s]:,.0f} {f'{s} patches' if colonies else plural(s)}" for s in names)
         yield f"  At time {last['time']:g}: {listing(counts)}."
         return
-    words = {f"{name}_extinct": f"The {plural(name)} died out first" for name in names}
-    words["completed"] = f"Nothing died out by time {scenario.t_end:g}"
-    words["limit"] = "A limit stopped the run"
-    for outcome, times in found.outcomes.groupby("outcome")["time"]:
-        when = "" if outcome == "completed" else f", at a median time of {times.median():.4g}"
-        yield f"  {words[outcome]} in {len(times):,} of {runs}{when}."
+    curve = survival_of(found)
+    for name, count in curve.first.items():
+        if count:
+            first = " first" if len(names) > 1 else ""
+            yield f"  The {plural(name)} died out{first} in {count:,} of {runs}."
+    if curve.censored:
+        yield f"  Nothing died out by time {scenario.t_end:g} in {curve.censored:,} of {runs}."
+    if curve.limited:
+        yield f"  A limit stopped the run in {curve.limited:,} of {runs}, before anything died out."
+    if curve.extinct:
+        median = curve.measures["median_time"]
+        if math.isnan(median.least):
+            said = "not reached"
+        elif median.least == median.most:
+            said = estimate(*median.estimate)
+        else:
+            said = between(median.least, median.most)
+        yield f"  Median time to the first extinction: {said}."

@@ -85,8 +85,10 @@ def about_shares(cells: Sequence[Cell]) -> Iterator[str]:
     if (drawn := cells[0].drawn) is None:
         return
     curves = [cell.curve for cell in cells]
-    if max(curve.runs - curve.limited for curve in curves) < FEWEST_RUNS:
-        yield f"The keys' shares need {FEWEST_RUNS} runs or more that no limit stopped."
+    if all(curve.limited for curve in curves):  # which have no shares, and a note of their own
+        return
+    if max(curve.runs for curve in curves) < FEWEST_RUNS:
+        yield f"The keys' shares need {FEWEST_RUNS} runs or more."
         return
     if not any(curve.extinct for curve in curves):
         yield "As nothing died out, the times have no variance to share among the keys."
@@ -97,8 +99,6 @@ def about_shares(cells: Sequence[Cell]) -> Iterator[str]:
             f"{censored / runs:.0%} of runs lasted, and count as t_end in the keys' shares of the "
             "variance. So those say nothing of what decides later extinctions."
         )
-    if any(curve.limited for curve in curves):
-        yield "The shares leave out the runs that a limit stopped."
     ranks, keys = drawn.head(10_000).corr("spearman").to_numpy(), [*drawn.columns]
     clearly = max(ALIKE, 4 / math.sqrt(len(drawn)))
     if pairs := [

@@ -31,36 +31,49 @@ def small():
 
 def test_a_small_case_by_hand(small):
     assert (small.extinct, small.censored, small.limited) == (3, 1, 1)
-    assert [small.at(t).value for t in (0.5, 1, 2.5, 3, 10)] == pytest.approx(
-        [1, 4 / 5, 4 / 5, 8 / 15, 4 / 15]
-    )
-    assert small.median().value == 4
-    assert small.mean().value == pytest.approx(1 + 2 * 4 / 5 + 8 / 15 + 6 * 4 / 15)
+    values = [small.at(t).value for t in (0.5, 1, 2.5)]
+    assert values == pytest.approx([1, 4 / 5, math.nan], nan_ok=True)
+    bounds = {name: (each.least, each.most) for name, each in small.measures.items()}
+    assert bounds == {"survival_at_end": (0.2, 0.4), "median_time": (3, 4), "mean_time": (4, 5.6)}
+    assert all(math.isnan(each.estimate.value) for each in small.measures.values())
     risk = small.risk([10]).iloc[0]
-    assert (risk["prey_first"], risk["predator_first"]) == pytest.approx((7 / 15, 4 / 15))
-    assert risk["risk"] == pytest.approx(11 / 15)
+    assert risk[["risk", "prey_first", "predator_first"]].isna().all()
+    assert risk[["risk_least", "risk_most", "prey_first_most"]].tolist() == [0.6, 0.8, 0.6]
+    assert risk["risk_low"] == pytest.approx(stats.binomtest(3, 5).proportion_ci(0.95, "wilson")[0])
+    assert risk["risk_high"] == pytest.approx(
+        stats.binomtest(4, 5).proportion_ci(0.95, "wilson")[1]
+    )
 
 
-def test_the_curve_and_its_intervals_match_scipy_under_censoring():
-    rng = np.random.default_rng(1)
-    ends, stops = rng.exponential(1, 4000).round(2), rng.exponential(2, 4000).round(2)
-    times = np.minimum(ends, stops)
-    ours = curve(times, np.where(ends <= stops, "predator_extinct", "limit"), 20)
-    theirs = stats.ecdf(stats.CensoredData.right_censored(times, ends > stops)).sf
-    with pytest.warns(RuntimeWarning):  # SciPy has no band where the curve is 0
-        band = theirs.confidence_interval()
-    for time in (0.2, 0.7, 1.5):
-        value, low, high = ours.at(time)
-        assert value == pytest.approx(theirs.evaluate(time))
-        width = band.high.evaluate(time) - band.low.evaluate(time)
-        assert high - low == pytest.approx(width, rel=0.003)
+def test_what_does_not_depend_on_the_stopped_runs_is_still_given():
+    late = curve([1, 2, 3, 4, 5], ["prey_extinct"] * 4 + ["limit"], 10)
+    assert (late.median().value, late.at(4.5).value) == (3, 0.2)
+    assert late.table()["survival"].isna().tolist() == [False] * 5 + [True] * 2
+
+
+def test_a_question_is_open_when_stopped_runs_leave_more_doubt_than_sampling_does():
+    def with_stops(stops, t_end=10):
+        outcomes = ["limit"] * stops + ["prey_extinct"] * 200 + ["completed"] * 200 * (t_end == 10)
+        times = [5] * stops + [*np.linspace(1, 9, 200)] + [10] * 200 * (t_end == 10)
+        return curve(times, outcomes, t_end)
+
+    assert [with_stops(stops).is_open for stops in (0, 1, 10, 40)] == [False, False, False, True]
+    assert with_stops(1, t_end=10**6).is_open  # that one run decides the mean
+
+
+@pytest.mark.parametrize(
+    ("times", "median"),
+    [([1, 2, 4, 8], 3), ([1, 2, 4], 2), ([1, 2, 2, 8], 2), ([1, 2, 4, 99], 3), ([1, 2, 99, 99], 2)],
+)
+def test_the_median_of_an_even_number_of_runs_is_midway_as_in_r(times, median):
+    assert cut(np.array(times), 10).median().value == median
 
 
 def test_without_early_censoring_the_mean_and_its_error_are_the_usual_ones():
     times = np.random.default_rng(2).exponential(1, 300)
     kept = np.minimum(times, 1.5)
     assert cut(times, 1.5).mean().value == pytest.approx(kept.mean())
-    assert cut(times, 1.5).mean_error() == pytest.approx(stats.sem(kept))
+    assert cut(times, 1.5).best.mean_error() == pytest.approx(stats.sem(kept))
 
 
 def test_the_means_interval_is_students_on_the_logit_scale():
@@ -95,23 +108,23 @@ def test_intervals_cover_the_truth(t_end):
 
 
 def test_with_no_early_censoring_the_band_is_kolmogorovs():
-    whole = cut(np.arange(1.0, 401), 999)
-    low, high = whole.band()
+    table = cut(np.arange(1.0, 401), 999).table()
+    low, high, share = table[["band_low", "band_high", "survival"]].to_numpy().T
     half = stats.kstwobign.ppf(0.95) / 20
-    assert low == pytest.approx(np.maximum(whole.curve - half, 0))
-    assert high == pytest.approx(np.minimum(whole.curve + half, 1))
+    assert low == pytest.approx(np.maximum(share - half, 0))
+    assert high == pytest.approx(np.minimum(share + half, 1))
 
 
-def test_the_band_holds_the_whole_curve_under_censoring_as_pointwise_intervals_do_not():
+def test_the_band_holds_the_whole_curve_as_pointwise_intervals_do_not():
     def holds(times, low, high):
         truth = np.exp(-times)  # between two steps, the true curve falls from one to the next
         return (truth <= high).all() and (truth[1:] >= low[:-1]).all()
 
     rng, held = np.random.default_rng(8), []
-    for ends, stops in rng.exponential(1, (600, 2, 300)):
-        stops = np.minimum(2 * stops, 2)
-        km = curve(np.minimum(ends, stops), np.where(ends < stops, "prey_extinct", "limit"), 2)
-        held.append((holds(km.times, *km.band()), holds(km.times, km.low, km.high)))
+    for ends in rng.exponential(1, (600, 300)):
+        table = cut(ends, 2).table()
+        times, *edges = table[["time", "band_low", "band_high", "low", "high"]].to_numpy().T
+        held.append((holds(times, *edges[:2]), holds(times, *edges[2:])))
     band, pointwise = np.mean(held, axis=0)
     assert 0.93 <= band <= 0.98 and pointwise < 0.7
 
@@ -125,11 +138,22 @@ def test_no_extinction_is_not_certainty():
     assert alive.mean() == pytest.approx((10, 10 * alive.at(10).low, 10))
 
 
-def test_nothing_is_claimed_beyond_the_last_run_that_a_limit_stopped():
-    stopped = curve([1, 2, 3], ["prey_extinct", "limit", "limit"], 10)
-    assert stopped.at(3).value == pytest.approx(2 / 3)
-    assert math.isnan(stopped.at(4).value) and math.isnan(stopped.mean().value)
-    assert stopped.risk([10]).drop(columns="time").isna().all(axis=None)
+def test_one_extinction_among_stopped_runs_is_no_median():
+    stopped = curve([*range(1, 100), 127.2], ["limit"] * 99 + ["prey_extinct"], 200)
+    assert math.isnan(stopped.median().value) and math.isnan(stopped.median().high)
+    assert stopped.measures["median_time"].least == 50.5
+
+
+def test_patches_are_ranked_only_as_far_as_stopped_runs_leave_no_doubt():
+    def runs(time, stopped=0):
+        outcomes = ["limit"] * stopped + ["prey_extinct"] * (4 - stopped)
+        return curve([time] * 4, outcomes, 20)
+
+    table = removal_table(runs(10), {"a": runs(1), "b": runs(4, 1), "c": runs(6), "d": runs(9)})
+    table = table.set_index("patch").sort_index()
+    assert table["rank"].tolist() == pytest.approx([1, math.nan, math.nan, 4], nan_ok=True)
+    assert table.loc["b", ["change", "p_adjusted", "survival_change"]].isna().all()
+    assert table.loc["b", ["change_least", "change_most"]].tolist() == [-6, -2]
 
 
 def test_a_long_curve_is_thinned_but_stays_exact():
@@ -146,7 +170,7 @@ def test_log_rank_by_hand():
     assert z == pytest.approx((2 - 1 / 2 - 1 / 3) / math.sqrt(1 / 4 + 2 / 9))
     assert p == pytest.approx(2 * stats.norm.sf(z))
     stopped = curve([1, 2], ["prey_extinct", "limit"], 9)
-    assert stopped.log_rank(late)[0] == pytest.approx((1 - 1 / 2) / math.sqrt(1 / 4))
+    assert np.isnan([*stopped.log_rank(late), *late.log_rank(stopped)]).all()
 
 
 def test_in_a_large_sweep_neighbours_are_compared_and_the_tests_are_counted():
@@ -166,7 +190,7 @@ def test_the_effect_of_a_removal_is_covered_whether_or_not_runs_share_their_luck
     for _ in range(1000):
         draws, others = rng.exponential(1, (2, 100))
         without = 0.9 * np.where(rng.random(100) < shared, draws, others)
-        _, low, high = change_in_mean(cut(draws, 2), cut(without, 2))
+        _, low, high = change_in_mean(cut(draws, 2), cut(without, 2)).estimate
         covered.append(low <= truth <= high)
     assert 0.93 <= np.mean(covered) <= 0.97
 
@@ -183,8 +207,8 @@ def test_runs_beyond_the_shorter_sample_share_no_luck():
     """Half of the runs are repeated, so the difference has the variance of the whole's mean."""
     draws = np.random.default_rng(7).normal(50, 1, 4000)
     whole = cut(draws, 100)
-    _, low, high = change_in_mean(whole, cut(draws[:2000], 100))
-    assert high - low == pytest.approx(2 * 1.96 * whole.mean_error(), rel=0.05)
+    _, low, high = change_in_mean(whole, cut(draws[:2000], 100)).estimate
+    assert high - low == pytest.approx(2 * 1.96 * whole.best.mean_error(), rel=0.05)
 
 
 def test_a_removals_change_in_survival_has_newcombes_interval():

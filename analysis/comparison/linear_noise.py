@@ -174,6 +174,8 @@ def _equilibrium(system: System, final: Floats) -> Floats:
 
 
 def _not_stable(verdict: Verdict) -> DoesNotApply:
+    if verdict.stability == "unknown":
+        return DoesNotApply("the equilibrium is not known to be stable")
     return DoesNotApply(
         f"the equilibrium is {verdict.stability}, so fluctuations do not settle around it"
     )

@@ -21,6 +21,7 @@ from analysis.comparison.effort import SECOND, Effort, part, pilot
 from analysis.comparison.verdict import FEWEST_TO_AGREE, TOLERANCE, Verdict, check_tolerance, judge
 from analysis.ensemble import Ensemble, Progress, check_ensemble, simulate
 from analysis.meanfield import Trajectory, solve
+from analysis.stability.changes import changes_in_time
 from landscapes.inputs.arrays import Floats
 
 BUDGET = 5 * SECOND
@@ -212,6 +213,8 @@ def known_totals(ensemble: Ensemble) -> Known:
     habitat, totals = ensemble.habitat, ensemble.totals_array()
     community, limit = habitat.community, habitat.scenario.limits.population
     known, unchecked = len(ensemble.times), _unchecked(habitat.scenario)
+    if set(changes_in_time(habitat)) - {"release"}:  # a winter or a disaster may bring it down
+        unchecked = []
     above, below = np.zeros((2, *totals.shape[1:]), bool)
     held, stopped, notes = [], [], []
     for row, run in zip(totals, ensemble.runs, strict=True):

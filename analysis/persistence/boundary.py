@@ -80,7 +80,8 @@ def survey(
             "The mean field's stability is unknown where conditions change in time "
             f"({', '.join(changing)})."
         )
-    elif len(factors) <= 2 and 0 < verdicts.count("stable") < len(verdicts):
+    is_split = 0 < verdicts.count("stable") < len(verdicts)
+    if len(factors) <= 2 and is_split and "unknown" not in verdicts:
         pieces = _Tracer(base, factors, verdicts, verdict).pieces()
     return Stability(verdicts, pd.DataFrame(pieces, columns=COLUMNS, dtype=float), notes)
 

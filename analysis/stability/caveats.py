@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from abm.scenario.community import CLASSIC
+from analysis.stability.changes import changes_in_time
 from analysis.stability.communities import Equilibrium
 from analysis.stability.search import FEW_PATCHES
 from analysis.stability.system import System
@@ -41,6 +42,16 @@ def absence(system: System, found: Sequence[Equilibrium], *, is_steady: bool) ->
     yield f"{opening} no equilibrium with {everyone}{why}."
 
 
+def may_hide_patterns(system: System, found: Equilibrium) -> bool:
+    """Whether disturbances that differ between patches went unexamined, and could matter."""
+    habitat = system.habitat
+    if not system.lumped or habitat.size == 1 or found.even or not found.state.any():
+        return False
+    if not habitat.colonies and not any(event.move for event in habitat.table.events):
+        return False
+    return len(found.state) > 1 or habitat.is_choosy(0)  # blind dispersal evens one variable out
+
+
 def cautions(system: System, found: Sequence[Equilibrium]) -> Iterator[str]:
     size = system.habitat.size
     for each in found:
@@ -54,18 +65,13 @@ def cautions(system: System, found: Sequence[Equilibrium]) -> Iterator[str]:
             f"There is a zero eigenvalue at {_the(loose)}: that marks a threshold, or a "
             "continuum, among which the start decides."
         )
-    if kinked := [each for each in found if each.kink]:
-        basis = (
-            "disturbances alike in all patches" if system.lumped and size > 1 else "its mean slope"
-        )
+    unknown = [each for each in found if each.verdict.stability == "unknown"]
+    if kinked := [each for each in unknown if each.kink]:
+        yield f"A rate has a kink or a jump at {_the(kinked)}, so its stability is unknown."
+    if not changes_in_time(system.original) and any(not each.kink for each in unknown):
         yield (
-            f"A rate has a kink or a jump at {_the(kinked)}, so "
-            f"eigenvalues cannot settle its stability. The verdict is for {basis}."
-        )
-    if system.lumped and size > 1 and any(not each.even and not each.kink for each in found):
-        yield (
-            f"The {size:,} patches are solved as one, which misses any pattern in space that "
-            "dispersal makes grow. A smaller landscape of the same kind shows those."
+            f"The {size:,} patches are solved as one, so stability is unknown where dispersal "
+            "could make a pattern grow. A smaller landscape of the same kind shows whether it does."
         )
     if system.conserved and found and system.start[system.inert].any():
         yield (

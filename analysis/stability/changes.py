@@ -19,11 +19,9 @@ from abm.formulas.tree import leaves
 from abm.habitat import Habitat
 from abm.scenario import Scenario
 from analysis.meanfield.averages import changing_drivers
-from analysis.stability.classify import Verdict
 from analysis.stability.communities import Equilibrium
 from analysis.stability.system import System
 
-UNKNOWN = Verdict("unknown", complex(math.nan, 0))
 SHOCKS = {"release", "loss", "catastrophe"}  # these change the state, where the rest change rates
 
 
@@ -58,17 +56,8 @@ def despite_changes(system: System, found: Equilibrium) -> Equilibrium:
     changes = system.original.derived(changes_in_time)
     if not changes or _mean_decides(system, found, changes):
         return found
-    return replace(
-        found,
-        eigenvalues=found.eigenvalues[:0],
-        verdict=UNKNOWN,
-        invasion=dict.fromkeys(found.invasion, math.nan),
-        among_residents=UNKNOWN,
-        kink=False,
-        isolated=True,
-        trace=None,
-        even=None,
-    )
+    unknown = dict.fromkeys(found.invasion, math.nan)
+    return replace(found.without_verdict(), invasion=unknown, kink=False, even=None)
 
 
 def _mean_decides(system: System, found: Equilibrium, changes: list[str]) -> bool:

@@ -43,6 +43,9 @@ class Verdict:
         return -1 / self.growth if self.stability == "stable" else None
 
 
+UNKNOWN = Verdict("unknown", complex(math.nan, 0))
+
+
 def classify(eigenvalues: ArrayLike, *, conserved: int = 0, scale: float | None = None) -> Verdict:
     """Stable if every real part is negative, unstable if one is positive, and otherwise neutral.
 

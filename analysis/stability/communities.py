@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain, combinations, islice
 
 import numpy as np
 
 from analysis.meanfield.positive import PositiveSolver
-from analysis.stability.classify import ZERO, Verdict, classify
+from analysis.stability.classify import UNKNOWN, ZERO, Verdict, classify
 from analysis.stability.dynamics import Averaged, Dynamics, Present
 from analysis.stability.search import FEW_PATCHES, search
 from analysis.stability.spectrum import Complexes, Spectrum, has_kink, spectrum
@@ -63,6 +63,16 @@ class Equilibrium:
         if len(here) > 2 and 0 < len(absent) < len(here):
             return f"without {' + '.join(absent)}"
         return f"{' + '.join(here)} only" if absent or len(here) == 1 else "coexistence"
+
+    def without_verdict(self) -> Equilibrium:
+        return replace(
+            self,
+            eigenvalues=self.eigenvalues[:0],
+            verdict=UNKNOWN,
+            among_residents=UNKNOWN,
+            isolated=True,
+            trace=None,
+        )
 
 
 def equilibria(system: Dynamics) -> tuple[list[Equilibrium], int]:
@@ -163,4 +173,4 @@ def verdict_on(system: Dynamics, y: Floats, found: Spectrum, conserved: int) -> 
 def most_stable(found: Sequence[Equilibrium]) -> Equilibrium | None:
     """Of those with every species."""
     complete = [each for each in found if each.complete]
-    return min(complete, key=lambda each: each.verdict.growth, default=None)
+    return min(complete, key=lambda each: np.nan_to_num(each.verdict.growth), default=None)

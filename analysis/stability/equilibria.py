@@ -18,9 +18,10 @@ from analysis.stability.search import FEW_PATCHES, search
 from analysis.stability.spectrum import Spectrum, by_real_part, has_kink, spectrum
 from analysis.stability.system import System, system_of
 from landscapes.inputs.arrays import Floats
+from landscapes.inputs.errors import InputError
 
-# Alike patches, up to which uneven disturbances are examined: in full, and in the quick call.
-PATTERNS_UP_TO, QUICK_PATTERNS_UP_TO = 250_000, 12_000
+PATTERNS_UP_TO = 250_000  # alike patches, for which uneven disturbances are examined
+LEEWAY = 1e-6  # how far an equilibrium that is found may be from the true one, as a share of it
 FOLLOWED_UP_TO = 200  # equations
 
 
@@ -49,25 +50,26 @@ def analyse(scenario: Habitat | Scenario | str, *, follow: bool = True) -> Analy
     system = system_of(scenario)
     system.refuse_if_huge()
     found, unsearched = equilibria(system)
-    found = [despite_changes(system, _with_patterns(system, x, PATTERNS_UP_TO)) for x in found]
+    found = [_examined(system, each) for each in found]
     changes = tuple(changes_in_time(system.original))
-    notes = [
-        *caveats.absence(system, found, is_steady=not changes),
-        *caveats.cautions(system, found),
-        *caveats.left_out(system, unsearched),
-    ]
-    future = None
+    future, left_out = None, [*caveats.left_out(system, unsearched)]
     if follow:
         most = 0 if changes or _too_much_to_follow(system) else None
         found, skipped = with_invasions_of_swings(system, found, most)
-        notes += caveats.swings_left_out(skipped)
+        left_out += caveats.swings_left_out(skipped)
         if not changes and _is_open(found) and system.means(system.start).any():
             start = _patch_by_patch_if_uneven(system)
             releases = "the releases" if system.habitat.scenario.release else None
             if obstacle := _too_much_to_follow(start) or releases:
-                notes.append(f"The orbit's long run is left out, because of {obstacle}.")
+                left_out.append(f"The orbit's long run is left out, because of {obstacle}.")
             else:
                 future = long_run(start, found, system.habitat.scenario.t_end)
+    found = [_unless_in_doubt(system, each) for each in found]
+    notes = [
+        *caveats.absence(system, found, is_steady=not changes),
+        *caveats.cautions(system, found),
+        *left_out,
+    ]
     field = system.field
     return Analysis(
         tuple(found),
@@ -94,14 +96,35 @@ def coexistence(
     y = next(search(system, everyone, guesses=guesses, quick=True), None)
     if y is None:
         return None
-    return despite_changes(system, _with_patterns(system, judge(system, y), QUICK_PATTERNS_UP_TO))
+    return _unless_in_doubt(system, _examined(system, judge(system, y)))
 
 
-def _with_patterns(system: System, found: Equilibrium, up_to: int) -> Equilibrium:
+def _examined(system: System, found: Equilibrium) -> Equilibrium:
+    fault = system.field.fault(None, found.state, LEEWAY)
+    if fault and found.verdict.stability != "unstable":
+        raise InputError(
+            f"{fault.what.lower()} of '{fault.event}' is negative or not finite where the mean "
+            "field settles. It must be 0 or more: max(..., 0) can see to that."
+        )
+    return despite_changes(system, _with_patterns(system, found))
+
+
+def _unless_in_doubt(system: System, found: Equilibrium) -> Equilibrium:
+    """No verdict that a kink, or a pattern in space that was not examined, could overturn."""
+    if any(rate > 0 for rate in found.invasion.values()):
+        return found
+    if found.verdict.stability == "unstable":  # which an even disturbance is enough to show
+        is_sure = not (found.kink and has_kink(system, found.state))
+    else:
+        is_sure = not found.kink and not caveats.may_hide_patterns(system, found)
+    return found if is_sure else found.without_verdict()
+
+
+def _with_patterns(system: System, found: Equilibrium) -> Equilibrium:
     """Where alike patches were solved as one, the verdict on uneven disturbances as well."""
     size, y = system.habitat.size, found.state
-    most = system.most_patches if system.weighs_every_link else up_to
-    if not system.lumped or not 1 < size <= min(most, 3 * up_to // len(y)):
+    most = system.most_patches if system.weighs_every_link else PATTERNS_UP_TO
+    if not system.lumped or not 1 < size <= min(most, 3 * PATTERNS_UP_TO // len(y)):
         return found
     whole, state = system.whole, np.repeat(y, size, axis=1)
     if found.kink or has_kink(whole, state):

@@ -16,7 +16,7 @@ from refugia.presenting.figures import style
 from refugia.presenting.figures.comparison import finish, label_bottom, stacked
 from refugia.presenting.words.phrases import percent, plural
 
-BRANCHES = {"stable": "-", "unstable": "--", "neutral": "-."}
+BRANCHES = {"stable": "-", "unstable": "--", "neutral": "-.", "unknown": ":"}
 
 
 def spectra(scenario: Scenario, noise: Noise) -> Figure:

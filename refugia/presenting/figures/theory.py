@@ -92,7 +92,7 @@ def phase_plane(
     for stability, points in equilibria.groupby("stability"):
         marker, label = "o", stability.capitalize()
         if stability == "unknown":
-            marker, label = "D", "Mean rates balance"
+            marker, label = "D", "Stability unknown"
         ax.plot(
             points[x], points[y], marker, color=style.THEORY, ms=9, mew=1.5, zorder=5,
             fillstyle=FILLS[stability], label=label, clip_on=False,

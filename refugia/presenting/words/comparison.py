@@ -254,7 +254,7 @@ def _about_slope(found: Convergence) -> list[str]:
 def bifurcation(found: Bifurcation) -> Iterator[str]:
     key, table, points = found.key, found.table, found.points
     low, high = table["value"].iloc[[0, -1]]
-    together, kept = ("coexist", "them all") if found.species[1:] else ("last", "it")
+    whom, kept = ("every species", "them all") if found.species[1:] else ("the species", "it")
     for point in points:
         where = f"{key} = {point.value:.6g}"
         if point.kind == "hopf":
@@ -266,15 +266,16 @@ def bifurcation(found: Bifurcation) -> Iterator[str]:
             yield f"Above {where} the equilibrium is {point.above}; it turns without cycles."
         else:
             side = "below" if point.above == "absent" else "above"
-            yield f"The species can {together} only {side} {key} = {point.value:.4g}."
+            yield f"An equilibrium with {whom} was found only {side} {key} = {point.value:.4g}."
     if not any(point.kind == "hopf" for point in points):
-        states = [state for state in table["stability"].unique() if state != "absent"]
+        said = {"unknown": "of unknown stability"}
+        states = [said.get(x, x) for x in table["stability"].unique() if x != "absent"]
         state = (
             f"the equilibrium is {' or '.join(states)}"
             if states
-            else f"the species can never {together}"
+            else f"nor was an equilibrium with {whom}"
         )
-        yield f"There is no Hopf point for {key} from {low:g} to {high:g}: {state}."
+        yield f"No Hopf point was found for {key} from {low:g} to {high:g}: {state}."
     dying = table[(table["agents_extinct"] > 0.5) & (table["stability"] != "absent")]
     if len(dying):
         yield (
@@ -293,6 +294,9 @@ def observed(found: Observed) -> Iterator[str]:
     yield f"Observed: {listing(read)}."
     if not len(table := found.statistics):
         return
+    if found.runs < FEWEST_RUNS:
+        yield f"{found.runs} run(s) are too few to set the counts against. Use more replicates."
+        return
     told = table[~table["statistic"].str.endswith("/ mean")]
     if len(told) > MOST_LISTED:
         yield f"Of {len(told)} statistics, {told['within'].sum()} are within the runs' ranges."
@@ -304,8 +308,6 @@ def observed(found: Observed) -> Iterator[str]:
             f"The observed {row.statistic}, {number(row.observed)}, "
             f"{f'is {spread}' if row.low <= row.high else 'has no counterpart in the runs'}."
         )
-    if found.runs < FEWEST_RUNS:
-        yield f"With only {found.runs} run(s), those ranges are too narrow. Use more replicates."
 
 
 def observed_notes(found: Observed) -> Iterator[str]:

@@ -285,7 +285,7 @@ def comparison(scenario: Scenario, facts: Facts, ladder: pd.DataFrame) -> Glance
 def theory(scenario: Scenario, facts: Facts, equilibria: pd.DataFrame) -> Glance:
     species, run = [*scenario.community.species], facts.get("long_run")
     if facts.get("changes"):
-        said = f"conditions change in time, so no steady numbers tell if {_the(species)} will last"
+        said = f"{_the(species)} meet changing conditions, so steady numbers are only a rough guide"
     elif run and run["diverging"]:
         said = f"{_the(run['diverging'])} will grow without limit"
     elif run:
@@ -300,6 +300,8 @@ def theory(scenario: Scenario, facts: Facts, equilibria: pd.DataFrame) -> Glance
             said = f"{_the(species)} can last at steady numbers"
         elif (complete == "neutral").any():
             said = f"{_the(species)} can last, but will not return to steady numbers if disturbed"
+        elif (complete == "unknown").any():
+            said = f"it is not known whether {_the(species)} can stay at steady numbers"
         elif not len(complete):
             said = f"no steady numbers were found at which {_the(species)} would last"
     said = f"By the equations, which leave out chance, {said}."

@@ -38,8 +38,6 @@ def _changes(analysis: Analysis) -> str:
     )
     if SHOCKS.intersection(analysis.changes):
         text += ", with no releases, losses or catastrophes"
-    if any(each.verdict.stability == "unknown" for each in analysis.equilibria):
-        text += ". Stability is unknown wherever the changes could overturn it"
     return f"{text}. To see what lasts, use `refugia persist`."
 
 
@@ -69,9 +67,9 @@ def _amounts(habitat: Habitat, amounts: Mapping[str, float], whole: float, digit
 def _equilibrium(habitat: Habitat, found: Equilibrium, whole: float) -> str:
     amounts = _amounts(habitat, {name: found.amounts[name] for name in found.residents}, whole, 4)
     if found.verdict.stability == "unknown":
-        return f"The mean rates balance with {amounts}."
+        return f"The rates balance with {amounts}, but whether that is stable is unknown."
     text = f"The equilibrium with {'only ' * (not found.complete)}{amounts} is "
-    text += _verdict(found.verdict) + (" (but a rate has a kink there)." if found.kink else ".")
+    text += f"{_verdict(found.verdict)}."
     if 0 < len(found.invasion) <= MOST_NAMED:
         rates = [f"{plural(name)} at {-rate:.3g}" for name, rate in found.invasion.items()]
         text += f" Newcomers would dwindle, per unit time: {listing(rates)}."

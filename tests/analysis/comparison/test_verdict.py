@@ -201,3 +201,16 @@ def test_a_correct_large_system_seldom_departs(tolerance):
         for s in range(100)
     )
     assert sum(each.verdict.name == "departs" for each in runs) <= 5
+
+
+def test_a_runaway_that_a_disaster_could_bring_down_is_no_lower_bound():
+    freed = Scenario(
+        t_end=4,
+        prey={"initial": 100, "birth": 1},
+        predator={"initial": 1, "death": 100},
+        predation={"attack": 0.001},
+        limits={"population": 500},
+    )
+    assert overlay(freed, 1, replicates=10, workers=1).times[-1] == 4
+    struck = freed.set({"catastrophe": {"rate": 0.01, "prey": 0.99}})
+    assert overlay(struck, 1, replicates=10, workers=1).times[-1] < 2

@@ -92,4 +92,4 @@ def test_tables_words_and_json_hold_no_withheld_figure():
     assert result.eigenvalues.empty
     assert np.isnan([*result.invasion["growth"], *result.equilibria["growth"]]).all()
     said = json.dumps(result.summary() | {"response": None}, allow_nan=False)
-    assert "stable" not in said and "(catastrophe)" in said
+    assert '"stable"' not in said and "(catastrophe)" in said

@@ -192,8 +192,14 @@ def test_joness_class_a_is_slowly_damped():
 )
 def test_kinks_are_flagged(case, kink):
     found = coexistence(f"jones-{case}")
-    assert (found.kink, found.verdict.stability) == (kink, "neutral")
-    assert found.verdict.period == pytest.approx(2 * math.pi)
+    assert (found.kink, found.verdict.stability) == (kink, "unknown" if kink else "neutral")
+    assert found.verdict.period == (None if kink else pytest.approx(2 * math.pi))
+
+
+def test_a_rate_that_is_negative_where_the_mean_field_settles_is_refused():
+    scenario = Scenario(prey={"initial": 1, "birth": "1 - prey / 100", "immigration": 50})
+    with pytest.raises(InputError, match=r"rate of 'prey\.birth' is negative"):
+        analyse(scenario)
 
 
 @pytest.mark.parametrize(
@@ -269,7 +275,9 @@ def test_a_thousand_unlike_patches():
 def test_huge_landscapes_are_lumped_or_refused():
     with pytest.raises(InputError, match="22,500 patches differ"):
         analyse(type_two(landscape={"kind": "grid", "rows": 150, "columns": 150}))
-    analysis = analyse(type_two(landscape={"kind": "complete", "patches": 300_000}))
+    huge = type_two(landscape={"kind": "complete", "patches": 300_000})
+    analysis = analyse(huge.set({"prey.dispersal": 1}))
+    assert analysis.coexistence.verdict.stability == "unknown"
     assert analysis.coexistence.prey == pytest.approx(100 / 3)
     assert any("solved as one" in note for note in analysis.notes)
 

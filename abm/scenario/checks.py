@@ -192,6 +192,7 @@ def against_landscape(scenario: Tables) -> None:
             f"the formulas have {text:,} characters in all, which is over the limit of "
             f"{MAX_FORMULA_TEXT:,}."
         )
+    scenario.series  # noqa: B018  (a driver's file is checked even if no formula uses it)
     for name in scenario.parameters:
         meanings.term(f"parameters.{name}")
     given = [rate for rate in given if not is_function(rate.value)]
@@ -207,7 +208,6 @@ def against_landscape(scenario: Tables) -> None:
                 raise InputError(
                     f"{stage.key}.dispersal: must be at most 1 under this dispersal_rule."
                 )
-    scenario.series  # noqa: B018  (a driver's file is checked even if no formula uses it)
     _check_movers(scenario)
     _check_start(scenario, meanings)
     _check_schedule(scenario)

@@ -1,9 +1,10 @@
 """The tables that serve a user's own formulas: parameters, drivers and events."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date, datetime
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator, StrictInt, model_validator
@@ -14,6 +15,7 @@ from landscapes.inputs.drivers import Driver, read_driver
 from landscapes.inputs.schema import LARGEST, PatchRate, Positive, Table, number_between
 
 MAX_CHANGE = 1000
+HOW_TO_READ = {"time", "patch", "missing", "calendar", "dates", "sheet", "decimal"}
 
 _number = number_between(-LARGEST, LARGEST)
 
@@ -22,6 +24,10 @@ def _check_parameter(value: object) -> float | tuple[float, ...]:
     if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim):
         return tuple(map(_number, value))
     return _number(value)
+
+
+def _one_or_several(value: object) -> object:
+    return [value] if isinstance(value, int | float) else value
 
 
 FileName = Annotated[str, BeforeValidator(lambda v: str(v) if isinstance(v, Path) else v)]
@@ -37,9 +43,12 @@ class DriverTable(Table):
     time: str | None = Field(default=None, description="The column of times or dates.")
     patch: str | None = Field(default=None, description="The column of patches' ids.")
     start: float | str | datetime | date | None = Field(
-        default=None, description="The date or time that is the run's time 0."
+        default=None, description="The file's date or time that is the run's time 0."
     )
     time_scale: Positive | None = None
+    beyond: Literal["hold", "repeat"] | None = None
+    missing: Annotated[tuple[Number, ...], BeforeValidator(_one_or_several)] | None = None
+    calendar: bool | None = None
     dates: str | None = None
     sheet: str | None = None
     decimal: str | None = None
@@ -48,7 +57,7 @@ class DriverTable(Table):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        given = {name for name, value in self if value is not None}
+        given = {name for name, value in self if value is not None} - {"beyond"}
         if given == {"times", "values"} and self.times and self.values:
             if len(self.times) != len(self.values) or np.any(np.diff(self.times) <= 0):
                 raise ValueError("'times' must rise, and have one of the 'values' each")
@@ -57,14 +66,14 @@ class DriverTable(Table):
         return self
 
     def read(self, patches: Sequence[str]) -> Driver:
-        """The series, with a value for each of these patches if it differs between them."""
+        """The series at its own times, with a value for each of these patches if they differ."""
         if self.path is None or self.column is None:
             return Driver(np.array(self.times), np.array(self.values), None, ())
-        options = self.model_dump(exclude={"path", "column"}, exclude_none=True)
+        options = self.model_dump(include=HOW_TO_READ, exclude_none=True)
         found = read_driver(Path(self.path), self.column, **options)
         if found.patches is None:
             return found
-        return Driver(found.times, found.for_patches(patches), tuple(patches), found.notes)
+        return replace(found, values=found.for_patches(patches), patches=tuple(patches))
 
 
 def held(driver: Driver, time: float) -> Floats:

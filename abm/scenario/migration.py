@@ -102,9 +102,20 @@ def _rows_by_phrase(text: str) -> str | None:
     return end if (found[1] or found[2] or found[5]).startswith("row") else OTHER_END[end]
 
 
-STEPS: list[Callable[[Raw], None]] = [_keep_links, _keep_readings]
+def _keep_drivers(tables: Raw) -> None:
+    """Each file had its own time 0 and unit, held beyond its ends, and had no codes for gaps."""
+    drivers = tables.get("drivers")
+    for driver in drivers.values() if isinstance(drivers, dict) else ():
+        if isinstance(driver, dict) and "path" in driver:
+            driver.setdefault("calendar", False)
+            driver.setdefault("beyond", "hold")
+            driver.setdefault("missing", ())
+
+
+STEPS: list[Callable[[Raw], None]] = [_keep_links, _keep_readings, _keep_drivers]
 # Every key that a step may add, with * for any name. Stopped experiments are known by them.
 ADDED: list[str] = [
+    *("drivers.*.calendar", "drivers.*.beyond", "drivers.*.missing"),
     *("landscape.weights", "landscape.unlinked", "landscape.self_links", "landscape.matrix_ids"),
     *("landscape.matrix", "landscape.matrix_rows", "landscape.directed", "landscape.relation"),
     *("landscape.projected", "landscape.crs", "landscape.raster", "landscape.area"),

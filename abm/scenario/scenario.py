@@ -11,7 +11,7 @@ import tomli_w
 from pydantic import ValidationError
 
 from abm import display, presets
-from abm.scenario import checks, keys, migration
+from abm.scenario import calendar, checks, keys, migration
 from abm.scenario.community import CLASSIC
 from abm.scenario.fields import SAVED_FUNCTION, about
 from abm.scenario.sbml.document import is_xml
@@ -137,7 +137,7 @@ class Scenario(Tables):
         else:
             already_read["patches"] = self.patches
             if "drivers" not in changed:
-                already_read["series"] = self.series
+                already_read["measured"] = self.measured
         keys.assign(tables, changes)
         return type(self)(**tables, _read=already_read)
 
@@ -187,9 +187,10 @@ class Scenario(Tables):
             return value
 
         present = self.community.species if defaults else self.model_fields_set
+        values = vars(self) | {"start": calendar.start_used(self) if defaults else self.start}
         return {
             name: plain(value)
-            for name, value in vars(self).items()
+            for name, value in values.items()
             if name in Tables.model_fields
             and value is not None
             and (name in present or name not in CLASSIC)

@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 from pydantic.fields import FieldInfo
 
+from abm.scenario import calendar
 from abm.scenario.community import CLASSIC, Community
 from abm.scenario.custom import CustomEvent, DriverTable, Parameter
 from abm.scenario.feeding import Feeding, Predation
@@ -38,6 +39,7 @@ class Tables(Table):
     t_end: Positive = 100.0
     sample_every: Positive = 1.0
     time_unit: str = ""
+    start: calendar.Start | None = None
     seed: int | None = None
     landscape: LandscapeSpec = LandscapeSpec.model_validate({})
     fixed_keys: tuple[str, ...] | None = None  # an import worked other numbers out from these
@@ -87,7 +89,12 @@ class Tables(Table):
 
     @cached_property
     def series(self) -> dict[str, Driver]:
-        """The drivers, read. For Refugia's own use."""
+        """The drivers, at the run's times. For Refugia's own use."""
+        return calendar.drivers_in_run(self)
+
+    @cached_property
+    def measured(self) -> dict[str, Driver]:
+        """The drivers, at their files' times. For Refugia's own use."""
         found = {}
         for name, driver in self.drivers.items():
             try:

@@ -35,7 +35,7 @@ def on_landscape(
     """The scenario on patches that are already built, whatever its `[landscape]` table says."""
     tables = scenario._tables(defaults=False) | {"landscape": scenario.landscape}
     assign(tables, changes)
-    return Scenario(**tables, _read={"patches": landscape, "series": series or scenario.series})
+    return Scenario(**tables, _read={"patches": landscape, "measured": series or scenario.measured})
 
 
 def without(scenario: Scenario, *tables: str) -> Scenario:
@@ -196,9 +196,9 @@ def interleaved(scenario: Scenario, copies: int) -> Scenario:
         other_links={name: links[each] for name, each in landscape.other_links.items()},
     )
     series = {
-        name: Driver(each.times, np.tile(each.values, copies), tuple(larger.ids), each.notes)
-        for name, each in scenario.series.items()
+        name: replace(each, values=np.tile(each.values, copies), patches=tuple(larger.ids))
+        for name, each in scenario.measured.items()
         if each.patches
     }
     changes |= scaled_limits(scenario, copies)
-    return on_landscape(scenario, larger, changes, scenario.series | series)
+    return on_landscape(scenario, larger, changes, scenario.measured | series)

@@ -5,7 +5,6 @@ Each run is read at the times of the observations, and measured exactly as they 
 
 from __future__ import annotations
 
-import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,14 +16,13 @@ from scipy.interpolate import make_interp_spline
 
 from abm.scenario import Scenario
 from abm.scenario.community import CLASSIC, Community
+from analysis.comparison.count_file import read_count_file
 from analysis.comparison.overlay import Overlay
 from analysis.comparison.rhythm import frequencies, sinusoids
 from landscapes.inputs.arrays import Floats
-from landscapes.inputs.dates import time_of
-from landscapes.inputs.errors import InputError, suggest
-from landscapes.inputs.series import FILE_KEYS, own_keys, read_series
+from landscapes.inputs.dates import date_text
+from landscapes.inputs.errors import InputError
 
-CLOCK = ("start", "time_scale")
 FEWEST_POINTS, MOST_POINTS = 6, 5000
 FEWEST_RUNS, MOST_RUNS = 20, 2000
 FEWEST_CYCLES = 1.5  # a longer period cannot be told from a trend
@@ -52,54 +50,25 @@ class Observed:
     notes: list[str]
 
 
-def read_keys(scenario: Scenario, groups: Collection[str] = ()) -> list[str]:
-    """The options that say how to read a file of this scenario's counts."""
-    return [*FILE_KEYS, *CLOCK, *groups, *own_keys(scenario.community.columns)]
-
-
 def read_observed(
     path: str | Path,
     options: Mapping[str, object],
     scenario: Scenario,
     groups: Collection[str] = (),
-    signed: Collection[str] = (),
 ) -> pd.DataFrame:
-    """`read_series` on the scenario's clock: time 0 is `start`, and a unit is `time_scale` long."""
-    known, columns = read_keys(scenario, groups), scenario.community.columns
-    texts = {key: str(value) for key, value in options.items()}
-    numbers: dict[str, float] = {}
-    for key, value in options.items():
-        if key not in known:
-            raise InputError(f"read: unknown key '{key}'. {suggest(str(key), known)}")
-        if key.endswith("_scale") and key not in columns:
-            try:
-                numbers[key] = float(texts.pop(key))
-            except ValueError:
-                raise InputError(f"read: {key} must be a number, not {value!r:.40}.") from None
-    written, scale = texts.pop("start", None), numbers.pop("time_scale", 1.0)
-    if not 0 < scale < math.inf:
-        raise InputError("read: time_scale must be a finite number above 0.")
-    if not isinstance(path, str | Path):
-        raise InputError(f"observed: must be the path of a file, not {type(path).__name__}.")
-    series = read_series(path, columns, groups, signed, **texts, **numbers)
-    notes, first = series.attrs["notes"], float(series["time"].min())
-    start = 0.0
-    if written is not None:
-        start = time_of(written, series.attrs["origin"])
-    elif not 0 <= first * scale < scenario.t_end:
-        start = first
-        notes.append(f"The first count is taken as time 0, as with start = {first:.12g}.")
-    series["time"] = (series["time"] - start) * scale
+    """The counts at the run's times. `attrs["start"]` is the date of time 0, if they are dated."""
+    file = read_count_file(path, options, scenario, groups)
+    series = file.on_clock()
     if not series["time"].between(0, scenario.t_end).any():
-        raise InputError(
-            f"{path}: no count falls between time 0 and t_end, {scenario.t_end:g}. Raise t_end, or "
-            f"move the counts with start = {first:.12g}."
-        )
+        raise file.out_of_reach()
     if (most := series["species"].value_counts().max()) > MOST_POINTS and not groups:
         raise InputError(
             f"{path}: {most:,} counts of one species is over the limit of {MOST_POINTS:,}. "
             "Keep fewer rows."
         )
+    start = date_text(series["zero"].min()) if file.clock.is_dated else None
+    series = series.drop(columns=["zero", "moment"])
+    series.attrs = {"columns": file.columns, "notes": file.notes, "start": start}
     return series
 
 
@@ -110,15 +79,17 @@ def against_runs(series: pd.DataFrame, overlay: Overlay) -> Observed:
     if len(inside) < len(series):
         notes.append(
             f"{len(series) - len(inside)} observed count(s) lie outside times 0 to {end:g}, and "
-            "are left out. Raise t_end for later ones, or set time_scale if the file's unit of "
-            "time is not the scenario's."
+            "are left out. Raise t_end for later ones."
         )
     by_species = {str(name): rows for name, rows in series.groupby("species", sort=False)}
     sources = [
         Source(name, len(rows), columns[name], columns[f"{name}_time"])
         for name, rows in by_species.items()
     ]
-    usable = {s: rows[rows["time"].between(0, end)] for s, rows in by_species.items()}
+    usable = {  # a run has one number for all the visits of one time
+        s: rows[rows["time"].between(0, end)].groupby("time", as_index=False)["count"].mean()
+        for s, rows in by_species.items()
+    }
     usable = {
         s: rows
         for s, rows in usable.items()
@@ -202,7 +173,7 @@ def measure(
     for follower, leader in leaders.items():
         both = phasors[leader] * phasors[follower].conj()
         turn = (np.angle(both) / (2 * np.pi) + 0.25) % 1 - 0.25
-        behind = f" behind {leader}" * ((leader, follower) != CLASSIC)
+        behind = "" if (leader, follower) == CLASSIC else f" behind {leader}"
         measured[f"{follower} lag{behind}"] = np.where(both != 0, turn * period, np.nan)
     for species, phasor in phasors.items():
         mean = samples[species][1].mean(axis=1)

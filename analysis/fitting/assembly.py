@@ -12,7 +12,7 @@ import pandas as pd
 from abm.engines import engine_class
 from abm.scenario import Scenario
 from analysis.fitting.counts import COLUMNS, TOTAL, Treatment, name_count
-from analysis.fitting.datasets import DataSet, held_out, read_data_set
+from analysis.fitting.datasets import DataSet, held_out, read_data_sets
 from analysis.fitting.model import Model
 from analysis.fitting.observation import PREFIX, Binomial, Normal, Observer, check_number
 from analysis.ranges import Range
@@ -34,14 +34,13 @@ def assemble(
     notes: list[str] = []
     treatments: list[Treatment] = []
     frames = []
-    for each in data:
-        for treatment, rows in read_data_set(scenario, each, len(data) > 1, notes):
-            if any(treatment.name == other.name for other in treatments):
-                raise InputError(
-                    f"fit.data: two data sets are called '{treatment.name}'. Give each a 'name'."
-                )
-            treatments.append(treatment)
-            frames.append(rows.sort_values("time", kind="stable"))
+    for treatment, rows in read_data_sets(scenario, data, notes):
+        if any(treatment.name == other.name for other in treatments):
+            raise InputError(
+                f"fit.data: two data sets are called '{treatment.name}'. Give each a 'name'."
+            )
+        treatments.append(treatment)
+        frames.append(rows.sort_values("time", kind="stable"))
     table = pd.concat(frames, ignore_index=True)
     if len(table) > MOST_COUNTS:
         raise InputError(f"{len(table):,} counts is over the limit of {MOST_COUNTS:,}. Use fewer.")

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pandas as pd
 
 from abm.scenario import Scenario
-from analysis.comparison.observed import read_observed
+from abm.scenario.calendar import sharing_calendar
+from analysis.comparison.count_file import CountFile, check_together, read_count_file
 from analysis.fitting.counts import Treatment
-from analysis.fitting.observation import Normal, observer
+from analysis.fitting.observation import Normal, Observer, observer
+from landscapes.inputs.dates import date_text, moment_of
 from landscapes.inputs.errors import InputError, setting, suggest
 from landscapes.inputs.names import folded
 from landscapes.inputs.series import GROUPS
@@ -30,57 +32,88 @@ class DataSet:
     changes: Mapping[str, object] = field(default_factory=dict)
 
 
-def read_data_set(
-    scenario: Scenario, data: DataSet, is_one_of_many: bool, notes: list[str]
+def read_data_sets(
+    scenario: Scenario, data: Sequence[DataSet], notes: list[str]
 ) -> list[tuple[Treatment, pd.DataFrame]]:
-    """Each treatment in it, with its counts. What is passed over is added to `notes`."""
+    """Each treatment, with its counts. What is passed over is added to `notes`."""
+    files = [_read(scenario, each) for each in data]
+    check_together(files)
+    found = []
+    for each, file in zip(data, files, strict=True):
+        found += _treatments(each, file, len(data) > 1)
+        notes += file.notes
+    return found
+
+
+def _observers(data: DataSet, scenario: Scenario) -> dict[str, Observer]:
+    columns = scenario.community.columns
+    if name := next((name for name in data.observe if name not in columns), None):
+        raise InputError(f"observe: there is no species {name!r:.40}. {suggest(name, columns)}")
+    return {name: observer(name, str(text)) for name, text in data.observe.items()}
+
+
+def _read(scenario: Scenario, data: DataSet) -> CountFile:
     try:
         scenario = scenario.set(data.changes) if data.changes else scenario
     except InputError as error:
         raise InputError(f"fit.data: {data.name or data.treatment or data.path}: {error}") from None
-    columns, read = scenario.community.columns, dict(data.read)
-    for name in (name for name in data.observe if name not in columns):
-        raise InputError(f"observe: there is no species {name!r:.40}. {suggest(name, columns)}")
-    observers = {name: observer(name, str(text)) for name, text in data.observe.items()}
-    signed = [name for name, each in observers.items() if isinstance(each, Normal)]
-    first_patch = read.pop(FIRST_PATCH, None)
-    table = read_observed(data.path, read, scenario, GROUPS, signed)
-    notes += table.attrs["notes"]
-    table.attrs = {}
-    if data.treatment is not None:
-        labels = table["treatment"].unique().tolist()
-        if labels == [""]:
-            raise InputError(
-                f"{data.path}: no column is known to hold the treatment. Name it with "
-                f"{setting('treatment', 'COLUMN')} under 'read'."
-            )
-        table = table[
-            table["treatment"] == _label(f"{data.path}", "treatment", data.treatment, labels)
-        ]
+    signed = [name for name, x in _observers(data, scenario).items() if isinstance(x, Normal)]
+    read = {key: value for key, value in data.read.items() if key != FIRST_PATCH}
+    file = read_count_file(data.path, read, scenario, GROUPS, signed, data.treatment)
+    if data.treatment is None:
+        return file
+    labels = file.table["treatment"].unique().tolist()
+    if labels == [""]:
+        raise InputError(
+            f"{data.path}: no column is known to hold the treatment. Name it with "
+            f"{setting('treatment', 'COLUMN')} under 'read'."
+        )
+    label = _label(f"{data.path}", "treatment", data.treatment, labels)
+    return replace(file, table=file.table[file.table["treatment"] == label])
+
+
+def _treatments(
+    data: DataSet, file: CountFile, is_one_of_many: bool
+) -> Iterator[tuple[Treatment, pd.DataFrame]]:
+    table, scenario = file.on_clock(), file.scenario
     if early := int((table["time"] < 0).sum()):
-        notes.append(f"{early} count(s) come before time 0, and are left out.")
+        file.notes.append(f"{early} count(s) come before time 0, and are left out.")
         table = table[table["time"] >= 0]
-    if table.empty:
-        raise InputError(f"{data.path}: has no count from time 0 on. Check 'start'.")
-    if (last := float(table["time"].max())) > scenario.t_end:
-        notes.append(f"The counts go on after t_end, {scenario.t_end:g}, and all of them are used.")
-        scenario = scenario.set({"t_end": last})
-    table = table.assign(patch=_patches(table["patch"], scenario, first_patch, data.path))
-    counted = table["species"].unique().tolist()
-    observers = {name: observers.get(name) or observer(name) for name in counted}
-    groups = list(table.groupby("treatment", sort=False))
-    if len(groups) > 1:
-        notes.append(
-            f"The {len(groups)} treatments in {data.path.name} all run one scenario. To give each "
+    # Years or Excel's days under another name would otherwise be reached by a very long run.
+    if table.empty or (file.start_is_assumed and table["time"].min() > scenario.t_end):
+        raise file.out_of_reach()
+    patches = _patches(table["patch"], scenario, data.read.get(FIRST_PATCH), data.path)
+    table = table.assign(patch=patches)
+    given = _observers(data, scenario)
+    observers = {name: given.get(name) or observer(name) for name in table["species"].unique()}
+    if (count := table["treatment"].nunique()) > 1:
+        file.notes.append(
+            f"The {count} treatments in {data.path.name} all run one scenario. To give each "
             "its own changes, list them under [[fit.data]]."
         )
-    found = []
-    for label, rows in groups:
-        name = f"{data.name} {label}".strip() if groups[1:] else data.name or str(label)
+    # Replicates that began on different dates met different weather.
+    has_own_weather = file.clock.is_dated and bool(sharing_calendar(scenario))
+    for label, rows in table.groupby("treatment", sort=False):
+        name = f"{data.name} {label}".strip() if count > 1 else data.name or str(label)
         name = name or (data.path.stem if is_one_of_many else "")
-        treatment = Treatment(name, scenario, data.changes, observers)
-        found.append((treatment, rows.assign(treatment=name)))
-    return found
+        parts = {name: rows}
+        if has_own_weather and rows["zero"].nunique() > 1:
+            parts = {f"{name} {x}".strip(): own for x, own in rows.groupby("replicate", sort=False)}
+        for name, own in parts.items():
+            clock: dict[str, object] = {"t_end": max(scenario.t_end, float(own["time"].max()))}
+            changes = dict(data.changes)
+            if file.clock.is_dated:
+                clock["start"] = date_text(own["zero"].min())
+            if has_own_weather and (is_one_of_many or table["zero"].nunique() > 1):
+                changes["start"] = clock["start"]
+            treatment = Treatment(name, scenario.set(clock), changes, observers)
+            yield treatment, own.assign(treatment=name)
+
+
+def as_fitted(scenario: Scenario, treatments: Sequence[Treatment]) -> Scenario:
+    """With the date of time 0 that the counts gave it: the earliest, if there are several."""
+    starts = [each.scenario.start for each in treatments if each.scenario.start]
+    return scenario.set({"start": min(starts)}) if starts else scenario
 
 
 def _label(place: str, what: str, wanted: object, labels: Sequence[str]) -> str:
@@ -108,9 +141,8 @@ def _patches(labels: pd.Series, scenario: Scenario, first: object, path: Path) -
             remedy = "Correct it"
             if len(ids) == 1:
                 remedy = f"Pass over that column with {setting('patch', '')}"
-                remedy += f", or take it as {setting('replicate', 'COLUMN')} too" * (
-                    labels.nunique() > 1
-                )
+                if labels.nunique() > 1:
+                    remedy += f", or take it as {setting('replicate', 'COLUMN')} too"
             elif first is None and ids[0] == "0" and label == str(len(ids)):
                 remedy = f"If the file counts them from 1, say so with {setting(FIRST_PATCH, 1)}"
             shown = ", ".join(names[:5]) + (" and so on" if names[5:] else "")
@@ -131,23 +163,37 @@ def held_out(table: pd.DataFrame, hold_out: Mapping[str, object]) -> pd.Series:
             for wanted in given if isinstance(given, list | tuple) else [given]:
                 held |= table[key] == _label("hold_out", key, wanted, labels)
             continue
-        text = str(given).strip()
-        try:
-            number = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
-        except ValueError:
-            raise InputError(f"hold_out: {key} must be a number, not {given!r:.40}.") from None
-        if key == "last" and not 0 < number < 1:
-            raise InputError(f"hold_out: last must be a share, such as 0.25 or 25%, not {text}.")
-        times = table.groupby(["treatment", "replicate"])["time"]
-        first, last = times.transform("min"), times.transform("max")
-        edge = last - number * (last - first) if key == "last" else number
-        beyond = table["time"] < edge if key == "before" else table["time"] > edge
-        if not beyond.any():
-            raise InputError(
-                f"hold_out: no count comes {key.replace('last', 'after')} time {number:g}. On the "
-                f"scenario's clock they run from {first.min():g} to {last.max():g}."
-            )
-        held |= beyond
+        held |= _beyond(table, key, str(given).strip())
     if held.all():
         raise InputError("hold_out: that leaves no count to fit. Hold out fewer.")
     return held
+
+
+def _beyond(table: pd.DataFrame, key: str, text: str) -> pd.Series:
+    """The counts before or after a time, a year or a date, or in the last share of a series."""
+    times = table["time"]
+    shown: Callable[[float], str] = "time {:g}".format
+    if key != "last" and table["moment"].notna().all() and (moment := moment_of(text)) is not None:
+        times, edge, shown = table["moment"], moment, date_text
+    else:
+        try:
+            edge = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+        except ValueError:
+            raise InputError(
+                f"hold_out: {key} must be a number, or a date like 2024-01-31 if the counts have "
+                f"dates, not {text!r:.40}."
+            ) from None
+    limits: float | pd.Series = edge
+    if key == "last":
+        if not 0 < edge < 1:
+            raise InputError(f"hold_out: last must be a share, such as 0.25 or 25%, not {text}.")
+        series = table.groupby(["treatment", "replicate"])["time"]
+        first, last = series.transform("min"), series.transform("max")
+        limits = last - edge * (last - first)
+    beyond = times < limits if key == "before" else times > limits
+    if not beyond.any():
+        raise InputError(
+            f"hold_out: no count comes {key.replace('last', 'after')} {shown(edge)}. They go from "
+            f"{shown(times.min())} to {shown(times.max())}."
+        )
+    return beyond

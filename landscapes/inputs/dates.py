@@ -1,239 +1,107 @@
-"""Dates as people write them, and a table's columns of times as numbers."""
+"""Dates as people write them. A moment is a number of seconds since 1970 began."""
 
 import re
-from collections.abc import Collection, Mapping
-from contextlib import suppress
-from dataclasses import dataclass
-from datetime import UTC, date, datetime, timedelta
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from functools import lru_cache
 
 import numpy as np
 
 from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError, setting, suggest
-from landscapes.inputs.names import spellings, words
-from landscapes.inputs.numbers import is_missing, is_number
-from landscapes.inputs.sheet import Sheet
 
-TIMES = "time t date hour hours day days week weeks month months year years generation"
-TIME = spellings(TIMES) | spellings("time", TIMES)
-DATE_WORDS = frozenset({"date", "dates", "datetime", "timestamp", "datum", "fecha"})
+DAY = 86_400
+YEARS = 1000, 2999  # the numbers that may be calendar years
+EXCEL_EPOCH = -25_569 * DAY
+COMPACT = re.compile(r"(1[89]\d\d|20\d\d)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(?:\.0)?")
+LANGUAGES = ["en", "de-AT", "fr", "es", "it", "pt", "nl"]  # Austria adds Jänner to German
 
-# The values of the key `dates`, which says what a column does not show.
-ORDERS = ("dmy", "mdy", "ymd")
-STYLES = (*ORDERS, "excel", "none")
-
-DAY = timedelta(days=1)
-EXCEL_EPOCH = datetime(1899, 12, 30, tzinfo=UTC)
-SERIALS = 10_000, 73_051  # Excel's numbers for the days from 1927 to 2099
-LAST_SERIAL = 2_958_465  # the end of the year 9999
-CENTURY_TURNS = 69  # a year of two digits is from 1969 to 2068, as in POSIX
-
-# In English, German, French, Spanish, Italian, Portuguese and Dutch.
-MONTHS = (
-    "january januar jänner janvier enero gennaio janeiro januari",
-    "february februar février fevrier febrero febbraio fevereiro februari",
-    "march märz maerz mrz mars marzo março maart mrt",
-    "april avril abril aprile",
-    "may mai mayo maggio maio mei",
-    "june juni juin junio giugno junho",
-    "july juli juillet julio luglio julho",
-    "august août aout agosto augustus",
-    "september septembre septiembre settembre setembro",
-    "october oktober octobre octubre ottobre outubro",
-    "november novembre noviembre novembro",
-    "december dezember décembre decembre diciembre dicembre dezembro",
-)
-MONTH = {
-    name[:length]: number
-    for number, names in enumerate(MONTHS, start=1)
-    for name in names.split()
-    for length in range(3, len(name) + 1)
-    if name[:length] != "jui"  # juin or juillet
+# As `_in_numbers` leaves a date: m3 is a month that was named, w a week, and j a day of the year.
+CERTAIN = ["%Y %m %d", "%d m%m %Y", "m%m %d %Y", "%Y m%m %d", "m%m %d %y", "%G w %V %u", "%Y j %j"]
+CERTAIN += ["%Y %m", "%m %Y", "%Y m%m", "m%m %Y"]
+FORMATS = {
+    "dmy": [*CERTAIN, "%d %m %Y", "%d %m %y", "%d m%m %y"],
+    "mdy": [*CERTAIN, "%m %d %Y", "%m %d %y", "%d m%m %y"],
+    "ymd": [*CERTAIN, "%y %m %d", "%y m%m %d"],
 }
 FILLER = re.compile(r"st|nd|rd|th|er|the|of|de|at|(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*")
-ISO = re.compile(r"\d{4}-(?:\d\d-\d\d|W\d\d)")
-COMPACT = re.compile(r"(1[89]|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
-CLOCK = re.compile(
-    r"[\st](\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))?\s*(?:([ap])\.?m\.?)?\s*"
-    r"(?:z|utc|gmt|([+-])(\d\d):?(\d\d))?$"
+TIME_OF_DAY = re.compile(
+    r"[\sT]((?:\d\d?:[\d:.]+|(?<=\dT)\d+)\s*(?:[AP]\.?M\.?)?\s*(?:Z|UTC|GMT|[+-][\d:]+)?)$"
 )
 
 
-@dataclass(frozen=True)
-class Clock:
-    """Columns of times, with NaN for gaps. Dates are days since `origin`."""
+def read_dates(cells: Sequence[str], orders: Sequence[str]) -> dict[str, Floats]:
+    """For each order of day, month and year, the cells' moments, with NaN for what is no date."""
+    import pandas as pd
 
-    times: Mapping[int, Floats]
-    origin: datetime | None = None
-
-
-def time_column(table: Sheet, given: str | None) -> int:
-    """The column that the user named, or else the one that is called a time or a date."""
-    column = table.find("time", given, TIME)
-    if column is None and given is None:
-        dated = [i for i, name in enumerate(table.header) if DATE_WORDS.intersection(words(name))]
-        column = dated[0] if len(dated) == 1 else None
-    if column is None:
-        raise InputError(
-            f"{table.name}: no column is known to hold the time. "
-            f"Name it with {setting('time', 'COLUMN')}. {table.listing()}"
-        )
-    return column
+    parts = [[*TIME_OF_DAY.split(cell.upper()), "00:00"] for cell in cells]
+    day, days = pd.factorize(np.array([part[0] for part in parts], object))
+    hour, hours = pd.factorize(np.array([part[1] for part in parts], object))
+    clocks = [f"1970-01-02T00{x[2:]}" if x[:3] == "24:" else f"1970-01-01T{x}" for x in hours]
+    since_midnight = _seconds(clocks, "mixed")[hour]
+    written = np.array([_in_numbers(text) for text in days], object)
+    readings = {}
+    for order in orders:
+        midnights = np.full(len(written), np.nan)
+        for form in FORMATS[order]:
+            if (unread := np.isnan(midnights)).any():
+                midnights[unread] = _seconds(written[unread].tolist(), form)
+        readings[order] = midnights[day] + since_midnight
+    return readings
 
 
-def read_clock(table: Sheet, columns: Collection[int], style: str | None = None) -> Clock:
-    """Each column's times. Dates count from the earliest in any of them."""
-    if style not in (None, *STYLES):
-        raise InputError(f"dates: '{style}' is not a way to write dates. {suggest(style, STYLES)}")
-    for column in columns:
-        table.check_saved(column)
-    if style == "none" or not any(_holds_dates(table, column, style) for column in columns):
-        return Clock({column: table.numbers(column) for column in columns})
-    moments = {column: _moments(table, column, style) for column in columns}
-    origin = min(moment for column in moments.values() for moment in column.values())
-    table.notes.append(f"Times are days since {origin:%Y-%m-%d %H:%M}".removesuffix(" 00:00") + ".")
-    times = {}
-    for column, known in moments.items():
-        days = {cell: (moment - origin) / DAY for cell, moment in known.items()}
-        times[column] = np.array([days.get(cell, np.nan) for cell in table.columns[column]])
-    return Clock(times, origin)
+def _seconds(texts: list[str], form: str) -> Floats:
+    import pandas as pd
+
+    moments = pd.to_datetime(texts, format=form, errors="coerce", utc=True)
+    return np.asarray((moments - pd.Timestamp("1970-01-01", tz="UTC")).total_seconds(), float)
 
 
-def time_of(start: float | str | date, origin: datetime | None) -> float:
-    """The time in a table of a user's `start`: a number, or a date if the table has dates."""
-    with suppress(ValueError):
-        number = float(str(start))
-        if origin is not None and (day := _numbered_day(str(start).removesuffix(".0"), number)):
-            return (day - origin) / DAY
-        if np.isfinite(number):
-            return number
-    readings = {parse_date(str(start), order) for order in ORDERS[:2]} - {None}
-    if origin is None or len(readings) != 1 or (day := readings.pop()) is None:
-        wanted = "a finite number" if origin is None else "a number, or a date like 2024-01-31"
-        raise InputError(f"start must be {wanted}, not {start!r:.40}.")
-    return (day - origin) / DAY
+def _in_numbers(text: str) -> str:
+    """Such as "1 m3 2024" for "Friday the 1st of March 2024"."""
+    if compact := COMPACT.fullmatch(text):
+        return " ".join(compact.groups())
+    parts = [x for x in re.findall(r"\d+|[^\W\d_]+", text.lower()) if not FILLER.fullmatch(x)]
+    if parts[1:-1] == ["w"]:
+        parts.append("1")  # a week begins on Monday
+    return " ".join(x if x.isdecimal() or len(x) == 1 else _month(x) for x in parts)
 
 
-def parse_date(text: str, order: str) -> datetime | None:
-    """The moment that `text` names, if any. `order` matters only where the text leaves it open."""
-    if ISO.match(text):
-        with suppress(ValueError):
-            moment = datetime.fromisoformat(text)
-            return moment.replace(tzinfo=moment.tzinfo or UTC)
-    text, hours = text.casefold(), timedelta()
-    if clock := CLOCK.search(text):
-        hour, minute, second, half, sign, *offset = clock.groups("0")
-        if int(hour) > (24 if half == "0" else 12) or int(minute) > 59:
-            return None
-        since_midnight = int(hour) if half == "0" else int(hour) % 12 + 12 * (half == "p")
-        hours = timedelta(hours=since_midnight, minutes=int(minute), seconds=float(second))
-        zone = timedelta(hours=int(offset[0]), minutes=int(offset[1]))
-        text, hours = text[: clock.start()], hours + (zone if sign == "-" else -zone)
-    parts = [part for part in re.findall(r"\d+|[^\W\d_]+", text) if not FILLER.fullmatch(part)]
-    with suppress(ValueError, KeyError, OverflowError):
-        return datetime(*_year_month_day(parts, order), tzinfo=UTC) + hours
-    return None
+@lru_cache(1000)
+def _month(word: str) -> str:
+    import dateparser  # slow to load
+
+    settings = {"PARSERS": ["custom-formats"], "PREFER_DAY_OF_MONTH": "first"}
+    found = dateparser.parse(word, ["%B"], locales=LANGUAGES, settings=settings)
+    return f"m{found.month}" if found else "?"
 
 
-def _year_month_day(parts: list[str], order: str) -> tuple[int, int, int]:
-    """Raises ValueError or KeyError if the parts are no date. A month alone is its first day."""
-    if len(parts) == 2:
-        month, year = sorted(parts, key=lambda part: part.isdecimal() and len(part) == 4)
-        if len(year) != 4:
-            raise ValueError("Mar-24 may be a day or a month")
-        day = "1"
-    elif parts and parts[0].isdecimal() and (len(parts[0]) == 4 or order == "ymd"):
-        year, month, day = parts
-    else:
-        day, month, year = parts
-        if not day.isdecimal() or (month.isdecimal() and order == "mdy"):
-            day, month = month, day
-    if len(year) not in (2, 4):
-        raise ValueError("a year has two digits or four")
-    century = 0 if len(year) == 4 else 1900 if int(year) >= CENTURY_TURNS else 2000
-    return century + int(year), int(month) if month.isdecimal() else MONTH[month], int(day)
+@lru_cache(1000)
+def moment_of(text: str) -> float | None:
+    """The moment of a calendar year, or of a date that can be read in only one way."""
+    if re.fullmatch(r"[12]\d{3}(\.\d+)?", text):
+        return float(from_years(np.array(float(text))))
+    readings = {x.item() for x in read_dates([text], ["dmy", "mdy"]).values() if x == x}
+    return readings.pop() if len(readings) == 1 else None
 
 
-def _holds_dates(table: Sheet, column: int, style: str | None) -> bool:
-    cells = [cell for cell in table.columns[column] if not is_missing(cell)]
-    if text := [cell for cell in cells if not is_number(cell)]:
-        if not any(parse_date(cell, order) for cell in text[:100] for order in ORDERS):
-            raise InputError(
-                f"{table.where(table.columns[column].index(text[0]), column)}: '{text[0]:.40}' "
-                "is not a number, nor a date like 2024-01-31 or 31 Jan 2024. Correct that cell."
-            )
-        return True
-    if not cells or style == "excel" or all(map(COMPACT.fullmatch, cells)):
-        return bool(cells)
-    name, values = table.header[column], table.loose_numbers(column)
-    if not SERIALS[0] <= np.nanmin(values) <= np.nanmax(values) <= SERIALS[1]:
-        return False
-    if DATE_WORDS.intersection(words(name)):
-        return True
-    table.notes.append(
-        f"The times in '{name}' are taken as plain numbers. If {cells[0]} is Excel's number for "
-        f"{EXCEL_EPOCH + float(values[~np.isnan(values)][0]) * DAY:%Y-%m-%d}, set "
-        f"{setting('dates', 'excel')}."
-    )
-    return False
+def date_text(moment: float) -> str:
+    when = datetime(1970, 1, 1) + timedelta(seconds=moment)
+    return when.isoformat(" ").removesuffix(" 00:00:00")
 
 
-def _numbered_day(cell: str, value: float, any_serial: bool = False) -> datetime | None:
-    """The day that is written as 20240301, or as Excel stores it."""
-    if COMPACT.fullmatch(cell):
-        return parse_date(f"{cell[:4]}-{cell[4:6]}-{cell[6:]}", "ymd")
-    low, high = (0, LAST_SERIAL) if any_serial else SERIALS
-    return EXCEL_EPOCH + timedelta(seconds=round(value * 86_400)) if low <= value <= high else None
+def from_years(years: Floats) -> Floats:
+    """The moments of calendar years, in which 2001.5 is the middle of 2001."""
+    whole = np.floor(np.nan_to_num(years))
+    begins, ends = (_begins(whole + later - 1970, "Y") for later in (0, 1))
+    return np.asarray(begins + (years - whole) * (ends - begins))
 
 
-def _moments(table: Sheet, column: int, style: str | None) -> dict[str, datetime]:
-    """The moment of each cell that is not a gap. One order of day and month must fit them all."""
-    cells, name = table.columns[column], table.header[column]
-    numbered = {
-        cell: _numbered_day(cell, value, style == "excel")
-        for cell, value in zip(cells, table.loose_numbers(column).tolist(), strict=True)
-        if is_number(cell)
-    }
-    text = [cell for cell in dict.fromkeys(cells) if not is_missing(cell) and cell not in numbered]
-    readings = {
-        order: numbered | {cell: parse_date(cell, order) for cell in text}
-        for order in ([style] if style in ORDERS else ORDERS)
-    }
-    known = {
-        order: {cell: moment for cell, moment in reading.items() if moment is not None}
-        for order, reading in readings.items()
-    }
-    order = max(known, key=lambda order: len(known[order]))
-    for row, cell in enumerate(cells):
-        if cell not in known[order] and not is_missing(cell):
-            raise InputError(
-                f"{table.where(row, column)}: '{cell:.40}' is not a date like the others, or "
-                "like 2024-01-31. Correct that cell."
-            )
-    for cell in [cell for cell in text if len({each[cell] for each in readings.values()}) > 1][:1]:
-        if order == "dmy" and len(known.get("mdy", ())) == len(known[order]):
-            _refuse_doubt(table, column, known["dmy"], known["mdy"])
-        if not re.search(r"\d{4}", cell) or not re.search(r"[^\W\d]{3}", cell):
-            table.notes.append(
-                f"Read '{cell}' in '{name}' as {known[order][cell]:%Y-%m-%d}, as with "
-                f"{setting('dates', order)}."
-            )
-    for cell in list(numbered)[: style != "excel"]:
-        whose = "" if COMPACT.fullmatch(cell) else "Excel's number for "
-        table.notes.append(
-            f"Read {cell} in '{name}' as {whose}{known[order][cell]:%Y-%m-%d}. For plain numbers, "
-            f"set {setting('dates', 'none')}."
-        )
-    return known[order]
+def periods(moments: Floats | float, period: str) -> Floats:
+    """Calendar years ("Y") or months ("M") since 1970, so that each begins on a whole number."""
+    whole = np.floor(moments).astype(np.int64).astype("M8[s]").astype(f"M8[{period}]").astype(float)
+    begins, ends = _begins(whole, period), _begins(whole + 1, period)
+    return np.asarray(whole + (moments - begins) / (ends - begins))
 
 
-def _refuse_doubt(
-    table: Sheet, column: int, day_first: dict[str, datetime], month_first: dict[str, datetime]
-) -> None:
-    for row, cell in enumerate(table.columns[column]):
-        if day_first.get(cell) != month_first.get(cell):
-            raise InputError(
-                f"{table.where(row, column)}: the order of day and month in '{cell}' is not "
-                f"certain. Set {setting('dates', 'dmy')} if it is {day_first[cell]:%Y-%m-%d}, or "
-                f"{setting('dates', 'mdy')} if it is {month_first[cell]:%Y-%m-%d}."
-            )
+def _begins(whole: Floats, period: str) -> Floats:
+    return whole.astype(np.int64).astype(f"M8[{period}]").astype("M8[s]").astype(float)

@@ -1,9 +1,7 @@
 """A measured series that drives rates, such as temperature, for all patches or for each."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -11,15 +9,14 @@ from numpy.typing import NDArray
 
 from landscapes.inputs.arrays import Floats
 from landscapes.inputs.cells import check_cells
-from landscapes.inputs.dates import TIME, read_clock, time_column, time_of
 from landscapes.inputs.errors import InputError, setting, suggest
 from landscapes.inputs.header import read_table
 from landscapes.inputs.names import folded, plain, spellings
 from landscapes.inputs.sheet import Sheet
+from landscapes.inputs.times import HEADINGS, Clock, read_times
 
 PATCH = spellings("patch site node plot", "_ id name code label no number")
 MAYBE_PATCH = spellings("id name code label station location pond lake reef island")
-NO_DATA = (-9999, -999, -999.9, -99.9)  # how weather services write a gap
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +27,9 @@ class Driver:
     values: Floats  # by time, or by time and patch
     patches: tuple[str, ...] | None  # the ids of the second axis, if there is one
     notes: tuple[str, ...]  # what was assumed or filled in
+    clock: Clock | None = None  # None if the times are the run's own
+    # The first time, last time and longest gap of each patch's values, before any were filled in.
+    coverage: Floats | None = None
 
     def for_patches(self, ids: Sequence[str]) -> Floats:
         """The values by time and patch, in the order of `ids`. A shared series is not copied."""
@@ -49,8 +49,8 @@ def read_driver(
     *,
     time: str | None = None,
     patch: str | None = None,
-    start: float | str | date | None = None,
-    time_scale: float = 1.0,
+    missing: Sequence[float] | None = None,
+    calendar: bool = True,
     dates: str | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
@@ -58,45 +58,33 @@ def read_driver(
     """The series in `column`, from a table with a row for each time, or for each time and patch.
 
     `time` and `patch` name those columns where their names are unusual, and a `patch` of "" says
-    that there is none. Dates become days since the first. `start`, a time or a date, is then
-    time 0, and each of the file's units of time is `time_scale` long.
+    that there is none.
     """
-    if not 0 < time_scale < math.inf:
-        raise InputError(f"time_scale must be a finite number above 0, not {time_scale}.")
-    known = TIME.union(PATCH, map(plain, filter(None, (column, time, patch))))
+    known = HEADINGS.union(PATCH, map(plain, filter(None, (column, time, patch))))
     table = read_table(path, known, sheet, decimal)
     measured = table.named(column, "column")
     # A temperature is often called T, which is also a usual name for the time.
-    when = time_column(table.without_name(measured), time)
-    clock = read_clock(table, [when], dates)
-    times, values = clock.times[when], table.numbers(measured)
-    for row in np.flatnonzero(np.isnan(times) & ~np.isnan(values))[:1].tolist():
+    times, clock = read_times(table.without_name(measured), time, dates, calendar)
+    values = table.measurements(measured, missing)
+    if len(untimed := np.flatnonzero(np.isnan(times) & ~np.isnan(values))):
         raise InputError(
-            f"{table.where(row)}: has a value but no time. Fill it in, or delete the row."
+            f"{table.where(untimed[0])}: has a value but no time. Fill it in, or delete the row."
         )
     if np.isnan(values).all():
         raise InputError(f"{table.name}: the column '{column}' has no values. Name another column.")
-    for row in np.flatnonzero(np.isin(values, NO_DATA))[:1].tolist():
-        table.notes.append(
-            f"{table.where(row, measured)}: {values[row]:g} is taken as a value. If it marks a "
-            "gap, write NA."
-        )
     timed = ~np.isnan(times)
     table, times, values = table.take(timed), times[timed], values[timed]
 
     steps, step = np.unique(times, return_inverse=True)
     ids, owner = _patches(table, patch, repeats=len(steps) < len(times))
     grid = _grid(table, step, owner, values)
-    for empty in np.flatnonzero(np.isnan(grid).all(axis=0))[:1].tolist():
-        raise InputError(f"{table.name}: the patch '{ids[empty]}' has no '{column}'. Give it some.")
+    if (empty := np.isnan(grid).all(axis=0)).any():
+        name = ids[empty.argmax()]
+        raise InputError(f"{table.name}: the patch '{name}' has no '{column}'. Give it some.")
+    known_at = (steps[~np.isnan(each)] for each in grid.T)
+    coverage = np.array([(x[0], x[-1], np.diff(x).max(initial=0)) for x in known_at])
     grid = _held(grid, f"'{column}' of {table.name}", table.notes)
-    zero = 0.0 if start is None else time_of(start, clock.origin)
-    return Driver(
-        (steps - zero) * time_scale,
-        grid if ids else grid[:, 0],
-        ids or None,
-        table.remarks(),
-    )
+    return Driver(steps, grid if ids else grid[:, 0], ids or None, table.remarks(), clock, coverage)
 
 
 def _patches(
@@ -112,7 +100,7 @@ def _patches(
     spelled: dict[str, str] = {}
     cells = table.columns[column]
     first = {cell: spelled.setdefault(folded(cell), cell) for cell in dict.fromkeys(cells)}
-    for cell in [cell for cell in first if first[cell] != cell][:1]:
+    if cell := next((cell for cell in first if first[cell] != cell), None):
         table.notes.append(f"Took '{cell}' in {table.name} as the patch '{first[cell]}'.")
     number = {name: i for i, name in enumerate(spelled.values())}
     return tuple(number), np.array([number[first[cell]] for cell in cells], np.intp)
@@ -125,7 +113,8 @@ def _grid(table: Sheet, step: NDArray[np.intp], owner: NDArray[np.intp], values:
     grid = np.full(shape, np.nan)
     rows = np.flatnonzero(~np.isnan(values))
     grid[step[rows], owner[rows]] = values[rows]
-    for row in rows[grid[step[rows], owner[rows]] != values[rows]][:1].tolist():
+    if len(overwritten := rows[grid[step[rows], owner[rows]] != values[rows]]):
+        row = overwritten[0]
         rivals = (step == step[row]) & (owner == owner[row]) & (values != values[row])
         other = rows[rivals[rows]][0]
         raise InputError(

@@ -23,6 +23,7 @@ from landscapes.inputs.workbook import split_workbook
 
 SEARCHED_ROWS = 500
 SURELY_DATA = 3  # rows with numbers; one or two may be a title such as "Survey, 2020"
+WHEN = re.compile(r"[XY]?((?:1[6-9]|20)\d\d(?:[-.]\d\d[-.]\d\d.*)?|\d\d?[./]\d\d?[./]\d{2,4})")
 UNIT = re.compile(r"[(\[].*[)\]]|[kcm]?m\^?[2²]?|ha|met[er]+s|(°|deg).*|%|days?|ts|utc", re.I)
 OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as .xlsx or CSV",
@@ -40,12 +41,34 @@ class Header(NamedTuple):
 
 
 def read_table(
-    path: str | Path, known: Collection[str], sheet: str | None, decimal: str | None
+    path: str | Path,
+    known: Collection[str],
+    sheet: str | None,
+    decimal: str | None,
+    times_across: bool = False,
 ) -> Sheet:
     """The table in a file. `known` holds the plain names that its header is likely to have."""
     if decimal not in (None, ".", ","):
         raise InputError(f'decimal must be "." or ",", not {decimal!r}.')
-    return to_sheet(split(read_bytes(path), str(path), known, sheet), known, decimal)
+    cells = split(read_bytes(path), str(path), known, sheet)
+    return to_sheet(_times_down(cells) if times_across else cells, known, decimal)
+
+
+def _times_down(cells: Cells) -> Cells:
+    """A table that has a column for each year or date, with a row for each of them instead."""
+    top = [row for row in cells.rows[:SEARCHED_ROWS] if not is_comment(row)]
+    header = next(row for row in top if len(row) >= usual_width(top))
+    times = {i: found[1] for i, name in enumerate(header) if (found := WHEN.fullmatch(name))}
+    labels = [i for i in range(len(header)) if i not in times]
+    if len(times) < 3 or 0 in times or any(is_number(header[i]) for i in labels):
+        return cells
+    first = cells.rows.index(header)
+    long = [(cells.lines[first], [*(header[i] for i in labels), "date", "count"])]
+    for line, row in zip(cells.lines[first + 1 :], cells.rows[first + 1 :], strict=True):
+        row = row + [""] * (len(header) - len(row))
+        own, extra = [row[i] for i in labels], row[len(header) :]
+        long += [(line, [*own, time, row[i] or "NA", *extra]) for i, time in times.items()]
+    return Cells(cells.name, cells.delimiter, notes=cells.notes).fill(long)
 
 
 def is_workbook(data: bytes) -> bool:
@@ -144,12 +167,13 @@ def _find_header(
 ) -> tuple[Header | None, list[int]]:
     """The header, if there is one, and the places of the first rows that look like data."""
     data: list[int] = []
-    candidates = []
+    candidates: list[Header] = []
     for place, row in enumerate(rows):
         is_commented = is_comment(row) and (row[0] != "#" or delimiter == " ")  # "#" heads ids
         names = _uncommented(row, delimiter) if is_commented else row
         hits = len({plain(name) for name in names if not is_number(name)}.intersection(known))
-        if hits < 2 and _is_data(row, width, delimiter) and not is_comment(row):
+        is_named = hits > 1 and not any(x.known_names > 1 for x in candidates)
+        if not is_named and _is_data(row, width, delimiter) and not is_comment(row):
             data.append(place)
             if len(data) == SURELY_DATA:
                 break

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+import re
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -11,13 +12,12 @@ import numpy as np
 
 from landscapes.inputs import names
 from landscapes.inputs.arrays import Floats
-from landscapes.inputs.dates import TIME, TIMES, read_clock, time_column
 from landscapes.inputs.errors import InputError, setting, suggest
 from landscapes.inputs.header import read_table
 from landscapes.inputs.names import counts_of, folded, plain, spellings, words
 from landscapes.inputs.numbers import is_missing, is_number
-from landscapes.inputs.schema import LARGEST
 from landscapes.inputs.sheet import Sheet
+from landscapes.inputs.times import HEADINGS, TIMES, read_times
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,12 +28,13 @@ ANIMALS = {
     "predator": f"{names.PREDATOR} parasitoid parasitoids lynx fox foxes wolf wolves didinium "
     "typhlodromus",
 }
-FILE_KEYS = ("time", "species", "count", "sheet", "decimal", "dates")
+FILE_KEYS = ("time", "species", "count", "sheet", "decimal", "dates", "missing", "visit")
 GROUPS = {
     "treatment": spellings("treatment treat trt layout condition", "_ id name"),
     "replicate": spellings("replicate rep repl repeat run trial", "_ id no number name"),
     "patch": spellings("patch site plot bottle island pond node", "_ id no number name"),
 }
+VISIT = spellings("visit occasion observer pass recount subsample", "_ id no number name")
 LABEL = spellings("species sp taxon variable name animal")
 COUNT = spellings("count counts n number value abundance density pop population individuals")
 # The other words that a column of one species' counts may have, as in "No. of prey per mL".
@@ -57,7 +58,7 @@ class _Animal(NamedTuple):
         forms = [name]
         if stage:  # "egg" will do for "mite.egg", if no other species has eggs
             alone = sum(other.endswith(f".{stage}") for other in everyone) == 1
-            forms += [stage + species, *[stage] * alone]
+            forms += [stage + species, stage] if alone else [stage + species]
         taken = frozenset(map(plain, everyone)) - {plain(name)}
         own = ANIMALS.get(name, "").split() + [plain(x) + s for x in forms for s in ("", "s")]
         said = " ".join(word for word in own if not {word, word.removesuffix("s")} & taken)
@@ -80,6 +81,7 @@ def read_series(
     animals: Sequence[str] = tuple(ANIMALS),
     groups: Collection[str] = (),
     signed: Collection[str] = (),
+    treatment_used: str | None = None,
     /,
     **options: str | float | None,
 ) -> pd.DataFrame:
@@ -89,11 +91,11 @@ def read_series(
     A wide file has a column for each animal, which its key names, and one column of times or one
     for each. A long file has a `species` column, whose labels those keys name, and a `count`
     column. Usual names need not be given, and "" leaves an animal out. Counts are multiplied by
-    their scale. Dates become days since the first, which is `attrs["origin"]`, and `dates` says how
-    they are written where the file does not show it.
+    their scale. Times are as the file has them, and `attrs["clock"]` says what they mean.
 
     Each of the `groups`, which are among `GROUPS`, is an option too, and a column of labels: "" if
-    the file has none. Counts of the `signed` animals may be below 0.
+    the file has none. Counts of the `signed` animals may be below 0. If only one treatment is
+    to be used, the notes are of that one.
 
     `attrs["columns"]` says what was read for each role, and `attrs["notes"]` what was passed over.
     """
@@ -102,7 +104,9 @@ def read_series(
     if unknown := options.keys() - {*FILE_KEYS, *groups, *own_keys(animals)}:
         raise TypeError(f"read_series has no option {min(unknown)!r}")
     texts = {key: str(value) for key, value in options.items() if value is not None}
-    time, species, count, sheet, decimal, dates = (texts.pop(key, None) for key in FILE_KEYS)
+    time, species, count, sheet, decimal, dates, missing, visit = (
+        texts.pop(key, None) for key in FILE_KEYS
+    )
     scales = {name: float(texts.pop(f"{name}_scale", 1.0)) for name in animals}
     for name, scale in scales.items():
         if not 0 < scale < math.inf:
@@ -111,16 +115,12 @@ def read_series(
     known = {name: _Animal.among(name, animals) for name in animals}
     asked = map(plain, filter(None, (time, species, count, *texts.values())))
     usual = (each.counts | each.times for each in known.values())
-    table = read_table(
-        path,
-        TIME.union(LABEL, COUNT, asked, *usual, *map(GROUPS.__getitem__, groups)),
-        sheet,
-        decimal,
-    )
+    headings = HEADINGS.union(LABEL, COUNT, asked, *usual, *map(GROUPS.__getitem__, groups))
+    table = read_table(path, headings, sheet, decimal, times_across=True)
 
     counted = _wide(table, known, given) if species is None and count is None else {}
-    if len(counted) < 2 and (labels := table.find("species", species, LABEL)) is not None:
-        counted = counted or _long(table, labels, count, known, given)
+    if not counted and (labels := _label_column(table, species, known, given)) is not None:
+        counted = _long(table, labels, count, known, given)
     if not counted:
         some = " or ".join(animals[:2]) + (", or the rest" if animals[2:] else "")
         raise InputError(
@@ -128,30 +128,46 @@ def read_series(
             f"{' and '.join(setting(name, 'COLUMN') for name in animals[:2])}. {table.listing()}"
         )
 
-    times = {
+    when = {
         name: _time_column(table, name, known[name], texts.get(f"{name}_time"), time)
         for name in counted
     }
-    clock = read_clock(table, set(times.values()), dates)
+    read = {column: read_times(table, column, dates) for column in dict.fromkeys(when.values())}
+    clock, *others = (clock for _, clock in read.values())
+    if unlike := [x for x in others if (x.unit, x.is_dated) != (clock.unit, clock.is_dated)]:
+        raise InputError(
+            f"{table.name}: the times in '{clock.name}' and '{unlike[0].name}' are in different "
+            "units. Give both the same."
+        )
     frames = []
     found = {key: table.find(key, texts.get(key), GROUPS[key]) for key in groups}
     grouping = {key: i for key, i in found.items() if i is not None}
     columns = {key: table.header[i] for key, i in grouping.items()}
     for name, (column, rows, label) in counted.items():
-        when, counts = clock.times[times[name]], table.numbers(column, -LARGEST if signed else 0)
-        if name not in signed and np.any(counts[rows] < 0):
-            table.take(np.isin(np.arange(len(table)), rows)).numbers(column, 0)
-        rows = _counted_rows(table, name, rows, when, counts)
+        times, own_clock = read[when[name]]
+        counts = _counts(table, column, rows, missing, name in signed)
+        gaps = rows[np.isnan(counts[rows]) & ~np.isnan(times[rows])].tolist()
+        if treatment_used is not None and "treatment" in grouping:
+            cells = table.columns[grouping["treatment"]]
+            gaps = [row for row in gaps if folded(cells[row]) == folded(treatment_used)]
+        if gaps:
+            table.notes.append(f"{len(gaps)} time(s) have no {name} count.")
+        rows = _counted_rows(table, name, rows, times, counts)
         own = {key: _labels(table, key, i, rows) for key, i in grouping.items()}
-        _check_repeats(table, name, rows, when, own, groups)
-        points = {"time": when[rows], "species": name, "count": counts[rows] * scales[name]}
+        places = [*zip(times[rows].tolist(), *own.values(), strict=True)]
+        if len(set(places)) < len(places):
+            taken = {column for column, _, _ in counted.values()}
+            _check_repeats(
+                table, dict(zip(rows.tolist(), places, strict=True)), visit, taken, groups
+            )
+        points = {"time": times[rows], "species": name, "count": counts[rows] * scales[name]}
         frames.append(pd.DataFrame(dict.fromkeys(groups, "") | own | points))
-        columns |= {name: label, f"{name}_time": table.header[times[name]]}
+        columns |= {name: label, f"{name}_time": own_clock.name}
     seen = {name.partition(".")[0] for name in counted}
     if unseen := [name for name in animals if "." not in name and name not in seen]:
         table.notes.append(f"Found no {' or '.join(unseen)} counts.")
     series = pd.concat(frames, ignore_index=True)
-    series.attrs = {"columns": columns, "notes": list(table.remarks()), "origin": clock.origin}
+    series.attrs = {"columns": columns, "notes": list(table.remarks()), "clock": clock}
     return series
 
 
@@ -159,7 +175,8 @@ Counted = dict[str, tuple[int, np.ndarray, str]]  # a species' column, its rows 
 
 
 def _wide(table: Sheet, known: dict[str, _Animal], given: dict[str, str | None]) -> Counted:
-    if table.matching(LABEL) and table.matching(COUNT):
+    labels = {_label(x) for x in given.values() if x} - {*map(plain, table.header)}
+    if table.matching(COUNT) and (labels or table.matching(LABEL)):
         return {}
     owners: dict[int, str] = {}
     for name, animal in known.items():
@@ -183,10 +200,56 @@ def _count_column(table: Sheet, species: str, animal: _Animal, given: str | None
         if animal.words.intersection(words(name)) and plain(name) not in animal.taken
         if COUNTING.issuperset(set(words(name)) - animal.words)
     ]
+    if not table.matching(animal.words):
+        _refuse_patch_columns(table, species, animal, is_known=bool(usual or described))
     for columns in (usual, described):
         if counts := [i for i in columns if not _is_text(table.columns[i])]:
             return table.only(species, counts)
     return table.only(species, usual)
+
+
+def _refuse_patch_columns(table: Sheet, species: str, animal: _Animal, is_known: bool) -> None:
+    """One of prey_0 and prey_1, or of prey_N and prey_S, must not be taken for the whole."""
+    alike = []
+    for name, cells in zip(table.header, table.columns, strict=True):
+        if animal.words.intersection(words(name)) and plain(name) not in animal.taken:
+            has_short_label = len("".join(x for x in words(name) if x not in animal.words)) < 2
+            if (has_short_label or not is_known) and not _is_text(cells):
+                alike.append(name)
+    if len(alike) > 1:
+        raise InputError(
+            f"{table.name}: '{alike[0]}' and '{alike[1]}' look like a column for each patch and "
+            "species, which cannot be read. Give the table a row for each time and patch, with a "
+            f"column called patch. If one holds the total, set {setting(species, 'COLUMN')}."
+        )
+
+
+def _label_column(
+    table: Sheet, given: str | None, known: dict[str, _Animal], labels: dict[str, str | None]
+) -> int | None:
+    """The column of species: by its name, or else the first that holds one of theirs."""
+    if (column := table.find("species", given, LABEL)) is not None or given is not None:
+        return column
+    wanted = {_label(x) for x in labels.values() if x}
+    wanted = wanted or wanted.union(*(x.words for x in known.values()))
+    holds_one = (not wanted.isdisjoint(map(_label, set(cells))) for cells in table.columns)
+    return next((column for column, does in enumerate(holds_one) if does), None)
+
+
+def _counts(
+    table: Sheet, column: int, rows: np.ndarray, missing: str | None, is_signed: bool
+) -> Floats:
+    """The column's numbers in these rows, and NaN in the rest."""
+    try:
+        codes = None if missing is None else [*map(float, re.findall(r"[^\s,\[\]()]+", missing))]
+    except ValueError:
+        raise InputError(f"missing must be numbers, such as -9999, not {missing!r:.40}.") from None
+    own = table.take(np.isin(np.arange(len(table)), rows))
+    counts = np.full(len(table), np.nan)
+    counts[rows] = own.measurements(column, codes, least_code=999)  # 99 is a common count
+    if not is_signed:
+        table.take(counts < 0).numbers(column, 0)
+    return counts
 
 
 def _is_text(cells: Sequence[str]) -> bool:
@@ -235,8 +298,8 @@ def _long(
                 f"{table.name}: which of {', '.join(map(repr, (found or present)[:10]))} is the "
                 f"{name}? Say so, as in {setting(name, (found or present)[0])}."
             )
-    if others := len(table) - sum(len(rows) for _, rows, _ in counted.values()):
-        table.notes.append(f"Left out {others} row(s) of other species.")
+    if others := [x for x in present if x not in {label for _, _, label in counted.values()}]:
+        table.notes.append(f"Left out the rows of other species, such as '{others[0]}'.")
     return counted
 
 
@@ -246,11 +309,11 @@ def _label(cell: str) -> str:
 
 def _time_column(
     table: Sheet, species: str, animal: _Animal, own: str | None, shared: str | None
-) -> int:
+) -> str | int | None:
     column = None
     if own is not None or shared is None:
         column = table.find(f"{species}_time", own, animal.times)
-    return time_column(table, shared) if column is None else column
+    return shared if column is None else column
 
 
 def _counted_rows(
@@ -267,8 +330,6 @@ def _counted_rows(
         raise InputError(
             f"{table.name}: has no {species} counts. Leave them out with {setting(species, '')}."
         )
-    if gaps := (timed & ~counted).sum():
-        table.notes.append(f"{gaps} time(s) have no {species} count.")
     return np.asarray(rows[counted][np.argsort(times[rows[counted]], kind="stable")])
 
 
@@ -289,19 +350,35 @@ def _labels(table: Sheet, group: str, column: int, rows: np.ndarray) -> list[str
 
 def _check_repeats(
     table: Sheet,
-    species: str,
-    rows: np.ndarray,
-    times: Floats,
-    labels: Mapping[str, Sequence[str]],
+    places: dict[int, tuple[object, ...]],
+    visit: str | None,
+    counted: Collection[int],
     groups: Collection[str],
 ) -> None:
-    seen: dict[tuple[object, ...], int] = {}
-    for row, *place in zip(rows.tolist(), times[rows].tolist(), *labels.values(), strict=True):
-        if (first := seen.setdefault(tuple(place), row)) != row:
-            others = " or ".join(setting(key, "COLUMN") for key in groups if key not in labels)
-            remedy = f", or name the column that tells them apart with {others}" * bool(others)
-            raise InputError(
-                f"{table.where(row)}: repeats the time {times[row]:g} of row {table.lines[first]} "
-                f"for the {species}. Keep one count for each time"
-                f"{remedy if groups else ': sum patches, or pick one replicate'}."
-            )
+    """Counts of one time and place must be visits to one population. `places` is by row."""
+    visits = [table.named(visit, "visit")] if visit else table.matching(VISIT)
+    firsts: dict[tuple[object, ...], int] = {}
+    repeats = {}
+    for row, place in places.items():
+        first = firsts.setdefault((*place, *(table.columns[i][row] for i in visits)), row)
+        if first != row:
+            repeats[row] = first
+    if not repeats:
+        return
+    others = [
+        table.header[column]
+        for column, cells in enumerate(table.columns)
+        if table.header[column] and column not in counted
+        if any(cells[row] != cells[first] for row, first in repeats.items())
+    ]
+    # A stray repeat is a slip, and rows that differ in another column may be other populations.
+    is_by_design = len(set(repeats.values())) > max(len(firsts) / 2, 1)
+    if groups and is_by_design and not others and not visits:
+        table.notes.append("Counts that share a time are taken as visits to one population.")
+        return
+    row, first = next(iter(repeats.items()))
+    keys = " or ".join(setting(key, (others or ["COLUMN"])[0]) for key in ("visit", *groups))
+    raise InputError(
+        f"{table.where(row)}: repeats the time of row {table.lines[first]}. Keep one, or name the "
+        f"column that tells them apart with {keys}. Visits count one population again."
+    )

@@ -25,6 +25,8 @@ from landscapes.inputs.numbers import (
 from landscapes.inputs.schema import LARGEST
 from landscapes.inputs.text import legible
 
+NINES = [float(f"{'9' * whole}.{'9' * part}") for whole in range(2, 9) for part in range(5)]
+
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
@@ -172,6 +174,26 @@ class Sheet:
                 else f"is above {high:g}"
             )
             raise InputError(f"{self.where(row, column)}: '{cells[row]:.40}' {problem}. {remedy}")
+        return values
+
+    def measurements(
+        self, column: int, missing: Sequence[float] | None, least_code: float = 99
+    ) -> Floats:
+        """`numbers`, in which those listed as `missing` are gaps. An empty list trusts them all."""
+        values = self.numbers(column)
+        values[np.isin(values, missing or ())] = np.nan
+        nines = np.isin(abs(values), NINES)
+        rest = values[~nines & ~np.isnan(values)]
+        if len(rest) and (missing is None or len(missing)):
+            high = (values >= least_code) & (values > 2 * abs(rest).max())
+            codes = nines & (high | (values < min(rest.min(), 0) - np.ptp(rest) / 4))
+            if codes.any():
+                listed = [*(missing or ()), *np.unique(values[codes]).tolist()]
+                raise InputError(
+                    f"{self.where(row := int(codes.argmax()), column)}: {values[row]:.12g} looks "
+                    f"like a code for a gap. Set missing = {listed} if it is one, or missing = [] "
+                    "if it was measured."
+                )
         return values
 
     @cached_property

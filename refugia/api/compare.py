@@ -60,6 +60,9 @@ def compare(
     scenario = Scenario.load(scenario)
     if read and observed is None:
         raise InputError("read: says how to read observed counts. Name their file too.")
+    counts = None if observed is None else read_observed(observed, read or {}, scenario)
+    if counts is not None and counts.attrs["start"]:
+        scenario = scenario.set({"start": counts.attrs["start"]})
     request = Request(
         scenario,
         choose_seed(seed, scenario),
@@ -68,7 +71,7 @@ def compare(
         check_tolerance(tolerance if accuracy is None else accuracy, "accuracy"),
         _resized(scenario, True if sizes is False and accuracy is not None else sizes),
         None if bifurcation is None else check_span(scenario, bifurcation),
-        None if observed is None else read_observed(observed, read or {}, scenario),
+        counts,
     )
     folder = prepare_runs(Comparison, settings, scenario)
     for largest in (request.sizes or [])[-1:]:  # to refuse it before any work

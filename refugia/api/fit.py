@@ -17,6 +17,7 @@ from abm.runs import choose_seed
 from abm.scenario import Scenario
 from analysis.ensemble import Progress
 from analysis.fitting.assembly import assemble
+from analysis.fitting.datasets import as_fitted
 from analysis.fitting.doubts import doubts
 from analysis.fitting.findings import Findings, Plan, investigate
 from analysis.fitting.model import HEADROOM, Model
@@ -102,6 +103,7 @@ def carry_out(
     if table.particles and table.method == "summaries":
         raise InputError("particles: only the filter has them. Leave it out, or change 'method'.")
     model, notes = assemble(scenario, data, table.estimate, table.hold_out, table.engine)
+    scenario = as_fitted(scenario, model.treatments)
     if not model.ranges and table.method == "summaries":
         raise InputError("method: summaries give no likelihood. Use --estimate, or the filter.")
     rival = None if against is None else _counts_of(against)

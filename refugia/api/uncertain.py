@@ -24,6 +24,7 @@ from landscapes.inputs.errors import InputError
 from landscapes.inputs.header import read_table
 from landscapes.inputs.names import plain
 from landscapes.inputs.text import read_text
+from landscapes.inputs.times import unit_named
 from refugia.api.design import Design
 from refugia.api.preparing import own_files
 from refugia.presenting.words.doubts import about_doubts, refusal
@@ -69,6 +70,9 @@ def read_uncertainty(
     said: list[str] = []
     with _blaming("draws"):
         source = None if design.draws is None else _read_source(design.draws, settings, said)
+        if source and source.fitted and source.fitted.start and scenario.start is None:
+            scenario = scenario.set({"start": source.fitted.start})
+            said.append(f"Time 0 is {scenario.start}, as in the fit.")
         draws = None if source is None else _draws(source, scenario, fixed, said)
     doubts = source.doubts if source and draws is not None else []
     said = [*about_doubts(doubts, "These draws are"), *said]
@@ -213,6 +217,11 @@ def _compared(fitted: Scenario, scenario: Scenario, drawn: Collection[str]) -> I
     if fitted.model != scenario.model:
         raise InputError(
             f"the fit is of the model '{fitted.model}', and this scenario's is '{scenario.model}'."
+        )
+    units = [unit_named(each.time_unit) for each in (fitted, scenario)]
+    if all(units) and units[0] != units[1]:
+        raise InputError(
+            f"the fit's time_unit is {fitted.time_unit}, and this scenario's {scenario.time_unit}."
         )
     if lacking := [x for x in fitted.community.columns if x not in scenario.community.columns]:
         raise InputError(

@@ -80,7 +80,7 @@ def command(
         raise InputError(f"'{listed[0]}' is one argument too many. Give one scenario.")
     scenario = options.load(name, settings)
 
-    from analysis.comparison.observed import read_keys
+    from analysis.comparison.count_file import read_keys
     from analysis.settings import Settings
     from refugia.api.compare import compare
     from refugia.api.preparing import prepare_runs

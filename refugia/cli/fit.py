@@ -88,7 +88,7 @@ def command(
 ) -> None:
     """Estimate a scenario's keys from counts, and say how far to trust them."""
     from abm.scenario.keys import parse_setting
-    from analysis.comparison.observed import read_keys
+    from analysis.comparison.count_file import read_keys
     from analysis.fitting.datasets import FIRST_PATCH
     from analysis.ranges import parse_ranges
     from analysis.settings import Settings

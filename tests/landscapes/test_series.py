@@ -54,6 +54,8 @@ DATED = [["Date", "Prey", "Predators"], [date(2020, 2, 28), 30, 4], [date(2020, 
 def test_spellings_of_one_series(write, content, options):
     series = read_series(write(content), **options)
     assert list(series.columns) == ["time", "species", "count"]
+    if series.attrs["clock"].is_dated:
+        series["time"] = (series["time"] - series["time"].min()) / 86_400
     assert list(series.itertuples(index=False, name=None)) == EXPECTED
 
 
@@ -79,8 +81,11 @@ def test_what_is_passed_over_is_reported(write):
         ("time,a,b\n0,1,2\n", "no column is known to hold prey"),
         ("when,prey\n0,1\n", "no column is known to hold the time"),
         ("year,month,prey\n0,1,2\n", 'time = "year" or time = "month"'),
-        ("time,prey\n0,1\n0,2\n", "row 3: repeats the time 0 of row 2"),
+        ("time,prey\n0,1\n0,2\n", "row 3: repeats the time of row 2"),
         ("time,prey\n0,1\n,2\n", "row 3: has a prey count but no time"),
+        ("time,prey\n0,40\n1,9999\n", "9999 looks like a code for a gap"),
+        ("time,prey_0,prey_1\n0,1,2\n", "a column for each patch and species"),
+        ("time,North prey,South prey\n0,1,2\n", "a column for each patch and species"),
         ("time,prey\n0,-1\n", "'-1' is below 0"),
         ("date,prey\n01/02/2024,1\n", "order of day and month"),
         ("time,species,count\n0,vole,1\n0,owl,2\n", "which of 'vole', 'owl' is the prey"),
@@ -89,3 +94,14 @@ def test_what_is_passed_over_is_reported(write):
 def test_doubtful_series_name_the_cause(write, text, message):
     with pytest.raises(InputError, match=message):
         read_series(write(text))
+
+
+@pytest.mark.parametrize("years", ["1990,1991,1992", "X1990,X1991,X1992"])
+def test_a_column_for_each_year(write, years):
+    text = f"Id,Latin,English,Lat,{years}\n1,Lepus,Hare,61.5,80,NULL,95\n2,Lynx,Lynx,61.5,7,9,\n"
+    for labels in ({}, {"prey": "Lepus"}):
+        series = read_series(
+            write(text.replace("2,Lynx", "2,lynx", 1)), **labels or {"species": "English"}
+        )
+        assert [*map(series.attrs["clock"].show, series.time)] == ["1990", "1992", "1990", "1991"]
+        assert series["count"].tolist() == [80, 95, 7, 9]

@@ -57,13 +57,11 @@ def test_the_mean_field_is_among_the_runs_and_another_rhythm_is_not(runs, tmp_pa
         assert within["period"] == (outside != "period")
 
 
-def test_calendar_years_start_at_zero_and_nothing_is_dropped_silently(runs, tmp_path):
+def test_counts_may_start_elsewhere_and_nothing_is_dropped_silently(runs, tmp_path):
     years = np.arange(1900, 1935)
-    seen = compared(runs, tmp_path, years, np.column_stack([2 + np.sin(years)] * 2))
+    seen = compared(runs, tmp_path, years, np.column_stack([2 + np.sin(years)] * 2), start=1900)
     assert list(seen.counts["time"].agg(["min", "max"])) == [0, 30]
-    assert "start = 1900" in seen.notes[0]
-    assert "8 observed count(s) lie outside" in seen.notes[1]
-    assert "time_scale" in seen.notes[1]
+    assert "8 observed count(s) lie outside" in seen.notes[0]
     assert any("prey_scale = 200" in note for note in observed_notes(seen))
 
 

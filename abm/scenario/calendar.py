@@ -1,0 +1,176 @@
+"""One calendar and one unit of time, for all the files of a scenario and of its counts."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import Annotated, Protocol
+
+import numpy as np
+from pydantic import PlainValidator
+
+from abm.scenario.custom import DriverTable
+from landscapes.inputs.arrays import Floats
+from landscapes.inputs.cells import MAX_CELLS
+from landscapes.inputs.dates import DAY, date_text, moment_of, periods
+from landscapes.inputs.drivers import Driver
+from landscapes.inputs.errors import InputError, setting
+from landscapes.inputs.times import UNITS, Clock, unit_named
+
+YEAR = 365.25 * DAY
+SECONDS = dict(zip(UNITS, (1, 60, 3600, DAY, 7 * DAY, YEAR / 12, YEAR), strict=True))
+UNEVEN = {"month": "M", "year": "Y"}  # dates are counted in these by the calendar
+SLACK = 1.04  # a month or a year may be this much longer than those before it
+
+
+class Timed(Protocol):
+    """The part of a scenario that places its files in time."""
+
+    t_end: float
+    time_unit: str
+    start: str | None
+    drivers: dict[str, DriverTable]
+
+    @property
+    def measured(self) -> dict[str, Driver]: ...
+
+
+def _check_start(value: object) -> str:
+    if (moment := moment_of(str(value).strip())) is None:
+        raise ValueError(f"must be a year, or a date like 2024-01-31, not {value!r:.40}")
+    return date_text(moment)
+
+
+Start = Annotated[str, PlainValidator(_check_start)]
+
+
+def elapsed(
+    times: Floats, zero: Floats | float, clock: Clock, time_unit: str, time_scale: float | None
+) -> Floats:
+    """A file's times since `zero`, in the scenario's unit."""
+    if clock.unit is None:
+        return (times - zero) * (time_scale or 1.0)
+    unit = clock.unit if time_scale or not time_unit else unit_named(time_unit.strip())
+    if unit is None:
+        raise InputError(
+            f"the times in '{clock.name}' are in {clock.unit}s, which cannot be turned into "
+            f"{time_unit!r:.40}. Set time_scale to the length of a {clock.unit} in those, or "
+            f"time_unit to one of {', '.join(f'{each}s' for each in UNITS)}."
+        )
+    if clock.is_dated and unit in UNEVEN:
+        since = periods(times, UNEVEN[unit]) - periods(zero, UNEVEN[unit])
+    else:
+        since = (times - zero) * (1 if clock.is_dated else SECONDS[clock.unit]) / SECONDS[unit]
+    return since * (time_scale or 1.0)
+
+
+def check_one_unit(scenario: Timed, counts: Iterable[Clock] = ()) -> None:
+    """With no `time_unit`, each file's own unit is the run's, so they must all be the same."""
+    clocks = [*counts]
+    for name, driver in scenario.measured.items():
+        if driver.clock and _scale(scenario, name) is None:
+            clocks.append(driver.clock)
+    by_unit = {clock.unit: clock.name for clock in clocks if clock.unit}
+    if len(by_unit) > 1 and not scenario.time_unit:
+        found = " and ".join(f"in '{name}' are in {unit}s" for unit, name in by_unit.items())
+        raise InputError(
+            f"the times {found}. Say which unit the rates and t_end are in, as with "
+            f"{setting('time_unit', 'days')}."
+        )
+
+
+def sharing_calendar(scenario: Timed) -> dict[str, float]:
+    """The first moment of each driver whose dates are placed by the scenario's time 0."""
+    own = own_starts(scenario)
+    return {
+        name: float(driver.times[0])
+        for name, driver in scenario.measured.items()
+        if driver.clock and driver.clock.is_dated and name not in own
+    }
+
+
+def own_starts(scenario: Timed) -> dict[str, float]:
+    """The moment that is time 0, for each dated driver that has one of its own."""
+    found = {}
+    for name, driver in scenario.measured.items():
+        table = scenario.drivers[name]
+        if driver.clock and driver.clock.is_dated:
+            if table.start is not None:
+                found[name] = driver.clock.time_of(table.start, driver.times[0])
+            elif table.calendar is False:
+                found[name] = float(driver.times[0])
+    return found
+
+
+def start_used(scenario: Timed) -> str | None:
+    """The date of time 0: `start`, or else that which the drivers imply, if any needs one."""
+    if scenario.start is None and (firsts := sharing_calendar(scenario)):
+        return date_text(max((own_starts(scenario) or firsts).values()))
+    return scenario.start
+
+
+def drivers_in_run(scenario: Timed) -> dict[str, Driver]:
+    check_one_unit(scenario)
+    found = {}
+    for name in scenario.measured:
+        try:
+            found[name] = _in_run(scenario, name)
+        except InputError as error:
+            raise InputError(f"drivers.{name}: {error}") from None
+    return found
+
+
+def _scale(scenario: Timed, name: str) -> float | None:
+    table = scenario.drivers[name]
+    return table.time_scale or (1.0 if table.calendar is False else None)
+
+
+def _in_run(scenario: Timed, name: str) -> Driver:
+    table, driver = scenario.drivers[name], scenario.measured[name]
+    times, values, notes, clock = driver.times, driver.values, driver.notes, driver.clock
+    if clock is not None:
+        if table.start is not None:
+            zero = clock.time_of(table.start, times[0])
+        elif clock.is_dated and table.calendar is False:
+            zero = times[0]
+        else:
+            zero = (moment_of(start_used(scenario) or "") or 0.0) if clock.is_dated else 0.0
+        if clock.is_dated:
+            notes += (f"Its time 0 is {clock.show(zero)}.",)
+        times = elapsed(times, zero, clock, scenario.time_unit, _scale(scenario, name))
+        if table.beyond is None:
+            _check_reach(driver, clock, times, scenario.t_end)
+    if table.beyond == "repeat" and len(times) > 1:
+        times, values = _repeated(times, values, scenario.t_end)
+    return Driver(times, values, driver.patches, notes)
+
+
+def _check_reach(driver: Driver, clock: Clock, times: Floats, t_end: float) -> None:
+    """A value may hold beyond the file's ends for as long as one does within it."""
+    coverage = driver.coverage
+    if coverage is None:
+        return
+    firsts, lasts = (np.interp(coverage[:, end], driver.times, times) for end in (0, 1))
+    gaps = SLACK * coverage[:, 2] * np.ptp(times) / (np.ptp(driver.times) or 1.0)
+    if (short := np.maximum(firsts, t_end - lasts) > gaps).any():
+        worst = short.argmax()
+        first, last = map(clock.show, coverage[worst, :2])
+        raise InputError(
+            f"its values go from {first} to {last}, which are the times {firsts[worst]:g} to "
+            f"{lasts[worst]:g}, but the run goes from 0 to {t_end:g}. Check start, t_end and "
+            f"time_unit, or set {setting('beyond', 'hold')} to keep its first and last values, or "
+            f"{setting('beyond', 'repeat')} to go through it again."
+        )
+
+
+def _repeated(times: Floats, values: Floats, t_end: float) -> tuple[Floats, Floats]:
+    """Laid end to end over the whole run. The last value holds for the usual step."""
+    period = float(np.ptp(times) + np.median(np.diff(times)))
+    first, last = math.floor(-times[0] / period), math.floor((t_end - times[0]) / period)
+    if (last - first + 1) * values.size > MAX_CELLS:
+        raise InputError(
+            f"repeated until t_end, it is over the limit of {MAX_CELLS:,} values. Lower t_end."
+        )
+    shifts = period * np.arange(first, last + 1)
+    rows = np.tile(np.arange(len(times)), len(shifts))
+    return np.add.outer(shifts, times).ravel(), values[rows]

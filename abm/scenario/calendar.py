@@ -21,6 +21,8 @@ YEAR = 365.25 * DAY
 SECONDS = dict(zip(UNITS, (1, 60, 3600, DAY, 7 * DAY, YEAR / 12, YEAR), strict=True))
 UNEVEN = {"month": "M", "year": "Y"}  # dates are counted in these by the calendar
 SLACK = 1.04  # a month or a year may be this much longer than those before it
+# A record is broken by gaps of so many usual steps, if they cover such a share of the run.
+BREAK_STEPS, BREAK_SHARE = 20, 0.1
 
 
 class Timed(Protocol):
@@ -138,28 +140,36 @@ def _in_run(scenario: Timed, name: str) -> Driver:
         if clock.is_dated:
             notes += (f"Its time 0 is {clock.show(zero)}.",)
         times = elapsed(times, zero, clock, scenario.time_unit, _scale(scenario, name))
-        if table.beyond is None:
-            _check_reach(driver, clock, times, scenario.t_end)
+        for known in driver.known if table.beyond is None else ():
+            for check in (_check_reach, _check_breaks):
+                check(driver.times[known], times[known], clock, scenario.t_end)
     if table.beyond == "repeat" and len(times) > 1:
         times, values = _repeated(times, values, scenario.t_end)
     return Driver(times, values, driver.patches, notes)
 
 
-def _check_reach(driver: Driver, clock: Clock, times: Floats, t_end: float) -> None:
+def _check_reach(written: Floats, times: Floats, clock: Clock, t_end: float) -> None:
     """A value may hold beyond the file's ends for as long as one does within it."""
-    coverage = driver.coverage
-    if coverage is None:
-        return
-    firsts, lasts = (np.interp(coverage[:, end], driver.times, times) for end in (0, 1))
-    gaps = SLACK * coverage[:, 2] * np.ptp(times) / (np.ptp(driver.times) or 1.0)
-    if (short := np.maximum(firsts, t_end - lasts) > gaps).any():
-        worst = short.argmax()
-        first, last = map(clock.show, coverage[worst, :2])
+    if max(times[0], t_end - times[-1]) > SLACK * np.diff(times).max(initial=0):
         raise InputError(
-            f"its values go from {first} to {last}, which are the times {firsts[worst]:g} to "
-            f"{lasts[worst]:g}, but the run goes from 0 to {t_end:g}. Check start, t_end and "
-            f"time_unit, or set {setting('beyond', 'hold')} to keep its first and last values, or "
-            f"{setting('beyond', 'repeat')} to go through it again."
+            f"its values go from {clock.show(written[0])} to {clock.show(written[-1])}, which are "
+            f"the times {times[0]:g} to {times[-1]:g}, but the run goes from 0 to {t_end:g}. Check "
+            f"start, t_end and time_unit, or set {setting('beyond', 'hold')} to keep its first and "
+            f"last values, or {setting('beyond', 'repeat')} to go through it again."
+        )
+
+
+def _check_breaks(written: Floats, times: Floats, clock: Clock, t_end: float) -> None:
+    """A logger that ran only in summer says nothing of the winter."""
+    if len(times) <= BREAK_STEPS:
+        return
+    steps, in_run = np.diff(times), np.diff(times.clip(0, t_end))
+    in_run[steps <= BREAK_STEPS * np.median(steps)] = 0
+    if in_run.sum() > BREAK_SHARE * t_end:
+        first, last = (clock.show(written[in_run.argmax() + end]) for end in (0, 1))
+        raise InputError(
+            f"it has no values between {first} and {last}. Fill some in, or set "
+            f"{setting('beyond', 'hold')} to keep the value before."
         )
 
 

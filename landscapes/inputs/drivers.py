@@ -28,8 +28,7 @@ class Driver:
     patches: tuple[str, ...] | None  # the ids of the second axis, if there is one
     notes: tuple[str, ...]  # what was assumed or filled in
     clock: Clock | None = None  # None if the times are the run's own
-    # The first time, last time and longest gap of each patch's values, before any were filled in.
-    coverage: Floats | None = None
+    known: tuple[NDArray[np.bool_], ...] = ()  # which times had values: each patch's, if unlike
 
     def for_patches(self, ids: Sequence[str]) -> Floats:
         """The values by time and patch, in the order of `ids`. A shared series is not copied."""
@@ -81,10 +80,10 @@ def read_driver(
     if (empty := np.isnan(grid).all(axis=0)).any():
         name = ids[empty.argmax()]
         raise InputError(f"{table.name}: the patch '{name}' has no '{column}'. Give it some.")
-    known_at = (steps[~np.isnan(each)] for each in grid.T)
-    coverage = np.array([(x[0], x[-1], np.diff(x).max(initial=0)) for x in known_at])
+    had_values = tuple({each.tobytes(): each for each in ~np.isnan(grid.T)}.values())
     grid = _held(grid, f"'{column}' of {table.name}", table.notes)
-    return Driver(steps, grid if ids else grid[:, 0], ids or None, table.remarks(), clock, coverage)
+    values = grid if ids else grid[:, 0]
+    return Driver(steps, values, ids or None, table.remarks(), clock, had_values)
 
 
 def _patches(

@@ -142,7 +142,7 @@ def test_a_changed_driver_is_not_resumed_and_is_never_replaced(web, tmp_path, un
 
 
 def test_a_sweep_of_drivers_runs_again_from_its_folder(web, tmp_path, undrawn):
-    (web.parent / "cold.csv").write_text("day,T\n0,0\n")
+    (web.parent / "cold.csv").write_text("day,T\n0,0\n8,0\n")
     web.write_text(WEB + '[experiment.sweep]\ndrivers.heat.path = ["cold.csv", "weather.csv"]\n')
     first = refugia.sweep(web, out=tmp_path / "out", **FEW)
     assert first.cells["mite_minimum"][0] == 30 > first.cells["mite_minimum"][1]  # no eggs, no loss

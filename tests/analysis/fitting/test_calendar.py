@@ -9,6 +9,7 @@ from scipy import stats
 
 import refugia
 from abm.scenario import Scenario
+from analysis.comparison.observed import read_observed
 from analysis.fitting.assembly import assemble
 from analysis.fitting.datasets import DataSet
 from landscapes.inputs.errors import InputError
@@ -96,6 +97,17 @@ def test_calendar_years_are_dates_whatever_t_end_is(t_end):
     assert model.treatments[0].scenario.series["w"].times.tolist() == [-2, 0, 3]
 
 
+def test_observed_counts_give_the_date_of_time_0():
+    counts = read_observed(saved(JULY), {}, driven(time_unit="hours"))
+    assert (counts["time"].tolist(), counts.attrs["start"]) == ([0, 72, 192], "2021-07-01")
+
+
+def test_a_treatments_notes_are_of_its_own_rows():
+    path = saved("day,treatment,prey\n1,a,9\n2,a,NA\n1,b,NA\n2,b,NA\n3,b,4\n")
+    notes = assemble(plain(), [DataSet(path, treatment="a")], {}, {}, "compiled")[1]
+    assert "1 time(s) have no prey count." in notes
+
+
 def test_a_hold_out_may_be_a_date():
     held = model_of(plain(), JULY, {"before": "2021-07-04"}).table["held_out"]
     assert held.tolist() == [True, False, False]
@@ -152,6 +164,13 @@ def test_a_driver_must_reach_over_the_run():
     assert again.values.tolist() == [1, 2, 3] * 3
 
 
+def test_a_long_break_in_a_record_is_refused_if_the_run_meets_it():
+    summers = "day,T\n" + "".join(f"{year + day},20\n" for year in (0, 365) for day in range(90))
+    assert len(driven(summers, t_end=90).series["w"].times) == 180
+    with pytest.raises(InputError, match=r'no values between 89 and 365.*beyond = "hold"'):
+        driven(summers, t_end=400)
+
+
 def test_format_1_keeps_its_drivers_as_they_were():
     old = driven("yr,mo,day,T\n2021,5,2,1\n2021,5,4,-9999\n", format=1, time_unit="years", t_end=90)
     assert (old.series["w"].times.tolist(), old.series["w"].values[1]) == ([2, 4], -9999)
@@ -160,6 +179,7 @@ def test_format_1_keeps_its_drivers_as_they_were():
         model_of(driven(format=1), JULY)
 
 
+@pytest.mark.ci
 def test_a_fits_time_0_goes_with_its_draws():
     found = refugia.fit(
         driven(), saved(JULY), estimate={"k": (0.001, 0.02)}, observe={"prey": "poisson"},

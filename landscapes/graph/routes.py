@@ -47,7 +47,7 @@ class Routes:
         source, target = self.source.astype(np.int64), self.target.astype(np.int64)
         return np.isin(target << 32 | source, source << 32 | target)
 
-    def distinct(self, describe: Callable[[int], str], notes: list[str]) -> Self:
+    def distinct(self, describe: Callable[[int], str]) -> Self:
         """These routes with loops set apart, and less repeats, which must agree."""
         ends = self.source.astype(np.int64), self.target.astype(np.int64)
         low, high = ends if self.directed else (np.minimum(*ends), np.maximum(*ends))
@@ -64,9 +64,6 @@ class Routes:
                     + (remedy if reverse else "Keep one.")
                 )
         kept = first == np.arange(len(first))
-        if repeats := (~kept).sum():
-            either_way = "" if self.directed else ", in either direction,"
-            notes.append(f"{repeats} link(s) that repeat another{either_way} count once.")
         return replace(self.take(kept & ~loops), loops=self.take(kept & loops))
 
     def nearest(self, size: int) -> Floats:
@@ -108,7 +105,7 @@ def _measured(routes: Routes, space: Space | None) -> Routes:
         raise InputError(
             "max_distance, neighbours, kernel and transit_mortality need distances, and this "
             "landscape has none. Give the patches coordinates, name the links' column with "
-            f"{setting('distance', 'length')}, or remove those keys."
+            f"{setting('distance', 'length')}, or in kind 'graph' give each link a fifth entry."
         )
     return replace(routes, distance=space.distance(routes.source, routes.target))
 

@@ -112,3 +112,9 @@ def test_arcinfos_old_prj_is_understood_and_an_unknown_one_refused(write):
     with pytest.raises(InputError, match=r"not known.*projected = true"):
         opened(path)
     assert in_format_1(path, **NEAREST).patches.areas.tolist() == [10_000] * 2
+
+
+def test_text_in_a_column_that_sets_a_rate_is_refused(write):
+    landscape = {"kind": "file", "path": write("x,y,q\n0,0,1\n1,0,2\n2,0,high\n"), **NEAREST}
+    with pytest.raises(InputError, match="'3'"):
+        refugia.Scenario(landscape=landscape, prey={"initial": 1, "birth": "q"})

@@ -156,6 +156,6 @@ def test_a_matrix_is_drawn_to_scale(read):
     assert landscape.distances_from(0) == pytest.approx([0, 3, 4, 5])
 
 
-def test_a_link_of_infinite_length_is_left_out_and_counted(read):
+def test_a_link_of_infinite_length_is_left_out(read):
     landscape = read(PATCHES, "from,to,distance\na,b,5\nb,c,Inf\n", neighbours=2)
-    assert pairs(landscape) == {"a-b"} and "Left out 1 link" in landscape.provenance.notes[0]
+    assert pairs(landscape) == {"a-b"}

@@ -124,10 +124,9 @@ def test_each_link_goes_the_way_that_its_row_says(read, column, one, two):
     assert arcs(read(text.format(one))) == down
     mixed = read(text.format(two))
     assert arcs(mixed) == down | {("lake", "pool"): 2}
-    assert "goes from 'spring' to 'pool' only" in notes(mixed)
     assert ("gives no direction for 1 link" in notes(mixed)) == (not two)
     overruled = read(text.format(one), directed=False)
-    assert len(arcs(overruled)) == 4 and "overrules" in notes(overruled)
+    assert len(arcs(overruled)) == 4
 
 
 def test_a_list_with_no_word_on_direction_goes_both_ways_aloud(read):
@@ -228,9 +227,10 @@ def test_formulas_matter_only_where_they_are_unsaved_and_used(read, write):
         ("x,y,pond\n0,0,Mill\n1,0,Long\n", ["1", "2"]),
     ],
 )
-def test_ids_are_not_remarks_and_the_choice_is_said(read, text, ids):
+def test_ids_are_not_remarks_and_a_rival_is_named(read, text, ids):
     landscape = read(text, neighbours=1)
-    assert landscape.ids == ids and "The ids are" in notes(landscape)
+    assert landscape.ids == ids
+    assert ('id = "pond"' in notes(landscape)) == (ids[0] in ("k1", "1"))
 
 
 def test_links_show_which_unnamed_column_has_the_ids(read):
@@ -243,6 +243,6 @@ def test_areas_of_zero_or_less_are_dropped_on_request_and_counted(read):
         read(text, neighbours=1)
     landscape = read(text + "d,3,0,NA\n", "from,to\na,b\na,c\n", drop_missing=True)
     assert (landscape.ids, pairs(landscape)) == (["a", "c"], {"a-c"})
-    assert landscape.provenance.dropped_patches == 3 and "in 2 row(s)" in notes(landscape)
+    assert landscape.provenance.dropped_patches == 3
     with pytest.raises(InputError, match="name another column"):
         read("x,y,area\n0,0,0\n", drop_missing=True)

@@ -19,7 +19,8 @@ from tests.landscapes.helpers import arcs, build, workbook
 
 seeded = settings(max_examples=40, report_multiple_bugs=False)
 IDS = ["007", "7", "NA", "null", "1e5", "-3", "Étang", "Old Wood", "a,b", "c;d", 'e"f', "=A1", "B2"]
-RULE = {"max_distance": 900.001, "kernel": "exponential", "scale": 500, "unlinked": True}
+RULE = {"max_distance": 900.001, "kernel": "exponential", "scale": 500}
+RULE |= {"unlinked": True, "projected": True}  # however far apart or close the patches are
 
 
 class Patch(NamedTuple):
@@ -147,7 +148,7 @@ def test_matrices(patches, save, labelled):
     else:
         patches = [patch._replace(id=str(i + 1)) for i, patch in enumerate(patches)]
         data = save(None, rows)
-    check(load(data, **RULE), patches, has_areas=False)
+    check(load(data, **RULE, matrix="distance", matrix_ids=False), patches, has_areas=False)
 
 
 @seeded

@@ -93,7 +93,6 @@ def test_rows_are_dropped_on_request_and_counted(read):
         ("id,x,y\nÉtang,0,0\n".encode("cp1252"), "as Windows-1252. If 'Étang' is garbled"),
         ("name,id,x,y\na,1,0,0\n", 'id = "id"'),
         ("x;y\n1,234;0\n", "as 1.234"),
-        ("x,y,rate\n0,0,1\n1,0,2\n2,0,high\n", "a gap in 'rate' (first in row 4)"),
     ],
 )
 def test_choices_are_reported(read, text, note):

@@ -10,7 +10,7 @@ from landscapes.files.tables.column_names import PATCH_COLUMNS
 from landscapes.files.tables.patches import GLOBE, PLANE, PatchTable
 from landscapes.graph.spec_fields import SpecFields
 from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError, setting
+from landscapes.inputs.errors import setting
 from landscapes.inputs.names import plain
 from landscapes.inputs.sheet import Sheet
 
@@ -67,10 +67,6 @@ def _id_role(sheet: Sheet, spec: SpecFields) -> dict[str, str]:
     distinct = any(len(set(sheet.columns[i])) == len(sheet) for i in named)
     if spec.id is not None or linked or distinct:
         return {}
-    sheet.notes.append(
-        f"The features go by their numbers, since '{sheet.header[named[0]]}' is the same for some. "
-        f"To name them, set {setting('id', 'COLUMN')}."
-    )
     return own or {"id": ""}
 
 
@@ -81,10 +77,3 @@ def as_cell(value: object) -> str:
     if value is None or isinstance(value, list | dict | bytes):
         return ""
     return "" if isinstance(value, float) and math.isnan(value) else str(value)
-
-
-def not_a_patch(name: str, row: int, kind: str, droppable: bool = True) -> InputError:
-    remedy = f" Leave such features out with {setting('drop_missing', True)}." * droppable
-    return InputError(
-        f"{name}, feature {row + 1}: is a {kind:.60}. A patch must be a point or a polygon.{remedy}"
-    )

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from landscapes.files.gis.features import FEATURE_ID, as_cell, feature_table
+from landscapes.files.gis.features import FEATURE_ID, as_cell
 from landscapes.files.gis.projection import DEGREES
-from landscapes.files.gis.shapes import measure_shapes
+from landscapes.files.gis.shapes import shape_table
 from landscapes.files.tables.patches import PatchTable
 from landscapes.graph.spec_fields import SpecFields
 from landscapes.inputs.errors import InputError
@@ -35,8 +35,7 @@ def read_geojson(text: str, name: str, spec: SpecFields) -> PatchTable:
                 f"{name}, feature {row + 1}: is not a valid feature. Export the file again."
             ) from None
         records.append(record)
-    frame, measures = measure_shapes(shapes, system, name, spec, notes)
-    return feature_table(name, records, frame, measures, spec, notes, property_first=True)
+    return shape_table(name, records, shapes, system, spec, notes, property_first=True)
 
 
 def _parse(text: str, name: str) -> tuple[list[Any], str]:

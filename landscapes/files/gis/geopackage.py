@@ -9,6 +9,7 @@ from pathlib import Path
 
 from landscapes.files.gis.companions import Source, choose_layer
 from landscapes.files.gis.layers import private_copy, read_layer
+from landscapes.files.gis.shapes import shape_table
 from landscapes.files.tables.patches import PatchTable
 from landscapes.graph.spec_fields import SpecFields
 from landscapes.inputs.errors import InputError
@@ -27,9 +28,8 @@ def read_geopackage(source: Source, spec: SpecFields) -> PatchTable:
         notes = [f"Passed over the layer '{view}', which is a view of others." for view in views]
         if not layers:
             raise InputError(f"{name}: stores no layer of features. Export the patches as one.")
-        layer = read_layer(copy, name, choose_layer(name, layers, source.layer))
-    layer.notes += notes
-    return layer.table(spec)
+        features = read_layer(copy, name, choose_layer(name, layers, source.layer))
+    return shape_table(name, *features, spec, notes)
 
 
 def _stored_layers(copy: Path, name: str) -> tuple[list[str], list[str]]:

@@ -9,9 +9,8 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from landscapes.files.gis.companions import Source, choose_layer
-from landscapes.files.gis.features import feature_table
 from landscapes.files.gis.projection import DEGREES
-from landscapes.files.gis.shapes import measure_shapes
+from landscapes.files.gis.shapes import shape_table
 from landscapes.files.tables.patches import PatchTable
 from landscapes.graph.spec_fields import SpecFields
 from landscapes.inputs.errors import InputError, setting
@@ -28,10 +27,10 @@ def read_kml(root: Element, source: Source, spec: SpecFields) -> PatchTable:
     except RecursionError:
         raise InputError(f"{name}: is nested too deeply. Export it again.") from None
     shapes = [_shape(own, f"{name}, feature {row + 1}") for row, own in enumerate(placemarks)]
-    frame, measures = measure_shapes(np.array(shapes, object), DEGREES, name, spec, notes)
     if root.find(".//{*}NetworkLink") is not None:
         notes.append(f"The network links in {name} were not followed.")
-    return feature_table(name, list(map(_attributes, placemarks)), frame, measures, spec, notes)
+    records = list(map(_attributes, placemarks))
+    return shape_table(name, records, np.array(shapes, object), DEGREES, spec, notes)
 
 
 def _chosen(root: Element, source: Source) -> list[Element]:

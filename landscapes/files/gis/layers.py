@@ -10,32 +10,14 @@ import tempfile
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
-from landscapes.files.gis.features import FEATURE_ID, as_cell, feature_table
-from landscapes.files.gis.shapes import Shapes, measure_shapes
-from landscapes.files.tables.patches import PatchTable
-from landscapes.graph.spec_fields import SpecFields
+from landscapes.files.gis.features import FEATURE_ID, as_cell
+from landscapes.files.gis.shapes import Shapes
 from landscapes.inputs.cells import check_cells
 from landscapes.inputs.errors import InputError
-
-
-@dataclass
-class Layer:
-    name: str  # of the file, for messages
-    shapes: Shapes
-    columns: dict[str, list[str]]
-    system: str | None
-    notes: list[str] = field(default_factory=list)
-
-    def table(self, spec: SpecFields) -> PatchTable:
-        frame, measures = measure_shapes(self.shapes, self.system, self.name, spec, self.notes)
-        filled = {key: cells for key, cells in self.columns.items() if any(cells)}
-        records = [{key: filled[key][row] for key in filled} for row in range(len(self.shapes))]
-        return feature_table(self.name, records, frame, measures, spec, self.notes)
 
 
 @contextmanager
@@ -48,7 +30,10 @@ def private_copy(parts: Mapping[str, bytes]) -> Iterator[Path]:
         yield paths[0]
 
 
-def read_layer(copy: Path, name: str, layer: str | None = None) -> Layer:
+def read_layer(
+    copy: Path, name: str, layer: str | None = None
+) -> tuple[list[dict[str, str]], Shapes, str | None]:
+    """Each feature's attributes, the shapes, and the system that the layer states."""
     import shapely
     from pyogrio import raw, read_info
 
@@ -81,4 +66,6 @@ def read_layer(copy: Path, name: str, layer: str | None = None) -> Layer:
     }
     if key := facts["fid_column"]:
         columns[FEATURE_ID if key.lower() == "fid" else key] = list(map(str, numbers))
-    return Layer(name, shapes, columns, meta["crs"])
+    filled = {key: cells for key, cells in columns.items() if any(cells)}
+    records = [{key: filled[key][row] for key in filled} for row in range(len(shapes))]
+    return records, shapes, meta["crs"]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import warnings
 from dataclasses import dataclass
 from typing import Self
 
@@ -26,7 +27,7 @@ HEADER_LINE = re.compile(
     r"\s*(ncols|nrows|[xy]ll(?:corner|cent(?:er|re))|cellsize|d[xy]|nodata(?:_value)?)[ \t]+(\S+)",
     re.I,
 )
-CHUNK = re.compile(r".{1,1000000}\S*", re.S)  # whole numbers, few enough to hold as strings
+LOWEST = -1e38  # about the lowest single-precision number
 BLOCKS = 64  # along each side, within which a projection's stretch is taken to be even
 
 Grid = NDArray[np.uint32]
@@ -125,38 +126,27 @@ def _number(word: str) -> float:
 
 def _grid(text: str, header: Header, name: str) -> Grid:
     """Each cell's patch number, or 0. Line ends mean nothing in this format."""
-    grid, filled = np.zeros(header.rows * header.columns, np.uint32), 0
-    for chunk in CHUNK.finditer(text, header.length):
-        words = chunk[0].split()
-        if filled + len(words) <= len(grid):
-            numbers = {word: _patch_number(word, header.no_data) for word in set(words)}
-            if None in numbers.values():
-                place = next(i for i, word in enumerate(words) if numbers[word] is None)
-                row, column = divmod(filled + place, header.columns)
-                raise InputError(
-                    f"{name}, row {row + 1}, column {column + 1} of the grid: '{words[place]:.40}' "
-                    "is not a patch's number. Give whole numbers, with 0 or the NODATA_value "
-                    "between the patches."
-                )
-            grid[filled : filled + len(words)] = np.array([numbers[word] for word in words])
-        filled += len(words)
-    if filled != len(grid):
+    body = text[header.length :].replace(",", ".").replace("NA", "nan")
+    try:
+        with warnings.catch_warnings(action="error"):  # older NumPy only warns of a stray word
+            cells = np.fromstring(body, sep=" ")
+    except (ValueError, DeprecationWarning):
+        raise InputError(f"{name}: has text among its numbers. Export it again.") from None
+    if len(cells) != header.rows * header.columns:
         raise InputError(
-            f"{name}: has {filled:,} cells, but its header says {header.rows:,} rows of "
+            f"{name}: has {len(cells):,} cells, but its header says {header.rows:,} rows of "
             f"{header.columns:,}. Export it again."
         )
-    return grid.reshape(header.rows, header.columns)
-
-
-def _patch_number(word: str, no_data: float) -> int | None:
-    try:
-        value = _number(word)
-    except ValueError:
-        return None
-    # The lowest single-precision number is written to more digits in one place than another.
-    if math.isnan(value) or value == no_data or max(value, no_data) < -1e38:
-        return 0
-    return int(value) if value.is_integer() and 0 <= value < 2**32 else None
+    cells[np.isnan(cells) | (cells == header.no_data)] = 0
+    if header.no_data < LOWEST:  # written to more digits in one place than another
+        cells[cells < LOWEST] = 0
+    if len(unfit := np.flatnonzero((cells < 0) | (cells >= 2**32) | (cells != np.floor(cells)))):
+        row, column = divmod(int(unfit[0]), header.columns)
+        raise InputError(
+            f"{name}, row {row + 1}, column {column + 1} of the grid: '{cells[unfit[0]]:g}' is not "
+            "a patch's number. Give whole numbers, with 0 or the NODATA_value between the patches."
+        )
+    return cells.astype(np.uint32).reshape(header.rows, header.columns)
 
 
 def _pieces(grid: Grid, header: Header) -> tuple[Grid, Floats, Floats]:

@@ -6,9 +6,11 @@ import struct
 
 from landscapes.files.gis.companions import Source
 from landscapes.files.gis.layers import private_copy, read_layer
+from landscapes.files.gis.shapes import shape_table
 from landscapes.files.tables.patches import PatchTable
 from landscapes.graph.spec_fields import SpecFields
 from landscapes.inputs.errors import InputError
+from landscapes.inputs.text import encoding_notes
 
 HEADER = 100  # bytes
 CODE_PAGE, UNSTATED = 29, (0, 87)  # where a .dbf says it; 87 is "whatever this computer uses"
@@ -24,14 +26,15 @@ def read_shapefile(source: Source, spec: SpecFields) -> PatchTable:
     else:
         _check_table(table, count, name)
         parts[".dbf"] = table
-        stated = source.text_beside(".cpg")
-        if stated or table[CODE_PAGE] in UNSTATED:
-            parts[".cpg"] = (stated or _encoding(table, name, notes)).encode()
+        if stated := source.text_beside(".cpg"):
+            parts[".cpg"] = stated.encode()
+        elif table[CODE_PAGE] in UNSTATED:
+            assumed = encoding_notes(_text_of(table), name)
+            parts[".cpg"] = b"1252" if assumed else b"UTF-8"
+            notes += assumed
     with private_copy(parts) as copy:
-        layer = read_layer(copy, name)
-    layer.system = source.text_beside(".prj")
-    layer.notes += notes
-    return layer.table(spec)
+        records, shapes, _ = read_layer(copy, name)
+    return shape_table(name, records, shapes, source.text_beside(".prj"), spec, notes)
 
 
 def _index(source: Source) -> tuple[bytes, int]:
@@ -61,15 +64,8 @@ def _check_table(table: bytes, shapes: int, name: str) -> None:
         )
 
 
-def _encoding(table: bytes, name: str, notes: list[str]) -> str:
+def _text_of(table: bytes) -> bytes:
+    """The names of a .dbf's columns, and its rows."""
     start = int.from_bytes(table[8:10], "little")
     names = b" ".join(table[place : place + 11] for place in range(32, start - 1, 32))
-    try:
-        (names + table[start:]).decode()
-    except UnicodeDecodeError:
-        notes.append(
-            f"Read the text of {name} as Windows-1252. If it is garbled, put the name of its "
-            "encoding in a .cpg file beside it."
-        )
-        return "1252"
-    return "UTF-8"
+    return (names + table[start:]).replace(b"\0", b" ")

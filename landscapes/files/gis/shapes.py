@@ -5,10 +5,12 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from landscapes.files.gis.features import not_a_patch
+from landscapes.files.gis.features import feature_table
 from landscapes.files.gis.projection import Frame, frame_of
+from landscapes.files.tables.patches import PatchTable
 from landscapes.graph.spec_fields import SpecFields
 from landscapes.inputs.arrays import Floats
+from landscapes.inputs.errors import InputError, setting
 from landscapes.inputs.schema import LARGEST
 
 Shapes = NDArray[np.object_]  # of shapely's geometries, or None
@@ -18,15 +20,21 @@ LONGEST_EDGE = 1_000.0  # metres, over which a line on the map is as good as a g
 MOST_NEW_CORNERS = 2_000_000
 
 
-def measure_shapes(
-    shapes: Shapes, stated: str | None, name: str, spec: SpecFields, notes: list[str]
-) -> tuple[Frame, Floats]:
-    """A row of x, y and area for each shape. A point has no area, and a missing shape nothing."""
+def shape_table(
+    name: str,
+    records: list[dict[str, str]],
+    shapes: Shapes,
+    stated: str | None,
+    spec: SpecFields,
+    notes: list[str],
+    property_first: bool = False,
+) -> PatchTable:
+    """The records with each shape's centre and area. A point has no area."""
     import shapely
 
     corners, whose = shapely.get_coordinates(shapes, return_index=True)
-    for row in whose[~(abs(corners) <= LARGEST).all(axis=1)][:1]:
-        raise not_a_patch(name, row, "shape with an impossible coordinate", False)
+    if len(impossible := whose[~(abs(corners) <= LARGEST).all(axis=1)]):
+        raise InputError(f"{name}, feature {impossible[0] + 1}: has an impossible coordinate.")
     frame = frame_of(corners, stated, name, spec, notes)
     drawn, first = np.unique(whose, return_index=True)
     starts = np.full((len(shapes), 2), np.nan)
@@ -42,7 +50,10 @@ def measure_shapes(
     unfit = (dimension == 1) | scattered
     if unfit.any() and not spec.drop_missing:
         row = int(unfit.argmax())
-        raise not_a_patch(name, row, shapes[row].geom_type)
+        raise InputError(
+            f"{name}, feature {row + 1}: is a {shapes[row].geom_type}. A patch must be a point or "
+            f"a polygon. Leave such features out with {setting('drop_missing', True)}."
+        )
 
     polygons = shapes.copy()
     polygons[dimension != 2] = None
@@ -59,7 +70,7 @@ def measure_shapes(
     arealess = (dimension >= 0) & ~unfit & np.isnan(measures[:, 0])
     measures[arealess, :2] = frame.place(starts[arealess])
     measures[arealess & (dimension == 2), 2] = 0
-    return frame, measures
+    return feature_table(name, records, frame, measures, spec, notes, property_first)
 
 
 def measure_polygons(polygons: Shapes, owners: Owners, size: int, frame: Frame) -> Floats:

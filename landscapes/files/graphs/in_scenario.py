@@ -12,7 +12,7 @@ from landscapes.graph.routes import Routes
 from landscapes.graph.spec_fields import SpecFields
 from landscapes.graph.spec_values import Link
 from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError, setting, suggest
+from landscapes.inputs.errors import InputError, suggest
 
 
 def read_written(spec: SpecFields) -> RawLandscape:
@@ -26,7 +26,7 @@ def read_written(spec: SpecFields) -> RawLandscape:
     geographic = spec.longitude is not None
     provenance = Provenance(distance_unit="m" if geographic else None, notes=list(spec.notes or ()))
     routes = {
-        id(links): _routes(links, index, bool(spec.directed), provenance.notes)
+        id(links): _routes(links, index, bool(spec.directed))
         for links in {id(links): links for links in lists}.values()
         if links is not None
     }
@@ -39,14 +39,6 @@ def read_written(spec: SpecFields) -> RawLandscape:
             raise InputError(
                 "landscape: a longitude is past ±360 or a latitude past ±90. Check that they are "
                 "not exchanged, and use x and y for a projection."
-            )
-    for rule, links in zip(rules, lists, strict=True):
-        if links and rule.needs_distance and positions is None and len(links[0]) < 5:
-            raise InputError(
-                "max_distance, neighbours, kernel and transit_mortality need distances, and this "
-                "graph has none. Give the patches x and y, or each link a distance as its fifth "
-                f"entry. Beside a networkx graph, {setting('distance', 'NAME')} names the edges' "
-                "attribute."
             )
     if any(links and len(links[0]) == 5 for links in lists) and not any(
         rule.needs_distance for rule in rules
@@ -87,9 +79,7 @@ def _each(key: str, values: Sequence[float], size: int) -> Floats:
     return np.array(values, float)
 
 
-def _routes(
-    links: Sequence[Link], index: Mapping[str, int], directed: bool, notes: list[str]
-) -> Routes:
+def _routes(links: Sequence[Link], index: Mapping[str, int], directed: bool) -> Routes:
     def describe(place: int) -> str:
         return f"landscape.links, link {place + 1}, {list(links[place][:2])}"
 
@@ -104,4 +94,4 @@ def _routes(
     source, target, weight, survival = np.array(full, float).reshape(-1, 4).T
     ends = source.astype(np.int32), target.astype(np.int32)
     distance = np.array(distances, float) if distances else None
-    return Routes(*ends, distance, weight, survival, directed).distinct(describe, notes)
+    return Routes(*ends, distance, weight, survival, directed).distinct(describe)

@@ -62,14 +62,10 @@ class Network:
         if self.label is None or self.label not in sheet.header:
             return NODE_ID
         labels, ids = (sheet.columns[sheet.header.index(key)] for key in (self.label, NODE_ID))
-        if len(set(ids)) < len(ids):
-            return NODE_ID  # to be refused as repeated ids
-        if all(labels) and len(set(labels)) == len(labels):
-            return self.label
-        sheet.notes.append(
-            f"The ids are the nodes' numbers, since not every node has a '{self.label}' of its own."
+        # Repeated ids are kept, to be refused as that.
+        return (
+            self.label if all(labels) and len(set(labels)) == len(set(ids)) == len(ids) else NODE_ID
         )
-        return NODE_ID
 
     def _renamed(self, row: int, names: Mapping[str, str]) -> Record:
         edge = self.edges[row]

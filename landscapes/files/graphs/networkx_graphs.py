@@ -235,8 +235,6 @@ def _links(
             survival = (weight * survival + other * others_survival) / (weight + other)
             weight, distance = weight + other, min(distance, others_distance)
         merged[a, b] = (weight, survival, *distance)
-    if endless := distances.count(math.inf):
-        notes.append(f"Left out {endless} link(s) of infinite length.")
     return [(a, b, *_without_ones(values)) for (a, b), values in merged.items()]
 
 

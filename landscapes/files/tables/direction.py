@@ -7,7 +7,6 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from landscapes.inputs.errors import setting
 from landscapes.inputs.names import plain, spellings, words
 from landscapes.inputs.sheet import Sheet
 
@@ -70,18 +69,11 @@ def direction_column(sheet: Sheet) -> int | None:
     return None
 
 
-def one_way_rows(sheet: Sheet, column: int, directed: bool | None) -> NDArray[np.bool_]:
-    """Whether each link goes one way, by that column, unless the user's `directed` overrules it."""
+def one_way_rows(sheet: Sheet, column: int) -> NDArray[np.bool_]:
+    """Whether each link goes one way, by that column."""
     cells, name, meanings = sheet.columns[column], sheet.header[column], _meanings(sheet, column)
     meaning = {cell: meanings.get(plain(cell)) for cell in set(cells)}
     said = [meaning[cell] for cell in cells]
-    if directed is not None:
-        if overruled := said.count(not directed):
-            sheet.notes.append(
-                f"{setting('directed', directed)} overrules the column '{name}' for "
-                f"{overruled:,} link(s)."
-            )
-        return np.full(len(said), directed)
     if unsaid := said.count(None):
         sheet.notes.append(
             f"The column '{name}' gives no direction for {unsaid:,} link(s) (first in "

@@ -90,13 +90,10 @@ class LinkTable:
         provenance.dropped_links = max(provenance.dropped_links, len(whole) - int(kept.sum()))
         if routes.distance is not None:
             provenance.distance_unit = unit(sheet.header[found["distance"]])
-            endless = np.isinf(routes.distance)  # how R says that there is no way
-            if endless.any():
-                sheet.notes.append(f"Left out {endless.sum()} link(s) of infinite length.")
-            kept &= ~endless
+            kept &= np.isfinite(routes.distance)  # Inf is how R says that there is no way
         rows = np.flatnonzero(kept)
         routes, rows = self._with_directions(sheet, routes.take(rows), rows)
-        routes = routes.distinct(lambda row: sheet.where(int(rows[row])), sheet.notes)
+        routes = routes.distinct(lambda row: sheet.where(int(rows[row])))
 
         for role, column in {"source": self.ends[0], "target": self.ends[1], **found}.items():
             name = sheet.header[column]
@@ -110,8 +107,8 @@ class LinkTable:
     ) -> tuple[Routes, NDArray[np.intp]]:
         """The routes of these rows, one-way where the file says so, and the row of each."""
         one_way = np.full(len(rows), routes.directed)
-        if self._directions is not None:
-            one_way = one_way_rows(sheet, self._directions, self.spec.directed)[rows]
+        if self._directions is not None and self.directed is None:
+            one_way = one_way_rows(sheet, self._directions)[rows]
         between = routes.source != routes.target
         if between.any():
             first = int(np.argmax(between * (1 + one_way)))
@@ -134,13 +131,7 @@ class LinkTable:
                 f"The ends of links are from '{source}' and '{target}', so one link {link}. For "
                 f"others, set {setting('source', 'COLUMN')} and {setting('target', 'COLUMN')}."
             )
-        if self._directions is not None:
-            if one_way and self.spec.directed is None:
-                sheet.notes.append(
-                    f"The column '{sheet.header[self._directions]}' says which links are one-way, "
-                    f"so one {link} only. To ignore it, set {setting('directed', False)}."
-                )
-        elif self.directed is None and routes.distance is None:
+        if self._directions is None and self.directed is None and routes.distance is None:
             names_a_way = sheet.headed and words(source) != words(target)  # unlike ID1 and ID2
             returns = routes.lists_the_way_back()[routes.source != routes.target]
             if names_a_way and returns.any() and not returns.all():

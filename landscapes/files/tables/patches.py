@@ -81,7 +81,9 @@ def read_patches(
     needed = {*roles.values(), *(whole.named(name, "drop_missing") for name in more)}
     kept = whole.complete(needed, bool(spec.drop_missing), text=[roles.get("id", -1)])
     if spec.drop_missing and "area" in roles:
-        kept = _with_areas(whole, roles["area"], kept)
+        # Many programs write a gap as 0. If all are, the column is wrong, and reading it says so.
+        with_areas = kept & ~(whole.loose_numbers(roles["area"]) <= 0)
+        kept = with_areas if with_areas.any() else kept
     sheet = whole.take(kept)
 
     names = whole.columns[roles["id"]] if "id" in roles else _row_numbers(len(whole))
@@ -126,19 +128,6 @@ def read_patches(
     return raw, index
 
 
-def _with_areas(sheet: Sheet, column: int, kept: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """The kept rows less those whose area is 0 or below, which is how many programs write a gap."""
-    none = kept & (sheet.loose_numbers(column) <= 0)
-    if not (kept & ~none).any():
-        return kept  # then the column is the wrong one, and reading it says so
-    if none.any():
-        sheet.notes.append(
-            f"An area of 0 or less counts as missing, in {none.sum():,} {sheet.row_word}(s) "
-            f"(first in {sheet.row_word} {sheet.lines[int(none.argmax())]})."
-        )
-    return kept & ~none
-
-
 def _row_numbers(size: int) -> list[str]:
     return [str(row + 1) for row in range(size)]
 
@@ -177,6 +166,12 @@ def _roles(table: PatchTable, spec: SpecFields, ends: Collection[str]) -> dict[s
                 )
     if given["id"] is None:
         column = _id_column(sheet, set(roles.values()), ends)
+        usual = sheet.matching(PATCH_COLUMNS["id"])
+        rivals = set(usual or sheet.matching(PLACES)) - {column, *roles.values()}
+        if rivals:  # releases, drivers and counts will name the patches by these
+            source = "the rows' numbers" if column is None else f"from '{sheet.header[column]}'"
+            other = setting("id", sheet.header[min(rivals)])
+            sheet.notes.append(f"The ids are {source}. For others, set {other}.")
     else:
         column = sheet.find("id", given["id"], ())
     return roles if column is None else {"id": column} | roles
@@ -213,13 +208,7 @@ def _id_column(sheet: Sheet, taken: set[int], ends: Collection[str]) -> int | No
         ]
         if len({tuple(sheet.columns[i]) for i in distinct}) != 1:
             return sheet.find("id", None, PATCH_COLUMNS["id"])
-    chosen = max(distinct, key=lambda i: _is_text(sheet.columns[i]), default=None)
-    if chosen is not None and len(found) > 1:
-        other = next(sheet.header[i] for i in found if i != chosen)
-        sheet.notes.append(
-            f"The ids are from '{sheet.header[chosen]}'. For others, set {setting('id', other)}."
-        )
-    return chosen
+    return max(distinct, key=lambda i: _is_text(sheet.columns[i]), default=None)
 
 
 def _unnamed_ids(sheet: Sheet, taken: set[int], ends: Collection[str]) -> int | None:
@@ -228,25 +217,18 @@ def _unnamed_ids(sheet: Sheet, taken: set[int], ends: Collection[str]) -> int | 
     distinct = [
         i for i, cells in enumerate(columns) if i not in taken and len(set(cells)) == len(sheet)
     ]
-    remarks = [i for i, name in enumerate(header) if REMARKS.intersection(words(name))]
-    places = [i for i in distinct if plain(header[i]) in PLACES]
-    text = [i for i in distinct if not header[i] or _is_text(columns[i])]
-    names = [i for i in dict.fromkeys(places + text) if i not in remarks]
-    first = 0 if 0 in text else None
-    prose = first is not None and sum(cell.count(" ") for cell in columns[0]) >= 2 * len(sheet)
+    fit = [i for i in distinct if not REMARKS.intersection(words(header[i]))]
+    places = [i for i in fit if plain(header[i]) in PLACES]
+    text = [i for i in fit if not header[i] or _is_text(columns[i])]
     # Numbers further along may fit by chance, where links go by the rows' numbers.
-    linked = [i for i in distinct if (i == 0 or i in names) and ends and _covers(columns[i], ends)]
-    chosen = first
-    if linked:
-        chosen, names = linked[0], linked
-    elif 0 in remarks or (prose and places):
-        chosen = names[0] if names else first if all(columns[0]) else None
-    rivals = [header[i] for i in names if i != chosen and (chosen is None or i in places)]
-    if (rivals and chosen not in places) or chosen or chosen in remarks:
-        source = "the rows' numbers" if chosen is None else f"from '{header[chosen]}'"
-        other = setting("id", rivals[0] if rivals else "COLUMN")
-        sheet.notes.append(f"The ids are {source}. For others, set {other}.")
-    return chosen
+    candidates = [i for i in distinct if i == 0 or i in places + text]
+    if ends and (linked := [i for i in candidates if _covers(columns[i], ends)]):
+        return linked[0]
+    is_prose = sum(cell.count(" ") for cell in columns[0]) >= 2 * len(sheet)
+    if REMARKS.intersection(words(header[0])) or (0 in text and is_prose and places):
+        last_resort = 0 if 0 in distinct and all(columns[0]) and _is_text(columns[0]) else None
+        return next(iter(places + text), last_resort)
+    return 0 if 0 in text else None
 
 
 def _covers(cells: Sequence[str], ends: Collection[str]) -> bool:
@@ -338,7 +320,7 @@ def _counts(sheet: Sheet, roles: Mapping[str, int], species: str) -> Floats:
 
 def _numeric_columns(sheet: Sheet, id_column: int | None) -> dict[str, Floats]:
     """The columns that may set rates. A fault in one matters only if it is used, so is a note."""
-    columns, mixed = {}, []
+    columns = {}
     for i, name in enumerate(sheet.header):
         if i == id_column or not name or not any(map(is_number, sheet.columns[i])):
             continue
@@ -352,12 +334,6 @@ def _numeric_columns(sheet: Sheet, id_column: int | None) -> dict[str, Floats]:
             continue
         gaps = ~np.isfinite(values)
         cells = sheet.columns[i]
-        text = [row for row in np.flatnonzero(gaps).tolist() if not is_missing(cells[row])]
-        if len(text) < (~gaps).sum():
+        if sum(not is_missing(cells[row]) for row in np.flatnonzero(gaps)) < (~gaps).sum():
             columns[name] = np.where(gaps, np.nan, values)
-            mixed += [
-                f"'{name}' (first in {sheet.row_word} {sheet.lines[row]})" for row in text[:1]
-            ]
-    if mixed:
-        sheet.notes.append(f"Text among numbers counts as a gap in {', '.join(mixed)}.")
     return columns

@@ -216,8 +216,6 @@ def _matrix(cells: Cells, square: Square, lines: list[int], spec: SpecFields) ->
     placeholders = [f"V{i + 1}" for i in range(size)]
     if header == placeholders and names in (None, [name[1:] for name in placeholders]):
         names = header = None  # what R writes for a matrix without names
-    if header and not names:
-        cells.notes.append(f"The matrix's ids are from the line above it: '{header[0]}' and so on.")
     names = names or header
     if names is not None and len(set(names)) < size:
         name = next(name for name in names if names.count(name) > 1)

@@ -170,7 +170,7 @@ def test_the_app_says_how_a_scenarios_files_were_read(tab, tmp_path):
 
 
 def test_a_shapefiles_parts_go_up_together_and_come_back_together(tab, tmp_path):
-    save(tmp_path / "ponds.shp", [box(0, 0, 3, 1), box(10, 0, 12, 1)], "EPSG:32631")
+    save(tmp_path / "ponds.shp", [box(500, 0, 503, 1), box(510, 0, 512, 1)], "EPSG:32631")
     parts = {part.name: part.read_bytes() for part in tmp_path.glob("ponds.*")}
     page, other = tab(changes=SMALL), tab(changes=SMALL)
     assert "together" in page.upload({"ponds.dbf": parts["ponds.dbf"]})["error"]

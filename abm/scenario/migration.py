@@ -131,10 +131,10 @@ def migrated(tables: Raw) -> Raw:
     """The tables in the present format. With no `format`, they are taken to be in it."""
     if not is_old(tables):
         return tables
-    tables = _copied(tables) | {"format": FORMAT}
+    changed: Raw = _copied(tables) | {"format": FORMAT}
     for step in STEPS:
-        step(tables)
-    return tables
+        step(changed)
+    return changed
 
 
 def omissions(tables: Raw) -> Iterator[tuple[str, ...]]:
@@ -151,11 +151,11 @@ def omissions(tables: Raw) -> Iterator[tuple[str, ...]]:
 
 def without(tables: Raw, keys: Iterable[str]) -> Raw:
     """A copy that lacks these keys of `ADDED`."""
-    tables = _copied(tables)
+    left: Raw = _copied(tables)
     for key in keys:
-        for table, name in list(_places(tables, key)):
+        for table, name in list(_places(left, key)):
             del table[name]
-    return tables
+    return left
 
 
 def _values(tables: Raw, key: str) -> list[object]:

@@ -131,7 +131,8 @@ class Links:
         kept = ~(lost[source] | lost[target])
         kept &= ~np.isin(source.astype(np.int64) * self.size + target, cut)
         if fatal:
-            return replace(links, survival=kept * (1.0 if self.survival is None else self.survival))
+            alive = np.where(kept, 1.0 if links.survival is None else links.survival, 0.0)
+            return replace(links, survival=alive)
         survival = None if links.survival is None else links.survival[kept]
         return Links.between(self.size, source[kept], target[kept], links.weight[kept], survival)
 

@@ -71,7 +71,7 @@ class Routes:
         shortest = np.full(size, np.inf)
         for end in (self.source, self.target):
             np.minimum.at(shortest, end, self.values["distance"])
-        return shortest[np.isfinite(shortest)]
+        return np.asarray(shortest[np.isfinite(shortest)])
 
 
 def connect(size: int, routes: Routes | None, space: Space | None, movement: Movement) -> Links:

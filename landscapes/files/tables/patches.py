@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -333,7 +334,7 @@ def _numeric_columns(sheet: Sheet, id_column: int | None) -> dict[str, Floats]:
             sheet.notes.append(f"The column '{name}' cannot set a rate: {error}")
             continue
         gaps = ~np.isfinite(values)
-        cells = sheet.columns[i]
-        if sum(not is_missing(cells[row]) for row in np.flatnonzero(gaps)) < (~gaps).sum():
+        text = sum(not is_missing(cell) for cell in compress(sheet.columns[i], gaps))
+        if text < (~gaps).sum():
             columns[name] = np.where(gaps, np.nan, values)
     return columns

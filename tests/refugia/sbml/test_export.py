@@ -160,14 +160,15 @@ def test_the_command_replaces_nothing_unasked(cli):
     assert said["reactions"] == Path("a.xml").read_text("utf-8").count("<reaction ")
 
 
-def test_a_start_that_rounding_would_distort_is_refused():
+def test_a_start_that_rounding_would_distort_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"prey\.initial: gives 0\.6 animals"):
-        refugia.export(Scenario(prey={"initial": 0.6}), "few.xml")
+        refugia.export(Scenario(prey={"initial": 0.6}), tmp_path / "few.xml")
 
 
-def test_a_release_that_replaces_is_an_event_that_sets():
+def test_a_release_that_replaces_is_an_event_that_sets(tmp_path):
     release = {"species": "prey", "time": 1, "count": 5, "per_area": True, "replace": True}
-    refugia.export(Scenario(landscape={"area": 4}, prey={"initial": 9}, release=release), "a.xml")
-    document = libsbml.readSBMLFromFile("a.xml")
+    scenario = Scenario(landscape={"area": 4}, prey={"initial": 9}, release=release)
+    refugia.export(scenario, path := tmp_path / "transfer.xml")
+    document = libsbml.readSBMLFromFile(str(path))
     assignment = document.getModel().getEvent(0).getEventAssignment("prey")
     assert libsbml.formulaToL3String(assignment.getMath()) == "20"

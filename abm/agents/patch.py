@@ -11,8 +11,16 @@ from mesa import Agent, Model
 from mesa.discrete_space import Cell, CellCollection
 
 from abm.agents.census import Census, LifeStep, RateKey
+from landscapes.graph.landscape import Landscape
+from landscapes.inputs.errors import InputError
 
+MAX_CONNECTIONS = 500_000
 TIMES = ("handling_time", "duration")  # the own rates whose events get rarer as they rise
+
+
+def has_connections(landscape: Landscape) -> bool:
+    """Dispersal reads `Routes`, so a graph too dense for Python objects can omit its links."""
+    return max(links.count for links in landscape.links) <= MAX_CONNECTIONS
 
 
 class Occupant(Protocol):
@@ -172,6 +180,11 @@ class Patch(Cell):
     def get_neighborhood(self, radius: int = 1, include_center: bool = False) -> CellCollection:
         if radius < 1:
             raise ValueError("radius must be 1 or more")
+        if not has_connections(self._census.landscape):
+            raise InputError(
+                f"neighborhood: Mesa's network holds no links of a landscape with more than "
+                f"{MAX_CONNECTIONS:,}. Use fewer, as with landscape.max_distance."
+            )
         found, edge = {self: None}, [self]
         for _ in range(radius):
             edge = [*{b: None for a in edge for b in a.connections.values() if b not in found}]

@@ -12,13 +12,12 @@ from mesa import Model
 from mesa.discrete_space import Network
 
 from abm.agents.census import Census
-from abm.agents.patch import Patch
+from abm.agents.patch import Patch, has_connections
 from abm.habitat import Habitat
 from abm.routes import routes
 from landscapes.graph.landscape import Links
 from landscapes.inputs.errors import InputError
 
-MAX_DRAWN_LINKS = 500_000
 TAKES_LAYOUT = "layout" in inspect.signature(Network).parameters  # or Mesa 3.5 draws it at random
 
 Way = tuple[Patch, float]  # where a link leads, and the chance of getting there alive
@@ -152,12 +151,11 @@ def _links_from(links: Links, here: int) -> dict[int, tuple[float, float]]:
 
 
 def _graph(habitat: Habitat) -> nx.Graph:
-    """Dispersal reads `Routes`, so a graph too dense for Python objects can omit its links."""
     graph, landscape = nx.DiGraph(), habitat.landscape
     graph.add_nodes_from(
         (i, {"pos": tuple(xy)}) for i, xy in enumerate(landscape.positions.tolist())
     )
-    if max(links.count for links in landscape.links) <= MAX_DRAWN_LINKS:
+    if has_connections(landscape):
         for links in (links.written_out() for links in dict.fromkeys(landscape.links)):
             graph.add_edges_from(zip(links.source.tolist(), links.target.tolist(), strict=True))
     if all(graph.has_edge(b, a) for a, b in graph.edges):

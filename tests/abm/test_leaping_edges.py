@@ -74,7 +74,7 @@ def test_the_order_of_the_patches_sways_neither_a_threshold_nor_a_minimum(animal
     assert leaped.mean() == pytest.approx(exact.mean(), abs=error)
 
 
-@pytest.mark.parametrize("patches", [1, 2])
+@pytest.mark.parametrize("patches", [1, pytest.param(2, marks=pytest.mark.ci)])
 def test_a_brief_dip_of_plentiful_animals_is_seen(patches):
     landscape = PAIR if patches > 1 else {}
     share = 1000 / patches
@@ -143,3 +143,27 @@ def test_the_first_arrival_in_an_empty_landscape_moves_at_once():
     beyond = leap(scenario, 20_000, 4).counts()[:, 1, 0]
     expected = 0.05 / 2 * (4 - (1 - np.exp(-16)) / 4)
     assert z_against(beyond, expected) < Z_LIMIT < z_against(beyond, 1.2 * expected)
+
+
+def test_a_switch_in_a_python_function_is_not_crossed():
+    scenario = Scenario(
+        prey={"initial": 100_000},
+        predator={"initial": 1000},
+        predation={"response": lambda prey: 50.0 * (prey > 90_000), "conversion": 0},
+    )
+    assert (leap(scenario, 5, 1).totals[:, 0] == 90_000).all()
+
+
+@pytest.mark.ci
+def test_a_replicate_among_jumps_is_the_same_alone_as_in_a_batch():
+    prey = {
+        "initial": [1000, 990],
+        "birth": "where(prey >= 1000, 1.2, 0.8)",
+        "death": 1,
+        "dispersal": "2 * (prey > 995)",
+    }
+    scenario = Scenario(landscape=PAIR, prey=prey)
+    together, alone = (leap(scenario, runs, 1, threshold=1900) for runs in (20, 3))
+    assert (together.counts()[:3] == alone.counts()).all()
+    for name in ("lowest", "extinct_at", "events"):
+        assert (together.record[name][:3] == alone.record[name]).all()

@@ -195,3 +195,9 @@ def test_a_scenario_is_one_value_that_still_gives_its_tables():
     scenario = Scenario.load("jones")
     assert dict(scenario)["prey"] is scenario.prey
     assert Scenario(**dict(scenario)) == scenario
+
+
+def test_a_network_too_dense_to_hold_gives_no_empty_neighbourhood():
+    model = Model(Scenario(landscape={"kind": "complete", "patches": 800}), seed=SEED)
+    with pytest.raises(InputError, match="more than 500,000"):
+        model.grid[0].get_neighborhood()

@@ -25,7 +25,7 @@ class Stops(NamedTuple):
     """How often a key makes a run stop and visit every patch."""
 
     key: str
-    count: float
+    number: float
     what: str
     remedy: str
 
@@ -40,9 +40,9 @@ def check_workload(habitat: Habitat, *, leaps: bool) -> None:
             )
     most = min(MAX_STOPS, MAX_VISITS // habitat.size)
     for stops in (*_interventions(habitat), *(_leaps(habitat) if leaps else ())):
-        if stops.count > most:
+        if stops.number > most:
             raise InputError(
-                f"{stops.key}: {stops.count:.3g} {stops.what} by t_end is over the limit of "
+                f"{stops.key}: {stops.number:.3g} {stops.what} by t_end is over the limit of "
                 f"{most:,} for this landscape. {stops.remedy}"
             )
 

@@ -4,7 +4,7 @@ A leap is split so that its error is of second order (Strang 1968):
 
 1. Choose its length, from the quickest rates for one animal anywhere. It shortens as a species'
    total nears its floor, until that can be reached only by a single event.
-2. Let animals move for half of it, patch by patch.
+2. Let animals move for half of it, patch by patch (`Emigration`).
 3. Let each patch live through all of it alone, in steps of its own (`LocalLife`).
 4. Let animals move for the other half, in the reverse order.
 5. Judge the totals, now that all patches are at one time again.
@@ -15,17 +15,16 @@ Leaps end at every sample time, so a run is the same whether or not those are re
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from abm.compiled.batch import Batch, total
-from abm.compiled.blueprint import Formulas, Row
-from abm.compiled.draws import binomial, exponential, only, uniform
-from abm.compiled.links import choose_link, degree, shares_up_to
-from abm.compiled.local_life import FEWEST_ANIMALS, LocalLife
+from abm.compiled.blueprint import Row
+from abm.compiled.draws import exponential, only
+from abm.compiled.emigration import Emigration
+from abm.compiled.local_life import FEWEST_ANIMALS
 from abm.compiled.machine.memory import Variable
-from abm.compiled.machine.values import FLOAT, WORD, Operand, Value
+from abm.compiled.machine.values import Operand, Value
 from abm.compiled.stepper import values
 
 # In tolerances: the most that one animal may expect in a leap of moves, and of any events.
@@ -34,6 +33,7 @@ LAST_EVENTS = 2.0  # likewise, the events that a total may expect in a leap next
 # Where dispersal meets a jump in a rate, the error of splitting is of first order. Leaps that are
 # this much shorter bring it back to about the square of the usual tolerance.
 AT_JUMPS = 1 / 16
+MOST_LEAPS_AHEAD = 1000.0  # between samples, for the sake of counts that may never come
 
 
 class Course(NamedTuple):
@@ -49,10 +49,9 @@ class Course(NamedTuple):
         self.variance.value += rate * added * added
 
 
-class Leaping(LocalLife):
+class Leaping(Emigration):
     def __init__(self, batch: Batch) -> None:
         super().__init__(batch)
-        self.movers = [event for event, row in enumerate(self.plan.rows) if row.mover is not None]
         self.fell_at = self.lanes.field("fell_at", len(self.plan.species), changes=True)
 
     def step(self, busy: Value, steps: Variable) -> None:
@@ -70,7 +69,7 @@ class Leaping(LocalLife):
             for place in code.count(0, size) if self.movers else ():
                 patch = code.where(half == 0, place, size - 1 - place)
                 time = code.where(half == 0, now, end)
-                self._emigrate(busy & ~self.has_failed(), patch, 0.5 * (end - now), time)
+                self.emigrate(busy & ~self.has_failed(), patch, 0.5 * (end - now), time)
             for patch in code.count(0, code.where(half == 0, size, 0)):
                 reached = self.live(busy & ~self.has_failed(), patch, now, end, steps)
                 self.now.value = reached if self.is_alone else end
@@ -98,7 +97,9 @@ class Leaping(LocalLife):
         for patch in code.count(0, self.batch.size):
             self.visit(busy, patch)
             found = self.here()
-            pace.value = code.max(pace.value, self._pace(found))
+            pace.value = code.max(pace.value, self._pace(values(self.counts)))
+            if not self.is_alone:
+                pace.value = code.max(pace.value, self._pace_ahead())
             for channel in self.channels(found, self.now.value):
                 for species, added in self.net_changes(channel.change):
                     courses[species].add(channel.rate, added)
@@ -113,11 +114,11 @@ class Leaping(LocalLife):
             length = code.min(length, self._floor_allows(species, course, tolerance))
         return length, crowded.value.as_lanes(code.width), unsound.value.as_lanes(code.width)
 
-    def _pace(self, found: Formulas[Value]) -> Value:
-        """The tolerance, over the longest leap that this patch allows."""
-        code, counts, rows = self.code, values(self.counts), self.plan.rows
+    def _pace(self, counts: Sequence[Value]) -> Value:
+        """The tolerance, over the longest leap that a patch with these counts allows."""
+        code, found = self.code, self.here(counts)
         turnover = [[0.0 * count] for count in counts]
-        for row, rate, young in zip(rows, found.rates, found.young, strict=True):
+        for row, rate, young in zip(self.plan.rows, found.rates, found.young, strict=True):
             for k, added in row.change:
                 turnover[k].append(rate * (abs(added) / self._allowed(row)))
             if row.young is not None:
@@ -125,13 +126,15 @@ class Leaping(LocalLife):
         pace = 0.0 * counts[0]
         for count, rates in zip(counts, turnover, strict=True):
             pace = code.max(pace, total(rates) / code.max(count, 1.0))
-        # A leap may bring the first animal to a patch, or crowd it, and so set animals moving.
-        grown = [count * (1.0 + EVENTS_IN_A_LEAP * found.leaps[0]) + 1.0 for count in counts]
-        for row, rate in zip(rows, self.here(grown).rates, strict=True):
-            if row.mover is not None:
-                each = rate / grown[row.change[0][0]]
-                pace = code.max(pace, code.where(each < math.inf, each, 0.0) / self._allowed(row))
         return pace
+
+    def _pace_ahead(self) -> Value:
+        """The same, were the leap to crowd the patch or bring it the first of any animal."""
+        tolerance, every, _ = self.here().leaps
+        growth = 1.0 + EVENTS_IN_A_LEAP * tolerance
+        pace = self._pace([count * growth + 1.0 for count in values(self.counts)])
+        # Divided by the growth, so that rates in proportion to density shorten no leap.
+        return self.code.min(pace / growth, tolerance * MOST_LEAPS_AHEAD / every)
 
     def _allowed(self, row: Row) -> float:
         """In tolerances, how many of these events one animal may expect in a leap."""
@@ -169,119 +172,3 @@ class Leaping(LocalLife):
             root = code.sqrt(gain * gain + 2.0 * (squares + 1.0) * exponential(code, self.stream))
             dip = code.max(began - code.floor(0.5 * (root - gain)), deepest)
             lowest.value = code.where(may_dip, code.min(lowest.value, dip), lowest.value)
-
-    def _emigrate(self, busy: Value, patch: Value, duration: Value, time: Value) -> None:
-        """Steps 2 and 4."""
-        code = self.code
-        self.visit(busy, patch)
-        before = values(self.counts)
-        # As one loop in the machine code, however many compartments move.
-        for turn in code.count(0, len(self.movers)):
-            rows = [self.plan.rows[event] for event in self.movers]
-            compartment = self.nth(turn, [row.change[0][0] for row in rows])
-            species = self.nth(turn, [row.mover or 0 for row in rows])
-            urge = partial(self._urge, before, turn, compartment, time)
-            count = code.where(busy, self.nth(compartment, before), 0.0)
-            leaving = self._leaving(count, urge, duration)
-            gone, dead = self._send(patch, turn, compartment, species, leaving, time)
-            for k, held in enumerate(self.counts):
-                held.value -= code.where(compartment == k, gone, 0.0)
-            for which in self.plan.species if self.plan.is_risky else ():
-                lost = code.where(species == which, dead, 0.0)
-                self.add_to_total(which, -lost, time)
-                self.tally(which, lost, -1.0)
-            self.events.value += gone.to(WORD)
-        for lane in code.each(busy):
-            self.store(lane, patch, self.counts)
-        self.watch_turnover(busy, patch, before, values(self.counts), time)
-
-    def _urge(
-        self, counts: Sequence[Value], turn: Value, compartment: Value, time: Value, gone: Value
-    ) -> Value:
-        """The rate at which each animal sets out, once so many of these have gone."""
-        left = [n - self.code.where(compartment == k, gone, 0.0) for k, n in enumerate(counts)]
-        found = self.here(left)
-        seasons = self.in_season(found, time)
-        rate = self.nth(turn, [found.rates[event] * seasons[event] for event in self.movers])
-        return rate / self.nth(compartment, left)
-
-    def _leaving(self, count: Value, urge: Callable[[Value], Value], duration: Value) -> Value:
-        """How many set out. Each has its own chance, so no more go than there are."""
-        code, tolerance = self.code, self.here().leaps[0]
-        gone, time_left = code.variable(0.0 * count), code.variable(duration)
-        with code.loop():
-            rate, here = urge(gone.value), count - gone.value
-            chance = code.where(rate > 0.0, -code.expm1(-rate * time_left.value), 0.0)
-            drawn = binomial(code, self.stream, here, code.where(here > 0.0, chance, 0.0))
-            taken = code.variable(drawn)
-            # Where their going changes the rate, only the first go, and the rest are drawn again.
-            if any(self.plan.rows[event].may_be_steep for event in self.movers):
-                with code.loop():
-                    last = urge(gone.value + code.max(taken.value - 1.0, 0.0))
-                    too_many = (taken.value > 1.0) & (abs(last - rate) > tolerance * rate)
-                    code.leave_if(~too_many.any())
-                    taken.value = code.where(too_many, code.floor(0.5 * taken.value), taken.value)
-            gone.value += taken.value
-            unspent = 1.0 - taken.value / (drawn + 1.0)
-            time_left.value *= code.where(taken.value < drawn, unspent, 0.0)
-            code.leave_if(~(time_left.value > 0.0).any())
-        return gone.value
-
-    def _send(
-        self,
-        patch: Value,
-        turn: Value,
-        compartment: Value,
-        species: Value,
-        leaving: Value,
-        time: Value,
-    ) -> tuple[Value, Value]:
-        """Share them out: many link by link, and a few one by one. Gives who went, and who died."""
-        code, lanes, routes = self.code, self.lanes, self.batch.routes[species]
-        links = degree(code, routes, patch)
-        by_link, left = leaving > links, code.variable(code.where(links > 0, leaving, 0.0))
-        link, passed, gone, dead = (
-            code.variable(0),
-            code.variable(0.0),
-            lanes.variable(),
-            lanes.variable(),
-        )
-        there, survival, point, arriving = map(lanes.variable, (WORD, FLOAT, FLOAT, FLOAT))
-        with code.loop():
-            sending = left.value > 0.0
-            code.leave_if(~sending.any())
-            reached = shares_up_to(code, routes, patch, link.value)
-            share = code.where(reached < 1.0, (reached - passed.value) / (1.0 - passed.value), 1.0)
-            taking = binomial(
-                code, self.stream, code.where(by_link, left.value, 0.0), share.spread(code.width)
-            )
-            taking = code.where(by_link, taking, sending * 1.0)
-            point.value = 0.5 * (passed.value + reached)
-            with only(code, self.stream, sending & ~by_link):
-                point.value = code.where(by_link, point.value, uniform(self.stream))
-            link.value, passed.value, left.value = link.value + 1, reached, left.value - taking
-            for lane in code.each(taking > 0.0):
-                there[lane], survival[lane] = choose_link(code, routes, patch, point[lane])
-            if any(row.is_choosy for row in self.plan.rows):
-                going = self._willingness(taking > 0.0, there, turn)
-                self.failed.value |= ((taking > 0.0) & ~(going >= 0.0)).bits()
-                taking = binomial(code, self.stream, taking, code.where(going >= 0.0, going, 0.0))
-            arriving.value = (
-                binomial(code, self.stream, taking, survival.value)
-                if self.plan.is_risky
-                else taking
-            )
-            gone.value, dead.value = gone.value + taking, dead.value + taking - arriving.value
-            for lane in code.each(arriving.value > 0.0):
-                self.arrive(lanes.run(lane), there[lane], compartment, arriving[lane], time[lane])
-        return gone.value, dead.value
-
-    def _willingness(self, chosen: Value, there: Variable, turn: Value) -> Value:
-        counts = [self.code.variable(held.value) for held in self.counts]
-        constants = [self.code.variable(held.value) for held in self.constants]
-        for lane in self.code.each(chosen):
-            self.fetch(lane, there[lane], counts, constants)
-        sees = self.batch.work_out(values(counts), values(constants)).sees
-        seen = [self.nth(turn, [sees[2 * event + k] for event in self.movers]) for k in range(2)]
-        found = self.batch.work_out(values(self.counts), values(self.constants), seen)
-        return self.nth(turn, [found.willingness[event] for event in self.movers])

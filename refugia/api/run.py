@@ -160,10 +160,10 @@ def mean_field(scenario: Scenario | str | Path, *, by_patch: bool = False) -> pd
     Anything to know about it, such as why it stops short, is in the frame's `attrs["notes"]`.
     """
     scenario = Scenario.load(scenario)
-    counts = len(sample_times(scenario)) * scenario.patches.size * len(scenario.community.columns)
-    if by_patch and counts > MAX_COUNTS:
+    wanted = len(sample_times(scenario)) * scenario.patches.size * len(scenario.community.columns)
+    if by_patch and wanted > MAX_COUNTS:
         raise InputError(
-            f"by_patch: {counts:,} counts is over the limit of {MAX_COUNTS:,}. Raise sample_every."
+            f"by_patch: {wanted:,} counts is over the limit of {MAX_COUNTS:,}. Raise sample_every."
         )
     trajectory = solve(scenario, patches=by_patch)
     table = trajectory.frame()

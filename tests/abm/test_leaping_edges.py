@@ -167,3 +167,17 @@ def test_a_replicate_among_jumps_is_the_same_alone_as_in_a_batch():
     assert (together.counts()[:3] == alone.counts()).all()
     for name in ("lowest", "extinct_at", "events"):
         assert (together.record[name][:3] == alone.record[name]).all()
+
+
+def test_a_sudden_crash_in_a_quiet_landscape_is_timed_when_it_passes_the_threshold():
+    """A plague comes at rate 1, and then kills at rate 20, so it halves them in ln 2 / 20."""
+    scenario = Scenario(
+        landscape=PAIR,
+        species={
+            "host": {"initial": [10_000, 0], "death": "20 * min(plague, 1)"},
+            "plague": {"immigration": [1, 0]},
+        },
+    )
+    times = leap(scenario, 2000, 30, threshold=5000, watch=[0]).record["extinct_at"][:, 0]
+    expected = 1 + np.log(2) / 20
+    assert z_against(times, expected) < Z_LIMIT < z_against(times, 1.25 * expected)

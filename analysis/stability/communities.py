@@ -12,7 +12,7 @@ from analysis.meanfield.positive import PositiveSolver
 from analysis.stability.classify import UNKNOWN, ZERO, Verdict, classify
 from analysis.stability.dynamics import Averaged, Dynamics, Present
 from analysis.stability.search import FEW_PATCHES, search
-from analysis.stability.spectrum import Complexes, Spectrum, has_kink, spectrum
+from analysis.stability.spectrum import Complexes, NoSlope, Spectrum, has_kink, spectrum
 from analysis.stability.trends import Estimate
 from landscapes.inputs.arrays import Floats
 
@@ -142,11 +142,19 @@ def where_the_start_leads(system: Dynamics) -> dict[Present, Floats]:
 
 
 def judge(system: Dynamics, y: Floats) -> Equilibrium:
-    own = spectrum(system, y)
+    amounts = dict(zip(system.species, system.means(y).tolist(), strict=True))
+    try:
+        own = spectrum(system, y)
+    except NoSlope:
+        invasion = {name: np.nan for name, amount in amounts.items() if not amount}
+        return Equilibrium(
+            amounts, y, np.empty(0, complex), UNKNOWN, invasion, UNKNOWN,
+            kink=True, conserved=system.conserved, isolated=True, trace=None,
+        )  # fmt: skip
     zeros = np.count_nonzero(np.abs(own.values) <= ZERO * own.scale)
     residents = classify(own.residents, conserved=system.conserved, scale=own.scale)
     return Equilibrium(
-        dict(zip(system.species, system.means(y).tolist(), strict=True)),
+        amounts,
         y,
         own.values,
         verdict_on(system, y, own, system.conserved),

@@ -101,11 +101,13 @@ def coexistence(
 
 def _examined(system: System, found: Equilibrium) -> Equilibrium:
     fault = system.field.fault(None, found.state, LEEWAY)
-    if fault and found.verdict.stability != "unstable":
+    if fault and found.verdict.stability in ("stable", "neutral"):
         raise InputError(
             f"{fault.what.lower()} of '{fault.event}' is negative or not finite where the mean "
             "field settles. It must be 0 or more: max(..., 0) can see to that."
         )
+    if found.verdict.stability == "unknown":
+        return found
     return despite_changes(system, _with_patterns(system, found))
 
 

@@ -37,7 +37,8 @@ class LongRun:
 def long_run(system: Dynamics, found: Sequence[Equilibrium], horizon: float) -> LongRun:
     """`found` and `horizon` only suggest a scale of time."""
     best = most_stable(found)
-    rate = max((abs(each.verdict.leading) for each in found), default=0.0)
+    judged = [each.verdict for each in found if each.verdict.stability != "unknown"]
+    rate = max((abs(verdict.leading) for verdict in judged), default=0.0)
     cycle = (best and best.verdict.period) or (2 * math.pi / rate if rate else horizon)
     fate = classify_orbit(
         lambda _, x: system.flat_change(x),

@@ -27,6 +27,10 @@ DENSE_UP_TO = 4000  # the same, if that search fails
 LEADING = 6
 
 
+class NoSlope(ArithmeticError):
+    """A rate is undefined beside this state, as predators / prey is where there are no prey."""
+
+
 class Spectrum(NamedTuple):
     values: Complexes  # the largest real part first
     scale: float  # the size of the rates, against which a real part counts as zero
@@ -55,7 +59,11 @@ def spectrum(system: Dynamics, y: Floats) -> Spectrum:
             return _matrix_free(system, y, residents, blocks)
         except ArpackError:
             _refuse_if_above_dense(y.size)
-    return spectrum_of(system, system.jacobian(y), residents, blocks)
+    with np.errstate(all="ignore"):
+        matrix = system.jacobian(y)
+    if not np.isfinite(matrix.sum()):
+        raise NoSlope
+    return spectrum_of(system, matrix, residents, blocks)
 
 
 def spectrum_of(

@@ -191,3 +191,15 @@ def test_a_pickled_result_keeps_its_response():
 def test_a_species_cannot_take_the_name_of_a_key_beside_it():
     with pytest.raises(refugia.InputError, match="'growth' already has a meaning"):
         refugia.Scenario(species={"growth": {"initial": 1}})
+
+
+def test_a_rate_that_is_undefined_without_prey_leaves_only_that_state_unjudged():
+    """Each predator breeds at the rate H and dies at P / H, so P = H², and H² + H = 12."""
+    scenario = refugia.Scenario(
+        prey={"initial": 5, "birth": 1.2, "capacity": 12},
+        predator={"initial": 1, "birth": 1, "death": "predator / prey"},
+        predation={"attack": 0.1, "conversion": 0},
+    )
+    found = refugia.theory(scenario).equilibria.set_index("kind")
+    assert [*found.loc["coexistence", ["prey", "predator"]]] == pytest.approx([3, 9])
+    assert [*found.loc[["coexistence", "empty"], "stability"]] == ["stable", "unknown"]

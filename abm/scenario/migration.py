@@ -57,12 +57,12 @@ def _reading(spec: LandscapeSpec) -> Raw:
     """The next keys that keep a reading which has since changed."""
     has_links = len(spec.files()) > 1 or spec.links_sheet is not None
     table, _ = open_file(str(spec.path), spec, has_links)
-    if table and table.frame is None and spec.projected is False:
+    if table and not table.measured and spec.projected is False:
         return {"projected": True}  # a table's x and y were flat, whatever this said
     if table and without_drawing(table, spec).drawn:
         return {axis: table.roles.get(axis, axis) for axis in "xy"}
-    if table and table.frame and table.frame.stated:
-        system = look_up(table.frame.stated)
+    if table and table.system:
+        system = look_up(table.system)
         if system is None or system.is_engineering:  # whatever fitted was in degrees
             try:
                 open_file(str(spec.path), spec.model_copy(update={"projected": False}))

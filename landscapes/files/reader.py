@@ -43,7 +43,7 @@ def read_files(spec: SpecFields) -> RawLandscape:
     ends = list(dict.fromkeys(name for source in mentioned for name in source.labels()))
     patches = without_drawing(table, spec) if table else _patches_of(mentioned, ends, spec)
     raw, index = read_patches(patches, spec, set(ends))
-    if spec.crs is not None and patches.frame is None:
+    if spec.crs is not None and not patches.measured:
         raw = in_stated_system(raw, patches.sheet.name, spec)
     if table is None:
         raw.provenance.columns["id"] = "the links" if ends else "row numbers (1, 2, ...)"

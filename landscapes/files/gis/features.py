@@ -53,7 +53,7 @@ def feature_table(
                 f"{setting('area', own)}."
                 for own in stated[:1]
             )
-    return PatchTable(sheet, roles, frame=frame)
+    return PatchTable(sheet, roles, measured=True, system=frame.stated)
 
 
 def _id_role(sheet: Sheet, spec: SpecFields) -> dict[str, str]:

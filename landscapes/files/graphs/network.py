@@ -98,7 +98,7 @@ def without_drawing(table: PatchTable, spec: SpecFields) -> PatchTable:
                 f"{setting('area', size)}, name another column, or set {setting('area', 1)}.",
                 area=size,
             )
-    is_placed = table.frame or spec.x or spec.longitude
+    is_placed = table.measured or spec.x or spec.longitude
     is_laid_out = is_styled and not is_placed and all(sheet.matching({axis}) for axis in PLANE)
     return replace(table, roles=roles, drawn=table.drawn or is_laid_out)
 

@@ -6,7 +6,6 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import compress
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,9 +21,6 @@ from landscapes.inputs.names import folded, plain, spellings, unit, words
 from landscapes.inputs.numbers import is_missing, is_number
 from landscapes.inputs.schema import LARGEST, SMALLEST
 from landscapes.inputs.sheet import Sheet
-
-if TYPE_CHECKING:
-    from landscapes.files.gis.projection import Frame
 
 DROPPED = -1
 PLANE, GLOBE = ("x", "y"), ("longitude", "latitude")
@@ -51,7 +47,8 @@ class PatchTable:
     sheet: Sheet
     roles: Mapping[str, str] = field(default_factory=dict)  # columns, unless the user names others
     link_key: str | None = None  # the column that links refer to, if not the ids
-    frame: Frame | None = None  # of the geometry that gave the positions, if any did
+    measured: bool = False  # the positions are from geometry, whose projection is allowed for
+    system: str | None = None  # the file's own definition of that, if it was used
     drawn: bool = False  # the positions are a drawing's layout
 
     def possible_ids(self, given: str | None) -> set[str]:
@@ -118,7 +115,7 @@ def read_patches(
         provenance=provenance,
         drawn=table.drawn,
     )
-    is_settled = table.frame or table.drawn or spec.projected or spec.crs or spec.x == DRAWN["x"]
+    is_settled = table.measured or table.drawn or spec.projected or spec.crs or spec.x == DRAWN["x"]
     if "x" in roles and not is_settled and _may_be_degrees(raw, spec):
         x, y = (provenance.columns[axis] for axis in PLANE)
         raise AmbiguousFile(

@@ -16,6 +16,7 @@ import numpy as np
 from scipy.special import logsumexp, ndtri
 from scipy.stats import rankdata
 
+from analysis.fitting.limits import check_clear, starting_limits, with_room
 from analysis.fitting.mixture import Mixture, log_density
 from analysis.fitting.population import Population, Proposal
 from analysis.fitting.posterior import DRAWS, Posterior
@@ -36,6 +37,7 @@ SLACKS, EVIDENCE = (0.03, 0.1, 0.3, 1.0, 3.0), 2.0  # more of it, and what must 
 MOST_MISFITS = 4  # summaries that are given slack of their own
 FEWEST_RUNS, FINALISTS, CLEARLY = 16, 5, 1.1  # in choosing one set of values
 NEAREST = 0.03  # of the remembered points
+STRAYS = 0.05  # the share of those that may reach a limit
 SETTLED, UNSETTLED = 0.25, 0.6  # deviations by which rounds move a key's mean or deviation
 
 
@@ -108,7 +110,7 @@ class Synthetic:
 class BySummaries:
     def __init__(self, shop: Workshop) -> None:
         self.shop, self.model, self.rng = shop, shop.model, shop.rng
-        self.job = Summarizing(self.model.first_limits())
+        self.job = Summarizing(starting_limits(shop))
         self.seen = [np.hstack([*each.values()]) for each in observed(self.model).values()]
 
     def posterior(self, effective: int) -> Posterior:
@@ -117,7 +119,7 @@ class BySummaries:
         points: list[Floats] = []
         results: list[Floats] = []
         draws: list[Floats] = []
-        shifts = [math.inf]
+        shifts, raised_in = [math.inf], 0
         shop.do(self.job, self.rng.random((TRIAL, axes)))
         while len(draws) < MOST_ROUNDS:
             affordable = 0.9 * shop.left / max(WANTED_ROUNDS - len(draws), 1) / shop.pace(self.job)
@@ -128,20 +130,26 @@ class BySummaries:
                 self._propose(draws[-1], size) if draws else self.rng.random((size, axes))
             )
             results.append(shop.do(self.job, points[-1]))
-            if results[-1][:, -2].mean() > (0.2 if draws else 0.9):
-                self.job = Summarizing(self.job.limits.times(4))
             known = max(REMEMBERED, len(points) // 2)
             self._learn(np.vstack(points[-known:]), np.vstack(results[-known:]))
             draws.append(self._sample())
             shifts += [_shift(*draws[-2:])] if draws[1:] else []
             shop.report(len(draws) / (WANTED_ROUNDS + 1))
+            if self._raise_limits():
+                raised_in = len(draws)
+            if (
+                len(draws) < raised_in + REMEMBERED
+            ):  # runs that were given up are still learned from
+                continue
             if len(draws) > FEWEST_ROUNDS and max(shifts[-2:]) < SETTLED:
                 break
             if len(draws) >= ENOUGH_ROUNDS and _shift(*_pools(draws)) < UNSETTLED:
                 break
+        check_clear(self.model, self.job.limits, self.nearest, self.used, STRAYS)
         earlier, pool = _pools(draws)
         kept = pool[self.rng.choice(len(pool), DRAWS, replace=False)]
-        converged = len(draws) >= FEWEST_ROUNDS and _shift(earlier, pool) < UNSETTLED
+        is_long_enough = len(draws) >= max(FEWEST_ROUNDS, raised_in + REMEMBERED)
+        converged = is_long_enough and _shift(earlier, pool) < UNSETTLED
         best = self._best(kept, len(points[-1]))
         return Posterior(kept, best, math.nan, None, converged, self.job.limits)
 
@@ -172,7 +180,15 @@ class BySummaries:
         ]
         distances = np.sum([each.distances for each in self.likelihoods], axis=0)
         kept = max(int(NEAREST * len(points)), 4 * points.shape[1] + 20)
-        self.nearest = points[np.argsort(distances, kind="stable")[:kept]]
+        nearest = np.argsort(distances, kind="stable")[:kept]
+        self.nearest, self.used = points[nearest], results[nearest, -3:-1]
+
+    def _raise_limits(self) -> bool:
+        """If the runs that are nearest to the counts come near them. Gives whether they rose."""
+        before, needed = self.job.limits, np.quantile(self.used, 1 - STRAYS, axis=0)
+        least_work = REMEMBERED * FEWEST_POINTS * self.shop.pace(self.job)
+        self.job = Summarizing(with_room(self.shop, before, needed, least_work))
+        return self.job.limits != before
 
     def _propose(self, draws: Floats, size: int) -> Floats:
         around = [Proposal(each, self.rng, WIDENING) for each in (draws, self.nearest)]

@@ -12,6 +12,7 @@ import numpy as np
 from analysis.fitting.findings import Findings
 from analysis.fitting.kinds import GRAVE
 from analysis.fitting.observation import PREFIX
+from analysis.fitting.scores import inside_band
 
 PRIOR_DEVIATION = 12**-0.5
 UNINFORMED = 0.8  # of the prior's deviation
@@ -47,7 +48,7 @@ def doubts(found: Findings) -> list[Doubt]:
 def _of_the_model(found: Findings) -> Iterator[Doubt]:
     counts, checks = found.prediction.counts, found.prediction.checks
     fitted = counts[~counts["held_out"]]
-    inside = fitted["count"].between(fitted["low"], fitted["high"])
+    inside = inside_band(fitted)
     unmatched = checks[checks["beyond"] == 0]
     # One in some tens is outside all the runs' by chance, now and then; then it is not far outside.
     reach = (unmatched["high"] - unmatched["low"]) * 0.9
@@ -62,7 +63,8 @@ def _of_the_model(found: Findings) -> Iterator[Doubt]:
         species = re.fullmatch(rf"{PREFIX}(.+)\.spread", str(key))
         if species and (spread := float(values.median())) > WIDE_SPREAD:
             yield Doubt("mostly_noise", (species[1],), spread)
-    if found.prediction.stopped > OFTEN_STOPPED:
+    has_blanks = counts[["low", "high", "score"]].isna().any(axis=None)
+    if has_blanks or found.prediction.stopped > OFTEN_STOPPED:
         yield Doubt("runaway", value=found.prediction.stopped)
 
 

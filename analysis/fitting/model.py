@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from abm.engines import engine_class
 from abm.habitat import Habitat
-from abm.runs import Runs
+from abm.runs import Cause, Runs
 from abm.scenario import Scenario
 from analysis.fitting.counts import TOTAL, Places, Series, Treatment, split
 from analysis.fitting.observation import PREFIX, Values
@@ -20,8 +21,11 @@ from analysis.fitting.patch_groups import patch_groups
 from analysis.ranges import Range, full_key
 from analysis.uncertainty import keys_by_run
 from landscapes.inputs.arrays import Floats
+from landscapes.inputs.errors import InputError
 
 HEADROOM = 20  # times the most animals that the counts imply; and events for each, between counts
+UNCOUNTED = 5  # times as many again, if some species is not counted
+FEWEST_ANIMALS, FEWEST_STEPS = 50, 10  # that are allowed for, since small systems vary most
 
 # Seconds of one core. Work is reckoned from these and never timed, so that a fit can be repeated.
 EVENT_ALONE, EVENT_AMONG_PATCHES, COLONY_EVENT, LEAP = 4e-9, 22e-9, 40e-9, 160e-9
@@ -33,9 +37,6 @@ class Limits(NamedTuple):
 
     animals: float
     events: float
-
-    def times(self, factor: float) -> Limits:
-        return Limits(self.animals * factor, self.events * factor)
 
 
 class Setup(NamedTuple):
@@ -120,12 +121,35 @@ class Model:
         own = {x.key: np.repeat(values[x.key], runs // len(values[x.key])) for x in by_run}
         kind, seed = engine_class(self.engine, habitat), int(rng.integers(2**63))
         batch = kind(habitat, seed, np.arange(runs), values=own, random=rng)
-        most = {"population_limit": limits.animals, "event_limit": limits.events}
-        for name in list(most)[: 0 if habitat.colonies else 1 + kind.IS_EXACT]:
-            batch.record[name] = np.minimum(batch.record[name], most[name])
+        for name, limit in zip(("population_limit", "event_limit"), limits, strict=True):
+            batch.record[name] = np.minimum(batch.record[name], limit)
         return batch
 
+    @cached_property
+    def ceilings(self) -> Limits:
+        """The scenario's own limits, or else the engine's. A fit's never rise above them."""
+        found = []
+        for habitat, *_ in self.setups:
+            record = engine_class(self.engine, habitat)(habitat, 0, [0]).record[0]
+            animals = np.inf if habitat.colonies else record["population_limit"]
+            found.append((animals, record["event_limit"]))
+        return Limits(*np.min(found, axis=0).astype(float).tolist())
+
+    def capped(self, limits: ArrayLike) -> Limits:
+        return Limits(*np.minimum(np.ceil(limits), self.ceilings).tolist())
+
     def first_limits(self) -> Limits:
+        """Colonies cannot grow without end, and leaps cost little however many their events."""
+        if any(setup.habitat.colonies for setup in self.setups):
+            return self.ceilings
+        animals, events = self.implied
+        return self.capped(
+            [HEADROOM * animals, np.inf if self.engine == "leaping" else HEADROOM * events]
+        )
+
+    @cached_property
+    def implied(self) -> Limits:
+        """The most animals that the counts imply, and one event for each between counts."""
         animals, events = 0.0, 0.0
         middle = self.values(np.full((1, len(self.ranges)), 0.5))
         for series in self.all_series:
@@ -135,10 +159,13 @@ class Model:
                 patches = 1 if series.patches[places[0]] == TOTAL else habitat.size
                 peak += patches * series.counts[places].max() / np.min(observer.share(middle))
                 counted.add(observer.species)
-            unseen = 1 if counted >= set(habitat.species) else 5
-            peak = max(peak * unseen, habitat.expected_start.sum(), 50)
-            animals, events = max(animals, peak), max(events, peak * max(len(series.steps), 10))
-        return Limits(float(animals), float(events)).times(HEADROOM)
+            unseen = 1 if counted >= set(habitat.species) else UNCOUNTED
+            peak = max(peak * unseen, habitat.expected_start.sum(), FEWEST_ANIMALS)
+            animals, events = (
+                max(animals, peak),
+                max(events, peak * max(len(series.steps), FEWEST_STEPS)),
+            )
+        return Limits(float(animals), float(events))
 
     def reckon(self, runs: Runs, events: Floats, animals: Floats) -> float:
         """The seconds that a batch took from one stop to the next, with these events by run."""
@@ -155,22 +182,50 @@ class Model:
         return float(stop + LEAP * breadth * np.minimum(leaps * habitat.size, events + 1).sum())
 
 
-class Meter:
-    """Advances a batch, and keeps account of its work."""
+class BadRateError(InputError):
+    """An error in the model, and no evidence against the values at which it came about."""
 
-    def __init__(self, model: Model, runs: Runs, series: Series) -> None:
-        self.model, self.runs = model, runs
+
+class Meter:
+    """Starts a batch and advances it, and keeps account of its work."""
+
+    def __init__(
+        self,
+        model: Model,
+        series: Series,
+        values: Values,
+        runs: int,
+        limits: Limits,
+        rng: np.random.Generator,
+    ) -> None:
+        self.model, self.values = model, values
+        self.runs = model.start(series, values, runs, limits, rng)
         self.seconds = REBUILDING if model.setups[series.treatment].rebuilt else 4 * BATCH_STOP
-        self.peak = np.zeros(len(runs))
+        self.peak = np.zeros(runs)
 
     def advance(self, time: float) -> None:
         runs = self.runs
         events, before = runs.record["events"].copy(), runs.totals @ np.ones(runs.totals.shape[1])
         runs.advance(time)
+        if (is_bad := runs.record["cause"] == Cause.BAD_RATE).any():
+            raise self._bad_rate(int(is_bad.argmax()))
         self.animals = runs.totals @ np.ones(runs.totals.shape[1])
         np.maximum(self.peak, self.animals, out=self.peak)
         done = runs.record["events"] - events
         self.seconds += self.model.reckon(runs, done, (before + self.animals) / 2)
+
+    def _bad_rate(self, run: int) -> BadRateError:
+        values = [
+            f"{key} = {own[run * len(own) // len(self.runs), 0]:.4g}"
+            for key, own in self.values.items()
+            if not key.startswith(PREFIX)
+        ]
+        if not values:
+            return BadRateError(self.runs.notes[run])
+        return BadRateError(
+            f"estimate: the model fails at {', '.join(values)}. {self.runs.notes[run]} "
+            "Mend the formula, or narrow the ranges."
+        )
 
     def record(self, series: Series) -> Floats:
         """By run, the true numbers behind each count. A run that was given up keeps its last."""

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import softmax
 
 from analysis.fitting.counts import Places, Series
 from analysis.fitting.model import Limits, Meter, Model
@@ -19,6 +20,7 @@ from analysis.fitting.observation import Values
 from landscapes.inputs.arrays import Floats
 
 NO_ROW = -1
+MATTERS = 0.01  # the share of a count's weight that runs which were given up may not have
 IMPOSSIBLE = 8.0  # what a lenient filter takes from the logarithm, for a count that cannot be
 
 
@@ -27,10 +29,14 @@ class Estimates(NamedTuple):
 
     log_likelihood: Floats
     failed_row: Floats  # of the count that no particle could give, or `NO_ROW`
-    was_stopped: Floats  # whether that was because they had all reached a limit or a bad rate
-    animals: Floats  # the most, in a typical particle
-    events: Floats
+    animals: Floats  # the most in a typical particle, or in one that mattered and was given up
+    events: Floats  # likewise
     seconds: Floats
+
+    @property
+    def used(self) -> Floats:
+        """By point and limit."""
+        return np.column_stack([self.animals, self.events])
 
 
 @dataclass(frozen=True)
@@ -59,10 +65,9 @@ class Likelihood:
             swarm.follow(spare[:, None] + hopes[live].cumsum(axis=1))
             to_come -= hopes.sum(axis=1)
             total.log_likelihood[live] += swarm.log_likelihood
-            total.failed_row[live], total.was_stopped[live] = swarm.failed_row, swarm.was_stopped
+            total.failed_row[live] = swarm.failed_row
             total.animals[live] = np.maximum(total.animals[live], swarm.animals)
-            events = swarm.runs.record["events"].reshape(len(live), -1).mean(axis=1)
-            total.events[live] = np.maximum(total.events[live], events)
+            total.events[live] = np.maximum(total.events[live], swarm.events)
             total.seconds[live] += swarm.meter.seconds / len(live)
         return found.T
 
@@ -88,12 +93,11 @@ class Swarm:
     ) -> None:
         self.series, self.values, self.lenient, self.rng = series, values, job.lenient, rng
         self.shape = points, job.particles
-        self.runs = model.start(series, values, points * job.particles, job.limits, rng)
-        self.meter = Meter(model, self.runs, series)
+        self.meter = Meter(model, series, values, points * job.particles, job.limits, rng)
+        self.runs = self.meter.runs
         self.weights = np.ones(self.shape)  # with a mean of 1
-        self.log_likelihood, self.animals = np.zeros(points), np.zeros(points)
-        self.failed_row, self.was_stopped = np.full(points, NO_ROW), np.zeros(points, bool)
-        self.why_stopped = ""
+        self.log_likelihood, self.animals, self.events = np.zeros((3, points))
+        self.failed_row = np.full(points, NO_ROW)
 
     def follow(self, floors: Floats | None = None) -> None:
         for time, step in self.series.steps:
@@ -121,32 +125,45 @@ class Swarm:
 
     def _weigh(self, step: slice) -> None:
         series, animals = self.series, self.series.animals(self.runs, step)
-        going = self.runs.going.reshape(self.shape)
+        going, alive = self.runs.going.reshape(self.shape), self.log_likelihood > -np.inf
         with np.errstate(divide="ignore"):
-            logs = np.log(self.weights * going)
-        alive = self.log_likelihood > -np.inf
+            logs = np.log(self.weights)
+        was_alive = alive.copy()
         for place, there in enumerate(animals.T, step.start):
             observer, count = series.observers[series.columns[place]], series.counts[place]
             there = there.reshape(self.shape)
             chance = observer.log_chance(count, there, self.values)
-            if self.lenient and not observer.TAKES_ANY_NUMBER:
+            if not observer.TAKES_ANY_NUMBER and (self.lenient or not going[was_alive].all()):
                 gap = np.sqrt(count) - np.sqrt(there * observer.share(self.values))
-                chance = np.where(chance > -np.inf, chance, -IMPOSSIBLE - 2 * gap * gap)
+                is_spared = (chance == -np.inf) & (self.lenient | ~going)
+                chance = np.where(is_spared, -IMPOSSIBLE - 2 * gap * gap, chance)
             logs += chance
-            top = logs.max(axis=1)
-            if (failed := alive & (top == -np.inf)).any():
-                self.failed_row[failed] = series.rows[place]
-                self.was_stopped[failed] = ~going[failed].any(axis=1)
-                alive &= ~failed
-        self.why_stopped = next(iter(self.runs.notes.values()), "")
+            top = np.where(going, logs, -np.inf).max(axis=1)
+            failed = alive & (top == -np.inf)
+            self.failed_row[failed] = series.rows[place]
+            alive &= ~failed
+        self._note_use(logs, was_alive, going)
         self.runs.notes.clear()
-        weights = np.exp(logs - np.where(alive, top, 0.0)[:, np.newaxis])
+        weights = np.exp(np.where(going, logs, -np.inf) - np.where(alive, top, 0.0)[:, np.newaxis])
         weights[~alive] = 1.0
         mean = weights.mean(axis=1)
         self.log_likelihood += np.where(alive, top + np.log(mean), -np.inf)
         self.weights = weights / mean[:, np.newaxis]
-        typical = np.einsum("ij,ij->i", self.weights, self.meter.animals.reshape(self.shape))
-        self.animals = np.maximum(self.animals, typical / self.shape[1])
+
+    def _note_use(self, logs: Floats, alive: NDArray[np.bool_], going: NDArray[np.bool_]) -> None:
+        """Runs that were given up are weighed as they last were, to see whether they matter."""
+        points = np.flatnonzero(alive & (logs.max(axis=1) > -np.inf))
+        if not len(points):
+            return
+        weights = softmax(logs[points], axis=1)
+        lost = weights * ~going[points]
+        weights = np.where(lost.sum(axis=1, keepdims=True) > MATTERS, lost, weights)
+        uses = (self.animals, self.meter.animals), (self.events, self.runs.record["events"])
+        for most, by_run in uses:
+            typical = (weights * by_run.reshape(self.shape)[points]).sum(axis=1) / weights.sum(
+                axis=1
+            )
+            most[points] = np.maximum(most[points], typical)
 
     def _resample(self, uneven: NDArray[np.bool_], alive: NDArray[np.bool_]) -> None:
         """Systematically: with one random number for each point."""

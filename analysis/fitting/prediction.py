@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from abm.runs import Cause
 from analysis.fitting.counts import TOTAL, Places, Series
 from analysis.fitting.model import Limits, Meter, Model
 from analysis.fitting.particles import Likelihood, Swarm
@@ -18,9 +20,14 @@ from landscapes.inputs.arrays import Floats
 
 RUNS, FEWEST_RUNS = 400, 100
 MANY_COUNTS = 20_000
+FORECAST_PARTICLES = 32, 256  # the fewest and the most
 MOMENTS = 120  # at which a band is drawn
 MOST_PATCHES = 6  # that get bands of their own
 QUANTILES = {"low": 0.05, "lower": 0.25, "median": 0.5, "upper": 0.75, "high": 0.95}
+ENDING = 3  # columns: when a run was given up, why, and its seconds
+HEADROOM, RETRIES = 8, 2  # free runs stray further than fitted ones, so their limits are higher
+NEGLIGIBLE = 0.01  # the share of unknown runs that a quantile can bear
+SCORABLE = 0.05  # and a score, which a tail moves by the square of its share
 CHECKS = ["treatment", "species", "statistic", "observed", "median", "low", "high", "beyond"]
 
 
@@ -29,12 +36,34 @@ class Prediction:
     counts: pd.DataFrame  # the model's table, with the 90% band and the scores of each count
     band: pd.DataFrame  # by treatment, replicate, patch, species and time
     checks: pd.DataFrame  # `CHECKS`: summaries of the counts, against 95% of the runs'
-    stopped: float  # the share of runs that reached a limit
+    stopped: float  # the share of runs that reached a limit, in the series that has most
+
+
+class Sample(NamedTuple):
+    """What would be counted, by run and count. A run that was given up keeps its last numbers."""
+
+    counts: Floats
+    causes: Floats  # why a run had been given up by then, if it had
+
+    @classmethod
+    def of(cls, results: Floats, times: Floats) -> Sample:
+        given_up_at, cause, _ = np.hsplit(results[:, -ENDING:], ENDING)
+        return cls(results[:, :-ENDING], np.where(times > given_up_at, cause, Cause.NONE))
+
+    def take(self, columns: slice) -> Sample:
+        return Sample(self.counts[:, columns], self.causes[:, columns])
+
+    def quantile(self, share: float) -> Floats:
+        """Blank if it depends on runs that were given up. One far above it is taken to stay so."""
+        found = np.quantile(self.counts, share, axis=0)
+        is_above = (self.causes == Cause.POPULATION_LIMIT) & (self.counts > found)
+        unknown = ((self.causes != Cause.NONE) & ~is_above).mean(axis=0)
+        return np.where(unknown > NEGLIGIBLE, np.nan, found)
 
 
 @dataclass(frozen=True)
 class Replaying:
-    """A job: for each point, a series' counts and then its band's, and whether it was stopped.
+    """A job: for each point, a series' counts and then its band's, and then the `ENDING`.
 
     With several particles, a run follows the fitted counts first, and is a forecast from there.
     """
@@ -47,7 +76,7 @@ class Replaying:
         series, values = model.all_series[self.series], model.values(rows)
         wanted, order = _with_moments(series)
         if self.particles == 1:
-            meter = Meter(model, model.start(series, values, len(rows), self.limits, rng), series)
+            meter = Meter(model, series, values, len(rows), self.limits, rng)
             kept, later = np.arange(len(rows)), np.ones(len(wanted), bool)
         else:
             fitted = series.take(~model.table["held_out"].to_numpy()[series.rows])
@@ -70,7 +99,9 @@ class Replaying:
         )
         counts[:, ~later[order]] = np.nan
         seconds = np.full(len(rows), meter.seconds / len(rows))
-        return np.column_stack([counts, ~meter.runs.going[kept], seconds])
+        cause = meter.runs.record["cause"][kept]
+        given_up_at = np.where(cause == Cause.NONE, np.inf, meter.runs.time[kept])
+        return np.column_stack([counts, given_up_at, cause, seconds])
 
 
 def _moments(series: Series) -> Series:
@@ -106,32 +137,48 @@ def _with_moments(series: Series) -> tuple[Series, Places]:
 
 
 def predict(shop: Workshop, posterior: Posterior) -> Prediction:
-    model, limits = shop.model, posterior.limits.times(4)
-    held = model.table["held_out"].to_numpy()
+    model, held = shop.model, shop.model.table["held_out"].to_numpy()
     is_dear = shop.left < -shop.budget / 10 or len(held) > MANY_COUNTS
     points = posterior.points[: FEWEST_RUNS if is_dear else RUNS]
-    predicted = np.empty((len(points), len(held)))
+    predicted = Sample(*np.empty((2, len(points), len(held))))
     free, bands, stopped = [], [], []
     for number, series in enumerate(model.all_series):
-        runs = shop.do(Replaying(number, limits), points)
-        stopped.append(runs[:, -2].mean())
-        if not held[series.rows].all():
-            free.append(runs[:, : len(series)][:, ~held[series.rows]])
-            if posterior.particles and held[series.rows].any():
-                job = Replaying(number, limits, int(np.clip(posterior.particles, 32, 256)))
-                forecast = shop.do(job, points)
-                runs = np.where(np.isnan(forecast), runs, forecast)
-        predicted[:, series.rows] = runs[:, : len(series)]
-        bands.append(_band(model, series, runs[:, len(series) : -2]))
+        times, fitted = np.append(series.times, _moments(series).times), ~held[series.rows]
+        job, results = _replay(shop, number, posterior.limits, points)
+        sample = Sample.of(results, times)
+        if fitted.any():
+            free.append(sample.counts[:, : len(series)][:, fitted])
+        if posterior.particles and fitted.any() and not fitted.all():
+            particles = int(np.clip(posterior.particles, *FORECAST_PARTICLES))
+            forecast = Sample.of(shop.do(replace(job, particles=particles), points), times)
+            sample = Sample(*np.where(np.isnan(forecast.counts), sample, forecast))
+        stopped.append(sample.causes.any(axis=1).mean())
+        for whole, part in zip(predicted, sample.take(slice(len(series))), strict=True):
+            whole[:, series.rows] = part
+        bands.append(_band(model, series, sample.take(slice(len(series), None))))
     return Prediction(
         _scored(model, predicted),
         pd.concat(bands, ignore_index=True),
         _checks(model, free),
-        float(np.mean(stopped)),
+        float(np.max(stopped)),
     )
 
 
-def _band(model: Model, series: Series, runs: Floats) -> pd.DataFrame:
+def _replay(
+    shop: Workshop, series: int, limits: Limits, points: Floats
+) -> tuple[Replaying, Floats]:
+    """Free runs, again with higher limits if some are given up and that costs little."""
+    allowed = max(shop.budget / 10, 1) / len(shop.model.all_series)
+    for _ in range(1 + RETRIES):
+        limits = shop.model.capped(np.multiply(limits, HEADROOM))
+        results = shop.do(job := Replaying(series, limits), points)
+        _, cause, seconds = results[:, -ENDING:].T
+        if np.mean(cause != Cause.NONE) <= NEGLIGIBLE or HEADROOM * seconds.sum() > allowed:
+            break
+    return job, results
+
+
+def _band(model: Model, series: Series, sample: Sample) -> pd.DataFrame:
     moments, scenario = _moments(series), model.treatments[series.treatment].scenario
     ids, labels = scenario.patches.ids, model.table.iloc[series.rows[0]]
     return pd.DataFrame(
@@ -141,19 +188,22 @@ def _band(model: Model, series: Series, runs: Floats) -> pd.DataFrame:
             "patch": ["" if patch == TOTAL else ids[patch] for patch in moments.patches.tolist()],
             "time": moments.times,
             "species": np.array(scenario.community.columns)[moments.columns],
-            **dict(zip(QUANTILES, np.quantile(runs, [*QUANTILES.values()], axis=0), strict=True)),
+            **{name: sample.quantile(share) for name, share in QUANTILES.items()},
         }
     )
 
 
-def _scored(model: Model, predicted: Floats) -> pd.DataFrame:
+def _scored(model: Model, predicted: Sample) -> pd.DataFrame:
     table = model.table.copy()
-    table["low"], table["median"], table["high"] = np.quantile(predicted, [0.05, 0.5, 0.95], axis=0)
+    for name in ("low", "median", "high"):
+        table[name] = predicted.quantile(QUANTILES[name])
     # On a scale that is the same for any fit of these counts, whatever it takes them to be.
     counts = table["count"].clip(lower=0)
     unit = counts.where(counts > 0).groupby(table["species"]).transform("min").fillna(1).to_numpy()
     logs = np.log(counts.to_numpy() + unit)
-    table["score"] = ranked_probability_score(np.log(np.maximum(predicted, 0) + unit), logs)
+    scores = ranked_probability_score(np.log(np.maximum(predicted.counts, 0) + unit), logs)
+    unknown = (predicted.causes != Cause.NONE).mean(axis=0)
+    table["score"] = np.where(unknown > SCORABLE, np.nan, scores)
     table["baseline"] = _baseline(table.assign(log=logs))
     return table
 

@@ -30,14 +30,25 @@ def ranked_probability_score(forecast: Floats, seen: Floats | float) -> Floats:
     return np.asarray(abs(forecast - seen).mean(axis=0) - spread)
 
 
+def inside_band(counts: pd.DataFrame) -> pd.Series:
+    """1 or 0 for each count, or blank if the edge of the band on its side is."""
+    count, low, median, high = (counts[name] for name in ("count", "low", "median", "high"))
+    inside = count.between(low.fillna(median), high.fillna(median))
+    outside = (count < low) | (count > high)
+    return inside.astype(float).where(inside | outside)
+
+
 def held_out_scores(counts: pd.DataFrame) -> pd.DataFrame | None:
     """For each species, and then for them all."""
     held = counts[counts["held_out"]]
     if held.empty:
         return None
-    held = held.assign(inside=held["count"].between(held["low"], held["high"]))
+    held = held.assign(inside=inside_band(held))
     groups = [*held.groupby("species", sort=False), ("all", held)]
-    rows = [(name, len(x), *x[["inside", "score", "baseline"]].mean()) for name, x in groups]
+    rows = [
+        (name, len(own), *own[["inside", "score"]].mean(skipna=False), own["baseline"].mean())
+        for name, own in groups
+    ]
     table = pd.DataFrame(rows, columns=["species", "counts", "inside", "score", "baseline"])
     return table.assign(ratio=table["score"] / table["baseline"])
 
@@ -56,11 +67,13 @@ def check_comparable(own: pd.DataFrame, other: pd.DataFrame) -> None:
         )
 
 
-def contrast(own: pd.DataFrame, other: pd.DataFrame) -> Contrast:
+def contrast(own: pd.DataFrame, other: pd.DataFrame) -> Contrast | None:
     """Neighbouring counts err together, so the interval is from whole series, or stretches."""
     check_comparable(own, other)
     first, second = (x[x["held_out"]].sort_values(PLACE, kind="stable") for x in (own, other))
     gaps = first["score"].to_numpy() - second["score"].to_numpy()
+    if np.isnan(gaps).any():
+        return None
     block = first.groupby(["treatment", "replicate"]).ngroup().to_numpy()
     if block.max() < 2:
         moments, moment = np.unique(first["time"], return_inverse=True)

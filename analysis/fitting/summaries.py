@@ -214,16 +214,17 @@ def observed(model: Model) -> dict[int, Summaries]:
 
 @dataclass(frozen=True)
 class Summarizing:
-    """A job: the whole experiment once for each point. After its summaries: was a run stopped?"""
+    """A job: the experiment once for each point. Its summaries, and its most animals and events."""
 
     limits: Limits
     particles: int = 1
 
     def __call__(self, model: Model, rows: Floats, rng: np.random.Generator) -> Floats:
-        values, counts, stopped, seconds = model.values(rows), [], np.zeros(len(rows)), 0.0
+        values, counts, used, seconds = model.values(rows), [], np.zeros((2, len(rows))), 0.0
         for series in model.series:
-            meter = Meter(model, model.start(series, values, len(rows), self.limits, rng), series)
+            meter = Meter(model, series, values, len(rows), self.limits, rng)
             counts.append(series.observe(meter.record(series), values, rng))
-            stopped, seconds = np.maximum(stopped, ~meter.runs.going), seconds + meter.seconds
+            used = np.maximum(used, [meter.peak, meter.runs.record["events"]])
+            seconds += meter.seconds
         columns = [x for each in by_treatment(model, counts).values() for x in each.values()]
-        return np.column_stack([*columns, stopped, np.full(len(rows), seconds / len(rows))])
+        return np.column_stack([*columns, *used, np.full(len(rows), seconds / len(rows))])

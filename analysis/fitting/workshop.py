@@ -14,7 +14,7 @@ from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
-from analysis.fitting.model import BATCH_STOP, Model
+from analysis.fitting.model import BATCH_STOP, BadRateError, Model
 from analysis.settings import Settings
 from analysis.workers import Team
 from landscapes.inputs.arrays import Floats
@@ -61,6 +61,8 @@ class _Worker:
             return order.job(self.model, order.rows, rng)
         try:
             return np.vstack([order.job(self.model, row[np.newaxis], rng) for row in order.rows])
+        except BadRateError:
+            raise
         except InputError as error:
             raise InputError(f"estimate: within the ranges, {error} Narrow them.") from None
 

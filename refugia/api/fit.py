@@ -20,7 +20,7 @@ from analysis.fitting.assembly import assemble
 from analysis.fitting.datasets import as_fitted
 from analysis.fitting.doubts import doubts
 from analysis.fitting.findings import Findings, Plan, investigate
-from analysis.fitting.model import HEADROOM, Model
+from analysis.fitting.model import Model
 from analysis.fitting.observation import PREFIX
 from analysis.fitting.scores import check_comparable, contrast, held_out_scores
 from analysis.settings import Settings
@@ -125,7 +125,7 @@ def carry_out(
             identity = _identity(model, plan, journal.earlier().get("scenario"))
             journal.resume(identity, lambda to: to.write_scenario(scenario, seed, {}))
         if model.ranges:
-            advise_fit(scenario, model.first_limits().animals / HEADROOM, table.budget, settings)
+            advise_fit(scenario, model.implied.animals, table.budget, settings)
         found = investigate(model, plan, settings, journal)
         result = _result(scenario, found, plan, notes, rival, inputs)
         if journal:

@@ -110,7 +110,7 @@ def _finding(doubt: Doubt, found: Findings) -> str:
             )
         case "runaway":
             return (
-                f"{percent(value)} of the fitted runs grew without end, and were stopped. Any part "
+                f"{percent(value)} of the fitted runs were given up at a limit. Any part "
                 "of a band or a score that depends on them is left blank."
             )
         case "trade_off":
@@ -158,6 +158,9 @@ def about_scores(scores: pd.DataFrame | None, against: Contrast | None) -> Itera
     if scores is None:
         return
     whole = scores.iloc[-1]
+    if whole[["inside", "score"]].isna().any():
+        yield "The held-out counts have no score, as too many of the forecast's runs were given up."
+        return
     said = (
         f"The 90% band holds {percent(whole['inside'])} of the "
         f"{some(whole['counts'], 'held-out count')}."

@@ -22,9 +22,7 @@ def engine_class(engine: str, habitat: Habitat) -> type[Runs]:
     kind: type[Runs]
     if engine == "mesa":
         from abm.agents.model import AgentRuns as kind
-    elif engine in ENGINES and habitat.colonies:  # a patch has one colony or none: nothing to leap
-        from abm.compiled.colonies.engine import ColonyRuns as kind
-    elif engine == "compiled":
+    elif engine == "compiled" or (engine == "leaping" and habitat.colonies):  # nothing to leap
         from abm.compiled.engine import LaneRuns as kind
     elif engine == "leaping":
         from abm.compiled.engine import LeapingRuns as kind

@@ -3,21 +3,19 @@
 from __future__ import annotations
 
 import copy
-import math
 from collections.abc import Callable, Collection, Hashable, Mapping
 from functools import cached_property
 from typing import TypeVar, cast
 
 import numpy as np
-from numpy.typing import NDArray
 
-from abm.events.colonies import PREDATOR, PREY, ColonyRates
 from abm.events.inflow import Flags, Inflow
 from abm.events.table import EventTable
 from abm.formulas.intervals import Interval
 from abm.formulas.program import Program, Values, evaluate
 from abm.randomness import Random, draw, stream_of
 from abm.scenario import Scenario
+from abm.scenario.colony_starts import Stretches, stretches
 from abm.scenario.terms import Value
 from landscapes.inputs.arrays import Floats
 from landscapes.inputs.errors import InputError
@@ -47,7 +45,7 @@ class Habitat:
         self.landscape, self.community = scenario.patches, scenario.community
         self.size = self.landscape.size
         self.species, self.columns = self.community.species, self.community.columns
-        self.colonies = scenario.model != "individuals"
+        self.colonies = scenario.has_colonies
         movers = map(self.landscape.mover, self.species)
         self.links = tuple(self.landscape.by_species[name] for name in movers)  # by species
         self.lost = np.zeros(self.size, bool)
@@ -60,13 +58,7 @@ class Habitat:
 
     @cached_property
     def table(self) -> EventTable:
-        """A colony model has no events in it, only its start, seasons and noise."""
         return EventTable.of(self.scenario, self.varied)
-
-    @cached_property
-    def rates(self) -> ColonyRates:
-        """Of a colony model."""
-        return ColonyRates.of(self.scenario)
 
     def __getstate__(self) -> dict[str, object]:
         """Without what is quick to make again, and may hold one process's own addresses."""
@@ -88,7 +80,9 @@ class Habitat:
     def without(self, patches: frozenset[int], pairs: frozenset[tuple[int, int]]) -> Habitat:
         """This habitat while some patches and links are lost."""
         lost = np.isin(np.arange(self.size), list(patches))
-        landscape, changes = self.landscape, {"open": np.where(lost, 0.0, 1.0)}
+        landscape = self.landscape
+        changes: dict[str, Value] = {"open": np.where(lost, 0.0, 1.0)}
+        changes["open_patches"] = float(max(self.size - len(patches), 1))
         movers = dict(zip(self.links, map(landscape.mover, self.species), strict=True))
         remaining = {}
         for links, mover in movers.items():
@@ -105,12 +99,12 @@ class Habitat:
     @property
     def uniform(self) -> bool:
         """Whether every patch has the same rates."""
-        if self.colonies:
-            return not any(map(np.ndim, self.rates.values))
         drivers = (driver.values[0] for driver in self.scenario.series.values())
         formulas = [event.rate for event in self.table.events]
         formulas += [event.young.mean for event in self.table.events if event.young]
         formulas += [event.move.willingness for event in self.table.events if event.move]
+        formulas += [landing.chance for landing in self.table.settling]
+        formulas += [lifespan.end.rate for lifespan in self.table.lifespans]
         return not any(map(np.ndim, [*Program(formulas).constants(self.values), *drivers]))
 
     def is_choosy(self, species: int) -> bool:
@@ -130,11 +124,6 @@ class Habitat:
         """By species, whether it can arrive in an empty landscape."""
         return self.may_follow((False,) * len(self.species))
 
-    @cached_property
-    def prey_escape(self) -> bool:
-        """Whether invaded patches can found prey colonies."""
-        return self.colonies and bool(np.any(self.rates.escape * self.rates.prey_colonization))
-
     def may_follow(self, present: tuple[bool, ...], since: float = 0.0) -> tuple[bool, ...]:
         """By species, whether it is present or can come of those that are, or of nothing.
 
@@ -146,37 +135,29 @@ class Habitat:
         """The same for many rows."""
         rows = np.arange(len(present))
         inflow = self.derived(_inflow_in_any_run)
-        return inflow.may_follow(self.with_escapes(present), rows, np.full(len(rows), since))
-
-    def with_escapes(self, present: Flags) -> Flags:
-        """Prey that escape from invaded patches live on there."""
-        if self.prey_escape:
-            present = present.copy()
-            present[:, PREY] |= present[:, PREDATOR]
-        return present
+        return inflow.may_follow(present, rows, np.full(len(rows), since))
 
     # The start.
 
     def mean_start(self, values: Values | None = None) -> Floats:
         """The mean over replicates, by patch and compartment; by run first, if `values` are."""
+        if self.colonies:
+            return self.colony_start(values).chances
+        amounts = self._asked_start(values)
+        whole = np.rint(amounts)  # so that 0.1 × 30 is 3
+        return np.where(abs(amounts - whole) <= 1e-12 * whole, whole, amounts)
+
+    def colony_start(self, values: Values | None = None) -> Stretches:
+        return stretches(self.community, self._asked_start(values))
+
+    def _asked_start(self, values: Values | None) -> Floats:
         if self.size * (steps := len(self.community.compartments)) > MAX_COUNTS:
             raise InputError(
                 f"{self.size:,} patches × {steps:,} species and steps of stages is over the limit "
                 f"of {MAX_COUNTS:,} counts. Use fewer patches, or lower 'shape'."
             )
-        *found, _ = np.broadcast_arrays(
-            *evaluate(self.table.starts, values or self.values), np.empty(self.size)
-        )
-        amounts = np.stack(found, axis=-1)
-        if not self.colonies:
-            whole = np.rint(amounts)  # so that 0.1 × 30 is 3
-            return np.where(abs(amounts - whole) <= 1e-12 * whole, whole, amounts)
-        if np.ptp(amounts, axis=0).any():
-            return amounts
-        prey, predators = np.floor(amounts[0] * self.size + 0.5)
-        if self.rates.exclusive:
-            prey = min(prey, self.size - predators)
-        return np.broadcast_to(np.array([prey, predators]) / self.size, amounts.shape)
+        amounts = evaluate(self.table.starts, values or self.values)
+        return np.stack(np.broadcast_arrays(*amounts, np.empty(self.size))[:-1], axis=-1)
 
     @cached_property
     def expected_start(self) -> Floats:
@@ -196,11 +177,11 @@ class Habitat:
 
     def start(self, runs: int, values: Values, random: Random) -> Floats:
         """Starting numbers by run, patch and compartment."""
+        if self.colonies:
+            law = self.colony_start(values)
+            return np.array([law.draw(stream_of(random, run), run) for run in range(runs)])
         means = self.mean_start(values)
         means = np.broadcast_to(means, (runs, *means.shape[-2:]))
-        if self.colonies:
-            streams = (stream_of(random, run) for run in range(runs))
-            return np.array([*map(self._place_colonies, means, streams)])
         counts = np.floor(means)
         steps = ((stage, k) for stage in self.community.stages for k in stage.compartments)
         for stage, k in steps:
@@ -212,27 +193,6 @@ class Habitat:
             elif len(some := np.flatnonzero((mean > whole).any(axis=1))):
                 whole[some] += draw(random, some, draw_remainders, (mean - whole)[some])
         return counts
-
-    def _place_colonies(self, chances: Floats, rng: np.random.Generator) -> Floats:
-        """At random, and in exact number if `initial` is even."""
-        even = not np.ptp(chances, axis=0).any()
-
-        def lots() -> Floats:
-            return (rng.permutation(self.size) + 0.5) / self.size if even else rng.random(self.size)
-
-        first = lots()
-        second = 1 - first if self.rates.exclusive else lots()
-        return np.less(np.column_stack([first, second]), chances).astype(float)
-
-    def invasion_ends(
-        self, patches: NDArray[np.intp], rng: np.random.Generator, rates: ColonyRates | None = None
-    ) -> Floats:
-        """When the invasions present at time 0 end, had invasions been steady until then."""
-        rates = rates or self.rates
-        shape, mean = rates.shape, np.broadcast_to(rates.period, self.size)[patches]
-        # Longer invasions are likelier to be under way, which adds 1 to the gamma shape.
-        length = mean if math.isinf(shape) else mean * rng.gamma(shape + 1, 1 / shape, len(patches))
-        return np.asarray(length * (1 - rng.random(len(patches))))
 
 
 def _inflow_in_any_run(habitat: Habitat) -> Inflow:

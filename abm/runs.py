@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 import secrets
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from enum import IntEnum
 from functools import partial
 from typing import ClassVar
@@ -18,7 +18,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from abm.environment import Arrival, Indices, NewHabitat, Strike, Timeline, Weather
-from abm.events.colonies import next_state
 from abm.events.faults import find_fault
 from abm.events.inflow import Inflow
 from abm.formulas.intervals import Interval
@@ -27,6 +26,7 @@ from abm.habitat import Habitat, draw_remainders
 from abm.randomness import draw
 from abm.scenario import Scenario
 from abm.scenario.checks import check_seed
+from abm.scenario.colony_starts import time_left
 from landscapes.inputs.arrays import Floats
 from landscapes.inputs.errors import InputError
 
@@ -35,7 +35,7 @@ Field = tuple[str, str] | tuple[str, str, int]
 EVERY = slice(None)
 
 # A replicate's independent streams. The same seed gives all engines the same start and weather.
-EVENT_STREAM, START_STREAM, ENVIRONMENT_STREAM, VICTIM_STREAM = range(4)
+EVENT_STREAM, START_STREAM, ENVIRONMENT_STREAM, VICTIM_STREAM, LIFESPAN_STREAM = range(5)
 
 # By patch and species: time occupied, and how often the species was lost and gained.
 TURNOVER = np.dtype([("time", "f8"), ("losses", "i8"), ("gains", "i8")])
@@ -119,7 +119,7 @@ class Runs:
         animals, limits = self.totals.sum(axis=1), habitat.scenario.limits
         roomy = np.minimum(np.maximum(self.POPULATION_LIMIT, 4 * animals), self.MOST_ANIMALS)
         record["population_limit"] = (
-            2 * habitat.size if habitat.colonies else limits.population or roomy
+            habitat.size * len(habitat.species) if habitat.colonies else limits.population or roomy
         )
         record["event_limit"] = limits.events or np.maximum(self.EVENT_LIMIT, 1000 * animals)
         record["extinct_at"] = record["fell_at"] = math.inf
@@ -138,7 +138,7 @@ class Runs:
             ("until", "f8"),  # where the engine is to stop
             ("stop", "i8"),  # why it did
             ("events", "i8"),  # those that changed something
-            ("blocked", "i8"),  # prey colonists that found no empty patch (Sabelis and Diekmann)
+            ("blocked", "i8"),  # colonists that sought a patch with room, and found none
             ("event_limit", "i8"),
             ("population_limit", "i8"),
             ("ceiling", "f8"),
@@ -198,6 +198,16 @@ class Runs:
     def _inherit(self, parents: Indices) -> None:
         """Give each run its parent's record and patches, but not its random numbers."""
         raise NotImplementedError
+
+    def _first_ends(self, counts: Floats) -> Iterator[Floats]:
+        """For each scheduled lifespan, when the colonies of time 0 end, by run and patch."""
+        for species, end, shape in self.habitat.table.lifespans:
+            ends = np.full(counts.shape[:2], math.inf)
+            rates = np.broadcast_to(evaluate([end.each], self.values())[0], ends.shape)
+            for run, mortal in enumerate((counts[..., species] > 0) & (rates > 0)):
+                rng = self.stream(run, START_STREAM)
+                ends[run, mortal] = time_left(1 / rates[run, mortal], shape, rng)
+            yield ends
 
     # What there is to see. Arrays are by run first.
 
@@ -349,8 +359,12 @@ class Runs:
     def change_habitat(self, habitat: Habitat) -> None:
         """Go on from here with these rates and links. Its start and limits are not used."""
         old, new = self._timeline.habitat, habitat
-        fixed = ("model", "food.amount", "predator.period", "release")
-        for key in (*fixed, "catastrophe", "noise", "drivers"):
+        if _colony_forms(old) != _colony_forms(new):
+            raise InputError(
+                "colonies: their 'period', 'needs', 'replaces' and 'seeking' cannot change during "
+                "a run. Start a new one."
+            )
+        for key in ("food.amount", "release", "catastrophe", "noise", "drivers"):
             if old.scenario.get(key) != new.scenario.get(key):
                 raise InputError(f"{key}: cannot change during a run. Start a new one.")
         ours, theirs = old.landscape, new.landscape
@@ -413,9 +427,7 @@ class Runs:
         patches = np.unique(arrival.patches)
         patches = patches[~habitat.lost[patches]]
         if habitat.colonies:
-            after = [next_state(habitat.rates.exclusive, arrival.compartment, s) for s in range(4)]
-            states = np.take(after, (self.compartments(runs, patches) @ (1, 2)).astype(int))
-            counts = np.stack([states & 1, states >> 1], axis=-1).astype(float)
+            counts = self._colonized(runs, patches, arrival.compartment)
         else:
             before = self.compartments(runs, patches)
             counts = self._released(runs, patches, before, arrival)
@@ -428,6 +440,14 @@ class Runs:
         first = ~record["seen"] & (self.totals > 0)
         first[:, np.arange(first.shape[1]) != habitat.community.species_at[arrival.compartment]] = 0
         record["seen"][first], record["lowest"][first] = True, self.totals[first]
+
+    def _colonized(self, runs: Indices, patches: Indices, species: int) -> Floats:
+        """These patches' counts after a release, which founds a colony wherever one can settle."""
+        landing, counts = self.habitat.table.settling[species], self.compartments()
+        (chance,) = evaluate([landing.chance], self.values(), [*np.moveaxis(counts, -1, 0)])
+        for k, count in landing.sets.items():
+            counts[..., k] = np.where(chance > 0, count, counts[..., k])
+        return counts[runs[:, np.newaxis], patches]
 
     def _released(
         self, runs: Indices, patches: Indices, before: Floats, arrival: Arrival
@@ -451,7 +471,10 @@ class Runs:
             for run, before in zip(runs[hit].tolist(), counts[hit], strict=True)
         ]
         if survivors:
-            self._set_counts(runs[hit], strike.patches, np.array(survivors, float))
+            left, ties = np.array(survivors, float), self.habitat.community.ties
+            for species in ties.hosts_first:
+                left[..., species] *= left[..., list(ties.needs[species])].prod(axis=-1)
+            self._set_counts(runs[hit], strike.patches, left)
 
     # Looking a run over.
 
@@ -470,7 +493,7 @@ class Runs:
         to_come = self._inflow.arriving(ancestors, now) | self._timeline.to_come()
         at_risk = record["expected"][runs] & (record["extinct_at"][runs] == math.inf) & ~to_come
         if (doubtful := (few & at_risk).any(axis=1)).any():
-            present = self._whole_habitat.with_escapes((~few | to_come)[doubtful])
+            present = (~few | to_come)[doubtful]
             may_follow = self._inflow.may_follow(present, ancestors[doubtful], now[doubtful])
             gone = at_risk[doubtful] & ~may_follow
             when = np.minimum(fell_at[doubtful], now[doubtful, np.newaxis])
@@ -542,9 +565,14 @@ class Runs:
         return (
             f"{fault.what} of '{fault.event}' became {fault.value:.6g} in patch "
             f"'{habitat.landscape.ids[fault.patch]}' {when}, with "
-            f"{', '.join(f'{name} = {number:,.0f}' for name, number in held)}. It must be finite, "
-            "and 0 or more, at any counts: max(..., 0) or where(...) can see to that."
+            f"{', '.join(f'{name} = {number:,.0f}' for name, number in held)}. {fault.remedy}"
         )
+
+
+def _colony_forms(habitat: Habitat) -> list[object]:
+    """What an engine has laid its colonies out by."""
+    tables = habitat.community.colonies.values()
+    return [(table.period, table.needs, table.replaces, table.seeking) for table in tables]
 
 
 def _shared_inflow(habitat: Habitat) -> Inflow:

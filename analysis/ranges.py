@@ -109,7 +109,7 @@ def parse_ranges(flag: str, options: Iterable[str]) -> dict[str, str]:
 
 def full_key(scenario: Scenario, key: str) -> str:
     """Its one spelling: `noise.sd` is `noise.0.sd`, if there is one such table."""
-    key = whole_key(key, scenario.species, scenario.parameters)
+    key = whole_key(key, vars(scenario))
     table, _, rest = key.partition(".")
     entries = vars(scenario).get(table)
     is_short = isinstance(entries, tuple) and len(entries) == 1 and not rest[:1].isdecimal()

@@ -19,7 +19,7 @@ from speed import GRID, ONE, ROWS, alone, measure_peer, timed
 
 REPLICATES, SEED = 1000, 1
 CASES = {"one patch": (ONE, 200), "120 patches": (GRID, 100)}  # and the length of a run
-AVX2 = {"NUMBA_CPU_NAME": "haswell", "NPY_DISABLE_CPU_FEATURES": "X86_V4 AVX512_ICL AVX512_SPR"}
+AVX2 = {"REFUGIA_CPU": "haswell", "NPY_DISABLE_CPU_FEATURES": "X86_V4 AVX512_ICL AVX512_SPR"}
 HUGE, SPAN = {"rows": 3, "columns": 4, "area": 10**6}, 50
 
 

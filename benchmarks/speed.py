@@ -221,7 +221,7 @@ if __name__ == "__main__":
     os.environ["OMP_NUM_THREADS"] = "1"
     # GillesPy2 looks for its build tool on the PATH.
     os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    print(f"Python {platform.python_version()}, Mesa {version('mesa')}, Numba {version('numba')}\n")
+    print(f"Python {platform.python_version()}, Mesa {version('mesa')}\n")
     agreed = throughput(only)
     if only in "Refugia":
         waits()

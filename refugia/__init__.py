@@ -17,6 +17,7 @@ _HOMES = {
     "Animal": "abm.agents.animals",
     "Prey": "abm.agents.animals",
     "Predator": "abm.agents.animals",
+    "Colony": "abm.agents.colonies",
     "PreyColony": "abm.agents.colonies",
     "PredatorColony": "abm.agents.colonies",
     "presets": "refugia.api.presets",

@@ -3,6 +3,7 @@
 from abm.agents.animals import Animal as Animal
 from abm.agents.animals import Predator as Predator
 from abm.agents.animals import Prey as Prey
+from abm.agents.colonies import Colony as Colony
 from abm.agents.colonies import PredatorColony as PredatorColony
 from abm.agents.colonies import PreyColony as PreyColony
 from abm.agents.model import Model as Model

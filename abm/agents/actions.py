@@ -6,19 +6,16 @@ Each says whether anything happened.
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 
 from mesa import Agent
 
 from abm.agents.animals import Animal
-from abm.agents.colonies import Colony, PredatorColony, has_room
+from abm.agents.colonies import Colony
 from abm.agents.patch import Patch
 from abm.agents.rates import Row
-from abm.agents.space import Way
+from abm.agents.resident import Resident
 from abm.agents.world import World
-from abm.events.colonies import PREDATOR_DIES, PREY, PREY_DIES, ColonyRates, colony_rates
 from abm.events.event import Kind
-from abm.habitat import Habitat
 
 Action = Callable[[World, Row, Patch, Agent], bool]
 
@@ -30,8 +27,8 @@ def birth(model: World, row: Row, patch: Patch, parent: Animal) -> bool:
     return True
 
 
-def death(model: World, row: Row, patch: Patch, animal: Animal) -> bool:
-    animal.die()
+def death(model: World, row: Row, patch: Patch, agent: Resident) -> bool:
+    agent.die()
     return True
 
 
@@ -95,56 +92,43 @@ def _develop(animal: Animal, compartment: int) -> None:
         animal.pass_into(compartment)
 
 
-# The colony models.
-
-
-def colonization(model: World, row: Row, patch: Patch, colony: Colony) -> bool:
-    if there := _landing(model, patch, colony.life_step.species_number):
-        colony.colonize(there)
-    return there is not None
-
-
-def escape(model: World, row: Row, patch: Patch, invasion: PredatorColony) -> bool:
-    if there := _landing(model, patch, PREY):
-        invasion.release_prey(there)
-    return there is not None
-
-
-def extinction(model: World, row: Row, patch: Patch, colony: Colony) -> bool:
-    if model.rates.habitat.rates.regional:
-        # It was proposed at the worst that the other species' share of the patches can be.
-        prey, predators = (total / model.open_patches for total in model.census.totals)
-        chances = colony_rates(model.rates.habitat.derived(_sure_to_die), 1, 1, prey, predators)
-        event = PREY_DIES if colony.life_step.species_number == PREY else PREDATOR_DIES
-        if model.random.random() >= chances[event]:
-            return False
-    colony.die()
-    return True
-
-
-def _sure_to_die(habitat: Habitat) -> ColonyRates:
-    return replace(habitat.rates.select(0), prey_extinction=1.0, predator_extinction=1.0)
-
-
-def _landing(model: World, patch: Patch, species: int) -> Patch | None:
-    """Where a colonist from this patch arrives alive and finds room, if it does."""
-    way: Way | None
-    if species == PREY and model.rates.habitat.rates.seeks_empty:
-        way = model.grid.choose_way_to_empty(patch, species)
+def colonist(model: World, row: Row, patch: Patch, colony: Colony | None) -> bool:
+    """One that a colony sends, or that the patch itself does."""
+    species = row.event.founds
+    assert species is not None
+    if species in model.with_room:
+        way = model.grid.choose_way_among(patch, species, model.with_room[species])
         model.blocked_colonists += way is None
     else:
         way = model.grid.choose_way(patch, species)
-    if way is None or not has_room(model, way[0], species):
-        return None
-    return way[0] if way[1] == 1 or model.random.random() < way[1] else None
+    if way is None or not _settles(model, species, *way):
+        return False
+    if colony is None:
+        model.create(way[0], species)
+    else:
+        colony.colonize(way[0])
+    return True
 
 
-OF_ANIMALS: Mapping[Kind, Action] = {
+def immigrant(model: World, row: Row, patch: Patch, nobody: None) -> bool:
+    species = row.event.founds
+    assert species is not None
+    if settles := _settles(model, species, patch):
+        model.create(patch, species)
+    return settles
+
+
+def _settles(model: World, species: int, patch: Patch, survival: float = 1.0) -> bool:
+    return bool(model.random.random() < survival * model.rates.settling(patch, species))
+
+
+ACTIONS: Mapping[Kind, Action] = {
     "birth": birth,
     "death": death,
     "maturation": maturation,
     "kill": kill,
     "move": move,
+    "colonist": colonist,
+    "immigrant": immigrant,
     "other": other,
 }
-OF_COLONIES: Mapping[Kind, Action] = {"birth": colonization, "other": escape, "death": extinction}

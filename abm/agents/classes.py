@@ -11,9 +11,10 @@ from landscapes.inputs.errors import InputError, suggest
 
 def agent_classes(habitat: Habitat, given: Mapping[str, type]) -> dict[str, type[Resident]]:
     """The classes that a user has `given`, and the standard ones for the other species."""
+    base = Colony if habitat.colonies else Animal
     classic = (PreyColony, PredatorColony) if habitat.colonies else (Prey, Predator)
     standard: dict[str, type[Resident]] = {kind.species: kind for kind in classic}
-    classes = {species: standard.get(species, Animal) for species in habitat.species}
+    classes = {species: standard.get(species, base) for species in habitat.species}
     for species, kind in given.items():
         if species not in classes:
             raise InputError(
@@ -21,7 +22,6 @@ def agent_classes(habitat: Habitat, given: Mapping[str, type]) -> dict[str, type
                 f"{suggest(str(species), habitat.species)}"
             )
         usual = classes[species]
-        base = usual if issubclass(usual, Colony) else Animal
         if not (
             isinstance(kind, type) and issubclass(kind, base) and kind.species in ("", species)
         ):

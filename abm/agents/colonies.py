@@ -1,65 +1,64 @@
-"""The agents of the colony models: a whole local population is one agent, fixed to its patch."""
+"""What colonies do. A whole local population is one agent, fixed to its patch."""
 
 from __future__ import annotations
 
 import math
 
-import numpy as np
 from mesa.discrete_space import FixedAgent
 
 from abm.agents.patch import Patch
 from abm.agents.resident import OwnRate, Resident
 from abm.agents.world import World
-from abm.events.colonies import PREDATOR, PREY, next_state
-
-
-def has_room(model: World, patch: Patch, species: int) -> bool:
-    """Whether a colonist of this species would found a colony in the patch."""
-    state = int(patch.counts[PREY] + 2 * patch.counts[PREDATOR])
-    return next_state(model.rates.habitat.rates.exclusive, species, state) != state
 
 
 class Colony(Resident, FixedAgent):
+    """The population of one species in one patch."""
+
     colonization_rate = OwnRate()
     extinction_rate = OwnRate()
 
+    def __init__(
+        self, model: World, cell: Patch, parent: Resident | None = None, *, species: str = ""
+    ) -> None:
+        super().__init__(model, cell, parent, species=species)
+        number = self.life_step.species_number
+        for rival in model.census.community.ties.replaces[number]:
+            for overrun in list(cell.groups[rival]):
+                overrun.die()
+        self.ends_at = math.inf
+        if number in model.rates.laws.lifespans:
+            rate, shape = model.rates.laws.lifespans[number]
+            stretch = 1.0 if math.isinf(shape) else model.random.gammavariate(shape, 1 / shape)
+            if per_time := model.rates.at(cell, rate)[0]:
+                self.end_at(model.time + stretch / per_time)
+
     def colonize(self, patch: Patch) -> None:
-        """Send a colonist to this patch, where it founds a colony if it can."""
-        if has_room(self.model, patch, self.life_step.species_number):
+        """Found a colony in this patch, where a colonist has settled, if there is room."""
+        if self.model.rates.settling(patch, self.life_step.species_number) > 0:
             type(self)(self.model, patch, parent=self)
+
+    def end_at(self, time: float) -> None:
+        """Schedule its end."""
+        self.ends_at = time
+        self.model.plan_ending(self)
+
+    def remove(self) -> None:
+        """Colonies that need this one are lost with it."""
+        patch = self.cell
+        super().remove()
+        for dependent, hosts in enumerate(self.model.census.community.ties.needs):
+            if patch is not None and self.life_step.species_number in hosts:
+                for colony in list(patch.groups[dependent]):
+                    colony.die()
 
 
 class PreyColony(Colony):
-    """The prey of one patch."""
+    """A colony of the species called `prey`."""
 
     species = "prey"
 
 
 class PredatorColony(Colony):
-    """The predators of one patch; in `hastings` and `sabelis-diekmann`, an invaded patch."""
+    """A colony of the species called `predator`: in Hastings' model, an invaded patch."""
 
     species = "predator"
-
-    def __init__(self, model: World, cell: Patch, parent: Resident | None = None) -> None:
-        rates = model.rates.habitat.rates
-        if rates.exclusive:
-            for overrun in cell.groups[PREY]:
-                overrun.die()
-        super().__init__(model, cell, parent)
-        self.ends_at = math.inf
-        if rates.shape:
-            fixed = math.isinf(rates.shape)
-            stretch = 1.0 if fixed else model.random.gammavariate(rates.shape, 1 / rates.shape)
-            period = rates.period
-            period = period[cell.coordinate] if isinstance(period, np.ndarray) else period
-            self.end_at(model.time + float(period) * stretch)
-
-    def end_at(self, time: float) -> None:
-        """Schedule the moment at which the prey here are used up."""
-        self.ends_at = time
-        self.model.plan_ending(self)
-
-    def release_prey(self, patch: Patch) -> None:
-        """Prey escape from this invaded patch, and found a colony there if they can."""
-        if has_room(self.model, patch, PREY):
-            self.model.create(patch, PREY, parent=self)

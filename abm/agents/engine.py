@@ -18,15 +18,14 @@ from operator import le
 import numpy as np
 from numpy.typing import NDArray
 
-from abm.agents.actions import OF_ANIMALS, OF_COLONIES
+from abm.agents.actions import ACTIONS
 from abm.agents.patch import Patch
-from abm.agents.rates import NOT_OWN, TOO_FAST, Rates, Row
-from abm.agents.resident import Resident
+from abm.agents.rates import NOT_OWN, Rates, Row
 from abm.agents.world import World
 from abm.environment import Indices, season_factor
-from abm.events.colonies import PREDATOR
+from abm.events.event import LARGEST_RATE
 from abm.habitat import Habitat
-from abm.runs import EVERY, START_STREAM, TURNOVER, Runs, Stop
+from abm.runs import EVERY, TURNOVER, Runs, Stop
 from landscapes.inputs.arrays import Floats
 from landscapes.inputs.errors import InputError
 
@@ -81,11 +80,12 @@ class Engine(Runs):
         )
         self._refresh(self._everyone)
         self._set_counts(self._everyone, np.arange(habitat.size), counts)
-        if habitat.colonies and habitat.rates.shape:
-            invaded = np.flatnonzero(counts[0, :, PREDATOR])
-            ends = habitat.invasion_ends(invaded, self.stream(0, START_STREAM))
-            for patch, end in zip(invaded, ends.tolist(), strict=True):
-                self.model.patches[patch].predators[0].end_at(end)
+        for lifespan, (ends,) in zip(
+            habitat.table.lifespans, self._first_ends(counts), strict=True
+        ):
+            for patch, end in zip(self.model.patches, ends.tolist(), strict=True):
+                for colony in patch.groups[lifespan.species]:
+                    colony.end_at(end)
 
     def _set_counts(self, runs: Indices, patches: Indices, counts: Floats) -> None:
         if not len(runs):
@@ -109,7 +109,6 @@ class Engine(Runs):
         model, habitat = self.model, self.habitat
         values = {**self.values(), "ceiling": float(self.record["ceiling"][0])}
         model.rates = Rates(self._timeline.habitat, model.census.own_rates, values)
-        model.open_patches = max(habitat.size - int(habitat.lost.sum()), 1)
         model.grid.follow(habitat)
         model.census.changed.update(dict.fromkeys(model.patches))
 
@@ -136,11 +135,7 @@ class Engine(Runs):
             self._refresh(self._everyone)
         rates, laws = model.rates, model.rates.laws
         work_out, constants = laws.running.on_floats, rates.constants(laws.running)
-        rows, own, actions = (
-            laws.rows,
-            laws.own,
-            OF_COLONIES if self.habitat.colonies else OF_ANIMALS,
-        )
+        rows, own = laws.rows, laws.own
         patches, changed, totals, endings = (
             model.patches,
             census.changed,
@@ -153,7 +148,7 @@ class Engine(Runs):
         most_events, most_animals = int(record["event_limit"]), int(record["population_limit"])
         floors, lowest = record["floors"].tolist(), record["lowest"].tolist()
         alarms = [*map(max, floors, (least - 1 for least in lowest))]
-        watchful = self.tracks_turnover or laws.capped
+        watchful = self.tracks_turnover or laws.capped or model.with_room
         keenest: list[float] = []
         try:
             for _ in range(tries):
@@ -176,7 +171,7 @@ class Engine(Runs):
                         keenest = [patch.keenest.get(key, NOT_OWN) for key in own]
                     running_of[here] = running = work_out(patch.counts, constants[here], keenest)
                     total = running[-1]
-                    if not total < TOO_FAST:
+                    if not total < LARGEST_RATE:
                         return Stop.BAD_RATE
                     if total > 0.0:
                         due[here] = time = now - log(1.0 - random()) / total
@@ -184,14 +179,14 @@ class Engine(Runs):
                     else:
                         due[here] = math.inf
 
-                # 3. Go to the earliest, unless an invasion ends first.
+                # 3. Go to the earliest, unless a colony's scheduled end comes first.
                 time = queue[0][0] if queue else math.inf
                 if endings and endings[0][0] <= min(time, until):
-                    time, _, invasion = heappop(endings)
-                    if invasion.cell is not None and invasion.ends_at == time:
+                    time, _, colony = heappop(endings)
+                    if colony.cell is not None and colony.ends_at == time:
                         model.time = now = time
                         events += 1
-                        invasion.die()
+                        colony.die()
                     continue
                 if time > until or not queue:
                     model.time = until
@@ -211,10 +206,16 @@ class Engine(Runs):
                 if row.seasons and self._out_of_season(row):
                     continue
                 actor = patch.anyone(row.actors) if row.actors else None
-                if row.own and self._declines(actor, row, point - (which and running[which - 1])):
-                    patch.doubt_keenest()
-                    continue
-                events += actions[row.kind](model, row, patch, actor)
+                if row.rate_of_one:
+                    own_rates = actor.own_rates if actor else {}
+                    theirs = [own_rates.get(name, NOT_OWN) for _, name in row.own]
+                    rate = rates.at(patch, row.rate_of_one, theirs)[0]
+                    if not rate >= 0:
+                        return Stop.BAD_RATE
+                    if point - (running[which - 1] if which else 0.0) >= rate:
+                        patch.doubt_keenest()
+                        continue
+                events += ACTIONS[row.kind](model, row, patch, actor)
             return Stop.PAUSED
         finally:
             record["events"], record["lowest"] = events, np.minimum(record["lowest"], lowest)
@@ -226,18 +227,16 @@ class Engine(Runs):
             chance *= season_factor(s.amplitude, s.period, s.peak, now) / (1 + s.amplitude)
         return bool(self.model.random.random() >= chance)
 
-    def _declines(self, actor: Resident | None, row: Row, point: float) -> bool:
-        """`point` is anywhere from 0 to the rate at which the event was proposed."""
-        assert row.rate_of_one and actor and actor.cell
-        own = [actor.own_rates.get(name, NOT_OWN) for _, name in row.own]
-        return point >= self.model.rates.at(actor.cell, row.rate_of_one, own)[0]
-
     # Keeping the record.
 
     def _look_over_changes(self) -> bool:
-        """Note any turnover, and say whether the ceiling has had to rise."""
+        """Note any turnover and room, and say whether the ceiling has had to rise."""
         self._note_turnover()
         rates, changed = self.model.rates, self.model.census.changed
+        for species, with_room in self.model.with_room.items():
+            for patch in changed:
+                note = with_room.add if rates.settling(patch, species) > 0 else with_room.discard
+                note(patch.coordinate)
         if not rates.laws.capped or not changed:
             return False
         densest = max(max(rates.at(patch, rates.laws.capped)) for patch in changed)

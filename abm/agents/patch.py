@@ -66,6 +66,11 @@ class Patch(Cell):
             self._census.changed[self] = None
 
     @property
+    def counts_and_totals(self) -> list[float]:
+        """What a formula reads that uses `overall`."""
+        return [*self.counts, *self._census.totals]
+
+    @property
     def prey(self) -> list[Agent]:
         return self.residents("prey") if "prey" in self._census.community.lives else []
 

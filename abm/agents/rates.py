@@ -16,18 +16,15 @@ from typing import cast
 import numpy as np
 
 from abm.agents.census import RateKey
-from abm.agents.colony_table import colony_table
 from abm.agents.patch import Patch
-from abm.events.event import Event
+from abm.events.event import LARGEST_RATE, Event
 from abm.events.table import EventTable, factors
 from abm.formulas import tree
 from abm.formulas.program import Program, Values
 from abm.formulas.tree import ZERO, Expr, given, where
 from abm.habitat import Habitat
 from abm.scenario.community import Stage
-from abm.scenario.terms import OwnRates
 
-TOO_FAST = 1e100  # a total rate that stops the run. One that is negative or not a number gives it.
 MOST_YOUNG = 1e6  # of one kill
 NOT_OWN = -1.0  # stands for the own rate of an agent that has none
 
@@ -42,7 +39,9 @@ class Row:
         self.seasons = [season for place, season in seasons if f"season.{place}" in varying]
 
         self.own = sorted(cast(list[RateKey], {*tree.leaves([event.rate], "own")}))
-        self.rate_of_one = _program(_as_if(event.rate, self.own, self.own)) if self.own else None
+        self.rate_of_one: Program | None = None  # where that may be below the rate proposed
+        if self.own or event.highest is not event.rate:
+            self.rate_of_one = _program(_as_if(event.rate, self.own, self.own))
         self.young = _program(_as_if(event.young.mean)) if event.young else None
         self.choice: tuple[Program, Program] | None = None  # what it sees there; whether it goes
         if event.move and event.move.sees:
@@ -55,14 +54,14 @@ class Row:
         can outdo the keenest. Hence the most over every mixture of keenest and usual.
         """
         mixtures = (some for n in range(len(self.own) + 1) for some in combinations(self.own, n))
-        rates = [_as_if(self.event.rate, some, own) for some in mixtures]
+        rates = [_as_if(self.event.highest, some, own) for some in mixtures]
         rate = reduce(lambda a, b: tree.apply("max", a, b), rates)
         if self.event.is_users:
             if self.event.young:
                 young = _as_if(self.event.young.mean)
                 sound = (young >= 0) * (young <= MOST_YOUNG)
-                rate = where(rate > 0, where(sound, rate, TOO_FAST), rate)
-            rate = where(rates[0] >= 0, rate, TOO_FAST)
+                rate = where(rate > 0, where(sound, rate, LARGEST_RATE), rate)
+            rate = where(rates[0] >= 0, rate, LARGEST_RATE)
         return rate
 
 
@@ -73,11 +72,16 @@ class Laws:
         def mark(stage: Stage, rate: str, usual: Expr) -> Expr:
             return Expr("own", [usual], (stage.name, rate)) if (stage.name, rate) in own else usual
 
-        table = _table(habitat, mark) if own or habitat.colonies else habitat.table
+        table = EventTable.of(habitat.scenario, habitat.varied, mark) if own else habitat.table
         varying = factors(habitat.scenario)
         self.own, self.values = sorted(own), table.values
         self.rows = [Row(event, habitat, varying[event.name]) for event in table.events]
-        self.running = Program([*accumulate(row.proposed(self.own) for row in self.rows)] or [ZERO])
+        running = [*accumulate(row.proposed(self.own) for row in self.rows)] or [ZERO]
+        for chance in (landing.chance for landing in table.settling):
+            running[-1] = where((chance >= 0) * (chance <= 1), running[-1], LARGEST_RATE)
+        self.running = Program(running)
+        self.settling = [_program(landing.chance) for landing in table.settling]
+        self.lifespans = {x.species: (_program(x.end.each), x.shape) for x in table.lifespans}
         self.capped = Program(table.capped) if table.capped else None
         self.diets: dict[int, list[Row]] = {}  # by the predator's compartment
         for row in self.rows:
@@ -112,7 +116,12 @@ class Rates:
 
     def at(self, patch: Patch, program: Program, inputs: Sequence[float] = ()) -> list[float]:
         constants = self._constants.get(program) or self.constants(program)
-        return program.on_floats(patch.counts, constants[patch.coordinate], inputs)
+        counts = patch.counts_and_totals if self.habitat.colonies else patch.counts
+        return program.on_floats(counts, constants[patch.coordinate], inputs)
+
+    def settling(self, patch: Patch, species: int) -> float:
+        """The chance that a colonist founds a colony here."""
+        return self.at(patch, self.laws.settling[species])[0]
 
     def usual(self, patch: Patch, stage: str, rate: str) -> float:
         """What the scenario gives a stage here and now; with several prey, for the first."""
@@ -124,12 +133,6 @@ class Rates:
 
 def _program(formula: Expr) -> Program:
     return Program([formula])
-
-
-def _table(habitat: Habitat, own_rates: OwnRates) -> EventTable:
-    if habitat.colonies:
-        return colony_table(habitat, own_rates)
-    return EventTable.of(habitat.scenario, habitat.varied, own_rates)
 
 
 def _as_if(formula: Expr, own: Collection[RateKey] = (), inputs: Sequence[RateKey] = ()) -> Expr:
@@ -153,5 +156,5 @@ def _usual_rates(habitat: Habitat) -> dict[RateKey, Program]:
         found.setdefault((stage.name, rate), usual)
         return usual
 
-    _table(habitat, note)
+    EventTable.of(habitat.scenario, habitat.varied, note)
     return {key: _program(usual) for key, usual in found.items()}

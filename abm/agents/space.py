@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import inspect
 from bisect import bisect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Set
 
 import networkx as nx
 from mesa import Model
@@ -60,18 +60,18 @@ class Space(Network):
             link = first + int(point * (end - first))
         return self.patches[links.target[link]], links.survival[link] if links.survival else 1.0
 
-    def choose_way_to_empty(self, patch: Patch, species: int) -> Way | None:
-        """The same, among the patches that hold no colony."""
+    def choose_way_among(self, patch: Patch, species: int, wanted: Set[int]) -> Way | None:
+        """The same, among the patches with these numbers."""
         links, here = self._routes[species], patch.coordinate
         if here in self._census.rewired:
-            found = any(_is_empty(there) for there, _ in self._rewired_ways(here, species)[0])
+            ways = self._rewired_ways(here, species)[0]
+            found = any(there.coordinate in wanted for there, _ in ways)
         elif links.everyone:
-            found = sum(self._census.totals) < len(links.everyone)
+            found = len(wanted) > (here in wanted)
         else:
-            targets = links.target[links.start[here] : links.start[here + 1]]
-            found = any(_is_empty(self.patches[there]) for there in targets)
+            found = not wanted.isdisjoint(links.target[links.start[here] : links.start[here + 1]])
         while found and (way := self.choose_way(patch, species)):
-            if _is_empty(way[0]):
+            if way[0].coordinate in wanted:
                 return way
         return None
 
@@ -127,10 +127,6 @@ class _RouteLists:
         self.running_share: list[float] = arrays.running_share.tolist()
         self.survival: list[float] = arrays.survival.tolist()
         self.everyone: list[int] = arrays.everyone.tolist()
-
-
-def _is_empty(patch: Patch) -> bool:
-    return not any(patch.counts)
 
 
 def _both_ways(a: Patch, b: Patch) -> Sequence[tuple[int, int]]:

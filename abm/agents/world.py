@@ -41,9 +41,10 @@ class World(Register):
         self.grid = Space(habitat, self, self.census)
         self.patches = self.grid.patches
         self.chase: Row | None = None  # the kill that is being carried out
-        self.endings: list[tuple[float, int, mesa.Agent]] = []  # of invasions, as a heap
+        self.endings: list[tuple[float, int, mesa.Agent]] = []  # of colonies, as a heap
         self.blocked_colonists = 0
-        self.open_patches = habitat.size
+        # For each species that seeks, the numbers of the patches where it can settle.
+        self.with_room: dict[int, set[int]] = {s: set() for s in habitat.table.seekers}
 
     def create(self, patch: Patch, compartment: int, parent: mesa.Agent = None) -> None:
         """Make an agent. A subclass's `__init__` need not know of species and stages."""
@@ -56,8 +57,8 @@ class World(Register):
         else:
             agent.__init__(self, patch, parent=parent)
 
-    def plan_ending(self, invasion: mesa.Agent) -> None:
-        heappush(self.endings, (invasion.ends_at, invasion.unique_id, invasion))
+    def plan_ending(self, colony: mesa.Agent) -> None:
+        heappush(self.endings, (colony.ends_at, colony.unique_id, colony))
 
     def planned_until(self, time: float) -> Iterator[Planned]:
         """Mesa 3.5 has no public way to see these without moving its clock past the animals."""

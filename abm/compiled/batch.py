@@ -13,10 +13,10 @@ from abm.compiled.blueprint import ROUTES, TABLES, WORLD, Blueprint, Formulas
 from abm.compiled.machine.code import Code
 from abm.compiled.machine.memory import Array, Record, Variable
 from abm.compiled.machine.values import FLOAT, WORD, Operand, Value
+from abm.events.event import LARGEST_RATE
 from abm.runs import TURNOVER
 
 FLOATS, WORDS, INTS = np.dtype("f8"), np.dtype("i8"), np.dtype("i4")
-LARGEST_RATE = 1e100
 
 
 def total(terms: Sequence[Operand]) -> Value:
@@ -33,6 +33,7 @@ class Run(NamedTuple):
     constants: Array
     patch_constants: Array
     turnover: Array
+    patch_trees: Array
 
 
 class Batch:
@@ -42,7 +43,7 @@ class Batch:
         self.size, self.queued, self.queue = world.size, world.queued, Array(world.queue, WORDS)
         self.routes = Array(world.routes, ROUTES)
         self.levels = [world.levels[level] for level in range(plan.levels + 1)]
-        self._types = (record, plan.patch, INTS, FLOATS, FLOATS, TURNOVER)
+        self._types = (record, plan.patch, INTS, FLOATS, FLOATS, TURNOVER, FLOATS)
         addresses = Array(world.functions, WORDS)
         self._functions = [
             lambda *args, address=addresses[place]: code.call(address, args)
@@ -68,12 +69,21 @@ class Batch:
         return [next(own if varies else shared) for varies in by_patch]
 
     def work_out(
-        self, counts: Sequence[Value], constants: Sequence[Value], seen: Sequence[Operand] = ()
+        self,
+        counts: Sequence[Value],
+        constants: Sequence[Value],
+        seen: Sequence[Operand] = (),
+        totals: Sequence[Value] = (),
     ) -> Formulas[Value]:
-        """All the formulas. Those that go unused are dropped from the machine code."""
+        """All the formulas. Those that go unused are dropped from the machine code.
+
+        Only `rates_now` need the landscape's `totals`.
+        """
         code, width = self.code, counts[0].width
         inputs = [code.fit(x, FLOAT, width) for x in seen or (0.0, 0.0)]
-        found = self.plan.program.on(code, counts, constants, inputs, self._functions)
+        found = self.plan.program.on(
+            code, [*counts, *(totals or counts)], constants, inputs, self._functions
+        )
         return self.plan.sort([code.fit(x, FLOAT, width) for x in found])
 
     def summed(self, found: Formulas[Value]) -> tuple[Value, Value]:
@@ -83,6 +93,8 @@ class Batch:
         for row, rate, young in zip(self.plan.rows, found.rates, found.young, strict=True):
             if row.is_users:
                 sound &= (rate >= 0.0) & ((rate == 0.0) | ((young >= 0.0) & (young < 1e15)))
+        for chance in found.settling:
+            sound &= (chance >= 0.0) & (chance <= 1.0)
         return whole, sound
 
 

@@ -5,6 +5,7 @@ A blueprint has a model's form and none of its numbers, so changing a number com
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -29,6 +30,7 @@ LEAP_KEYS = ("tolerance", "sample_every", "time_scale")
 # What the kernels add to a run's record.
 FIELDS = (
     ("stream", "u8", 4),
+    ("lifespan_stream", "u8", 4),
     ("since", "f8"),  # the time of the last try, or the end of the last leap
     ("wait", "f8"),  # from then to the next, in units of its mean; 0 if it is still to be drawn
     ("stale", "i8"),  # the patch whose bound may not hold, or NO_PATCH, or EVERY_PATCH
@@ -47,7 +49,7 @@ ROUTES = np.dtype(
 )
 
 # A table with a row for each run. One that all runs share has a stride of 0.
-TABLES = ("records", "patches", "trees", "constants", "patch_constants", "turnover")
+TABLES = ("records", "patches", "trees", "constants", "patch_constants", "turnover", "patch_trees")
 WORLD = np.dtype(
     [
         *((name, "i8") for name in ("queue", "queued", "tries", "size", "routes", "functions")),
@@ -68,12 +70,25 @@ class Row(NamedTuple):
     season: int | None
     may_jump: bool
     may_be_steep: bool
+    sets: tuple[tuple[int, int], ...]  # the rest are for colonies
+    founds: int | None
+    sends: int | None  # the same species, if its colonist takes a link
+    is_regional: bool  # whether its rate follows the whole landscape
+
+
+class Scheduled(NamedTuple):
+    """The form of a colony's scheduled end."""
+
+    species: int
+    sets: tuple[tuple[int, int], ...]
+    is_fixed: bool
 
 
 class Formulas(NamedTuple, Generic[T]):
-    """What a kernel works out in a patch. The first four have an entry for each event."""
+    """What a kernel works out in a patch. The first five have an entry for each event."""
 
-    rates: Sequence[T]
+    rates: Sequence[T]  # the highest that they can be, whatever other patches hold
+    rates_now: Sequence[T]
     young: Sequence[T]
     willingness: Sequence[T]
     sees: Sequence[T]  # two for each
@@ -81,6 +96,8 @@ class Formulas(NamedTuple, Generic[T]):
     seasons: Sequence[T]  # the `SEASON_KEYS` of each
     leaps: Sequence[T]  # the `LEAP_KEYS`
     margins: Sequence[T]  # of the switches
+    settling: Sequence[T]  # by species of colonies
+    lifespans: Sequence[T]  # for each that is scheduled, 1 / its mean and its shape
 
 
 @dataclass(frozen=True)
@@ -91,17 +108,21 @@ class Blueprint:
     rows: tuple[Row, ...]
     species_at: tuple[int, ...]
     compartments: int
-    levels: int  # of the tree; 0 for a single patch
+    levels: int  # of the tree; 0 for animals in a single patch
     is_risky: bool  # whether a mover can die on the way
     switches: tuple[tuple[int, ...], ...]  # the compartments that each depends on
+    is_colonies: bool
+    lifespans: tuple[Scheduled, ...]
+    seekers: tuple[int, ...]  # the species whose colonists look for room
     by_patch: tuple[bool, ...] = ()  # for each of the program's constants
     turnover: bool = False
 
     @classmethod
     def of(cls, habitat: Habitat) -> Blueprint:
-        events, scenario = habitat.table.events, habitat.scenario
-        switches = jumps.switches(events)
+        table, events, scenario = habitat.table, habitat.table.events, habitat.scenario
+        switches = [] if habitat.colonies else jumps.switches(events)
         formulas: Formulas[Expr] = Formulas(
+            [event.highest for event in events],
             [event.rate for event in events],
             [event.young.mean if event.young else ZERO for event in events],
             [event.move.willingness if event.move else ONE for event in events],
@@ -114,6 +135,12 @@ class Blueprint:
             ],
             [*map(symbol, LEAP_KEYS)],
             [switch.margin for switch in switches],
+            [landing.chance for landing in table.settling],
+            [
+                x
+                for each in table.lifespans
+                for x in (each.end.each, symbol(f"shape.{each.species}"))
+            ],
         )
         seasons = {
             name: int(factor.removeprefix("season."))
@@ -131,6 +158,10 @@ class Blueprint:
                 seasons.get(event.name),
                 jumps.may_jump(event),
                 jumps.may_be_steep(event),
+                tuple(event.sets.items()),
+                event.founds,
+                event.founds if event.kind == "colonist" else None,
+                event.highest is not event.rate,
             )
             for event in events
         )
@@ -142,9 +173,15 @@ class Blueprint:
             rows,
             habitat.community.species_at,
             len(habitat.community.compartments),
-            -(-(habitat.size - 1).bit_length() // 4),
+            max(-(-(habitat.size - 1).bit_length() // 4), int(habitat.colonies)),
             any(links.survival is not None for links in habitat.links),
             tuple(switch.compartments for switch in switches),
+            habitat.colonies,
+            tuple(
+                Scheduled(each.species, tuple(each.end.sets.items()), math.isinf(each.shape))
+                for each in table.lifespans
+            ),
+            table.seekers,
         )
 
     def sort(self, found: Sequence[T]) -> Formulas[T]:

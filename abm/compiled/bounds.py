@@ -12,6 +12,7 @@ from abm.compiled.blueprint import BRANCHES, EVERY_PATCH, NO_PATCH
 from abm.compiled.draws import uniform
 from abm.compiled.machine.memory import Array, Variable
 from abm.compiled.machine.values import FLOAT, INT, WORD, Value
+from abm.compiled.patch_trees import keep_up
 from abm.runs import Stop
 
 SLACK = 1.08  # a new bound, over the rate
@@ -120,7 +121,9 @@ def renew(batch: Batch) -> None:
         record.stale = NO_PATCH
         first, end = code.where(everywhere, 0, stale), code.where(everywhere, batch.size, stale + 1)
         for patch in code.count(first, end):
-            found = batch.work_out(batch.counts(run, patch), batch.constants(run, patch))
+            counts = batch.counts(run, patch)
+            found = batch.work_out(counts, batch.constants(run, patch))
+            keep_up(batch, run, patch, record.time, counts, found)
             rate, sound = batch.summed(found)
             with code.when(~sound, rarely=True):
                 record.stop = Stop.BAD_RATE

@@ -40,6 +40,24 @@ def only(code: Code, stream: Sequence[Variable], chosen: Value) -> Iterator[None
             word.value = code.where(chosen, word.value, kept)
 
 
+def normal(code: Code, stream: Sequence[Variable]) -> Value:
+    drawn: Value = code.sqrt(2.0 * exponential(code, stream)) * code.cosine(uniform(stream))
+    return drawn
+
+
+def gamma(code: Code, stream: Sequence[Variable], shape: Value) -> Value:
+    """In one lane, with scale 1, by Marsaglia and Tsang's (2000) method for shape + 1."""
+    middle, drawn = shape + 2 / 3, code.variable(0.0)
+    with code.loop():
+        x = normal(code, stream)
+        root = 1.0 + x / code.sqrt(9.0 * middle)
+        cube = drawn.value = root * root * root
+        excess = middle * (cube - 1.0 - code.log(cube)) - 0.5 * x * x
+        code.leave_if((root > 0.0) & (exponential(code, stream) > excess))
+    lowered: Value = code.exp(-exponential(code, stream) / shape)
+    return middle * drawn.value * lowered
+
+
 def poisson(code: Code, stream: Sequence[Variable], mean: Value) -> Value:
     return _count(code, stream, mean, 0.0, lambda: code.exp(-mean))
 
@@ -72,9 +90,9 @@ def _count(
             count.value += left.value >= 0.0
             mass.value *= code.max(mean - tried * chance, 0.0) * per_miss * (1.0 / (tried + 1.0))
     with only(code, stream, many):
-        normal = code.sqrt(2.0 * exponential(code, stream)) * code.cosine(uniform(stream))
+        z = normal(code, stream)
         bend = (1.0 - 2.0 * chance) / 6.0
         spread = code.sqrt(mean * (1.0 - chance) - 1 / 12 - 2.0 * bend * bend)
-        drawn = code.floor(mean + spread * normal + bend * (normal * normal - 1.0) + 0.5)
+        drawn = code.floor(mean + spread * z + bend * (z * z - 1.0) + 0.5)
         count.value = code.where(many, code.max(drawn, 0.0), count.value)
     return count.value

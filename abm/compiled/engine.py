@@ -1,6 +1,6 @@
 """The compiled engine's Python side: it lays out a batch's memory, and calls the kernels on it.
 
-`exact.py` and `leaping.py` say how time advances.
+`exact.py`, `colonies.py` and `leaping.py` say how time advances.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from abm.compiled import bounds, exact, leaping
+from abm.compiled import bounds, colonies, exact, leaping, patch_trees
 from abm.compiled.batch import Batch
 from abm.compiled.blueprint import (
     BRANCHES,
@@ -34,7 +34,7 @@ from abm.environment import Indices
 from abm.formulas.own_functions import OwnFunction
 from abm.habitat import Habitat
 from abm.routes import routes
-from abm.runs import EVERY, TURNOVER, Runs, Stop
+from abm.runs import EVERY, LIFESPAN_STREAM, TURNOVER, Runs, Stop
 from abm.scenario.schedule import MAX_POPULATION
 from abm.scenario.tables import time_digits
 from landscapes.inputs.arrays import Floats
@@ -87,7 +87,8 @@ class LaneRuns(Runs):
         self._turnover_records = np.zeros(
             (runs, size * self.tracks_turnover, len(self.habitat.species)), TURNOVER
         )
-        levels = self.habitat.derived(Blueprint.of).levels
+        plan = self.habitat.derived(Blueprint.of)
+        levels = plan.levels
         nodes = [-(-size // BRANCHES**above) for above in range(levels, 0, -1)]
         self._world = np.zeros((), WORLD)
         self._world["size"] = size
@@ -96,6 +97,12 @@ class LaneRuns(Runs):
         self._queue = np.zeros(runs, np.int64)
         self._world["queue"], self._address = self._queue.ctypes.data, self._world.ctypes.data
         self.record["stream"] = event_streams(self.seed, self.replicates)
+        self._patch_trees = np.zeros((runs, len(plan.lifespans) + len(plan.seekers), 2 * size))
+        if plan.lifespans:
+            streams = event_streams(self.seed, self.replicates, LIFESPAN_STREAM)
+            self.record["lifespan_stream"] = streams
+            for place, ends in enumerate(self._first_ends(counts)):
+                patch_trees.plant_ends(self._patch_trees[:, place], ends)
 
     def _set_counts(self, runs: Indices, patches: Indices, counts: Floats) -> None:
         record, places = self.record, (runs[:, np.newaxis], patches)
@@ -111,6 +118,8 @@ class LaneRuns(Runs):
         if len(patches):
             alone = (record["stale"][runs] == NO_PATCH) & (len(patches) == 1)
             self._redraw(runs, np.where(alone, patches[0], EVERY_PATCH))
+            if self.habitat.table.lifespans:  # now, or a colony in its place would take its end
+                self._renew(runs)
 
     def _refresh(self, runs: Indices) -> None:
         self._is_laid_out = False
@@ -122,14 +131,21 @@ class LaneRuns(Runs):
         record["stale"][runs] = stale
 
     def _inherit(self, parents: Indices) -> None:
-        streams, records = self.record["stream"].copy(), self.record.view(np.uint8)
+        streams = {name: self.record[name].copy() for name in ("stream", "lifespan_stream")}
+        records = self.record.view(np.uint8)
         copies = np.flatnonzero(parents != self._everyone)
         # Records go as bytes, since NumPy copies them field by field.
-        for table in (records.reshape(len(self), -1), self._patches, self._trees):
+        for table in (
+            records.reshape(len(self), -1),
+            self._patches,
+            self._trees,
+            self._patch_trees,
+        ):
             table[copies] = table[parents[copies]]
         if self.tracks_turnover:
             self._turnover_records[:] = self._turnover_records[parents]
-        self.record["stream"] = streams
+        for name, own in streams.items():
+            self.record[name] = own
         self._redraw(EVERY, self.record["stale"])
 
     def _lay_out(self) -> None:
@@ -140,6 +156,7 @@ class LaneRuns(Runs):
         values |= zip(LEAP_KEYS, leaps, strict=True)
         for place, season in enumerate(scenario.season):
             values |= {f"season.{place}.{key}": getattr(season, key) for key in SEASON_KEYS}
+        values |= {f"shape.{each.species}": each.shape for each in habitat.table.lifespans}
         constants = [np.atleast_2d(x) for x in plan.program.constants(values)]
         by_patch = tuple(constant.shape[1] > 1 for constant in constants)
         self._plan = replace(plan, by_patch=by_patch, turnover=self.tracks_turnover)
@@ -151,6 +168,7 @@ class LaneRuns(Runs):
             _side_by_side([x for x, own in zip(constants, by_patch, strict=True) if not own]),
             _side_by_side([x for x, own in zip(constants, by_patch, strict=True) if own]),
             self._turnover_records,
+            self._patch_trees,
         )
         for name, table in zip(TABLES, tables, strict=True):
             world[name] = table.ctypes.data, table.strides[0] * (len(table) > 1)
@@ -178,7 +196,18 @@ class LaneRuns(Runs):
             self._call(bounds.renew, stale, 1)
             runs = runs[self.record["stop"][runs] == Stop.PAUSED]
         is_huge = self.habitat.size > MOST_PATCHES_IN_LANES
-        self._call(exact.ManyPatches.write, runs, 1 if is_huge else width)
+        stepper = colonies.Colonies if self._plan.is_colonies else exact.ManyPatches
+        self._call(stepper.write, runs, 1 if is_huge else width)
+
+    def _renew(self, runs: Indices) -> None:
+        """Bring the trees up to date. The bounds stay stale, so that a bad rate is still found."""
+        if not self._is_laid_out:
+            self._lay_out()
+        stale = self.record["stale"][runs]
+        self._call(bounds.renew, runs, 1)
+        self.record["stale"][runs] = np.where(
+            self.record["stale"][runs] == NO_PATCH, stale, EVERY_PATCH
+        )
 
     def _call(self, write: Callable[[Batch], None], runs: Indices, width: int) -> None:
         if (write, width) not in self._kernels:  # a blueprint is slow to look up

@@ -32,11 +32,22 @@ class Exact(Stepper):
         (self.wait,) = self.lanes.field("wait", changes=True)
 
     def next_try(
-        self, rate: Value, busy: Value, steps: Variable, review: Value, bad: Value
+        self,
+        rate: Value,
+        busy: Value,
+        steps: Variable,
+        review: Value,
+        bad: Value,
+        scheduled: Value | None = None,
     ) -> Value:
-        """Step 1. Gives the lanes that try; the others only draw their first wait."""
+        """Step 1. Gives the lanes that try; the others only draw their first wait.
+
+        A lane goes no further than its `scheduled` time. Waits have no memory, so that is exact.
+        """
         drawn = self.wait.value > 0.0
         time = self.now.value + self.code.where(drawn, self.wait.value / abs(rate), 0.0)
+        if scheduled is not None:
+            time = self.code.min(time, scheduled)
         self.stop_if(busy, steps, time > self.until.value, review, bad)
         self.now.value, self.wait.value = time, exponential(self.code, self.stream)
         return drawn & busy
@@ -99,7 +110,7 @@ class ManyPatches(Exact):
 
     def advance(self, busy: Value, steps: Variable) -> Value:
         self.troubled.value = 0
-        if self.code.width == 1 and self.plan.levels > 2:
+        if self.code.width == 1 and self.plan.levels > 2 and not self.plan.is_colonies:
             draws = 2 + self.needs_luck + self.has_moves
             self.locate = bounds.Scout(self.batch, self.stream, draws).locate
         return super().advance(busy, steps)
@@ -109,7 +120,7 @@ class ManyPatches(Exact):
         troubled, failed = self.troubled.value.as_lanes(code.width), self.has_failed()
         trying = self.next_try(self.units.value * self.unit.value, busy, steps, troubled, failed)
 
-        point = self._pick(busy)
+        point = self.pick(busy)
         counts, constants = values(self.counts), values(self.constants)
         found = self.batch.work_out(counts, constants)
         choice = Choice(code, found.rates, point)
@@ -135,11 +146,11 @@ class ManyPatches(Exact):
         found = self.batch.work_out(after, constants)
         if found.capped:
             self.troubled.value |= (happens & self.is_crowded(found, self.ceiling.value)).bits()
-        needed = self._units(found, self.per_unit.value)
+        needed = self.units_needed(found, self.per_unit.value)
         for lane in code.each(happens & bounds.misfits(needed, self.bound.value)):
-            self._refit(lane, self.patch[lane], needed[lane])
+            self.refit(lane, self.patch[lane], needed[lane])
 
-    def _pick(self, busy: Value) -> Value:
+    def pick(self, busy: Value) -> Value:
         """Step 2. Fetches each lane's patch, and gives the point among its rates."""
         point = uniform(self.stream) * self.units.value
         whole = self.into.value = point.to(INT)
@@ -194,16 +205,16 @@ class ManyPatches(Exact):
         found = self.batch.work_out(self.batch.counts(run, patch), self.batch.constants(run, patch))
         if found.capped:
             self.troubled.value |= self.is_crowded(found, self.ceiling[lane]).to(WORD) << lane
-        needed = self._units(found, self.per_unit[lane])
+        needed = self.units_needed(found, self.per_unit[lane])
         with self.code.when(bounds.misfits(needed, run.patches[patch].bound)):
-            self._refit(lane, patch, needed)
+            self.refit(lane, patch, needed)
 
-    def _units(self, found: Formulas[Value], per_unit: Value) -> Value:
+    def units_needed(self, found: Formulas[Value], per_unit: Value) -> Value:
         """A patch's rate in units. No bound holds one that is unsound."""
         rate, sound = self.batch.summed(found)
         return self.code.where(sound, rate * per_unit, math.inf)
 
-    def _refit(self, lane: Value, patch: Value, needed: Value) -> None:
+    def refit(self, lane: Value, patch: Value, needed: Value) -> None:
         run = self.lanes.run(lane)
         self.troubled.value |= bounds.refit(self.batch, run, patch, needed).to(WORD) << lane
         self.units[lane] = run.record.units

@@ -1,9 +1,12 @@
-"""Where a mover goes."""
+"""Where a mover or a colonist goes."""
+
+from collections.abc import Iterator
 
 from abm.compiled.batch import FLOATS, INTS
 from abm.compiled.machine.code import Code
 from abm.compiled.machine.memory import Array, Record
 from abm.compiled.machine.values import FLOAT, WORD, Value
+from abm.compiled.patch_trees import PatchTree
 
 NOWHERE = -1
 
@@ -44,4 +47,39 @@ def choose_link(code: Code, routes: Record, patch: Value, draw: Value) -> tuple[
         there.value = Array(routes.target, INTS)[link.value]
         with code.when(routes.survival != 0):
             survival.value = Array(routes.survival, FLOATS)[link.value]
+    return there.value, survival.value
+
+
+def choose_link_with_room(
+    code: Code, routes: Record, patch: Value, draw: Value, room: PatchTree
+) -> tuple[Value, Value]:
+    """The same, among the neighbours that have `room`."""
+    there, survival = code.variable(NOWHERE), code.variable(1.0)
+    with code.when((routes.others > 0) & (room.root > room[patch])):
+        own = room[patch]
+        with code.when(own > 0.0):
+            room[patch] = 0.0
+        there.value = room.any_counted(draw)
+        with code.when(own > 0.0):
+            room[patch] = own
+    first, target = Array(routes.start, INTS)[patch].to(WORD), Array(routes.target, INTS)
+    choices = Array(routes.start, INTS)[patch + 1].to(WORD) - first
+
+    def open_shares() -> Iterator[tuple[Value, Value]]:
+        before = code.variable(0.0)
+        for link in code.count(0, choices):
+            running = shares_up_to(code, routes, patch, link)
+            yield first + link, (running - before.value) * room[target[first + link].to(WORD)]
+            before.value = running
+
+    point = code.variable(0.0)
+    for _, share in open_shares():
+        point.value += share
+    point.value *= draw
+    for link, share in open_shares():
+        with code.when((share > 0.0) & (point.value >= 0.0)):
+            there.value = target[link]
+            with code.when(routes.survival != 0):
+                survival.value = Array(routes.survival, FLOATS)[link]
+        point.value -= share
     return there.value, survival.value

@@ -8,9 +8,9 @@ from abm.runs import EVENT_STREAM
 Words = NDArray[np.uint64]
 
 
-def event_streams(seed: int, replicates: Words) -> Words:
+def event_streams(seed: int, replicates: Words, which: int = EVENT_STREAM) -> Words:
     """Four words for each replicate, from its number and the seed alone, and all at once."""
-    keys = np.random.SeedSequence(seed, spawn_key=(EVENT_STREAM,)).generate_state(4, np.uint64)
+    keys = np.random.SeedSequence(seed, spawn_key=(which,)).generate_state(4, np.uint64)
     return _mix(keys + _mix(replicates[:, np.newaxis] ^ keys[::-1]))
 
 

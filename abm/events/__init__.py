@@ -1,1 +1,1 @@
-"""What can happen in a patch: the table of events, and the colony models' own laws."""
+"""What can happen in a patch: the table of events."""

@@ -1,106 +1,96 @@
-"""The laws of the colony models, written once for both engines and the mean field.
+"""The rows of the table of events for species that are followed as colonies.
 
-A patch holds at most one colony of each species. In `hastings` and `sabelis-diekmann` the two
-exclude each other: an invaded patch counts as the predator's, and ends empty.
+A patch's count of each is 1 or 0, and a row `sets` counts in place of changing them. Colonists are
+sent whatever they will find, so a patch's rates do not depend on its neighbours.
 """
 
-import math
-from dataclasses import dataclass, fields
+from __future__ import annotations
 
-import numpy as np
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
-from abm.formulas.elementary import Numbers as Value
-from abm.formulas.program import Values, evaluate
-from abm.scenario.fields import INVASIONS
-from abm.scenario.tables import Tables
-from abm.scenario.terms import Meanings, per_patch
-
-PREY, PREDATOR = 0, 1
-
-# A patch's state is prey + 2 × predator.
-EMPTY, PREY_ONLY, PREDATOR_ONLY, BOTH = STATES = range(4)
-
-# The events, in the order that `colony_rates` returns them.
-PREY_SETTLES, PREDATOR_SETTLES, PREY_DIES, PREDATOR_DIES = range(4)
+from abm.events.event import OPEN, Event
+from abm.formulas import tree
+from abm.formulas.tree import ONE, Expr, count, where
+from abm.scenario.community import Stage
+from abm.scenario.terms import Meanings, OwnRates
 
 
-@dataclass(slots=True)
-class ColonyRates:
-    """The parameters of a patch, or of all patches as arrays."""
+class Settling(NamedTuple):
+    """What a species' colonist does where it lands."""
 
-    prey_colonization: Value
-    predator_colonization: Value
-    prey_extinction: Value
-    predator_extinction: Value  # 0 where the end of an invasion is scheduled instead
-    escape: Value
-    period: Value  # mean length of a scheduled invasion
-    # The rest are the same in every patch.
-    shape: float  # of the period's gamma law: 0 if it is not scheduled, infinite if fixed
-    exclusive: bool  # an invasion ends the prey colony
-    regional: bool  # extinction follows the other species' share of all patches
-    seeks_empty: bool  # prey colonists choose among empty neighbours only
-
-    @classmethod
-    def of(cls, scenario: Tables, own: Values | None = None) -> "ColonyRates":
-        """`own` gives some keys a value for each run, and those rates are by run and patch."""
-        meanings = Meanings(scenario, own or ())
-
-        def value(key: str) -> Value:
-            if not own:
-                return per_patch(scenario, key)
-            return evaluate([meanings.term(key)], {**meanings.values, **own})[0]
-
-        law, sending = scenario.predator.period, scenario.patches.sending
-        shape = {"exponential": 0.0, "fixed": math.inf}[law] if isinstance(law, str) else law
-        extinction = value("predator.extinction")
-        return cls(
-            prey_colonization=value("prey.colonization") * sending.get("prey", 1.0),
-            predator_colonization=value("predator.colonization") * sending.get("predator", 1.0),
-            prey_extinction=value("prey.extinction"),
-            predator_extinction=0.0 if shape else extinction,
-            escape=value("prey.escape"),
-            period=1 / (extinction + 1e-100),  # with no extinction, an invasion outlasts any run
-            shape=shape,
-            exclusive=scenario.model in INVASIONS,
-            regional=scenario.model == "vandermeer" and scenario.predation.coupling == "regional",
-            # To choose among the empty would let a colonist go any distance at no cost.
-            seeks_empty=scenario.model == "sabelis-diekmann"
-            and "prey" not in scenario.patches.absolute,
-        )
-
-    @property
-    def values(self) -> list[Value]:
-        return [getattr(self, field.name) for field in fields(self)]
-
-    def select(self, patches: Value) -> "ColonyRates":
-        """The rates of one patch, as Python floats, or of an array of patches."""
-        pick: Value = float if isinstance(patches, int) else np.asarray
-        return ColonyRates(*(pick(v[patches]) if np.ndim(v) else v for v in self.values))
+    name: str
+    chance: Expr  # of founding a colony there: 0 where it has no room
+    sets: Mapping[int, int]
+    seeks: bool  # it chooses among the patches where that chance is above 0
 
 
-def colony_rates(
-    r: ColonyRates, prey: Value, predator: Value, prey_share: Value, predator_share: Value
-) -> tuple[Value, Value, Value, Value]:
-    """The rate of each of `COLONY_EVENTS` in a patch; the first two are colonists sent out.
+class Lifespan(NamedTuple):
+    """The end of a colony, where that is scheduled as it is founded."""
 
-    The shares are of all patches. Rates are highest at `prey_share` 0 and `predator_share` 1.
-    """
-    prey_around = prey_share if r.regional else 1.0 * prey
-    predators_around = predator_share if r.regional else 1.0 * predator
-    return (
-        r.prey_colonization * (prey + r.escape * predator),
-        r.predator_colonization * predator,
-        r.prey_extinction * prey * predators_around,
-        r.predator_extinction * predator * (1.0 - prey_around),
+    species: int
+    end: Event  # its `each` is 1 / the mean
+    shape: float  # of the gamma law; infinite for a fixed time
+
+
+def settling(meanings: Meanings, species: int) -> Settling:
+    community = meanings.scenario.community
+    name = community.species[species]
+    room = 1 - count(species)
+    for host in community.ties.needs[species]:
+        room = room * count(host)
+    if meanings.scenario.loss:
+        room = room * OPEN
+    chance = meanings.term(f"colonies.{name}.settling")
+    # To choose among the patches with room would let a colonist go any distance at no cost.
+    landscape = meanings.scenario.patches
+    costs_distance = landscape.mover(name) in landscape.absolute
+    return Settling(
+        f"{name}.settling",
+        room if chance is ONE else where(room, chance, 0),
+        community.ties.founding(species),
+        community.colonies[name].seeking and not costs_distance,
     )
 
 
-def next_state(exclusive: bool, event: int, state: int) -> int:
-    """What an event does to the patch where it lands, which may be nothing."""
-    if event == PREY_SETTLES:
-        return state if exclusive and state != EMPTY else state | PREY_ONLY
-    if event == PREDATOR_SETTLES:
-        if exclusive:
-            return PREDATOR_ONLY if state == PREY_ONLY else state
-        return state | PREDATOR_ONLY
-    return state & (PREDATOR_ONLY if event == PREY_DIES else PREY_ONLY)
+def colony_rows(meanings: Meanings, species: int, own_rates: OwnRates | None) -> Iterator[Event]:
+    """Those that happen at a rate."""
+    community, landscape = meanings.scenario.community, meanings.scenario.patches
+    stage = community.stages[species]
+    name, founding = stage.species, community.ties.founding(species)
+    mover = landscape.mover(name)
+    sending = ONE
+    if mover in landscape.sending:
+        sending = meanings.define(f"sending.{mover}", landscape.sending[mover])
+
+    from_colony = _rate(meanings, stage, "colonization", own_rates)
+    from_patch = meanings.term(f"colonies.{name}.source")
+    for sent, actors in ((from_colony, (species,)), (from_patch, ())):
+        each = sent * sending
+        yield Event(f"{name}.colonization", "colonist", each, actors, founds=species, sets=founding)
+    each = meanings.term(f"colonies.{name}.immigration")
+    yield Event(f"{name}.immigration", "immigrant", each, (), founds=species, sets=founding)
+    if not community.colonies[name].shape:
+        yield _extinction(meanings, species, own_rates)
+
+
+def lifespans(meanings: Meanings) -> Iterator[Lifespan]:
+    for species, table in enumerate(meanings.scenario.community.colonies.values()):
+        if table.shape:
+            yield Lifespan(species, _extinction(meanings, species, None), table.shape)
+
+
+def _extinction(meanings: Meanings, species: int, own_rates: OwnRates | None) -> Event:
+    community = meanings.scenario.community
+    stage = community.stages[species]
+    each, sets = _rate(meanings, stage, "extinction", own_rates), community.ties.ending(species)
+    return Event(f"{stage.species}.extinction", "death", each, (species,), sets=sets)
+
+
+def _rate(meanings: Meanings, stage: Stage, rate: str, own_rates: OwnRates | None) -> Expr:
+    """A Mesa agent's own rate replaces the key as it was written, which may be shorthand."""
+    formula = meanings.term(f"colonies.{stage.species}.{rate}")
+    if own_rates is None:
+        return formula
+    written = meanings.term(f"{stage.key}.{rate}")
+    return tree.substitute([formula], {written: own_rates(stage, f"{rate}_rate", written)})[0]

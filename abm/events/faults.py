@@ -5,10 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from abm.events.event import LARGEST_RATE
 from abm.events.table import EventTable
 from abm.formulas.program import Program, Values, evaluate
 from landscapes.graph.landscape import Links
 from landscapes.inputs.arrays import Floats
+
+OF_RATES = (
+    "It must be finite, and 0 or more, at any counts: max(..., 0) or where(...) can see to that."
+)
+OF_CHANCES = "It must be from 0 to 1, whoever is there: min(..., 1) and max(..., 0) see to that."
+OF_OVERALL = "It must stay finite as overall() goes from 0 to 1: min(..., 1000) can see to that."
 
 
 class Fault(NamedTuple):
@@ -16,6 +23,7 @@ class Fault(NamedTuple):
     event: str
     patch: int
     value: float
+    remedy: str = OF_RATES
 
 
 def find_fault(
@@ -23,7 +31,11 @@ def find_fault(
 ) -> Fault | None:
     """The first that is negative or not finite. A user's function that fails raises its error."""
     patches = np.ones(len(counts))
-    rates = table.rates.on_arrays([*counts.T], table.rates.constants(values))
+    rates = table.rates.on_arrays([*counts.T, *counts.sum(axis=0)], table.rates.constants(values))
+    for landing in table.settling:
+        chance = evaluate([landing.chance], values, [*counts.T])[0] * patches
+        if (wrong := np.flatnonzero(~((chance >= 0) & (chance <= 1)))).size:
+            return Fault("The chance", landing.name, wrong[0], chance[wrong[0]], OF_CHANCES)
     for event, rate in zip(table.events, rates, strict=True):
         amounts = {"The rate": rate * patches}
         if event.young:
@@ -32,6 +44,10 @@ def find_fault(
         for what, amount in amounts.items():
             for patch in np.flatnonzero(~((amount >= 0) & np.isfinite(amount))).tolist():
                 return Fault(what, event.name, patch, amount[patch])
+        if event.highest is not event.rate:
+            most = evaluate([event.highest], values, [*counts.T])[0] * patches
+            if (wrong := np.flatnonzero(~(most < LARGEST_RATE))).size:
+                return Fault("The highest rate", event.name, wrong[0], np.inf, OF_OVERALL)
         if event.move and (going := Program([event.move.willingness])).functions:
             ways = links[event.move.species].written_out()
             seen = [

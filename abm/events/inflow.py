@@ -39,13 +39,18 @@ class Inflow:
     ) -> None:
         self._scenario, self._compartments = scenario, len(table.starts)
         self._owners = owners = scenario.community.species_at
-        self._gains: dict[int, list[Expr]] = {}  # by species, the rates of the events that add it
+        # By species, each way to gain it: the formulas that must all be above 0, in some patch.
+        self._gains: dict[int, list[list[Expr]]] = {}
         for event in table.events:
-            if event.kind == "other":  # the rest are done by an animal, to its own species
+            if event.kind == "other":  # other animals add only to their own species
                 added = {owners[k] for k, n in event.change.items() if n > 0 and k < len(owners)}
                 for species in added:
-                    self._gains.setdefault(species, []).append(event.rate)
-        used = {*leaves((rate for rates in self._gains.values() for rate in rates), "symbol")}
+                    self._gains.setdefault(species, []).append([event.rate])
+            elif event.founds is not None and not event.actors:
+                steps = [event.rate, table.settling[event.founds].chance]
+                way = steps if event.kind == "colonist" else [steps[0] * steps[1]]
+                self._gains.setdefault(event.founds, []).append(way)
+        used = {*leaves((x for ways in self._gains.values() for w in ways for x in w), "symbol")}
         self._symbols = {name: x for name, x in symbols.items() if name in used} | weather(scenario)
         by_run = [len(x.low) for x in self._symbols.values() if np.ndim(x.low) == 2]
         self._runs = max(by_run, default=1)
@@ -89,22 +94,32 @@ class Inflow:
         until = np.full(self._runs, -math.inf)
         if present[species] or species not in self._gains:
             return until
-        counts = [NOT_NEGATIVE if present[s] else Interval.point(0.0) for s in self._owners]
-        counts += [NOT_NEGATIVE] * (self._compartments - len(counts))  # food
+        counts = self._counts(present)
         ends = [*self._starts[1:], math.inf]
         spans = [(0, len(ends) - 1)]  # of periods. The latest is searched first, by halves.
         while spans and (unsettled := until == -math.inf).any():
             first, last = spans.pop()
             symbols = self._symbols | self._during(self._starts[first], self._starts[last])
             possible = np.zeros(self._runs, bool)
-            for rate in bounds(self._gains[species], symbols, counts):
-                possible |= np.atleast_2d(rate.high > 0).any(axis=1) & unsettled
+            for way in self._gains[species]:
+                is_open = unsettled.copy()
+                for step in bounds(way, symbols, counts):
+                    is_open &= np.atleast_2d(step.high > 0).any(axis=1)
+                possible |= is_open
             if first == last:
                 until[possible] = ends[last]
             elif possible.any():
                 middle = (first + last) // 2
                 spans += [(first, middle), (middle + 1, last)]
         return until
+
+    def _counts(self, present: tuple[bool, ...]) -> list[Interval]:
+        """All that a formula can read in a patch, while only these species are left."""
+        if self._scenario.community.colonies:  # a patch's own, and then the landscape's totals
+            sizes = (1.0, float(self._scenario.patches.size))
+            return [Interval(0.0, most * is_left) for most in sizes for is_left in present]
+        counts = [NOT_NEGATIVE if present[s] else Interval.point(0.0) for s in self._owners]
+        return counts + [NOT_NEGATIVE] * (self._compartments - len(counts))  # food
 
     def _during(self, first: float, last: float) -> dict[str, Interval]:
         """What the drivers can be, and which patches can be open, from one time to another."""

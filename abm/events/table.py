@@ -1,8 +1,9 @@
-"""A scenario of individuals, read once into a table of events.
+"""A scenario, read once into a table of events.
 
 Each row has a name, a rate that is a formula of the patch's counts, and a change to those counts.
 The engines, the mean field and the equations all derive from it, and know no species by name. The
-laws themselves stand beside their keys, in `abm/scenario/species.py` and `feeding.py`.
+laws themselves stand beside their keys, in `abm/scenario/species.py` and `feeding.py`, and the
+rows of colonies are in `colonies.py`.
 """
 
 from __future__ import annotations
@@ -15,6 +16,7 @@ from functools import cached_property
 from itertools import chain, combinations_with_replacement
 
 from abm import dispersal
+from abm.events.colonies import Lifespan, Settling, colony_rows, lifespans, settling
 from abm.events.event import CEILING, OPEN, WIDTH, Event, Move, Young
 from abm.formulas import tree
 from abm.formulas.own_functions import OwnFunction
@@ -37,13 +39,24 @@ class EventTable:
     values: dict[str, Value]  # of the symbols: at time 0, in an average season, with no noise
     starts: tuple[Expr, ...]  # by compartment, the number expected in a patch at time 0
     capped: tuple[Expr, ...]  # densities that an engine must keep `CEILING` above
+    settling: tuple[Settling, ...]  # by species, if they are colonies
+    lifespans: tuple[Lifespan, ...]
 
     @classmethod
     def of(
         cls, scenario: Tables, varied: Collection[str] = (), own_rates: OwnRates | None = None
     ) -> EventTable:
         """`varied` keys stay in the rates at any value. For `own_rates`, see `Terms.own`."""
+        community = scenario.community
+        if own_rates and community.colonies:  # an agent may have a rate where the scenario has 0
+            rates = ("colonization", "extinction")
+            varied = [*varied, *(f"{x.key}.{rate}" for x in community.stages for rate in rates)]
         return _Reader(scenario, Meanings(scenario, varied), own_rates).table()
+
+    @cached_property
+    def seekers(self) -> tuple[int, ...]:
+        """The species whose colonists look for a patch with room."""
+        return tuple(species for species, landing in enumerate(self.settling) if landing.seeks)
 
     @cached_property
     def rates(self) -> Program:
@@ -67,19 +80,30 @@ class _Reader:
         self.meanings, self.own_rates = meanings, own_rates
         self.capped: dict[Expr, None] = {}
         self.busy: dict[Stage, Expr] = {}  # kept, as a large web has many links to each predator
-        portions = tree.apply("rint", meanings.term("food.amount") * AREA)
-        self.full_food = named("fresh", "food", tree.apply("max", portions, 1))
 
-    def table(self) -> EventTable:
-        community, meanings = self.community, self.meanings
-        rows = chain(
+    @cached_property
+    def full_food(self) -> Expr:
+        portions = tree.apply("rint", self.meanings.term("food.amount") * AREA)
+        return named("fresh", "food", tree.apply("max", portions, 1))
+
+    def _rows(self) -> Iterable[Event]:
+        community = self.community
+        if community.colonies:
+            numbers = range(len(community.species))
+            return chain(*(colony_rows(self.meanings, s, self.own_rates) for s in numbers))
+        return chain(
             *map(self._life, community.stages),
             *map(self._kills, community.links),
             self._renewal(),
             *map(self._custom, range(len(self.scenario.event))),
             *map(self._moves, community.stages),
         )
-        events = [row for row in rows if row.each is not ZERO]
+
+    def table(self) -> EventTable:
+        community, meanings = self.community, self.meanings
+        events = [row for row in self._rows() if row.each is not ZERO]
+        landings = tuple(settling(meanings, s) for s in range(len(community.colonies)))
+        scheduled = tuple(lifespans(meanings))
         starts = [ZERO] * len(community.compartments)
         for stage in community.stages:
             starts[stage.compartments[0]] = meanings.start(stage)
@@ -93,6 +117,8 @@ class _Reader:
             meanings.values | steady | {"width": SHARP},
             tuple(starts),
             tuple(self.capped),
+            landings,
+            scheduled,
         )
 
     def _with_formulas(self, events: Sequence[Event]) -> Iterator[Event]:

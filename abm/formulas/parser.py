@@ -23,6 +23,7 @@ MAX_DEPTH = 50  # of brackets, signs and powers within each other
 
 # How many arguments each takes; None is two or more.
 FUNCTIONS = {"exp": 1, "log": 1, "sqrt": 1, "abs": 1, "min": None, "max": None, "where": 3}
+OF_A_SPECIES = ("others", "overall")  # these take a name, not a value
 FUNCTION_NAMES = (*FUNCTIONS, "others")
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 
@@ -43,6 +44,8 @@ class Vocabulary(Protocol):
     def name(self, name: str) -> Expr: ...
 
     def others(self, name: str) -> Expr: ...
+
+    def overall(self, name: str) -> Expr: ...
 
 
 class _Token(NamedTuple):
@@ -126,23 +129,23 @@ class _Parser:
                 raise self.error("this number is too large.", token)
             return self.vocabulary.number(value)
         if self.take("("):
-            return self.others() if token.text == "others" else self.function(token)
+            return self.of_a_species(token) if token.text in OF_A_SPECIES else self.function(token)
         if token.text in FUNCTION_NAMES:
             raise self.error(f"'{token.text}' is a function. Write {token.text}(...).", token)
         return self.look_up(self.vocabulary.name, token)
 
-    def others(self) -> Expr:
+    def of_a_species(self, function: _Token) -> Expr:
         token = self.token
         if token.kind != "name":
             raise self.unexpected("the name of a species or stage")
         self.take(token.text)
         self.expect(")")
-        return self.look_up(self.vocabulary.others, token)
+        return self.look_up(getattr(self.vocabulary, function.text), token)
 
     def function(self, token: _Token) -> Expr:
         name = token.text
         if name not in FUNCTIONS:
-            hint = "Use 'log'." if name == "ln" else suggest(name, FUNCTION_NAMES)
+            hint = "Use 'log'." if name == "ln" else suggest(name, [*FUNCTIONS, *OF_A_SPECIES])
             raise self.error(f"unknown function '{name}'. {hint}", token)
         args = [self.comparison()]
         while self.take(","):

@@ -13,9 +13,10 @@ from abm.dispersal import RULES
 from abm.formulas.program import evaluate
 from abm.formulas.tree import leaves
 from abm.scenario import keys
+from abm.scenario.colony_starts import stretches
 from abm.scenario.community import CLASSIC, MAX_SPECIES, Stage, check_name
 from abm.scenario.event_names import event_names, events_called
-from abm.scenario.fields import INVASIONS, is_function
+from abm.scenario.fields import is_function
 from abm.scenario.schedule import MAX_POPULATION, Catastrophe
 from abm.scenario.species import Species
 from abm.scenario.tables import RateKey, Tables, rate_keys
@@ -27,6 +28,7 @@ MAX_INTERVENTIONS = 10_000_000
 MAX_SEED = 2**63 - 1  # the largest integer in a TOML file
 MOST_ENTRIES = {
     "species": MAX_SPECIES,
+    "colonies": MAX_SPECIES,
     "feeding": 1000,
     "event": 1000,
     "parameters": 5000,
@@ -35,7 +37,6 @@ MOST_ENTRIES = {
 MAX_EVENTS = 5000  # from links and [[event]]s
 MAX_TAKEN = 10  # by one event from a stage of several steps
 MAX_FORMULA_TEXT = 100_000  # characters, in all
-OPEN_TABLES = ("species", "feeding", "event", "drivers")
 
 
 def check_seed(seed: object) -> int:
@@ -55,15 +56,8 @@ def before_reading(tables: Mapping[str, object]) -> None:
 
 
 def before_building(scenario: Tables) -> None:
-    if scenario.model != "individuals":
-        staged = [
-            f"{name}.stages" for name in ("prey", "predator") if getattr(scenario, name).stages
-        ]
-        for table in [*(name for name in OPEN_TABLES if getattr(scenario, name)), *staged]:
-            raise InputError(
-                f"{table}: model '{scenario.model}' has two kinds of colony and events of its own. "
-                "Remove this, or change 'model'."
-            )
+    if scenario.has_colonies:
+        _check_no_animals(scenario)
     for unused in rate_keys(scenario, unused=True):
         if unused.value != unused.field.default:
             raise InputError(
@@ -81,6 +75,21 @@ def before_building(scenario: Tables) -> None:
     _check_feeding(scenario)
     _check_events(scenario)
     _count_events(scenario)
+
+
+def _check_no_animals(scenario: Tables) -> None:
+    given = [name for name in ("species", "feeding", "event") if getattr(scenario, name)]
+    given += [f"{name}.stages" for name in CLASSIC if getattr(scenario, name).stages]
+    if scenario.colonies:
+        for name in ("model", *CLASSIC, "predation", "food"):
+            if getattr(scenario, name) != Tables.model_fields[name].default:
+                given.append(name)
+    if given:
+        colonies = "[colonies]" if scenario.colonies else f"model '{scenario.model}'"
+        raise InputError(
+            f"{given[0]}: does not go with {colonies}, as one scenario cannot mix colonies and "
+            "animals. Remove one of them."
+        )
 
 
 def _check_names(scenario: Tables) -> None:
@@ -209,7 +218,10 @@ def against_landscape(scenario: Tables) -> None:
                     f"{stage.key}.dispersal: must be at most 1 under this dispersal_rule."
                 )
     _check_movers(scenario)
-    _check_start(scenario, meanings)
+    if scenario.community.colonies:
+        _check_colonies(scenario, meanings)
+    else:
+        _check_start(scenario, meanings)
     _check_schedule(scenario)
 
 
@@ -222,18 +234,20 @@ def _check_movers(scenario: Tables) -> None:
                 f"landscape.species: there is no species {name!r:.60}. "
                 f"{suggest(name, community.species)}"
             )
-    for stage in (stage for stage in community.stages if stage.table.dispersal):
+    for stage in community.stages:
         name, links = stage.species, landscape.by_species[landscape.mover(stage.species)]
+        colonies = scenario.colonies.get(name)
+        if not (colonies.colonization or colonies.source if colonies else stage.table.dispersal):
+            continue
+        key = f"{stage.key}.colonization" if colonies else f"{stage.key}.dispersal"
         if name not in landscape.by_species and links is not landscape.predator_links:
             raise InputError(
-                f"{stage.key}.dispersal: this landscape has one set of links for prey and another "
+                f"{key}: this landscape has one set of links for prey and another "
                 f'for predators. Under [landscape.species], write {name} = "prey" or "predator".'
             )
         if not links.count and any(each.count for each in landscape.other_links.values()):
             table = name if name in CLASSIC else f"species.{name}"
-            raise InputError(
-                f"{stage.key}.dispersal: it has no links. Give it some in [landscape.{table}]."
-            )
+            raise InputError(f"{key}: it has no links. Give it some in [landscape.{table}].")
         if stage.table.selective and not (community.prey_of(name) or community.enemies_of(name)):
             raise InputError(f"{stage.key}.selective: needs a [[feeding]] link, or none moves.")
 
@@ -241,8 +255,7 @@ def _check_movers(scenario: Tables) -> None:
 def _check_values(scenario: Tables, meanings: Meanings, rate: RateKey) -> None:
     values = meanings.per_patch(rate.key)
     if values is None:
-        is_start = rate.name == "initial" or rate.key == "food.amount"
-        if scenario.model != "individuals" or is_start:
+        if rate.name == "initial" or rate.key == "food.amount":
             raise InputError(
                 f"{rate.key}: is fixed at the start, so its formula can use parameters, columns "
                 "and area, but no species or driver."
@@ -273,24 +286,60 @@ def _check_start(scenario: Tables, meanings: Meanings) -> None:
             [*map(meanings.start, stages), meanings.term("food.amount") * AREA], meanings.values
         )
     )
-    if scenario.model == "individuals":
-        animals, limit = sum(map(np.sum, starts)), scenario.limits.population or MAX_POPULATION
-        if animals > limit:
-            crowded: Stage = stages[int(np.argmax([start.sum() for start in starts]))]
-            raise InputError(
-                f"{crowded.key}.initial: {animals:,.0f} animals is over the limit of {limit:,}. "
-                "Lower it, or landscape.area."
-            )
-        if food.max() > MAX_POPULATION:
-            raise InputError(f"food.amount: a patch holds at most {MAX_POPULATION:,} portions.")
-        return
-    for stage, fraction in zip(stages, starts, strict=True):
-        if fraction.max() > 1:
-            raise InputError(f"{stage.key}.initial: is a fraction of patches, so at most 1.")
-    if scenario.model in INVASIONS and np.max(sum(starts)) > 1 + 1e-12:
+    animals, limit = sum(map(np.sum, starts)), scenario.limits.population or MAX_POPULATION
+    if animals > limit:
+        crowded: Stage = stages[int(np.argmax([start.sum() for start in starts]))]
         raise InputError(
-            "prey.initial and predator.initial: a patch is the prey's or invaded, so together "
-            "they are at most 1."
+            f"{crowded.key}.initial: {animals:,.0f} animals is over the limit of {limit:,}. "
+            "Lower it, or landscape.area."
+        )
+    if food.max() > MAX_POPULATION:
+        raise InputError(f"food.amount: a patch holds at most {MAX_POPULATION:,} portions.")
+
+
+def _check_colonies(scenario: Tables, meanings: Meanings) -> None:
+    community, size = scenario.community, scenario.patches.size
+    starts = evaluate([*map(meanings.start, community.stages)], meanings.values)
+    asked = np.column_stack([np.broadcast_to(start, size) for start in starts])
+    fitting = stretches(community, asked, rounded=False).chances
+    for species, stage in enumerate(community.stages):
+        table, chances = community.colonies[stage.species], asked[:, species]
+        if chances.max() > 1:
+            raise InputError(f"{stage.key}.initial: is a fraction of patches, so at most 1.")
+        is_random = np.any((chances > 0) & (chances < 1))
+        if (
+            scenario.colonies
+            and table.start == "exact"
+            and is_random
+            and np.ptp(asked, axis=0).any()
+        ):
+            raise InputError(
+                f"{stage.key}.start: 'exact' needs each 'initial' to be the same in every patch."
+            )
+        landscape = scenario.patches
+        if (
+            scenario.colonies
+            and table.seeking
+            and landscape.mover(stage.species) in landscape.absolute
+        ):
+            raise InputError(
+                f"{stage.key}.seeking: would let a colonist go any distance at no cost, in spite "
+                'of the kernel. Remove it, or set landscape.weights = "shares".'
+            )
+        if table.shape and meanings.per_patch(f"{stage.key}.extinction") is None:
+            raise InputError(
+                f"{stage.key}.extinction: with a 'period', a colony's end is set as it is founded, "
+                "so this can use parameters, columns and area, but no species or driver."
+            )
+    if (crowded := np.argwhere(fitting < asked)).size:
+        patch, species = crowded[0]
+        ties, keys_of = community.ties, [f"{stage.key}.initial" for stage in community.stages]
+        rules = [f"within {keys_of[host]}" for host in ties.needs[species]]
+        rules += [f"apart from {keys_of[rival]}" for rival in ties.rivals(species)]
+        raise InputError(
+            f"{keys_of[species]}: its colonies start {' and '.join(rules)}, which leaves a chance "
+            f"of at most {fitting[patch, species]:.6g} in patch '{scenario.patches.ids[patch]}'. "
+            "Lower it."
         )
 
 
@@ -306,7 +355,7 @@ def _check_schedule(scenario: Tables) -> None:
             except InputError as error:
                 raise InputError(f"{name}: {error}") from None
     for release in scenario.release:
-        if (release.per_area or release.replace) and scenario.model != "individuals":
+        if (release.per_area or release.replace) and scenario.community.colonies:
             raise InputError("release: 'per_area' and 'replace' are not for colonies. Remove them.")
         most = release.count * (np.max(landscape.area) if release.per_area else 1)
         if most * len(release.patches or range(landscape.size)) > MAX_POPULATION:

@@ -1,7 +1,8 @@
 """Who is in a scenario: its species and their stages, where each is counted, and who eats whom.
 
 A patch's state is a count for each *compartment*: one for every step of every young stage, one for
-each species' adults, and last any food. Results sum those into *columns*.
+each species' adults, and last any food. Results sum those into *columns*. A species that is
+followed as colonies has one compartment, whose count is 1 or 0.
 """
 
 from __future__ import annotations
@@ -14,6 +15,7 @@ from functools import cached_property
 import numpy as np
 
 from abm.formulas.parser import FUNCTION_NAMES, NAME
+from abm.scenario.colonies import Colonies, Ties
 from abm.scenario.feeding import Feeding, Hunting, Predation
 from abm.scenario.species import Food, Life, Species, Young
 from landscapes.inputs.arrays import Floats
@@ -80,13 +82,19 @@ class Community:
         predation: Predation,
         feeding: Sequence[Feeding],
         food: Food,
+        colonies: Mapping[str, Colonies],
     ) -> None:
-        _check_species(species)
+        """Colonies that are not among the `species` are added, with no rates of animals."""
+        self.colonies, self.ties = colonies, Ties(colonies)
+        keys = {name: name if name in CLASSIC else f"species.{name}" for name in species}
+        keys |= {name: f"colonies.{name}" for name in colonies if name not in species}
+        species = {x: species.get(x) or Species(initial=colonies[x].initial) for x in keys}
+        _check_species(species, keys)
         self.species = tuple(species)
         self.lives: dict[str, tuple[Stage, ...]] = {}  # by species, from the youngest to the adult
         self.compartments: list[str] = []
         for name, table in species.items():
-            self.lives[name] = tuple(self._lay_out(name, table))
+            self.lives[name] = tuple(self._lay_out(name, keys[name], table))
         self.stages = tuple(stage for life in self.lives.values() for stage in life)
         self.groups = {f"{name}.adult": life[-1:] for name, life in self.lives.items()}
         self.groups |= {stage.name: (stage,) for stage in self.stages} | self.lives
@@ -102,8 +110,7 @@ class Community:
             self.compartments.append("food")
         self.links = (*self._classic_link(predation, feeding), *self._links(feeding))
 
-    def _lay_out(self, name: str, adults: Species) -> Iterable[Stage]:
-        key = name if name in CLASSIC else f"species.{name}"
+    def _lay_out(self, name: str, key: str, adults: Species) -> Iterable[Stage]:
         young = [(f"{name}.{n}", f"{key}.stages.{n}", t) for n, t in adults.stages.items()]
         for stage, own_key, table in [*young, (f"{name}.adult" if young else name, key, adults)]:
             first, steps = len(self.compartments), table.shape if isinstance(table, Young) else 1
@@ -114,7 +121,8 @@ class Community:
 
     def _classic_link(self, table: Predation, feeding: Sequence[Feeding]) -> Iterable[Link]:
         given = table.model_dump(warnings=False) != Predation().model_dump()
-        if given or (not feeding and set(CLASSIC) <= set(self.species)):
+        implied = not feeding and [x.key for x in self.stages if x.key in CLASSIC] == [*CLASSIC]
+        if given or implied:
             if not set(CLASSIC) <= set(self.species):
                 raise InputError(
                     "predation: links [predator] to [prey], and one of those is missing. Link "
@@ -183,12 +191,12 @@ class Community:
         return tuple(self.species.index(s.species) for s in self.stages for _ in s.compartments)
 
 
-def _check_species(species: Mapping[str, Species]) -> None:
+def _check_species(species: Mapping[str, Species], keys: Mapping[str, str]) -> None:
     if len(species) > MAX_SPECIES:
         raise InputError(f"species: {len(species):,} is over the limit of {MAX_SPECIES}.")
     steps = 0
     for name, table in species.items():
-        check_name(f"species.{name}", name, IN_FORMULAS + BESIDE_SPECIES)
+        check_name(keys[name], name, IN_FORMULAS + BESIDE_SPECIES)
         if len(table.stages) > MAX_STAGES:
             raise InputError(
                 f"species.{name}.stages: {len(table.stages):,} is over the limit of {MAX_STAGES}."

@@ -3,21 +3,17 @@
 from abm.scenario.tables import Tables
 from landscapes.inputs.errors import InputError, suggest
 
-# In the order that `colony_rates` gives their rates.
-COLONY_EVENTS = (
-    "prey.colonization",
-    "predator.colonization",
-    "prey.extinction",
-    "predator.extinction",
-)
-
 
 def event_names(scenario: Tables) -> list[str]:
     """Every event that has a rate, even if that is 0."""
-    if scenario.model != "individuals":
-        scheduled = scenario.predator.period != "exponential"  # so its end has no rate
-        return [*COLONY_EVENTS[: 3 if scheduled else 4]]
     community = scenario.community
+    if community.colonies:
+        return [
+            f"{name}.{what}"
+            for name, table in community.colonies.items()
+            for what in ("colonization", "immigration", "extinction")
+            if not (what == "extinction" and table.shape)  # which is scheduled, and has no rate
+        ]
     usual = ("birth", "death", "dispersal", "immigration")
     return [
         *(
@@ -34,7 +30,8 @@ def event_names(scenario: Tables) -> list[str]:
 def events_called(scenario: Tables, table: str, name: str) -> list[str]:
     """What a season or noise acts on. With no `[predation]`, "predation" is every feeding link."""
     names, links = event_names(scenario), [link.name for link in scenario.community.links]
-    plain = name.removeprefix("species.").replace(".adult.", ".").replace(".stages.", ".")
+    plain = name.removeprefix("species.").removeprefix("colonies.")
+    plain = plain.replace(".adult.", ".").replace(".stages.", ".")
     if name in names or plain in names:
         return [name if name in names else plain]
     if name == "predation" and links:

@@ -1,12 +1,10 @@
 """Who eats whom: the keys of a feeding link, and the laws that give them a meaning."""
 
 from collections.abc import Sequence
-from typing import Annotated, Literal, NamedTuple
-
-from pydantic import PlainValidator
+from typing import Literal, NamedTuple
 
 from abm.formulas.tree import Expr, total, where
-from abm.scenario.fields import RATE, Response, Terms, key
+from abm.scenario.fields import RATE, Names, Response, Terms, key
 from landscapes.inputs.schema import PatchPositive, PatchRate, Table
 
 
@@ -32,17 +30,6 @@ class Predation(Hunting):
     coupling: Literal["regional", "local"] = key(
         "regional", "Whether extinction follows all patches or its own.", models=("vandermeer",)
     )
-
-
-def _check_names(value: object) -> str | tuple[str, ...]:
-    if isinstance(value, str):
-        return value
-    if isinstance(value, list | tuple) and value and all(isinstance(name, str) for name in value):
-        return tuple(value)
-    raise ValueError(f"must name a species or a stage, or be a list of names, not {value!r:.40}")
-
-
-Names = Annotated[str | tuple[str, ...], PlainValidator(_check_names)]
 
 
 class Feeding(Hunting):

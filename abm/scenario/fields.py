@@ -105,6 +105,14 @@ def _check_period(value: object) -> object:
     )
 
 
+def _check_names(value: object) -> str | tuple[str, ...]:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, list | tuple) and value and all(isinstance(name, str) for name in value):
+        return tuple(value)
+    raise ValueError(f"must name a species or a stage, or be a list of names, not {value!r:.40}")
+
+
 def dotted(table: object) -> object:
     """TOML reads `mite.egg = 1` as a table in a table. This makes it one key again."""
     if not isinstance(table, dict):
@@ -115,6 +123,7 @@ def dotted(table: object) -> object:
     return flat
 
 
+Names = Annotated[str | tuple[str, ...], PlainValidator(_check_names)]
 Response = Annotated[Callable[[float], float] | str | None, PlainValidator(_check_response)]
 DispersalRule = Annotated[Callable[..., float] | str, PlainValidator(_check_rule)]
 Period = Annotated[Literal["exponential", "fixed"] | float, PlainValidator(_check_period)]

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ValidationError
 from abm.scenario.community import CLASSIC
 from abm.scenario.species import Species
 from abm.scenario.tables import Tables
-from landscapes.inputs.errors import InputError, suggest
+from landscapes.inputs.errors import InputError, nearest, suggest
 from landscapes.spec import LandscapeSpec
 
 
@@ -37,10 +37,13 @@ def parse_setting(setting: str) -> tuple[str, Any]:
     return key.strip(), parse_value(text)
 
 
-def whole_key(key: str, species: Collection[str], parameters: Collection[str]) -> str:
+def whole_key(key: str, tables: Mapping[str, object]) -> str:
     """A key as the tables have it. `mite.egg.death` is short for a stage's, and `allee` for a
     parameter."""
-    parts = key.split(".")
+    parts, species, parameters = key.split("."), _in(tables, "species"), _in(tables, "parameters")
+    is_a_table = parts[0] in Tables.model_fields and parts[0] not in CLASSIC
+    if len(parts) == 2 and parts[0] in _in(tables, "colonies") and not is_a_table:
+        return f"colonies.{key}"
     if parts[0] not in Tables.model_fields and parts[0] in (species if parts[1:] else parameters):
         parts.insert(0, "species" if parts[1:] else "parameters")
     if parts[0] == "species" and parts[1:] and parts[1] in CLASSIC:
@@ -68,7 +71,7 @@ def assign(tables: dict[str, Any], changes: Mapping[str, Any]) -> None:
     _refuse_fixed(tables, changes)
     _refuse_misspelt(tables, changes)
     for key, value in changes.items():
-        *path, last = whole_key(key, _in(tables, "species"), _in(tables, "parameters")).split(".")
+        *path, last = whole_key(key, tables).split(".")
         place: Any = tables
         for part in path:
             place = _table(place, part, key)
@@ -91,10 +94,9 @@ def _refuse_fixed(tables: dict[str, Any], changes: Mapping[str, Any]) -> None:
     listed = changes.get("fixed_keys", tables.get("fixed_keys"))
     if not isinstance(listed, list | tuple):
         return
-    species = _in(tables, "species")
-    fixed = {whole_key(str(key), species, ()) for key in listed}
+    fixed = {whole_key(str(key), tables) for key in listed}
     for key in changes:
-        if fixed & {whole_key(key, species, ()), f"parameters.{key}"}:
+        if whole_key(key, tables) in fixed:
             raise InputError(
                 f"{key}: cannot be set, as the SBML model ties it to other values (it is in "
                 "fixed_keys). Change it in the SBML file."
@@ -104,19 +106,26 @@ def _refuse_fixed(tables: dict[str, Any], changes: Mapping[str, Any]) -> None:
 def _refuse_misspelt(tables: dict[str, Any], changes: Collection[str]) -> None:
     """A slip in a key must not pass for a new species or stage."""
     species, parameters = _in(tables, "species"), _in(tables, "parameters")
+    colonies = _in(tables, "colonies")
     present = [*(name for name in CLASSIC if name in tables or not species), *species]
-    whole = {whole_key(key, species, parameters): key for key in changes}
+    whole = {whole_key(key, tables): key for key in changes}
     for key, typed in whole.items():
         first, *rest = parts = key.split(".")
         within = 2 if first == "species" else 1
         table, name = ".".join(parts[:within]), parts[:within][-1]
         if first not in Tables.model_fields:
-            hint = suggest(first, [*Tables.model_fields, *(species if rest else parameters)])
-            if any(f"mean '{own}'" in hint for own in (*species, *parameters)):
-                raise InputError(f"{typed}: unknown key '{first}'. {hint}")
+            own = [*species, *colonies] if rest else [*parameters]
+            if nearest(first, [*Tables.model_fields, *own]) in own:
+                raise InputError(f"{typed}: unknown key '{first}'. {suggest(first, own)}")
+        elif first == "colonies" and rest[1:] and nearest(rest[0], colonies) not in (rest[0], None):
+            if not {f"colonies.{rest[0]}.{x}" for x in ("initial", "immigration")} & whole.keys():
+                raise InputError(
+                    f"{typed}: there are no colonies of '{rest[0]}'. {suggest(rest[0], colonies)} "
+                    "To add a species, set its 'initial'."
+                )
         elif first in ("species", *CLASSIC) and parts[within:] and table not in whole:
             hint, stages = suggest(name, present), _in(tables, *parts[:within], "stages")
-            is_new = name not in present and (name in CLASSIC or hint.startswith("Did"))
+            is_new = name not in present and (name in CLASSIC or nearest(name, present) is not None)
             if is_new and not {f"{table}.initial", f"{table}.immigration"} & whole.keys():
                 raise InputError(
                     f"{typed}: there is no species '{name}'. {hint} To add one, set its 'initial'."

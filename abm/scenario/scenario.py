@@ -62,7 +62,8 @@ class Scenario(Tables):
 
     def __repr__(self) -> str:
         unused, size = {*CLASSIC} - self.model_fields_set, self.patches.size
-        names = [name for name in self.community.species if name not in unused] or ["nothing"]
+        adults = (life[-1] for life in self.community.lives.values())
+        names = [stage.species for stage in adults if stage.key not in unused] or ["nothing"]
         species = ", ".join(name[:20] for name in names[:4])
         species += f" and {len(names) - 4} more" * (len(names) > 4)
         title = f" {self.title[:60] + '…' * bool(self.title[60:])!r}" * bool(self.title)
@@ -143,7 +144,7 @@ class Scenario(Tables):
 
     def get(self, key: str) -> Any:
         """The value of a dotted key."""
-        return keys.look_up(self, keys.whole_key(key, self.species, self.parameters))
+        return keys.look_up(self, keys.whole_key(key, vars(self)))
 
     def to_toml(self) -> str:
         """The scenario as a file, with defaults filled in. Python functions are only named."""
@@ -186,12 +187,14 @@ class Scenario(Tables):
                 return [plain(item) for item in value]
             return value
 
-        present = self.community.species if defaults else self.model_fields_set
         values = vars(self) | {"start": calendar.start_used(self) if defaults else self.start}
+        present = [x.key for x in self.community.stages] if defaults else self.model_fields_set
+        of_animals = ("model", "predation", "food") if self.colonies else ()
         return {
             name: plain(value)
             for name, value in values.items()
             if name in Tables.model_fields
             and value is not None
             and (name in present or name not in CLASSIC)
+            and name not in of_animals
         }

@@ -12,12 +12,14 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from pydantic.fields import FieldInfo
 
 from abm.scenario import calendar
+from abm.scenario.colonies import Colonies
 from abm.scenario.community import CLASSIC, Community
 from abm.scenario.custom import CustomEvent, DriverTable, Parameter
 from abm.scenario.feeding import Feeding, Predation
 from abm.scenario.fields import About, about
 from abm.scenario.migration import FORMAT
 from abm.scenario.schedule import Catastrophe, Limits, Loss, Noise, Release, Season
+from abm.scenario.shorthand import PAPERS, Paper, paper_colonies
 from abm.scenario.species import Food, PredatorTable, PreyTable, Species
 from landscapes.graph.landscape import Landscape
 from landscapes.inputs.arrays import Floats
@@ -48,6 +50,7 @@ class Tables(Table):
     prey: PreyTable = PreyTable()
     predator: PredatorTable = PredatorTable()
     species: dict[str, Species] = Field(default_factory=dict)
+    colonies: dict[str, Colonies] = Field(default_factory=dict)
     predation: Predation = Predation()
     feeding: Several[Feeding] = ()
     event: Several[CustomEvent] = ()
@@ -103,13 +106,28 @@ class Tables(Table):
                 raise InputError(f"drivers.{name}: {error}") from None
         return found
 
+    @property
+    def paper(self) -> Paper:
+        """For Refugia's own use."""
+        return PAPERS[self.model]
+
+    @property
+    def has_colonies(self) -> bool:
+        """Whether it follows whole colonies, and not animals. For Refugia's own use."""
+        return bool(self.colonies) or self.model != "individuals"
+
     @cached_property
     def community(self) -> Community:
         """The species, stages and feeding links. For Refugia's own use."""
+        if self.colonies:
+            return Community({}, self.predation, self.feeding, self.food, self.colonies)
         # With no other species, both of these are there, if only as columns of zeros.
         classic = [name for name in CLASSIC if name in self.model_fields_set or not self.species]
         species = {name: getattr(self, name) for name in classic} | self.species
-        return Community(species, self.predation, self.feeding, self.food)
+        colonies = {}
+        if self.model != "individuals":
+            colonies = paper_colonies(self.model, self.predator, self.predation)
+        return Community(species, self.predation, self.feeding, self.food, colonies)
 
 
 class RateKey(NamedTuple):
@@ -123,6 +141,8 @@ class RateKey(NamedTuple):
 
 def rate_tables(scenario: Tables) -> dict[str, Table]:
     """The tables that hold rates, by their keys."""
+    if scenario.colonies:
+        return {f"colonies.{name}": table for name, table in scenario.colonies.items()}
     community = scenario.community
     adults_first = (s for life in community.lives.values() for s in (life[-1], *life[:-1]))
     return {

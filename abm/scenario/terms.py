@@ -33,6 +33,11 @@ AREA = symbol("landscape.area")
 ITSELF = symbol("itself")  # 1, as an animal does not meet itself; 0 in the limit of large patches
 
 
+def is_overall(part: Expr) -> bool:
+    """Whether it is a species' share of all patches."""
+    return part.op == "named" and isinstance(part.label, tuple) and part.label[0] == "overall"
+
+
 def heads(stages: Iterable[Stage]) -> Expr:
     """How many animals of these stages a patch holds."""
     return total(count(k) for stage in stages for k in stage.compartments)
@@ -65,7 +70,8 @@ class Meanings:
 
     def __init__(self, scenario: Tables, varied: Collection[str] = ()) -> None:
         self.scenario, self.varied = scenario, varied
-        self.tables = rate_tables(scenario)
+        general = {f"colonies.{name}": x for name, x in scenario.community.colonies.items()}
+        self.tables = rate_tables(scenario) | general
         self.values: dict[str, Value] = {"landscape.area": scenario.patches.area, "itself": 1.0}
         self.formulas: set[Expr] = set()  # the users' own, which might give anything
         self._terms: dict[str, Expr] = {}
@@ -89,7 +95,7 @@ class Meanings:
 
     def start(self, stage: Stage) -> Expr:
         """Expected animals, or the chance of a colony, in a patch at time 0."""
-        colonies, key = self.scenario.model != "individuals", f"{stage.key}.initial"
+        colonies, key = self.scenario.community.colonies, f"{stage.key}.initial"
         if self.term(key) is ZERO and (counts := self.counted(stage)) is not None:
             return self.define(f"{key}#counts", np.minimum(counts, 1.0) if colonies else counts)
         return self.term(key) if colonies else self.term(key) * AREA
@@ -155,8 +161,13 @@ class Meanings:
             if re.fullmatch(NAME, text.strip()):
                 raise InputError(f"must be a number, a column or a formula: {error}") from None
             raise
-        self.formulas.add(tree)
+        if not self.is_shorthand(key):
+            self.formulas.add(tree)
         return tree
+
+    def is_shorthand(self, key: str) -> bool:
+        """Whether a paper's model gave this key its formula."""
+        return key.startswith("colonies.") and not self.scenario.colonies
 
     def _names(self) -> list[str]:
         scenario, food = self.scenario, ["food"] * (self.scenario.community.food is not None)
@@ -176,6 +187,8 @@ class Meanings:
         """What a name means in a formula. Densities are true quotients, to meet thresholds."""
         scenario, community = self.scenario, self.scenario.community
         columns = {own.casefold() for own in scenario.patches.columns}
+        if name in community.colonies:
+            return named("occupied", name, heads(community.groups[name]))
         if name in community.groups:
             stages = community.groups[name]
             return named("density", name if stages[1:] else stages[0].name, heads(stages) / AREA)
@@ -213,9 +226,27 @@ class _Words:
         return self.meanings.define(f"{self.key}#{self.numbers}", value)
 
     def name(self, name: str) -> Expr:
+        if "." in name and self.meanings.is_shorthand(self.key):
+            return self.meanings.term(name)
         return self.meanings.name(name)
 
+    def overall(self, name: str) -> Expr:
+        """The landscape's totals follow a patch's own counts."""
+        community = self.meanings.scenario.community
+        if not community.colonies or self.key.endswith(".settling"):
+            raise InputError(
+                "overall() works only in the colonization, source, immigration and extinction of "
+                "colonies."
+            )
+        (species,) = community.one("overall()", name).compartments
+        patches = self.meanings.define("open_patches", float(self.meanings.scenario.patches.size))
+        return named("overall", name, count(len(community.species) + species) / patches)
+
     def others(self, name: str) -> Expr:
+        if self.meanings.scenario.community.colonies:
+            raise InputError(
+                "others() is for animals. A patch has one colony of a species at most."
+            )
         stages = self.meanings.scenario.community.all("others()", name)
         whose = name if stages[1:] else stages[0].name
         return named("others", whose, positive(heads(stages) - ITSELF) / AREA)

@@ -71,7 +71,7 @@ def check_span(scenario: Scenario, given: tuple[str, float, float]) -> Span:
     if not span.low < span.high or not math.isfinite(span.high - span.low):
         raise InputError("bifurcation: the two ends must be finite numbers that differ.")
     steady = controls.steady(scenario)
-    key, known = whole_key(span.key, steady.species, steady.parameters), _numeric_keys(steady)
+    key, known = whole_key(span.key, vars(steady)), _numeric_keys(steady)
     if key.startswith("drivers."):
         key = key.replace("drivers.", "parameters.", 1)
     if key not in known:
@@ -241,7 +241,7 @@ class Branch:
 
 def _extent(scenario: Scenario) -> float:
     return float(
-        scenario.patches.areas.sum() if scenario.model == "individuals" else scenario.patches.size
+        scenario.patches.areas.sum() if not scenario.has_colonies else scenario.patches.size
     )
 
 

@@ -15,7 +15,7 @@ from abm.scenario import Scenario
 from abm.scenario.keys import assign
 from abm.scenario.schedule import MAX_POPULATION
 from abm.scenario.tables import rate_keys
-from abm.scenario.terms import per_patch
+from abm.scenario.terms import Meanings
 from analysis.meanfield import MeanField, mean_field
 from analysis.meanfield.individuals import IndividualField
 from landscapes.graph.landscape import Landscape, Links
@@ -101,13 +101,13 @@ def well_mixed(habitat: Habitat) -> MeanField:
     scenario = without(habitat.scenario, *RANDOM)
     if not habitat.colonies:
         return _Pooled(Habitat(without(scenario, "loss")))
-    starts = dict(zip(habitat.species, habitat.expected_start.mean(axis=0).tolist(), strict=True))
-    changes: dict[str, object] = {
-        rate.key: float(np.mean(per_patch(scenario, rate.key)))
-        for rate in rate_keys(scenario)
-        if rate.about.symbol and isinstance(rate.value, str | tuple)
-    }
-    changes |= {f"{name}.initial": share for name, share in starts.items()}
+    meanings, changes = Meanings(scenario), dict[str, object]()
+    for rate in rate_keys(scenario):
+        if rate.about.symbol and isinstance(rate.value, str | tuple):
+            values = meanings.per_patch(rate.key)
+            changes[rate.key] = rate.value if values is None else float(np.mean(values))
+    starts = zip(habitat.community.stages, habitat.expected_start.mean(axis=0), strict=True)
+    changes |= {f"{stage.key}.initial": float(share) for stage, share in starts}
     changes["loss"] = [loss.model_dump() | {"links": ()} for loss in scenario.loss if loss.patches]
     return mean_field(on_landscape(scenario, _all_linked(habitat.landscape), changes), lump=True)
 

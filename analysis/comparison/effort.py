@@ -13,7 +13,6 @@ from abm.formulas.tree import nodes
 from abm.habitat import Habitat
 from abm.scenario.tables import sample_times
 from analysis.ensemble import LANES, MAX_TOTALS, Progress, most_rows
-from analysis.meanfield import mean_field
 from landscapes.inputs.arrays import Floats
 
 # Costs are times on one core of a typical machine, with its vector lanes full.
@@ -40,7 +39,7 @@ class Effort(NamedTuple):
             samples = habitat.scenario.t_end / habitat.scenario.sample_every
             work = leaping_cost(habitat, events, animals, samples)
         room = most_rows(MAX_TOTALS, habitat.scenario) // len(sample_times(habitat.scenario))
-        lanes = 1 if habitat.colonies or engine == "mesa" else LANES
+        lanes = 1 if engine == "mesa" else LANES
         return cls(engine, events, work + overhead(habitat), room, lanes)
 
     @classmethod
@@ -54,15 +53,10 @@ class Effort(NamedTuple):
     @classmethod
     def at_rest(cls, habitat: Habitat, engine: str) -> Effort:
         """The `least` for a run that stays as it starts."""
-        if habitat.colonies:
-            field, r = mean_field(habitat, lump=True), habitat.rates
-            prey, predators = habitat.expected_start.T
-            rates = [flow.rate for flow in field.flows(None, field.initial)]
-            rates += [prey * r.prey_colonization, predators * r.predator_colonization]
-        else:
-            formulas = [event.rate for event in habitat.table.events]
-            found = evaluate(formulas, habitat.values, [*habitat.mean_start().T])
-            rates = [np.broadcast_to(rate, habitat.size) for rate in found]
+        start = habitat.mean_start()
+        formulas = [event.rate for event in habitat.table.events]
+        found = evaluate(formulas, habitat.values, [*start.T, *start.sum(axis=0)])
+        rates = [np.abs(np.nan_to_num(np.broadcast_to(x, habitat.size), posinf=0)) for x in found]
         events = float(sum(map(np.sum, rates))) * habitat.scenario.t_end
         return cls.least(habitat, engine, events, habitat.expected_start.sum(axis=0))
 
@@ -81,7 +75,7 @@ def event_cost(habitat: Habitat, engine: str) -> float:
     if engine == "mesa":
         return (7 + 0.2 * len(events)) * MICROSECOND
     if habitat.colonies:  # many colonists land where they change nothing, and are not counted
-        return (1 + habitat.rates.seeks_empty) * min(120 + habitat.size / 40, 400) * NANOSECOND
+        return (1 + len(habitat.table.seekers)) * min(120 + habitat.size / 40, 400) * NANOSECOND
     rates = 0.6 * len(events) + sum(DEAR.get(x.op, 0) for x in nodes(e.rate for e in events))
     # To choose a patch, and to fetch it once the landscape has outgrown the cache.
     patch = 0 if habitat.size == 1 else 18 + min(habitat.size / 100, 120)

@@ -123,12 +123,13 @@ def linear_noise(habitat: Habitat, final: Floats) -> LinearNoise:
         raise DoesNotApply("the rates have a kink at the equilibrium, so they cannot be linearized")
     if full and full.verdict.stability != "stable":
         raise _not_stable(full.verdict)
-    if system.period_shape:
+    if system.period:
         field = ColonyField(habitat, system.lumped)
-        assert field.stages is not None
-        y = np.vstack([y[0], np.outer(field.stages.steady, y[1])])
+        assert isinstance(system.field, ColonyField)
+        groups = zip(field.groups, system.field.groups, strict=True)
+        y = np.vstack([staged.in_steady_stages(plain.chances(y)) for staged, plain in groups])
         if y.size > MOST_VARIABLES:
-            raise DoesNotApply(f"the {y.size:,} stages of the invasions would not fit")
+            raise DoesNotApply(f"the {y.size:,} stages of the colonies would not fit")
 
     rates, jumps = field.jumps(None, y)
     noise = (jumps @ sparse.diags_array(rates) @ jumps.T).toarray()
@@ -145,8 +146,8 @@ def linear_noise(habitat: Habitat, final: Floats) -> LinearNoise:
 
 
 def _check_scenario(habitat: Habitat) -> None:
-    if habitat.colonies and np.isinf(habitat.rates.shape):
-        raise DoesNotApply("invasions of a fixed period have a memory, which it cannot hold")
+    if any(np.isinf(lifespan.shape) for lifespan in habitat.table.lifespans):
+        raise DoesNotApply("colonies of a fixed period have a memory, which it cannot hold")
     if changes := changes_in_time(habitat):
         raise DoesNotApply(f"changes in time ({', '.join(changes)}) leave no fixed equilibrium")
 

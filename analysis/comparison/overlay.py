@@ -159,7 +159,7 @@ def _unchecked(scenario: Scenario) -> list[str]:
 
 
 def _can_explode(scenario: Scenario) -> bool:
-    is_free = scenario.model == "individuals" and not scenario.limits.population
+    is_free = not scenario.has_colonies and not scenario.limits.population
     return is_free and bool(_unchecked(scenario))
 
 

@@ -16,12 +16,12 @@ from landscapes.inputs.schema import LARGEST, SMALLEST
 
 
 def size_name(scenario: Scenario) -> str:
-    return "area" if scenario.model == "individuals" else "patches"
+    return "area" if not scenario.has_colonies else "patches"
 
 
 def system_size(scenario: Scenario) -> float:
     landscape = scenario.patches
-    return float(np.mean(landscape.area) if scenario.model == "individuals" else landscape.size)
+    return float(np.mean(landscape.area) if not scenario.has_colonies else landscape.size)
 
 
 def rates_follow_area(scenario: Scenario) -> bool:
@@ -37,7 +37,7 @@ def scaled(scenario: Scenario, factor: float) -> Scenario:
     if factor == 1:
         return scenario
     changes = scaled_limits(scenario, factor)
-    if scenario.model == "individuals":
+    if not scenario.has_colonies:
         return _with_larger_patches(scenario, factor, changes)
     return scenario.set(changes | _more_patches(scenario, factor))
 

@@ -1,180 +1,285 @@
-"""The mean field of the colony models: each patch's chance of each state, as if independent."""
+"""The mean field of colonies: each patch's chance of each state, as if patches were independent.
+
+Species that do not affect each other within a patch have separate variables. A gamma lifespan
+splits a state by the stage that its colony has reached, and a fixed one makes a delay equation.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import roots_jacobi
+from scipy import sparse
 
-from abm.environment import Arrival
-from abm.events.colonies import (
-    BOTH,
-    EMPTY,
-    PREDATOR_ONLY,
-    PREDATOR_SETTLES,
-    PREY_ONLY,
-    PREY_SETTLES,
-    STATES,
-    colony_rates,
-    next_state,
-)
-from abm.events.table import factors
+from abm.environment import Arrival, Indices
+from abm.events.colonies import Lifespan
+from abm.events.event import Event
+from abm.events.faults import Fault
+from abm.formulas.program import evaluate
 from abm.habitat import Habitat
-from abm.scenario.event_names import COLONY_EVENTS
-from analysis.meanfield.field import Flow, MeanField
-from analysis.meanfield.rates import season_factors
+from analysis.meanfield.field import Delay, Flow, MeanField
+from analysis.meanfield.gamma_stages import Stages, gamma_stages
+from analysis.meanfield.patch_states import (
+    MOST_STATES,
+    PatchStates,
+    RatesByState,
+    StateRates,
+    entwined,
+    owner,
+)
 from landscapes.inputs.arrays import Floats
+from landscapes.inputs.errors import InputError
 
-# Colonists that seek empty patches find one at full rate until less than this share is empty.
+# Colonists that seek room find it at full rate until less than this share of patches has any.
 # Patch by patch, so sharp a corner would be too stiff to solve.
-LAST_EMPTY, LAST_EMPTY_NEARBY = 1e-6, 1e-3
-MIXTURE = 10  # exponentials that stand for the fractional part of a gamma shape
+LAST_ROOM, LAST_ROOM_NEARBY = 1e-6, 1e-3
+
+Phase = tuple[int, ...]  # by species: 0 if it is absent, or else its stage, counted from 1
 
 
-class Stages(NamedTuple):
-    """A gamma period of mean 1 as exponential stages (the linear chain trick)."""
+class _Jumps(NamedTuple):
+    """What one kind of event does to a patch: an entry for each way that it can change one."""
 
-    entry: Floats  # the chance of starting in each
-    rate: Floats
-    then: list[int]  # the stage that follows; one past the last is the end
-
-    @property
-    def steady(self) -> Floats:
-        """How invasions are spread over the stages when they have begun at a steady rate."""
-        visits = np.append(self.entry, 0.0)
-        for stage, following in enumerate(self.then):
-            visits[following] += visits[stage]
-        time = visits[:-1] / self.rate
-        return np.asarray(time / time.sum())
+    source: Indices  # a phase
+    target: Indices
+    weight: Floats  # the part of the event's rate that takes this way
 
 
-def gamma_stages(shape: float) -> Stages:
-    """Exact for a whole shape. A fraction f left over is an exponential times a Beta(f, 1 − f)."""
-    whole = math.floor(shape + 1e-9)
-    fraction = shape - whole
-    if fraction < 1e-9:
-        return Stages(np.eye(whole)[0], np.full(whole, shape), list(range(1, whole + 1)))
-    with np.errstate(invalid="ignore", divide="ignore"):  # in a branch of SciPy's that goes unused
-        nodes, weights = roots_jacobi(MIXTURE, -fraction, fraction - 1)
-    return Stages(
-        np.append(weights / weights.sum(), np.zeros(whole)),
-        shape * np.append(2 / (nodes + 1), np.ones(whole)),
-        [MIXTURE] * MIXTURE + list(range(MIXTURE + 1, MIXTURE + whole + 1)),
-    )
+class Group:
+    """Species that affect each other within a patch. Each phase but the empty one is a variable."""
+
+    def __init__(self, states: PatchStates, stages: Mapping[int, Stages], first: int) -> None:
+        self.states, self.species = states, states.species
+        self.stages = {s: stages[s] for s in states.species if s in stages}
+        counts = np.ones(len(states.habitat.species), int)
+        counts[list(self.stages)] = [len(each.rate) for each in self.stages.values()]
+        if (counts**states.held).prod(axis=1).sum() > MOST_STATES:
+            raise InputError(
+                f"period: the stages of these colonies' lives make over {MOST_STATES:,} states of "
+                "a patch, which is too many for equations. Use lower, whole shapes."
+            )
+        phases = [
+            (place, phase)
+            for place, state in enumerate(states.states)
+            for phase in product(
+                *(range(1, n + 1) if x else [0] for x, n in zip(state, counts, strict=True))
+            )
+        ]
+        self.state_of = np.array([place for place, _ in phases])
+        self.phases: list[Phase] = [phase for _, phase in phases]
+        self._places = {phase: place for place, phase in enumerate(self.phases)}
+        self.variables = slice(first, first + len(phases) - 1)
+
+    def chances(self, y: Floats) -> Floats:
+        """By phase and patch."""
+        own = y[self.variables]
+        return np.vstack([1 - own.sum(axis=0), own])
+
+    def in_steady_stages(self, chances: Floats) -> Floats:
+        """The variables, from the chances by state, had colonies been founded at a steady rate."""
+        shares = [
+            math.prod(each.steady[phase[s] - 1] for s, each in self.stages.items() if phase[s])
+            for phase in self.phases
+        ]
+        return np.asarray(chances[self.state_of] * np.array(shares)[:, np.newaxis])[1:]
+
+    def names(self) -> Iterator[str]:
+        names, held = self.states.habitat.species, self.states.held
+        for phase in self.phases[1:]:
+            present = [s for s, stage in enumerate(phase) if stage]
+            parts = (
+                f"{names[s]}, stage {phase[s]}" if s in self.stages else names[s] for s in present
+            )
+            is_part = len(present) == 1 and held[:, present[0]].sum() > 1
+            yield " and ".join(parts) + (" only" if is_part else "")
+
+    def founding(self, species: int) -> _Jumps:
+        entry = self.stages[species].entry if species in self.stages else np.ones(1)
+        sets, room = self.states.habitat.table.settling[species].sets, self.states.has_room(species)
+        return self._jumps(
+            (phase, {**sets, species: stage + 1}, entry[stage])
+            for phase, state in zip(self.phases, self.state_of, strict=True)
+            if room[state]
+            for stage in np.flatnonzero(entry).tolist()
+        )
+
+    def ending(self, event: Event) -> _Jumps:
+        """With stages, a colony passes through them all before it ends."""
+        (species,) = event.actors
+        living = [phase for phase in self.phases if phase[species]]
+        if species not in self.stages:
+            return self._jumps((phase, event.sets, 1.0) for phase in living)
+        stages = self.stages[species]
+        onward = [{species: k + 1} if k < len(stages.rate) else event.sets for k in stages.then]
+        return self._jumps((x, onward[x[species] - 1], stages.rate[x[species] - 1]) for x in living)
+
+    def _jumps(self, ways: Iterator[tuple[Phase, Mapping[int, int], float]]) -> _Jumps:
+        source, target, weights = [], [], []
+        for phase, sets, weight in ways:
+            source.append(self._places[phase])
+            target.append(self._places[tuple(sets.get(s, x) for s, x in enumerate(phase))])
+            weights.append(weight)
+        return _Jumps(np.array(source, np.intp), np.array(target, np.intp), np.array(weights))
 
 
 class ColonyField(MeanField):
-    """The variables are the papers' two, except that local coupling needs the joint states, and a
-    gamma period splits the invaded patches into stages."""
+    """If `memoryless`, every lifespan is taken to be exponential, with the same mean."""
 
-    def __init__(self, habitat: Habitat, lumped: bool = False) -> None:
+    def __init__(self, habitat: Habitat, lumped: bool = False, *, memoryless: bool = False) -> None:
         super().__init__(habitat, lumped)
-        self.rates = habitat.rates.select(0) if lumped else habitat.rates
-        r, (prey, predator) = self.rates, habitat.expected_start[: self.size].T
-        self.stages = gamma_stages(r.shape) if 0 < r.shape < math.inf else None
-        self.delay = r.period if math.isinf(r.shape) else None
-        self.last_empty = LAST_EMPTY if lumped else LAST_EMPTY_NEARBY
-        self.joint = not r.exclusive and not r.regional
-        # What a patch in each state adds to each variable.
-        self.features = np.array([(state & 1, state >> 1) for state in STATES], float)
-        self.variables, self.readout = ("prey", "predator"), np.eye(2)
-        self.initial = np.array([prey, predator])
-        if self.joint:
-            self.variables = ("prey only", "predator only", "both")
-            self.readout, self.features = self.features[1:].T, np.eye(4)[:, 1:]
-            self.initial = _independent(prey, predator)[1:]
-        elif self.stages:
-            count = len(self.stages.rate)
-            self.variables = ("prey", *(f"invaded, stage {k + 1}" for k in range(count)))
-            self.readout = np.repeat(self.readout, [1, count], axis=1)
-            self.initial = np.vstack([prey, np.outer(self.stages.steady, predator)])
+        lifespans = () if memoryless else habitat.table.lifespans
+        fixed = [each for each in lifespans if math.isinf(each.shape)]
+        stages = {x.species: gamma_stages(x.shape) for x in lifespans if x not in fixed}
+        self.groups: list[Group] = []
+        for species in entwined(habitat):
+            first = self.groups[-1].variables.stop if self.groups else 0
+            states = habitat.derived(PatchStates, tuple(species))
+            self.groups.append(Group(states, stages, first))
+        self.variables = tuple(name for group in self.groups for name in group.names())
+        self.readout = np.vstack([g.states.held[g.state_of[1:]] for g in self.groups]).T
+        self.initial = np.vstack(
+            [g.in_steady_stages(self._pooled(g.states.start())) for g in self.groups]
+        )
+        self.last_room = LAST_ROOM if lumped else LAST_ROOM_NEARBY
+
+        scheduled = [each.end for each in habitat.table.lifespans if each not in fixed]
+        events = [*habitat.table.events, *scheduled]
+        self._events = [[x for x in events if owner(x) in g.species] for g in self.groups]
+        self._jumps = [
+            [g.ending(x) if x.founds is None else g.founding(x.founds) for x in own]
+            for g, own in zip(self.groups, self._events, strict=True)
+        ]
+        if fixed:
+            self.delay = self._delay(fixed)
+
+    def _pooled(self, by_patch: Floats) -> Floats:
+        return by_patch.mean(axis=-1, keepdims=True) if self.lumped else by_patch
+
+    def sole_variable(self, species: int) -> int | None:
+        """That of a species whose colonies never share a patch, and are never cut short."""
+        (variables,) = np.nonzero(self.readout[species])
+        if len(variables) != 1 or self.readout[:, variables[0]].sum() > 1:
+            return None
+        group = next(group for group in self.groups if species in group.species)
+        state = int(np.argmax(group.states.held[:, species]))
+        is_open = any(group.states.has_room(other)[state] for other in group.species)
+        return None if is_open else int(variables[0])
+
+    def _delay(self, fixed: list[Lifespan]) -> Delay:
+        variable = self.sole_variable(fixed[0].species)
+        if variable is None or len(fixed) > 1:
+            raise InputError(
+                f"{self.habitat.community.stages[fixed[-1].species].key}.period: equations can "
+                "follow one fixed period, of colonies that no others can join or replace. A gamma "
+                "shape such as 20 comes close to it."
+            )
+        (rate,) = evaluate([fixed[0].end.each], self.habitat.values)
+        never = 1e-100  # with no extinction, a colony outlasts any run
+        return Delay(variable, 1 / (np.broadcast_to(rate, self.habitat.size)[: self.size] + never))
 
     @property
     def reach(self) -> int | None:
-        if self.rates.regional or super().reach is None:
+        table = self.habitat.table
+        if super().reach is None or any(x.highest is not x.rate for x in table.events):
             return None
-        return 2 if self.rates.seeks_empty else 1
+        return 2 if table.seekers else 1
 
-    def state_chances(self, y: Floats) -> Floats:
-        """By state and patch. A lost patch is in no state."""
-        prey, predator = self.readout @ y
-        if self.joint:
-            chances = np.vstack([1 - y.sum(axis=0), y])
-        elif self.rates.exclusive:
-            chances = np.array([1 - prey - predator, prey, predator, 0 * prey])
-        else:
-            chances = _independent(prey, predator)
-        return chances * self.open
+    @cached_property
+    def _state_rates(self) -> list[StateRates]:
+        pairs = zip(self.groups, self._events, strict=True)
+        return [StateRates(group.states, events, self.size) for group, events in pairs]
+
+    def rates(self, time: float | None, y: Floats) -> list[RatesByState]:
+        """For each group."""
+        totals = self.totals(y)
+        return [each.at(time, totals) for each in self._state_rates]
+
+    def _fluxes(self, time: float | None, y: Floats) -> Iterator[Floats]:
+        """For each event in turn, the chance that moves in unit time, by jump and patch."""
+        y = np.maximum(y, 0.0)
+        by_group = zip(self.groups, self._events, self._jumps, self.rates(time, y), strict=True)
+        for group, events, all_jumps, (rates, settling) in by_group:
+            chances, state_of = group.chances(y) * self.open, group.state_of
+            for event, jumps, rate in zip(events, all_jumps, rates, strict=True):
+                hazard = rate
+                if (species := event.founds) is not None:
+                    if event.kind == "colonist":
+                        sent = (chances * rate[state_of]).sum(axis=0)
+                        if species in self.habitat.table.seekers:
+                            room = (chances * (settling[species] > 0)[state_of]).sum(axis=0)
+                            sent /= np.maximum(self.transport[species].gather(room), self.last_room)
+                        hazard = self.transport[species].spread(sent)
+                    hazard = hazard * settling[species]
+                at_source = chances[jumps.source] * hazard[state_of[jumps.source]]
+                yield at_source * jumps.weight[:, np.newaxis]
+
+    @cached_property
+    def _changes(self) -> sparse.csr_array:
+        """By variable and jump, in the order of `_fluxes`."""
+        columns = [sparse.csr_array((len(self.variables), 0))]
+        for group, all_jumps in zip(self.groups, self._jumps, strict=True):
+            shape, first = (len(self.variables), len(group.phases)), group.variables.start
+            own = np.arange(1, len(group.phases))
+            counted = sparse.csc_array((np.ones(len(own)), (first + own - 1, own)), shape)
+            columns += [counted[:, x.target] - counted[:, x.source] for x in all_jumps]
+        return sparse.hstack(columns, format="csr")
+
+    def derivative(self, time: float | None, y: Floats) -> Floats:
+        return np.asarray(self._changes @ np.vstack([y[:0], *self._fluxes(time, y)]))
 
     def flows(self, time: float | None, y: Floats) -> Iterator[Flow]:
-        r, chances = self.rates, self.state_chances(np.maximum(y, 0.0))
-        shares = (self.readout @ y).sum(axis=1) / max(np.count_nonzero(self.open), 1)
-        scales = seasonal_scales(self.habitat, time)
-        occupied = (PREY_ONLY, PREDATOR_ONLY) if r.exclusive else (PREY_ONLY, PREDATOR_ONLY, BOTH)
-        rates = {s: colony_rates(r, s & 1, s >> 1, shares[0], shares[1]) for s in occupied}
+        events = (event for own in self._events for event in own)
+        changes = iter(self._changes.T.toarray().tolist())
+        for event, fluxes in zip(events, self._fluxes(time, y), strict=True):
+            for flux in fluxes:
+                yield Flow(event.name, flux * self.weight, next(changes))
 
-        for event in range(len(COLONY_EVENTS)):
-            hazards = {state: rates[state][event] * scales[event] for state in occupied}
-            if event in (PREY_SETTLES, PREDATOR_SETTLES):
-                sent = np.sum([chances[state] * hazards[state] for state in occupied], axis=0)
-                if event == PREY_SETTLES and r.seeks_empty:
-                    sent /= np.maximum(
-                        self.transport[event].gather(chances[EMPTY]), self.last_empty
-                    )
-                hazards = dict.fromkeys((EMPTY, *occupied), self.transport[event].spread(sent))
-            for state, hazard in hazards.items():
-                yield from self._transition(event, state, chances[state] * hazard * self.weight)
+    def least_room(self, y: Floats) -> float:
+        """The share of patches with room, for the species that seeks and has the least."""
+        shares = [
+            float(
+                (
+                    group.states.has_room(species)[group.state_of] @ group.chances(y) * self.open
+                ).mean()
+            )
+            for group in self.groups
+            for species in self.habitat.table.seekers
+            if species in group.species
+        ]
+        return min(shares, default=1.0)
 
-        if self.stages:
-            unit = np.eye(len(y) + 1, len(y))
-            for stage, (rate, then) in enumerate(
-                zip(self.stages.rate, self.stages.then, strict=True)
-            ):
-                leaving = y[1 + stage] * rate / r.period * self.weight
-                yield Flow("invasion ages", leaving, list(unit[1 + then] - unit[1 + stage]))
-
-    def _transition(self, event: int, state: int, rate: Floats) -> Iterator[Flow]:
-        after, name = next_state(self.rates.exclusive, event, state), COLONY_EVENTS[event]
-        if after == state:
-            return
-        change = (self.features[after] - self.features[state]).tolist()
-        if not self.stages:
-            yield Flow(name, rate, change)
-        elif change[1] == 0:
-            yield Flow(name, rate, change + [0.0] * (len(self.variables) - 2))
-        elif change[1] > 0:  # the stages themselves end an invasion
-            entry = self.stages.entry
-            for stage in np.flatnonzero(entry):
-                yield Flow(
-                    name, rate * entry[stage], [change[0], *(np.arange(len(entry)) == stage) * 1.0]
-                )
+    def fault(self, time: float | None, y: Floats, within: float = 0.0) -> Fault | None:
+        for group, events, found in zip(
+            self.groups, self._events, self.rates(time, y), strict=True
+        ):
+            is_met = group.chances(y) > within
+            checks = [
+                ("The rate", x.name, rate, np.inf)
+                for x, rate in zip(events, found.events, strict=True)
+            ]
+            for species, chance in found.settling.items():
+                checks.append(("The chance", self.habitat.table.settling[species].name, chance, 1))
+            for what, name, by_state, most in checks:
+                values = by_state[group.state_of]
+                is_sound = (values >= 0) & (values <= most) & np.isfinite(values)
+                if (wrong := np.argwhere(is_met & ~is_sound)).size:
+                    return Fault(what, name, wrong[0, 1], values[tuple(wrong[0])])
+        return None
 
     def released(self, y: Floats, arrival: Arrival) -> Floats:
-        reached = np.isin(np.arange(self.size), arrival.patches)
+        listed = np.isin(np.arange(self.habitat.size), arrival.patches)
+        reached = self._pooled(listed.astype(float)) * self.open
         after = y.copy()
-        for state, chance in enumerate(self.state_chances(y)):
-            for flow in self._transition(arrival.compartment, state, chance * reached):
-                after += np.outer(np.array(flow.change), flow.rate)
+        for group, found in zip(self.groups, self.rates(0.0, y), strict=True):
+            if (species := arrival.compartment) in group.species:
+                chances, jumps = group.chances(y), group.founding(species)
+                has_room = found.settling[species][group.state_of[jumps.source]] > 0
+                moved = chances[jumps.source] * has_room * reached * jumps.weight[:, np.newaxis]
+                np.subtract.at(chances, jumps.source, moved)
+                np.add.at(chances, jumps.target, moved)
+                after[group.variables] = chances[1:]
         return after
-
-
-def seasonal_scales(habitat: Habitat, time: float | None) -> list[float]:
-    """What the seasons multiply each of `COLONY_EVENTS` by."""
-    if not habitat.scenario.season:
-        return [1.0] * len(COLONY_EVENTS)
-    varying, seasons = habitat.derived(_varying), season_factors(habitat.scenario, time)
-    now = {f"season.{which}": factor for which, factor in enumerate(seasons)}
-    return [math.prod([now.get(name, 1.0) for name in varying[event]]) for event in COLONY_EVENTS]
-
-
-def _varying(habitat: Habitat) -> dict[str, list[str]]:
-    return factors(habitat.scenario)
-
-
-def _independent(prey: Floats, predator: Floats) -> Floats:
-    return np.array(
-        [(1 - prey) * (1 - predator), prey * (1 - predator), (1 - prey) * predator, prey * predator]
-    )

@@ -26,6 +26,13 @@ class Flow(NamedTuple):
     change: Sequence[Value]  # what one event adds to the count of each variable there
 
 
+class Delay(NamedTuple):
+    """Colonies that end after a fixed period."""
+
+    variable: int
+    period: Floats  # by patch
+
+
 class MeanField:
     """Equations for a state `y` of shape (variables, patches): densities, or chances of occupancy.
 
@@ -37,7 +44,7 @@ class MeanField:
     variables: tuple[str, ...]
     readout: Floats  # by column of the habitat, and variable: 1 where it counts that variable
     initial: Floats
-    delay: Value | None = None  # a fixed period: `derivative` then leaves out invasions' ends
+    delay: Delay | None = None  # `derivative` leaves out those colonies' ends
 
     def __init__(self, habitat: Habitat, lumped: bool = False) -> None:
         self.habitat, self.lumped = habitat, lumped
@@ -74,12 +81,7 @@ class MeanField:
         return None
 
     def derivative(self, time: float | None, y: Floats) -> Floats:
-        change = np.zeros_like(y)
-        for flow in self.flows(time, y):
-            for variable, amount in enumerate(flow.change):
-                if isinstance(amount, np.ndarray) or amount:
-                    change[variable] += amount * flow.rate
-        return np.asarray(change / self.weight)
+        raise NotImplementedError
 
     def jumps(self, time: float | None, y: Floats) -> tuple[Floats, sparse.csr_array]:
         """Every event's rate, and a sparse matrix whose columns say what each adds to the counts.

@@ -20,7 +20,7 @@ from abm.scenario import Scenario
 from abm.scenario.tables import sample_times
 from analysis.meanfield.build import mean_field
 from analysis.meanfield.colonies import ColonyField
-from analysis.meanfield.delay import Invasions
+from analysis.meanfield.delay import Foundings
 from analysis.meanfield.field import MeanField
 from analysis.meanfield.positive import PositiveSolver
 from landscapes.inputs.arrays import Floats
@@ -104,7 +104,7 @@ class _Integration:
         self.even_step, self.slides = scenario.t_end / EVEN_STEPS, False
         self._sound = np.zeros(self.carried.size)
         self.has_formulas = any(event.is_users for event in field.habitat.table.events)
-        self.invasions = None if field.delay is None else Invasions(field.delay, self.carried[1])
+        self.foundings = Foundings(field.delay, self.carried) if field.delay else None
         self.notes: dict[str, None] = {}
         if scenario.catastrophe or scenario.noise:
             left_out = ["catastrophes"] * bool(scenario.catastrophe) + ["noise"] * bool(
@@ -116,8 +116,9 @@ class _Integration:
 
     def state(self, time: float, carried: Floats) -> Floats:
         y = carried.reshape(self.carried.shape)
-        if self.invasions:
-            y = np.array([y[0], y[1] - self.invasions.ended(time - self.origin)])
+        if self.foundings:
+            y = y.copy()
+            y[self.foundings.variable] -= self.foundings.ended(time - self.origin)
         return np.maximum(y, 0.0)
 
     def sample(self, times: Floats) -> Iterator[Floats]:
@@ -131,8 +132,8 @@ class _Integration:
             if wanted == math.inf or self._is_at_fault():
                 return
             end = min(self.timeline.next_time, float(times[-1]))
-            if self.invasions:  # the method of steps: never look back into the step being taken
-                step = self.time + self.invasions.shortest
+            if self.foundings:  # the method of steps: never look back into the step being taken
+                step = self.time + self.foundings.shortest
                 end = end if end <= step * (1 + 1e-12) else step  # and leave no sliver
             solver, steps, mark = self._solver(end), 0, self.time
             while solver.status == "running":
@@ -144,11 +145,11 @@ class _Integration:
                 faulty = self.has_formulas and self._has_fault(self.time, self.carried)
                 if faulty:
                     self._go_back_to_fault(before, solver.dense_output())
-                if self.invasions or wanted < self.time:
+                if self.foundings or wanted < self.time:
                     within = solver.dense_output()
-                    if self.invasions:
+                    if self.foundings:
                         shifted = lambda t, within=within: within(t + self.origin)  # noqa: E731
-                        self.invasions.remember(self.time - self.origin, shifted)
+                        self.foundings.remember(self.time - self.origin, shifted)
                     while wanted < self.time:
                         yield self.state(wanted, within(wanted))
                         wanted = next(upcoming, math.inf)
@@ -209,11 +210,11 @@ class _Integration:
         return fault is not None
 
     def _can_go_implicit(self) -> bool:
-        return self.field.coupling is not None and not self.invasions and self.field.size <= 20_000
+        return self.field.coupling is not None and not self.foundings and self.field.size <= 20_000
 
     def _derivative(self, time: float, carried: Floats) -> Floats:
         self.work += carried.size + 1000
-        y = self.state(time, carried) if self.invasions else carried.reshape(self.carried.shape)
+        y = self.state(time, carried) if self.foundings else carried.reshape(self.carried.shape)
         change = self.field.derivative(time, y).ravel()
         if self.has_formulas:  # the solver must coast to where one fails, for it to be named
             change = self._sound = np.where(np.isfinite(change), change, self._sound)
@@ -251,12 +252,10 @@ class _Integration:
             self.notes[f"The mean field grows without bound, so it stops at {when}."] = None
             return False
         self.time, self.carried = solver.t, solver.y.reshape(self.carried.shape)
-        if isinstance(self.field, ColonyField) and self.field.rates.seeks_empty:
-            empty = self.field.state_chances(self.state(self.time, self.carried))[0]
-            if empty.mean() < self.field.last_empty:
-                self.notes[
-                    "Empty patches run out, which the paper's equations do not allow for."
-                ] = None
+        if isinstance(self.field, ColonyField) and self.field.habitat.table.seekers:
+            room = self.field.least_room(self.state(self.time, self.carried))
+            if room < self.field.last_room:
+                self.notes["Empty patches run out, so colonists that seek one find none."] = None
         return True
 
     def _intervene(self, releases: bool = True) -> None:
@@ -269,8 +268,8 @@ class _Integration:
             elif isinstance(intervention, NewHabitat):
                 self.field = self.field.under(intervention.habitat)
                 animals = self.field.readout.sum(axis=0) > 0
-                if self.invasions:
-                    self.invasions.cancel(intervention.habitat.lost, self.carried)
-                    animals[1] = False
+                if self.foundings:
+                    self.foundings.cancel(intervention.habitat.lost, self.carried)
+                    animals[self.foundings.variable] = False
                 if releases:
                     self.carried = self.carried * ~np.outer(animals, ~self.field.open)

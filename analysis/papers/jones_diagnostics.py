@@ -45,7 +45,7 @@ def applies(scenario: Scenario | None) -> bool:
     """Whether the scenario is two Lotka-Volterra sites, whose link and rates do not change."""
     return (
         scenario is not None
-        and scenario.model == "individuals"
+        and not scenario.has_colonies
         and scenario.patches.size == 2
         and tuple(scenario.community.compartments) == CLASSIC
         and scenario.predation.exponent == 1

@@ -9,14 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaln
 
-from abm.events.colonies import (
-    EMPTY,
-    PREDATOR_SETTLES,
-    PREY_SETTLES,
-    STATES,
-    colony_rates,
-    next_state,
-)
 from abm.events.event import Event
 from abm.events.faults import find_fault
 from abm.formulas.program import Program, Values, evaluate
@@ -74,20 +66,17 @@ class Chain:
         return "a rate, or the chance of a move, is negative or too large to hold."
 
 
-def chain_for(habitat: Habitat) -> Chain:
-    if not habitat.colonies:
-        return Individuals(habitat)
-    mixed = all(links.everyone is not None for links in habitat.links)
-    even = habitat.uniform and not np.ptp(habitat.expected_start, axis=0).any()
-    return MixedColonies(habitat) if mixed and even else Colonies(habitat)
-
-
-def _links(habitat: Habitat, species: int, patch: int) -> list[tuple[int, float, float]]:
+def links_from(habitat: Habitat, species: int, patch: int) -> list[tuple[int, float, float]]:
     """(neighbour, share of the patch's dispersers, chance of arriving alive) for each link."""
     links = habitat.links[species].written_out()
     own = range(links.start[patch], links.start[patch + 1])
     alive = np.ones(len(links.target)) if links.survival is None else links.survival
     return [(int(links.target[k]), float(links.share[k]), float(alive[k])) for k in own]
+
+
+def values_in(habitat: Habitat, patch: int) -> Values:
+    values = habitat.values | {"ceiling": CEILING}
+    return {name: x[patch] if isinstance(x, np.ndarray) else x for name, x in values.items()}
 
 
 class Individuals(Chain):
@@ -121,12 +110,14 @@ class Individuals(Chain):
         size, counts = self.habitat.size, self._counts(states).T.astype(float, order="C")
         for patch, here in enumerate(counts):
             for event in self.habitat.table.events:
-                rate = evaluate([event.rate], self._values(patch), [*here])[0] + 0 * here[0]
+                rate = (
+                    evaluate([event.rate], values_in(self.habitat, patch), [*here])[0] + 0 * here[0]
+                )
                 change: Change = {k * size + patch: added for k, added in event.change.items()}
                 if event.move:
                     yield from self._dispersal(event, counts, patch, rate)
                 elif event.young:
-                    mean = evaluate([event.young.mean], self._values(patch), [*here])[0]
+                    mean = evaluate([event.young.mean], values_in(self.habitat, patch), [*here])[0]
                     sound = np.isfinite(mean) & (mean >= 0)
                     rate = np.where(sound | (rate == 0), rate, math.nan)
                     coin, whole = np.modf(np.where(sound, np.minimum(mean, 2**31), 0))
@@ -140,17 +131,13 @@ class Individuals(Chain):
     def _dispersal(self, event: Event, counts: Floats, patch: int, rate: Floats) -> Iterator[Move]:
         assert event.move
         first, choice = event.actors[0] * self.habitat.size, Program([event.move.willingness])
-        constants = choice.constants(self._values(patch))
-        for target, share, alive in _links(self.habitat, event.move.species, patch):
-            seen = evaluate(event.move.sees, self._values(target), [*counts[target]])
+        constants = choice.constants(values_in(self.habitat, patch))
+        for target, share, alive in links_from(self.habitat, event.move.species, patch):
+            seen = evaluate(event.move.sees, values_in(self.habitat, target), [*counts[target]])
             (willing,) = choice.on_arrays([*counts[patch]], constants, seen)
             going = np.where(rate == 0, 0, rate * share * np.minimum(willing, 1.0))
             yield going * alive, {first + patch: -1, first + target: 1}
             yield going * (1 - alive), {first + patch: -1}
-
-    def _values(self, patch: int) -> Values:
-        values = self.habitat.values | {"ceiling": CEILING}
-        return {name: x[patch] if isinstance(x, np.ndarray) else x for name, x in values.items()}
 
     def fault(self, state: States) -> str:
         habitat, counts = self.habitat, self._counts(state[np.newaxis])[0].T.astype(float)
@@ -160,90 +147,5 @@ class Individuals(Chain):
         held = zip(habitat.columns, habitat.community.readout @ counts[fault.patch], strict=True)
         return (
             f"{fault.what.lower()} of '{fault.event}' is {fault.value:.6g} with "
-            f"{', '.join(f'{name} = {number:,.0f}' for name, number in held)}. It must be finite, "
-            "and 0 or more, at any counts: max(..., 0) or where(...) can see to that."
+            f"{', '.join(f'{name} = {number:,.0f}' for name, number in held)}. {fault.remedy}"
         )
-
-
-def _after(exclusive: bool, event: int) -> States:
-    return np.array([next_state(exclusive, event, state) for state in STATES])
-
-
-class Colonies(Chain):
-    """Columns are the patches, and hold their states."""
-
-    def __init__(self, habitat: Habitat) -> None:
-        super().__init__(habitat)
-        self.groups = [(1, 2 if habitat.rates.exclusive else 3)] * habitat.size
-
-    def totals(self, states: States) -> States:
-        return np.column_stack([(states & 1).sum(axis=1), (states >> 1).sum(axis=1)])
-
-    def start(self, states: States) -> Floats:
-        expected = self.habitat.expected_start
-        if not np.ptp(expected, axis=0).any():  # every arrangement of exact numbers
-            numbers = np.round(expected.sum(axis=0))
-            return np.asarray((self.totals(states) == numbers).all(axis=1), float)
-        prey, predator = expected.T
-        if self.habitat.rates.exclusive:
-            chances = np.array([1 - prey - predator, prey, predator]).clip(0)
-        else:
-            chances = np.array(
-                [
-                    (prey if s & 1 else 1 - prey) * (predator if s >> 1 else 1 - predator)
-                    for s in STATES
-                ]
-            )
-        return np.asarray(chances[states, np.arange(self.habitat.size)].prod(axis=1))
-
-    def moves(self, states: States) -> Iterator[Move]:
-        shares = self.totals(states).T / self.habitat.size
-        for patch, own in enumerate(states.T):
-            r = self.habitat.rates.select(patch)
-            for event, rate in enumerate(colony_rates(r, own & 1, own >> 1, shares[0], shares[1])):
-                links = [(patch, 1.0, 1.0)]
-                if event in (PREY_SETTLES, PREDATOR_SETTLES):
-                    links = _links(self.habitat, event, patch)
-                if event == PREY_SETTLES and r.seeks_empty:
-                    empty = sum(share * (states[:, target] == EMPTY) for target, share, _ in links)
-                    rate = rate / np.where(empty, empty, np.inf)
-                for target, share, alive in links:
-                    there = states[:, target]
-                    yield rate * share * alive, {target: _after(r.exclusive, event)[there] - there}
-
-
-class MixedColonies(Chain):
-    """The complete graph of like patches. Columns count the patches in each occupied state."""
-
-    def __init__(self, habitat: Habitat) -> None:
-        super().__init__(habitat)
-        self.occupied = np.array(STATES[1 : 3 if habitat.rates.exclusive else 4])
-        self.groups = [(len(self.occupied), habitat.size)]
-
-    def totals(self, states: States) -> States:
-        return np.column_stack([states @ (self.occupied & 1), states @ (self.occupied >> 1)])
-
-    def _by_state(self, states: States) -> States:
-        return np.vstack([self.habitat.size - states.sum(axis=1), states.T])
-
-    def start(self, states: States) -> Floats:
-        numbers = np.round(self.habitat.expected_start.sum(axis=0))
-        fits = (self.totals(states) == numbers).all(axis=1)
-        log_ways = np.where(fits, -gammaln(self._by_state(states) + 1).sum(axis=0), -np.inf)
-        return np.asarray(np.exp(log_ways - log_ways.max()))
-
-    def moves(self, states: States) -> Iterator[Move]:
-        r, size, held = self.habitat.rates, self.habitat.size, self._by_state(states)
-        shares = self.totals(states).T / size
-        rates = [colony_rates(r, s & 1, s >> 1, shares[0], shares[1]) for s in range(len(held))]
-        for event, each in enumerate(zip(*rates, strict=True)):
-            sent = sum(patches * rate for patches, rate in zip(held, each, strict=True))
-            for state, patches in enumerate(held):
-                after, hazard = next_state(r.exclusive, event, state), each[state]
-                if event == PREY_SETTLES and r.seeks_empty:
-                    hazard = sent / np.maximum(held[EMPTY], 1)
-                elif event in (PREY_SETTLES, PREDATOR_SETTLES):
-                    hazard = (sent - each[state]) / max(size - 1, 1)
-                if after != state:
-                    change = {state - 1: -1, after - 1: 1}
-                    yield patches * hazard, {k: amount for k, amount in change.items() if k >= 0}

@@ -20,7 +20,8 @@ from scipy.sparse.linalg import LinearOperator, gcrotmk, splu
 
 from abm.environment import Timeline
 from abm.habitat import Habitat
-from analysis.rare.chains import Chain, chain_for
+from analysis.rare.chains import Chain, Individuals
+from analysis.rare.colony_chains import colony_chain
 from analysis.rare.risk import species_at_risk
 from landscapes.inputs.arrays import Floats
 from landscapes.inputs.errors import InputError
@@ -58,8 +59,13 @@ def check_applies(habitat: Habitat) -> None:
             raise InputError(f"{table}: the exact answer needs constant conditions. {INSTEAD}")
     if Timeline(habitat).next_time < math.inf:
         raise InputError(f"drivers: the exact answer needs constant conditions. {INSTEAD}")
-    if habitat.colonies and habitat.rates.shape:
-        raise InputError(f"predator.period: the exact answer needs it exponential. {INSTEAD}")
+    if lifespans := habitat.table.lifespans:
+        key = habitat.community.stages[lifespans[0].species].key
+        raise InputError(f"{key}.period: the exact answer needs it exponential. {INSTEAD}")
+
+
+def chain_for(habitat: Habitat) -> Chain:
+    return colony_chain(habitat) if habitat.colonies else Individuals(habitat)
 
 
 def exact_mean_time(habitat: Habitat, threshold: int = 0, watch: Sequence[str] = ()) -> Exact:

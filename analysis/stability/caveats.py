@@ -24,7 +24,7 @@ def absence(system: System, found: Sequence[Equilibrium], *, is_steady: bool) ->
     why = ""
     if missing:
         why = f": the scenario has no {missing}"
-    elif habitat.colonies and habitat.rates.seeks_empty:
+    elif habitat.table.seekers:
         why = " and empty patches to spare"
     elif species == CLASSIC and any(each.residents == ["prey"] for each in stable):
         why = ": predators cannot increase even where prey are at their most"
@@ -68,7 +68,7 @@ def cautions(system: System, found: Sequence[Equilibrium]) -> Iterator[str]:
     unknown = [each for each in found if each.verdict.stability == "unknown"]
     if kinked := [each for each in unknown if each.kink]:
         yield f"A rate has a kink or a jump at {_the(kinked)}, so its stability is unknown."
-    if not changes_in_time(system.original) and any(not each.kink for each in unknown):
+    if not changes_in_time(system.habitat) and any(not each.kink for each in unknown):
         yield (
             f"The {size:,} patches are solved as one, so stability is unknown where dispersal "
             "could make a pattern grow. A smaller landscape of the same kind shows whether it does."

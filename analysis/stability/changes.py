@@ -53,7 +53,7 @@ def _releases_recur(scenario: Scenario) -> bool:
 
 def despite_changes(system: System, found: Equilibrium) -> Equilibrium:
     """An equilibrium of the mean rates, less whatever the changes in time could overturn."""
-    changes = system.original.derived(changes_in_time)
+    changes = system.habitat.derived(changes_in_time)
     if not changes or _mean_decides(system, found, changes):
         return found
     unknown = dict.fromkeys(found.invasion, math.nan)

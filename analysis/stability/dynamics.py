@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,14 @@ from analysis.stability.classify import Matrix, jacobian
 from landscapes.inputs.arrays import Floats
 
 Present = tuple[bool, ...]  # for each species
+
+
+class Period(NamedTuple):
+    """A lifespan of colonies that `change` takes as exponential, though it is not."""
+
+    variable: int
+    shape: float  # of its gamma law; infinite if it is fixed
+    ending: Floats  # 1 / its mean, in each patch
 
 
 class Dynamics:
@@ -25,8 +34,7 @@ class Dynamics:
     crowded = False  # a patch affects so many others that the Jacobian is costly to write out
     switches = False  # some rate jumps, by way of a narrow ramp
     batched = False  # `changes` is hardly dearer than `change`
-    period_shape = 0.0  # of an invasion's length, if that is not exponential
-    ending: Floats  # the rate at which such invasions end, in each patch
+    period: Period | None = None
 
     def __init__(
         self,

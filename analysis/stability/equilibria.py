@@ -51,7 +51,7 @@ def analyse(scenario: Habitat | Scenario | str, *, follow: bool = True) -> Analy
     system.refuse_if_huge()
     found, unsearched = equilibria(system)
     found = [_examined(system, each) for each in found]
-    changes = tuple(changes_in_time(system.original))
+    changes = tuple(changes_in_time(system.habitat))
     future, left_out = None, [*caveats.left_out(system, unsearched)]
     if follow:
         most = 0 if changes or _too_much_to_follow(system) else None
@@ -164,7 +164,7 @@ def _patch_by_patch_if_uneven(system: System) -> System:
 
 
 def _too_much_to_follow(system: System) -> str | None:
-    if system.period_shape:
+    if system.period:
         return "the period that is not exponential"
     if system.shape[1] > FEW_PATCHES:
         return f"the patches: more than {FEW_PATCHES} differ"

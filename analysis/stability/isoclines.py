@@ -33,7 +33,7 @@ def isoclines(
     grid = np.array(np.meshgrid(right * steps, top * steps))
     states = grid.reshape(2, -1)
     change = system.changes(states)
-    if system.habitat.colonies and system.habitat.rates.seeks_empty:
+    if system.habitat.table.seekers:
         change[:, system.room(states)[0] < 1e-3] = np.nan  # rates jump as the last empty one goes
     curves = {}
     for species, rates in enumerate(change.reshape(grid.shape)):
@@ -55,7 +55,7 @@ def _possible(system: System, line: Floats) -> list[Floats]:
 
 def _extent(system: System) -> Floats:
     """Room for the start, and for the equilibria of both species and of each alone."""
-    if system.fractions and not system.habitat.rates.seeks_empty:
+    if system.fractions and not system.habitat.table.seekers:
         return np.ones(2)
     margins = {(True, True): 2.5, (True, False): 1.1, (False, True): 1.1}
     points = [m * y for who, m in margins.items() for y in search(system, who, quick=True)]

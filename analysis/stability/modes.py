@@ -47,11 +47,11 @@ def uneven_spectrum(system: System, y: Floats) -> tuple[Complexes, float] | None
             return None
         coefficients.append(fitted)
 
-    if system.period_shape and len(patterns) > 12:  # each now costs a larger matrix
+    if system.period and len(patterns) > 12:  # each now costs a larger matrix
         patterns = patterns[np.linspace(0, len(patterns) - 1, 12).round().astype(int)]
     matrices = np.einsum("pk,ckr->prc", np.vander(patterns, 3, increasing=True), coefficients)
     matrices = np.real_if_close(matrices)
-    if system.period_shape:
+    if system.period:
         values = np.concatenate([spectrum_of(system, matrix).values for matrix in matrices])
     else:
         values = np.linalg.eigvals(matrices)

@@ -1,6 +1,6 @@
-"""The linearized equations when an invasion's length is not exponential.
+"""The linearized equations when a colony's lifespan is not exponential.
 
-Invaded patches are the past invasions that have not ended: a linear filter of the invasion rate.
+Its patches are the past foundings that have not ended: a linear filter of the rate of founding.
 A gamma law's filter is its chain of stages. A fixed period's is an integral over a sliding window,
 here expanded in Legendre polynomials of age. Working on the integral itself, and not on its
 derivative, brings in no false zero root.
@@ -14,13 +14,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from analysis.meanfield.colonies import gamma_stages
+from analysis.meanfield.gamma_stages import gamma_stages
+from analysis.meanfield.positive import Mask
 from analysis.stability.classify import Matrix
 from landscapes.inputs.arrays import Floats
 
 
 class Filter(NamedTuple):
-    """z' = ageing z / period + entry × invasions, and the invaded patches are readout · z."""
+    """z' = ageing z / period + entry × foundings, and the occupied patches are readout · z."""
 
     ageing: Floats
     entry: Floats
@@ -43,21 +44,21 @@ def period_filter(shape: float, order: int) -> Filter:
     return Filter(ageing[:-1], stages.entry, np.ones(count))
 
 
-def with_period(matrix: Matrix, ending: Floats, law: Filter) -> Matrix:
-    """From the Jacobian with an exponential period that ends at rate `ending` in each patch."""
+def with_period(matrix: Matrix, timed: Mask, ending: Floats, law: Filter) -> Matrix:
+    """From the Jacobian with an exponential period that ends at rate `ending` in each patch.
+
+    The other variables come first, and then the filter that stands for the `timed` ones.
+    """
     size, matrix = len(ending), sparse.csr_array(matrix)
     ends, patches = sparse.diags_array(ending), sparse.eye_array(size)
     enter = sparse.kron(law.entry[:, np.newaxis], patches, format="csr")
     read = sparse.kron(law.readout[np.newaxis], patches, format="csr")
-    prey, invaded = slice(size), slice(size, None)
-    invading = matrix[invaded, invaded] + ends
+    others, colonies = matrix[~timed], matrix[timed]
+    founding = colonies[:, timed] + ends
     return sparse.block_array(
         [
-            [matrix[prey, prey], matrix[prey, invaded] @ read],
-            [
-                enter @ matrix[invaded, prey],
-                sparse.kron(law.ageing, ends) + enter @ invading @ read,
-            ],
+            [others[:, ~timed], others[:, timed] @ read],
+            [enter @ colonies[:, ~timed], sparse.kron(law.ageing, ends) + enter @ founding @ read],
         ],
         format="csr",
     )

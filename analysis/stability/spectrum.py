@@ -54,7 +54,7 @@ def spectrum(system: Dynamics, y: Floats) -> Spectrum:
         for invaded in [(*present[:species], True, *present[species + 1 :])]
     }
     residents = np.repeat(system.free(present), patches)
-    if system.crowded and y.size > ALL_UP_TO and not system.period_shape:
+    if system.crowded and y.size > ALL_UP_TO and not system.period:
         try:
             return _matrix_free(system, y, residents, blocks)
         except ArpackError:
@@ -72,19 +72,21 @@ def spectrum_of(
     residents: Mask | None = None,
     absent: dict[int, Mask] | None = None,
 ) -> Spectrum:
-    """Of a Jacobian of this system, with the true law of an invasion's length."""
+    """Of a Jacobian of this system, with the true law of a colony's lifespan."""
     size, rate = matrix.shape[0], fastest_rate(matrix)
     trace, farthest = None, math.inf
     origin = np.arange(size)  # the variable that each row stands for
-    if system.period_shape:
-        patches = size // 2
-        ending = np.broadcast_to(system.ending, patches).astype(float)
+    if period := system.period:
+        patches = size // system.shape[0]
+        ending = np.broadcast_to(period.ending, patches).astype(float)
         # Faster rates make faster cycles, which need more terms of a fixed period's expansion.
         order = 12 + 2 * math.ceil(min(rate / (ending.min() or math.inf), 40))
         order = order + 12 if patches == 1 else order if patches <= 40 else order // 2
-        matrix = with_period(matrix, ending, period_filter(system.period_shape, order))
-        origin = np.append(origin[:patches], np.resize(origin[patches:], matrix.shape[0] - patches))
-        if math.isinf(system.period_shape):
+        timed = origin // patches == period.variable
+        matrix = with_period(matrix, timed, ending, period_filter(period.shape, order))
+        stages = np.resize(origin[timed], matrix.shape[0] - size + patches)
+        origin = np.append(origin[~timed], stages)
+        if math.isinf(period.shape):
             farthest = order * ending.max()
     else:
         trace = float(matrix.diagonal().sum())

@@ -8,19 +8,20 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from abm.environment import arrival_of
+from abm.environment import Arrival, arrival_of
 from abm.events.event import Event
 from abm.formulas.program import evaluate
+from abm.formulas.tree import leaves
 from abm.habitat import Habitat
 from abm.scenario import Scenario
-from analysis.meanfield.averages import conditions
+from analysis.meanfield.averages import changing_drivers, conditions
 from analysis.meanfield.colonies import ColonyField
 from analysis.meanfield.field import MeanField
 from analysis.meanfield.individuals import IndividualField
 from analysis.meanfield.positive import Mask
 from analysis.meanfield.transport import Transport
 from analysis.stability.classify import Matrix
-from analysis.stability.dynamics import Dynamics, Present
+from analysis.stability.dynamics import Dynamics, Period, Present
 from landscapes.graph.landscape import Links
 from landscapes.inputs.arrays import Floats
 from landscapes.inputs.errors import InputError
@@ -28,7 +29,7 @@ from landscapes.inputs.errors import InputError
 MANY_NEIGHBOURS = 40
 MOST_EQUATIONS = 36_000
 MOST_CONDITIONS = 200_000  # distinct values of the drivers, times unlike patches
-FULL = 1e-4  # colonists that seek empty patches have run out of them
+FULL = 1e-4  # colonists that seek room have run out of it
 
 
 def same_everywhere(habitat: Habitat) -> bool:
@@ -52,8 +53,8 @@ def system_of(scenario: Habitat | Scenario | str, *, lump: bool | None = None) -
 class System(Dynamics):
     """What the models have in common."""
 
-    def __init__(self, original: Habitat, field: MeanField) -> None:
-        self.original, self.field = original, field
+    def __init__(self, field: MeanField) -> None:
+        self.field = field
         self.habitat, self.lumped = field.habitat, field.lumped
         species = self.habitat.species
         readout = field.readout[: len(species)]
@@ -62,20 +63,16 @@ class System(Dynamics):
     def _start(self) -> Floats:
         raise NotImplementedError
 
-    def _with_releases(self) -> Floats:
-        """By compartment and patch, the numbers at the start with each release added once."""
-        habitat, counts = self.habitat, self.habitat.mean_start().T.copy()
-        releases = habitat.scenario.release
-        for which in sorted(range(len(releases)), key=lambda which: releases[which].time):
-            arrival = arrival_of(habitat, which)
-            counts[np.ix_(np.array(arrival.replaces, int), arrival.patches)] = 0
-            counts[arrival.compartment] += arrival.expected(habitat.landscape.areas)
-        return counts.mean(axis=1, keepdims=True) if self.lumped else counts
+    def _releases(self) -> list[Arrival]:
+        """Each once, in the order of time."""
+        releases = self.habitat.scenario.release
+        order = sorted(range(len(releases)), key=lambda which: releases[which].time)
+        return [arrival_of(self.habitat, which) for which in order]
 
     @cached_property
     def whole(self) -> System:
         """The same, patch by patch."""
-        return system_of(self.original, lump=False) if self.lumped else self
+        return system_of(self.habitat, lump=False) if self.lumped else self
 
     @cached_property
     def crowded(self) -> bool:  # type: ignore[override]
@@ -95,7 +92,7 @@ class System(Dynamics):
     @property
     def most_patches(self) -> int:
         """How many can be solved one by one."""
-        most = 200 if self.weighs_every_link else 1_500 if self.period_shape else 12_000
+        most = 200 if self.weighs_every_link else 1_500 if self.period else 12_000
         return min(most, MOST_EQUATIONS // self.shape[0])
 
     def refuse_if_huge(self) -> None:
@@ -133,52 +130,81 @@ class System(Dynamics):
 
 
 class _Colonies(System):
-    """Equilibria depend only on the mean length of an invasion, so here it is always exponential.
+    """Where a colony is never cut short, equilibria depend only on the mean of its lifespan.
 
-    `period_shape` keeps the true law for the spectrum.
+    The equations then take that as exponential, and `period` keeps the true law for the spectrum.
     """
 
     fractions = True
     field: ColonyField
 
-    def __init__(self, original: Habitat, lumped: bool) -> None:
-        habitat, self.period_shape = original, float(original.rates.shape)
-        if self.period_shape:
-            habitat = Habitat(original.scenario.set({"predator.period": "exponential"}))
-        super().__init__(original, ColonyField(habitat, lumped))
-        self.ending = np.asarray(habitat.rates.predator_extinction, float)
+    def __init__(self, habitat: Habitat, lumped: bool) -> None:
+        _refuse_two_drivers(habitat)
+        field, lifespans = ColonyField(habitat, lumped, memoryless=True), habitat.table.lifespans
+        variable = field.sole_variable(lifespans[0].species) if len(lifespans) == 1 else None
+        if variable is not None:
+            (ending,) = evaluate([lifespans[0].end.each], habitat.values)
+            self.period = Period(variable, lifespans[0].shape, np.asarray(ending, float))
+        elif lifespans:
+            field = ColonyField(habitat, lumped)
+        super().__init__(field)
 
     def _start(self) -> Floats:
-        return self.inside(np.minimum(self._with_releases(), 1.0), margin=0.0)
+        y = self.field.initial
+        for arrival in self._releases():
+            y = self.field.released(y, arrival)
+        return y
 
-    def inside(self, amounts: Floats, margin: float = 0.02) -> Floats:
-        prey, predator = y = np.minimum(np.broadcast_to(amounts, (2, self.field.size)), 1 - margin)
-        if self.field.joint:
-            return np.array([prey * (1 - predator), predator * (1 - prey), prey * predator])
-        if self.habitat.rates.exclusive:
-            return np.asarray(y / np.maximum(y.sum(axis=0) / (1 - margin), 1))
-        return np.asarray(y)
+    def inside(self, amounts: Floats) -> Floats:
+        """The species are taken as independent, among the states that a patch can be in."""
+        shape = len(self.species), self.field.size
+        shares = np.minimum(np.broadcast_to(amounts, shape), 0.98)
+        parts = []
+        for group in self.field.groups:
+            weights = ((shares / (1 - shares)) ** group.states.held[..., np.newaxis]).prod(axis=1)
+            parts.append(group.in_steady_stages(weights / weights.sum(axis=0)))
+        return np.vstack(parts)
 
     def jacobian(self, y: Floats) -> Matrix:
         return super().jacobian(y) if y.size <= 12 else self.field.jacobian(None, y)
 
     def room(self, y: Floats) -> Floats:
-        shared = self.field.joint or self.habitat.rates.exclusive
-        return 1 - (y.sum(axis=0, keepdims=True) if shared else y)
+        return np.array([group.chances(y)[0] for group in self.field.groups])
 
     def allows(self, y: Floats) -> bool:
-        return not self.habitat.rates.seeks_empty or bool(self.room(y).mean() >= FULL)
+        return self.field.least_room(y) >= FULL
+
+
+def _refuse_two_drivers(habitat: Habitat) -> None:
+    """The mean of a rate times a chance of settling is not the product of their means."""
+    changing = {f"drivers.{name}" for name in changing_drivers(habitat)}
+    seasons = {f"season.{which}" for which in range(len(habitat.scenario.season))}
+    for event in habitat.table.events:
+        if event.founds is None:
+            continue
+        landing = habitat.table.settling[event.founds]
+        in_chance, in_rate = ({*leaves([x], "symbol")} for x in (landing.chance, event.rate))
+        if in_chance & changing and in_rate & (changing | seasons):
+            raise InputError(
+                f"{landing.name}: changes in time, and so does the rate of {event.name}. Theory "
+                "can average only one of them."
+            )
 
 
 class _Individuals(System):
     def __init__(self, habitat: Habitat, lumped: bool) -> None:
-        super().__init__(habitat, IndividualField(habitat, lumped))
+        super().__init__(IndividualField(habitat, lumped))
         self.batched = lumped
         self.switches = not lumped and any(s.table.selective for s in habitat.community.stages)
         self._food = habitat.community.food
 
     def _start(self) -> Floats:
-        return np.asarray(self._with_releases() / self.field.area)
+        counts = self.habitat.mean_start().T.copy()
+        for arrival in self._releases():
+            counts[np.ix_(np.array(arrival.replaces, int), arrival.patches)] = 0
+            counts[arrival.compartment] += arrival.expected(self.habitat.landscape.areas)
+        counts = counts.mean(axis=1, keepdims=True) if self.lumped else counts
+        return np.asarray(counts / self.field.area)
 
     def change(self, y: Floats) -> Floats:
         # Food never exceeds its fresh amount, so the slopes there are those from below.

@@ -9,12 +9,18 @@ class InputError(ValueError):
     """A scenario, file or option cannot be used. The message names the cause and the remedy."""
 
 
+def nearest(word: str, known: Iterable[str]) -> str | None:
+    """The known word that this one may be a slip for."""
+    by_lower_case = {choice.lower(): choice for choice in sorted(known)}
+    found = get_close_matches(word.lower(), by_lower_case, n=1)
+    return by_lower_case[found[0]] if found else None
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, or else lists them."""
     choices = sorted(known)
-    by_lower_case = {choice.lower(): choice for choice in choices}
-    if nearest := get_close_matches(word.lower(), by_lower_case, n=1):
-        return f"Did you mean '{by_lower_case[nearest[0]]}'?"
+    if (meant := nearest(word, choices)) is not None:
+        return f"Did you mean '{meant}'?"
     if not choices:
         return "There are none to choose from."
     return f"Choose from: {', '.join(choices[:30])}{', ...' if len(choices) > 30 else ''}."

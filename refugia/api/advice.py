@@ -29,7 +29,7 @@ class Advice:
 
     def watching(self, settings: Settings) -> Settings:
         """These settings, with a `progress` that also gives the advice, once."""
-        if settings.engine == "leaping" or all(cell.model != "individuals" for cell in self.cells):
+        if settings.engine == "leaping" or all(cell.has_colonies for cell in self.cells):
             return settings
 
         def progress(done: float) -> None:
@@ -55,12 +55,7 @@ def advise_fit(scenario: Scenario, animals: float, minutes: float, settings: Set
         60 * minutes / _cores(settings),
         animals > 10 * PLENTY * scenario.patches.size,
     )
-    if (
-        settings.engine != "leaping"
-        and scenario.model == "individuals"
-        and is_crowded
-        and seconds > LONG
-    ):
+    if settings.engine != "leaping" and not scenario.has_colonies and is_crowded and seconds > LONG:
         _say(scenario, seconds)
 
 

@@ -50,7 +50,7 @@ def keys(scenario: Scenario) -> set[str]:
 
 def groups(scenario: Scenario) -> Iterator[dict[str, object]]:
     """The folds of the settings, with the column whose colour each takes, and what removes it."""
-    community, open_model = scenario.community, scenario.model == "individuals"
+    community, open_model = scenario.community, not scenario.has_colonies
     yield {"key": "parameters", "title": "Parameters"}
     for species, (*young, adult) in community.lives.items():
         removable = open_model and len(community.species) > 1
@@ -149,7 +149,7 @@ def _is_formula(scenario: Scenario, value: object) -> bool:
 
 def _help(scenario: Scenario, rate: RateKey) -> str | None:
     if rate.name == "initial":
-        colonies = scenario.model != "individuals"
+        colonies = scenario.has_colonies
         return "Share of patches at first." if colonies else "Starting density."
     if rate.name == "extinction" and scenario.model in INVASIONS:
         return "Emptying of an invaded patch: 1 / the mean length of an invasion."
@@ -169,7 +169,7 @@ def _is_fraction(scenario: Scenario, rate: RateKey) -> bool:
     if rate.name == "dispersal":
         rule = RULES.get(dict(rate.table)["dispersal_rule"])
         return bool(rule and rule.rate_is_fraction)
-    return rate.name in FRACTIONS or (rate.name == "initial" and scenario.model != "individuals")
+    return rate.name in FRACTIONS or (rate.name == "initial" and scenario.has_colonies)
 
 
 def _mean(meanings: Meanings, key: str) -> float:

@@ -85,7 +85,7 @@ def relocated(scenario: Scenario, spec: LandscapeSpec) -> tuple[Scenario, list[s
     changes, notes = changes_for(scenario, spec)
     moved = scenario.set(changes)
     before, after = (Habitat(each).expected_start.sum() for each in (scenario, moved))
-    if scenario.model == "individuals" and after >= MANY_MORE * before > 0:
+    if not scenario.has_colonies and after >= MANY_MORE * before > 0:
         notes.append(
             f"The densities are the same on more area, so {after:,.0f} animals start in place of "
             f"{before:,.0f}. For fewer, lower the area of a patch."
@@ -126,7 +126,7 @@ def changes_for(scenario: Scenario, spec: LandscapeSpec) -> tuple[dict[str, obje
             and name not in new.counts
             and count_column(scenario, stage) not in new.columns
         ):
-            colonies = scenario.model != "individuals"
+            colonies = scenario.has_colonies
             changes[key] = float(
                 np.mean(counts > 0) if colonies else counts.sum() / old.areas.sum()
             )

@@ -61,7 +61,7 @@ def scene(habitat: Habitat, shown: Sequence[Scenario]) -> dict[str, object]:
         "bridges": scenery.bridges,
         "full_food": np.broadcast_to(full_food, habitat.size).astype(np.float64),
         "colonies": habitat.colonies,
-        "exclusive": habitat.colonies and habitat.rates.exclusive,
+        "exclusive": any(habitat.community.ties.replaces),
         "everyone_linked": links.everyone is not None,
     }
 
@@ -78,7 +78,7 @@ def _columns(habitat: Habitat, colours: Mapping[str, str]) -> Iterator[dict[str,
         )
         label = style.name(name)
         if habitat.colonies:
-            invaded = name == "predator" and habitat.rates.exclusive
+            invaded = name == "predator" and any(habitat.community.ties.replaces)
             label = "Invaded patches" if invaded else style.count_label(habitat.scenario, name)
         yield {
             "name": name,

@@ -34,8 +34,8 @@ def command(
     if as_json:
         output.say_json(result.summary() | {"out": out})
         return
-    amounts = "densities" if scenario.model == "individuals" else "fractions of patches"
-    if scenario.model == "individuals" and scenario.patches.size > 1:
+    amounts = "densities" if not scenario.has_colonies else "fractions of patches"
+    if not scenario.has_colonies and scenario.patches.size > 1:
         amounts = "mean densities"
     unit = f", with time in {scenario.time_unit}" if scenario.time_unit else ""
     output.say(f"{scenario.title}: equilibria of the mean field, as {amounts}{unit}.")

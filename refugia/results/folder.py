@@ -30,7 +30,7 @@ REPORT = "report.html"
 CHECKPOINT = "checkpoint"
 EXPLORERS_OWN = ("desktop.ini", "thumbs.db")  # hidden on Windows, though they have no dot
 FIT_LABELS = ("treatment", "replicate")  # a user's own words, in the tables of a fit
-PACKAGES = ("mesa", "networkx", "numba", "numpy", "scipy", "refugia")  # named in a manifest
+PACKAGES = ("mesa", "networkx", "llvmlite", "numpy", "scipy", "refugia")  # named in a manifest
 
 Facts = dict[str, Any]  # as JSON or TOML holds them
 

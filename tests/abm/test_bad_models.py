@@ -57,7 +57,7 @@ COUNTS = {"kind": "graph", "links": [[0, 1]]}
         ({"hunter.death": "1 - allee"}, "species.hunter.death", "0 or more"),
         ({"hunter.death": "1 / (2 - allee)"}, "species.hunter.death", "finite"),
         ({"feeding.1.response": "1 - allee"}, "feeding.1.response", "0 or more"),
-        ({"model": "hastings"}, "species", "change 'model'"),
+        ({"model": "hastings"}, "species", "cannot mix colonies and animals"),
         ({"release.species": "hunters"}, "release.0.species", "Did you mean 'hunter'?"),
         ({"catastrophe": {"rate": 1, "thrip": 1}}, "catastrophe.0", "Did you mean 'thrips'?"),
         ({"noise": {"event": "canibalism", "sd": 1}}, "noise.event", "'cannibalism'?"),

@@ -1,46 +1,13 @@
-"""The colony kernels' own machinery: random numbers, bins, batches and the compile cache."""
+"""What the compiled engine keeps up for colonies: its bounds, scheduled ends and vacancies."""
 
-import os
-import shutil
-import subprocess
-import sys
-from pathlib import Path
-
-import numba
 import numpy as np
 import pytest
 from scipy import stats
 
-import abm
-from abm.compiled.colonies import cache, random
-from abm.compiled.colonies.engine import ColonyRuns
-from abm.compiled.colonies.verify import verify
+from abm.compiled.engine import LaneRuns
 from abm.habitat import Habitat
 from refugia import Scenario
 from tests.abm.sampling import z_against
-
-
-@numba.njit
-def draws(shape, count):
-    stream, found = np.array([1, 2, 3, 2**63 + 5], np.uint64), np.empty(count)
-    for i in range(count):
-        found[i] = random.gamma(stream, shape) if shape else random.exponential(stream)
-    return found[100:]
-
-
-def test_exponentials_follow_their_law_into_the_tail():
-    sample = draws(0.0, 4_000_000)
-    edges = np.append(np.linspace(0, 11, 221), np.inf)
-    expected = -np.diff(np.exp(-edges)) * len(sample)
-    assert stats.chisquare(np.histogram(sample, edges)[0], expected).pvalue > 0.001
-
-
-@pytest.mark.parametrize("shape", [0.3, 1.0, 7.5])
-def test_gammas_follow_their_law(shape):
-    assert (
-        stats.kstest(draws(shape, 50_000), stats.gamma(shape, scale=1 / shape).cdf).pvalue > 0.001
-    )
-
 
 GRID = {"kind": "grid", "rows": 6, "columns": 7}
 EVENTFUL = {
@@ -65,8 +32,7 @@ def colonies(model="hastings", landscape=GRID, period="exponential", **more):
 
 
 SCENARIOS = {
-    "frontier": colonies(),
-    "frontier, eventful": colonies(**EVENTFUL),
+    "eventful": colonies(**EVENTFUL),
     "weather": colonies(**WEATHER, **EVENTFUL),
     "scheduled": colonies("sabelis-diekmann", period=3.0, **EVENTFUL),
     "regional": "vandermeer",
@@ -75,18 +41,7 @@ each_scenario = pytest.mark.parametrize("scenario", SCENARIOS.values(), ids=SCEN
 
 
 def batch(scenario, replicates, **options):
-    return ColonyRuns(Habitat.of(scenario), 1, replicates, **options)
-
-
-@each_scenario
-def test_what_the_kernel_keeps_matches_a_fresh_count(scenario):
-    runs = batch(scenario, range(4))
-    for time in range(1, 8):
-        runs.advance(time)
-        assert verify(runs) == []
-        runs.resample(np.array([1, 1, 0, 2]))
-    runs.world.patches["prey"] = 1
-    assert {"a patch's rate is above its bound", "a pair is in the wrong group"} & {*verify(runs)}
+    return LaneRuns(Habitat.of(scenario), 1, replicates, **options)
 
 
 @each_scenario
@@ -132,7 +87,7 @@ def test_a_landscape_too_big_for_the_cache_is_as_exact():
 
 def test_each_run_can_have_its_own_rates():
     rates, key = np.array([0.2, 1.0, 5.0]), "predator.extinction"
-    runs = ColonyRuns(Habitat(invaded(5000), [key]), 1, range(3), values={key: rates})
+    runs = LaneRuns(Habitat(invaded(5000), [key]), 1, range(3), values={key: rates})
     runs.advance(0.5)
     assert z_against(runs.counts()[..., 1].T, np.exp(-0.5 * rates)).max() < 3.5
 
@@ -144,68 +99,19 @@ def test_a_season_is_followed_exactly():
     assert z_against(runs.counts()[0, :, 1], np.exp(-1 - 0.9 * 2 / np.pi)) < 3.5
 
 
-def double(numbers):
-    numbers[0] *= 2
-
-
-@pytest.mark.parametrize("kind", ["*.nbi", "*.nbc", "*.sha256"])
-@pytest.mark.parametrize("emptied", [True, False])
-def test_a_damaged_cache_is_compiled_again(tmp_path, monkeypatch, capsys, kind, emptied):
-    monkeypatch.setenv("REFUGIA_CACHE", str(tmp_path))
-
-    def messages():
-        monkeypatch.setattr(cache._Announcement, "made", False)
-        numbers = np.ones(1)
-        cache.compile_kernel("trial", {double: (numbers,)})[0](numbers)
-        assert numbers[0] == 2
-        return capsys.readouterr().err.count("It is kept for later runs")
-
-    assert (messages(), messages()) == (1, 0)
-    (path,) = tmp_path.rglob(kind)
-    half = len(whole := path.read_bytes()) // 2
-    path.write_bytes(b"" if emptied else whole[:half] + b"damage" + whole[half + 6 :])
-    assert (messages(), messages()) == (1, 0)
-
-
-PROGRAM = """
-from abm.engines import start
-from abm.scenario import Scenario
-ring, predator = {"kind": "ring", "patches": 1000}, {"initial": 1, "extinction": 1}
-run = start(Scenario(model="hastings", landscape=ring, predator=predator), "compiled", 1)
-run.advance(1)
-print(run.totals()[1])
-"""
-
-
-@pytest.mark.slow
-def test_the_cache_is_shared_lives_outside_the_install_and_is_never_stale(tmp_path):
-    install = tmp_path / "install"
-    for package in ("abm", "landscapes"):
-        source = Path(abm.__file__).parent.with_name(package)
-        shutil.copytree(source, install / package, ignore=shutil.ignore_patterns("__pycache__"))
-    files = set(install.rglob("*"))
-    for path in (install, *files):
-        path.chmod(0o555)  # root can write even so, which the list of files would show
-
-    def launch(cache=tmp_path / "cache"):
-        env = os.environ | {"REFUGIA_CACHE": str(cache), "PYTHONDONTWRITEBYTECODE": "1"}
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-        return subprocess.Popen([sys.executable, "-c", PROGRAM], cwd=install, env=env, **pipes)
-
-    first, second = (process.communicate() for process in [launch(), launch()])
-    assert first[0] == second[0]
-    assert 300 < int(first[0]) < 440
-    assert (first[1] + second[1]).count("Compiling") == 1
-    assert launch().communicate() == (first[0], "")
-
-    laws = install / "abm" / "events" / "colonies.py"
-    survivors, said = launch(cache=laws / "unwritable").communicate()
-    assert (survivors, "set REFUGIA_CACHE" in said) == (first[0], True)
-    assert set(install.rglob("*")) == files
-
-    for path in (install, *files):
-        path.chmod(0o755)
-    law = "r.predator_extinction * predator"
-    laws.write_text(laws.read_text("utf-8").replace(law, "0.0 * predator"), "utf-8")
-    survivors, said = launch().communicate()
-    assert (survivors, "Compiling" in said) == ("1000\n", True)
+@pytest.mark.parametrize("shape", [0.1, 0.7, 3.0, 40.0])
+def test_lifespans_follow_their_gamma_law(shape):
+    """Every patch is founded at time 0, so the share left is the law's survival function."""
+    patches = 40_000
+    scenario = Scenario(
+        landscape={"kind": "ring", "patches": patches},
+        colonies={"moss": {"extinction": 0.5, "period": shape}},
+        release=[{"species": "moss"}],
+    )
+    runs = batch(scenario, [0])
+    for share in (0.8, 0.5, 0.1):
+        runs.advance(time := max(stats.gamma.isf(share, shape, scale=2 / shape), 1e-9))
+        for mean, is_right in ((2.0, True), (2.0 * (1.1 if shape > 0.5 else 3), False)):
+            expected = stats.gamma.sf(time, shape, scale=mean / shape)
+            z = z_against(runs.counts()[0, :, 0], expected)
+            assert z < 3.5 if is_right else (z > 3.5 or share != 0.1)

@@ -164,7 +164,7 @@ for kind, landscape in ((LaneRuns, {}), (LaneRuns, SMALL), (LeapingRuns, SMALL))
 @pytest.mark.ci
 def test_outcomes_are_the_same_with_the_vector_instructions_turned_off():
     optional = np.show_config("dicts")["SIMD Extensions"].get("found", [])
-    plain = {"NUMBA_CPU_NAME": "generic", "NPY_DISABLE_CPU_FEATURES": " ".join(optional)}
+    plain = {"REFUGIA_CPU": "generic", "NPY_DISABLE_CPU_FEATURES": " ".join(optional)}
     usual, without = (
         subprocess.run(
             [sys.executable, "-c", PROGRAM],

@@ -26,10 +26,8 @@ def test_every_preset_has_the_seven_elements_and_a_row_for_each_event(name):
     assert re.findall(r"^## \d\. (\w+)", text, re.M) == ODD
     events = text[text.index("## 3.") : text.index("## 4.")]
     listed = re.findall(r"^\| `(.*?)`", events, re.M)
-    if habitat.colonies:
-        assert listed[:2] == ["prey.colonization", "predator.colonization"]
-    else:
-        assert listed == [event.name for event in habitat.table.events]
+    scheduled = [lifespan.end for lifespan in habitat.table.lifespans]
+    assert listed == [event.name for event in (*habitat.table.events, *scheduled)]
     assert "Grimm, V." in text
 
 
@@ -39,7 +37,7 @@ def test_the_rates_are_those_of_a_finite_patch():
         prey={"initial": 5, "birth": 1.2345678, "death": 0.2, "capacity": 9},
         predation={"attack": 0.3, "conversion": 0.5},
     )
-    rows = {row.name: row[1:] for row in event_rows(Habitat(scenario))[0]}
+    rows = {row.name: row[1:4] for row in event_rows(Habitat(scenario))[0]}
     assert rows["prey.crowding"] == ("prey −1", r"(b - m)\,(h - 1/A)\,h/K", "")
     assert rows["predation"] == ("prey −1; young of predator", r"a\,h\,p", "c")
     assert "| `prey.birth` | $b$ | 1.2345678 | per unit time (days) |" in refugia.describe(scenario)
@@ -49,10 +47,12 @@ def test_colonies_follow_their_coupling_and_period():
     def rows(name):
         return {row.name: row[1:3] for row in event_rows(Habitat.of(name))[0]}
 
-    assert rows("vandermeer")["prey.extinction"][1] == r"\mu_2\,H_i\,\bar{P}"
-    local = rows("vandermeer-local")["prey.extinction"]
-    assert local == ("patch i: both → predators", r"\mu_2\,H_i\,P_i")
-    assert rows("sabelis-diekmann-fixed")["predator.extinction"] == ("patch i: invaded → empty", "")
+    prey, predator = (rf"X_{{\mathrm{{{name}}},i}}" for name in ("prey", "predator"))
+    regional = rf"\mu_2\,\bar{{p}}_{{\mathrm{{predator}}}}\,{prey}"
+    assert rows("vandermeer")["prey.extinction"] == ("ends prey", regional)
+    assert rows("vandermeer-local")["prey.extinction"][1] == rf"\mu_2\,{predator}\,{prey}"
+    assert rows("sabelis-diekmann-fixed")["predator.extinction"] == ("ends predator", "")
+    assert rows("hastings")["predator.colonization"][0].endswith("and ends any prey")
 
 
 def test_what_the_environment_does_is_said():

@@ -119,7 +119,6 @@ def test_the_lines_are_the_equations_that_are_solved():
     [
         ("hastings-handling", {"h": 2.5, "p": 0.7}, [2.5, 0.7]),
         ("vandermeer", {"q": 0.5, "p": 0.3}, [0.5, 0.3]),
-        ("vandermeer-local", {"q": 0.5, "p": 0.3, "b": 0.2}, [0.3, 0.1, 0.2]),
         ("hastings", {"x": 0.5, "y": 0.3}, [0.5, 0.3]),
         ("sabelis-diekmann", {"x": 0.2, "y": 0.1}, [0.2, 0.1]),
     ],
@@ -127,8 +126,22 @@ def test_the_lines_are_the_equations_that_are_solved():
 def test_each_model(name, symbols, state):
     values, field = evaluated(equations(name), **symbols), mean_field(name, lump=True)
     change = field.derivative(None, np.array(state)[:, np.newaxis])[:, 0]
-    expected = [*field.readout @ change, *change[2:]]
-    assert [values[f"d_{symbol}"] for symbol in symbols] == pytest.approx(expected)
+    assert [values[f"d_{symbol}"] for symbol in symbols] == pytest.approx(change)
+
+
+def test_colonies_that_share_patches_have_a_line_for_each_state():
+    colonies = {
+        "host": {"colonization": "2 * (1 - 0.5 * wasp)", "extinction": "0.3 + overall(wasp)"},
+        "wasp": {"colonization": 3, "immigration": 0.1, "extinction": 0.4, "needs": "host"},
+        "weed": {"colonization": 1, "extinction": 0.6, "settling": 0.7, "replaces": "host"},
+    }
+    scenario = Scenario(landscape={"kind": "complete", "patches": 50}, colonies=colonies)
+    written, field = equations(scenario), mean_field(scenario, lump=True)
+    names = [as_python(symbol.tex) for symbol in written.legend if not symbol.value]
+    state = np.linspace(0.05, 0.2, len(field.variables))
+    values = evaluated(written, **dict(zip(names, state, strict=False)))
+    change = field.derivative(None, state[:, np.newaxis])[:, 0]
+    assert [values[f"d_{name}"] for name in names[: len(state)]] == pytest.approx(change)
 
 
 @pytest.mark.parametrize("rule", RULES)

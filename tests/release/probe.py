@@ -23,8 +23,7 @@ from unittest import mock
 import numpy as np
 
 from abm.environment import Timeline, season_factor
-from abm.events.colonies import colony_rates, next_state
-from abm.formulas.program import Program
+from abm.formulas.program import Program, evaluate
 from abm.habitat import Habitat
 from refugia.results.journal import SavedJournal
 
@@ -105,10 +104,10 @@ def next_states(scenario, states):
             for name, rate in _of_colonies(habitat, here, counts, None):
                 species, kind, place = name.split()
                 patch = int(place.rpartition(">")[2])
-                event = (species == "predator") + 2 * (kind == "extinction")
-                letter = "-HPB"[
-                    next_state(habitat.rates.exclusive, event, "-HPB".index(state[patch]))
-                ]
+                ties, number = habitat.community.ties, habitat.species.index(species)
+                sets = ties.ending(number) if kind == "extinction" else ties.founding(number)
+                prey, predator = (sets.get(k, held) for k, held in enumerate(counts[patch]))
+                letter = "-HPB"[prey + 2 * predator]
                 if rate and letter != state[patch]:
                     found[state][state[:patch] + letter + state[patch + 1 :]] += float(rate)
     return found
@@ -171,17 +170,20 @@ def _of_individuals(habitat, here, counts, food):
 
 
 def _of_colonies(habitat, here, counts, food):
-    r = habitat.rates.select(int(here))
-    *sent, prey_dies, predator_dies = colony_rates(r, *counts[here], *counts.mean(axis=0))
-    yield f"prey extinction {here}", prey_dies
-    yield f"predator extinction {here}", counts[here, 1] / r.period if r.shape else predator_dies
-    states = (counts @ [1, 2]).tolist()
-    for species, name in enumerate(habitat.species):
-        admitting = [
-            (there, share, survival)
-            for there, share, survival in _links(habitat, species, here)
-            if next_state(r.exclusive, species, states[there]) != states[there]
-        ]
-        among = sum(share for _, share, _ in admitting) if r.seeks_empty and name == "prey" else 1
+    table, found = habitat.table, Counter()
+
+    def by_patch(formula):
+        state = [*counts.T.astype(float), *counts.sum(axis=0).astype(float)]
+        return np.broadcast_to(evaluate([formula], habitat.values, state)[0], habitat.size)
+
+    for event in (*table.events, *(lifespan.end for lifespan in table.lifespans)):
+        name, rate = event.name.replace(".", " "), by_patch(event.rate)[here]
+        if event.founds is None:
+            found[f"{name} {here}"] += rate
+            continue
+        settling = by_patch(table.settling[event.founds].chance)
+        admitting = [way for way in _links(habitat, event.founds, here) if settling[way[0]]]
+        among = sum(share for _, share, _ in admitting) if event.founds in table.seekers else 1
         for there, share, survival in admitting:
-            yield f"{name} colonization {here}>{there}", sent[species] * share / among * survival
+            found[f"{name} {here}>{there}"] += rate * share / among * survival * settling[there]
+    return found.items()

@@ -18,10 +18,10 @@ _compiling = threading.Lock()
 
 @cache
 def processor() -> tuple[str, str]:
-    """Its name and features. Numba's settings choose another, such as one with no vectors."""
+    """Its name and features. The environment may name another, such as one with no vectors."""
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    name, features = os.environ.get("NUMBA_CPU_NAME"), os.environ.get("NUMBA_CPU_FEATURES")
+    name, features = os.environ.get("REFUGIA_CPU"), os.environ.get("REFUGIA_CPU_FEATURES")
     if features is None:
         features = "" if name else llvm.get_host_cpu_features().flatten()
     return name or llvm.get_host_cpu_name(), features

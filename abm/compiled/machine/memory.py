@@ -81,6 +81,9 @@ class Array:
     def __setitem__(self, index: Operand, value: Operand) -> None:
         self.block(index).value = value
 
+    def starting_at(self, index: Operand) -> Array:
+        return Array(self.address + index * self.dtype.itemsize, self.dtype)
+
     def block(self, index: Operand, width: int = 1) -> Variable:
         """Neighbouring items as one vector. Their address must be a multiple of its size."""
         listing, kind = self.address.listing, KINDS[self.dtype.str[1:]]

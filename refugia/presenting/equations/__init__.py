@@ -16,9 +16,7 @@ MOST_LINES = 60
 def equations(scenario: Habitat | Scenario | str, most_lines: float = MOST_LINES) -> Equations:
     """The equations that `mean_field` solves, for reading. No new one starts after `most_lines`."""
     habitat = Habitat.of(scenario)
-    written = (
-        colony_equations(habitat) if habitat.colonies else individual_equations(habitat, most_lines)
-    )
+    written = (colony_equations if habitat.colonies else individual_equations)(habitat, most_lines)
     given = habitat.scenario
     notes = [f"Seasons multiply the rate of {season.event}." for season in given.season]
     others = ("releases", given.release), ("losses", given.loss), ("noise", given.noise)

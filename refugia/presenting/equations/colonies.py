@@ -1,110 +1,224 @@
-"""The equations of the colony models, in each paper's own symbols.
-
-On the complete graph these are the paper's equations.
-"""
+"""The equations of colonies: what each event takes from one state of a patch, and gives another."""
 
 from __future__ import annotations
 
 import math
+from collections import defaultdict
+from collections.abc import Mapping
+from functools import reduce
 
 import numpy as np
 
+from abm.events.colonies import Lifespan
+from abm.events.event import Event
+from abm.formulas import tree
+from abm.formulas.program import evaluate
+from abm.formulas.tree import ONE, ZERO, Expr
 from abm.habitat import Habitat
-from abm.scenario.terms import per_patch
-from refugia.presenting.equations.legend import Equations, Symbol
+from abm.scenario.terms import ITSELF
+from analysis.meanfield.colonies import ColonyField
+from analysis.meanfield.patch_states import PatchStates, State, owner
+from landscapes.inputs.errors import InputError
+from refugia.presenting.equations import tex
+from refugia.presenting.equations.legend import Equations
+from refugia.presenting.equations.notation import Notation, subscripted
+from refugia.presenting.equations.tex import UNITY, Printer, Sum, Term
 
 
-def colony_equations(habitat: Habitat) -> Equations:
-    writer = _Writer(habitat)
-    return Equations(tuple(writer.lines()), tuple(writer.legend.values()))
+def colony_equations(habitat: Habitat, most_lines: float) -> Equations:
+    try:
+        field = ColonyField(habitat, memoryless=True)
+    except InputError as error:
+        return Equations((), (), (f"The equations are left out: {error}",))
+    return _Writer(field).equations(most_lines)
 
 
-def _times(*factors: str) -> str:
-    return r"\,".join(factor for factor in factors if factor)
+class ColonyNotation(Notation):
+    def __init__(self, habitat: Habitat, by_patch: bool) -> None:
+        table, stages = habitat.table, habitat.community.stages
+        formulas = [event.rate for event in (*table.events, *(x.end for x in table.lifespans))]
+        formulas += [landing.chance for landing in table.settling]
+        owners = {stage.key: (tex.text(stage.name), stage.name) for stage in stages}
+        super().__init__(habitat, formulas, owners, by_patch)
+        self.print = Printer(self._meaning, self.abbreviate)
+
+    def tag(self, *species: int) -> str:
+        """A subscript, which a lone species does not need."""
+        names = self.habitat.species
+        return ",".join(tex.text(names[s]) for s in species) if len(names) > 1 else ""
+
+    def overall(self, species: int) -> Sum:
+        name = subscripted(r"\bar{p}", self.tag(species))
+        return self.symbol(name, f"fraction of all patches with {self.habitat.species[species]}")
+
+    def _meaning(self, node: Expr, args: list[Sum]) -> Sum | None:
+        if node.op == "symbol":
+            return self.value(node)
+        if node.op == "count":
+            return ()  # it is always within a part that has a name
+        if isinstance(node.label, tuple):
+            role, name = node.label
+            species = self.habitat.species.index(name)
+            return self.overall(species) if role == "overall" else self.occupancy(species)
+        return None
+
+    def occupancy(self, species: int) -> Sum:
+        meaning = f"1 if patch i holds {self.habitat.species[species]}, and otherwise 0"
+        return self.symbol(subscripted("X", self.tag(species), "i"), meaning)
+
+    def settled(self, formula: Expr, held: Mapping[int, int]) -> Expr:
+        """In a patch where these species' counts are known, with all else that follows."""
+
+        def visit(node: Expr, args: list[Expr]) -> Expr:
+            if node.op == "count" and node.label in held:
+                return tree.number(held[node.label])  # type: ignore[index]
+            if node is ITSELF or node in self.unvarying:
+                return ONE
+            if node.op == "symbol" and "#" in str(node.label):
+                return tree.number(float(self.values[str(node.label)]))
+            if node.op == "where" and args[0].op == "number":
+                return args[2] if args[0] is ZERO else args[1]
+            if args and all(arg.op == "number" for arg in args):
+                (value,) = evaluate([tree.rebuild(node, args)], {})
+                if math.isfinite(value):
+                    return tree.number(value)
+            return tree.rebuild(node, args)
+
+        return tree.fold([formula], visit)[0]
 
 
-class _Writer:
-    """Keeps the legend, so that a symbol is explained if and only if it is used."""
+class _Writer(ColonyNotation):
+    """On the complete graph of like patches, these are the papers' equations."""
 
-    def __init__(self, habitat: Habitat) -> None:
-        self.habitat = habitat
-        self.legend: dict[str, Symbol] = {}
+    def __init__(self, field: ColonyField) -> None:
+        habitat, self.field = field.habitat, field
+        mixed = all(links.everyone is not None for links in habitat.links)
+        even = habitat.uniform and not np.ptp(habitat.expected_start, axis=0).any()
+        super().__init__(habitat, by_patch=not (mixed and even))
+        self.chances: dict[State, Sum] = {}
+        names = iter(field.variables)
+        for group in field.groups:
+            for state in group.states.states[1:]:
+                self.chances[state] = self._variable(state, next(names))
 
-    def define(self, tex: str, meaning: str) -> str:
-        self.legend.setdefault(tex, Symbol.of(tex, meaning))
-        return tex
-
-    def rate(self, tex: str, key: str, meaning: str, idle: float | None = None) -> str:
-        """The symbol for a key; nothing if it has the value `idle`."""
-        values = per_patch(self.habitat.scenario, key)
-        if idle is not None and np.all(values == idle):
-            return ""
-        self.legend[tex] = Symbol.of(tex, meaning, key, values)
-        return tex
-
-    def lines(self) -> list[str]:
-        mixed = all(links.everyone is not None for links in self.habitat.links)
-        even = self.habitat.uniform and not np.ptp(self.habitat.expected_start, axis=0).any()
-        self.i = "_i" * (not (mixed and even))
-        self.chance = "chance that patch i holds" if self.i else "fraction of patches with"
-        return self._invasions() if self.habitat.rates.exclusive else self._vandermeer()
-
-    def _arriving(self, rate: str, senders: str) -> str:
-        """Colonists that reach a patch. `senders` has # where a patch's subscript goes."""
-        if not self.i:
-            return _times(rate, senders.replace("#", ""))
-        share = self.define("w_{ji}", "share of patch j's colonists that reach i")
-        return rf"(\sum_j {_times(share, rate, senders.replace('#', '_j'))})"
-
-    def _vandermeer(self) -> list[str]:
-        i = self.i
-        q = self.define(f"q{i}", f"{self.chance} prey")
-        p = self.define(f"p{i}", f"{self.chance} predators")
-        prey = self._arriving(self.rate(r"\lambda_2", "prey.colonization", "prey colonists"), "q#")
-        predators = self.rate(r"\lambda_1", "predator.colonization", "predator colonists")
-        predators = self._arriving(predators, "p#")
-        eaten = self.rate(r"\mu_2", "prey.extinction", "loss of prey among predators")
-        starved = self.rate(r"\mu_1", "predator.extinction", "loss of predators without prey")
-        if self.habitat.rates.regional:
-            all_q, all_p = q, p
-            if i:
-                all_q = self.define(r"\bar{q}", "fraction of all patches with prey")
-                all_p = self.define(r"\bar{p}", "fraction of all patches with predators")
-            losses, more = (_times(eaten, q, all_p), _times(starved, p, f"(1 - {all_q})")), []
-        else:
-            b = self.define(f"b{i}", f"{self.chance} both")
-            losses = _times(eaten, b), _times(starved, f"({p} - {b})")
-            gains = f"{_times(prey, f'({p} - {b})')} + {_times(predators, f'({q} - {b})')}"
-            more = [rf"\dfrac{{d{b}}}{{dt}} = {gains} - {losses[0]}"]
-        return [
-            rf"\dfrac{{d{q}}}{{dt}} = {_times(prey, f'(1 - {q})')} - {losses[0]}",
-            rf"\dfrac{{d{p}}}{{dt}} = {_times(predators, f'(1 - {p})')} - {losses[1]}",
-            *more,
-        ]
-
-    def _invasions(self) -> list[str]:
-        i, rates = self.i, self.habitat.rates
-        x = self.define(f"x{i}", f"{self.chance} prey only")
-        y = self.define(f"y{i}", f"{self.chance} an invasion")
-        symbols = ("a", "b", "d", "e") if rates.seeks_empty else ("m_h", "m_p", "e", r"\epsilon")
-        found = self.rate(symbols[0], "prey.colonization", "prey colonists")
-        invade = self.rate(symbols[1], "predator.colonization", "predator colonists")
-        end = self.rate(symbols[2], "predator.extinction", "1 / mean length of an invasion")
-        escape = self.rate(symbols[3], "prey.escape", "escape of prey from invaded patches", 0.0)
-        senders, empty = f"(x# + {_times(escape, 'y#')})" if escape else "x#", f"(1 - {x} - {y})"
-        if rates.seeks_empty and i:
-            senders += "/" + self.define("E_j", "chance that a neighbour of patch j is empty")
-        founding = _times(
-            self._arriving(found, senders), "" if rates.seeks_empty and not i else empty
+    def _variable(self, state: State, words: str) -> Sum:
+        present = [species for species, held in enumerate(state) if held]
+        letter = self.habitat.scenario.paper.letters.get(words)
+        name = (
+            subscripted(letter, self.i) if letter else subscripted("p", self.tag(*present), self.i)
         )
-        invading = _times(self._arriving(invade, "y#"), x)
-        prey = rf"\dfrac{{d{x}}}{{dt}} = {founding} - {invading}"
-        if not rates.shape:
-            return [prey, rf"\dfrac{{d{y}}}{{dt}} = {invading} - {_times(end, y)}"]
-        new = self.define(f"n{i}", "new invasions")
-        if math.isinf(rates.shape):
-            past = rf"\int_0^{{1/{end}}} {new}(t - s)\,ds"
-        else:
-            meaning = f"chance that an invasion outlasts s: gamma law of shape {rates.shape:g}"
-            past = rf"\int_0^\infty {self.define('S(s)', meaning)}\,{new}(t - s)\,ds"
-        return [prey, f"{y}(t) = {past}", f"{new} = {invading}"]
+        what = "chance that patch i holds" if self.i else "fraction of patches with"
+        return self.symbol(name, f"{what} {words}")
+
+    def overall(self, species: int) -> Sum:
+        if self.i:
+            return super().overall(species)
+        return tuple(chance[0] for state, chance in self.chances.items() if state[species])
+
+    def equations(self, most_lines: float) -> Equations:
+        lines, asides, notes, used = list[str](), list[str](), list[str](), dict[str, None]()
+        changes: dict[State, Sum] = defaultdict(tuple)
+        for group in self.field.groups:
+            self._add_events(group.states, changes)
+        for place, (state, chance) in enumerate(self.chances.items()):
+            if len(lines) + len(asides) >= most_lines:
+                notes.append(f"To save room, the last {len(self.chances) - place} are left out.")
+                break
+            left = rf"\dfrac{{d{tex.show(chance)}}}{{dt}}"
+            change = tuple(sorted(changes[state], key=lambda term: -term.sign))
+            for lifespan in self.habitat.table.lifespans:
+                if self.field.sole_variable(lifespan.species) == place:
+                    left, change = f"{tex.show(chance)}(t)", self._still_there(lifespan, change)
+            lines += tex.equation(left, change)
+            asides += self.follow(tex.uses(chance, change), used)
+        return Equations((*lines, *asides), self.explained(used), tuple(notes))
+
+    def _add_events(self, states: PatchStates, changes: dict[State, Sum]) -> None:
+        table = self.habitat.table
+        empty = (UNITY, *tex.negated(tuple(self.chances[x][0] for x in states.states[1:])))
+        chances = [empty, *(self.chances[state] for state in states.states[1:])]
+
+        def move(sets: Mapping[int, int], flows: list[Sum]) -> None:
+            for source, (target, flow) in enumerate(zip(states.after(sets), flows, strict=True)):
+                if target != source:
+                    changes[states.states[source]] += tex.negated(flow)
+                    changes[states.states[target]] += flow
+
+        for species in states.species:
+            own = [event for event in table.events if owner(event) == species]
+            landing = table.settling[species]
+            settling = self._by_state(landing.chance, states)
+            arriving = self._arriving(species, own, states, chances, settling)
+            move(landing.sets, [*map(self._product, arriving, settling, chances)])
+            for event in (event for event in own if event.founds is None):
+                move(event.sets, [*map(self._product, self._by_state(event.rate, states), chances)])
+        for species, end, shape in table.lifespans:
+            if species in states.species and self.field.sole_variable(species) is None:
+                move(
+                    end.sets,
+                    [self._ends(species, x, shape) if x[species] else () for x in states.states],
+                )
+
+    def _by_state(self, formula: Expr, states: PatchStates) -> list[Sum]:
+        return self.print([self.settled(formula, dict(enumerate(x))) for x in states.states])
+
+    def _product(self, *factors: Sum) -> Sum:
+        """A bracket that is left alone, once others have cancelled, is opened."""
+        found = reduce(self.print.times, factors)
+        left = tex.factors(found)
+        if len(left) == 1 and left[0].bracketed and found == (Term(1, {left[0]: 1}),):
+            return left[0].bracketed
+        return found
+
+    def _arriving(
+        self,
+        species: int,
+        events: list[Event],
+        states: PatchStates,
+        chances: list[Sum],
+        settling: list[Sum],
+    ) -> list[Sum]:
+        """By state, the colonists that reach a patch."""
+        sent: Sum = ()
+        for event in (event for event in events if event.kind == "colonist"):
+            rates = self._by_state(event.rate, states)
+            is_steady = all(rate == rates[0] for rate in rates)
+            sent += rates[0] if is_steady else sum(map(self._product, rates, chances), ())
+        name, seeks = self.habitat.species[species], species in self.habitat.table.seekers
+        if sent and self.i:
+            own = self.aside(
+                subscripted("m", self.tag(species), "i"), f"{name} colonists from patch i", sent
+            )
+            share = self.symbol("w_{ji}", "share of patch j's colonists that reach i")
+            theirs, used = subscripted("m", self.tag(species), "j"), [*tex.uses(own, share)]
+            if seeks:
+                room = self.symbol("R_j", "chance that a neighbour of patch j has room")
+                theirs, used = f"{theirs}/R_j", [*used, *tex.uses(room)]
+            sent = tex.atom(rf"(\sum_j w_{{ji}}\,{theirs})", uses=used)
+        elif sent and seeks:
+            with_room = (chance for chance, can in zip(chances, settling, strict=True) if can)
+            sent = self.print.times(sent, sum(with_room, ()), -1)
+        outside = [self._by_state(x.rate, states) for x in events if x.kind == "immigrant"]
+        return [sum((rates[state] for rates in outside), sent) for state in range(len(states))]
+
+    def _ends(self, species: int, state: State, shape: float) -> Sum:
+        present = [other for other, held in enumerate(state) if held and other != species]
+        names = self.habitat.species
+        law = "fixed period" if math.isinf(shape) else f"gamma period of shape {shape:g}"
+        meaning = f"colonies of {names[species]} that reach the end of their {law}"
+        if present:
+            meaning += f", beside {' and '.join(names[other] for other in present)}"
+        return self.symbol(subscripted("E", self.tag(species, *present), self.i), meaning)
+
+    def _still_there(self, lifespan: Lifespan, foundings: Sum) -> Sum:
+        """The colonies that were founded in the past, and have not yet ended."""
+        name = self.habitat.species[lifespan.species]
+        new = self.aside(subscripted("n", self.i), f"new colonies of {name}", foundings)
+        (rate,) = self.print([lifespan.end.each])
+        mean = self.print.times((UNITY,), rate, -1)
+        past, used = rf"{tex.show(new)}(t - s)\,ds", tex.uses(new, mean)
+        if math.isinf(lifespan.shape):
+            return tex.atom(rf"\int_0^{{{tex.show(mean)}}} {past}", uses=used)
+        law = f"gamma law of shape {lifespan.shape:g} and mean {tex.plain(tex.show(mean))}"
+        lasts = self.symbol("S(s)", f"chance that a colony outlasts s: {law}")
+        return tex.atom(rf"\int_0^\infty S(s)\,{past}", uses=[*used, *tex.uses(lasts)])

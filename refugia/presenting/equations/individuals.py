@@ -4,24 +4,21 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import chain
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from abm.events.event import OPEN, WIDTH, Event, Move
-from abm.events.table import factors
+from abm.events.event import WIDTH, Event, Move
 from abm.formulas import tree
 from abm.formulas.own_functions import OwnFunction
 from abm.formulas.program import evaluate
 from abm.formulas.tree import ONE, ZERO, Expr, count, total
 from abm.habitat import Habitat
 from abm.scenario.community import Stage
-from abm.scenario.tables import rate_keys
 from abm.scenario.terms import AREA, ITSELF, heads
 from refugia.presenting.equations import tex
-from refugia.presenting.equations.legend import Equations, Symbol
-from refugia.presenting.equations.tex import STEADY, UNITY, Printer, Sum, Term
+from refugia.presenting.equations.legend import Equations
+from refugia.presenting.equations.notation import Notation, subscripted
+from refugia.presenting.equations.tex import UNITY, Printer, Sum, Term
 
 # The papers' letters for a density, and for those that move.
 LETTERS = {"prey": ("h", "M"), "predator": ("p", "N")}
@@ -37,29 +34,15 @@ def individual_equations(habitat: Habitat, most_lines: float) -> Equations:
     return Writer(habitat).equations(most_lines)
 
 
-def _sub(letter: str, *subscripts: str) -> str:
-    below = ",".join(filter(None, subscripts))
-    return f"{letter}_{{{below}}}" if len(below) > 1 else f"{letter}_{below}" if below else letter
-
-
-class Writer:
-    """Every symbol is entered as it is made, and only those that reach a line are explained."""
-
+class Writer(Notation):
     def __init__(self, habitat: Habitat) -> None:
-        self.habitat, self.community = habitat, habitat.community
-        self.events, self.values = habitat.table.events, habitat.table.values
-        self.i = "i" * (habitat.size > 1)
-        self.legend: dict[str, Symbol] = {}
-        self.asides: dict[str, Sum] = {}  # by symbol
-        self.parts: dict[str, Sum] = {}  # the symbols for large parts, by their TeX
-        self.keys = {rate.key: rate for rate in rate_keys(habitat.scenario)}
-        self.owners = dict(self._owners())
-        self._count_sharers()
-        self.unvarying = {OPEN, *map(tree.symbol, chain(*factors(habitat.scenario).values()))}
-
-        self.area = self.symbol(_sub("A", self.i), "patch area", "", habitat.landscape.areas)
+        formulas = [x for event in habitat.table.events for x in _formulas(event)]
+        super().__init__(habitat, formulas, dict(_owners(habitat)), by_patch=habitat.size > 1)
+        for node in tree.nodes(formulas):
+            if isinstance(node.label, tuple) and node.label[0] in ASIDES:
+                self.sharers[ASIDES[node.label[0]][0]] += not self._only_food(node)
         self.counted = self._densities(self.i)
-        self.print = Printer(self._meaning, self._abbreviate, tex.factors(self.area)[0])
+        self.print = Printer(self._meaning, self.abbreviate, tex.factors(self.area)[0])
         self.inputs: Sequence[Sum] = ()  # what a mover sees at the far end of a link
 
     def equations(self, most_lines: float) -> Equations:
@@ -76,70 +59,12 @@ class Writer:
             gains_first = sorted(changes[k], key=lambda term: -term.sign)
             change = (*self._logistic(gains_first, density), *moves[k])
             lines += tex.equation(rf"\dfrac{{d{tex.show(density)}}}{{dt}}", change)
-            waiting = [*tex.uses(density, change)]
-            for symbol in waiting:  # which grows, as one aside uses another
-                if symbol not in used and symbol in self.asides:
-                    asides += tex.equation(symbol, self.asides[symbol])
-                    waiting += tex.uses(self.asides[symbol])
-                used[symbol] = None
+            asides += self.follow(tex.uses(density, change), used)
         if any("[" in line for line in lines + asides):
             notes.append("A test in square brackets is 1 where it holds, and otherwise 0.")
-        explained = (symbol for name, symbol in self.legend.items() if name in used)
-        legend = sorted(explained, key=lambda symbol: bool(symbol.value))
-        return Equations((*lines, *asides), tuple(legend), tuple(notes))
+        return Equations((*lines, *asides), self.explained(used), tuple(notes))
 
     # The symbols.
-
-    def symbol(
-        self, name: str, meaning: str, key: str = "", values: ArrayLike | None = None
-    ) -> Sum:
-        self.legend[name] = Symbol.of(name, meaning, key, values)
-        return tex.atom(name, tex.CHANGING if values is None else STEADY, [name])
-
-    def aside(self, name: str, meaning: str, terms: Sum) -> Sum:
-        self.asides[name] = terms
-        return self.symbol(name, meaning)
-
-    def _abbreviate(self, terms: Sum) -> Sum:
-        if (shown := tex.show(terms)) not in self.parts:
-            name = _sub("S", str(len(self.parts) + 1), self.i)
-            self.parts[shown] = self.aside(name, "a part that is written out below", terms)
-        return self.parts[shown]
-
-    def _owners(self) -> Iterator[tuple[str, tuple[str, str]]]:
-        """For each table's key, its subscript and its name in words."""
-        community, given = self.community, self.habitat.scenario
-        endings = Counter(name.rpartition(".")[2] for name in community.columns)
-        for stage in community.stages:
-            ending = stage.name.rpartition(".")[2]
-            short = tex.text(ending if endings[ending] == 1 else stage.name)
-            is_whole = len(community.lives[stage.species]) == 1
-            tag = LETTERS[stage.name][0] if is_whole and stage.name in LETTERS else short
-            yield stage.key, (tag, stage.name)
-        for place, link in enumerate(community.links, 1):
-            sides = (", ".join(s.name for s in side) for side in (link.predators, link.prey))
-            yield link.key, (str(place), " on ".join(sides))
-        for place, event in enumerate(given.event):
-            yield f"event.{place}", (str(place + 1), event.name or f"event.{place}")
-        yield "food", ("z", "food")
-
-    def _count_sharers(self) -> None:
-        """How many keys or asides want each letter. One that is alone needs no subscript."""
-        formulas = [x for event in self.events for x in _formulas(event)]
-        self.sharers: Counter[str] = Counter()
-        for node in tree.nodes(formulas):
-            if isinstance(node.label, tuple) and node.label[0] in ASIDES:
-                self.sharers[ASIDES[node.label[0]][0]] += not self._only_food(node)
-        keys = [f.key for f in tree.leaves(formulas, "call") if isinstance(f, OwnFunction)]
-        for key in {*keys, *map(str, tree.leaves(formulas, "symbol"))} & self.keys.keys():
-            self.sharers[self.keys[key].about.symbol or "v"] += 1
-
-    def _key(self, key: str) -> Sum:
-        rate = self.keys[key]
-        letter, (tag, whose) = rate.about.symbol or "v", self.owners[key.rpartition(".")[0]]
-        said = (rate.field.description or rate.name).rstrip(".")
-        name = _sub(letter, tag * (self.sharers[letter] > 1))
-        return self.symbol(name, f"{whose}: {said[0].lower()}{said[1:]}", key, self.values.get(key))
 
     def _densities(self, patch: str) -> dict[Expr, Sum]:
         """By the count of a compartment, a stage or a species, the symbol for its density."""
@@ -147,7 +72,9 @@ class Writer:
         where = f" in patch {patch}" * bool(patch)
 
         def density(tag: str, whose: str, step: str = "") -> Sum:
-            name = _sub(tag, patch) if tag in ("h", "p") else _sub("n", tag, step, patch)
+            name = (
+                subscripted(tag, patch) if tag in ("h", "p") else subscripted("n", tag, step, patch)
+            )
             return self.symbol(name, f"density of {whose}{f', step {step}' * bool(step)}{where}")
 
         def add_up(stages: Sequence[Stage], whole: Sum, parts: Sequence[Expr]) -> None:
@@ -167,7 +94,7 @@ class Writer:
                 tag = LETTERS[species][0] if species in LETTERS else tex.text(species)
                 add_up(life, density(tag, species), [heads([stage]) for stage in life])
         if community.food is not None:
-            found[count(community.food)] = self.symbol(_sub("z", patch), f"food{where}")
+            found[count(community.food)] = self.symbol(subscripted("z", patch), f"food{where}")
         return found
 
     # What the parts of a rate mean in the limit.
@@ -176,39 +103,16 @@ class Writer:
         if node in self.counted:
             return tex.product(self.counted[node], self.area)
         if node.op == "symbol":
-            return self._value(node)
+            return self.value(node)
         if node.op == "input" and isinstance(node.label, int):
             return self.inputs[node.label]
         if isinstance(node.label, OwnFunction):
-            name = self._key(node.label.key)
+            name = self.key(node.label.key)
             called = self.print.function(tex.show(name), *args)
             return tex.atom(tex.show(called), uses=tex.uses(name, called))
         if isinstance(node.label, tuple):
             return self._named(node, args[0])
         return self._without_guards(node, args)
-
-    def _value(self, node: Expr) -> Sum:
-        key, value = str(node.label), self.values[str(node.label)]
-        table, _, name = key.partition(".")
-        if node is ITSELF or node in self.unvarying:
-            return () if node is ITSELF else (UNITY,)
-        if node is AREA:
-            return self.area
-        if key in self.keys:
-            return self._key(key)
-        if table == "drivers":
-            series = self.habitat.scenario.series[name].values
-            return self.symbol(f"{tex.text(name)}(t)", "a driver", key, series)
-        if table == "parameters":
-            return self.symbol(tex.text(name), "a parameter", key, value)
-        if table == "columns":
-            return self.symbol(tex.text(name), "a column of the landscape", "", value)
-        if table == "leaving":
-            meaning = f"share of {name} dispersers that leave their patch"
-            return self.symbol(_sub(r"\ell", tex.text(name)), meaning, "", value)
-        if "#" in key:
-            return tex.number(float(value))
-        return tex.atom(tex.text(key), STEADY)  # an engine's own, which cancels
 
     def _named(self, node: Expr, terms: Sum) -> Sum | None:
         assert isinstance(node.label, tuple)
@@ -225,7 +129,7 @@ class Writer:
             tag = ",".join([self.owners[place][0], *[tag] * (len(link.predators) > 1)])
             words = f"{stage} on {', '.join(prey.name for prey in link.prey)}"
         letter, meaning = ASIDES[role]
-        name = _sub(letter, tag * (self.sharers[letter] > 1), self.i)
+        name = subscripted(letter, tag * (self.sharers[letter] > 1), self.i)
         return self.aside(name, meaning.format(words), terms)
 
     def _only_food(self, node: Expr) -> bool:
@@ -300,7 +204,9 @@ class Writer:
         tag, whose = self.owners[stage.key]
         step = str(k - stage.compartments[0] + 1) * (len(stage.compartments) > 1)
         out, back = (
-            _sub(LETTERS[whose][1], way) if whose in LETTERS else _sub("M", tag, step, way)
+            subscripted(LETTERS[whose][1], way)
+            if whose in LETTERS
+            else subscripted("M", tag, step, way)
             for way in ("ij", "ji")
         )
         here, self.counted = self.counted, self._densities("j")
@@ -332,6 +238,24 @@ class Writer:
                     if len(rest) + len(parts) + 1 == len(terms) and all(x in terms for x in parts):
                         return (*self.print.times((growth,), (UNITY, crowding)), *rest)
         return tuple(terms)
+
+
+def _owners(habitat: Habitat) -> Iterator[tuple[str, tuple[str, str]]]:
+    """For each table's key, its subscript and its name in words."""
+    community, given = habitat.community, habitat.scenario
+    endings = Counter(name.rpartition(".")[2] for name in community.columns)
+    for stage in community.stages:
+        ending = stage.name.rpartition(".")[2]
+        short = tex.text(ending if endings[ending] == 1 else stage.name)
+        is_whole = len(community.lives[stage.species]) == 1
+        tag = LETTERS[stage.name][0] if is_whole and stage.name in LETTERS else short
+        yield stage.key, (tag, stage.name)
+    for place, link in enumerate(community.links, 1):
+        sides = (", ".join(s.name for s in side) for side in (link.predators, link.prey))
+        yield link.key, (str(place), " on ".join(sides))
+    for place, event in enumerate(given.event):
+        yield f"event.{place}", (str(place + 1), event.name or f"event.{place}")
+    yield "food", ("z", "food")
 
 
 def _formulas(event: Event) -> Iterator[Expr]:

@@ -104,7 +104,7 @@ def diagram(scenario: Scenario, found: Bifurcation) -> Figure:
         for place, point in enumerate(each for each in found.points if each.kind == "hopf"):
             label = "" if place else f"Hopf point, {point.value:.5g}"
             ax.axvline(point.value, color=style.EARTH, ls=":", label=label)
-        amount = "density" if scenario.model == "individuals" else "share of patches"
+        amount = "density" if not scenario.has_colonies else "share of patches"
         ax.set(ylabel=f"{style.name(name)}, {amount}", xlabel=found.key, ylim=(0, None))
     label_bottom(axes)
     title = "Bifurcation diagram" + style.part_shown(len(axes), len(found.species))

@@ -185,6 +185,6 @@ def mean_time_label(scenario: Scenario) -> str:
 
 
 def count_label(scenario: Scenario, species: str | None = None) -> str:
-    if scenario.model == "individuals":
+    if not scenario.has_colonies:
         return name(species) if species else "Animals"
     return f"{species.capitalize()} patches" if species else "Occupied patches"

@@ -60,7 +60,7 @@ def sheet(
 
 
 def amount_label(scenario: Scenario, species: str | None = None) -> str:
-    if scenario.model != "individuals":
+    if scenario.has_colonies:
         return f"Fraction of patches{f' with {style.name(species).lower()}' if species else ''}"
     name = f"{species} density" if species else "density"
     return f"Mean {name}" if scenario.patches.size > 1 else _capital(name, scenario)

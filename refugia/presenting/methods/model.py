@@ -20,12 +20,6 @@ from refugia.presenting.methods.markup import Code, Math, Page
 from refugia.presenting.methods.values import settings, shown, span
 from refugia.presenting.words.phrases import listing, some
 
-SOURCES = {
-    "vandermeer": "the model of Vandermeer 1973",
-    "hastings": "the model of Hastings 1977",
-    "sabelis-diekmann": "the model of Sabelis and Diekmann 1988",
-}
-
 
 class Description:
     def __init__(self, page: Page, scenario: Scenario) -> None:
@@ -62,10 +56,9 @@ class Description:
         page, scenario, community = self.page, self.scenario, self.habitat.community
         if self.habitat.colonies:
             page.say(
-                f"The entities are patches and colonies, as in {SOURCES[scenario.model]}.",
-                "A patch is empty, holds prey, or has been invaded by predators."
-                if self.habitat.rates.exclusive
-                else "A patch holds prey, predators, both or neither.",
+                "The entities are patches and colonies. A colony is the whole population of one",
+                "species in one patch, so a patch's state is which species it holds.",
+                f"The model is that of {scenario.paper.source}." if scenario.paper.source else "",
             )
         else:
             page.say(
@@ -119,11 +112,13 @@ class Description:
             "times as much. An event does not happen in a patch that lacks the animals it needs.",
             "The symbols and their values are under Submodels.",
         )
-        widths = {"Event": 0.2, "Change": 0.24, "Rate": 0.34, "Young": 0.1, "Multiplied by": 0.12}
+        widths = {"Event": 0.2, "Change": 0.24, "Rate": 0.34, "Young": 0.1, "Settling": 0.1}
+        widths["Multiplied by"] = 0.12
         rows = []
-        for name, change, rate, young in self.rows:
+        for name, change, rate, young, settling in self.rows:
             by = ", ".join(varying.get(name, ()))
-            rows.append((Code(name), change, Math(rate) or "scheduled", Math(young), by))
+            shown_rate = Math(rate) or "scheduled"
+            rows.append((Code(name), change, shown_rate, Math(young), Math(settling), by))
         _table(page, widths, rows)
         page.say(*self._remarks())
         page.equations(self.symbols.lines)
@@ -146,11 +141,16 @@ class Description:
             yield "A test in square brackets is 1 where it holds, and otherwise 0."
         if habitat.colonies:
             yield "A colonist picks one of its patch's links by weight."
-            if habitat.rates.seeks_empty:
-                yield "Prey colonists choose among empty neighbours only."
-            if shape := habitat.rates.shape:
-                law = "fixed time" if math.isinf(shape) else f"gamma time of shape {shape:g}"
-                yield f"An invasion ends after a {law}, whose mean is 1 / predator.extinction."
+            yield "Where it lands, it founds a colony with the chance under Settling, unless its"
+            yield "species is there already."
+        for species in habitat.table.seekers:
+            yield f"Colonists of {habitat.species[species]} choose only among the neighbours where"
+            yield "they can settle."
+        for species, _, shape in habitat.table.lifespans:
+            stage = habitat.community.stages[species]
+            law = "fixed time" if math.isinf(shape) else f"gamma time of shape {shape:g}"
+            yield f"A colony of {stage.name} ends after a {law}, whose mean is"
+            yield f"1 / {stage.key}.extinction."
 
     def _concepts(self) -> Iterator[str]:
         habitat, scenario = self.habitat, self.scenario
@@ -170,9 +170,10 @@ class Description:
             if choosy
             else ""
         )
-        if habitat.colonies:
-            far = " Extinction follows the occupancy of all patches." * habitat.rates.regional
-            far += " Prey colonists know which neighbours are empty." * habitat.rates.seeks_empty
+        if regional := [event.name for event in events if event.highest is not event.rate]:
+            far += f" The occupancy of all patches enters {listing(dict.fromkeys(regional))}."
+        if seekers := [habitat.species[species] for species in habitat.table.seekers]:
+            far += f" Colonists of {listing(seekers)} know which neighbours have room."
         yield f"Sensing. Rates follow the state of the patch.{far}"
         kills = {event.name for event in events if event.kind == "kill"}
         diets = [

@@ -51,7 +51,7 @@ def _engine(scenario: Scenario, facts: Manifest) -> Iterator[str]:
         yield f"The model can be simulated {EXACT}."
     if not engine or facts.get("method") == "exact":
         return
-    if engine == "leaping" and scenario.model == "individuals":
+    if engine == "leaping" and not scenario.has_colonies:
         yield "The model was simulated approximately, by tau-leaping with a tolerance of"
         yield f"{shown(scenario.limits.tolerance)} (after Cao, Gillespie and Petzold 2006) and weak"
         yield "trapezoidal steps (Anderson and Koyama 2012). Events that change a scarce count"

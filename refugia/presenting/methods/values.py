@@ -57,7 +57,7 @@ def key_rows(scenario: Scenario, legend: Iterable[Symbol]) -> Iterator[Sequence[
             unit, meaning = rate.about.unit, rate.field.description or ""
             if scenario.time_unit and "time" in unit:
                 unit += f" ({scenario.time_unit})"
-            if rate.name == "initial" and scenario.model != "individuals":
+            if rate.name == "initial" and scenario.has_colonies:
                 unit = "fraction of patches"
             value = Code(rate.value) if isinstance(rate.value, str) else shown(rate.value)
             yield Code(rate.key), symbols.get(rate.key, ""), value, unit, meaning

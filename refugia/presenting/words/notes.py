@@ -42,7 +42,7 @@ def _about_files(scenario: Scenario) -> Iterator[str]:
 
 
 def _idle_keys(scenario: Scenario) -> Iterator[str]:
-    if scenario.model != "individuals":
+    if scenario.has_colonies:
         return
     rates = list(rate_keys(scenario))
     given = {each.key for each in rates if _is_given(each.value)}
@@ -77,7 +77,7 @@ def about_start(habitat: Habitat) -> Iterator[str]:
 
 
 def about_engine(scenario: Scenario, engine: str) -> Iterator[str]:
-    if engine == "leaping" and scenario.model == "individuals":  # colonies never leap
+    if engine == "leaping" and not scenario.has_colonies:  # colonies never leap
         yield (
             "These runs are approximate: the leaping engine took plentiful animals in leaps, with "
             f"a tolerance of {scenario.limits.tolerance:g}."

@@ -19,7 +19,7 @@ def in_words(found: Runs) -> Iterator[str]:
     if found.replicates == 1:
         for _, species, time in found.extinctions.itertuples(index=False):
             yield f"  The {plural(species)} died out at time {time:.4g}."
-        last, colonies = found.totals.iloc[-1], scenario.model != "individuals"
+        last, colonies = found.totals.iloc[-1], scenario.has_colonies
         counts = (f"{last[s]:,.0f} {f'{s} patches' if colonies else plural(s)}" for s in names)
         yield f"  At time {last['time']:g}: {listing(counts)}."
         return

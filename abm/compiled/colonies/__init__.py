@@ -1,1 +1,0 @@
-"""The compiled engine of the colony models: kernels in Numba, for one run after another."""

@@ -19,6 +19,7 @@ from analysis.ranges import Range
 from landscapes.inputs.errors import InputError, setting, suggest
 
 MOST_KEYS, MOST_COUNTS, MOST_SERIES = 40, 200_000, 500
+NEARLY_WHOLE = 0.005
 
 
 def assemble(
@@ -67,7 +68,8 @@ def _round_counts(table: pd.DataFrame, treatments: Sequence[Treatment]) -> None:
         for species, each in treatment.observers.items():
             own = (table["treatment"] == treatment.name) & (table["species"] == species)
             counts = table.loc[own & (not each.TAKES_ANY_NUMBER), "count"]
-            for row in counts.index[abs(counts - counts.round()) > 0.005]:
+            if len(broken := counts.index[abs(counts - counts.round()) > NEARLY_WHOLE]):
+                row = broken[0]
                 raise InputError(
                     f"observe: {name_count(table, row)} is not a whole number, as {each.NAME} "
                     f"needs. Scale the counts with {setting(f'{species}_scale', 10)} or the like, "
@@ -160,7 +162,8 @@ def _check_sizes(model: Model) -> None:
             allowed = (
                 most if isinstance(each, Binomial) else 10 * (most * share + (each.width or 1))
             )
-            for place in np.flatnonzero(counts > allowed).tolist():
+            if (counts > allowed).any():
+                place = int(np.argmax(counts > allowed))
                 raise InputError(
                     f"observe: {name_count(model.table, series.rows[places[place]])} is too large "
                     f"for {each.NAME}, as the model can then have {most[place]:,.0f} at most. "

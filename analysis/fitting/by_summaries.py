@@ -1,6 +1,6 @@
 """The posterior from a synthetic likelihood of summaries (Wood 2010), learned in rounds.
 
-Each round runs the experiment once at each of many points. A mixture of normal laws is fitted to
+Each round runs the experiment once at each of many points. A Gaussian mixture is fitted to
 the points together with their summaries, less a smooth trend, and gives the chance of the counts'
 own summaries at any point (Häggström and others 2024). Half of the next round's points come from
 that posterior, widened. The rest lie around those whose runs came nearest to the counts: over a
@@ -32,7 +32,7 @@ FEWEST_POINTS, TRIAL = 200, 64
 MOST_PARTS = 6
 WIDENING = 1.3
 FREEDOM = 40.0  # so that one summary which no run can match does not rule the rest
-BLUR = 0.005  # of a summary's variance over the points
+RIDGE = 0.005  # added to a summary's variance, which is 1 over the points
 SLACKS, EVIDENCE = (0.03, 0.1, 0.3, 1.0, 3.0), 2.0  # more of it, and what must speak for that
 MOST_MISFITS = 4  # summaries that are given slack of their own
 FEWEST_RUNS, FINALISTS, CLEARLY = 16, 5, 1.1  # in choosing one set of values
@@ -59,8 +59,8 @@ class Synthetic:
         self.trend = Trend(points, scores, rng)
         both = np.hstack([points, self.trend.residuals])
         parts = int(np.clip(count // (20 * both.shape[1]), 1, MOST_PARTS))
-        blur = np.append(np.zeros(self.axes), np.full(len(seen), BLUR))
-        self.mixture = Mixture.fit(both, parts, rng, blur)
+        ridge = np.append(np.zeros(self.axes), np.full(len(seen), RIDGE))
+        self.mixture = Mixture.fit(both, parts, rng, ridge)
         self.edge = float(np.quantile(logsumexp(self._parts(points)[0], axis=0), 0.01))
         self._allow_for_misfit(points[-DRAWS:])
 
@@ -168,7 +168,8 @@ class BySummaries:
             by_rival = scores[:-1].reshape(len(rivals), each, -1)
             losses = np.array([ranked_probability_score(x, scores[-1]).sum() for x in by_rival])
             if len(rivals) <= FINALISTS:
-                return np.asarray(rivals[losses.argmin() * (losses[0] > CLEARLY * losses.min())])
+                is_beaten = losses[0] > CLEARLY * losses.min()
+                return np.asarray(rivals[losses.argmin() if is_beaten else 0])
             ahead = 1 + np.argsort(losses[1:], kind="stable")[: len(rivals) // FINALISTS]
             rivals = rivals[[0, *ahead]]
 

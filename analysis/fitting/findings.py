@@ -61,7 +61,10 @@ def choose(model: Model, plan: Plan) -> Choice:
         habitat = model.setups[series.treatment].habitat
         if habitat.colonies:
             return Choice("summaries", "colonies")
-        if (most := max(step.stop - step.start for _, step in series.steps)) > MOST_AT_ONCE:
+        # Repeated counts of one population leave a filter no more to follow than one count does.
+        populations = np.column_stack([series.columns, series.patches])
+        most = max(len(np.unique(populations[step], axis=0)) for _, step in series.steps)
+        if most > MOST_AT_ONCE:
             return Choice("summaries", "patches", most)
         if habitat.size > MOST_HIDDEN and np.all(series.patches == TOTAL):
             return Choice("summaries", "totals", habitat.size)

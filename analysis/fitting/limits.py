@@ -71,6 +71,8 @@ class Piloting:
 def starting_limits(shop: Workshop) -> Limits:
     """Enough for those runs from the prior that are most like the counts, in every treatment."""
     model = shop.model
+    if any(setup.habitat.colonies for setup in model.setups):
+        return model.ceilings  # their number is bounded by the patches
     by_length = sorted(enumerate(model.all_series), key=lambda each: each[1].times[-1])
     longest = {series.treatment: number for number, series in by_length}
     allowed = max(PILOT_SHARE * shop.budget, PILOT_SECONDS) / len(longest)

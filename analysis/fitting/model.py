@@ -139,9 +139,7 @@ class Model:
         return Limits(*np.minimum(np.ceil(limits), self.ceilings).tolist())
 
     def first_limits(self) -> Limits:
-        """Colonies cannot grow without end, and leaps cost little however many their events."""
-        if any(setup.habitat.colonies for setup in self.setups):
-            return self.ceilings
+        """Leaps cost little, however many their events."""
         animals, events = self.implied
         return self.capped(
             [HEADROOM * animals, np.inf if self.engine == "leaping" else HEADROOM * events]

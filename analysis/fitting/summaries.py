@@ -88,11 +88,16 @@ def summarize(
     for track, (observer, places) in zip(own, series.by_species(), strict=True):
         measures = _levels(track, stretches)
         measures["share of zeros"] = (counts[:, places] <= 0).mean(axis=1)
+        is_by_patch = len(np.unique(series.patches[places])) > 1
         if len(places) > len(track.times):
             step = np.searchsorted(track.times, series.times[places])
             gaps = observer.logarithm(counts[:, places]) - track.logs[:, step]
-            measures["unevenness among patches"] = np.sqrt((gaps**2).mean(axis=1))
-            measures |= _by_patch(gaps, series.patches[places])
+            spread = np.sqrt((gaps**2).mean(axis=1))
+            if is_by_patch:
+                measures["unevenness among patches"] = spread
+                measures |= _by_patch(gaps, series.patches[places])
+            else:
+                measures["spread among repeated counts"] = spread
         measures |= _by_group(observer.logarithm(counts[:, places]), series.patches[places], groups)
         found |= {(track.species, name): value for name, value in measures.items()}
 

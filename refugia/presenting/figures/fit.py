@@ -87,7 +87,7 @@ def _counts(scenario: Scenario, counts: pd.DataFrame, band: pd.DataFrame) -> Fig
         ax.set(xlabel=style.time_label(scenario), ylabel="Count")
         _frame(ax, seen, own)
     style.label_edges(axes)
-    cut = f" (the first {len(shown)} of {len(panels)} panels)" * (len(shown) < len(panels))
+    cut = f" (the first {len(shown)} of {len(panels)} panels)" if len(shown) < len(panels) else ""
     figure.suptitle(f"Counts, on the 50% and 90% bands of the fitted runs{cut}")
     return figure
 
@@ -183,7 +183,7 @@ def _posteriors(draws: pd.DataFrame, ranges: Ranges) -> Figure:
 
 
 def _pairs(draws: pd.DataFrame, ranges: Ranges) -> Figure:
-    """Of many keys, those that are most entangled."""
+    """Of many keys, those that are most correlated."""
     places = pd.DataFrame({key: _places(draws[key], ends) for key, ends in ranges.items()})
     correlation = places.corr().fillna(0)
     strongest = (correlation.abs() - np.eye(len(ranges))).max().nlargest(MOST_PAIRED).index
@@ -205,6 +205,10 @@ def _pairs(draws: pd.DataFrame, ranges: Ranges) -> Figure:
         _ticks(grid[place, 0].yaxis, ranges[keys[place + 1]], 3)
         for ax in grid[place, place + 1 :]:
             ax.set_visible(False)
-    cut = f" (the {len(keys)} most entangled of {len(ranges)} keys)" * (len(keys) < len(ranges))
+    cut = (
+        f" (the {len(keys)} most correlated of {len(ranges)} keys)"
+        if len(keys) < len(ranges)
+        else ""
+    )
     figure.suptitle(f"Draws, two keys at a time{cut}")
     return figure

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import replace
 from os.path import expanduser
 from pathlib import Path
@@ -19,6 +20,7 @@ from landscapes.graph.linking import RawLandscape
 from landscapes.graph.spec_fields import EVERY_KIND, SpecFields
 from landscapes.inputs.arrays import Floats
 from landscapes.inputs.errors import InputError, suggest
+from landscapes.inputs.safe_text import without_folders
 from landscapes.inputs.schema import LARGEST, SMALLEST
 from landscapes.inputs.text import on_disk
 
@@ -47,7 +49,11 @@ class LandscapeSpec(SpecFields):
         """The landscape. Patches with no rule to link them are an error unless allowed."""
         built = KINDS[self.kind].build(self)
         if isinstance(built, RawLandscape):
-            built = built.link(self, lenient=allow_unlinked)
+            notes = built.provenance.notes
+            notes[:] = (without_folders(note, self.files().values()) for note in notes)
+            # Linking adds notes of its own, which other rules would make untrue.
+            as_read = replace(built, provenance=deepcopy(built.provenance)) if self.path else None
+            built = replace(built.link(self, lenient=allow_unlinked), as_read=as_read)
         if shared := {n: like for n, like in (self.species or {}).items() if isinstance(like, str)}:
             built = built.shared(shared)
         if self.area is None or (self.kind == "file" and isinstance(self.area, str)):

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from abm.runs import Runs
 from abm.scenario import Scenario
 from analysis.fitting.observation import Observer, Values
 from landscapes.inputs.arrays import Floats
+from landscapes.inputs.times import Clock
 
 Places = NDArray[np.intp]
 TOTAL = -1  # in place of a patch's number
@@ -69,6 +71,15 @@ class Series:
         return counts
 
 
+class Source(NamedTuple):
+    """How a treatment's counts were given, which its results keep so that it can be repeated."""
+
+    rows: pd.DataFrame  # as `CountFile.on_clock` gives them
+    clock: Clock
+    time_scale: float | None
+    observe: Mapping[str, str]
+
+
 @dataclass(frozen=True, eq=False)
 class Treatment:
     """Counts that share a scenario. Its own `changes` are kept, even where a key is estimated."""
@@ -77,6 +88,7 @@ class Treatment:
     scenario: Scenario
     changes: Mapping[str, object]
     observers: Mapping[str, Observer]  # by species or stage
+    source: Source | None = None
 
 
 def split(table: pd.DataFrame, treatments: Sequence[Treatment]) -> list[Series]:

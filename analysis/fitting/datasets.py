@@ -11,11 +11,12 @@ import pandas as pd
 from abm.scenario import Scenario
 from abm.scenario.calendar import sharing_calendar
 from analysis.comparison.count_file import CountFile, check_together, read_count_file
-from analysis.fitting.counts import Treatment
+from analysis.fitting.counts import Source, Treatment
 from analysis.fitting.observation import Normal, Observer, observer
 from landscapes.inputs.dates import date_text, moment_of
 from landscapes.inputs.errors import InputError, setting, suggest
 from landscapes.inputs.names import folded
+from landscapes.inputs.safe_text import csv_safe, from_csv_safe
 from landscapes.inputs.series import GROUPS
 
 FIRST_PATCH = "first_patch"
@@ -83,7 +84,7 @@ def _treatments(
     if table.empty or (file.start_is_assumed and table["time"].min() > scenario.t_end):
         raise file.out_of_reach()
     patches = _patches(table["patch"], scenario, data.read.get(FIRST_PATCH), data.path)
-    table = table.assign(patch=patches)
+    table = table.assign(patch=patches, replicate=table["replicate"].map(from_csv_safe))
     given = _observers(data, scenario)
     observers = {name: given.get(name) or observer(name) for name in table["species"].unique()}
     if (count := table["treatment"].nunique()) > 1:
@@ -106,7 +107,8 @@ def _treatments(
                 clock["start"] = date_text(own["zero"].min())
             if has_own_weather and (is_one_of_many or table["zero"].nunique() > 1):
                 changes["start"] = clock["start"]
-            treatment = Treatment(name, scenario.set(clock), changes, observers)
+            source = Source(own, file.clock, file.time_scale, data.observe)
+            treatment = Treatment(name, scenario.set(clock), changes, observers, source)
             yield treatment, own.assign(treatment=name)
 
 
@@ -128,6 +130,7 @@ def _patches(labels: pd.Series, scenario: Scenario, first: object, path: Path) -
     """The landscape's own ids. With `first`, the file numbers the patches in order from that."""
     ids, found = scenario.patches.ids, {"": ""}
     known = {folded(each): each for each in ids} | {each: each for each in ids}
+    known = {csv_safe(each): each for each in ids} | known
     if first is not None:
         try:
             known = {str(place): each for place, each in enumerate(ids, int(str(first)))}

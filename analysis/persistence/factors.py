@@ -177,7 +177,10 @@ def _as_number(label: object) -> object:
 def _factor(name: str, values: list[Any], changes: list[dict[str, object]], is_key: bool) -> Factor:
     if not values:
         raise InputError(f"sweep: {name} has no values. {EXAMPLE}.")
-    labels: list[Label] = [_as_text(value) for value in values]
+    shown = [_by_file_name(name, value) if is_key else value for value in values]
+    labels: list[Label] = [_as_text(value) for value in shown]
+    if len(set(labels)) < len(set(map(_as_text, values))):  # files of one name, in other folders
+        labels = [f"{label} ({place})" for place, label in enumerate(labels, 1)]
     if all(map(is_number, values)):
         whole = all(isinstance(value, int) for value in values)
         order = sorted(range(len(values)), key=values.__getitem__)
@@ -187,6 +190,14 @@ def _factor(name: str, values: list[Any], changes: list[dict[str, object]], is_k
         twice = next(label for label in labels if labels.count(label) > 1)
         raise InputError(f"sweep: {name} has the value {twice} twice. Remove one.")
     return Factor(name, labels, changes, is_key)
+
+
+def _by_file_name(key: str, value: object) -> object:
+    """Labels go into reports, so they name no folder."""
+    if isinstance(value, dict):
+        return {name: _by_file_name(f"{key}.{name}", item) for name, item in value.items()}
+    is_file = key.endswith((".path", ".links")) and isinstance(value, str | Path)
+    return Path(str(value)).name if is_file else value
 
 
 def _as_text(value: object) -> str:

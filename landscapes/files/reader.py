@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from pathlib import Path
 
+from landscapes.files import as_read
 from landscapes.files.formats import read_format
 from landscapes.files.gis.projection import in_stated_system
 from landscapes.files.graphs.network import without_drawing
@@ -29,6 +30,9 @@ LinkSource = LinkTable | Matrix
 def read_files(spec: SpecFields) -> RawLandscape:
     """The patches in `spec.path`, with each species' routes from there or from its `links`."""
     assert spec.path is not None
+    if as_read.OPENING.match(data := read_bytes(spec.path)):
+        return as_read.read_stored(data, spec)
+    del data  # it may be large
     movers = spec.movements()
     rules = movers.values()
     default = spec.path if spec.links_sheet is not None else None

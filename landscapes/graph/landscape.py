@@ -187,6 +187,7 @@ class Landscape:
     sending: Mapping[str, Floats] = field(default_factory=dict)
     absolute: frozenset[str] = frozenset()  # the species whose weights are not mere shares
     other_links: Mapping[str, Links] = field(default_factory=dict)  # of any further species
+    as_read: object = None  # of a file, the `RawLandscape`, which a results folder keeps
 
     @property
     def size(self) -> int:

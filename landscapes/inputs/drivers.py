@@ -12,6 +12,7 @@ from landscapes.inputs.cells import check_cells
 from landscapes.inputs.errors import InputError, setting, suggest
 from landscapes.inputs.header import read_table
 from landscapes.inputs.names import folded, plain, spellings
+from landscapes.inputs.safe_text import from_csv_safe
 from landscapes.inputs.sheet import Sheet
 from landscapes.inputs.times import HEADINGS, Clock, read_times
 
@@ -35,6 +36,7 @@ class Driver:
         if self.patches is None:
             return np.broadcast_to(self.values[:, None], (len(self.times), len(ids)))
         exact = {name: i for i, name in enumerate(self.patches)}
+        exact = {from_csv_safe(name): i for name, i in exact.items()} | exact
         loose = {folded(name): i for name, i in exact.items() if name not in ids}
         for name in ids:
             if name not in exact and folded(name) not in loose:

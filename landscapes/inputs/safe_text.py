@@ -1,6 +1,9 @@
-"""Users' ids in CSV files, where a spreadsheet must not take them for formulas."""
+"""Users' text in results: never a spreadsheet's formula, and never the name of a folder."""
 
+import os
 import re
+from collections.abc import Iterable
+from pathlib import Path
 
 NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
@@ -22,3 +25,12 @@ def from_csv_safe(text: str) -> str:
 def _needs_escape(text: str) -> bool:
     bare = text.lstrip("'")
     return bool(FORMULA.match(bare)) and not NUMBER.fullmatch(bare)
+
+
+def without_folders(note: str, paths: Iterable[Path]) -> str:
+    """A note on these files that names no folder, as results are sent to other people."""
+    for path in paths:
+        initial = path.name[:1]  # not the whole name, as a file's companions have other suffixes
+        for folder in {f"{path.parent}{os.sep}", f"{path.parent.as_posix()}/"} - {"/"}:
+            note = note.replace(folder + initial, initial)
+    return note

@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from operator import not_
+from pathlib import Path
 from typing import Self
 from unicodedata import normalize
 
@@ -22,6 +23,7 @@ from landscapes.inputs.numbers import (
     looks_grouped,
     to_floats,
 )
+from landscapes.inputs.safe_text import without_folders
 from landscapes.inputs.schema import LARGEST
 from landscapes.inputs.text import legible
 
@@ -75,7 +77,8 @@ class Sheet:
 
     def remarks(self) -> tuple[str, ...]:
         """Each note once."""
-        return tuple(dict.fromkeys(map(legible, self.notes)))
+        notes = (without_folders(note, [Path(self.name)]) for note in self.notes)
+        return tuple(dict.fromkeys(map(legible, notes)))
 
     def check_saved(self, column: int) -> None:
         """A formula that was never worked out is not a gap, and must not be dropped as one."""

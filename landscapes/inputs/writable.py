@@ -5,7 +5,7 @@ import secrets
 from contextlib import suppress
 from pathlib import Path
 
-PARTIAL = ".partial-"  # begins the name of a file that is still being written
+PARTIAL = ".partial-refugia-"  # begins the name of a file that is still being written
 
 
 def check_writable(folder: Path) -> None:

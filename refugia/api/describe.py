@@ -15,7 +15,8 @@ from refugia.presenting.methods.model import Description
 from refugia.presenting.methods.procedure import write_procedure
 from refugia.presenting.methods.references import cited_in
 from refugia.results.fit import FITTED
-from refugia.results.folder import MANIFEST, Facts
+from refugia.results.folder import Facts
+from refugia.results.ownership import MANIFEST
 from refugia.results.reading import read_folder
 
 FORMATS: dict[str, type[Page]] = {"markdown": Markdown, "latex": Latex}

@@ -22,7 +22,7 @@ from landscapes.inputs.schema import Table, number_between
 from landscapes.inputs.text import decode, read_bytes, read_text
 
 FILE_KEY = re.compile(
-    r"(^|\.)(landscape\.(path|((prey|predator)\.)?links)|drivers\.\w+\.path)$|^\.draws$"
+    r"(^|\.)(landscape\.(path|((prey|predator|species\.\w+)\.)?links)|drivers\.\w+\.path)$|^\.draws$"
 )
 
 

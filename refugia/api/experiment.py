@@ -7,14 +7,12 @@ import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
-from functools import cache
-from pathlib import Path
 from typing import TypeVar
 
 from abm.engines import engine_class
 from abm.habitat import Habitat
 from abm.runs import choose_seed
-from abm.scenario import Scenario, migration
+from abm.scenario import Scenario
 from abm.scenario.tables import rate_keys
 from analysis.ensemble import BadRate, most_rows
 from analysis.persistence.absence import absent_species
@@ -23,9 +21,8 @@ from analysis.persistence.experiment import MAX_RUNS, Plan, Runner, conduct, spe
 from analysis.persistence.factors import Label, naming
 from analysis.persistence.findings import Findings
 from analysis.persistence.ledger import Layout, Ledger, Records, run_numbers
-from analysis.settings import Settings, qualified_name
+from analysis.settings import Settings
 from analysis.uncertainty import KNOWN, Uncertainty
-from landscapes.files.gis.companions import companions
 from landscapes.inputs.errors import InputError, suggest
 from refugia.api.advice import Advice
 from refugia.api.design import Design
@@ -33,7 +30,7 @@ from refugia.api.preparing import ask_for_classes, own_files
 from refugia.presenting.words import notes
 from refugia.presenting.words.uncertainty import about_shares
 from refugia.results.checkpoint import OR_ELSE, Checkpoint
-from refugia.results.folder import Folder, driver_files
+from refugia.results.folder import Folder
 from refugia.results.result import Result
 from refugia.results.unknowns import write_experiment
 
@@ -103,7 +100,7 @@ class Experiment:
         ask_for_classes(settings)
         if settings.out is not None:
             files = own_files(settings, self.scenario, *self.cells)
-            Folder(settings.out).spare(files, self.kind.TABLES)
+            Folder(settings.out).spare(files, self.kind.file_names())
 
     def _checked(self, cell: Scenario) -> Habitat:
         habitat = Habitat(cell, self.uncertainty.spans)
@@ -181,7 +178,7 @@ class Experiment:
             "command": self.kind.COMMAND,
             "sweep": dict(self.levels),
             "set_of_uncertain_keys": _drawing(self.uncertainty),
-            "scenario": fingerprint(self.cells, saved.earlier().get("scenario")),
+            "scenario": self.cells,
             "list_of_species": plan.species,
             "set_of_watched_species": [] if plan.watch == plan.species else plan.watch,
             "seed": plan.seed,
@@ -239,38 +236,3 @@ def _check_functions(saved: Checkpoint, plan: Plan, gives_again: Recheck) -> Non
                 f"{saved.path} holds results that your Python functions or classes no longer give. "
                 f"Put them back as they were, {OR_ELSE}."
             )
-
-
-def fingerprint(cells: Sequence[Scenario], earlier: str | None = None) -> str:
-    """Of all that affects the runs. It is `earlier`, if that is of the same cells in format 1."""
-    present = _digest(cells, ())
-    if earlier is None or earlier == present:
-        return present
-    tables = cells[0].model_dump(exclude_none=True, warnings=False)
-    is_same = any(_digest(cells, keys) == earlier for keys in migration.omissions(tables))
-    return earlier if is_same else present
-
-
-def _digest(cells: Sequence[Scenario], omitted: Sequence[str]) -> str:
-    """A file counts by its contents, so folders can be moved."""
-
-    @cache
-    def contents(path: Path) -> str:
-        return hashlib.sha256(b"".join(map(Path.read_bytes, [path, *companions(path)]))).hexdigest()
-
-    digest = hashlib.sha256()
-    landscapes: dict[int, str] = {}
-    for cell in cells:
-        if id(cell.patches) not in landscapes:
-            files = {key: contents(path) for key, path in cell.landscape.files().items()}
-            spec = cell.landscape.with_files(files).model_dump(exclude_none=True, warnings=False)
-            spec = migration.without({"landscape": spec}, omitted)["landscape"]
-            landscapes[id(cell.patches)] = json.dumps(spec, sort_keys=True)
-        ignored = {"landscape", "title", "description", "time_unit", "seed"}
-        rest = cell.model_dump(exclude=ignored, exclude_defaults=True, warnings=False)
-        rest = migration.without(rest, omitted)
-        for name, path in driver_files(cell).items():
-            rest["drivers"][name]["path"] = contents(path)
-        digest.update(landscapes[id(cell.patches)].encode())
-        digest.update(json.dumps(rest, sort_keys=True, default=qualified_name).encode())
-    return digest.hexdigest()

@@ -26,7 +26,6 @@ from analysis.fitting.scores import check_comparable, contrast, held_out_scores
 from analysis.settings import Settings
 from landscapes.inputs.errors import InputError
 from refugia.api.advice import advise_fit
-from refugia.api.experiment import fingerprint
 from refugia.api.fit_table import FitTable, read_fit
 from refugia.api.notebook import shows_progress
 from refugia.api.preparing import own_files
@@ -109,11 +108,11 @@ def carry_out(
     rival = None if against is None else _counts_of(against)
     if rival is not None:
         check_comparable(model.table, rival)
-    inputs = table.portable()
+    inputs = table.portable(scenario, model)
     if out is not None:
         scenarios = [treatment.scenario for treatment in model.treatments]
         own = [*own_files(settings, scenario, *scenarios), *(each.path for each in data)]
-        Folder(out).spare(own, Fit.TABLES)
+        Folder(out).spare(own, Fit.file_names())
 
     with nullcontext() if out is None else SavedJournal(out, settings.overwrite) as journal:
         seed = scenario.seed if settings.seed is None else settings.seed
@@ -122,7 +121,7 @@ def carry_out(
         )
         plan = Plan(seed, table.method, table.particles, table.budget)
         if journal:
-            identity = _identity(model, plan, journal.earlier().get("scenario"))
+            identity = _identity(model, plan)
             journal.resume(identity, lambda to: to.write_scenario(scenario, seed, {}))
         if model.ranges:
             advise_fit(scenario, model.implied.animals, table.budget, settings)
@@ -142,14 +141,14 @@ def _counts_of(other: Fit | str | Path) -> pd.DataFrame:
     return stored.tables["counts"]
 
 
-def _identity(model: Model, plan: Plan, earlier: str | None) -> Facts:
+def _identity(model: Model, plan: Plan) -> Facts:
     def digest(text: str) -> str:
         return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()
 
     return {
         "command": Fit.COMMAND,
         "set_of_counts": digest(model.table.to_csv(lineterminator="\n")),
-        "scenario": fingerprint([treatment.scenario for treatment in model.treatments], earlier),
+        "scenario": [treatment.scenario for treatment in model.treatments],
         "way_of_counting": digest(repr([each.observers for each in model.treatments])),
         "set_of_ranges": [[each.key, each.low, each.high] for each in model.ranges],
         "seed": plan.seed,

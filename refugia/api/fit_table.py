@@ -3,26 +3,33 @@
 from __future__ import annotations
 
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Self
 
+import pandas as pd
 import tomli_w
 from pydantic import BeforeValidator, Field, PlainValidator, ValidationError, field_validator
 
 from abm import presets
 from abm.scenario import Scenario, keys
+from analysis.comparison.count_file import EACH
 from analysis.fitting.by_filter import MOST_PARTICLES
+from analysis.fitting.counts import Source
 from analysis.fitting.datasets import DataSet
 from analysis.fitting.findings import METHODS, Plan
+from analysis.fitting.model import Model
 from analysis.persistence.factors import flatten
-from landscapes.files.gis.companions import companions
+from landscapes.inputs.dates import date_text
 from landscapes.inputs.errors import InputError, suggest
 from landscapes.inputs.schema import Count, Table, number_between
 from landscapes.inputs.text import decode, legible, read_bytes
-from refugia.api.design import FILE_KEY, anchored, read_experiment, scenario_of
+from landscapes.inputs.times import Clock
+from refugia.api.design import anchored, read_experiment, scenario_of
 from refugia.results.folder import strict
+from refugia.results.inputs import Files, portable_changes, times_written
+from refugia.results.tables import as_csv
 
 # TOML reads `prey.birth = ...` as a table in a table.
 Dotted = Annotated[
@@ -106,29 +113,44 @@ class FitTable(Table):
             for each in self.data
         ]
 
-    def portable(self) -> dict[str, bytes]:
-        """By name, `fit.toml` and a copy of each file that it names: they run again anywhere."""
-        files: dict[str, bytes] = {}
-        places: dict[Path, str] = {}
-
-        def copied(name: str) -> str:
-            path = Path(name)
-            place = places.setdefault(path, f"data/{len(places) + 1}")
-            for part in (path, *companions(path)):
-                files[f"{place}/{legible(part.name)}"] = read_bytes(part)
-            return f"{place}/{legible(path.name)}"
-
-        table = self.model_dump(exclude_defaults=True, warnings=False)
-        for each in table["data"]:
-            each["path"] = copied(each["path"])
-            for key, value in each.get("set", {}).items():
-                is_file = FILE_KEY.search(key) and isinstance(value, str) and Path(value).is_file()
-                each["set"][key] = copied(value) if is_file else value
+    def portable(self, scenario: Scenario, model: Model) -> Files:
+        """By name, `fit.toml` and each treatment's counts as used: they run again anywhere."""
+        files, data = Files(), []
+        variants = [scenario, *(each.scenario for each in model.treatments)]
+        for number, each in enumerate(model.treatments, 1):
+            assert each.source
+            place = f"data/{number}/"
+            changes, read = portable_changes(each.changes, each.scenario, variants, place)
+            counts, keys = _tidy(each.source, each.scenario.community.columns)
+            files |= read | {f"{place}counts.csv": as_csv(counts)}
+            own = {"path": f"{place}counts.csv", "name": each.name, "read": keys}
+            own |= {"observe": each.source.observe, "set": changes}
+            data.append({key: value for key, value in own.items() if value})
+        table = self.model_dump(exclude={"read", "observe"}, exclude_defaults=True, warnings=False)
+        table["data"] = data
         try:
             text = tomli_w.dumps({"fit": {"scenario": "scenario.toml", **dict(strict(table))}})  # type: ignore[call-overload]
         except TypeError:  # a graph or a function, from Python
             return files
         return files | {"fit.toml": legible(text).encode()}
+
+
+def _tidy(source: Source, animals: Sequence[str]) -> tuple[pd.DataFrame, dict[str, object]]:
+    """A treatment's counts, dated or on the scenario's clock, and the keys that read them."""
+    rows, keys = source.rows, dict[str, object](decimal=".", missing=[], start=0)
+    times = times_written(rows["time"].to_numpy(), Clock("time"))
+    if source.clock.is_dated:
+        times = times_written(rows["moment"].to_numpy(), source.clock)
+        zeros = rows["zero"].unique()
+        keys["start"] = EACH if len(zeros) > 1 else date_text(zeros[0])
+        if source.time_scale:
+            keys["time_scale"] = source.time_scale
+    groups = [name for name in ("replicate", "patch") if (rows[name] != "").any()]
+    counts = rows[[*groups, "species", "count"]].assign(**times)
+    if (visits := rows.groupby([*groups, "species", "time"]).cumcount() + 1).max() > 1:
+        counts["visit"] = visits
+    counted = set(rows["species"])
+    return counts, keys | {name: name if name in counted else "" for name in animals}
 
 
 def read_fit(

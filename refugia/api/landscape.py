@@ -49,7 +49,7 @@ def landscape(
     keys = spec.relative_to(Path()).model_dump(exclude_none=True)
     report = LandscapeReport(name, keys, built, summarize(built))
     if folder:
-        folder.spare(spec.files().values(), report.TABLES)
+        folder.spare(spec.files().values(), report.file_names())
         report.save(folder)
     return report
 
@@ -69,10 +69,10 @@ def _spec(source: object, settings: Facts) -> tuple[str, LandscapeSpec]:
         name, keys = str(source.get("kind", "Landscape")), source
     elif isinstance(source, str | Path):
         path = Path(source)
-        name = legible(path.absolute().name)
         keys = {"kind": "file", "path": path}
         with suppress(OSError):  # reading the file reports it
             keys |= files_in(path) if path.is_dir() else {}
+        name = legible(Path(keys["path"]).name)
     else:
         raise InputError(f"a landscape is a file, a graph or a scenario, not {source!r:.40}.")
     try:

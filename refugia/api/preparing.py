@@ -10,7 +10,8 @@ from abm.scenario import Scenario
 from abm.scenario.community import CLASSIC
 from analysis.settings import Settings
 from landscapes.inputs.errors import InputError
-from refugia.results.folder import Folder, files_of
+from refugia.results.folder import Folder
+from refugia.results.inputs import files_of
 from refugia.results.reading import agent_classes_of
 from refugia.results.result import Result
 
@@ -30,7 +31,7 @@ def open_folder(kind: type[Result], settings: Settings, *scenarios: Scenario) ->
     """The folder for this kind of result, if one is asked for."""
     if settings.out is None:
         return None
-    Folder(settings.out).spare(own_files(settings, *scenarios), kind.TABLES)
+    Folder(settings.out).spare(own_files(settings, *scenarios), kind.file_names())
     return Folder.fresh(settings.out, settings.overwrite)
 
 

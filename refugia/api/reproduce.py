@@ -35,7 +35,7 @@ def reproduce(
     """
     papers, seed = choose(paper), SEED if seed is None else check_seed(seed)
     if out is not None:
-        Folder.fresh(out, overwrite)
+        Folder.fresh(out, overwrite).spare((), Scorecard.file_names())
     sections = score(papers, seed, workers, progress)
     tables = {
         f"{section.paper}-{exhibit.name}": exhibit.rows

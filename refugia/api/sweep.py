@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Literal, Unpack, overload
 
@@ -22,7 +24,7 @@ from analysis.settings import Settings
 from analysis.uncertainty import Unknowns
 from landscapes.inputs.errors import InputError
 from refugia.api import mean_times
-from refugia.api.design import FILE_KEY, Design, read_experiment
+from refugia.api.design import Design, read_experiment
 from refugia.api.experiment import Experiment
 from refugia.api.notebook import shows_progress
 from refugia.api.persist import Options, Source
@@ -30,6 +32,7 @@ from refugia.api.uncertain import Draws, Ranges, read_uncertainty
 from refugia.presenting.words.persistence import SWEEP_MEASURES
 from refugia.results.command import recorded
 from refugia.results.folder import Folder
+from refugia.results.inputs import Files, portable_changes, tables_read
 from refugia.results.persistence import MeanTimes, Sweep
 from refugia.results.unknowns import write_experiment
 
@@ -130,7 +133,11 @@ def run_sweep(scenario: Scenario, design: Design, settings: Settings) -> Sweep |
     for name in (TAKEN | taken) & set(levels):
         raise InputError(f"sweep: '{name}' is a column of the results. Choose another name.")
     inputs = partial(
-        _write_experiment, design=design, factors=factors, unknowns=uncertainty.unknowns
+        _write_experiment,
+        design=design,
+        factors=factors,
+        cells=cells,
+        unknowns=uncertainty.unknowns,
     )
     kind = MeanTimes if is_timed else Sweep
     experiment = Experiment(
@@ -146,25 +153,35 @@ def run_sweep(scenario: Scenario, design: Design, settings: Settings) -> Sweep |
 
 
 def _write_experiment(
-    folder: Folder, design: Design, factors: Sequence[Factor], unknowns: Unknowns
+    folder: Folder,
+    design: Design,
+    factors: Sequence[Factor],
+    cells: Sequence[Scenario],
+    unknowns: Unknowns,
 ) -> None:
-    """A file that runs this sweep again, with a copy of each file that it names."""
-
-    def savable(key: str, value: object, level: int) -> object:
-        if FILE_KEY.search(key) and isinstance(value, str | Path):
-            return folder.copy_in(
-                Path(value).expanduser(), f"{key.split('.')[0]}/sweep/{key}/{level}"
-            )
-        return "none" if value is None else value
-
+    """A file that runs this sweep again, with what each level read from files."""
+    folder.scenarios += cells
+    places = list(product(*(range(len(factor.labels)) for factor in factors)))
     over: dict[str, object] = {}
-    for factor in factors:
-        treatments = {
-            str(label): {key: savable(key, value, level) for key, value in changes.items()}
-            for level, (label, changes) in enumerate(
-                zip(factor.labels, factor.changes, strict=True)
-            )
-        }
-        values = [each.get(factor.name) for each in treatments.values()]
-        over[factor.name] = values if factor.is_key else treatments
+    files, readers = Files(), Counter[str]()
+    for number, factor in enumerate(factors):
+        # A cell of each level.
+        examples = {place[number]: cell for place, cell in zip(places, cells, strict=True)}
+        levels, tables = [], set[str]()
+        for level, changes in enumerate(factor.changes):
+            place = f"sweep/{number + 1}-{level + 1}/"
+            saved, read = portable_changes(changes, examples[level], cells, place)
+            levels.append({key: "none" if value is None else value for key, value in saved.items()})
+            files |= read
+            tables.update(tables_read(changes, examples[level]))
+        readers.update(tables)
+        if factor.is_key and all(list(each) == [factor.name] for each in levels):
+            over[factor.name] = [each[factor.name] for each in levels]
+        else:
+            name = factor.name.replace(".", "_") if factor.is_key else factor.name
+            over[name] = dict(zip(map(str, factor.labels), levels, strict=True))
+    if max(readers.values(), default=0) > 1:
+        return  # two factors together chose what was read, so no level has a file of its own
+    for name, content in files.items():
+        folder.write(name, content)
     write_experiment(folder, design.as_table() | {"sweep": over}, unknowns)

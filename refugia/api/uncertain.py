@@ -31,7 +31,8 @@ from refugia.presenting.words.doubts import about_doubts, refusal
 from refugia.presenting.words.phrases import listing
 from refugia.results.doubts import is_grave, stored_doubts
 from refugia.results.fit import FITTED, Fit
-from refugia.results.folder import CHECKPOINT, MANIFEST, Facts
+from refugia.results.folder import Facts
+from refugia.results.ownership import CHECKPOINT, MANIFEST
 from refugia.results.reading import Results
 from refugia.results.unknowns import DRAWS, EXPERIMENT
 

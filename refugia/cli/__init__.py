@@ -4,7 +4,6 @@ import atexit
 import gc
 import io
 import json
-import shlex
 import sys
 from typing import Annotated
 
@@ -29,7 +28,7 @@ from refugia.cli import (
     show,
     theory,
 )
-from refugia.results.command import asked_by
+from refugia.results.command import as_typed, asked_by
 
 COMMANDS = {
     "app": app,
@@ -89,7 +88,7 @@ def main(arguments: list[str] | None = None) -> None:
         if isinstance(sys.stdout, io.TextIOWrapper):  # a console may lack the papers' Greek letters
             sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with asked_by(shlex.join(["refugia", *arguments])):
+        with asked_by(as_typed(arguments)):
             cli(compare.with_sizes_apart(arguments), prog_name="refugia")
     except (InputError, MemoryError) as error:
         message = (

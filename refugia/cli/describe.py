@@ -37,7 +37,7 @@ def command(
     form = form or ("latex" if out and out.suffix.lower() == ".tex" else "markdown")
     text = describe(source if is_folder(source) else options.load(source, settings), format=form)
     if out:
-        write_file(out, text, overwrite)
+        write_file(out, text, overwrite, "% {}" if form == "latex" else "<!-- {} -->")
     if as_json:
         output.say_json({"format": form, "text": text, "file": out})
     elif out:

@@ -64,7 +64,9 @@ Out = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Results folder. Default: a new one in runs/.")
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the results in --out.")]
-ReplaceFile = Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")]
+ReplaceFile = Annotated[
+    bool, typer.Option("--overwrite", help="Replace a file that Refugia wrote.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
 

@@ -48,6 +48,7 @@ def command(
     from refugia.presenting.figures import run_sheets, style
     from refugia.presenting.words.runs import in_words
     from refugia.results.folder import Folder
+    from refugia.results.ownership import MANIFEST
     from refugia.results.run import Run
 
     how = Settings(
@@ -58,10 +59,13 @@ def command(
     subjects = [Subject.of(*each, how) for each in loaded]
     folder = prepare_runs(Run, how, *scenarios)
     assert folder
+    if animate:
+        folder.spare((), ["animation.gif"])
     how = replace(how, engine=engine_for(subjects, replicates) if engine is None else engine)
     if beside:
+        folder.spare((), [f"beside/{MANIFEST}", "side-by-side.png"])
         inner = Folder(folder.path / "beside")
-        inner.spare(own_files(how, *scenarios), Run.TABLES)
+        inner.spare(own_files(how, *scenarios), Run.file_names())
         check_ensemble(Habitat(scenarios[1]), how.engine, replicates)
     results, advice = [], Advice([each.scenario for each in subjects], replicates * len(subjects))
     for subject in subjects:
@@ -74,7 +78,7 @@ def command(
         folder.write("animation.gif", main.animation())
     if beside:
         results[1].save(inner)
-        folder.written += [f"beside/{file}" for file in inner.written]
+        folder.include(inner)
         folder.write("side-by-side.png", style.png(run_sheets.side_by_side(results)))
         facts["beside"] = results[1].summary()
     main.save(folder)

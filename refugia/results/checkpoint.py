@@ -21,9 +21,11 @@ from analysis.persistence.ledger import Chunk, Layout, Ledger, record_type
 from landscapes.inputs.errors import InputError
 from landscapes.inputs.writable import PARTIAL
 from refugia.results.builds import earlier_builds
-from refugia.results.folder import CHECKPOINT, FORMAT, MANIFEST, Facts, Folder
+from refugia.results.fingerprint import fingerprint, is_of_format_1
+from refugia.results.folder import FORMAT, Facts, Folder
+from refugia.results.ownership import CHECKPOINT, IDENTITY, MANIFEST, WHOLE, Record
 
-IDENTITY, WHOLE = f"{CHECKPOINT}/experiment.json", f"{CHECKPOINT}/runs.npz"
+LOCK = f"{CHECKPOINT}/.lock"
 OR_ELSE = "choose another --out, or pass --overwrite to replace them"
 DAMAGE = OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile
 # What an identity that does not say has: the first version knew no others.
@@ -36,15 +38,31 @@ class Resumable:
     def __init__(self, path: str | Path, overwrite: bool) -> None:
         self.folder = Folder(path)
         self.path, self._home, self._overwrite = self.folder.path, Path(path, CHECKPOINT), overwrite
-        if not self._home.is_dir():
-            Folder.fresh(path, overwrite)
+        self._check_folder()
         self.identity: Facts = {}
         self._unbegun: Callable[[Folder], object] | None = None
         self._chunks_written = 0
 
+    def _check_folder(self) -> None:
+        """It must hold an experiment, or nothing but the start of one, unless `overwrite`."""
+        record, lock = self.folder.record, self.path / LOCK
+        inside = [path.name for path in self._home.glob("*") if not path.name.startswith(".")]
+        is_foreign = self._home.is_file() or (inside and not record.has_checkpoint)
+        if is_foreign or record.link_in(LOCK) or (lock.exists() and lock.stat().st_size):
+            raise InputError(
+                f"{self._home} is your own, and the results need that name, so it is kept. "
+                "Choose another --out."
+            )
+        is_begun = lock.exists() and all(
+            name == CHECKPOINT or any(Path(own).parts[0] == name for own in record.names)
+            for name in self.folder.visible_files()
+        )
+        if not record.has_checkpoint and not is_begun:
+            Folder.fresh(self.path, self._overwrite)
+
     def __enter__(self) -> Self:
         self._made = [place for place in (self._home, *self._home.parents) if not place.exists()]
-        self._lock = FileLock(self._home / ".lock")
+        self._lock = FileLock(self.path / LOCK)
         try:
             self._home.mkdir(parents=True, exist_ok=True)
             self._lock.acquire(timeout=0)
@@ -56,6 +74,7 @@ class Resumable:
             raise InputError(
                 f"cannot write to {self.path}: {error.strerror}. Choose another folder with --out."
             ) from None
+        self.folder.record = Record(self.path)  # another process may have just finished
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -75,8 +94,17 @@ class Resumable:
         return read_identity(self.path) or {}
 
     def _claim(self, identity: Facts, begin: Callable[[Folder], object]) -> Facts:
-        """Gives `earlier()`, if it is the same. `begin` writes what goes with the first chunk."""
-        earlier = self.earlier()
+        """Gives `earlier()`, if it is the same. `begin` writes what goes with the first chunk.
+
+        The identity's "scenario" is the scenarios that are run, of which it keeps a fingerprint.
+        """
+        earlier, cells = self.earlier(), identity["scenario"]
+        identity = identity | {"scenario": fingerprint(cells)}
+        self.folder.scenarios += cells
+        is_other = earlier and earlier.get("scenario") != identity["scenario"]
+        if is_other and is_of_format_1(earlier.get("scenario"), cells):
+            # Its labels named files by their whole paths, too.
+            earlier |= {key: identity[key] for key in ("scenario", "sweep") if key in identity}
         for key, value in json.loads(json.dumps(identity)).items() if earlier else ():
             if earlier.get(key) != value:
                 was = f": {earlier.get(key)}" if isinstance(earlier.get(key), int) else ""
@@ -98,13 +126,13 @@ class Resumable:
     def _merge(self, write: Callable[[str], object]) -> Folder:
         """Replace the chunks with one file, and give the folder in which to write the results."""
         self._begin()
-        if chunks := list(self._home.glob("chunk-*.npz")):
+        if chunks := [name for name in self.folder.record.saved_work() if name != WHOLE]:
             write(WHOLE)
-            for path in chunks:
-                path.unlink()
+            for name in chunks:
+                self.folder.remove(name)
         self._write_identity()
         # Without a manifest, tables of which only some are new are never read as results.
-        (self.path / MANIFEST).unlink(missing_ok=True)
+        self.folder.remove(MANIFEST)
         self.folder.written = [name for name in self.folder.written if "/chunk-" not in name]
         self.folder.written.append(WHOLE)
         return self.folder
@@ -113,15 +141,15 @@ class Resumable:
         """Nothing is changed until there is something to keep."""
         if self._unbegun is None:
             return
-        stale = [*self.path.glob(f"{PARTIAL}*"), *self._home.glob(f"{PARTIAL}*")]
-        replaced = []
-        if not self.earlier():
-            stale += [self.path / IDENTITY, *self._home.glob("*.npz")]
-            replaced = [MANIFEST, *self.folder.listed_files()]
-        for path in stale:
+        for path in (*self.path.glob(f"{PARTIAL}*"), *self._home.glob(f"{PARTIAL}*")):
             path.unlink(missing_ok=True)
+        is_new = not self.earlier()
+        if is_new:
+            for name in (MANIFEST, *self.folder.record.saved_work(), IDENTITY):
+                self.folder.remove(name)
         self._unbegun(self.folder)
-        self.folder.remove_outdated(replaced)
+        if is_new:
+            self.folder.remove_outdated()
         self._write_identity()
         self._unbegun, self._overwrite = None, False
 
@@ -183,7 +211,7 @@ def read_identity(folder: Path) -> Facts | None:
 def read_chunks(folder: Path, layout: Layout) -> list[Chunk]:
     """A damaged chunk is passed over, so that its runs are simply done again."""
     chunks = []
-    for path in sorted((folder / CHECKPOINT).glob("[!.]*.npz")):
+    for path in (folder / name for name in Record(folder).saved_work()):
         with contextlib.suppress(*DAMAGE), path.open("rb") as file, np.load(file) as arrays:
             censuses = {
                 (cell, replicate): Census(*(arrays[f"{name}-{place}"] for name in Census._fields))

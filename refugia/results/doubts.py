@@ -7,7 +7,8 @@ from pathlib import Path
 
 from analysis.fitting.kinds import GRAVE
 from landscapes.inputs.errors import InputError
-from refugia.results.folder import MANIFEST, Facts
+from refugia.results.folder import Facts
+from refugia.results.ownership import MANIFEST
 
 DOUBTS = "draws-warnings.json"  # beside a result's copy of the draws
 

@@ -38,6 +38,7 @@ class Fit(Result):
 
     COMMAND = "fit"
     TABLES = ("draws", "observation_draws", "counts", "band", "checks", "scores")
+    ALSO = ("fit.toml", FITTED)
 
     verdict: str
     method: str  # "filter" or "summaries"
@@ -87,7 +88,11 @@ class Fit(Result):
     @classmethod
     def load(cls, stored: Results, folder: Path) -> Fit:
         facts, files = stored.manifest, stored.manifest["files"]
-        own = [name for name in files if re.fullmatch(r"fit\.toml|data/\d+/[^/\\]+", name)]
+        own = [
+            name
+            for name in files
+            if re.fullmatch(r"fit\.toml|data/\d+/((landscape|drivers)/)?[^/\\]+", name)
+        ]
         treatments = facts.get("treatments", {}).items()
         is_zero = facts.get("method") == "filter" and facts.get("log_likelihood") is None
         return rebuild(
@@ -108,6 +113,9 @@ class Fit(Result):
                 stem += f"_{number}"
             files[name] = f"fitted-{stem}.toml"
         return files
+
+    def _variants(self) -> list[Scenario]:
+        return list(self.treatments.values())
 
     def _write_more(self, folder: Folder) -> None:
         for name, content in self.inputs.items():

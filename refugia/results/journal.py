@@ -9,10 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
+from analysis.build_identity import build_identity
 from analysis.fitting.workshop import Journal
 from landscapes.inputs.arrays import Floats
+from landscapes.inputs.errors import InputError
 from refugia.results.checkpoint import DAMAGE, Resumable
-from refugia.results.folder import CHECKPOINT, Facts, Folder
+from refugia.results.folder import Facts, Folder
 
 SAVE_SECONDS = 2.0
 
@@ -23,6 +25,7 @@ class SavedJournal(Resumable, Journal):
         self._saved: dict[str, Floats] = {}
         self._used: dict[str, Floats] = {}
         self._unsaved: dict[str, Floats] = {}
+        self._is_of_another_build = False
         self._due = time.monotonic() + SAVE_SECONDS
 
     def __exit__(self, kind: object = None, *_: object) -> None:
@@ -34,8 +37,10 @@ class SavedJournal(Resumable, Journal):
 
     def resume(self, identity: Facts, begin: Callable[[Folder], object]) -> None:
         """A damaged chunk is passed over, so that its work is simply done again."""
-        chunks = (self.path / CHECKPOINT).glob("[!.]*.npz") if self._claim(identity, begin) else ()
-        for path in chunks:
+        self._is_of_another_build = self.earlier().get("build") != build_identity()
+        chunks = self.folder.record.saved_work() if self._claim(identity, begin) else ()
+        self.identity["build"] = build_identity()
+        for path in (self.path / name for name in chunks):
             with contextlib.suppress(*DAMAGE), path.open("rb") as file, np.load(file) as arrays:
                 shapes = arrays["shapes"]
                 parts = np.split(arrays["numbers"], shapes.prod(axis=1).cumsum()[:-1])
@@ -49,6 +54,12 @@ class SavedJournal(Resumable, Journal):
         return self._saved.get(key)
 
     def put(self, key: str, result: Floats) -> None:
+        if self._is_of_another_build and self._saved and not self._used:
+            raise InputError(
+                f"{self.path} holds a fit by another version of Refugia, whose simulations this "
+                "one cannot go on from. It is kept. Finish it with that version, choose another "
+                "--out, or pass --overwrite to start again."
+            )
         self._used[key] = self._unsaved[key] = result
         if time.monotonic() > self._due:
             self._save()
@@ -56,7 +67,8 @@ class SavedJournal(Resumable, Journal):
     def finish(self) -> Folder:
         """What was used is kept, so that a larger budget does not begin from nothing."""
         self._save()
-        return self._merge(lambda name: self._write(name, self._used))
+        kept = self._saved | self._used if self._is_of_another_build else self._used
+        return self._merge(lambda name: self._write(name, kept))
 
     def _save(self) -> None:
         if self._unsaved:

@@ -13,7 +13,6 @@ from landscapes.files.graphs.networkx_graphs import to_graph
 from landscapes.graph.landscape import Landscape
 from landscapes.graph.measures import Summary
 from landscapes.inputs.arrays import Floats
-from landscapes.inputs.safe_text import csv_safe
 from refugia.presenting.words import glances
 from refugia.presenting.words.glances import Glance
 from refugia.results.folder import Facts
@@ -108,8 +107,7 @@ class LandscapeReport(Result):
     def _tables(self) -> dict[str, pd.DataFrame | None]:
         links = None
         if max(each.count for each in self._landscape.links) <= MOST_SAVED_LINKS:
-            ends = {end: self.links[end].map(csv_safe) for end in ("source", "target")}
-            links = self.links.assign(**ends)
+            links = self.links
         return dict(zip(self.TABLES, (self.patches, links), strict=True))
 
 

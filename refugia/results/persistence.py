@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +10,6 @@ import pandas as pd
 from analysis.persistence.findings import Removals, Swept, Times
 from analysis.rare.findings import LongTime, LongTimes
 from landscapes.inputs.errors import InputError
-from landscapes.inputs.safe_text import csv_safe
 from refugia.presenting.words import glances
 from refugia.presenting.words.glances import Glance
 from refugia.results.folder import Facts
@@ -110,10 +108,6 @@ class Sweep(Swept, WithUnknowns):
 
         return swept(self, pictures)
 
-    def _tables(self) -> dict[str, pd.DataFrame | None]:
-        tables = {name: table for name, table in super()._tables().items() if table is not None}
-        return _as_text(tables, self.sweep)
-
 
 class Ranking(Removals, WithUnknowns):
     """The result of `rank`. The single numbers are for the intact landscape."""
@@ -202,17 +196,4 @@ class MeanTimes(LongTimes, Result):
         return long_times(self, pictures)
 
     def _tables(self) -> dict[str, pd.DataFrame | None]:
-        tables = {"cells": self.cells} | ({"repeats": self.repeats} if len(self.repeats) else {})
-        return _as_text(tables, self.sweep)
-
-
-def _as_text(
-    tables: Mapping[str, pd.DataFrame], sweep: Mapping[str, Sequence[object]]
-) -> dict[str, pd.DataFrame | None]:
-    """A sweep's tables, with labels that no spreadsheet would run."""
-    texts = [name for name, labels in sweep.items() if isinstance(labels[0], str)]
-    texts += ["first", "second"]
-    return {
-        name: table.assign(**{each: table[each].map(csv_safe) for each in texts if each in table})
-        for name, table in tables.items()
-    }
+        return {"cells": self.cells, "repeats": self.repeats if len(self.repeats) else None}

@@ -17,19 +17,22 @@ from analysis.persistence.factors import crossed
 from analysis.persistence.ledger import Ledger, outcomes
 from analysis.rare.tallies import RECORD, repeats_so_far
 from landscapes.inputs.errors import InputError
-from landscapes.inputs.safe_text import from_csv_safe
+from landscapes.inputs.safe_text import csv_safe
 from refugia.presenting.words import glances
 from refugia.presenting.words.glances import Glance
 from refugia.results.checkpoint import read_chunks, read_identity
-from refugia.results.folder import FIT_LABELS, FORMAT, MANIFEST, Facts
+from refugia.results.folder import FORMAT, Facts
+from refugia.results.ownership import MANIFEST
 from refugia.results.result import Result
 from refugia.results.shown import Shown
+from refugia.results.tables import unescaped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Kind = TypeVar("Kind", bound=Result)
 
+FIT_LABELS = ("treatment", "replicate")  # a user's own words, in the tables of a fit
 OWN_WORDS = {"log_rank.csv": ("first", "second"), "landscape-links.csv": ("source", "target")}
 BOOKKEEPING = ("format", "command", "files", "versions")
 # Older pandas rounds the last digit unless told not to, and newer pandas objects to being told.
@@ -167,7 +170,7 @@ def _table(folder: Path, name: str, manifest: Facts) -> pd.DataFrame:
             raise ValueError("it is outside the folder")
         table = pd.read_csv(
             path,
-            dtype=dict.fromkeys(texts, str),
+            dtype=dict.fromkeys([*texts, *map(csv_safe, texts)], str),
             keep_default_na=False,
             na_values=[""],
             **EXACT_FLOATS,
@@ -175,9 +178,9 @@ def _table(folder: Path, name: str, manifest: Facts) -> pd.DataFrame:
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or str(error).strip()
         raise InputError(f"cannot read {path}: {reason}. Run the command again.") from None
+    table = unescaped(table)
     for column in set(texts) & set(table):
-        text = table[column].fillna("")
-        table[column] = text.map({each: from_csv_safe(each) for each in text.unique()}).astype(str)
+        table[column] = table[column].fillna("").astype(str)
     return table
 
 

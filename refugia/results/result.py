@@ -11,7 +11,9 @@ import pandas as pd
 
 from abm.scenario import Scenario
 from refugia.results.command import command_of
-from refugia.results.folder import REPORT, Facts, Folder, files_of
+from refugia.results.folder import REPORT, Facts, Folder
+from refugia.results.inputs import files_of
+from refugia.results.ownership import MANIFEST
 from refugia.results.shown import Shown
 
 if TYPE_CHECKING:
@@ -32,7 +34,15 @@ class Result(Shown):
 
     COMMAND: ClassVar[str]
     TABLES: ClassVar[tuple[str, ...]]  # every CSV file that it may write, known before the work
+    ALSO: ClassVar[tuple[str, ...]] = ()  # any files of its own kind
     __dataclass_fields__: ClassVar[dict[str, Field[object]]]
+
+    @classmethod
+    def file_names(cls) -> list[str]:
+        """Those that it may write, as far as is known before the work."""
+        scenario = ["scenario.toml"] if "scenario" in cls.__dataclass_fields__ else []
+        report = [] if cls._report is Result._report else [REPORT]
+        return [MANIFEST, *scenario, *report, *cls.ALSO, *(f"{name}.csv" for name in cls.TABLES)]
 
     def summary(self) -> Facts:
         """What `--json` prints."""
@@ -46,15 +56,17 @@ class Result(Shown):
     def save(self, out: str | Path | Folder, *, overwrite: bool = False) -> Path:
         """Write the results folder. Only an experiment that was given `out` can be extended."""
         folder = out if isinstance(out, Folder) else Folder.fresh(out, overwrite)
-        if scenario := getattr(self, "scenario", None):
-            folder.spare(files_of(scenario), self.TABLES)
+        scenario, pictures = getattr(self, "scenario", None), _drawn(self.figures())
+        tables = {f"{name}.csv": x for name, x in self._tables().items() if x is not None}
+        names = [*self.file_names(), *tables, *(f"{name}.png" for name in pictures)]
+        folder.spare(files_of(scenario) if scenario else (), names)
+        if scenario:
+            folder.scenarios += self._variants()
             classes = getattr(self, "agent_classes", {})
             folder.write_scenario(scenario, getattr(self, "seed", None), classes)
-        for name, table in self._tables().items():
-            if table is not None:
-                folder.write_table(f"{name}.csv", table)
+        for name, table in tables.items():
+            folder.write_table(name, table)
         self._write_more(folder)
-        pictures = _drawn(self.figures())
         for name, picture in pictures.items():
             folder.write(f"{name}.png", picture.png)
         if report := self._report(pictures):
@@ -64,6 +76,10 @@ class Result(Shown):
 
     def _tables(self) -> dict[str, pd.DataFrame | None]:
         return {name: getattr(self, name) for name in self.TABLES}
+
+    def _variants(self) -> list[Scenario]:
+        """Other scenarios that its folder must be able to make of its own."""
+        return []
 
     def _write_more(self, folder: Folder) -> None:
         """Any files besides the scenario, tables, figures and report."""

@@ -6,9 +6,9 @@ import pytest
 
 from abm.scenario import Scenario, migration
 from refugia.api.design import read_experiment
-from refugia.api.experiment import fingerprint
 from refugia.api.fit_table import read_fit
 from refugia.app.uploads import Shelf
+from refugia.results.fingerprint import fingerprint, is_of_format_1
 
 PREY = "[prey]\ninitial = 5\n"
 
@@ -40,5 +40,5 @@ def test_only_format_1_is_migrated_however_it_arrives(with_a_step, tmp_path, fir
 
 def test_a_migrated_scenario_is_known_by_its_old_fingerprint(with_a_step):
     old = fingerprint([Scenario.from_toml(PREY)])
-    assert fingerprint([Scenario.from_toml("format = 1\n" + PREY)], old) == old
-    assert fingerprint([Scenario.from_toml("t_end = 8\n" + PREY)], old) != old
+    assert is_of_format_1(old, [Scenario.from_toml("format = 1\n" + PREY)])
+    assert not is_of_format_1(old, [Scenario.from_toml("t_end = 8\n" + PREY)])

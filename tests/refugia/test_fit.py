@@ -15,7 +15,7 @@ import pytest
 import refugia
 from analysis.fitting import workshop
 from refugia import InputError, Scenario
-from refugia.api.experiment import fingerprint
+from refugia.results.fingerprint import fingerprint
 from tests.analysis.fitting.cases import ARRIVAL_RANGES, ARRIVALS, arrivals
 
 ROOT = Path(__file__).parents[2]

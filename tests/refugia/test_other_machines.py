@@ -44,20 +44,24 @@ def test_a_folder_that_looks_empty_is_empty(tmp_path):
 
 
 def test_a_table_that_is_open_in_a_spreadsheet_is_named(tmp_path, monkeypatch):
-    (tmp_path / "totals.csv").write_text("old")
+    Folder(tmp_path).write("totals.csv", "old")
     monkeypatch.setattr(Path, "replace", refuse)
     with pytest.raises(InputError, match=r"totals\.csv: Access is denied\. Close it"):
         Folder(tmp_path).write("totals.csv", "new")
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+    assert [path.read_text() for path in tmp_path.glob("*.csv")] == ["old"]
 
 
 def test_a_new_file_is_not_removed_under_its_old_capitals(tmp_path):
+    earlier = Folder(tmp_path)
+    for name in ("Ponds.csv", "old.csv", "gone.csv"):
+        earlier.write(name, "same")
+    (tmp_path / "gone.csv").unlink()
+    (tmp_path / "Ponds.csv").unlink()
     results = Folder(tmp_path)
-    results.write("ponds.csv", "new")
+    results.write("ponds.csv", "same")
     if not (tmp_path / "Ponds.csv").exists():
         (tmp_path / "Ponds.csv").hardlink_to(tmp_path / "ponds.csv")  # one file, as on a Mac
-    (tmp_path / "old.csv").touch()
-    results.remove_outdated(["Ponds.csv", "old.csv", "gone.csv"])
+    results.remove_outdated()
     assert (tmp_path / "Ponds.csv").exists() and not (tmp_path / "old.csv").exists()
 
 

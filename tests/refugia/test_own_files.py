@@ -20,6 +20,7 @@ links = "larvae.csv"
 matrix = "weight"
 directed = true
 drop_missing = true
+self_links = "drop"
 [prey]
 initial = 8
 birth = 1
@@ -31,7 +32,7 @@ death = 0.5
 [predation]
 attack = 0.1
 """
-SAID = ("from 'a' to 'b' has weight 0.4", "from a patch to itself", "dropped for missing values")
+SAID = ("from 'a' to 'b' has weight 0.4", "dropped for missing values")
 FEW = ("--seed", 1, "--replicates", 4, "--workers", 1, "--engine", "mesa")
 COMMANDS = {"run": FEW, "persist": FEW, "rank": FEW, "compare": FEW, "show": ()}
 COMMANDS["theory"] = ("--out", "theory")
@@ -83,7 +84,7 @@ def test_a_landscapes_name_need_not_be_utf8(cli, awkward):
     links = ("--links", awkward.parent / "larvae.csv", "--set", "matrix=weight")
     said = cli("landscape", path, *links, "--set", "directed=true", "--drop-missing", "--out", out)
     assert said.out.startswith("étang.csv: 2 patches") and (out / "map.png").exists()
-    assert "étang" in json.loads((out / "manifest.json").read_bytes())["notes"][1]
+    assert "Read larvae.csv" in " ".join(json.loads((out / "manifest.json").read_bytes())["notes"])
     assert "étang.csv" in cli("landscape", path, "--json").json["error"]
 
 

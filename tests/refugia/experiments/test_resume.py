@@ -148,7 +148,7 @@ def test_an_edited_landscape_file_or_function_is_a_different_scenario(small, tmp
     ponds = {"landscape": {"kind": "file", "path": str(path), "max_distance": 2}}
     path.write_text("id,x,y\na,0,0\nb,1,0\n")
     refugia.persist(Scenario.load(small, ponds), replicates=3, out=tmp_path / "a")
-    path.write_text("id,x,y\na,0,0\nb,3,0\n")
+    path.write_text("id,x,y\na,0,0\nb,1.5,0\n")
     with pytest.raises(InputError, match="different scenario"):
         refugia.persist(Scenario.load(small, ponds), replicates=6, out=tmp_path / "a")
 

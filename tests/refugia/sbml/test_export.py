@@ -153,9 +153,10 @@ def test_what_sbml_cannot_hold_is_refused_by_name(changes, name, tmp_path):
 
 def test_the_command_replaces_nothing_unasked(cli):
     assert "model 'hastings'" in cli("export", "hastings", "a.xml").err
-    Path("a.xml").write_text("mine")
+    refugia.export("oaten-murdoch", "a.xml")
+    before = Path("a.xml").read_bytes()
     assert cli("export", "jones", "a.xml").status == 2
-    assert Path("a.xml").read_text() == "mine"
+    assert Path("a.xml").read_bytes() == before
     said = json.loads(cli("export", "jones", "a.xml", "--overwrite", "--json").out)
     assert said["reactions"] == Path("a.xml").read_text("utf-8").count("<reaction ")
 

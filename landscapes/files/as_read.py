@@ -1,0 +1,171 @@
+"""A landscape as it was read, which a results folder holds in place of the user's files.
+
+It is JSON, with the patches and their routes before any rule has linked them. So the keys for
+linking still apply to it, and those for reading are used up.
+"""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from landscapes.graph.landscape import Provenance
+from landscapes.graph.linking import RawLandscape
+from landscapes.graph.routes import Routes
+from landscapes.graph.spec_fields import FileKeys, PlaceKeys, SpecFields
+from landscapes.inputs.arrays import Floats
+from landscapes.inputs.errors import InputError
+
+FORMAT = 1
+OPENING = re.compile(rb'\{\s*"refugia_landscape"')
+READING_KEYS = {*FileKeys.model_fields, *PlaceKeys.model_fields} - {"self_links", "area_scale"}
+MEASURES = ("distance", "weight", "survival")
+
+Stored = dict[str, Any]
+
+
+def is_for_reading(key: str, value: object) -> bool:
+    """Whether a key of kind "file", such as "sheet" or "prey.links", says what to read or how."""
+    if key == "area":
+        return isinstance(value, str | None)
+    return key in READING_KEYS or key.rpartition(".")[2] == "links"
+
+
+def needs_distance(spec: SpecFields) -> bool:
+    return any(rule.needs_distance for rule in spec.movements().values())
+
+
+def stored_form(raw: RawLandscape, spec: SpecFields, columns: Collection[str]) -> Stored:
+    """What `spec` read, with only these of its further columns."""
+    movers: dict[Routes | None, list[str]] = {}
+    for name, routes in zip(spec.movements(), raw.routes, strict=True):
+        movers.setdefault(routes, []).append(name)
+    has_areas = np.ndim(raw.area) and is_for_reading("area", spec.area)
+    return {
+        "refugia_landscape": FORMAT,
+        "ids": list(raw.names or map(str, range(raw.size))),
+        "positions": None if raw.positions is None else raw.positions.tolist(),
+        "geographic": raw.geographic,
+        "drawn": raw.drawn,
+        "area": np.asarray(raw.area).tolist() if has_areas else None,
+        "area_scale": spec.area_scale or 1.0,
+        "columns": {name: _listed(x) for name, x in raw.columns.items() if name in columns},
+        "counts": {name: counts.tolist() for name, counts in raw.counts.items()},
+        "lengths_read": needs_distance(spec),
+        "links": [
+            {"species": names, "routes": _stored(routes)} for routes, names in movers.items()
+        ],
+        "provenance": asdict(raw.provenance),
+    }
+
+
+def as_json(stored: Stored) -> bytes:
+    lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in stored.items())
+    return ("{" + ",\n ".join(lines) + "}\n").encode()
+
+
+def read_stored(data: bytes, spec: SpecFields) -> RawLandscape:
+    given = {"area": spec.area or 1.0, **spec.settings()}
+    given |= {f"{key}.links": own.links for key, own in spec.own_rules().items() if own.links}
+    for key, value in given.items():
+        if key != "path" and is_for_reading(key, value):
+            raise _used_up(spec, f"takes no '{key}'")
+    try:
+        stored = json.loads(data)
+        if stored["refugia_landscape"] != FORMAT:
+            raise InputError(f"{spec.path}: is in a later format. Upgrade Refugia to open it.")
+        return _landscape(stored, spec)
+    except InputError:
+        raise
+    except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError):
+        raise InputError(f"{spec.path}: is damaged. Name the file that it was read from.") from None
+
+
+def _landscape(stored: Stored, spec: SpecFields) -> RawLandscape:
+    ids = [str(name) for name in stored["ids"]]
+    size, positions, area = len(ids), stored["positions"], stored["area"]
+    if not 0 < size == len(set(ids)):
+        raise ValueError
+    known: dict[str, Routes | None] = {}
+    for each in stored["links"]:
+        known |= dict.fromkeys(each["species"], _routes(each["routes"], size))
+    routes = []
+    for name, rule in spec.movements().items():
+        if name not in known and len(set(known.values())) > 1:
+            raise _used_up(spec, f"has no links for the {name}")
+        own = known.get(name, known["prey"])
+        lacks_lengths = own is not None and own.distance is None
+        if rule.needs_distance and lacks_lengths and not stored["lengths_read"]:
+            raise _used_up(spec, "lacks the links' lengths")
+        if rule.needs_distance and stored["drawn"] and (own is None or lacks_lengths):
+            raise _used_up(spec, "has only a drawing's positions")
+        routes.append(own)
+    scale = (spec.area_scale or 1.0) / _numbers([stored["area_scale"]], 1, least=1e-300)[0]
+    return RawLandscape(
+        size,
+        ids,
+        None if positions is None else _numbers(np.ravel(positions), 2 * size).reshape(size, 2),
+        bool(stored["geographic"]),
+        1.0 if area is None else _numbers(area, size, least=1e-300) * scale,
+        {name: np.array(x, float).reshape(size) for name, x in stored["columns"].items()},
+        {name: _numbers(x, size, least=0) for name, x in stored["counts"].items()},
+        routes,
+        Provenance(**stored["provenance"]),
+        bool(stored["drawn"]),
+    )
+
+
+def _used_up(spec: SpecFields, fault: str) -> InputError:
+    return InputError(
+        f"{spec.path}: holds a landscape as a run read it, so it {fault}. Name the original file "
+        "as the path."
+    )
+
+
+def _listed(values: Floats) -> list[float | None]:
+    return list(np.where(np.isnan(values), np.array(None), values))
+
+
+def _numbers(listed: object, size: int, least: float = -np.inf, most: float = np.inf) -> Floats:
+    values = np.array(listed, float).reshape(size)
+    if not ((least <= values) & (values <= most)).all():
+        raise ValueError
+    return values
+
+
+def _stored(routes: Routes | None) -> Stored | None:
+    """Their ends are patches' places among the ids, from 0."""
+    if routes is None:
+        return None
+    return {
+        "directed": routes.directed,
+        "every_pair": routes.every_pair,
+        "source": routes.source.tolist(),
+        "target": routes.target.tolist(),
+        **{name: values.tolist() for name, values in routes.values.items()},
+        "loops": _stored(routes.loops),
+    }
+
+
+def _routes(stored: Mapping[str, Any] | None, size: int) -> Routes | None:
+    if stored is None:
+        return None
+    count = len(stored["source"])
+    source, target = (
+        _numbers(stored[end], count, 0, size - 1).astype(np.int32) for end in ("source", "target")
+    )
+    distance, weight, survival = (
+        _numbers(stored[name], count, 0, 1 if name == "survival" else np.inf)
+        if name in stored
+        else None
+        for name in MEASURES
+    )
+    flags = bool(stored["directed"]), bool(stored["every_pair"])
+    return Routes(
+        source, target, distance, weight, survival, *flags, _routes(stored["loops"], size)
+    )

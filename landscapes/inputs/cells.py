@@ -15,6 +15,7 @@ from landscapes.inputs.numbers import is_number
 MAX_CELLS = 20_000_000
 DELIMITERS = ",;\t| "
 SAMPLE_LINES, SAMPLE_CHARACTERS = 100, 100_000
+COMMENT = re.compile(r"#(?<![^\n]#).*")
 PADDING = re.compile(r"(?<![^\n;|\t]) +|(?<! ) +(?![^\n,;|\t])")
 ONE_VALUE = re.compile(  # the commas and spaces in these part no cells
     r"""
@@ -43,7 +44,8 @@ class Cells:
         total = 0
         for line, cells in numbered_rows:
             total += len(cells) or 1
-            check_cells(total, self.name)
+            if total > MAX_CELLS:
+                check_cells(total, self.name)
             row = list(map(str.strip, cells))
             while row and not row[-1]:
                 row.pop()
@@ -89,7 +91,7 @@ def split_text(text: str, name: str) -> Cells:
 
 def _rows(text: str, delimiter: str, name: str) -> Iterator[tuple[int, list[str]]]:
     # A comment's stray quote must not open a cell.
-    lines = (line.replace('"', "") if line[0] == "#" else line for line in io.StringIO(text))
+    lines: Iterable[str] = io.StringIO(COMMENT.sub(lambda x: x[0].replace('"', ""), text))
     if delimiter == " ":
         lines = (line.strip() for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)

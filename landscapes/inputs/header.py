@@ -24,6 +24,7 @@ from landscapes.inputs.workbook import split_workbook
 SEARCHED_ROWS = 500
 SURELY_DATA = 3  # rows with numbers; one or two may be a title such as "Survey, 2020"
 WHEN = re.compile(r"[XY]?((?:1[6-9]|20)\d\d(?:[-.]\d\d[-.]\d\d.*)?|\d\d?[./]\d\d?[./]\d{2,4})")
+DIGIT = re.compile(r"[-+−]?[.,]?\d")
 UNIT = re.compile(r"[(\[].*[)\]]|[kcm]?m\^?[2²]?|ha|met[er]+s|(°|deg).*|%|days?|ts|utc", re.I)
 OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as .xlsx or CSV",
@@ -155,7 +156,8 @@ def _columns(
     check_cells(len(names) * len(rows), cells.name)
     header: list[str] = []
     columns = []
-    for name, *column in zip_longest(names, *rows, fillvalue=""):
+    for place, name in enumerate(names):
+        column = [row[place] if place < len(row) else "" for row in rows]
         if name or any(column):
             header.append(" ".join(name.split()) or (f"V{len(header) + 1}" if header else ""))
             columns.append(column)
@@ -203,16 +205,15 @@ def _first_row(rows: list[list[str]], width: int, data: list[int]) -> int:
 
 def _rows_of_units(rows: list[list[str]]) -> int:
     """How many rows of words stand over the numbers. Loggers write units, and then "Avg"."""
-    for count, row in enumerate(rows[:3]):
-        if any(is_number(cell) or cell[:1].isdigit() for cell in row):
-            over_numbers = [
-                [word for word, cell in zip(words, row, strict=False) if is_number(cell)]
-                for words in rows[:count]
-            ]
-            if count and any(map(UNIT.fullmatch, over_numbers[0])):
-                return 1 if all(map(is_missing, over_numbers[-1])) else count
-            break
-    return 0
+    with_digits = (i for i, row in enumerate(rows[:3]) if any(DIGIT.match(cell) for cell in row))
+    if not (count := next(with_digits, 0)):
+        return 0
+    numeric = [i for i, cell in enumerate(rows[count]) if is_number(cell)]
+    units, last = ([row[i] for i in numeric if i < len(row)] for row in (rows[0], rows[count - 1]))
+    lacks_id = not rows[0][0] and bool(rows[count][0])
+    if not any(map(UNIT.fullmatch, units)) and not (lacks_id and any(units)):
+        return 0
+    return 1 if all(map(is_missing, last)) else count
 
 
 def _with_unit(name: str, unit: str) -> str:

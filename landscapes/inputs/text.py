@@ -1,6 +1,7 @@
 """Files as people save them: any common encoding and line ending gives the same text."""
 
 import logging
+import math
 import re
 import unicodedata
 from contextlib import suppress
@@ -92,7 +93,9 @@ def on_disk(path: Path) -> Path:
 
 def _decoded(data: bytes, name: str) -> CharsetMatch:
     # Tables are full of signs and digits, which the default threshold takes for garbled prose.
-    found = from_bytes(data, cp_isolation=ENCODINGS, threshold=1.0).best()
+    readings = from_bytes(data, cp_isolation=ENCODINGS, threshold=math.inf)
+    # They come likeliest first, but a file is not valid UTF-8 by chance.
+    found = max(readings, key=lambda x: x.encoding == "utf_8" and b"\0" not in data, default=None)
     if found is None or "\0" in str(found).rstrip("\0"):
         raise InputError(f"{name}: is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
     return found

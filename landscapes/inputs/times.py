@@ -81,7 +81,7 @@ def read_times(
 
     Without `calendar`, they are in one column, and neither years nor units mean anything.
     """
-    if style not in (None, *STYLES):
+    if style is not None and style not in STYLES:
         raise InputError(f"dates: '{style}' is not a way to write dates. {suggest(style, STYLES)}")
     if given is None and calendar and style != "none" and (joined := _in_parts(table, style)):
         return joined

@@ -183,6 +183,10 @@ def test_rows_of_units_are_not_patches(read, units):
     assert landscape.provenance.area_unit == "ha"
 
 
+def test_a_row_of_dashes_has_no_units(read):
+    assert read("name,x,y\n,-,-\nFen,0,0\nBog,30,40\n", neighbours=1).ids == ["Fen", "Bog"]
+
+
 def test_a_patch_with_no_numbers_is_not_taken_for_units(read):
     for top in ("Fen,NA,NA\n", ",m,m\nFen,NA,NA\n"):
         with pytest.raises(InputError, match="the value is missing"):

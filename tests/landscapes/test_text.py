@@ -1,7 +1,7 @@
 import codecs
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from landscapes.inputs import text
@@ -54,3 +54,9 @@ def test_other_ids_are_unchanged(name):
 @given(st.text("'=-+@ \t1a", max_size=5))
 def test_escaping_has_an_exact_inverse(name):
     assert from_csv_safe(csv_safe(name)) == name
+
+
+@given(st.text("ab1,;.\n−–°µ²é€“”×÷±§池", min_size=1, max_size=30))
+@example("x,y\n−2.25,1\n")
+def test_utf_8_is_never_taken_for_a_code_page(written):
+    assert text.decode(written.encode(), "f") == written

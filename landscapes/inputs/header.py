@@ -25,7 +25,9 @@ SEARCHED_ROWS = 500
 SURELY_DATA = 3  # rows with numbers; one or two may be a title such as "Survey, 2020"
 WHEN = re.compile(r"[XY]?((?:1[6-9]|20)\d\d(?:[-.]\d\d[-.]\d\d.*)?|\d\d?[./]\d\d?[./]\d{2,4})")
 DIGIT = re.compile(r"[-+−]?[.,]?\d")
-UNIT = re.compile(r"[(\[].*[)\]]|[kcm]?m\^?[2²]?|ha|met[er]+s|(°|deg).*|%|days?|ts|utc", re.I)
+UNIT = re.compile(
+    r"[(\[].*[)\]]|[kcm]?m\^?[2²]?|ha|met[er]+s|(°|deg).*|%|[dh]|(hour|day|week|month|year)s?", re.I
+)
 OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as .xlsx or CSV",
     b"\x1f\x8b": "compressed. Unpack it first",

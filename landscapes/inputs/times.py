@@ -25,7 +25,7 @@ UNITS = {
     "second": "s sec secs second seconds",
     "minute": "min mins minute minutes",
     "hour": "h hr hrs hour hours",
-    "day": "d day days doy yday",
+    "day": "d day days",
     "week": "wk wks week weeks",
     "month": "mo month months",
     "year": "y yr yrs year years yyyy",
@@ -34,10 +34,13 @@ PARTS = {
     "year": spellings("year yr yyyy yy"),
     "month": spellings("month mo mon mm"),
     "day": spellings("day dy dd dayofmonth"),
-    "day of the year": spellings("doy yday jday dayofyear julian julianday ordinalday"),
+    "day of the year": spellings("doy yday jday dayofyear julian julianday juliandate ordinalday"),
     "hour": spellings("hour hr hh time timeofday hhmm"),
     "minute": spellings("minute mn"),
 }
+RARER_NAMES = spellings("time elapsed survey", " ".join(UNITS.values())).union(
+    PARTS["year"], PARTS["day of the year"], spellings("seconds minutes hr hrs wk")
+)
 HEADINGS = TIME.union(DATE_WORDS, PARTS["year"], PARTS["day of the year"])
 HOUR_AND_MINUTE = re.compile(r"([01]\d|2[0-4])([0-5]\d)")
 
@@ -95,6 +98,8 @@ def read_times(
         return values, Clock(name)
     units = {unit_named(word) for word in words(name)} - {None}
     unit = units.pop() if len(units) == 1 else None
+    if plain(name) in PARTS["day of the year"]:
+        unit = "day"
     if style != "none" and (unit == "year" or _is_called_date(name)) and _are_years(values):
         return dates.from_years(values), Clock(name, "year", True)
     return values, Clock(name, unit)
@@ -116,6 +121,8 @@ def _time_column(table: Sheet, given: str | None) -> int:
     column = table.find("time", given, TIME)
     if column is None and given is None:
         column = table.only("time", [i for i, x in enumerate(table.header) if _is_called_date(x)])
+    if column is None and given is None:
+        column = table.find("time", None, RARER_NAMES)
     if column is None:
         raise InputError(
             f"{table.name}: no column is known to hold the time. "
@@ -124,11 +131,24 @@ def _time_column(table: Sheet, given: str | None) -> int:
     return column
 
 
+def _parts(table: Sheet) -> dict[str, int]:
+    """The column of each part of a date that the table has."""
+    found = {}
+    initials = table.matching(["y"]) and table.matching(["m"]) and table.matching(["d", "day"])
+    for part, names in PARTS.items():
+        columns = table.matching(names)
+        if not columns and initials and part in ("year", "month", "day"):
+            columns = table.matching([part[0]])
+        if not columns and (part in ("year", "month") or (part == "day" and "month" in found)):
+            columns = [i for i, name in enumerate(table.header) if words(name)[1:] == [part]]
+        if columns:
+            found[part] = columns[0]
+    return found
+
+
 def _in_parts(table: Sheet, style: str | None) -> tuple[Floats, Clock] | None:
     """The moments, if several columns give them. Any other set of such columns is a choice."""
-    found = {
-        part: columns[0] for part, names in PARTS.items() if (columns := table.matching(names))
-    }
+    found = _parts(table)
     dated = [i for i, name in enumerate(table.header) if _is_called_date(name)]
     usual = sorted({*found.values(), *dated, *table.matching(TIME)})
     if not found or len(usual) < 2:

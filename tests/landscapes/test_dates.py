@@ -112,6 +112,8 @@ def test_what_is_no_date_is_named(series, times, message):
     [
         ("yr,mo,day", "2023,12,30", "2024,1,2", ""),
         ("Day,Month,Year", "30,Dec,2023", "2,Jan,2024", ""),
+        ("survey_year,survey_month,day", "2023,12,30", "2024,1,2", ""),
+        ("Y,M,D", "2023,12,30", "2024,1,2", ""),
         ("year,DOY", "2023,364", "2024,2", ""),
         ("Date,Year,Month,Day", "2023-12-30,2023,12,30", "2024-01-02,2024,1,2", ""),
         ("survey_date,time", "2023-12-30,0930", "2024-01-02,930", " 09:30:00"),

@@ -17,14 +17,14 @@ Records = NDArray[np.void]
 Layout = np.dtype[np.void]  # of a record, which begins with its cell and replicate
 
 
-def record_type(species: int) -> np.dtype[np.void]:
+def record_type(species: int, total: str = "<i8") -> np.dtype[np.void]:
     return np.dtype(
         [
             ("cell", "<i4"),
             ("replicate", "<i4"),
             ("time", "<f8"),
             ("outcome", "u1"),  # a place in `outcome_names`
-            ("lowest", "<i4", (species,)),  # totals
+            ("lowest", total, (species,)),
             ("blocked", "?"),  # whether prey colonists ran out of empty patches
         ]
     )

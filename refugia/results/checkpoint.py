@@ -219,7 +219,7 @@ def read_chunks(folder: Path, layout: Layout) -> list[Chunk]:
             }
             records = arrays["records"]
             if "prey" in (records.dtype.names or ()):  # the same bytes, with a field for each
-                records = records.view(record_type(2))
-            records = records.astype(layout, casting="equiv")
+                records = records.view(record_type(2, total="<i4"))
+            records = records.astype(layout, casting="safe")  # older chunks have 32-bit totals
             chunks.append(Chunk(records, censuses, str(arrays["limit_reached"])))
     return chunks

@@ -58,6 +58,8 @@ def test_billions_are_counted_in_every_table(tmp_path, monkeypatch):
     refugia.run(still, engine="leaping", out=tmp_path / "run")
     for table in ("patches", "totals"):
         assert set(pd.read_csv(tmp_path / "run" / f"{table}.csv")["prey"]) == {3_000_000_000}
+    lasting = refugia.persist(still, engine="leaping", replicates=2, workers=1)
+    assert set(lasting.minima["prey"]) == {3_000_000_000}
 
 
 @pytest.mark.parametrize("command", [refugia.run, refugia.persist, refugia.theory])

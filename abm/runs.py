@@ -561,11 +561,10 @@ class Runs:
         fault = find_fault(habitat.table, values, counts, habitat.links)
         if fault is None:
             return f"A rate grew too large to simulate {when}."
-        held = zip(habitat.columns, habitat.community.readout @ counts[fault.patch], strict=True)
         return (
             f"{fault.what} of '{fault.event}' became {fault.value:.6g} in patch "
             f"'{habitat.landscape.ids[fault.patch]}' {when}, with "
-            f"{', '.join(f'{name} = {number:,.0f}' for name, number in held)}. {fault.remedy}"
+            f"{fault.counts(habitat.scenario, counts)}. {fault.remedy}"
         )
 
 

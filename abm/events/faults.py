@@ -8,6 +8,8 @@ import numpy as np
 from abm.events.event import LARGEST_RATE
 from abm.events.table import EventTable
 from abm.formulas.program import Program, Values, evaluate
+from abm.scenario.in_use import named_species
+from abm.scenario.tables import Tables
 from landscapes.graph.landscape import Links
 from landscapes.inputs.arrays import Floats
 
@@ -24,6 +26,13 @@ class Fault(NamedTuple):
     patch: int
     value: float
     remedy: str = OF_RATES
+
+    def counts(self, scenario: Tables, counts: Floats) -> str:
+        """What its patch held, such as "prey = 13"."""
+        community = scenario.community
+        unnamed = {*community.species} - {*named_species(scenario)}
+        held = zip(community.columns, community.readout @ counts[self.patch], strict=True)
+        return ", ".join(f"{name} = {number:,.0f}" for name, number in held if name not in unnamed)
 
 
 def find_fault(

@@ -14,6 +14,7 @@ from abm import display, presets
 from abm.scenario import calendar, checks, keys, migration
 from abm.scenario.community import CLASSIC
 from abm.scenario.fields import SAVED_FUNCTION, about
+from abm.scenario.in_use import refuse_idle_keys
 from abm.scenario.sbml.document import is_xml
 from abm.scenario.sbml.reader import read_sbml
 from abm.scenario.tables import Tables, rate_keys
@@ -32,6 +33,7 @@ class Scenario(Tables):
     """
 
     def __init__(self, /, **tables: Any) -> None:
+        is_new = "_read" not in tables and not migration.is_old(tables)
         already_read = tables.pop("_read", {})
         keys.unify(tables)
         if migration.is_old(tables):
@@ -44,6 +46,8 @@ class Scenario(Tables):
         self.__dict__.update(already_read)
         checks.before_building(self)
         checks.against_landscape(self)
+        if is_new:
+            refuse_idle_keys(self)
 
     # To `mesa.batch_run` it must be one value, not many. `dict(scenario)` gives its tables still.
     __iter__ = None  # type: ignore[assignment]
@@ -123,8 +127,10 @@ class Scenario(Tables):
                 raise InputError(f"is a fit of {fit['scenario']!r:.60}. Name that scenario here.")
             keys.unify(tables)
             keys.anchor_files(tables, folder)
-            tables = migration.migrated(tables)
+            was_old, tables = migration.is_old(tables), migration.migrated(tables)
             keys.assign(tables, changes or {})
+            if was_old:  # as with a changed copy, keys that cannot act are let be
+                tables["_read"] = {}
             return cls(**tables)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
@@ -140,7 +146,9 @@ class Scenario(Tables):
             if "drivers" not in changed:
                 already_read["measured"] = self.measured
         keys.assign(tables, changes)
-        return type(self)(**tables, _read=already_read)
+        found = type(self)(**tables, _read=already_read)
+        refuse_idle_keys(found, {keys.whole_key(k, self.species, self.parameters) for k in changes})
+        return found
 
     def get(self, key: str) -> Any:
         """The value of a dotted key."""
@@ -164,7 +172,7 @@ class Scenario(Tables):
         return legible(tomli_w.dumps({key: savable(table) for key, table in tables.items()}))
 
     def _tables(self, defaults: bool) -> dict[str, Any]:
-        """As dictionaries that may be changed, with or without the rates at their defaults."""
+        """As dictionaries that may be changed, with all rates or with those that were given."""
         shown = {(id(x.table), x.name) for x in rate_keys(self)} if defaults else set()
 
         def plain(value: object) -> object:
@@ -179,6 +187,7 @@ class Scenario(Tables):
                         and about(fields[name])
                         and item == fields[name].default
                         and (id(value), name) not in shown
+                        and (defaults or name not in value.model_fields_set)
                     )
                 }
             if isinstance(value, dict):

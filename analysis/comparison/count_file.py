@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from abm.scenario import Scenario, calendar
+from abm.scenario.in_use import named_species
 from landscapes.inputs.dates import date_text, moment_of
 from landscapes.inputs.errors import InputError, setting, suggest
 from landscapes.inputs.series import FILE_KEYS, own_keys, read_series
@@ -139,6 +140,9 @@ def read_count_file(
         raise InputError("read: time_scale must be a finite number above 0.")
     if not isinstance(path, str | Path):
         raise InputError(f"observed: must be the path of a file, not {type(path).__name__}.")
+    unnamed = {*scenario.community.species} - {*named_species(scenario)}
+    if not any(key.partition("_")[0] in unnamed for key in options):
+        columns = tuple(name for name in columns if name not in unnamed)
     table = read_series(path, columns, groups, signed, treatment_used, **texts, **numbers)
     about, table.attrs = table.attrs, {}
     clock = about["clock"]

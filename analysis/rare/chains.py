@@ -144,8 +144,7 @@ class Individuals(Chain):
         fault = find_fault(habitat.table, habitat.values, counts, habitat.links)
         if fault is None:
             return super().fault(state)
-        held = zip(habitat.columns, habitat.community.readout @ counts[fault.patch], strict=True)
         return (
             f"{fault.what.lower()} of '{fault.event}' is {fault.value:.6g} with "
-            f"{', '.join(f'{name} = {number:,.0f}' for name, number in held)}. {fault.remedy}"
+            f"{fault.counts(habitat.scenario, counts)}. {fault.remedy}"
         )

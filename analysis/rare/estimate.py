@@ -71,8 +71,9 @@ def combine(rows: Floats) -> Estimate:
         max(math.log(factor), NEGLIGIBLE),
     )
     unsteady = [*_about_drift(tally, extrapolated, tolerated), *_about_others(tally, extrapolated)]
-    notes += unsteady
-    return Estimate(mean, (mean / below, mean * above), notes, table(rows), not notes, not unsteady)
+    if unsteady:  # the mean takes the risk to stay as it was measured, so it may be far out
+        return Estimate(None, None, unsteady, table(rows))
+    return Estimate(mean, (mean / below, mean * above), notes, table(rows), not notes, settled=True)
 
 
 def _mean_time(rows: Floats) -> tuple[float, float]:
@@ -113,8 +114,7 @@ def _about_drift(tally: Tally, extrapolated: float, tolerated: float) -> list[st
         return []
     return [
         f"Not converged: the risk was still {'rising' if drift > 0 else 'falling'}, by a factor of "
-        f"{math.exp(abs(drift)):.3g}, so the true mean may well be "
-        f"{'shorter' if drift > 0 else 'longer'}. More --replicates also makes the runs longer."
+        f"{math.exp(abs(drift)):.3g}. More --replicates also makes the runs longer."
     ]
 
 

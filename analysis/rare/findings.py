@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -13,7 +12,6 @@ from abm.scenario import Scenario
 from analysis.persistence.cell import stack
 from analysis.persistence.factors import Label, crossed, describe
 from analysis.rare.estimate import Estimate
-from analysis.rare.risk import drivers_end
 
 COLUMNS = ("replicates", "states", "mean_time", "mean_time_low", "mean_time_high", "converged")
 MOST_NOTES = 12  # about a sweep's cells
@@ -25,7 +23,7 @@ class LongTime:
 
     scenario: Scenario = field(repr=False)
     method: str  # "splitting" or "exact"
-    mean_time: float | None  # None if splitting saw no extinction
+    mean_time: float | None  # None if splitting saw no extinction, or no steady risk
     mean_time_interval: tuple[float, float] | None  # 95%; if exact, the numerical error
     converged: bool
     threshold: int
@@ -36,6 +34,10 @@ class LongTime:
     repeats: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
     watch: list[str] = field(default_factory=list)  # the species whose extinction counts
     engine: str | None = None  # of the splitting
+
+    @property
+    def inconclusive(self) -> bool:
+        return self.mean_time is None
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,14 +64,9 @@ def by_splitting(
     watch: Sequence[str],
     engine: str,
 ) -> LongTime:
-    held = [
-        f"Driver {name} keeps its last value from time {end:g} on, and the mean time rests on that."
-        for name, end in drivers_end(Habitat(scenario)).items()
-        if (found.mean or math.inf) > end / 10
-    ]
     return LongTime(
         scenario, "splitting", found.mean, found.interval, found.converged, threshold,
-        found.notes + held, seed, len(found.repeats), repeats=found.repeats, watch=[*watch],
+        found.notes, seed, len(found.repeats), repeats=found.repeats, watch=[*watch],
         engine=engine,
     )  # fmt: skip
 

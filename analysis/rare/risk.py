@@ -44,13 +44,14 @@ def last_change(habitat: Habitat) -> float:
             )
         times.append(last)
     times += [loss.until or loss.time for loss in scenario.loss]
-    return max([*times, *drivers_end(habitat).values()])
-
-
-def drivers_end(habitat: Habitat) -> dict[str, float]:
-    """The last time of each driver that a rate uses. It keeps its value from then on."""
-    return {
-        name: float(driver.times[-1])
-        for name, driver in habitat.scenario.series.items()
-        if f"drivers.{name}" in habitat.values
-    }
+    for name, driver in scenario.drivers.items():
+        if f"drivers.{name}" not in habitat.values:
+            continue
+        if driver.beyond == "repeat" or (driver.path and driver.beyond is None):
+            raise InputError(
+                f"drivers.{name}: --rare looks beyond t_end and the end of any series, and can "
+                'only keep the last value from there on. If that is meant, set beyond = "hold". '
+                "For a cycle use a [[season]], or else plain runs with a long t_end."
+            )
+        times.append(float(scenario.series[name].times[-1]))
+    return max(times)

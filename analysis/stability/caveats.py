@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from abm.scenario.community import CLASSIC
+from abm.scenario.in_use import named_species
 from analysis.stability.changes import changes_in_time
 from analysis.stability.communities import Equilibrium
 from analysis.stability.search import FEW_PATCHES
@@ -13,10 +14,10 @@ from analysis.stability.system import System
 
 def absence(system: System, found: Sequence[Equilibrium], *, is_steady: bool) -> Iterator[str]:
     """That there is no equilibrium with every species, and why, if that can be told."""
-    species, habitat = system.species, system.habitat
+    habitat, species = system.habitat, named_species(system.habitat.scenario)
     possible = habitat.may_follow(system.present(system.start))
     missing = " or ".join(_plural(name) for s, name in enumerate(species) if not possible[s])
-    if any(each.complete for each in found):
+    if any(len(each.residents) == len(species) for each in found):
         if missing:
             yield f"The scenario starts with no {missing}, and none arrive later."
         return

@@ -13,6 +13,7 @@ from abm.engines import engine_class
 from abm.habitat import Habitat
 from abm.runs import choose_seed
 from abm.scenario import Scenario
+from abm.scenario.in_use import named_species
 from abm.scenario.tables import rate_keys
 from analysis.ensemble import BadRate, most_rows
 from analysis.persistence.absence import absent_species
@@ -84,11 +85,11 @@ class Experiment:
                 f"limit of {most:,} in all. Use fewer."
             )
         engine_class(settings.engine, Habitat(self.cells[0]))
-        absent, starts = [], list[str]()
+        absent, starts, named = [], list[str](), self._named
         for cell, labels in zip(self.cells, self.labels, strict=True):
             with naming(labels):
                 habitat = self._checked(cell)
-                absent.append(absent_species(habitat, design.watch))
+                absent.append([s for s in absent_species(habitat, design.watch) if s in named])
                 starts += notes.about_start(habitat)
         self.cautions.extend(
             [
@@ -110,9 +111,13 @@ class Experiment:
         return habitat
 
     @property
+    def _named(self) -> set[str]:
+        return {name for cell in self.cells for name in named_species(cell)}
+
+    @property
     def watch(self) -> list[str]:
-        species = species_of(self.cells)
-        return [name for name in species if name in (self.design.watch or species)]
+        watched = self.design.watch or self._named
+        return [name for name in species_of(self.cells) if name in watched]
 
     @contextmanager
     def opened(
@@ -174,13 +179,14 @@ class Experiment:
             yield Done(common, cells, saved.finish([*map(len, records)]) if saved else None)
 
     def _resume(self, saved: Checkpoint, plan: Plan, counts: list[int]) -> list[int]:
+        watches_all = not self.design.watch or plan.watch == plan.species
         identity = {
             "command": self.kind.COMMAND,
             "sweep": dict(self.levels),
             "set_of_uncertain_keys": _drawing(self.uncertainty),
             "scenario": self.cells,
             "list_of_species": plan.species,
-            "set_of_watched_species": [] if plan.watch == plan.species else plan.watch,
+            "set_of_watched_species": [] if watches_all else plan.watch,
             "seed": plan.seed,
             "engine": plan.engine,
             "threshold": plan.threshold,

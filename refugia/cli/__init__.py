@@ -72,7 +72,7 @@ def _top(
 ) -> None:
     """Predators and prey on a network of patches, simulated exactly and checked against theory.
 
-    Exit status: 0 done, 1 a check failed, 2 bad input.
+    Exit status: 0 done, 1 a check failed or the result is inconclusive, 2 bad input.
     """
     if context.invoked_subcommand != "app":  # which waits, and has no end to get to
         context.with_resource(output.progress_lines(f"refugia {context.invoked_subcommand}"))

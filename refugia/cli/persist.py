@@ -105,6 +105,8 @@ def command(
             columns=["censored", "survival_at_end", "median_time"]
         )
         experiment.say_frame(table.rename(columns={"replicates": "runs"}), "cells.csv")
+        if result.censored or result.limited:
+            output.say("The mean time counts each run that lasted as t_end.")
         experiment.say_shares(result)
         output.say_ending(result.notes, out)
     elif isinstance(result, MeanTimes):

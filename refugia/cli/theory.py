@@ -26,6 +26,7 @@ def command(
     """Find the mean field's equilibria, and whether each is stable."""
     scenario = options.load(name, settings)
 
+    from abm.scenario.in_use import named_species
     from analysis.settings import Settings
     from refugia.api.theory import find_theory
 
@@ -40,7 +41,7 @@ def command(
     unit = f", with time in {scenario.time_unit}" if scenario.time_unit else ""
     output.say(f"{scenario.title}: equilibria of the mean field, as {amounts}{unit}.")
     if rows := result.summary()["equilibria"]:
-        _say_equilibria(scenario.community.species, rows)
+        _say_equilibria(named_species(scenario), rows)
     output.say(*result.findings)
     output.say_ending(result.notes, out, scenario)
 
@@ -64,7 +65,7 @@ def _say_equilibria(species: tuple[str, ...], rows: list[Row]) -> None:
 
     headings = [column if column in species else column.replace("_", " ") for column in columns]
     output.say_table(headings, ([cell(row, column) for column in columns] for row in shown))
-    if named and any(x is not None for row in shown for x in row["invasion"].values()):
+    if named and any(row["invasion"].get(s) is not None for row in shown for s in named):
         output.say("In brackets: the rate at which an absent species would grow when rare.")
     if len(shown) < len(rows):
         output.say(f"These are {len(shown)} of {len(rows)}. --json and --out have them all.")

@@ -97,7 +97,7 @@ def test_a_season_follows_its_integral(engine):
 
 def test_noise_has_its_mean_spread_correlation_and_memory():
     noise = {"event": "prey.birth", "sd": 0.4, "correlation": 0.6, "memory": 2}
-    sky, run = weather(ring(3, noise=noise)), np.array([0])
+    sky, run = weather(ring(3, prey={"birth": 1}, noise=noise)), np.array([0])
     factors = np.array(
         [(sky.redraw(0, run), sky.factors({})["noise.0"][0])[1] for _ in range(10_000)]
     )

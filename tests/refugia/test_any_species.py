@@ -213,7 +213,7 @@ def test_one_species_alone(cli):
     [
         ({"parameters.alee": 3}, "No formula uses parameters.alee."),
         ({"mite.birth": "allee"}, "No formula uses drivers.heat."),
-        ({"hunter.capacity": 5}, "species.hunter.capacity has no effect"),
+        ({"hunter.capacity": 5, "hunter.birth": 0}, "species.hunter.capacity has no effect"),
         ({"hunter.initial": 0.2}, "hunter.initial gives under one animal"),
         ({"mite.dispersal": [0, 0, 0]}, "no animal disperses"),
     ],

@@ -18,7 +18,7 @@ def deaths(tmp_path):
 
 def test_exact(cli, deaths):
     assert cli("persist", deaths, "--exact", "--json").json["mean_time"] == pytest.approx(MEAN)
-    assert "falls to 1 or fewer: 1.66667" in cli("persist", deaths, "--exact", "--threshold", 1).out
+    assert "fall to 1 or fewer: 1.66667" in cli("persist", deaths, "--exact", "--threshold", 1).out
 
 
 def test_rare_is_saved_and_loaded_whole(cli, deaths):

@@ -14,6 +14,7 @@ from abm.formulas.program import evaluate
 from abm.formulas.tree import ONE, ZERO, Expr, count, total
 from abm.habitat import Habitat
 from abm.scenario.community import Stage
+from abm.scenario.in_use import named_species
 from abm.scenario.terms import AREA, ITSELF, heads
 from refugia.presenting.equations import tex
 from refugia.presenting.equations.legend import Equations
@@ -46,12 +47,16 @@ class Writer(Notation):
         self.inputs: Sequence[Sum] = ()  # what a mover sees at the far end of a link
 
     def equations(self, most_lines: float) -> Equations:
-        (changes, moves), names = self._changes(), self.community.compartments
+        changes, moves = self._changes()
+        unnamed = {*self.community.species} - {*named_species(self.habitat.scenario)}
+        names = self.community.compartments
         lines: list[str] = []
         used: dict[str, None] = {}
         asides: list[str] = []
         notes = []
         for k, name in enumerate(names):
+            if name in unnamed:
+                continue
             if len(lines) + len(asides) >= most_lines:
                 notes.append(f"To save room, the {len(names) - k} from {name} on are left out.")
                 break

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.image import imread
 
 from abm.scenario import Scenario
+from abm.scenario.in_use import named_species
 from analysis.persistence.factors import describe
 from analysis.persistence.findings import Removals, Swept, Times
 from analysis.rare.findings import LongTime, LongTimes
@@ -22,7 +23,7 @@ MOST_BARS = 15
 
 def _first_species(scenario: Scenario) -> tuple[dict[str, str], str]:
     """The colours of those that there is room for, and a word on the rest."""
-    colours = style.colours(scenario)
+    colours = style.named_colours(scenario)
     shown = dict([*colours.items()][: style.MOST_PANELS])
     return shown, style.part_shown(len(shown), len(colours))
 
@@ -115,7 +116,7 @@ def theory(
     orbit: pd.DataFrame,
     ax: Axes,
 ) -> None:
-    if len(isoclines) and len(scenario.community.species) == 2:
+    if len(isoclines) and len(named_species(scenario)) == 2:
         theory_plots.phase_plane(scenario, equilibria, isoclines, orbit, ax)
         ax.set_title("Equilibria, and the path from the start")
     else:

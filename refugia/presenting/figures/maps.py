@@ -151,9 +151,9 @@ def animals(
 
 def layers(scenario: Scenario) -> list[tuple[slice, dict[str, str]]]:
     """The columns and colours of each map: two species share one, and more have one each."""
-    colours = style.colours(scenario)
+    colours = style.named_colours(scenario)
     if len(colours) <= 2:
-        return [(slice(None), colours)]
+        return [(slice(len(colours)), colours)]
     shown = enumerate([*colours.items()][: style.MOST_PANELS])
     return [(slice(place, place + 1), {name: colour}) for place, (name, colour) in shown]
 

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from abm.scenario import Scenario
+from abm.scenario.in_use import named_species
 from analysis.runs import Runs, first_run
 from landscapes.inputs.arrays import Floats
 from refugia.presenting.figures import maps, series, style
@@ -23,7 +24,7 @@ def sheets(found: Runs) -> dict[str, Figure]:
     drawn = {"time-series": _time_series(found, community.species)}
     if stages := community.columns[len(community.species) :]:
         drawn["stages"] = _time_series(found, stages)
-    if len(community.species) > 1:
+    if len(named_species(found.scenario)) > 1:
         drawn["phase-plane"] = _phase_planes(found)
     times, counts = first_run(found)
     drawn["patch-map"] = _maps(found.scenario, times, counts)
@@ -79,7 +80,8 @@ def _phase_planes(found: Runs) -> Figure:
 
 def _maps(scenario: Scenario, times: Floats, counts: NDArray[np.int64]) -> Figure:
     """The peak of the last species, which is seldom a prey, tells more than an empty end."""
-    totals, last = counts.sum(axis=1), plural(scenario.community.species[-1])
+    species = named_species(scenario)
+    totals, last = counts.sum(axis=1)[:, : len(species)], plural(species[-1])
     busiest = int(np.argmax(totals[:, -1] + 1e-9 * totals[:, :-1].sum(axis=1)))
     layers = maps.layers(scenario)
     size = (5.5, 5.6) if len(layers) == 1 else (3.4, 0.6 + maps.map_height(scenario.patches, 3))
@@ -97,7 +99,7 @@ def _maps(scenario: Scenario, times: Floats, counts: NDArray[np.int64]) -> Figur
 
 
 def _space_time(scenario: Scenario, times: Floats, counts: NDArray[np.int64]) -> Figure:
-    species = scenario.community.species[: style.MOST_PANELS]
+    species = named_species(scenario)[: style.MOST_PANELS]
     few = len(species) <= 4
     drawn, axes = style.panels(len(species), (8, 2.55) if few else (6, 2.3), 2 - few, sharex=True)
     for place, (name, ax) in enumerate(zip(species, axes, strict=True)):
@@ -113,9 +115,9 @@ def side_by_side(panels: Sequence[Runs]) -> Figure:
     drawn, axes = style.figure(1, len(panels), size=(6.2 * len(panels), 4))
     for ax, found in zip(axes, panels, strict=True):
         scenario = found.scenario
-        own = {name: colours[name] for name in scenario.community.species[: style.MOST_PANELS]}
+        own = {name: colours[name] for name in named_species(scenario)[: style.MOST_PANELS]}
         series.time_series(scenario, found.totals, mean_field(found), ax, whose(found), own)
-        cut = style.part_shown(len(own), len(scenario.community.species))
+        cut = style.part_shown(len(own), len(named_species(scenario)))
         ax.set_title(style.literal(scenario.title) + cut)
     drawn.suptitle(f"{NUMBERS}, side by side")
     return drawn

@@ -47,7 +47,7 @@ def time_series(
     twin: bool = True,
 ) -> Axes:
     """The columns in `colours`, by default every species. `totals` has replicate and time too."""
-    ax, colours = style.axes(ax), colours or style.colours(scenario)
+    ax, colours = style.axes(ax), colours or style.named_colours(scenario)
     axes, peaks = dict.fromkeys(colours, ax), totals[[*colours]].max()
     unequal = peaks.max() > UNEQUAL * peaks[peaks > 0].min()
     rows = -(-(len(colours) + (mean_field is not None)) // LEGEND["ncols"])

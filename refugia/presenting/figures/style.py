@@ -19,6 +19,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullLocator
 
 from abm.scenario import Scenario
+from abm.scenario.in_use import named_species
 from landscapes.inputs.text import legible
 
 # Okabe and Ito's colour-blind safe set. Crimson goes before their vermilion, which is lost on an
@@ -93,13 +94,19 @@ def colours(*scenarios: Scenario) -> dict[str, str]:
     return {name: COLOURS.get(name) or next(free) for name in names}
 
 
+def named_colours(scenario: Scenario) -> dict[str, str]:
+    """The same, without a predator that the scenario never mentions."""
+    every = colours(scenario)
+    return {name: every[name] for name in named_species(scenario)}
+
+
 def name(species: str) -> str:
     return NAMES.get(species, species)
 
 
 def title(scenario: Scenario, what: str, shown: int = 0) -> str:
     """What a figure shows, over the scenario's name. It has room for `shown` species."""
-    cut = part_shown(shown, len(scenario.community.species))
+    cut = part_shown(shown, len(named_species(scenario)))
     return f"{what}{cut}\n{literal(scenario.title)}".strip()
 
 

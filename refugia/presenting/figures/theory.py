@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 
 from abm.scenario import Scenario
+from abm.scenario.in_use import named_species
 from analysis.stability.tables import extent
 from refugia.presenting.figures import style
 from refugia.presenting.figures.series import UNEQUAL
@@ -33,7 +34,7 @@ def sheet(
     roots: pd.DataFrame,
 ) -> Figure:
     """The equilibria, the orbit over time and the eigenvalues."""
-    species = scenario.community.species
+    species = named_species(scenario)
     if len(species) <= 2:
         drawn, (first, series, spectrum) = style.figure(1, 3, size=(13.5, 4.9))
     else:
@@ -121,7 +122,7 @@ def communities(
     scenario: Scenario, equilibria: pd.DataFrame, invasion: pd.DataFrame, ax: Axes
 ) -> None:
     """A row for each equilibrium: how much there is of each species, or if it could invade."""
-    species, colours = scenario.community.species[: style.MOST_PANELS], style.colours(scenario)
+    species, colours = named_species(scenario)[: style.MOST_PANELS], style.colours(scenario)
     shown = _foremost(equilibria, MOST_COMMUNITIES if len(species) > 3 else 10)
     rates = invasion.set_index(["equilibrium", "species"])
     rates = rates["in_swings"].fillna(rates["growth"])
@@ -170,7 +171,7 @@ def _foremost(equilibria: pd.DataFrame, most: int) -> pd.DataFrame:
 
 def orbit_in_time(scenario: Scenario, orbit: pd.DataFrame, ax: Axes, twin: bool = True) -> Axes:
     colours = style.colours(scenario)
-    species = scenario.community.species[: style.MOST_PANELS]
+    species = named_species(scenario)[: style.MOST_PANELS]
     ax.set(xlabel=style.time_label(scenario), ylabel=amount_label(scenario))
     axes, peaks = dict.fromkeys(species, ax), orbit[[*species]].max()
     unequal = peaks.max() > UNEQUAL * peaks[peaks > 0].min()

@@ -12,6 +12,7 @@ from abm.events.table import factors
 from abm.habitat import Habitat
 from abm.scenario import Scenario
 from abm.scenario.community import Stage
+from abm.scenario.in_use import named_species
 from landscapes.graph.measures import connectivity
 from refugia.presenting.equations import equations
 from refugia.presenting.equations.rates import event_rows
@@ -48,8 +49,8 @@ class Description:
         self.page.say(
             "The model follows the",
             "patches occupied by" if habitat.colonies else "numbers of",
-            f"{listing(habitat.species)} in {some(habitat.size, 'patch', 'patches')}, with",
-            "demographic stochasticity.",
+            f"{listing(named_species(self.scenario))} in {some(habitat.size, 'patch', 'patches')},",
+            "with demographic stochasticity.",
         )
 
     def _entities(self) -> None:
@@ -72,6 +73,7 @@ class Description:
                 (
                     (name, ", ".join(map(_stage, life)), ", ".join(community.prey_of(name)) or "–")
                     for name, life in community.lives.items()
+                    if name in named_species(scenario)
                 ),
             )
         page.say(*self._landscape())
@@ -89,6 +91,8 @@ class Description:
         yield f"It is built with {settings(given)}."
         for links in dict.fromkeys(habitat.links):
             own = [s for s, x in zip(habitat.species, habitat.links, strict=True) if x is links]
+            if not (own := [name for name in own if name in named_species(self.scenario)]):
+                continue
             graph = connectivity(links)
             yield f"For {listing(own)}, links join {some(graph.links, 'pair')} of patches into"
             yield f"{some(graph.components, 'component')}."
@@ -199,7 +203,8 @@ class Description:
     def _initialization(self) -> None:
         habitat = self.habitat
         means, rows = habitat.mean_start(), []
-        for stage in habitat.community.stages:
+        lives = (habitat.community.lives[name] for name in named_species(self.scenario))
+        for stage in (stage for life in lives for stage in life):
             start = means[:, stage.compartments[0]]
             how = "Poisson in each patch" if stage.table.start == "poisson" else "fixed"
             if how == "fixed" and np.any(start % 1):

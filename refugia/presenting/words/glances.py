@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from abm.scenario import Scenario
+from abm.scenario.in_use import named_species
 from analysis.fitting.kinds import GRAVE
 from analysis.persistence.factors import short
 from analysis.persistence.findings import Findings, Removals, Swept, Times
@@ -82,7 +83,7 @@ def _the(names: list[str]) -> str:
 
 def _ending(found: Findings | LongTime | LongTimes) -> str:
     """A user's name for a species may be singular or plural, but a population is singular."""
-    alone, (name, *others) = len(found.scenario.community.species) == 1, found.watch
+    alone, (name, *others) = len(named_species(found.scenario)) == 1, found.watch
     if others or (name in ("prey", "predator") and not alone):
         return words.ending(found)
     does = f"falls to {found.threshold:,} or fewer" if found.threshold else "dies out"
@@ -90,7 +91,7 @@ def _ending(found: Findings | LongTime | LongTimes) -> str:
 
 
 def run(found: Runs) -> Glance:
-    scenario, species, lost = found.scenario, [*found.scenario.community.species], found.extinctions
+    scenario, species, lost = found.scenario, [*named_species(found.scenario)], found.extinctions
     limited, runs = int((found.outcomes["outcome"] == "limit").sum()), found.replicates
     where = "this run" if runs == 1 else f"any of the {runs:,} runs"
     if not len(lost):
@@ -283,7 +284,7 @@ def comparison(scenario: Scenario, facts: Facts, ladder: pd.DataFrame) -> Glance
 
 
 def theory(scenario: Scenario, facts: Facts, equilibria: pd.DataFrame) -> Glance:
-    species, run = [*scenario.community.species], facts.get("long_run")
+    species, run = [*named_species(scenario)], facts.get("long_run")
     if facts.get("changes"):
         said = f"{_the(species)} meet changing conditions, so steady numbers are only a rough guide"
     elif run and run["diverging"]:
@@ -305,7 +306,8 @@ def theory(scenario: Scenario, facts: Facts, equilibria: pd.DataFrame) -> Glance
         elif not len(complete):
             said = f"no steady numbers were found at which {_the(species)} would last"
     said = f"By the equations, which leave out chance, {said}."
-    table = equilibria.drop(columns=["trace", "kink"]).dropna(axis="columns", how="all")
+    table = equilibria.drop(columns=["trace", "kink", *{*scenario.community.species} - {*species}])
+    table = table.dropna(axis="columns", how="all")
     return Glance(scenario.title, said, table)
 
 

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from abm.habitat import Habitat
 from abm.scenario import Scenario
+from abm.scenario.in_use import named_species
 from abm.scenario.tables import rate_keys
 from abm.scenario.terms import count_column
 from analysis.ensemble import Ensemble
@@ -49,15 +50,15 @@ def _idle_keys(scenario: Scenario) -> Iterator[str]:
     if any(links.count for links in scenario.patches.links) and not any(
         key.endswith(".dispersal") for key in given
     ):
-        keys = " or ".join(f"{name}.dispersal" for name in scenario.community.species[:2])
+        keys = " or ".join(f"{name}.dispersal" for name in named_species(scenario)[:2])
         yield f"Landscape: It has links, but no animal disperses along them. Set {keys}."
     formulas = " ".join(each.value for each in rates if isinstance(each.value, str))
     used = set(re.findall(r"[\w.]+", formulas))
     for table in ("parameters", "drivers"):
         if unused := [f"{table}.{name}" for name in getattr(scenario, table) if name not in used]:
             yield f"No formula uses {listing(unused, 'or')}."
-    for place in (
-        key.removesuffix(".capacity") for key in sorted(given) if key.endswith(".capacity")
+    for place in sorted(
+        key.removesuffix(".capacity") for key in given if key.endswith(".capacity")
     ):
         if f"{place}.birth" not in given:
             yield f"{place}.capacity has no effect, as {place}.birth is 0."
@@ -109,7 +110,7 @@ def about_ensemble(ensemble: Ensemble) -> Iterator[str]:
         yield f"{name}.initial rounds to none on so small a landscape."
     yield from about_start(ensemble.habitat)
     if not rounded and not any(run.events or run.totals.any() for run in runs):
-        species = ensemble.habitat.scenario.community.species
+        species = named_species(ensemble.habitat.scenario)
         yield f"There are no animals. Set {starting_keys(species, 'and')}."
     if stopped := [run.limit_reached for run in runs if run.limit_reached]:
         share = f"{len(stopped)} of {len(runs)} runs stopped early, and keep their data. "

@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
+from abm.scenario.in_use import named_species
 from analysis.runs import Runs, survival_of
 from refugia.presenting.words.phrases import between, estimate, listing, plural, some
 
 
 def in_words(found: Runs) -> Iterator[str]:
     scenario, runs = found.scenario, some(found.replicates, "run")
-    names = scenario.community.species
+    names = named_species(scenario)
     yield (
         f"{scenario.title}: {runs} on the {found.engine} engine, seed {found.seed} "
         f"({found.events:,} events in {found.engine_seconds:.2g} s)."

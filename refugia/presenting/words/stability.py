@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator, Mapping
 
 from abm.habitat import Habitat
+from abm.scenario.in_use import named_species
 from analysis.stability import Analysis, Equilibrium, Verdict
 from analysis.stability.changes import SHOCKS
 from analysis.stability.long_run import LongRun
@@ -18,17 +19,23 @@ MOST_NAMED, MOST_TOLD = 8, 4  # species in a sentence, and equilibria of one sor
 def in_words(habitat: Habitat, analysis: Analysis) -> list[str]:
     """The equilibria with every species or their absence, the stable others, and the long run."""
     whole, found = float(analysis.weight.sum()), analysis.equilibria
-    words = [_equilibrium(habitat, each, whole) for each in found if each.complete][:MOST_TOLD]
+    complete = [each for each in found if _is_complete(habitat, each)]
+    words = [_equilibrium(habitat, each, whole) for each in complete[:MOST_TOLD]]
     words = words or [analysis.notes[0]]
-    lasting = [each for each in found if each.verdict.stability == "stable" and not each.complete]
+    partial = [each for each in found if not _is_complete(habitat, each)]
+    lasting = [each for each in partial if each.verdict.stability == "stable"]
     words += [_equilibrium(habitat, each, whole) for each in lasting[:MOST_TOLD] if each.residents]
-    words += [line for each in found for line in _invasions_of_swings(each)]
+    words += [line for each in partial for line in _invasions_of_swings(each)]
     if analysis.changes:
         invasions = [line for each in found for line in _invasions_over_time(each)]
         words = [_changes(analysis), *words, *invasions[:MOST_TOLD]]
     if analysis.long_run:
         words += _long_run(habitat, analysis.long_run, whole)
     return words
+
+
+def _is_complete(habitat: Habitat, found: Equilibrium) -> bool:
+    return len(found.residents) == len(named_species(habitat.scenario))
 
 
 def _changes(analysis: Analysis) -> str:
@@ -68,9 +75,10 @@ def _equilibrium(habitat: Habitat, found: Equilibrium, whole: float) -> str:
     amounts = _amounts(habitat, {name: found.amounts[name] for name in found.residents}, whole, 4)
     if found.verdict.stability == "unknown":
         return f"The rates balance with {amounts}, but whether that is stable is unknown."
-    text = f"The equilibrium with {'only ' * (not found.complete)}{amounts} is "
+    is_complete = _is_complete(habitat, found)
+    text = f"The equilibrium with {'' if is_complete else 'only '}{amounts} is "
     text += f"{_verdict(found.verdict)}."
-    if 0 < len(found.invasion) <= MOST_NAMED:
+    if not is_complete and len(found.invasion) <= MOST_NAMED:
         rates = [f"{plural(name)} at {-rate:.3g}" for name, rate in found.invasion.items()]
         text += f" Newcomers would dwindle, per unit time: {listing(rates)}."
     return text

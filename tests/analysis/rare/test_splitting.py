@@ -76,7 +76,7 @@ def test_warnings_when_it_has_not_converged():
     drifting, noisy, none = map(combine, (rows(2e-8, 1e-8), rows(1e-8, 1e-8, 2.5), rows(0, 0)))
     assert "still falling" in drifting.notes[0]
     assert "spans a factor" in noisy.notes[0]
-    assert none.mean is None
+    assert none.mean is drifting.mean is None
     assert "not watched" in combine(rows(1e-8, 1e-8, others=1e-8)).notes[0]
     assert not (drifting.converged or noisy.converged or none.converged)
 

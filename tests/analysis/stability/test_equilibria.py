@@ -91,7 +91,10 @@ def test_no_coexistence_is_said_with_its_reason():
     analysis = analyse(type_two({"predator.death": 1.1}))
     assert analysis.coexistence is None
     assert "predators cannot increase" in analysis.notes[0]
-    assert "has no predators" in analyse(Scenario(prey={"initial": 1, "birth": 1})).notes[0]
+    assert (
+        "has no predators"
+        in analyse(type_two({"predator.initial": 0, "predator.death": 2})).notes[0]
+    )
     assert "empty patches to spare" in analyse(sabelis(1, 1.5, "exponential")).notes[0]
 
 

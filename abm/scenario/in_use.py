@@ -1,0 +1,110 @@
+"""What a scenario really uses: its species, and the keys that can act.
+
+A key that cannot act without another is refused if that other is not written at all, as its author
+then expects an effect that there will not be. A 0 that is written out is a control, or a step of a
+sweep or a slider, and is allowed.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
+
+from abm.scenario.community import CLASSIC, Stage
+from abm.scenario.event_names import events_called
+from abm.scenario.tables import Tables
+from landscapes.inputs.errors import InputError
+from landscapes.inputs.schema import Table
+
+# By the last part of an event's name, the keys of which it needs one.
+EVENT_KEYS = {
+    "birth": ("birth", "numerical_response"),
+    "death": ("death", "pesticide", "starvation"),
+    "crowding": ("capacity",),
+    "immigration": ("immigration",),
+    "dispersal": ("dispersal",),
+}
+KILLING = ("attack", "response")
+
+
+def named_species(scenario: Tables) -> tuple[str, ...]:
+    """Those to speak of. With only `[prey]`, the predator is no more than columns of zeros."""
+    species = scenario.community.species
+    unused = species == CLASSIC and not _changed(scenario.predator) and not _enters(scenario)
+    if unused and not _changed(scenario.predation) and not scenario.feeding:
+        return species[:1] if _changed(scenario.prey) else species
+    return species
+
+
+def _changed(table: Table) -> list[str]:
+    """The keys that are not at their defaults."""
+    fields = type(table).model_fields.items()
+    defaults = ((name, field.get_default(call_default_factory=True)) for name, field in fields)
+    return [name for name, default in defaults if getattr(table, name) != default]
+
+
+def _enters(scenario: Tables) -> bool:
+    """Whether anything outside its own table brings the predator in."""
+    names = [release.species for release in scenario.release]
+    names += [name for event in scenario.event for name in event.change]
+    return any(name.partition(".")[0] == "predator" for name in [*names, *scenario.patches.counts])
+
+
+class Idle(NamedTuple):
+    key: str
+    needs: str
+
+
+def refuse_idle_keys(scenario: Tables, among: Collection[str] | None = None) -> None:
+    """Of all its keys, or of those that were just set."""
+    for key, needs in _idle_keys(scenario):
+        if among is None or key in among:
+            raise InputError(
+                f"{key}: can do nothing without {needs}. Give that, if only as 0 for a control, "
+                "or remove this."
+            )
+
+
+def _idle_keys(scenario: Tables) -> Iterator[Idle]:
+    community = scenario.community
+    has_predator = "predator" in scenario.model_fields_set or _enters(scenario)
+    if scenario.model != "individuals":
+        for name in ("extinction", "escape"):  # which act only among predators
+            if getattr(scenario.prey, name) and not has_predator:
+                yield Idle(f"prey.{name}", f"predator.initial in model '{scenario.model}'")
+        return
+    for link in community.links:
+        if not _writes(link.table, KILLING):
+            for name in ("handling", "exponent", "conversion", "cooperation", "interference"):
+                if name in _changed(link.table) and getattr(link.table, name):
+                    yield Idle(f"{link.key}.{name}", f"{link.key}.attack")
+    for stage in community.stages:
+        changed = _changed(stage.table)
+        for name in ("capacity", "birth_saturation"):
+            if name in changed and not _writes(stage.table, EVENT_KEYS["birth"]):
+                yield Idle(f"{stage.key}.{name}", f"{stage.key}.birth")
+        for name in ("refuge", "refuge_fraction"):
+            if name in changed and not _is_hunted(scenario, stage, has_predator):
+                yield Idle(f"{stage.key}.{name}", "a predator that hunts it")
+    yield from _idle_weather(scenario)
+
+
+def _writes(table: Table, names: Collection[str]) -> bool:
+    return not table.model_fields_set.isdisjoint(names)
+
+
+def _is_hunted(scenario: Tables, stage: Stage, has_predator: bool) -> bool:
+    links = [link for link in scenario.community.links if stage in link.prey]
+    return any(has_predator or link.key != "predation" or _changed(link.table) for link in links)
+
+
+def _idle_weather(scenario: Tables) -> Iterator[Idle]:
+    """A season or noise only multiplies a rate."""
+    stages = {stage.label: stage for stage in scenario.community.stages}
+    for table in ("season", "noise"):
+        for place, entry in enumerate(getattr(scenario, table)):
+            for event in events_called(scenario, table, entry.event) if entry.event else ():
+                label, _, kind = event.rpartition(".")
+                stage, keys = stages.get(label), EVENT_KEYS.get(kind)
+                if stage and keys and not _writes(stage.table, keys):
+                    yield Idle(f"{table}.{place}.event", f"{stage.key}.{keys[0]}")

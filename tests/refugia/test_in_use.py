@@ -1,0 +1,80 @@
+"""Keys that cannot act are refused, and a predator that was never mentioned is not spoken of."""
+
+from pathlib import Path
+
+import pytest
+import tomli_w
+from matplotlib.text import Text
+
+import refugia
+from refugia import InputError, Scenario
+
+ALONE = """
+t_end = 4
+landscape = { kind = "ring", patches = 3 }
+prey = { initial = 2, birth = 1, capacity = 3, death = 0.8, dispersal = 0.2 }
+"""
+LEVINS = {"initial": 0.5, "colonization": 0.1, "extinction": 100}
+SEASON = {"event": "prey.death", "amplitude": 0.5, "period": 1}
+
+
+@pytest.mark.parametrize(
+    ("tables", "key", "control"),
+    [
+        ({"model": "vandermeer", "prey": LEVINS}, "prey.extinction", {"predator.initial": 0}),
+        ({"prey": {"immigration": 1, "capacity": 5}}, "prey.capacity", {"prey.birth": 0}),
+        ({"predation": {"handling": 1}}, "predation.handling", {"predation.attack": 0}),
+        ({"prey": {"refuge": 1}}, "prey.refuge", {"predator.initial": 0}),
+        ({"prey": {"birth": 1}, "season": [SEASON]}, "season.0.event", {"prey.death": 0}),
+    ],
+)
+def test_a_key_that_cannot_act_is_refused_but_for_a_control_or_in_format_1(tables, key, control):
+    with pytest.raises(InputError, match=f"{key}: can do nothing without"):
+        Scenario(**tables)
+    old = Scenario.from_toml(tomli_w.dumps({"format": 1, **tables}))
+    assert Scenario.from_toml(old.to_toml()).get(key) == old.get(key)
+    ((name, zero),) = control.items()
+    table, _, part = name.partition(".")
+    assert Scenario(**tables | {table: tables.get(table, {}) | {part: zero}}).get(key) == old.get(
+        key
+    )
+
+
+def test_a_slider_may_pass_through_0_but_a_sweep_of_an_idle_key_is_refused():
+    barren = Scenario.from_toml(ALONE).set({"prey.birth": 0})
+    assert barren.set({"t_end": 2}).set({"prey.capacity": 9}).prey.capacity == 9
+    with pytest.raises(InputError, match=r"prey\.capacity: can do nothing without prey\.birth"):
+        refugia.sweep(Scenario(prey={"initial": 5, "death": 1}), {"prey.capacity": [2, 4]})
+
+
+@pytest.mark.parametrize(
+    "options", [["run"], ["persist", "--replicates", 9], ["theory"], ["describe"]]
+)
+def test_a_scenario_with_only_prey_says_nothing_of_predators(cli, options):
+    Path("s.toml").write_text(Scenario.from_toml(ALONE).to_toml())  # which has every default
+    said = cli(*options, "s.toml")
+    assert said.status == 0 and "prey" in said.out and "predator" not in said.out + said.err
+
+
+def test_its_figures_show_none_and_its_tables_keep_their_columns():
+    scenario = Scenario.from_toml(ALONE)
+    run, lasting = refugia.run(scenario, seed=1), refugia.persist(scenario, replicates=9, seed=1)
+    figures = [*run.figures().values(), *lasting.figures().values()]
+    texts = " ".join(text.get_text() for figure in figures for text in figure.findobj(Text)).lower()
+    assert "prey" in texts and "predator" not in texts
+    assert not run.totals["predator"].any() and lasting.predator_first == 0
+
+
+def test_its_counts_are_not_searched_for_predators(tmp_path):
+    (tmp_path / "c.csv").write_text("time,prey\n0,6\n1,5\n2,7\n")
+    found = refugia.compare(Scenario.from_toml(ALONE), replicates=20, observed=tmp_path / "c.csv")
+    assert not any("predator" in note for note in found.notes)
+
+
+@pytest.mark.parametrize("beyond", [None, "repeat"])
+def test_a_rare_extinction_is_not_timed_by_a_series_last_value_unless_asked(tmp_path, beyond):
+    (tmp_path / "heat.csv").write_text("time,heat\n0,1\n2,2\n4,1\n")
+    heat = {"path": str(tmp_path / "heat.csv"), "column": "heat", "beyond": beyond}
+    scenario = Scenario(t_end=4, drivers={"heat": heat}, prey={"initial": 3, "death": "heat"})
+    with pytest.raises(InputError, match=r'drivers\.heat: .* set beyond = "hold"'):
+        refugia.persist(scenario, rare=True)

@@ -68,7 +68,7 @@ def refuse_idle_keys(scenario: Tables, among: Collection[str] | None = None) -> 
 def _idle_keys(scenario: Tables) -> Iterator[Idle]:
     community = scenario.community
     has_predator = "predator" in scenario.model_fields_set or _enters(scenario)
-    if scenario.model != "individuals":
+    if scenario.has_colonies:
         for name in ("extinction", "escape"):  # which act only among predators
             if getattr(scenario.prey, name) and not has_predator:
                 yield Idle(f"prey.{name}", f"predator.initial in model '{scenario.model}'")
@@ -103,7 +103,7 @@ def _idle_weather(scenario: Tables) -> Iterator[Idle]:
     stages = {stage.label: stage for stage in scenario.community.stages}
     for table in ("season", "noise"):
         for place, entry in enumerate(getattr(scenario, table)):
-            for event in events_called(scenario, table, entry.event) if entry.event else ():
+            for event in events_called(scenario, table, entry.event):
                 label, _, kind = event.rpartition(".")
                 stage, keys = stages.get(label), EVENT_KEYS.get(kind)
                 if stage and keys and not _writes(stage.table, keys):

@@ -147,7 +147,7 @@ class Scenario(Tables):
                 already_read["measured"] = self.measured
         keys.assign(tables, changes)
         found = type(self)(**tables, _read=already_read)
-        refuse_idle_keys(found, {keys.whole_key(k, self.species, self.parameters) for k in changes})
+        refuse_idle_keys(found, {keys.whole_key(key, vars(found)) for key in changes})
         return found
 
     def get(self, key: str) -> Any:

@@ -2,6 +2,7 @@
 
 import math
 
+import libsbml
 import numpy as np
 import pytest
 
@@ -121,3 +122,13 @@ def test_a_rule_in_the_wrong_unit_is_refused(rule):
         build("graph", **keys)
     assert build("graph", **keys, unlinked=True).size == 3
     assert refugia.Scenario(format=1, landscape={"kind": "graph", **keys}).patches.size == 3
+
+
+def test_sbml_has_the_rate_along_each_link(tmp_path):
+    prey = {"initial": [100, 0], "birth": 0, "dispersal": 3}
+    refugia.export(refugia.Scenario(landscape=line(0, 200), prey=prey), tmp_path / "m.xml")
+    document = libsbml.readSBML(str(tmp_path / "m.xml"))
+    model = document.getModel()
+    laws = (reaction.getKineticLaw().getMath() for reaction in model.getListOfReactions())
+    rates = [libsbml.SBMLTransforms.evaluateASTNode(law, model) for law in laws]
+    assert sorted(rates) == pytest.approx([0, 300 * math.exp(-2)])

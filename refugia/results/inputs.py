@@ -72,12 +72,13 @@ def portable_changes(
             kept[table] = saved.landscape.model_dump(exclude_none=True, warnings=False)
         elif table == "landscape":
             kept["landscape.path"] = saved.landscape.path
-            if saved.landscape.area is None and "landscape.area" in changes:
+            has_number = any(isinstance(x.landscape.area, float | tuple) for x in variants)
+            if saved.landscape.area is None and "landscape.area" in changes and has_number:
                 kept["landscape.area"] = None
         elif table in changes or "drivers" in changes:
             kept[table] = saved.get(table).model_dump(exclude_none=True)
         else:
-            own = saved.get(table).model_dump()
+            own = saved.get(table).model_dump(exclude_none=True)
             kept |= {f"{table}.{key}": value for key, value in own.items() if key not in PLACING}
     needed = {saved.get(f"{table}.path") for table in tables}
     return kept, {name: content for name, content in files.items() if name in needed}
@@ -170,9 +171,11 @@ def _driver_as_read(scenario: Scenario, name: str, path: str) -> tuple[DriverTab
         "decimal": ".",
         "missing": [],
     }
-    if not driver.clock.is_dated:
-        keys["dates"] = "none"
+    keys["dates"] = "ymd" if "date" in table else None if driver.clock.is_dated else "none"
+    keys["patch"] = "patch" if driver.patches else ""
     if driver.patches:
-        table["patch"], keys["patch"] = [*driver.patches] * len(driver.times), "patch"
-    table["value"] = driver.values.ravel()
+        table["patch"] = [*driver.patches] * len(driver.times)
+    # Gaps stay gaps, as the longest says how far a run may go beyond the file.
+    values = driver.values.reshape(len(driver.times), -1)
+    table["value"] = np.where(np.any(driver.known, axis=0)[:, None], values, np.nan).ravel()
     return DriverTable.model_validate(keys), as_csv(table)

@@ -15,7 +15,7 @@ from refugia.presenting.words.glances import Glance
 from refugia.results.folder import Facts
 from refugia.results.reading import read_folder, rebuild
 from refugia.results.result import Result
-from refugia.results.unknowns import WithUnknowns
+from refugia.results.unknowns import EXPERIMENT, WithUnknowns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -80,6 +80,7 @@ class Sweep(Swept, WithUnknowns):
     """The result of `sweep`. Its tables of cells start with a column for each key."""
 
     COMMAND = "sweep"
+    ALSO = (EXPERIMENT,)
     TABLES = (
         "cells", "outcomes", "survival", "risk", "patches", "synchrony", "log_rank", "boundary",
         "draws", "sensitivity",
@@ -170,6 +171,7 @@ class MeanTimes(LongTimes, Result):
     """The result of `sweep` with `rare` or `exact`: a mean time for each of its `cells`."""
 
     COMMAND = "rare-sweep"
+    ALSO = (EXPERIMENT,)
     TABLES = ("cells", "repeats")
 
     def summary(self) -> Facts:

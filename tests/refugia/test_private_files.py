@@ -287,6 +287,29 @@ def test_dated_counts_and_drivers_keep_their_calendar(read):
     assert later.series["heat"].times[0] == -1
 
 
+def test_a_treatment_with_a_driver_of_its_own_is_fitted_again():
+    rows = [[0, 1, 5, "SECRET"], [1, 2, "", ""], [2, 1, "", ""], [3, 2, 1, ""], [4, 1, 3, ""]]
+    table("SECRET/heat.csv", [["time", "sun", "shade", "by"], *rows])
+    counts = table("SECRET/seen.csv", [["time", "prey"], [1, 3], [6, 2]])
+    driver = "immigration = 'heat'\n[drivers.heat]\npath = 'heat.csv'\ncolumn = 'sun'\n"
+    data = [{"path": counts, "set": {"drivers.heat.column": "shade"}}]
+    scenario = write("SECRET/mine.toml", PLAIN + driver)
+    first = refugia.fit(scenario, data, particles=50, seed=1, workers=1, out="out")
+    shutil.rmtree("SECRET")
+    assert_private("out")
+    assert refugia.fit("out/fit.toml", workers=1).log_likelihood == first.log_likelihood
+
+
+def test_a_stored_landscape_that_is_damaged_is_refused():
+    table("SECRET/ponds.csv", PONDS)
+    refugia.theory(in_file("path = 'ponds.csv'", "max_distance = 6"), out="out")
+    text = Path("out/landscape/ponds.json").read_text()
+    for damaged in (text[:60], text.replace('"007", ', ""), text.replace("2.0,", "-2.0,")):
+        write("out/landscape/ponds.json", damaged)
+        with pytest.raises(refugia.InputError, match=r"ponds\.json: is damaged"):
+            refugia.Scenario.load("out/scenario.toml")
+
+
 def test_a_factor_whose_name_is_a_formula_stays_text():
     levels = {"=X": {"@a": {"prey.birth": 0.1}, "+b": {}}}
     result = refugia.sweep(write("mine.toml", PLAIN), levels, replicates=4, out="out")

@@ -137,8 +137,8 @@ def _in_run(scenario: Timed, name: str) -> Driver:
             zero = times[0]
         else:
             zero = (moment_of(start_used(scenario) or "") or 0.0) if clock.is_dated else 0.0
-        if clock.is_dated:
-            notes += (f"Its time 0 is {clock.show(zero)}.",)
+        if scenario.start is None and name in sharing_calendar(scenario):
+            notes += (f"Unless counts or a fit give another, time 0 is {clock.show(zero)}.",)
         times = elapsed(times, zero, clock, scenario.time_unit, _scale(scenario, name))
         for known in driver.known if table.beyond is None else ():
             for check in (_check_reach, _check_breaks):

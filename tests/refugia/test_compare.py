@@ -38,7 +38,7 @@ def test_the_folder_holds_a_self_contained_report_and_opens_again(compare):
     assert sum(facts["causes"].values()) == pytest.approx(1)
     assert [row["size"] for row in facts["sizes"]] == [30, 100]
     assert facts["observed"][0]["observed"] == pytest.approx(6, rel=0.1)
-    assert any("--read start=1990" in note for note in facts["notes"])
+    assert any("Time 0 is 1990." in note for note in facts["notes"])
 
     html = Path("out/report.html").read_text(encoding="utf-8")
     assert "Verdict: departs" in html

@@ -134,7 +134,8 @@ class Leaping(Emigration):
         growth = 1.0 + EVENTS_IN_A_LEAP * tolerance
         pace = self._pace([count * growth + 1.0 for count in values(self.counts)])
         # Divided by the growth, so that rates in proportion to density shorten no leap.
-        return self.code.min(pace / growth, tolerance * MOST_LEAPS_AHEAD / every)
+        ahead: Value = self.code.min(pace / growth, tolerance * MOST_LEAPS_AHEAD / every)
+        return ahead
 
     def _allowed(self, row: Row) -> float:
         """In tolerances, how many of these events one animal may expect in a leap."""

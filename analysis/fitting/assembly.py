@@ -1,4 +1,4 @@
-"""From what the user asks to a `Model`, refusing by name whatever cannot be fitted."""
+"""From what the user asks to a `FitModel`, refusing by name whatever cannot be fitted."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from abm.engines import engine_class
 from abm.scenario import Scenario
 from analysis.fitting.counts import COLUMNS, TOTAL, Treatment, name_count
 from analysis.fitting.datasets import DataSet, held_out, read_data_sets
-from analysis.fitting.model import Model
+from analysis.fitting.model import FitModel
 from analysis.fitting.observation import PREFIX, Binomial, Normal, Observer, check_number
 from analysis.ranges import Range
 from landscapes.inputs.errors import InputError, setting, suggest
@@ -28,7 +28,7 @@ def assemble(
     estimate: Mapping[str, object],
     hold_out: Mapping[str, object],
     engine: str,
-) -> tuple[Model, list[str]]:
+) -> tuple[FitModel, list[str]]:
     """The model, and notes on how the counts were read."""
     if engine == "mesa":
         raise InputError("engine: a fit takes too many runs for Mesa. Use compiled or leaping.")
@@ -50,7 +50,7 @@ def assemble(
     table = table.assign(held_out=held_out(table, hold_out))[COLUMNS]
     _round_counts(table, treatments)
     treatments = [_with_units(treatment, table) for treatment in treatments]
-    model = Model(_ranges(scenario, estimate, treatments, table), treatments, table, engine)
+    model = FitModel(_ranges(scenario, estimate, treatments, table), treatments, table, engine)
     _check_sizes(model)
     for key in (x.key for x in model.ranges if not x.key.startswith(PREFIX)):
         with suppress(InputError):  # its table may not be there yet
@@ -79,7 +79,7 @@ def _round_counts(table: pd.DataFrame, treatments: Sequence[Treatment]) -> None:
 
 
 def _with_units(treatment: Treatment, table: pd.DataFrame) -> Treatment:
-    """A unit is the least count above 0; but one animal's worth at most, if none is 0."""
+    """A unit is the least count above 0; but one animal's effective_size at most, if none is 0."""
     observers = {}
     for species, each in treatment.observers.items():
         counts = table.loc[(table["species"] == species) & ~table["held_out"], "count"]
@@ -137,7 +137,7 @@ def _within(asked: Range, scenario: Scenario, estimate: Mapping[str, object]) ->
         raise error from None
 
 
-def _check_sizes(model: Model) -> None:
+def _check_sizes(model: FitModel) -> None:
     """Refuse a count that is more than the animals that there can be."""
     estimated = {each.key: each for each in model.ranges}
     for series in model.all_series:

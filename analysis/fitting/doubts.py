@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.fitting.findings import Findings
 from analysis.fitting.kinds import GRAVE
 from analysis.fitting.observation import PREFIX
+from analysis.fitting.outcome import FitOutcome
 from analysis.fitting.scores import inside_band
 
 PRIOR_DEVIATION = 12**-0.5
@@ -34,7 +34,7 @@ class Doubt(NamedTuple):
         return self.kind in GRAVE
 
 
-def doubts(found: Findings) -> list[Doubt]:
+def doubts(found: FitOutcome) -> list[Doubt]:
     """The gravest first."""
     posterior = found.posterior
     if posterior.impossible:
@@ -45,7 +45,7 @@ def doubts(found: Findings) -> list[Doubt]:
     return [*grave, *_of_the_model(found), *_of_the_keys(found)]
 
 
-def _of_the_model(found: Findings) -> Iterator[Doubt]:
+def _of_the_model(found: FitOutcome) -> Iterator[Doubt]:
     counts, checks = found.prediction.counts, found.prediction.checks
     fitted = counts[~counts["held_out"]]
     inside = inside_band(fitted)
@@ -68,7 +68,7 @@ def _of_the_model(found: Findings) -> Iterator[Doubt]:
         yield Doubt("runaway", value=found.prediction.stopped)
 
 
-def _of_the_keys(found: Findings) -> Iterator[Doubt]:
+def _of_the_keys(found: FitOutcome) -> Iterator[Doubt]:
     columns = zip(found.model.ranges, found.posterior.points.T, strict=True)
     own = {
         each: places

@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.runs import Cause
-from analysis.fitting.model import Limits, Meter, Model
-from analysis.fitting.workshop import Workshop
+from analysis.fitting.model import FitModel, Limits, MeteredRuns
+from analysis.fitting.pool import SimulationPool
 from landscapes.inputs.arrays import Floats
 from landscapes.inputs.errors import InputError
 
@@ -41,15 +41,15 @@ class PilotRuns(NamedTuple):
 
 @dataclass(frozen=True)
 class Piloting:
-    """A job: one run beside a series for each point. One that is given up stays as it was."""
+    """A task: one run beside a series for each point. One that is given up stays as it was."""
 
     series: int
     limits: Limits
     particles: int = 1
 
-    def __call__(self, model: Model, rows: Floats, rng: np.random.Generator) -> Floats:
+    def __call__(self, model: FitModel, rows: Floats, rng: np.random.Generator) -> Floats:
         series, values = model.all_series[self.series], model.values(rows)
-        meter = Meter(model, series, values, len(rows), self.limits, rng)
+        meter = MeteredRuns(model, series, values, len(rows), self.limits, rng)
         animals, gaps = np.empty((2, len(rows), len(series)))
         looks = np.linspace(0, series.times[-1], LOOKS + 1)[1:]
         if self.limits == model.first_limits():  # then no run that ends can have passed them
@@ -68,23 +68,23 @@ class Piloting:
         return np.column_stack(found)
 
 
-def starting_limits(shop: Workshop) -> Limits:
+def starting_limits(pool: SimulationPool) -> Limits:
     """Enough for those runs from the prior that are most like the counts, in every treatment."""
-    model = shop.model
+    model = pool.model
     if any(setup.habitat.colonies for setup in model.setups):
         return model.ceilings  # their number is bounded by the patches
     by_length = sorted(enumerate(model.all_series), key=lambda each: each[1].times[-1])
     longest = {series.treatment: number for number, series in by_length}
-    allowed = max(PILOT_SHARE * shop.budget, PILOT_SECONDS) / len(longest)
-    needs = [_pilot(shop, number, allowed) for number in longest.values()]
+    allowed = max(PILOT_SHARE * pool.budget, PILOT_SECONDS) / len(longest)
+    needs = [_pilot(pool, number, allowed) for number in longest.values()]
     return model.capped(np.max([model.first_limits(), *needs], axis=0))
 
 
-def _pilot(shop: Workshop, series: int, allowed: float) -> Floats:
+def _pilot(pool: SimulationPool, series: int, allowed: float) -> Floats:
     """The limits that one series needs. Runs that are given up are tried again with higher ones."""
-    model, limits = shop.model, shop.model.first_limits()
-    points = shop.rng.random((PILOT_RUNS, len(model.ranges)))
-    results = shop.do(Piloting(series, limits), points)
+    model, limits = pool.model, pool.model.first_limits()
+    points = pool.rng.random((PILOT_RUNS, len(model.ranges)))
+    results = pool.do(Piloting(series, limits), points)
     runs = PilotRuns(*results.T)
     steps, cost = 0, runs.seconds.sum()
     while (given_up := runs.cause != Cause.NONE).any():
@@ -97,7 +97,7 @@ def _pilot(shop: Workshop, series: int, allowed: float) -> Floats:
         if not can_rise or (steps >= FEWEST_STEPS and not undecided.any()):
             break
         limits, steps = higher, steps + 1
-        results[given_up] = shop.do(Piloting(series, limits), points[given_up])
+        results[given_up] = pool.do(Piloting(series, limits), points[given_up])
         cost = runs.seconds[given_up].sum()
     kept = _is_alike(runs) & (runs.cause == Cause.NONE)
     used = np.column_stack([runs.animals, runs.events])[kept]
@@ -109,18 +109,20 @@ def _is_alike(runs: PilotRuns) -> NDArray[np.bool_]:
     return runs.misfit <= (np.quantile(finished, ALIKE) if len(finished) else np.inf)
 
 
-def with_room(shop: Workshop, limits: Limits, needed: Floats, seconds: float) -> Limits:
+def with_room(pool: SimulationPool, limits: Limits, needed: Floats, seconds: float) -> Limits:
     """Higher where the animals or events `needed` come near them, if the budget can bear it.
 
     `seconds` is what the least work that is still to do would take at the present limits.
     """
-    if ROOM * seconds > max(shop.budget, LEAST_SECONDS):
+    if ROOM * seconds > max(pool.budget, LEAST_SECONDS):
         return limits
     is_near = needed > NEAR * np.array(limits)
-    return shop.model.capped(np.where(is_near, ROOM * needed, limits))
+    return pool.model.capped(np.where(is_near, ROOM * needed, limits))
 
 
-def check_clear(model: Model, limits: Limits, points: Floats, used: Floats, share: float) -> None:
+def check_clear(
+    model: FitModel, limits: Limits, points: Floats, used: Floats, share: float
+) -> None:
     """Refuse if more than this share of the points have `used` all their animals or events."""
     for name, limit, own in zip(Limits._fields, limits, used.T, strict=True):
         if (reached := own >= REACHED * limit).sum() > share * len(points):
@@ -128,7 +130,7 @@ def check_clear(model: Model, limits: Limits, points: Floats, used: Floats, shar
 
 
 def _refusal(
-    model: Model, limits: Limits, name: str, points: Floats, reached: NDArray[np.bool_]
+    model: FitModel, limits: Limits, name: str, points: Floats, reached: NDArray[np.bool_]
 ) -> InputError:
     limit = getattr(limits, name)
     key = "limits.events" if name == "events" else "limits.population"

@@ -48,7 +48,7 @@ class Setup(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class FitModel:
     """Points have a row for each set of values, and a column for each of the `ranges`."""
 
     ranges: Sequence[Range]  # the scenario's keys, and then the observers'
@@ -184,12 +184,12 @@ class BadRateError(InputError):
     """An error in the model, and no evidence against the values at which it came about."""
 
 
-class Meter:
+class MeteredRuns:
     """Starts a batch and advances it, and keeps account of its work."""
 
     def __init__(
         self,
-        model: Model,
+        model: FitModel,
         series: Series,
         values: Values,
         runs: int,

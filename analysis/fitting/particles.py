@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from scipy.special import softmax
 
 from analysis.fitting.counts import Places, Series
-from analysis.fitting.model import Limits, Meter, Model
+from analysis.fitting.model import FitModel, Limits, MeteredRuns
 from analysis.fitting.observation import Values
 from landscapes.inputs.arrays import Floats
 
@@ -24,7 +24,7 @@ MATTERS = 0.01  # the share of a count's weight that runs which were given up ma
 IMPOSSIBLE = 8.0  # what a lenient filter takes from the logarithm, for a count that cannot be
 
 
-class Estimates(NamedTuple):
+class FilterResults(NamedTuple):
     """Each is by point."""
 
     log_likelihood: Floats
@@ -40,35 +40,35 @@ class Estimates(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Likelihood:
-    """A job. A `lenient` filter goes on past an impossible count, which guides a search."""
+class Filtering:
+    """A task. A `lenient` filter goes on past an impossible count, which guides a search."""
 
     particles: int
     limits: Limits
     lenient: bool = False
 
-    def __call__(self, model: Model, rows: Floats, rng: np.random.Generator) -> Floats:
+    def __call__(self, model: FitModel, rows: Floats, rng: np.random.Generator) -> Floats:
         """Each row is a point, and then a floor: it is given up once it cannot end above that."""
         points, floors = rows[:, :-1], rows[:, -1]
-        values, found = model.values(points), np.zeros((len(Estimates._fields), len(points)))
-        total = Estimates(*found)
+        values, found = model.values(points), np.zeros((len(FilterResults._fields), len(points)))
+        total = FilterResults(*found)
         total.failed_row[:] = NO_ROW
         best = [_best(series, values, len(points)) for series in model.series]
         to_come = np.sum([each.sum(axis=1) for each in best], axis=0)
-        for series, hopes in zip(model.series, best, strict=True):
+        for series, highest in zip(model.series, best, strict=True):
             if not len(live := np.flatnonzero(total.log_likelihood > -np.inf)):
                 break
             own = {key: column[live] for key, column in values.items()}
-            swarm = Swarm(model, series, own, len(live), self, rng)
+            particles = Particles(model, series, own, len(live), self, rng)
             # The floor for this series' own logarithm, after each count.
             spare = floors[live] - total.log_likelihood[live] - to_come[live]
-            swarm.follow(spare[:, None] + hopes[live].cumsum(axis=1))
-            to_come -= hopes.sum(axis=1)
-            total.log_likelihood[live] += swarm.log_likelihood
-            total.failed_row[live] = swarm.failed_row
-            total.animals[live] = np.maximum(total.animals[live], swarm.animals)
-            total.events[live] = np.maximum(total.events[live], swarm.events)
-            total.seconds[live] += swarm.meter.seconds / len(live)
+            particles.follow(spare[:, None] + highest[live].cumsum(axis=1))
+            to_come -= highest.sum(axis=1)
+            total.log_likelihood[live] += particles.log_likelihood
+            total.failed_row[live] = particles.failed_row
+            total.animals[live] = np.maximum(total.animals[live], particles.animals)
+            total.events[live] = np.maximum(total.events[live], particles.events)
+            total.seconds[live] += particles.meter.seconds / len(live)
         return found.T
 
 
@@ -79,21 +79,21 @@ def _best(series: Series, values: Values, points: int) -> Floats:
     return found
 
 
-class Swarm:
+class Particles:
     """The particles of several points, on one series. Arrays are by point, and then by particle."""
 
     def __init__(
         self,
-        model: Model,
+        model: FitModel,
         series: Series,
         values: Values,
         points: int,
-        job: Likelihood,
+        task: Filtering,
         rng: np.random.Generator,
     ) -> None:
-        self.series, self.values, self.lenient, self.rng = series, values, job.lenient, rng
-        self.shape = points, job.particles
-        self.meter = Meter(model, series, values, points * job.particles, job.limits, rng)
+        self.series, self.values, self.lenient, self.rng = series, values, task.lenient, rng
+        self.shape = points, task.particles
+        self.meter = MeteredRuns(model, series, values, points * task.particles, task.limits, rng)
         self.runs = self.meter.runs
         self.weights = np.ones(self.shape)  # with a mean of 1
         self.log_likelihood, self.animals, self.events = np.zeros((3, points))
@@ -135,8 +135,8 @@ class Swarm:
             chance = observer.log_chance(count, there, self.values)
             if not observer.TAKES_ANY_NUMBER and (self.lenient or not going[was_alive].all()):
                 gap = np.sqrt(count) - np.sqrt(there * observer.share(self.values))
-                is_spared = (chance == -np.inf) & (self.lenient | ~going)
-                chance = np.where(is_spared, -IMPOSSIBLE - 2 * gap * gap, chance)
+                is_forgiven = (chance == -np.inf) & (self.lenient | ~going)
+                chance = np.where(is_forgiven, -IMPOSSIBLE - 2 * gap * gap, chance)
             logs += chance
             top = np.where(going, logs, -np.inf).max(axis=1)
             failed = alive & (top == -np.inf)

@@ -17,12 +17,12 @@ from analysis.fitting.mixture import Mixture
 from landscapes.inputs.arrays import Floats
 
 # The log-likelihood of each point. Below its floor, any lower number will do.
-Judge = Callable[[Floats, Floats], Floats]
+LogLikelihood = Callable[[Floats, Floats], Floats]
 
 FREEDOM = 7.0
 FROM_PRIOR = 0.02
 EDGE = 1e-9
-MOST_PARTS = 4
+MOST_COMPONENTS = 4
 
 
 class Proposal:
@@ -31,8 +31,10 @@ class Proposal:
     def __init__(self, points: Floats, rng: np.random.Generator, widening: float = 1.0) -> None:
         self.points, self.rng = points, rng
         distinct, axes = len(np.unique(points[:, 0])), points.shape[1]
-        parts = int(np.clip(distinct // (30 + 10 * axes), 1, MOST_PARTS))
-        mixture = Mixture.fit(_normal(points), parts, rng, 1e-8 if distinct > 2 * axes else 0.02)
+        components = int(np.clip(distinct // (30 + 10 * axes), 1, MOST_COMPONENTS))
+        mixture = Mixture.fit(
+            _normal(points), components, rng, 1e-8 if distinct > 2 * axes else 0.02
+        )
         self.mixture = replace(mixture, roots=mixture.roots * widening)
 
     def draw(self, count: int) -> Floats:
@@ -63,13 +65,13 @@ def _normal(points: Floats) -> Floats:
 class Population:
     def __init__(self, points: Floats, logs: Floats, rng: np.random.Generator) -> None:
         self.points, self.logs, self.rng, self.power = points, logs, rng, 0.0
-        self._leaps_taken = 0.1  # the share accepted, lately
+        self._jumps_taken = 0.1  # the share accepted, lately
 
     def __len__(self) -> int:
         return len(self.points)
 
-    def cool(self, size: int, least: float = 0.0) -> None:
-        """Raise the power as far as leaves half the points their say, and draw so many of them."""
+    def temper(self, size: int, least: float = 0.0) -> None:
+        """Raise the power as far as keeps half the effective sample size, and resample."""
         possible = self.logs > -np.inf
         gaps = self.logs[possible] - self.logs.max()
 
@@ -91,22 +93,22 @@ class Population:
         chosen = self.rng.permutation(chosen)
         self.points, self.logs = self.points[chosen], self.logs[chosen]
 
-    def move(self, proposal: Proposal, judge: Judge) -> float:
-        """Each point tries a leap to anywhere in the proposal, or a step. Gives the share moved."""
+    def move(self, proposal: Proposal, evaluate: LogLikelihood) -> float:
+        """Each point tries a jump to anywhere in the proposal, or a step. Gives the share moved."""
         rng, size = self.rng, len(self)
-        leaps = rng.random(size) < np.clip(8 * self._leaps_taken, 0.25, 0.9)
-        tried = np.where(leaps[:, None], proposal.draw(size), self.points + proposal.steps(size))
+        jumps = rng.random(size) < np.clip(8 * self._jumps_taken, 0.25, 0.9)
+        tried = np.where(jumps[:, None], proposal.draw(size), self.points + proposal.steps(size))
         inside = ((tried > 0) & (tried < 1)).all(axis=1)
-        odds = leaps * (proposal.log_density(self.points) - proposal.log_density(tried))
+        odds = jumps * (proposal.log_density(self.points) - proposal.log_density(tried))
         floors = self.logs - (rng.exponential(size=size) + odds) / self.power
         logs = np.full(size, -np.inf)
         if inside.any():
-            logs[inside] = judge(tried[inside], floors[inside])
+            logs[inside] = evaluate(tried[inside], floors[inside])
         taken = logs > floors
         self.points = np.where(taken[:, None], tried, self.points)
         self.logs = np.where(taken, logs, self.logs)
-        weight = leaps.sum() / (leaps.sum() + 200)
-        self._leaps_taken += weight * (
-            (taken & leaps).sum() / max(leaps.sum(), 1) - self._leaps_taken
+        weight = jumps.sum() / (jumps.sum() + 200)
+        self._jumps_taken += weight * (
+            (taken & jumps).sum() / max(jumps.sum(), 1) - self._jumps_taken
         )
         return float(taken.mean())

@@ -10,12 +10,12 @@ import pandas as pd
 
 from abm.runs import Cause
 from analysis.fitting.counts import TOTAL, Places, Series
-from analysis.fitting.model import Limits, Meter, Model
-from analysis.fitting.particles import Likelihood, Swarm
+from analysis.fitting.model import FitModel, Limits, MeteredRuns
+from analysis.fitting.particles import Filtering, Particles
+from analysis.fitting.pool import SimulationPool
 from analysis.fitting.posterior import Posterior
 from analysis.fitting.scores import ranked_probability_score
 from analysis.fitting.summaries import by_treatment, observed, tracks
-from analysis.fitting.workshop import Workshop
 from landscapes.inputs.arrays import Floats
 
 RUNS, FEWEST_RUNS = 400, 100
@@ -63,7 +63,7 @@ class Sample(NamedTuple):
 
 @dataclass(frozen=True)
 class Replaying:
-    """A job: for each point, a series' counts and then its band's, and then the `ENDING`.
+    """A task: for each point, a series' counts and then its band's, and then the `ENDING`.
 
     With several particles, a run follows the fitted counts first, and is a forecast from there.
     """
@@ -72,18 +72,19 @@ class Replaying:
     limits: Limits
     particles: int = 1
 
-    def __call__(self, model: Model, rows: Floats, rng: np.random.Generator) -> Floats:
+    def __call__(self, model: FitModel, rows: Floats, rng: np.random.Generator) -> Floats:
         series, values = model.all_series[self.series], model.values(rows)
         wanted, order = _with_moments(series)
         if self.particles == 1:
-            meter = Meter(model, series, values, len(rows), self.limits, rng)
+            meter = MeteredRuns(model, series, values, len(rows), self.limits, rng)
             kept, later = np.arange(len(rows)), np.ones(len(wanted), bool)
         else:
             fitted = series.take(~model.table["held_out"].to_numpy()[series.rows])
-            job = Likelihood(self.particles, self.limits, lenient=True)
-            swarm = Swarm(model, fitted, values, len(rows), job, rng)
-            swarm.follow()
-            meter, kept, later = swarm.meter, swarm.keep_one_each(), wanted.times > fitted.times[-1]
+            task = Filtering(self.particles, self.limits, lenient=True)
+            particles = Particles(model, fitted, values, len(rows), task, rng)
+            particles.follow()
+            meter, kept = particles.meter, particles.keep_one_each()
+            later = wanted.times > fitted.times[-1]
         animals = np.zeros((len(rows), len(wanted)))
         animals[:, later] = meter.record(wanted.take(later))[kept]
         behind_counts, behind_band = np.hsplit(animals[:, order], [len(series)])
@@ -136,21 +137,21 @@ def _with_moments(series: Series) -> tuple[Series, Places]:
     return both.take(order), np.argsort(order)
 
 
-def predict(shop: Workshop, posterior: Posterior) -> Prediction:
-    model, held = shop.model, shop.model.table["held_out"].to_numpy()
-    is_dear = shop.left < -shop.budget / 10 or len(held) > MANY_COUNTS
+def predict(pool: SimulationPool, posterior: Posterior) -> Prediction:
+    model, held = pool.model, pool.model.table["held_out"].to_numpy()
+    is_dear = pool.left < -pool.budget / 10 or len(held) > MANY_COUNTS
     points = posterior.points[: FEWEST_RUNS if is_dear else RUNS]
     predicted = Sample(*np.empty((2, len(points), len(held))))
     free, bands, stopped = [], [], []
     for number, series in enumerate(model.all_series):
         times, fitted = np.append(series.times, _moments(series).times), ~held[series.rows]
-        job, results = _replay(shop, number, posterior.limits, points)
+        task, results = _replay(pool, number, posterior.limits, points)
         sample = Sample.of(results, times)
         if fitted.any():
             free.append(sample.counts[:, : len(series)][:, fitted])
         if posterior.particles and fitted.any() and not fitted.all():
             particles = int(np.clip(posterior.particles, *FORECAST_PARTICLES))
-            forecast = Sample.of(shop.do(replace(job, particles=particles), points), times)
+            forecast = Sample.of(pool.do(replace(task, particles=particles), points), times)
             sample = Sample(*np.where(np.isnan(forecast.counts), sample, forecast))
         stopped.append(sample.causes.any(axis=1).mean())
         for whole, part in zip(predicted, sample.take(slice(len(series))), strict=True):
@@ -165,20 +166,20 @@ def predict(shop: Workshop, posterior: Posterior) -> Prediction:
 
 
 def _replay(
-    shop: Workshop, series: int, limits: Limits, points: Floats
+    pool: SimulationPool, series: int, limits: Limits, points: Floats
 ) -> tuple[Replaying, Floats]:
     """Free runs, again with higher limits if some are given up and that costs little."""
-    allowed = max(shop.budget / 10, 1) / len(shop.model.all_series)
+    allowed = max(pool.budget / 10, 1) / len(pool.model.all_series)
     for _ in range(1 + RETRIES):
-        limits = shop.model.capped(np.multiply(limits, HEADROOM))
-        results = shop.do(job := Replaying(series, limits), points)
+        limits = pool.model.capped(np.multiply(limits, HEADROOM))
+        results = pool.do(task := Replaying(series, limits), points)
         _, cause, seconds = results[:, -ENDING:].T
         if np.mean(cause != Cause.NONE) <= NEGLIGIBLE or HEADROOM * seconds.sum() > allowed:
             break
-    return job, results
+    return task, results
 
 
-def _band(model: Model, series: Series, sample: Sample) -> pd.DataFrame:
+def _band(model: FitModel, series: Series, sample: Sample) -> pd.DataFrame:
     moments, scenario = _moments(series), model.treatments[series.treatment].scenario
     ids, labels = scenario.patches.ids, model.table.iloc[series.rows[0]]
     return pd.DataFrame(
@@ -193,7 +194,7 @@ def _band(model: Model, series: Series, sample: Sample) -> pd.DataFrame:
     )
 
 
-def _scored(model: Model, predicted: Sample) -> pd.DataFrame:
+def _scored(model: FitModel, predicted: Sample) -> pd.DataFrame:
     table = model.table.copy()
     for name in ("low", "median", "high"):
         table[name] = predicted.quantile(QUANTILES[name])
@@ -232,7 +233,7 @@ def _baseline(table: pd.DataFrame) -> Floats:
     return scores
 
 
-def _checks(model: Model, runs: list[Floats]) -> pd.DataFrame:
+def _checks(model: FitModel, runs: list[Floats]) -> pd.DataFrame:
     seen, simulated = observed(model), by_treatment(model, runs)
     periods: dict[tuple[int, str], list[Floats]] = {}
     for series, counts in zip(model.series, runs, strict=True):

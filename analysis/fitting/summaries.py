@@ -15,7 +15,7 @@ import numpy as np
 
 from analysis.comparison.rhythm import frequencies, sinusoids
 from analysis.fitting.counts import TOTAL, Places, Series
-from analysis.fitting.model import Limits, Meter, Model
+from analysis.fitting.model import FitModel, Limits, MeteredRuns
 from landscapes.inputs.arrays import Floats
 
 FEWEST_FOR_RHYTHM = 8
@@ -200,7 +200,7 @@ def pooled(each: Sequence[Summaries]) -> Summaries:
     return found
 
 
-def by_treatment(model: Model, counts: Sequence[Floats]) -> dict[int, Summaries]:
+def by_treatment(model: FitModel, counts: Sequence[Floats]) -> dict[int, Summaries]:
     """`counts` has an array by run and count for each of the model's series."""
     groups: dict[int, list[tuple[Series, Floats]]] = {}
     for series, own in zip(model.series, counts, strict=True):
@@ -213,21 +213,21 @@ def by_treatment(model: Model, counts: Sequence[Floats]) -> dict[int, Summaries]
     return found
 
 
-def observed(model: Model) -> dict[int, Summaries]:
+def observed(model: FitModel) -> dict[int, Summaries]:
     return by_treatment(model, [series.counts[np.newaxis] for series in model.series])
 
 
 @dataclass(frozen=True)
 class Summarizing:
-    """A job: the experiment once for each point. Its summaries, and its most animals and events."""
+    """A task: the experiment once for each point. Its summaries, then animals and events."""
 
     limits: Limits
     particles: int = 1
 
-    def __call__(self, model: Model, rows: Floats, rng: np.random.Generator) -> Floats:
+    def __call__(self, model: FitModel, rows: Floats, rng: np.random.Generator) -> Floats:
         values, counts, used, seconds = model.values(rows), [], np.zeros((2, len(rows))), 0.0
         for series in model.series:
-            meter = Meter(model, series, values, len(rows), self.limits, rng)
+            meter = MeteredRuns(model, series, values, len(rows), self.limits, rng)
             counts.append(series.observe(meter.record(series), values, rng))
             used = np.maximum(used, [meter.peak, meter.runs.record["events"]])
             seconds += meter.seconds

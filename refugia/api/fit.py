@@ -19,9 +19,9 @@ from analysis.ensemble import Progress
 from analysis.fitting.assembly import assemble
 from analysis.fitting.datasets import as_fitted
 from analysis.fitting.doubts import doubts
-from analysis.fitting.findings import Findings, Plan, investigate
-from analysis.fitting.model import Model
+from analysis.fitting.model import FitModel
 from analysis.fitting.observation import PREFIX
+from analysis.fitting.outcome import FitOptions, FitOutcome, run_fit
 from analysis.fitting.scores import check_comparable, contrast, held_out_scores
 from analysis.settings import Settings
 from landscapes.inputs.errors import InputError
@@ -119,14 +119,14 @@ def carry_out(
         seed = choose_seed(
             journal.earlier().get("seed") if journal and seed is None else seed, scenario
         )
-        plan = Plan(seed, table.method, table.particles, table.budget)
+        options = FitOptions(seed, table.method, table.particles, table.budget)
         if journal:
-            identity = _identity(model, plan)
+            identity = _identity(model, options)
             journal.resume(identity, lambda to: to.write_scenario(scenario, seed, {}))
         if model.ranges:
             advise_fit(scenario, model.implied.animals, table.budget, settings)
-        found = investigate(model, plan, settings, journal)
-        result = _result(scenario, found, plan, notes, rival, inputs)
+        found = run_fit(model, options, settings, journal)
+        result = _result(scenario, found, options, notes, rival, inputs)
         if journal:
             result.save(journal.finish())
     return result
@@ -141,7 +141,7 @@ def _counts_of(other: Fit | str | Path) -> pd.DataFrame:
     return stored.tables["counts"]
 
 
-def _identity(model: Model, plan: Plan) -> Facts:
+def _identity(model: FitModel, options: FitOptions) -> Facts:
     def digest(text: str) -> str:
         return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()
 
@@ -151,15 +151,15 @@ def _identity(model: Model, plan: Plan) -> Facts:
         "scenario": [treatment.scenario for treatment in model.treatments],
         "way_of_counting": digest(repr([each.observers for each in model.treatments])),
         "set_of_ranges": [[each.key, each.low, each.high] for each in model.ranges],
-        "seed": plan.seed,
+        "seed": options.seed,
         "engine": model.engine,
     }
 
 
 def _result(
     scenario: Scenario,
-    found: Findings,
-    plan: Plan,
+    found: FitOutcome,
+    options: FitOptions,
     notes: list[str],
     rival: pd.DataFrame | None,
     inputs: Mapping[str, bytes],
@@ -200,7 +200,7 @@ def _result(
         verdict=words.verdict(found, found_doubts),
         method=found.choice.method,
         why=words.why(found),
-        seed=plan.seed,
+        seed=options.seed,
         engine=model.engine,
         estimates=estimates,
         observation=intervals,
@@ -214,7 +214,7 @@ def _result(
         particles=posterior.particles,
         runs=found.runs,
         minutes=found.minutes,
-        warnings=[words.warning(each, found, plan) for each in found_doubts],
+        warnings=[words.warning(each, found, options) for each in found_doubts],
         against=difference and difference._asdict(),
         words=[*words.about_period(prediction.checks), *words.about_scores(scores, difference)],
         notes=[*about_scenarios(*variants), *about_engine(scenario, model.engine), *notes],

@@ -17,11 +17,11 @@ from abm.scenario import Scenario, keys
 from abm.scenario.dates import date_text
 from abm.scenario.times import Clock
 from analysis.comparison.count_file import EACH
-from analysis.fitting.by_filter import MOST_PARTICLES
 from analysis.fitting.counts import Source
 from analysis.fitting.datasets import DataSet
-from analysis.fitting.findings import METHODS, Plan
-from analysis.fitting.model import Model
+from analysis.fitting.model import FitModel
+from analysis.fitting.outcome import METHODS, FitOptions
+from analysis.fitting.particle_mcmc import MOST_PARTICLES
 from analysis.persistence.factors import flatten
 from landscapes.inputs.errors import InputError, suggest
 from landscapes.inputs.schema import Count, Table, number_between
@@ -59,9 +59,9 @@ class FitTable(Table):
     observe: Dotted = Field(default_factory=dict)
     read: Dotted = Field(default_factory=dict)
     hold_out: Dotted = Field(default_factory=dict)
-    method: str = Plan.method
+    method: str = FitOptions.method
     particles: Annotated[Count, Field(ge=2, le=MOST_PARTICLES)] | None = None
-    budget: Minutes = Plan.budget
+    budget: Minutes = FitOptions.budget
     engine: str = "compiled"
 
     @field_validator("data", mode="before")
@@ -113,7 +113,7 @@ class FitTable(Table):
             for each in self.data
         ]
 
-    def portable(self, scenario: Scenario, model: Model) -> Files:
+    def portable(self, scenario: Scenario, model: FitModel) -> Files:
         """By name, `fit.toml` and each treatment's counts as used: they run again anywhere."""
         files, data = Files(), []
         variants = [scenario, *(each.scenario for each in model.treatments)]

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from analysis.build_identity import build_identity
-from analysis.fitting.workshop import Journal
+from analysis.fitting.pool import Journal
 from landscapes.inputs.arrays import Floats
 from landscapes.inputs.errors import InputError
 from refugia.results.checkpoint import DAMAGE, Resumable

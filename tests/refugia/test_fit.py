@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import refugia
-from analysis.fitting import workshop
+from analysis.fitting import pool
 from refugia import InputError, Scenario
 from refugia.results.fingerprint import fingerprint
 from tests.analysis.fitting.cases import ARRIVAL_RANGES, ARRIVALS, arrivals
@@ -109,8 +109,8 @@ def test_the_fit_table_changes_no_run(files):
 def test_a_stopped_fit_goes_on_to_the_same_result(files, monkeypatch):
     options = {**QUICK, "estimate": ARRIVAL_RANGES}
     monkeypatch.setattr(refugia.Fit, "figures", lambda _: {})
-    done, work = [], workshop._Worker.__call__
-    monkeypatch.setattr(workshop._Worker, "__call__", lambda *job: done.append(1) or work(*job))
+    done, work = [], pool._Worker.__call__
+    monkeypatch.setattr(pool._Worker, "__call__", lambda *job: done.append(1) or work(*job))
     whole, jobs = refugia.fit("mine.toml", "counts.csv", **options), len(done)
 
     def interrupt(_):

@@ -8,9 +8,9 @@ from collections.abc import Iterator, Mapping, Sequence
 import pandas as pd
 
 from analysis.fitting.doubts import Doubt
-from analysis.fitting.findings import Findings, Plan
 from analysis.fitting.kinds import LOOSE
 from analysis.fitting.observation import PREFIX
+from analysis.fitting.outcome import FitOptions, FitOutcome
 from analysis.fitting.scores import Contrast
 from refugia.presenting.words.doubts import reasons
 from refugia.presenting.words.phrases import estimate, listing, number, percent, some
@@ -31,7 +31,7 @@ UNUSUAL = 0.025
 MOST_UNMATCHED = 2  # summaries that a warning spells out
 
 
-def verdict(found: Findings, doubts: Sequence[Doubt]) -> str:
+def verdict(found: FitOutcome, doubts: Sequence[Doubt]) -> str:
     """One plain sentence."""
     counts = some(int((~found.model.table["held_out"]).sum()), "count")
     keys = [each.key for each in found.model.ranges if not each.key.startswith(PREFIX)]
@@ -50,7 +50,7 @@ def verdict(found: Findings, doubts: Sequence[Doubt]) -> str:
     return f"The model can produce the {counts}, and they narrow down {every}."
 
 
-def why(found: Findings) -> str:
+def why(found: FitOutcome) -> str:
     choice, posterior = found.choice, found.posterior
     if choice.method == "filter":
         cause = "as asked" if choice.cause == "asked" else "as runs can follow these counts"
@@ -70,9 +70,9 @@ def why(found: Findings) -> str:
     return f"It matches summaries of the runs, such as their levels and variability, {cause}."
 
 
-def warning(doubt: Doubt, found: Findings, plan: Plan) -> dict[str, object]:
+def warning(doubt: Doubt, found: FitOutcome, options: FitOptions) -> dict[str, object]:
     """As a result keeps it. The `message` ends with the `remedy`."""
-    more = f"--budget {3 * plan.budget:g}"
+    more = f"--budget {3 * options.budget:g}"
     remedy = REMEDIES[doubt.kind].format(more=more)
     return {
         "kind": doubt.kind,
@@ -83,7 +83,7 @@ def warning(doubt: Doubt, found: Findings, plan: Plan) -> dict[str, object]:
     }
 
 
-def _finding(doubt: Doubt, found: Findings) -> str:
+def _finding(doubt: Doubt, found: FitOutcome) -> str:
     posterior, keys, value = found.posterior, listing(doubt.keys or [""]), doubt.value or 0.0
     match doubt.kind:
         case "impossible":

@@ -5,10 +5,10 @@ import pandas as pd
 
 from abm.scenario import Scenario
 from analysis.fitting.assembly import assemble
-from analysis.fitting.by_filter import ByFilter
-from analysis.fitting.by_summaries import BySummaries
 from analysis.fitting.datasets import DataSet
-from analysis.fitting.workshop import Journal, Workshop
+from analysis.fitting.particle_mcmc import ParticleSampler
+from analysis.fitting.pool import Journal, SimulationPool
+from analysis.fitting.synthetic_likelihood import SyntheticSampler
 from analysis.settings import Settings
 
 ARRIVALS = {"t_end": 20, "prey": {"initial": 5, "immigration": 10, "death": 0.5}}
@@ -29,14 +29,14 @@ def model_of(folder, tables, counts, estimate=(), hold_out=(), engine="compiled"
     return assemble(Scenario(**tables), data, dict(estimate), dict(hold_out), engine)[0]
 
 
-def workshop(model, seed=1, seconds=60):
-    return Workshop(model, seed, seconds, Settings(workers=1), Journal())
+def pool_of(model, seed=1, seconds=60):
+    return SimulationPool(model, seed, seconds, Settings(workers=1), Journal())
 
 
 def posterior_values(model, method, seed=1, effective=400):
-    with workshop(model, seed) as shop:
+    with pool_of(model, seed) as pool:
         if method == "filter":
-            found = ByFilter(shop, None).posterior(effective, may_give_up=False)
+            found = ParticleSampler(pool, None).posterior(effective, may_give_up=False)
         else:
-            found = BySummaries(shop).posterior(effective)
+            found = SyntheticSampler(pool).posterior(effective)
     return {key: values[:, 0] for key, values in model.values(found.points).items()}

@@ -10,9 +10,9 @@ from scipy.linalg import expm
 from scipy.special import logsumexp
 
 import refugia
-from analysis.fitting.by_filter import ByFilter
 from analysis.fitting.observation import observer
-from analysis.fitting.particles import Estimates, Likelihood
+from analysis.fitting.particle_mcmc import ParticleSampler
+from analysis.fitting.particles import Filtering, FilterResults
 from analysis.fitting.posterior import mixing
 from analysis.fitting.scores import ranked_probability_score
 from tests.analysis.fitting.cases import (
@@ -20,8 +20,8 @@ from tests.analysis.fitting.cases import (
     ARRIVALS,
     arrivals,
     model_of,
+    pool_of,
     posterior_values,
-    workshop,
 )
 
 ROOT = Path(__file__).parents[3]
@@ -53,8 +53,8 @@ def exact_log_likelihood(attack, death):
 
 
 def test_the_likelihood_is_the_master_equations(tmp_path):
-    with workshop(model_of(tmp_path, HUNT, HUNTED, observe=HUNT_OBSERVE)) as shop:
-        found = ByFilter(shop, 2000).likelihood_alone()
+    with pool_of(model_of(tmp_path, HUNT, HUNTED, observe=HUNT_OBSERVE)) as pool:
+        found = ParticleSampler(pool, 2000).likelihood_alone()
     assert found.error < 0.015
     assert found.log_likelihood == pytest.approx(exact_log_likelihood(0.15, 0.4), abs=0.04)
     assert abs(found.log_likelihood - exact_log_likelihood(0.15, 0.3)) > 0.1
@@ -62,9 +62,11 @@ def test_the_likelihood_is_the_master_equations(tmp_path):
 
 def test_four_particles_are_unbiased_and_a_floor_changes_nothing_above_it(tmp_path):
     model = model_of(tmp_path, HUNT, HUNTED, observe=HUNT_OBSERVE)
-    job, exact = Likelihood(4, model.first_limits()), exact_log_likelihood(0.15, 0.4)
+    task, exact = Filtering(4, model.first_limits()), exact_log_likelihood(0.15, 0.4)
     free, floored = (
-        Estimates(*job(model, np.full((8000, 1), floor), np.random.default_rng(1)).T).log_likelihood
+        FilterResults(
+            *task(model, np.full((8000, 1), floor), np.random.default_rng(1)).T
+        ).log_likelihood
         for floor in (-np.inf, exact)
     )
     assert logsumexp(free) - np.log(8000) == pytest.approx(exact, abs=0.04)
@@ -93,8 +95,8 @@ def test_replicates_and_patches_multiply_their_chances(tmp_path):
         "prey": {"initial": [4, 8, 16], "start": "poisson", "death": 0.3},
     }
     counts = {"rep": [*"AABB"], "patch": [0, 2, 1, 2], "time": [1, 2, 0, 3], "prey": [1, 6, 3, 2]}
-    with workshop(model_of(tmp_path, tables, counts, observe={"prey": "binomial:0.5"})) as shop:
-        found = ByFilter(shop, 1000).likelihood_alone().log_likelihood
+    with pool_of(model_of(tmp_path, tables, counts, observe={"prey": "binomial:0.5"})) as pool:
+        found = ParticleSampler(pool, 1000).likelihood_alone().log_likelihood
     means = 0.5 * np.array([4, 16, 8, 16]) * np.exp(-0.3 * np.array(counts["time"]))
     assert found == pytest.approx(stats.poisson.logpmf(counts["prey"], means).sum(), abs=0.04)
 
@@ -145,8 +147,8 @@ def test_effective_draws_are_those_of_an_autoregression():
     chains = np.random.default_rng(1).normal(size=(1000, 32, 1))
     for step in range(1, len(chains)):
         chains[step] = 0.8 * chains[step - 1] + 0.6 * chains[step]
-    worth, r_hat = mixing(chains)
-    assert worth == pytest.approx(32_000 * 0.2 / 1.8, rel=0.15)
+    effective_size, r_hat = mixing(chains)
+    assert effective_size == pytest.approx(32_000 * 0.2 / 1.8, rel=0.15)
     assert r_hat < 1.02
     assert mixing(chains + 2 * (np.arange(32) % 2)[:, None])[1] > 1.3
 

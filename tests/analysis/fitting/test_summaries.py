@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from analysis.fitting.by_summaries import Synthetic
 from analysis.fitting.summaries import Track, observed
+from analysis.fitting.synthetic_likelihood import SyntheticLikelihood
 from analysis.fitting.trend import Trend
 from tests.analysis.fitting.cases import ARRIVALS, model_of, posterior_values
 
@@ -29,7 +29,7 @@ def test_a_summary_that_no_run_can_match_neither_pulls_nor_blurs_the_rest():
     points = rng.random((3000, 1))
     summaries = points + rng.normal(0, [0.05, 0.05, 0.05, 0.3, 0.3], (3000, 5))
     summaries[:, 4] = summaries[:, 3] + rng.normal(0, 0.01, 3000)
-    likelihood = Synthetic(points, summaries, np.array([0.4, 0.4, 0.4, 0.4, 1.2]), rng)
+    likelihood = SyntheticLikelihood(points, summaries, np.array([0.4, 0.4, 0.4, 0.4, 1.2]), rng)
     grid = np.linspace(0, 1, 500)
     weights = np.exp(likelihood(grid[:, np.newaxis]))
     mean = np.average(grid, weights=weights)
@@ -54,7 +54,7 @@ def test_counts_are_held_out_at_both_ends(tmp_path):
 
 def test_summaries_that_never_vary_say_nothing():
     rng = np.random.default_rng(1)
-    likelihood = Synthetic(rng.random((300, 2)), np.zeros((300, 3)), np.zeros(3), rng)
+    likelihood = SyntheticLikelihood(rng.random((300, 2)), np.zeros((300, 3)), np.zeros(3), rng)
     assert likelihood(rng.uniform(0.2, 0.8, (5, 2))) == pytest.approx(0, abs=1e-9)
 
 

@@ -14,28 +14,28 @@ from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
-from analysis.fitting.model import BATCH_STOP, BadRateError, Model
+from analysis.fitting.model import BATCH_STOP, BadRateError, FitModel
 from analysis.settings import Settings
 from analysis.workers import Team
 from landscapes.inputs.arrays import Floats
 from landscapes.inputs.errors import InputError
 
-JOB_SECONDS = 0.08  # less would be mostly Python's time
+TASK_SECONDS = 0.08  # less would be mostly Python's time
 MOST_RUNS, MOST_COUNTS = 8192, 2_000_000  # in a batch
 DIGITS = 9  # of a point: fewer than any processor's rounding can reach
 
 
-class Job(Protocol):
+class Task(Protocol):
     """It gives a row for each of its rows, which ends with the seconds reckoned for that one."""
 
     @property
     def particles(self) -> int: ...
 
-    def __call__(self, model: Model, rows: Floats, rng: np.random.Generator) -> Floats: ...
+    def __call__(self, model: FitModel, rows: Floats, rng: np.random.Generator) -> Floats: ...
 
 
 class Order(NamedTuple):
-    job: Job
+    task: Task
     rows: Floats
     stream: tuple[int, ...]
 
@@ -52,39 +52,39 @@ class Journal:
 
 @dataclass(frozen=True)
 class _Worker:
-    model: Model
+    model: FitModel
     seed: int
 
     def __call__(self, order: Order) -> Floats:
         rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=order.stream))
         if not self.model.needs_rebuilding:
-            return order.job(self.model, order.rows, rng)
+            return order.task(self.model, order.rows, rng)
         try:
-            return np.vstack([order.job(self.model, row[np.newaxis], rng) for row in order.rows])
+            return np.vstack([order.task(self.model, row[np.newaxis], rng) for row in order.rows])
         except BadRateError:
             raise
         except InputError as error:
             raise InputError(f"estimate: within the ranges, {error} Narrow them.") from None
 
 
-class Workshop:
+class SimulationPool:
     """Use it in a `with` block. `budget` and `spent` are in reckoned seconds of one core."""
 
     def __init__(
-        self, model: Model, seed: int, budget: float, settings: Settings, journal: Journal
+        self, model: FitModel, seed: int, budget: float, settings: Settings, journal: Journal
     ) -> None:
         self.model, self.budget, self.spent, self.runs = model, budget, 0.0, 0
         self.rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0,)))
         self._worker, self._journal = _Worker(model, seed), journal
         self._tell: Callable[[float], object] = settings.progress or (lambda _: None)
         self._done, self._round, self._salt = 0.0, 0, b""
-        self._pace: dict[type, float] = {}  # seconds for a particle, by kind of job
-        pool = None
+        self._pace: dict[type, float] = {}  # seconds for a particle, by kind of task
+        cluster = None
         if settings.scheduler is not None:
             from analysis.cluster import Cluster
 
-            pool = Cluster(settings.scheduler, self._worker)
-        self._team = Team(self._worker, settings.workers, pool, self.report, lasting=True)
+            cluster = Cluster(settings.scheduler, self._worker)
+        self._team = Team(self._worker, settings.workers, cluster, self.report, lasting=True)
 
     def __enter__(self) -> Self:
         return self
@@ -100,14 +100,14 @@ class Workshop:
         self._done = min(max(self._done, done, self.spent / self.budget), 0.99)
         self._tell(self._done)
 
-    def do(self, job: Job, rows: Floats) -> Floats:
+    def do(self, task: Task, rows: Floats) -> Floats:
         """Rows are shared out by their reckoned cost, whatever the number of workers."""
         self._round += 1
-        rows, size = np.round(rows, DIGITS), self._rows_at_once(job, len(rows))
+        rows, size = np.round(rows, DIGITS), self._rows_at_once(task, len(rows))
         blocks = np.array_split(rows, math.ceil(len(rows) / size))
-        orders = [Order(job, block, (self._round, k)) for k, block in enumerate(blocks)]
+        orders = [Order(task, block, (self._round, k)) for k, block in enumerate(blocks)]
         if not self._salt:  # a journal of other code, or of other Python functions, is of no use
-            trial = Order(job, rows[:2], (0, 1))
+            trial = Order(task, rows[:2], (0, 1))
             self._salt = np.round(self._worker(trial), 6).tobytes()
         keys = [self._key(order) for order in orders]
         known = {key: found for key in keys if (found := self._journal.get(key)) is not None}
@@ -118,29 +118,29 @@ class Workshop:
             self.report()
         results = np.vstack([known[key] for key in keys])
         self.spent += (seconds := float(results[:, -1].sum()))
-        self.runs += len(rows) * job.particles * len(self.model.series)
-        self._pace[type(job)] = seconds / (len(rows) * job.particles)
+        self.runs += len(rows) * task.particles * len(self.model.series)
+        self._pace[type(task)] = seconds / (len(rows) * task.particles)
         self.report()
         return results
 
-    def pace(self, job: Job) -> float:
-        """The seconds for a row, going by the last job of its kind."""
-        return self._pace[type(job)] * job.particles
+    def pace(self, task: Task) -> float:
+        """The seconds for a row, going by the last task of its kind."""
+        return self._pace[type(task)] * task.particles
 
-    def _rows_at_once(self, job: Job, rows: int) -> int:
+    def _rows_at_once(self, task: Task, rows: int) -> int:
         habitats = (setup.habitat for setup in self.model.setups)
         counts = max(each.size * len(each.community.compartments) for each in habitats)
         most = min(MOST_RUNS, MOST_COUNTS // max(counts, *map(len, self.model.all_series)))
         if self.model.needs_rebuilding:
-            return max(16 // job.particles, 1)
+            return max(16 // task.particles, 1)
         runs = max(2048 // counts, 64)
-        if type(job) in self._pace:
-            # A batch's stops cost the same whatever its size. A few jobs keep a few cores busy.
+        if type(task) in self._pace:
+            # A batch's stops cost the same whatever its size. A few tasks keep a few cores busy.
             stops = BATCH_STOP * sum(len(series.steps) for series in self.model.series)
-            seconds = max(min(self.pace(job) * rows / 4, 10 * stops), 3 * stops, JOB_SECONDS)
-            runs = max(int(seconds / self._pace[type(job)]), 64)
-        return max(min(runs, most) // job.particles, 1)
+            seconds = max(min(self.pace(task) * rows / 4, 10 * stops), 3 * stops, TASK_SECONDS)
+            runs = max(int(seconds / self._pace[type(task)]), 64)
+        return max(min(runs, most) // task.particles, 1)
 
     def _key(self, order: Order) -> str:
-        asked = repr((order.job, order.stream)).encode() + order.rows.tobytes()
+        asked = repr((order.task, order.stream)).encode() + order.rows.tobytes()
         return hashlib.sha256(self._salt + asked).hexdigest()[:32]

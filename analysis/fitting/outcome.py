@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from analysis.fitting.by_filter import ByFilter, FilterError
-from analysis.fitting.by_summaries import BySummaries
 from analysis.fitting.counts import TOTAL
-from analysis.fitting.model import Model
+from analysis.fitting.model import FitModel
+from analysis.fitting.particle_mcmc import FilterError, ParticleSampler
+from analysis.fitting.pool import Journal, SimulationPool
 from analysis.fitting.posterior import Posterior
 from analysis.fitting.prediction import Prediction, predict
-from analysis.fitting.workshop import Journal, Workshop
+from analysis.fitting.synthetic_likelihood import SyntheticSampler
 from analysis.settings import Settings
 from landscapes.inputs.errors import InputError
 
@@ -23,7 +23,7 @@ MOST_AT_ONCE = 20  # counts at one time
 
 
 @dataclass(frozen=True)
-class Plan:
+class FitOptions:
     seed: int
     method: str = "auto"
     particles: int | None = None
@@ -40,8 +40,8 @@ class Choice:
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
-    model: Model
+class FitOutcome:
+    model: FitModel
     choice: Choice
     posterior: Posterior
     prediction: Prediction
@@ -54,9 +54,9 @@ class Findings:
         return pd.DataFrame({key: values[key][:, 0].astype(kinds[key]) for key in values})
 
 
-def choose(model: Model, plan: Plan) -> Choice:
-    if plan.method != "auto" or plan.particles:
-        return Choice("filter" if plan.method == "auto" else plan.method, "asked")
+def choose(model: FitModel, options: FitOptions) -> Choice:
+    if options.method != "auto" or options.particles:
+        return Choice("filter" if options.method == "auto" else options.method, "asked")
     for series in model.series if model.ranges else ():
         habitat = model.setups[series.treatment].habitat
         if habitat.colonies:
@@ -71,19 +71,23 @@ def choose(model: Model, plan: Plan) -> Choice:
     return Choice("filter", "followable")
 
 
-def investigate(
-    model: Model, plan: Plan, settings: Settings, journal: Journal | None = None
-) -> Findings:
-    choice = choose(model, plan)
-    with Workshop(model, plan.seed, 60 * plan.budget, settings, journal or Journal()) as shop:
+def run_fit(
+    model: FitModel, options: FitOptions, settings: Settings, journal: Journal | None = None
+) -> FitOutcome:
+    choice = choose(model, options)
+    with SimulationPool(
+        model, options.seed, 60 * options.budget, settings, journal or Journal()
+    ) as pool:
         if not model.ranges:
-            posterior = ByFilter(shop, plan.particles).likelihood_alone()
+            posterior = ParticleSampler(pool, options.particles).likelihood_alone()
         elif choice.method == "summaries":
-            posterior = BySummaries(shop).posterior(plan.effective)
+            posterior = SyntheticSampler(pool).posterior(options.effective)
         else:
             is_free = choice.cause != "asked"
             try:
-                posterior = ByFilter(shop, plan.particles).posterior(plan.effective, is_free)
+                posterior = ParticleSampler(pool, options.particles).posterior(
+                    options.effective, is_free
+                )
             except FilterError as error:
                 if not is_free or error.is_final:
                     raise InputError(
@@ -92,6 +96,6 @@ def investigate(
                         "more error with --observe."
                     ) from None
                 choice = Choice("summaries", "failed", failure=str(error))
-                posterior = BySummaries(shop).posterior(plan.effective)
-        prediction = predict(shop, posterior)
-    return Findings(model, choice, posterior, prediction, shop.runs, shop.spent / 60)
+                posterior = SyntheticSampler(pool).posterior(options.effective)
+        prediction = predict(pool, posterior)
+    return FitOutcome(model, choice, posterior, prediction, pool.runs, pool.spent / 60)

@@ -18,18 +18,18 @@ from scipy.stats import rankdata
 
 from analysis.fitting.limits import check_clear, starting_limits, with_room
 from analysis.fitting.mixture import Mixture, log_density
+from analysis.fitting.pool import SimulationPool
 from analysis.fitting.population import Population, Proposal
 from analysis.fitting.posterior import DRAWS, Posterior
 from analysis.fitting.scores import ranked_probability_score
 from analysis.fitting.summaries import Summarizing, observed
 from analysis.fitting.trend import Trend
-from analysis.fitting.workshop import Workshop
 from landscapes.inputs.arrays import Floats
 
 FEWEST_ROUNDS, WANTED_ROUNDS, ENOUGH_ROUNDS, MOST_ROUNDS = 4, 9, 16, 32
 REMEMBERED = 3  # the fewest rounds that are learned from
 FEWEST_POINTS, TRIAL = 200, 64
-MOST_PARTS = 6
+MOST_COMPONENTS = 6
 WIDENING = 1.3
 FREEDOM = 40.0  # so that one summary which no run can match does not rule the rest
 RIDGE = 0.005  # added to a summary's variance, which is 1 over the points
@@ -41,7 +41,7 @@ STRAYS = 0.05  # the share of those that may reach a limit
 SETTLED, UNSETTLED = 0.25, 0.6  # deviations by which rounds move a key's mean or deviation
 
 
-class Synthetic:
+class SyntheticLikelihood:
     """The likelihood of one treatment's summaries."""
 
     def __init__(
@@ -58,10 +58,10 @@ class Synthetic:
         self.distances = np.log1p((scores - self.seen) ** 2 / 4).sum(axis=1)
         self.trend = Trend(points, scores, rng)
         both = np.hstack([points, self.trend.residuals])
-        parts = int(np.clip(count // (20 * both.shape[1]), 1, MOST_PARTS))
+        components = int(np.clip(count // (20 * both.shape[1]), 1, MOST_COMPONENTS))
         ridge = np.append(np.zeros(self.axes), np.full(len(seen), RIDGE))
-        self.mixture = Mixture.fit(both, parts, rng, ridge)
-        self.edge = float(np.quantile(logsumexp(self._parts(points)[0], axis=0), 0.01))
+        self.mixture = Mixture.fit(both, components, rng, ridge)
+        self.edge = float(np.quantile(logsumexp(self._components(points)[0], axis=0), 0.01))
         self._allow_for_misfit(points[-DRAWS:])
 
     def _allow_for_misfit(self, points: Floats) -> None:
@@ -88,8 +88,8 @@ class Synthetic:
         self.mixture = max(tried, key=tried.__getitem__)
         return self.mixture is not plain
 
-    def _parts(self, points: Floats) -> tuple[Floats, Floats]:
-        """By part and point: the density of the point, and of the summaries given the point."""
+    def _components(self, points: Floats) -> tuple[Floats, Floats]:
+        """By component and point: the point's density, and the summaries' given the point."""
         mixture, axes = self.mixture, self.axes
         both = np.hstack([points, self.seen - self.trend(points)])
         here, given = [], []
@@ -99,7 +99,7 @@ class Synthetic:
         return np.log(mixture.shares)[:, None] + here, np.array(given)
 
     def __call__(self, points: Floats) -> Floats:
-        here, given = self._parts(points)
+        here, given = self._components(points)
         known = logsumexp(here, axis=0)
         # Beyond the points that were run, the mixture is a guess.
         return np.asarray(
@@ -107,34 +107,34 @@ class Synthetic:
         )
 
 
-class BySummaries:
-    def __init__(self, shop: Workshop) -> None:
-        self.shop, self.model, self.rng = shop, shop.model, shop.rng
-        self.job = Summarizing(starting_limits(shop))
+class SyntheticSampler:
+    def __init__(self, pool: SimulationPool) -> None:
+        self.pool, self.model, self.rng = pool, pool.model, pool.rng
+        self.task = Summarizing(starting_limits(pool))
         self.seen = [np.hstack([*each.values()]) for each in observed(self.model).values()]
 
     def posterior(self, effective: int) -> Posterior:
-        shop, axes = self.shop, len(self.model.ranges)
+        pool, axes = self.pool, len(self.model.ranges)
         wanted = effective // 8 * (axes + max(map(len, self.seen)))
         points: list[Floats] = []
         results: list[Floats] = []
         draws: list[Floats] = []
         shifts, raised_in = [math.inf], 0
-        shop.do(self.job, self.rng.random((TRIAL, axes)))
+        pool.do(self.task, self.rng.random((TRIAL, axes)))
         while len(draws) < MOST_ROUNDS:
-            affordable = 0.9 * shop.left / max(WANTED_ROUNDS - len(draws), 1) / shop.pace(self.job)
+            affordable = 0.9 * pool.left / max(WANTED_ROUNDS - len(draws), 1) / pool.pace(self.task)
             if len(draws) >= 2 and affordable * max(WANTED_ROUNDS - len(draws), 1) < FEWEST_POINTS:
                 break
             size = int(max(min(wanted, affordable), FEWEST_POINTS))
             points.append(
                 self._propose(draws[-1], size) if draws else self.rng.random((size, axes))
             )
-            results.append(shop.do(self.job, points[-1]))
+            results.append(pool.do(self.task, points[-1]))
             known = max(REMEMBERED, len(points) // 2)
             self._learn(np.vstack(points[-known:]), np.vstack(results[-known:]))
             draws.append(self._sample())
             shifts += [_shift(*draws[-2:])] if draws[1:] else []
-            shop.report(len(draws) / (WANTED_ROUNDS + 1))
+            pool.report(len(draws) / (WANTED_ROUNDS + 1))
             if self._raise_limits():
                 raised_in = len(draws)
             if (
@@ -145,13 +145,13 @@ class BySummaries:
                 break
             if len(draws) >= ENOUGH_ROUNDS and _shift(*_pools(draws)) < UNSETTLED:
                 break
-        check_clear(self.model, self.job.limits, self.nearest, self.used, STRAYS)
-        earlier, pool = _pools(draws)
-        kept = pool[self.rng.choice(len(pool), DRAWS, replace=False)]
+        check_clear(self.model, self.task.limits, self.nearest, self.used, STRAYS)
+        earlier, latest = _pools(draws)
+        kept = latest[self.rng.choice(len(latest), DRAWS, replace=False)]
         is_long_enough = len(draws) >= max(FEWEST_ROUNDS, raised_in + REMEMBERED)
-        converged = is_long_enough and _shift(earlier, pool) < UNSETTLED
+        converged = is_long_enough and _shift(earlier, latest) < UNSETTLED
         best = self._best(kept, len(points[-1]))
-        return Posterior(kept, best, math.nan, None, converged, self.job.limits)
+        return Posterior(kept, best, math.nan, None, converged, self.task.limits)
 
     def _best(self, draws: Floats, runs: int) -> Floats:
         """The medians, unless a draw's runs are clearly more like the counts.
@@ -162,7 +162,7 @@ class BySummaries:
         rivals = np.vstack([np.median(draws, axis=0), draws[: runs // FEWEST_RUNS - 1]])
         while True:
             each = runs // len(rivals)
-            found = self.shop.do(self.job, rivals.repeat(each, axis=0))[:, : len(seen)]
+            found = self.pool.do(self.task, rivals.repeat(each, axis=0))[:, : len(seen)]
             scores = rankdata(np.vstack([found, seen]), axis=0)
             scores = ndtri(scores / (len(scores) + 1))
             by_rival = scores[:-1].reshape(len(rivals), each, -1)
@@ -176,7 +176,7 @@ class BySummaries:
     def _learn(self, points: Floats, results: Floats) -> None:
         columns = np.split(results, np.cumsum([len(seen) for seen in self.seen]), axis=1)
         self.likelihoods = [
-            Synthetic(points, own, seen, self.rng)
+            SyntheticLikelihood(points, own, seen, self.rng)
             for own, seen in zip(columns, self.seen, strict=False)
         ]
         distances = np.sum([each.distances for each in self.likelihoods], axis=0)
@@ -186,26 +186,26 @@ class BySummaries:
 
     def _raise_limits(self) -> bool:
         """If the runs that are nearest to the counts come near them. Gives whether they rose."""
-        before, needed = self.job.limits, np.quantile(self.used, 1 - STRAYS, axis=0)
-        least_work = REMEMBERED * FEWEST_POINTS * self.shop.pace(self.job)
-        self.job = Summarizing(with_room(self.shop, before, needed, least_work))
-        return self.job.limits != before
+        before, needed = self.task.limits, np.quantile(self.used, 1 - STRAYS, axis=0)
+        least_work = REMEMBERED * FEWEST_POINTS * self.pool.pace(self.task)
+        self.task = Summarizing(with_room(self.pool, before, needed, least_work))
+        return self.task.limits != before
 
     def _propose(self, draws: Floats, size: int) -> Floats:
         around = [Proposal(each, self.rng, WIDENING) for each in (draws, self.nearest)]
         return self.rng.permutation(np.vstack([each.draw(size // 2) for each in around]))
 
-    def _judge(self, points: Floats, floors: Floats | None = None) -> Floats:
+    def _evaluate(self, points: Floats, floors: Floats | None = None) -> Floats:
         return np.asarray(np.sum([likelihood(points) for likelihood in self.likelihoods], axis=0))
 
     def _sample(self) -> Floats:
         points = self.rng.random((DRAWS, len(self.model.ranges)))
-        population = Population(points, self._judge(points), self.rng)
+        population = Population(points, self._evaluate(points), self.rng)
         while population.power < 1:
-            population.cool(DRAWS)
+            population.temper(DRAWS)
             proposal = Proposal(population.points, self.rng)
             for _ in range(3 if population.power < 1 else 10):
-                population.move(proposal, self._judge)
+                population.move(proposal, self._evaluate)
         return population.points
 
 

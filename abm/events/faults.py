@@ -28,11 +28,11 @@ class Fault(NamedTuple):
     remedy: str = OF_RATES
 
     def counts(self, scenario: Tables, counts: Floats) -> str:
-        """What its patch held, such as "prey = 13"."""
+        """What its patch held, such as "prey at 13"."""
         community = scenario.community
         unnamed = {*community.species} - {*named_species(scenario)}
         held = zip(community.columns, community.readout @ counts[self.patch], strict=True)
-        return ", ".join(f"{name} = {number:,.0f}" for name, number in held if name not in unnamed)
+        return ", ".join(f"{name} at {number:,.0f}" for name, number in held if name not in unnamed)
 
 
 def find_fault(

@@ -1,4 +1,4 @@
-"""Interval arithmetic (Moore 1966): bounds on a formula, for all values that its leaves may take.
+"""Interval arithmetic: bounds on a formula, for all values that its leaves may take.
 
 The bounds are a proof, and may be wider than the truth: each use of a leaf is taken to vary alone,
 so `x * (1 - x)` for x from 0 to 1 is bounded by 1 and not by ¼. They bound what the compiled

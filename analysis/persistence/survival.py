@@ -2,7 +2,7 @@
 
 A run that reaches `t_end` is censored there. One that a limit stopped is not censored, as such runs
 are seldom like the rest. It may have died out at once, or lasted to `t_end`, so everything is
-worked out both ways (Manski 1990), and an estimate has a value only where the two agree.
+worked out both ways, and an estimate has a value only where the two agree.
 """
 
 from __future__ import annotations

@@ -70,7 +70,8 @@ def run_rank(
     losses = [loss.model_dump(exclude_none=True) for loss in scenario.loss]
     cells = [scenario, *(scenario.set({"loss": [*losses, {"patches": [each]}]}) for each in ids)]
     levels: dict[str, list[Label]] = {"patch": [findings.INTACT, *ids]}
-    labels: list[dict[str, Label]] = [{}, *({"removed patch": each} for each in ids)]
+    labels: list[dict[str, Label]] = [{}]
+    labels += [{"removed patch": each} for each in ids]
     experiment = Experiment(
         Ranking, scenario, design, settings, cells, levels, labels,
         uncertainty=uncertainty, cautions=said,

@@ -81,7 +81,6 @@ def command(
     scenario = options.load(name, settings)
 
     from analysis.comparison.count_file import read_keys
-    from analysis.ensemble import BadRate
     from analysis.settings import Settings
     from refugia.api.compare import compare
     from refugia.api.preparing import prepare_runs
@@ -109,8 +108,6 @@ def command(
                 overwrite=overwrite,
                 progress=progress,
             )
-    except BadRate:  # whose counts are no options
-        raise
     except InputError as error:
         raise InputError(options.with_flags(str(error), keys)) from None
 

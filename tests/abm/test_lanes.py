@@ -299,7 +299,7 @@ def test_a_bad_rate_stops_its_run_and_says_where(kind, landscape, formula, value
     for run, note in runs.notes.items():
         patch = runs.counts()[run, :, 0].argmax()
         assert note.startswith(f"The rate of 'prey.birth' became {value}")
-        assert f"in patch '{patch}' at time {runs.time[run]:.6g}, with prey = 21" in note
+        assert f"in patch '{patch}' at time {runs.time[run]:.6g}, with prey at 21" in note
 
 
 def test_a_model_with_no_events_stands_still():

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 from abm.habitat import Habitat
+from abm.scenario.in_use import named_species
 from refugia.presenting.equations import equations
 from refugia.presenting.reports.page import Pictures, Report
 
@@ -23,7 +24,9 @@ def page(
     )
     report.heading("Equilibria")
     report.points(findings)
-    equilibria, counts, invasion = tables
+    unnamed = [*{*habitat.species} - {*named_species(habitat.scenario)}]
+    equilibria, counts, invasion = (each.drop(columns=unnamed, errors="ignore") for each in tables)
+    invasion = invasion[~invasion["species"].isin(unnamed)]
     report.table(equilibria if equilibria["kink"].any() else equilibria.drop(columns="kink"))
     report.text("Growth is the rate at which a small disturbance grows, or fades if it is below 0.")
     report.figure("theory", "The equilibria, the orbit from the start, and the eigenvalues.")

@@ -127,8 +127,8 @@ def times(found: Times) -> Glance:
     scenario, runs, ending = found.scenario, some(found.replicates, "run"), _ending(found)
     within, lasts = f"within {_whole_time(scenario)}", found.survival_at_end
     if lasts is None:
-        least, most = found.bounds.get("survival_at_end", (0.0, 1.0))
-        chance = between(1 - (most or 0), 1 - (least or 0), "%")
+        worst, best = found.bounds.get("survival_at_end", (0.0, 1.0))
+        chance = between(1 - (best or 0), 1 - (worst or 0), "%")
         said = (
             f"The chance that {ending} {within} is {chance}, depending on what became of the "
             f"{some(found.limited, 'run')} that a limit stopped"

@@ -12,13 +12,15 @@ from __future__ import annotations
 import base64
 import zlib
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from urllib.parse import parse_qs, quote, urlencode
 
+from abm.runs import choose_seed
 from abm.scenario.checks import check_seed
 from abm.scenario.keys import parse_setting, parse_value
 from landscapes.inputs.errors import InputError, suggest
 from refugia.app import controls, takeaway
-from refugia.app.settings import Settings, preset_scenario
+from refugia.app.settings import Settings, preset_scenario, shared_preset
 from refugia.app.uploads import Shelf, parse_toml
 from refugia.results.folder import files_of
 
@@ -43,7 +45,7 @@ def write(sides: Sequence[Settings], opening: Settings) -> str | None:
 def _scenario_pairs(settings: Settings, opening: Settings) -> list[tuple[str, str]] | None:
     named = [("preset", settings.preset)] if settings.preset else []
     if named or settings.original is opening.original:
-        base = preset_scenario(settings.preset) if settings.preset else settings.original
+        base = shared_preset(settings.preset) if settings.preset else settings.original
         changes = takeaway.differences(base, settings.scenario)
         lines = takeaway.settings_text(changes)
         if lines is not None and changes.keys() <= controls.keys(base):
@@ -67,11 +69,15 @@ def _read(address: str, opening: Settings) -> Iterator[Settings]:
     given, known = parse_qs(address), [prefix + key for prefix in PREFIXES for key in KEYS]
     for key in given.keys() - known:
         raise InputError(f"unknown key {key!r:.40}. {suggest(key, known)}")
+    shared: dict[str, str] = {}  # the second side has the first's seed and engine, unless it says
     for prefix in PREFIXES:
         own = {key: given[prefix + key] for key in KEYS if prefix + key in given}
         if own or not prefix:
             changes = dict(map(parse_setting, own.pop("set", [])))
-            yield _settings({key: values[-1] for key, values in own.items()}, changes, opening)
+            last = {key: values[-1] for key, values in own.items()}
+            settings = _settings(shared | last, changes, opening)
+            shared = {"seed": str(settings.seed)} | {x: last[x] for x in last.keys() & {"engine"}}
+            yield settings
 
 
 def _settings(given: dict[str, str], changes: dict[str, object], opening: Settings) -> Settings:
@@ -89,7 +95,12 @@ def _settings(given: dict[str, str], changes: dict[str, object], opening: Settin
         raise InputError(f"the page has no control {key!r:.60}. {suggest(key, known)}")
     seed = check_seed(parse_value(given["seed"])) if "seed" in given else opening.seed
     engine = given.get("engine", opening.engine)
-    return Settings(scenario.set(changes), engine, seed, preset, original)
+    seed = choose_seed(seed, scenario)
+    made = Settings(scenario.set(changes), engine, seed, preset, original, built=scenario)
+    if "engine" in given:
+        return made
+    made = replace(made, for_speed=opening.for_speed)
+    return made if original is opening.original else made.with_brisk_engine()
 
 
 def _unpack(packed: str) -> str:

@@ -25,8 +25,8 @@ Control = dict[str, object]
 
 STARTS = ("initial", "start", "amount", "period", "shape")
 TIMES = {
-    "t_end": ("length of run", "When Play first stops, and how long experiments run."),
-    "sample_every": ("sample every", "Time between samples, and the length of a Step."),
+    "t_end": ("length of run", "t_end: when Play first stops, and how long experiments run."),
+    "sample_every": ("sample every", "sample_every: the time between samples, and of a Step."),
 }
 SEPARATE_UP_TO = 2  # patches; with more, one slider scales them all
 FIRST = ("birth", "capacity", "death", "colonization", "extinction", "duration")
@@ -79,10 +79,12 @@ def _link_title(link: Link) -> str:
     )
 
 
-def describe(scenario: Scenario, original: Scenario) -> list[Control]:
-    """A control for each key. Ranges follow `original`, so that they hold still during a drag."""
+def describe(
+    scenario: Scenario, original: Scenario, built: Scenario | None = None
+) -> list[Control]:
+    """A control for each key. Ranges follow `built`, so that they hold still during a drag."""
     now, controls = Meanings(scenario), list[Control]()
-    first = Meanings(original)
+    first = Meanings(built or original)
     was = {rate.key: rate.value for rate in rate_keys(original)}
     linked = any(links.count for links in scenario.patches.links)
     mentions = {

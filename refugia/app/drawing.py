@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import count
 from statistics import fmean, median
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -32,7 +34,8 @@ class Sketch:
     weights: str | None = None
 
     @classmethod
-    def of(cls, landscape: Landscape) -> Sketch:
+    def of(cls, scenario: Scenario) -> Sketch:
+        landscape = scenario.patches
         if landscape.size > MOST_PATCHES:
             raise InputError(
                 f"{landscape.size:,} patches are too many to edit by hand, as the limit is "
@@ -42,7 +45,10 @@ class Sketch:
             cls(("longitude", "latitude") if landscape.geographic else cls.axes),
             landscape.ids,
         )
-        columns = {**landscape.columns, **landscape.counts, "area": landscape.areas}
+        # A file's own columns of places and areas would go stale beside the drawing's.
+        spent = {*landscape.provenance.columns.values()} - _named(scenario)
+        columns = {key: own for key, own in landscape.columns.items() if key not in spent}
+        columns |= {**landscape.counts, "area": landscape.areas}
         columns |= zip(made.axes, landscape.on_map.T, strict=True)
         made.patches = {
             name: {k: float(v[i]) for k, v in columns.items()} for i, name in enumerate(ids)
@@ -78,6 +84,8 @@ class Sketch:
     def add(self, x: float, y: float) -> None:
         if len(self.patches) >= MOST_PATCHES:
             raise InputError(f"a drawing has at most {MOST_PATCHES} patches.")
+        if any([patch[axis] for axis in self.axes] == [x, y] for patch in self.patches.values()):
+            raise InputError("there is already a patch at that place.")
         name = next(n for n in map(str, count(len(self.patches))) if n not in self.patches)
         middling = pd.DataFrame([*self.patches.values()]).quantile(
             0.5, interpolation="lower", method="single"
@@ -150,10 +158,24 @@ class Sketch:
         """As the two tables that `refugia landscape` reads."""
         patches = pd.DataFrame([{"id": csv_safe(n), **p} for n, p in self.patches.items()])
         rows = [(csv_safe(a), csv_safe(b), *rest) for a, b, *rest in self._link_rows()]
+        if not rows:  # a table needs a row, and a link of no weight is none
+            rows = [(*patches["id"].iloc[[0, -1]], 0.0, 1.0)]
         links = pd.DataFrame(rows, columns=["from", "to", "weight", "survival"])
         links = links.assign(directed=True) if self.directed else links
         tables = {"patches.csv": patches, "links.csv": links}
         return {n: x.to_csv(index=False, lineterminator="\n").encode() for n, x in tables.items()}
+
+
+def _named(scenario: Scenario) -> set[str]:
+    """Whatever its rates and parameters could mean as a column."""
+    texts = [value for value in _by_patch(scenario).values() if isinstance(value, str)]
+    return {*texts, *re.findall(r"\w+", " ".join(texts))}
+
+
+def _by_patch(scenario: Scenario) -> Changes:
+    """The keys that may have a value for each patch."""
+    values: Changes = {rate.key: rate.value for rate in rate_keys(scenario)}
+    return values | {f"parameters.{name}": value for name, value in scenario.parameters.items()}
 
 
 STROKES = ("add", "move", "resize", "remove", "link", "unlink")
@@ -165,29 +187,45 @@ def stroke(
     """What a stroke changes in the scenario, and what it could not carry over."""
     if name not in STROKES:
         raise InputError(f"there is no stroke called {name!r:.40}.")
-    sketch, old = Sketch.of(scenario.patches), scenario.patches.ids
+    sketch = Sketch.of(scenario)
     getattr(sketch, name)(**details)
-    changes: Changes = {"landscape": sketch.table()}
-    lists = {rate.key: rate.value for rate in rate_keys(scenario)}
-    lists |= {f"parameters.{name}": value for name, value in scenario.parameters.items()}
-    for key, values in lists.items():
-        if isinstance(values, tuple) and [*old] != [*sketch.patches]:
+    carried = _carried(scenario, [*sketch.patches], {frozenset(ends) for ends in sketch.links})
+    return {"landscape": sketch.table()} | carried, sketch.notes
+
+
+class Step(NamedTuple):
+    """A stroke, as it is undone."""
+
+    before: Scenario
+    after: Scenario
+    keys: tuple[str, ...]
+
+    def undoing(self, now: Scenario) -> Changes:
+        """Whatever was changed since the stroke stays, and is carried to the earlier patches."""
+        earlier = self.before.patches
+        # Links go by their patches, as a complete graph's could be too many to list.
+        cuts = {frozenset(ends) for loss in now.loss for ends in loss.links}
+        changes = _carried(now, [*earlier.ids], {ends for ends in cuts if ends <= {*earlier.ids}})
+        untouched = (key for key in self.keys if now.get(key) == self.after.get(key))
+        return changes | {key: self.before.get(key) for key in (*untouched, "landscape")}
+
+
+def _carried(scenario: Scenario, patches: list[str], links: set[frozenset[str]]) -> Changes:
+    """Its rates by patch, releases and losses, for a landscape with these patches and links."""
+    old, changes = [*scenario.patches.ids], Changes()
+    for key, values in _by_patch(scenario).items():
+        if isinstance(values, tuple) and old != patches:
             known = dict(zip(old, values, strict=True))
-            changes[key] = [known.get(patch, fmean(values)) for patch in sketch.patches]
+            changes[key] = [known.get(patch, fmean(values)) for patch in patches]
     for table in ("release", "loss"):
-        left = [_what_is_left(each.model_dump(), sketch) for each in scenario.get(table)]
+        left = [each.model_dump() for each in scenario.get(table)]
+        for entry in left:
+            if entry["patches"] is not None:
+                entry["patches"] = [patch for patch in entry["patches"] if patch in patches]
+            if "links" in entry:
+                entry["links"] = [ends for ends in entry["links"] if frozenset(ends) in links]
         changes[table] = [each for each in left if each["patches"] != [] or each.get("links")]
-    return changes, sketch.notes
-
-
-def _what_is_left(entry: dict[str, list[str]], sketch: Sketch) -> dict[str, list[str]]:
-    """A release or a loss, less the patches and links that have gone."""
-    if entry["patches"] is not None:
-        entry["patches"] = [patch for patch in entry["patches"] if patch in sketch.patches]
-    if "links" in entry:
-        pairs = {frozenset(ends) for ends in sketch.links}
-        entry["links"] = [ends for ends in entry["links"] if frozenset(ends) in pairs]
-    return entry
+    return changes
 
 
 def cut(scenario: Scenario, a: str, b: str) -> tuple[Scenario, bool]:

@@ -19,6 +19,9 @@ def added(scenario: Scenario, what: str, name: str, other: str = "") -> Scenario
     start = Habitat(scenario).expected_start.sum(axis=0) / scenario.patches.areas.sum()
     density = _tidy(float(np.mean(start)) or 1.0)
     if what == "link":
+        eaters, eaten = ({*community.groups.get(each, ())} for each in (name, other))
+        if any(eaters & {*x.predators} and eaten & {*x.prey} for x in community.links):
+            raise InputError(f"a link from {other} to {name} is there already. Change its rates.")
         link = {"predator": name, "prey": other, "attack": _tidy(rate / density), "conversion": 0.5}
         changes: dict[str, object] = {"feeding": [*scenario.feeding, link]}
     else:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from abm.scenario import Scenario
 from analysis.ensemble import Progress
-from analysis.meanfield import MeanField, mean_field, solve
+from analysis.meanfield import MeanField, Trajectory, mean_field, solve
 from analysis.runs import MOST_EQUATIONS
 from landscapes.inputs.arrays import Floats
 from landscapes.inputs.errors import InputError
@@ -26,12 +27,14 @@ class Leg(NamedTuple):
 
 
 class Forecast(NamedTuple):
-    rows: Floats  # the time, and the total of each column
+    rows: Floats  # the time, the total of each column, and each patch's species
     last: Leg | None  # where to go on from, unless the solution has ended
     notes: list[str]
 
 
-def forecast(progress: Progress, legs: list[Leg], since: float, until: float) -> Forecast:
+def forecast(
+    progress: Progress, legs: list[Leg], since: float, until: float, patches: Sequence[int] = ()
+) -> Forecast:
     """Follow the legs in turn, from the first one's state, and give the totals after `since`."""
     state, rows, notes = legs[0].state, [], list[str]()
     for leg, end in zip(legs, [*(leg.time for leg in legs[1:]), until], strict=True):
@@ -39,8 +42,10 @@ def forecast(progress: Progress, legs: list[Leg], since: float, until: float) ->
         field, state = _equations(leg.scenario, state)
         last, first = leg._replace(state=state), min(max(leg.time, since), end)
         times = np.linspace(first, end, math.ceil(POINTS * (end - first) / leg.scenario.t_end) + 1)
-        trajectory = solve(field, times, start=state, start_time=leg.time)
-        rows.append(np.column_stack([trajectory.times, trajectory.totals]))
+        apart = bool(patches) and not field.lumped
+        trajectory = solve(field, times, patches=apart, start=state, start_time=leg.time)
+        singly = (_in_patch(field, trajectory, patch) for patch in patches)
+        rows.append(np.column_stack([trajectory.times, trajectory.totals, *singly]))
         notes += trajectory.notes
         if not trajectory.complete:
             return Forecast(np.vstack(rows), None, list(dict.fromkeys(notes)))
@@ -52,6 +57,13 @@ def forecast(progress: Progress, legs: list[Leg], since: float, until: float) ->
         resume = solve(field, [max(last.time, since)], start=last.state, start_time=last.time)
         last = Leg(last.scenario, float(resume.times[0]), resume.final)
     return Forecast(np.vstack(rows), last, list(dict.fromkeys(notes)))
+
+
+def _in_patch(field: MeanField, trajectory: Trajectory, patch: int) -> Floats:
+    species = len(field.habitat.species)
+    if trajectory.patches is None:  # as all are alike
+        return trajectory.totals[:, :species] / field.habitat.size
+    return trajectory.patches[:, patch, :species]
 
 
 def _equations(scenario: Scenario, state: Floats | None) -> tuple[MeanField, Floats | None]:

@@ -41,7 +41,7 @@ def open_app(
     scenario: Scenario | str | Path = "huffaker",
     *,
     seed: int | None = None,
-    engine: str = "mesa",
+    engine: str | None = None,
     port: int = 0,
     height: int = 760,
 ) -> App:
@@ -49,6 +49,7 @@ def open_app(
 
     It runs until `stop()`, until the cell is run again, or until Python ends. `port` is any free
     one by default, and `height` is in pixels. Outside a notebook, open the result's `url`.
+    With no `engine` it is Mesa agents, unless they would be slow.
     """
     name = scenario if isinstance(scenario, str) else None
     opening = Settings.of(name, Scenario.load(scenario), engine, seed)

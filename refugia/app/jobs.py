@@ -5,6 +5,7 @@ All tabs share the workers. A thread for each job waits on its worker, and the p
 
 from __future__ import annotations
 
+import logging
 import os
 import pickle
 import subprocess
@@ -95,7 +96,7 @@ class Job:
         key: Hashable = None,
     ):
         self._key = key and (task, key)
-        self.progress = 0.0
+        self.progress: float | None = None  # until it has a worker
         self.result: Any = None
         self.error: str | None = None
         self.done = threading.Event()
@@ -104,8 +105,18 @@ class Job:
         self._lock = threading.Lock()
         if self._recall():
             self.done.set()
-        else:
-            threading.Thread(target=self._run, args=(queue, task, arguments), daemon=True).start()
+            return
+        try:
+            # Here and not in its thread, where a scenario could be filling its caches meanwhile.
+            job = cloudpickle.dumps((task, arguments))
+            threading.Thread(target=self._run, args=(queue, job), daemon=True).start()
+        except Exception as error:
+            self._fail(error)
+            self.done.set()
+
+    def _fail(self, error: Exception) -> None:
+        logging.getLogger(__name__).error("A job of the app failed.", exc_info=error)
+        self.error = f"this could not be worked out ({type(error).__name__})."
 
     def _recall(self) -> bool:
         self.result = _known.get(self._key)
@@ -128,31 +139,39 @@ class Job:
                     self._worker.process.kill()
                     self._worker.process.wait()  # or the next job could take it for a live one
 
-    def _run(self, queue: threading.Semaphore, task: object, arguments: tuple[object, ...]) -> None:
+    def _run(self, queue: threading.Semaphore, job: bytes) -> None:
         try:
             with queue:
                 if not (self._cancelled or self._recall()):
-                    worker = _take()
-                    try:
-                        self._converse(worker, cloudpickle.dumps((task, arguments)))
-                    except (OSError, EOFError, pickle.UnpicklingError):
-                        self.error = "the work was stopped, perhaps for want of memory. Try less."
-                        worker.process.kill()
-                        worker.process.wait()
-                    with self._lock:
-                        self._worker = None
-                    _rest(worker)
+                    self._employ(_take(), job)
         except OSError as error:
             self.error = f"no process could be started for this: {error.strerror}."
+        except Exception as error:
+            self._fail(error)
         finally:
             self.done.set()
+
+    def _employ(self, worker: _Worker, job: bytes) -> None:
+        is_sound = False
+        try:
+            self._converse(worker, job)
+            is_sound = True
+        except (OSError, EOFError, pickle.UnpicklingError):
+            self.error = "the work was stopped, perhaps for want of memory. Try again, or try less."
+        finally:
+            with self._lock:
+                self._worker = None
+            if is_sound:
+                _rest(worker)
+            else:
+                worker.end()
 
     def _converse(self, worker: _Worker, job: bytes) -> None:
         worker.ready = worker.ready or bool(worker.receive())
         with self._lock:
             if self._cancelled:
                 return
-            self._worker = worker
+            self._worker, self.progress = worker, 0.0
             worker.send(job)
         while (message := worker.receive())[0] == "progress":
             self.progress = message[1]

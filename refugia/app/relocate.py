@@ -55,12 +55,24 @@ def form(scenario: Scenario) -> dict[str, object]:
                 "key": key,
                 "value": f"{value:.12g}" if isinstance(value, float) else str(value),
                 "usual": str(_fields(kind).get(key, "")) if kind == "huffaker" else "",
-                "help": LandscapeSpec.model_fields[key].description,
+                "help": _help(key, scenario),
             }
             for key, value in values.items()
         ]
     del given["kind"]
     return {"kind": spec.kind, "kinds": kinds, "more": tomli_w.dumps(given).strip()}
+
+
+def _help(key: str, scenario: Scenario) -> str | None:
+    if key == "max_distance":
+        landscape, unit = scenario.patches, "the unit of the file's x and y, or km for degrees"
+        if scenario.landscape.kind == "file":
+            known = "km" if landscape.geographic else landscape.provenance.distance_unit
+            unit = known or "the unit of the file's x and y"
+        return f"Link patches up to this far apart, in {unit}."
+    if key == "area" and scenario.landscape.kind == "graph":
+        return "One area for every patch, in place of their own."
+    return LandscapeSpec.model_fields[key].description
 
 
 def _fields(kind: str) -> dict[str, object]:
@@ -77,7 +89,7 @@ def read_form(kind: str, fields: Mapping[str, str], more: str) -> dict[str, obje
         for key, text in fields.items()
         if text.strip()
     }
-    return {"kind": kind} | typed | parse_toml(more, "More options")
+    return {"kind": kind} | parse_toml(more, "More options") | typed
 
 
 def relocated(scenario: Scenario, spec: LandscapeSpec) -> tuple[Scenario, list[str]]:
@@ -97,7 +109,7 @@ def changes_for(scenario: Scenario, spec: LandscapeSpec) -> tuple[dict[str, obje
     old, new = scenario.patches, spec.build()
     changes: dict[str, object] = {}
     read = [f"{role} from '{name}'" for role, name in new.provenance.columns.items()]
-    notes = [f"Read {', '.join(read)}."] * bool(read) + new.provenance.remarks()
+    notes = [f"Read {', '.join(read)}."] if read else []
     if list(old.ids) != list(new.ids):
         meanings = Meanings(scenario)
         given = [rate.key for rate in rate_keys(scenario) if rate.about.symbol and rate.value]

@@ -76,14 +76,19 @@ def _columns(habitat: Habitat, colours: Mapping[str, str]) -> Iterator[dict[str,
         colour = np.array(to_rgb(colours[stage.species])) * (
             0.7 if life[1:] and not rest and not white else 1
         )
-        label = style.name(name)
+        label, one, many = style.name(name), name, plural(name)
+        if name != stage.species:
+            part = f" ({name.rpartition('.')[2]})"
+            label, one = style.name(stage.species) + part, stage.species + part
+            many = plural(stage.species) + part
         if habitat.colonies:
             invaded = name == "predator" and any(habitat.community.ties.replaces)
             label = "Invaded patches" if invaded else style.count_label(habitat.scenario, name)
         yield {
             "name": name,
             "label": label,
-            "plural": plural(name),
+            "singular": one,
+            "plural": many,
             "colour": to_hex(tuple(colour + white * (1 - colour))),
             "species": habitat.species.index(stage.species),
             "group": stage.key,

@@ -36,7 +36,7 @@ SOLARA = {
     "SOLARA_ASSETS_PROXY": "true",
     "SOLARA_ASSETS_CDN": "offline:",
     "SOLARA_ASSETS_FONTAWESOME_ENABLED": "false",
-    "SOLARA_KERNEL_CULL_TIMEOUT": "2m",  # for a tab that vanishes without saying so
+    "SOLARA_KERNEL_CULL_TIMEOUT": "4h",  # a laptop may sleep through a lecture
     "SOLARA_SERVER_HTTP_GZIP": "false",
     "SOLARA_THEME_TITLE": "Refugia",
     "SOLARA_THEME_LOADER": "plain",

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from abm.runs import choose_seed
 from abm.scenario import Scenario
@@ -14,7 +15,6 @@ from refugia.app import census
 from refugia.app.panels import ForecastPanel
 from refugia.app.playback import Playback
 from refugia.app.settings import Settings
-from refugia.app.wording import for_page
 
 MOST_MARKS = 50
 ONE_MARK = 0.03  # of the run's length: the steps of a slider's drag leave one mark
@@ -33,6 +33,7 @@ class Side:
         seed = choose_seed(settings.seed, settings.scenario)
         self.playback = Playback(settings.habitat(), settings.engine, seed)
         self.settings, self.run = replace(settings, seed=seed), self.playback.run
+        self.started = self.settings  # before any change that was made as it ran
         self.forecast = ForecastPanel()
         self.marks: list[Mark] = []  # with any, no command repeats the run
         self.watched: int | None = None  # the patch under the pointer
@@ -48,6 +49,10 @@ class Side:
         self.forecast.change(scenario, self.run.time)
         self.mark(what, text)
 
+    def follow(self, patches: list[int]) -> None:
+        self.playback.follow(patches)
+        self.forecast.follow(self.playback.followed, self.run.time)
+
     def mark(self, what: str, text: str) -> None:
         now = self.run.time
         since = now - ONE_MARK * self.settings.scenario.t_end
@@ -60,15 +65,15 @@ class Side:
         food, lost = run.food(), run.habitat.lost
         return {
             "time": run.time,
-            "counts": run.runs.counts()[0].astype(np.int32),
-            "food": None if food is None else food.astype(np.int32),
+            "counts": _for_page(run.runs.counts()[0]),
+            "food": None if food is None else _for_page(food),
             "lost": lost.astype(np.uint8) if lost.any() else None,
             "cuts": self._cuts(),
             "window": playback.window(span),
             "followed": playback.followed,
             "patch_window": playback.patch_window() if playback.followed else None,
             "extinctions": list(run.extinctions.items()),
-            "limit": run.limit_reached and for_page(run.limit_reached),
+            "limit": run.limit_reached,
             "blocked": run.blocked,
             "marks": [(mark.time, mark.text) for mark in self.marks],
             "watched": None if self.watched is None else census.inspect(run, self.watched),
@@ -79,3 +84,8 @@ class Side:
         lost = (x for x in scenario.loss if x.time <= now < (x.until or math.inf))
         index = scenario.patches.index
         return [(index(a), index(b)) for loss in lost for a, b in loss.links]
+
+
+def _for_page(counts: NDArray[np.integer]) -> NDArray[np.number]:
+    """In half the bytes where they fit, as a large landscape's are most of a frame."""
+    return counts.astype(np.int32 if counts.max() <= np.iinfo(np.int32).max else np.float64)

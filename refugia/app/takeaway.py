@@ -15,9 +15,9 @@ from abm.scenario import Scenario
 from abm.scenario.tables import rate_keys
 from landscapes.files.gis.companions import companions
 from landscapes.inputs.text import read_bytes
-from refugia.app.settings import Settings, preset_scenario
-from refugia.app.uploads import by_name
-from refugia.app.wording import for_page
+from refugia.app.settings import Settings, shared_preset
+from refugia.app.uploads import ENGINE, by_name
+from refugia.presenting.words.phrases import clipped
 from refugia.results.folder import driver_files, files_of
 
 FILE = "scenario.toml"
@@ -25,15 +25,26 @@ NAMES = ("kind", "rule", "period", "coupling", "start")  # keys whose values are
 WHOLE = ("release", "loss", "catastrophe", "season", "noise", "drivers")  # too much for --set
 PLAIN = ("title", "description", "model", "t_end", "sample_every", "time_unit")
 LONGEST_SETTING = 60  # characters; a longer one belongs in a file
+LONGEST_VALUE = 40  # characters, in a legend
 
 
 def differences(old: Scenario, new: Scenario) -> dict[str, object]:
     """The dotted keys that `new` has changed, with their new values."""
     before, after = _flat(old), _flat(new)
-    changes = {key: after.get(key) for key in after | before if before.get(key) != after.get(key)}
+    changes = {
+        key: after.get(key)
+        for key in after | before
+        if _plain(before.get(key)) != _plain(after.get(key))
+    }
     if "food web" in changes:  # which says enough of the tables that came or went
         return {key: value for key, value in changes.items() if key in before and key in after}
     return changes
+
+
+def _plain(value: object) -> object:
+    """The same number for each patch is that number."""
+    is_even = isinstance(value, tuple) and value and all(x == value[0] for x in value)
+    return value[0] if is_even and isinstance(value[0], float) else value  # type: ignore[index]
 
 
 def _flat(scenario: Scenario) -> dict[str, object]:
@@ -52,14 +63,22 @@ def _flat(scenario: Scenario) -> dict[str, object]:
 def in_words(changes: dict[str, object]) -> list[str]:
     """Short enough for a legend."""
     return [
-        f"{for_page(key).removeprefix('the ')} = {value:g}"
-        if isinstance(value, int | float) and not isinstance(value, bool)
-        else f"{key} = {value}"
-        if key.endswith(NAMES) or isinstance(value, bool)
-        else f"{key} changed"
+        f"{key} = {text}" if (text := _value_in_words(value)) else f"{key} changed"
         for key, value in changes.items()
         if value is not None or "landscape.kind" not in changes
     ]
+
+
+def _value_in_words(value: object) -> str | None:
+    if value is None or isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, int | float):
+        return f"{value:g}"
+    if isinstance(value, str):
+        return clipped(value, LONGEST_VALUE)
+    if isinstance(value, tuple) and len(value) == 2 and isinstance(value[0], float):
+        return f"[{value[0]:g}, {value[1]:g}]"
+    return None
 
 
 def settings_text(changes: dict[str, object]) -> list[str] | None:
@@ -78,7 +97,7 @@ def command_line(settings: Settings) -> list[str]:
     """The arguments, after the command's name, that give this scenario and seed."""
     words = [FILE]
     if settings.preset and not files_of(settings.scenario):
-        changes = settings_text(differences(preset_scenario(settings.preset), settings.scenario))
+        changes = settings_text(differences(shared_preset(settings.preset), settings.scenario))
         if changes is not None:
             words = [settings.preset, *(word for change in changes for word in ("--set", change))]
     return [*words, "--seed", str(settings.seed)]
@@ -103,8 +122,9 @@ def scenario_text(settings: Settings) -> str:
 
 
 def scenario_file(settings: Settings) -> tuple[str, bytes]:
-    """The scenario with its seed: a TOML file, or a zip if it has files of its own."""
-    scenario, files = settings.scenario, {FILE: scenario_text(settings).encode()}
+    """The scenario with its seed and engine: a TOML file, or a zip if it has files of its own."""
+    text = f"{ENGINE}{settings.engine}\n{scenario_text(settings)}"
+    scenario, files = settings.scenario, {FILE: text.encode()}
     names = by_name(scenario.landscape).files()
     paths = {names[key].name: path for key, path in scenario.landscape.files().items()}
     for name, path in (paths | {x.name: x for x in driver_files(scenario).values()}).items():

@@ -9,19 +9,28 @@ import tempfile
 import tomllib
 import zipfile
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
+import tomli_w
 from pydantic import ValidationError
 
+from abm import presets
+from abm.engines import ENGINES
 from abm.scenario import Scenario
-from abm.scenario.keys import explain
+from abm.scenario.keys import assign, explain
 from abm.scenario.sbml.document import is_xml
 from abm.scenario.sbml.reader import read_sbml
+from analysis.persistence.factors import flatten
+from analysis.ranges import Range
 from landscapes.files.folders import holds_links
+from landscapes.files.formats import GRAPH_SUFFIXES
 from landscapes.files.gis.companions import COMPANIONS, companions, unpack
 from landscapes.inputs.errors import InputError
 from landscapes.inputs.text import decode, encoding_notes
 from landscapes.spec import LandscapeSpec
+from refugia.api.fit_table import FitTable
 from refugia.app.settings import check_patches
 from refugia.results.folder import Facts, files_of
 
@@ -31,6 +40,8 @@ MOST_ZIPPED = 200  # files
 HIDDEN = re.compile(r"(^|/)(__MACOSX|\.[^./])")
 SBML = re.compile(r"<(\w{1,40}:)?sbml[\s>]")
 UNFIT = re.compile(r'[\x00-\x1f<>:"|?*]')  # for a file's name on some system
+ENGINE = "# refugia run scenario.toml --engine "  # opens a download, as a scenario has no such key
+LINK_RULES = ("max_distance", "neighbours")
 
 
 class Shelf:
@@ -39,6 +50,7 @@ class Shelf:
     def __init__(self, opened: Scenario | None = None) -> None:
         # Whoever started the server chose to share the opening scenario's files.
         self._paths = {_name(path): path for path in (files_of(opened) if opened else ())}
+        self._every_path = list(self._paths.values())
         self._folder: tempfile.TemporaryDirectory[str] | None = None
         self._uploads = self._bytes = 0
 
@@ -53,6 +65,7 @@ class Shelf:
         # A folder each, so that a bad file cannot replace the one that the current run came from.
         folder = Path(self._folder.name, str(self._uploads))
         paths = [self._save(folder / _name(given), content) for given, content in files.items()]
+        self._every_path += paths
         parts = {part for path in paths for part in companions(path)}
         whole = {path.name: path for path in paths if path not in parts}
         for name, path in whole.items():
@@ -80,17 +93,41 @@ class Shelf:
             ) from None
         return path
 
-    def roles(self, names: list[str]) -> dict[str, str]:
-        """Which of these files holds the patches, as `path`, and which the `links`."""
-        if len(names) == 1:
-            return {"path": names[0]}
-        roles = {"links" if holds_links(self._paths[name]) else "path": name for name in names}
-        if len(roles) < len(names):
-            raise InputError(
-                f"{', '.join(names)} are not one file of patches and one of links. Under "
-                "Landscape, choose the kind 'file' and say which is which."
-            )
-        return roles
+    def recall(self, scenario: Scenario) -> None:
+        """Have its files' names mean those files again, and not later ones."""
+        self._paths |= {_name(path): path for path in files_of(scenario)}
+
+    def joined(self, names: list[str], earlier: Facts) -> Facts:
+        """The `[landscape]` that these files make, with as much of an `earlier` as they add to."""
+        if {*names} <= {earlier.get("path"), earlier.get("links")}:
+            return earlier
+        if len(names) > 1:
+            roles = {"links" if holds_links(self._paths[name]) else "path": name for name in names}
+            if len(roles) < len(names):
+                raise InputError(
+                    f"{', '.join(names)} are not one file of patches and one of links. Under "
+                    "Landscape, choose the kind 'file' and say which is which."
+                )
+            return {"kind": "file"} | roles
+        name, first = names[0], earlier.get("path")
+        if first in self._paths and not self._is_graph(name) and not self._is_graph(first):
+            # A file that cannot be read is left for the landscape's reader to explain.
+            with suppress(InputError):
+                is_links, was_links = (holds_links(self._paths[each]) for each in (name, first))
+                if is_links and not was_links:
+                    kept = {key: value for key, value in earlier.items() if key not in LINK_RULES}
+                    return kept | {"links": name}
+                if was_links and not is_links and self._same_patches(name, first):
+                    return {"kind": "file", "path": name, "links": first}
+        return {"kind": "file", "path": name}
+
+    def _is_graph(self, name: str) -> bool:
+        return Path(name).suffix.lower() in (*GRAPH_SUFFIXES, ".xml")
+
+    def _same_patches(self, patches: str, links: str) -> bool:
+        specs = (self.landscape({"kind": "file", "path": name}) for name in (patches, links))
+        listed, linked = ({*spec.build(allow_unlinked=True).ids} for spec in specs)
+        return linked <= listed
 
     def landscape(self, table: object) -> LandscapeSpec:
         """A `[landscape]` table, checked, that reads from this shelf."""
@@ -112,26 +149,73 @@ class Shelf:
         return self._paths[name]
 
     def scenario(self, tables: Facts, name: str) -> Scenario:
-        tables = {"title": Path(name).stem} | tables
-        for other in ("_read", "experiment"):  # an experiment's file opens as its scenario
-            tables.pop(other, None)
-        drivers = tables.get("drivers")
+        """As the command line reads it, once each of its paths is one on this shelf."""
         try:
+            tables = _over_its_preset(tables)
+            drivers = tables.get("drivers")
             for own, driver in drivers.items() if isinstance(drivers, dict) else ():
                 if isinstance(driver, dict) and "path" in driver:
-                    driver["path"] = self.path(f"drivers.{own}.path", driver["path"])
-            return Scenario(**tables | {"landscape": self.landscape(tables.get("landscape", {}))})
+                    driver["path"] = self.path(f"drivers.{own}.path", driver["path"]).as_posix()
+            spec = self.landscape(tables.get("landscape", {}))
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
+        if spec.files():
+            tables["landscape"] = spec.model_dump(exclude_none=True, warnings=False)
+        return Scenario.from_toml(tomli_w.dumps(tables), name=name, folder=Path())
 
-    def without_folders(self, message: str) -> str:
-        for name, path in self._paths.items():
-            message = message.replace(str(path), name).replace(path.as_posix(), name)
-        return message
+    def counts(self, tables: Facts, name: str) -> FitTable | None:
+        """Its `[fit]` table. A file of counts that is yet to be uploaded keeps its bare name."""
+        if not isinstance(given := tables.get("fit"), dict):
+            return None
+        try:
+            table = FitTable.of({key: given[key] for key in given.keys() - {"scenario"}})
+            for key, ends in table.estimate.items():
+                Range.of(key, ends)
+            data = []
+            for each in table.data:
+                _refuse_files(each.set)
+                path = each.path and str(self._paths.get(_name(each.path), _name(each.path)))
+                data.append(each.model_copy(update={"path": path}))
+        except InputError as error:
+            raise InputError(f"{name}: in [fit]: {error}") from None
+        return table.model_copy(update={"data": tuple(data)})
+
+    def without_folders(self, value: Any) -> Any:
+        """A message, or a reply that holds some, with each file called by its name alone."""
+        if isinstance(value, dict):
+            return {key: self.without_folders(item) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [self.without_folders(item) for item in value]
+        if isinstance(value, str):
+            for path in self._every_path:
+                value = value.replace(str(path), path.name).replace(path.as_posix(), path.name)
+        return value
 
     def close(self) -> None:
         if self._folder:
             self._folder.cleanup()
+
+
+def _over_its_preset(tables: Facts) -> Facts:
+    """Less any `[experiment]` and `[fit]`. If one names a preset, the rest are changes to that."""
+    own = {key: table for key, table in tables.items() if key not in ("experiment", "fit")}
+    for key in ("experiment", "fit"):
+        if isinstance(table := tables.get(key), dict) and (base := table.get("scenario")):
+            if not (isinstance(base, str) and presets.exists(base)):
+                raise InputError(f"its scenario is another file, {base!r:.60}. Upload that one.")
+            assign(whole := tomllib.loads(presets.text(base)), flatten(own))
+            return whole
+    return own
+
+
+def _refuse_files(changes: Mapping[str, object]) -> None:
+    """A data set's changes are made in a worker, where no shelf stands between it and the disk."""
+    for key, value in changes.items():
+        if {"landscape", "drivers"} & {*key.split(".")} and not isinstance(value, int | float):
+            raise InputError(
+                f"{key:.60}: the app cannot give a data set a landscape or drivers of its own. "
+                "Use `refugia fit`."
+            )
 
 
 def is_scenario(name: str, content: bytes) -> bool:
@@ -142,11 +226,12 @@ def is_scenario(name: str, content: bytes) -> bool:
     return suffix in (".toml", ".sbml")
 
 
-def read_scenario(name: str, content: bytes) -> tuple[Facts, list[str]]:
-    """The tables in a TOML or SBML file, and what was assumed in reading them."""
+def read_scenario(name: str, content: bytes) -> tuple[Facts, str | None, list[str]]:
+    """The tables in a TOML or SBML file, its engine if the app saved it, and what was assumed."""
     text, notes = decode(content, name), [*encoding_notes(content, name)]
     tables = read_sbml(text, name, notes.append) if is_xml(text) else parse_toml(text, name)
-    return tables, notes
+    first = text.partition("\n")[0].strip()
+    return tables, next((each for each in ENGINES if first == ENGINE + each), None), notes
 
 
 def unpacked(files: Mapping[str, bytes]) -> dict[str, bytes]:

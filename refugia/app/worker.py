@@ -67,7 +67,7 @@ def main() -> None:
             say("error", str(error))
         except Exception as error:
             traceback.print_exc()
-            say("error", f"this could not be worked out ({type(error).__name__}: {error}).")
+            say("error", f"this could not be worked out ({type(error).__name__}).")
 
 
 if __name__ == "__main__":

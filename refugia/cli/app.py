@@ -11,7 +11,7 @@ def command(
     name: options.ScenarioName = "huffaker",
     settings: options.Settings = None,
     seed: options.Seed = None,
-    engine: options.Engine = "mesa",
+    engine: options.EngineOrDefault = None,
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free one.")] = 8765,
     host: Annotated[
         str, typer.Option(help="The address to serve on. Anyone who can reach it can use the app.")

@@ -5,7 +5,6 @@ import logging
 from landscapes.inputs.errors import InputError
 from refugia.app.session import Session
 from refugia.app.verbs import changing, playing, sketching, working
-from refugia.app.wording import for_page
 from refugia.results.folder import Facts
 
 VERBS = {
@@ -14,17 +13,16 @@ VERBS = {
     for name, function in vars(module).items()
     if name.startswith("on_")
 }
-IN_KEYS = ("edit", "upload", "hello")  # requests whose errors are about a scenario's own text
 
 
 def answer(session: Session, verb: str, arguments: Facts, files: list[bytes]) -> Facts:
-    """Do what the page asks. A request that fails changes nothing."""
+    """Do what the page asks. A request that fails changes nothing, and is still answered."""
     try:
-        VERBS[verb](session, **arguments | ({"files": files} if files else {}))
-    except InputError as error:
-        said = session.shelf.without_folders(str(error))
-        session.reply["error"] = said if verb in IN_KEYS else for_page(said)
+        try:
+            VERBS[verb](session, **arguments | ({"files": files} if files else {}))
+        except InputError as error:
+            session.reply["error"] = session.shelf.without_folders(str(error))
+        return session.take_reply()
     except Exception as error:
         logging.getLogger(__name__).exception("The app's request '%s' failed.", verb)
-        session.reply["error"] = f"that did not work ({type(error).__name__}). Try Reset."
-    return session.take_reply()
+        return {"error": f"that did not work ({type(error).__name__}). Try Reset."}

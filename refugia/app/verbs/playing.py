@@ -16,6 +16,11 @@ def on_poll(session: Session) -> None:
     """Only the reply is wanted."""
 
 
+def on_resume(session: Session) -> None:
+    """A reply was lost with the connection, so the page is told everything again."""
+    session.reply = session.shown | session.reply
+
+
 def on_play(session: Session, duration: float) -> None:
     """Go on for this much of the model's time. Play stops at the run's end, once."""
     now, end = min(side.run.time for side in session.sides), session.end
@@ -48,7 +53,14 @@ def on_look(session: Session, patch: int | None = None, place: int = 0) -> None:
 
 
 def on_follow(session: Session, patches: list[int], place: int = 0) -> None:
-    session.sides[place].playback.follow(patches)
+    session.sides[place].follow(patches)
+
+
+def on_ghost(session: Session) -> None:
+    """The chosen side's run, from its start."""
+    side = session.side
+    rows = side.playback.window(side.run.time + side.settings.scenario.sample_every)
+    session.reply["ghost"] = {"rows": rows, "origin": session.origin()}
 
 
 def on_touch(session: Session, patch: int, tool: str, animals: object = 1, place: int = 0) -> None:

@@ -7,14 +7,13 @@ import numpy as np
 from landscapes.inputs.errors import InputError
 from refugia.app import drawing, relocate
 from refugia.app.session import Session
-from refugia.presenting.words.notes import about_scenarios
 
 MOST_UNDONE = 200
 
 
 def on_sketch(session: Session) -> None:
     try:
-        shown = drawing.Sketch.of(session.settings.scenario.patches).shown()
+        shown = drawing.Sketch.of(session.settings.scenario).shown()
     except InputError as error:
         shown = {"refusal": str(error)}
     session.reply["sketch"] = shown | {"undo": bool(session.undo), "redo": bool(session.redo)}
@@ -35,13 +34,13 @@ def on_draw(session: Session, stroke: str, **details: object) -> None:
 def on_undo(session: Session, redo: bool = False) -> None:
     source, other = (session.redo, session.undo) if redo else (session.undo, session.redo)
     if source:
-        other.append(_redraw(session, source[-1], []))
+        other.append(_redraw(session, source[-1].undoing(session.settings.scenario), []))
         source.pop()
     on_sketch(session)
 
 
-def _redraw(session: Session, changes: drawing.Changes, notes: list[str]) -> drawing.Changes:
-    """Make the changes, and give those that undo them. Only links and places can be live."""
+def _redraw(session: Session, changes: drawing.Changes, notes: list[str]) -> drawing.Step:
+    """Only links and places can be live."""
     old = session.settings.scenario
     new = old.set(changes)
     before, after = old.patches, new.patches
@@ -50,5 +49,5 @@ def _redraw(session: Session, changes: drawing.Changes, notes: list[str]) -> dra
         session.show_scenes()
     else:
         session.restart_with(scenario=new)
-    session.tell([*notes, *about_scenarios(new)])
-    return {key: old.get(key) for key in changes}
+    session.tell(notes)
+    return drawing.Step(old, new, tuple(changes))

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import pandas as pd
+
+from abm.scenario.keys import parse_setting
 from landscapes.inputs.errors import InputError
-from refugia.app import controls, drawing, takeaway, tasks
-from refugia.app.session import Session
+from refugia.app import counts, drawing, takeaway, tasks
+from refugia.app.session import LETTERS, Session
 
 
 def on_axes(session: Session, tops: list[float]) -> None:
@@ -14,58 +17,81 @@ def on_axes(session: Session, tops: list[float]) -> None:
     session.start_isoclines()
 
 
-def on_counts(
-    session: Session, names: list[str], options: str = "", files: Sequence[bytes] = ()
-) -> None:
-    """Read a file of counts: the one that came with the request, or else one on the shelf."""
+def on_counts(session: Session, names: list[str], files: Sequence[bytes] = ()) -> None:
+    """Take the file of counts that came with the request, or else one on the shelf; or none."""
     if files:
         names = session.shelf.keep(dict(zip(names, files, strict=True)))
-    session.reply["counts_file"] = names[0]
-    path = session.shelf.path("counts", names[0])
-    session.reply["observed"] = tasks.observed(path, options, session.settings.scenario)
+    table = session.settings.counts if names else None
+    for name in names:
+        table = counts.with_file(table, session.shelf.path("counts", name))
+    session.count(table)
 
 
-def on_fit(
-    session: Session, name: str, options: str, ranges: dict[str, tuple[float, float]]
-) -> None:
+def on_options(session: Session, text: str) -> None:
+    """A `key = value` on each line, as for `--read`."""
+    if table := session.settings.counts:
+        read = dict(parse_setting(line) for line in text.splitlines() if line.strip())
+        session.count(table.model_copy(update={"read": read}))
+
+
+def on_fit(session: Session, ranges: dict[str, str]) -> None:
+    if not counts.is_readable(session.settings.counts):
+        raise InputError("upload the counts first.")
     if not ranges:
         raise InputError("choose at least one rate to estimate.")
-    path, ranges = session.shelf.path("counts", name), {k: (a, b) for k, (a, b) in ranges.items()}
-    session.panels["fit"].start(tasks.short_fit, session.settings, path, options, ranges)
+    session.launch("fit", tasks.short_fit, ranges)
 
 
-def on_apply(session: Session, values: dict[str, float]) -> None:
-    """Restart with a fit's estimates."""
-    scenario = session.settings.scenario
-    for key in values.keys() - controls.keys(scenario):
-        raise InputError(f"{key:.80}: this scenario has no such rate. Fit it again.")
-    session.restart_with(scenario=scenario.set(values))
+def on_apply(session: Session) -> None:
+    """Restart with the fit's estimates."""
+    if not session.fits.applies_to(session.settings):
+        raise InputError("that fit was of other settings or counts. Run it again.")
+    session.restart_with(scenario=session.settings.scenario.set(session.fits.values()))
 
 
 def on_persist(session: Session, replicates: object) -> None:
-    session.panels["persistence"].start(tasks.persistence, session.settings, replicates)
+    session.launch("persistence", tasks.persistence, replicates)
+
+
+def on_pin(session: Session, number: int, pinned: bool = True) -> None:
+    if pinned:
+        session.survivals.pin(number)
+    else:
+        session.survivals.remove(number)
+    session.show_results("persistence")
 
 
 def on_compare(session: Session, replicates: object, size: float, why: bool = False) -> None:
-    session.panels["comparison"].start(tasks.comparison, session.settings, replicates, size, why)
+    session.launch("comparison", tasks.comparison, replicates, size, why)
 
 
 def on_cancel(session: Session, panel: str) -> None:
     session.panels[panel].cancel()
 
 
-def on_download(session: Session, what: str) -> None:
-    side, scenario = session.side, session.settings.scenario
-    if what == "figure":
-        rows = side.playback.window(scenario.t_end), side.forecast.rows
-        session.panels["download"].start(tasks.figure, session.settings, side.run.counts(), *rows)
-        return
+def on_download(session: Session, what: str, number: int = 0) -> None:
+    """`what` may be an experiment, with the `number` of its result."""
     if what == "scenario":
         name, content = takeaway.scenario_file(session.settings)
     elif what == "landscape":
         name = "landscape.zip"
-        content = takeaway.zipped(drawing.Sketch.of(scenario.patches).files())
+        content = takeaway.zipped(drawing.Sketch.of(session.settings.scenario).files())
+    elif what == "data":
+        name, content = "totals.csv", _csv(_totals(session))
     else:
-        table = side.playback.table().to_csv(index=False, lineterminator="\n")
-        name, content = "totals.csv", table.encode()
+        name = f"{what}-{number}.csv"
+        content = _csv(session.experiments[what].numbered(number).outcome.table)
     session.reply["download"] = {"name": name, "content": content}
+
+
+def _totals(session: Session) -> pd.DataFrame:
+    tables = [side.playback.table() for side in session.sides]
+    if len(tables) == 1:
+        return tables[0]
+    # Counts stay whole beside the blanks of a species that one side lacks.
+    whole = (table.astype(dict.fromkeys(table.columns[2:], "Int64")) for table in tables)
+    return pd.concat(whole, keys=LETTERS, names=["side"]).droplevel(1).reset_index()
+
+
+def _csv(table: pd.DataFrame) -> bytes:
+    return str(table.to_csv(index=False, lineterminator="\n")).encode()

@@ -9,9 +9,11 @@ import { connect } from "./link.js";
 import { Persistence } from "./persistence.js";
 import { Picker, Story } from "./scenarios.js";
 import { Sidebar } from "./sidebar.js";
-import { address, begin, end, showAddress, state } from "./store.js";
+import { address, begin, end, reopen, showAddress, state } from "./store.js";
 import { TakeAway } from "./takeaway.js";
 import { Transport } from "./transport.js";
+import { askBeforeLeaving } from "./unsaved.js";
+import { view } from "./view.js";
 import { Watch } from "./watch.js";
 
 const TABS = {
@@ -53,8 +55,13 @@ const App = {
         <div v-if="state.error" role="alert" class="message bad">
           <span>{{ state.error }}</span><button @click="state.error = null">Dismiss</button>
         </div>
-        <div v-else-if="state.notes.length" role="note" class="message warn">
-          <span>{{ state.notes.join(" ") }}</span><button @click="state.notes = []">Dismiss</button>
+        <div v-else-if="state.notes.length || state.putAside" role="note" class="message warn">
+          <span>
+            {{ state.notes.join(" ") }}
+            <template v-if="state.putAside">What you had before is put aside, at the top of the list of scenarios.</template>
+          </span>
+          <button v-if="state.putAside" @click="reopen('bring_back', { number: state.putAside })">Bring it back</button>
+          <button @click="(state.notes = []), (state.putAside = null)">Dismiss</button>
         </div>
         <watch v-if="state.tab === 'watch'" />
         <draw v-if="state.tab === 'draw'" />
@@ -67,8 +74,14 @@ const App = {
     </div>`,
   data: () => ({ state, TABS, HELP: new URL("help.html", import.meta.url).href }),
   computed: { address: () => state.settings && address() },
-  watch: { address: showAddress },
+  watch: {
+    address: showAddress,
+    "state.settings.family"() {
+      view.log = view.byPatch = null;
+    },
+  },
   methods: {
+    reopen,
     turn(by) {
       const tabs = Object.keys(TABS);
       const place = (tabs.indexOf(state.tab) + by + tabs.length) % tabs.length;
@@ -86,13 +99,18 @@ export async function mount(home, send) {
   const link = connect(send);
   const page = new Vue(App);
   const release = manageFocus(home);
+  const stopAsking = askBeforeLeaving();
   document.documentElement.lang = "en";
-  begin(link).then(() => home.append(page.$mount().$el));
+  begin(link).then(async ({ lost }) => {
+    if (lost) await begin(link);
+    home.append(state.settings ? page.$mount().$el : `${state.error} Or reload the page.`);
+  });
   return {
     receive: link.receive,
     unmount() {
       end();
       release();
+      stopAsking();
       page.$destroy();
     },
   };

@@ -4,10 +4,11 @@
 // dot, small dot, large dot, ring or none.
 
 import { cleared, disc } from "./canvas.js";
+import { liveLabel } from "./origin.js";
 import { save, state } from "./store.js";
 import { SvgContext } from "./svg.js";
 import { forPaper, tone } from "./theme.js";
-import { LETTERS, clock, described } from "./words.js";
+import { clock } from "./words.js";
 
 const RADII = { dot: 4, "small dot": 2.5, "large dot": 6, ring: 3.5 };
 const [MARGIN, HEADING, ROW, SWATCH] = [14, 52, 20, 22];
@@ -54,7 +55,7 @@ function drawKey(context, { look, colour = "ink", dash = [], alpha = 1, text }, 
 /** The chart with its heading and legend, on the context that `blank(size)` gives. */
 function compose(blank, chart, { title, caption, legend }) {
   const [width, height] = ["width", "height"].map((side) =>
-    Math.round(Math.max(chart.box[side], SMALLEST[side])),
+    Math.round(Math.max(chart.box?.[side] ?? 0, SMALLEST[side])),
   );
   const trial = cleared(document.createElement("canvas"), { width, height });
   const keys = chart.print(trial, { width, height }) ?? legend;
@@ -87,12 +88,12 @@ function compose(blank, chart, { title, caption, legend }) {
 
 export const Card = {
   components: { Key },
-  props: { title: String, name: String, caption: String, legend: Array, plain: Boolean },
+  props: { title: String, name: String, caption: String, legend: Array, plain: Boolean, side: Number },
   provide() {
     return { card: this };
   },
   template: `
-    <section class="card" :class="{ enlarged }" :aria-label="called + ' panel'" @keydown.esc="enlarged = false">
+    <section class="card" :class="{ enlarged }" :aria-label="called + ' panel'">
       <header>
         <h2 :title="title">{{ title }}</h2>
         <slot name="header" />
@@ -113,24 +114,34 @@ export const Card = {
       </div>
     </section>`,
   data: () => ({ enlarged: false }),
+  created() {
+    document.addEventListener("keydown", this.escape);
+  },
+  beforeDestroy() {
+    document.removeEventListener("keydown", this.escape);
+  },
   computed: {
     called() {
       return this.name ?? this.title;
     },
   },
   methods: {
-    save(format) {
-      const { sides, seed } = state.settings;
-      const names = sides.map(
-        (side, place) => (sides[1] ? `${LETTERS[place]}: ` : "") + described(side),
-      );
+    escape({ key }) {
+      if (key === "Escape") this.enlarged = false;
+    },
+    picture(blank) {
+      const places = this.side === undefined ? state.frames.keys() : [this.side];
       const caption =
-        this.caption ?? `${names.join("; ")}; seed ${seed}, at time ${clock(state.frame.time)}`;
+        this.caption ??
+        `${[...places].map(liveLabel).join(". ")}. At time ${clock(state.frame.time)}`;
       const words = { title: this.title, caption, legend: this.legend ?? [] };
+      return forPaper(() => compose(blank, this.chart, words));
+    },
+    save(format) {
       const file = `${this.called.toLowerCase().replace(/[^\p{L}\d]+/gu, "-")}.${format.toLowerCase()}`;
       const blank = (size) =>
         format === "SVG" ? new SvgContext(size) : cleared(document.createElement("canvas"), size);
-      const drawn = forPaper(() => compose(blank, this.chart, words));
+      const drawn = this.picture(blank);
       if (format === "SVG") save(file, String(drawn));
       else drawn.canvas.toBlob((picture) => save(file, picture));
     },

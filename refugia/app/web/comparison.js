@@ -2,24 +2,27 @@
 
 import { Card } from "./card.js";
 import { Launcher } from "./launcher.js";
+import { isCurrent, originLabel } from "./origin.js";
 import { DASHED, Plot, largest, top } from "./plot.js";
-import { act, listen, save, state } from "./store.js";
-import { described, number, percent, timeLabel } from "./words.js";
+import { act, state } from "./store.js";
+import { percent, timeLabel } from "./words.js";
 
 const CONVERGENCE = [
   { text: "Sizes tried", colour: "ink", look: "dot" },
   { text: "Slope −½", colour: "axis", dash: [2, 3] },
 ];
 
-const speciesNow = () => state.scene.columns.slice(0, state.scene.species);
+const speciesOf = ({ columns, species }) => columns.slice(0, species);
 
 export const MeanField = {
   components: { Card, Launcher, Plot },
   template: `
     <div class="experiment comparison">
       <section class="card">
-        <p>Do the equations describe the agents? They are the limit of a large system, so raise the
-          size and watch the runs close in on the dashed line. Densities and rates stay the same.</p>
+        <p v-if="isLocal">Do the equations describe the agents? They ignore that neighbouring patches are
+          alike, which stays so however many patches there are. So raise the size, and see whether a gap remains.</p>
+        <p v-else>Do the equations describe the agents? They are the limit of a large system, so raise the
+          size and see whether the runs close in on the dashed line. Densities and rates stay the same.</p>
         <launcher panel="comparison" label="Compare" @start="start">
           <label>System size
             <input v-model.number="doublings" type="range" min="-4" max="8" aria-label="System size" @change="start()">
@@ -31,7 +34,7 @@ export const MeanField = {
         </launcher>
       </section>
       <div class="quarters">
-        <card v-for="(column, slot) in pair" :key="slot" :title="column.label" :caption="result && result.caption"
+        <card v-for="(column, slot) in pair" :key="slot" :title="column.label" :caption="caption"
           :legend="keys(column)">
           <template v-if="species.length > 2" #header>
             <select :aria-label="slot ? 'Second species' : 'First species'" :value="column.name"
@@ -46,38 +49,38 @@ export const MeanField = {
             <span class="badge" :class="result.verdict.tone">{{ result.verdict.name }}</span>
           </template>
           <div v-if="result" class="scrolls" tabindex="0">
-            <p v-if="stale" class="stale-note">The settings have changed. Compare again.</p>
+            <p v-if="stale" class="stale-note">This is of {{ caption }}. The settings have changed, so compare again.</p>
             <p v-for="words in [].concat(result.verdict.words, result.causes || [])">{{ words }}</p>
             <p v-for="note in result.notes" class="muted">{{ note }}</p>
             <p class="pair">
-              <span class="muted">{{ number(result.replicates) }} runs; {{ result.size_name }} {{ number(result.size) }}</span>
+              <span class="muted">{{ result.origin.side && result.origin.side + ": " }}{{ result.extent }}</span>
               <span>
-                <button v-if="!result.causes && result.verdict.name === 'departs'" title="Find the causes of the gap"
+                <button v-if="!stale && !result.causes && result.verdict.name === 'departs'" title="Find the causes of the gap"
                   @click="start(true)">Why?</button>
-                <button @click="save('comparison.csv', result.csv)">CSV</button>
+                <button @click="act('download', { what: 'comparison', number: result.number })">CSV</button>
               </span>
             </p>
           </div>
           <p v-else class="muted">Press Compare, or move the slider.</p>
         </card>
-        <card title="Convergence" :caption="result && result.caption" :legend="CONVERGENCE">
+        <card title="Convergence" :caption="caption" :legend="CONVERGENCE">
           <plot :spec="convergence" label="Distance from the mean field against system size" />
         </card>
       </div>
     </div>`,
-  data: () => ({ CONVERGENCE, wanted: [], doublings: 0, replicates: "", result: null, tried: [] }),
-  created() {
-    listen("comparison", (result) => {
-      const same = this.result?.version === this.asked.version;
-      const others = same ? this.tried.filter(({ size }) => size !== result.size) : [];
-      const point = { size: result.size, distance: Math.max(result.distance, 1e-6) };
-      this.tried = [...others, point].sort((a, b) => a.size - b.size);
-      this.result = Object.freeze({ ...result, ...this.asked });
-    });
-  },
+  data: () => ({ CONVERGENCE, wanted: [], doublings: 0, replicates: "" }),
   computed: {
+    isLocal: () => state.scene.colonies && !state.scene.everyone_linked,
+    result: () => state.comparison?.results.at(-1),
+    tried: () =>
+      (state.comparison?.results ?? [])
+        .map(({ size, distance }) => ({ size, distance: Math.max(distance, 1e-6) }))
+        .sort((a, b) => a.size - b.size),
+    caption() {
+      return this.result && originLabel(this.result.origin);
+    },
     species() {
-      return this.result?.species ?? speciesNow();
+      return speciesOf(this.result?.origin ?? state.scene);
     },
     pair() {
       const first = this.species.slice(0, 2);
@@ -86,12 +89,13 @@ export const MeanField = {
       );
     },
     stale() {
-      return this.result.version !== state.settings.version;
+      return !isCurrent(this.result.origin);
     },
     bands() {
       return this.pair.map((column) => {
         const [{ colour }, i] = [column, this.species.indexOf(column)];
-        const { times: x, curves, label = timeLabel() } = this.result ?? {};
+        const { times: x, curves, origin } = this.result ?? {};
+        const label = timeLabel(origin?.time_unit);
         const time = { min: 0, max: x?.at(-1) || state.settings.t_end, label };
         if (!curves) return { x: time, y: { min: 0, max: 100, label: column.label }, layers: [] };
         const { mean_field, mean, low, high, least, most } = curves[i];
@@ -133,22 +137,15 @@ export const MeanField = {
     },
   },
   methods: {
-    number,
-    save,
+    act,
     keys: ({ colour }) => [
       { text: "Mean, with its 95% band", colour },
       { text: "90% of runs", colour, look: "band" },
       { text: "Mean field", colour: "ink", dash: DASHED },
     ],
     start(why = false) {
-      this.asked = {
-        version: state.settings.version,
-        caption: described(state.settings),
-        species: speciesNow(),
-        label: timeLabel(),
-      };
       const replicates = this.replicates === "" ? null : this.replicates;
-      act("compare", { replicates, size: 2 ** this.doublings, why });
+      act("compare", { replicates, size: why ? this.result.factor : 2 ** this.doublings, why });
     },
   },
 };

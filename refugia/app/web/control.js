@@ -1,6 +1,7 @@
 // One setting: a slider with its box, a formula, a switch or a choice.
 
 import { act, state } from "./store.js";
+import { ownKey, typed } from "./unsaved.js";
 import { svgSource } from "./words.js";
 
 const SLIDER_STEPS = 200;
@@ -32,20 +33,36 @@ export const Control = {
       <input v-if="control.kind === 'slider'" type="range" :aria-label="name + ' slider'" :min="control.bottom"
         :max="top" :step="top / SLIDER_STEPS" :value="Number(shown) || 0"
         @pointerdown="heldTop = top" @pointerup="heldTop = null"
-        @input="slide($event.target.value)" @change="control.restarts && send($event.target.value)">
+        @input="slide($event.target.value)" @change="draft === null || draft === sent || send(draft)">
       <div :id="id + '-help'">
         <div v-if="error" role="alert" class="fault bad">{{ error }}</div>
         <div v-else class="help">{{ help }}</div>
       </div>
     </div>`,
-  data: () => ({ SLIDER_STEPS, draft: null, heldTop: null, error: null }),
+  data: () => ({ SLIDER_STEPS, draft: null, sent: null, heldTop: null }),
   watch: {
-    scene() {
-      if (this.error) this.forget();
+    own() {
+      this.draft = null;
+    },
+    // A formula that lacked a parameter or a species may now have it.
+    known(now, before) {
+      if (this.refused && now.startsWith(this.own) && before.startsWith(this.own))
+        this.send(this.refused.text);
     },
   },
   computed: {
-    scene: () => state.scene,
+    own() {
+      return ownKey(this.id);
+    },
+    known() {
+      return `${this.own} ${state.settings.controls.length}`;
+    },
+    refused() {
+      return typed.refused[this.own];
+    },
+    error() {
+      return this.refused?.error;
+    },
     symbol() {
       const { key, label } = this.control;
       return state.equations?.legend?.find((symbol) => symbol.key === key && symbol.tex !== label);
@@ -66,33 +83,38 @@ export const Control = {
     shown() {
       const { value } = this.control;
       return (
-        this.draft ?? String(typeof value === "number" ? +value.toPrecision(6) : (value ?? ""))
+        this.draft ??
+        this.refused?.text ??
+        String(typeof value === "number" ? +value.toPrecision(6) : (value ?? ""))
       );
     },
   },
   methods: {
     svgSource,
     forget() {
-      this.draft = this.error = null;
-    },
-    slide(text) {
-      this.draft = text;
-      if (!this.control.restarts) this.send(text);
+      this.draft = null;
+      Vue.delete(typed.refused, this.own);
     },
     /** One request at a time, always with the latest value, so that a drag cannot pile them up. */
+    async slide(text) {
+      this.draft = text;
+      if (this.control.restarts || this.sliding) return;
+      this.sliding = true;
+      do await this.send(this.draft);
+      while (this.draft !== null && this.draft !== this.sent);
+      this.sliding = false;
+    },
+    /** At once, so that it comes before whatever is clicked next. */
     async send(text) {
-      this.draft = this.wanted = text;
-      if (this.sending) return;
-      this.sending = true;
-      const { key, patch } = this.control;
-      for (let sent; sent !== this.wanted;) {
-        const reply = await act("set", { key, patch, text: (sent = this.wanted) }, [], true);
-        this.error = reply.error?.replace(`${key}: `, "") ?? null;
-      }
-      this.sending = false;
+      this.draft = this.sent = text;
+      const [{ key, patch, kind }, { own }] = [this.control, this];
+      const reply = await act("set", { key, patch, text }, [], true);
       // What was typed stays beside its error, to be mended.
-      const typed = !["switch", "choice"].includes(this.control.kind);
-      if (this.draft === this.wanted && !(this.error && typed)) this.draft = null;
+      const kept = ["switch", "choice"].includes(kind) ? null : text;
+      const error = reply.error?.replace(`${key}: `, "");
+      if (error) Vue.set(typed.refused, own, { text: kept, error });
+      else Vue.delete(typed.refused, own);
+      if (this.draft === text) this.draft = this.sent = null;
     },
   },
 };

@@ -3,7 +3,7 @@
 import { Canvas, disc, drawLines, lineNear } from "./canvas.js";
 import { Card } from "./card.js";
 import { LandscapeMap } from "./map.js";
-import { act, ask, reopen, state } from "./store.js";
+import { act, ask, complain, reopen, state } from "./store.js";
 import { tone } from "./theme.js";
 
 const TOOLS = {
@@ -142,8 +142,17 @@ const Sheet = {
       await this.stroke(held);
       if (this.held === held) this.held = null;
     },
+    async add(at) {
+      const { adding } = this; // a double click's second comes before its patch is drawn
+      if (adding && Math.hypot(adding[0] - at[0], adding[1] - at[1]) < 2 * DRAG) return;
+      this.adding = at;
+      await draw("add", this.inLandscape(at));
+      await this.$nextTick();
+      this.drawNow();
+      if (this.adding === at) this.adding = null;
+    },
     stroke({ does, patch, from, to }) {
-      if (does === "add" && patch === undefined) return draw("add", this.inLandscape(from));
+      if (does === "add" && patch === undefined) return this.add(from);
       if (does === "move" && to) return draw("move", { patch, ...this.inLandscape(to) });
       if (does === "resize" && to) {
         const { radius } = this.patches.find(({ id }) => id === patch);
@@ -188,10 +197,10 @@ export const Draw = {
               </select>
             </label>
             <label v-for="field in ['x', 'y', 'area']">{{ field }}
-              <input type="number" step="any" :value="+patch[field].toPrecision(8)" @change="enter(field, $event.target.valueAsNumber)">
+              <input class="value" inputmode="decimal" :value="+patch[field].toPrecision(8)" @change="enter(field, $event.target.value)">
             </label>
-            <button @click="addBeside">Add a patch</button>
-            <button :aria-disabled="!other" @click="draw('remove', { patch: patch.id })">Remove it</button>
+            <button @click="$event.detail > 1 || addBeside()">Add a patch</button>
+            <button :aria-disabled="!other" @click="$event.detail > 1 || draw('remove', { patch: patch.id })">Remove it</button>
             <template v-if="other">
               <button @click="draw(linked ? 'unlink' : 'link', { patch: patch.id, other })">{{ linked ? "Unlink from" : "Link to" }}</button>
               <select :value="other" aria-label="Other patch" @change="wantedOther = $event.target.value">
@@ -234,8 +243,9 @@ export const Draw = {
       event.preventDefault();
       this.undo(event.shiftKey);
     },
-    enter(field, value) {
-      if (Number.isNaN(value)) return this.$forceUpdate();
+    enter(field, text) {
+      const value = text.trim() ? Number(text) : NaN;
+      if (!Number.isFinite(value)) return complain(`${field}: '${text}' is not a number such as 0.5.`);
       const { id: patch, x, y } = this.patch;
       if (field === "area") draw("resize", { patch, area: value });
       else draw("move", { patch, x, y, [field]: value });

@@ -2,8 +2,10 @@
 
 import { Card } from "./card.js";
 import { Launcher } from "./launcher.js";
+import { originLabel } from "./origin.js";
 import { Plot, headroom, largest } from "./plot.js";
-import { act, columnNamed, listen, reopen, state, upload } from "./store.js";
+import { act, columnNamed, reopen, state, upload } from "./store.js";
+import { ownKey, typed } from "./unsaved.js";
 import { number, timeLabel } from "./words.js";
 
 const SPAN = 4; // a range first runs from this many times less than the present value, to as many more
@@ -18,35 +20,50 @@ export const Fit = {
         <div class="launcher">
           <button @click="$refs.file.click()">Upload counts…</button>
           <input ref="file" type="file" hidden aria-label="File of counts" @change="upload($event.target, read)">
-          <template v-if="state.counts_file">
-            <b>{{ state.counts_file }}</b>
+          <template v-if="counts">
+            <b>{{ counts.names.join(", ") }}</b>
             <label>Reading options
-              <textarea v-model="options" rows="1" spellcheck="false" placeholder='prey = "hares"'
-                @change="read([state.counts_file])" />
+              <textarea rows="1" spellcheck="false" placeholder='prey = "hares"' :value="options === null ? counts.options : options"
+                @input="options = $event.target.value" @change="setOptions" />
             </label>
-            <button @click="state.observed = state.counts_file = null">Remove counts</button>
+            <button @click="read([])">Remove counts</button>
           </template>
+          <button v-else-if="last" @click="read([last])">Use {{ last }} here</button>
         </div>
-        <p v-for="note in state.observed ? state.observed.notes : []" class="muted">{{ note }}</p>
-        <launcher v-if="state.observed" panel="fit" label="Run a short fit" @start="start">
-          <select aria-label="Estimate" @change="estimate($event.target)">
+        <p v-if="counts && counts.missing.length" class="stale-note">
+          The scenario's counts are in {{ counts.missing.join(" and ") }}. Upload them.
+        </p>
+        <launcher v-if="counts && counts.readable" panel="fit" label="Run a short fit" @start="start">
+          <select aria-label="Estimate" class="acts" @change="estimate($event.target)">
             <option value="" selected disabled>Estimate…</option>
             <option v-for="{ key } in free" :key="key" :value="key">{{ short(key) }}</option>
           </select>
           <span v-for="range in chosen" :key="range.key" class="range">
             {{ short(range.key) }}
-            <input v-model.number="range.low" class="value" :aria-label="'Least ' + range.key"> to
-            <input v-model.number="range.high" class="value" :aria-label="'Most ' + range.key">
+            <input v-model="range.low" class="value" :aria-label="'Least ' + range.key"> to
+            <input v-model="range.high" class="value" :aria-label="'Most ' + range.key">
             <button type="button" :aria-label="'Do not estimate ' + range.key"
-              @click="ranges.splice(ranges.indexOf(range), 1)">×</button>
+              @click="ranges = ranges.filter((each) => each !== range)">×</button>
           </span>
         </launcher>
+        <p v-if="observed.error" role="alert" class="message bad">{{ observed.error }}</p>
+        <p v-for="note in observed.notes" class="muted">{{ note }}</p>
       </section>
       <div class="fitted">
-        <card class="grows" title="Counts" :legend="legend"><plot :spec="spec" label="Counts" /></card>
+        <card class="grows" title="Counts" :caption="caption" :legend="legend">
+          <template v-if="series.length > 1" #header>
+            <select aria-label="Series" :value="shown.label" @change="wanted = $event.target.value">
+              <option v-for="{ label } in series" :value="label">{{ label }}</option>
+            </select>
+          </template>
+          <plot :spec="spec" label="Counts" />
+        </card>
         <card v-if="result" title="Estimates" plain>
-          <template #header><button class="primary" @click="apply">Apply</button></template>
+          <template v-if="state.fit_applies" #header><button class="primary" @click="apply">Apply</button></template>
           <div class="scrolls results" tabindex="0">
+            <p :class="state.fit_applies ? 'muted' : 'stale-note'">
+              {{ state.fit_applies ? "Of" : "This earlier fit is not of the present settings and counts, but of" }} {{ fitted }}.
+            </p>
             <p>{{ result.verdict }}</p>
             <table aria-label="Estimates">
               <tr><th>Rate</th><th>Best</th><th>95% interval</th></tr>
@@ -55,24 +72,63 @@ export const Fit = {
               </tr>
             </table>
             <p v-for="warning in result.warnings" class="stale-note">{{ warning }}</p>
-            <p class="muted">For a longer fit and its report, download the scenario and run:</p>
-            <pre>{{ result.command }}</pre>
+            <template v-if="state.fit_applies && result.command">
+              <p class="muted">For a longer fit and its report, download the scenario and run:</p>
+              <pre>{{ result.command }}</pre>
+            </template>
           </div>
         </card>
       </div>
     </div>`,
-  data: () => ({ state, options: "", ranges: [], result: null }),
+  data: () => ({ state, options: null, last: null, wanted: null }),
   watch: {
-    "state.observed"() {
-      this.result = null;
+    names: {
+      immediate: true,
+      handler() {
+        this.options = null;
+        if (this.counts?.readable) this.last = this.counts.names[0];
+      },
     },
   },
-  created() {
-    listen("fit", (result) => (this.result = result));
-  },
   computed: {
+    counts: () => state.settings.counts,
+    names() {
+      return ownKey(this.counts?.readable && this.counts.names.join());
+    },
+    observed: () => state.observed ?? {},
+    result: () => state.fit?.results.at(-1),
+    fitted() {
+      return `${originLabel(this.result.origin)}, with ${this.result.counts.join(", ")}`;
+    },
+    caption() {
+      const whole = state.fit_applies ? this.fitted : this.counts?.names.join(", ");
+      return [whole, this.series.length > 1 && this.shown.label].filter(Boolean).join("; ");
+    },
+    series() {
+      return this.observed.series ?? [];
+    },
+    shown() {
+      return this.series.find(({ label }) => label === this.wanted) ?? this.series[0];
+    },
+    bands() {
+      const all = state.fit_applies ? this.result.bands : [];
+      return all.find(({ label }) => label === this.shown?.label)?.lines ?? [];
+    },
+    given() {
+      return JSON.stringify(this.counts?.ranges ?? []);
+    },
+    ranges: {
+      get() {
+        const key = ownKey(this.given);
+        if (!(key in typed.ranges)) Vue.set(typed.ranges, key, JSON.parse(this.given));
+        return typed.ranges[key];
+      },
+      set(ranges) {
+        typed.ranges[ownKey(this.given)] = ranges;
+      },
+    },
     counted() {
-      return (state.observed?.series ?? []).flatMap(({ name, x, y }) => {
+      return (this.shown?.lines ?? []).flatMap(({ name, x, y }) => {
         const column = columnNamed(name);
         return column
           ? [{ x, y, name: column.label, colour: column.colour, dots: 2.5, hollow: true }]
@@ -81,7 +137,8 @@ export const Fit = {
     },
     sliders: () => state.settings.controls.filter(({ kind, where }) => kind === "slider" && !where),
     chosen() {
-      return this.ranges.filter((range) => this.sliders.some(({ key }) => key === range.key));
+      const known = [...this.sliders, ...(this.counts?.ranges ?? [])];
+      return this.ranges.filter((range) => known.some(({ key }) => key === range.key));
     },
     free() {
       const free = this.sliders.filter(
@@ -91,12 +148,12 @@ export const Fit = {
     },
     legend() {
       const counts = this.counted.map(({ name, colour }) => ({ text: name, colour, look: "ring" }));
-      return this.result
+      return this.bands.length
         ? [...counts, { text: "Fitted counts: median and 90%", colour: "muted", look: "band" }]
         : counts;
     },
     spec() {
-      const bands = (this.result?.bands ?? []).flatMap(({ name, time: x, low, median, high }) => {
+      const bands = this.bands.flatMap(({ name, x, low, median, high }) => {
         const { colour = "muted", label = name } =
           columnNamed(name) ?? {};
         return [
@@ -128,18 +185,19 @@ export const Fit = {
     },
     start() {
       const ranges = Object.fromEntries(
-        this.chosen.map(({ key, low, high }) => [key, [low, high]]),
+        this.chosen.map(({ key, low, high }) => [key, `${low}:${high}`]),
       );
-      act("fit", { name: state.counts_file, options: this.options, ranges });
+      act("fit", { ranges });
     },
     async apply() {
-      const values = this.result.estimates.map(({ key, fitted }) => [key, +fitted.toPrecision(4)]);
-      if (!(await reopen("apply", { values: Object.fromEntries(values) })).error)
-        state.tab = "watch";
+      if (!(await reopen("apply")).error) state.tab = "watch";
     },
-    read(names, contents) {
-      state.observed = null;
-      return act("counts", { names, options: this.options }, contents);
+    read: (names, contents) => act("counts", { names }, contents),
+    async setOptions() {
+      const text = this.options;
+      if (text === null) return;
+      const { error } = await act("options", { text });
+      if (!error && this.options === text) this.options = null;
     },
   },
 };

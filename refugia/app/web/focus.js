@@ -5,7 +5,9 @@
 import { toggle } from "./store.js";
 
 const FOCUSABLE = "button, select, input, textarea, summary, a[href], [tabindex='0']";
-const TYPED_IN = "select, textarea, input:not([type='range'])";
+const TYPED_IN = "select, textarea, input:not([type='range'], [type='checkbox'], [type='radio'])";
+const PRESSED = "button:not([role='tab']), summary, [type='checkbox'], [type='radio']";
+const CHOOSING = /^(Arrow.*|Page.*|Home|End|\S)$/;
 
 /** Gives the function that undoes it. */
 export function manageFocus(root) {
@@ -16,7 +18,7 @@ export function manageFocus(root) {
   let clicked = null;
 
   on("focusin", (event) => (trail = event.composedPath().filter((at) => at instanceof Element)));
-  on("pointerdown", ({ target }) => (clicked = target.closest(FOCUSABLE)));
+  on("pointerdown", ({ target }) => (clicked = target.closest("label")?.control ?? target.closest(FOCUSABLE)));
   on("click", (event) => {
     if (!event.target.closest("[aria-disabled='true']")) return;
     event.preventDefault();
@@ -25,9 +27,15 @@ export function manageFocus(root) {
   on("keydown", (event) => {
     const { key, target } = event;
     if (key === "Tab") clicked = null;
+    // A shut list takes each key as a choice, so one that acts at once is opened instead.
+    const isShortcut = event.ctrlKey || event.metaKey || event.altKey;
+    if (target.matches("select.acts") && target.showPicker && CHOOSING.test(key) && !isShortcut) {
+      event.preventDefault();
+      target.showPicker();
+    }
     if (key !== " " || target.matches(TYPED_IN)) return;
     // Space presses a button that the keyboard reached, but not again one that was just clicked.
-    if (target.matches("button:not([role='tab']), summary") && target !== clicked) return;
+    if (target.matches(PRESSED) && target !== clicked) return;
     event.preventDefault();
     if (!event.repeat) toggle();
   });

@@ -80,13 +80,13 @@ export const FoodWeb = {
           <option v-for="(text, value) in ADDITIONS" :value="value">Add {{ text }}</option>
         </select>
         <select v-if="what === 'link'" ref="eater" aria-label="Eater">
-          <option v-for="column in state.scene.columns" :value="column.name">{{ column.name }}</option>
+          <option v-for="column in state.scene.columns" :value="column.name">{{ column.singular }}</option>
         </select>
         <input v-else v-model="name" aria-label="Name" placeholder="name" autocapitalize="off">
         <template v-if="what === 'link' || what === 'stage'">
           <span>{{ what === "link" ? "eats" : "of" }}</span>
           <select ref="other" :aria-label="what === 'link' ? 'Eaten' : 'Species'">
-            <option v-for="column in others" :value="column.name">{{ column.name }}</option>
+            <option v-for="column in others" :value="column.name">{{ column.singular }}</option>
           </select>
         </template>
         <button type="submit">Add</button>
@@ -105,13 +105,16 @@ export const FoodWeb = {
   methods: {
     tone,
     async add() {
+      if (this.adding) return;
+      this.adding = true;
       const { what, $refs } = this;
       const [name, other] = [
         what === "link" ? $refs.eater.value : this.name,
         $refs.other?.value ?? "",
       ];
       this.error = (await reopen("add", { what, name, other }, [], true)).error;
-      if (!this.error) this.name = "";
+      this.adding = false;
+      if (!this.error && this.name === name) this.name = "";
     },
   },
 };

@@ -4,6 +4,7 @@
 // place(x, y), which turns the landscape's coordinates into the screen's.
 
 import { disc, put, roundUp, stamp } from "./canvas.js";
+import { sharedScale } from "./scales.js";
 import { kindsOf } from "./stages.js";
 import { channels, tone } from "./theme.js";
 import { number } from "./words.js";
@@ -73,14 +74,15 @@ function scatter(i) {
 /** The species or stages that are drawn. Each remembers the `most` that a patch has held. */
 const drawnOf = (scene) => kindsOf(scene).map((kind) => ({ ...kind, most: 1 }));
 
-function notePeaks(kinds, counts, width) {
+function notePeaks(kinds, counts, width, scene) {
   for (const kind of kinds) {
     for (let i = kind.at; i < counts.length; i += width)
       if (counts[i] > kind.most) kind.most = counts[i];
+    if (scene) kind.most = sharedScale(scene, `shade ${kind.name}`, kind.most);
   }
 }
 
-const some = (count, { name, plural }) => `${number(count)} ${count === 1 ? name : plural}`;
+const some = (count, { singular, plural }) => `${number(count)} ${count === 1 ? singular : plural}`;
 
 function shortened(keys) {
   if (keys.length <= MOST_KEYS) return keys;
@@ -127,7 +129,7 @@ function animals(layout) {
     notePeaks(kinds, counts, width);
     for (const kind of largestFirst) {
       const { size, image, at } = kind;
-      kind.unit = roundUp(Math.max(kind.most / kind.room, 1));
+      kind.unit = sharedScale(scene, `dot ${kind.name}`, roundUp(Math.max(kind.most / kind.room, 1)));
       for (let i = 0; i < x.length; i++) {
         const count = counts[width * i + at];
         const dots = count && Math.max(Math.round(count / kind.unit), 1);
@@ -204,7 +206,7 @@ function shades(layout) {
   return (context, { counts, food }) => {
     const eaten = drawFood(context, layout, food);
     const [fill, edge] = [spot && tone(spot.colour), tone("paper")];
-    notePeaks(kinds, counts, width);
+    notePeaks(kinds, counts, width, scene);
     radii.forEach((r, i) => {
       if (shaded.some(({ at }) => counts[width * i + at])) {
         mix(counts, i, colour, 0);
@@ -243,7 +245,7 @@ function cells({ scene, x, y, radius, spacing }) {
   const image = new ImageData(across, down);
   return (context, { counts }) => {
     const { data } = image;
-    notePeaks(kinds, counts, width);
+    notePeaks(kinds, counts, width, scene);
     for (let i = 0; i < pixels.length; i++) {
       mix(counts, i, data, pixels[i]);
       data[pixels[i] + 3] = 255;

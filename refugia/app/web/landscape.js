@@ -55,7 +55,10 @@ export const LandscapeForm = {
       },
     },
     "state.draft"(files) {
-      this.fill("file");
+      if (this.kind !== "file" || files.path !== this.fields.path) {
+        this.fill("file");
+        if (this.fields.path !== files.path) this.more = "";
+      }
       Object.assign(this.fields, { links: "" }, files);
       this.$refs.fold.open = true;
       this.$refs.fold.scrollIntoView({ block: "nearest" });

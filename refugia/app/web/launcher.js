@@ -1,6 +1,6 @@
 // Starts a panel's background work and shows its progress. The slot holds the inputs.
 
-import { act, state } from "./store.js";
+import { act, sentence, state } from "./store.js";
 
 export const Launcher = {
   props: ["panel", "label"],
@@ -11,12 +11,17 @@ export const Launcher = {
       <template v-if="running">
         <button type="button" @click="cancel">Cancel</button>
         <progress :value="done" aria-label="Progress" />
-        <span class="muted">{{ Math.floor(100 * done) }}%</span>
+        <span class="muted">{{ done === null ? "Waiting for its turn…" : done ? Math.ceil(99 * done) + "%" : "Starting…" }}</span>
       </template>
+      <span v-else-if="error" role="alert" class="message bad">{{ error }}</span>
     </form>`,
   computed: {
     done() {
       return state.working[this.panel];
+    },
+    error() {
+      const error = state[this.panel]?.error;
+      return error && sentence(error);
     },
     running() {
       return this.done !== undefined;

@@ -2,6 +2,8 @@
 
 const ARRAYS = { uint8: Uint8Array, int32: Int32Array, float64: Float64Array };
 
+const LOST = { error: "The connection was lost, so that may not have been done.", lost: true };
+
 function unpack(value, buffers) {
   if (value === null || typeof value !== "object") return value;
   if (Array.isArray(value)) return value.map((item) => unpack(item, buffers));
@@ -26,7 +28,7 @@ export function connect(send) {
       for (const [earlier, resolve] of waiting) {
         if (earlier > id) break;
         waiting.delete(earlier);
-        resolve(earlier === id ? unpack(reply, buffers) : { error: "The connection was lost." });
+        resolve(earlier === id ? unpack(reply, buffers) : LOST);
       }
     },
   };

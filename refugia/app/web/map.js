@@ -3,8 +3,10 @@
 import { Canvas, beside, lineNear, put, stamp } from "./canvas.js";
 import { Card, Key } from "./card.js";
 import { drawWatched, painter, ring } from "./painter.js";
+import { rescaled } from "./scales.js";
 import { kindsOf, plotted, showsStages } from "./stages.js";
 import { act, ask, state } from "./store.js";
+import { view } from "./view.js";
 import { LETTERS, described, number, withUnit } from "./words.js";
 
 const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
@@ -81,14 +83,15 @@ const Patches = {
     <div class="fill">
       <canvas ref="canvas" role="application" tabindex="0" :aria-label="label" :class="{ pointing: pointer }"
         aria-description="Arrow keys move between patches, and Enter does what a click does."
-        @pointermove="hover" @pointerleave="look(null)" @click="click" @keydown="press" @blur="look(null)"
+        @pointermove="hover" @pointerleave="$event.pointerType === 'touch' || look(null)" @click="click" @keydown="press" @blur="look(null)"
         @focus="$event.target.matches(':focus-visible') && reach(cursor)" />
       <div :aria-live="state.playing ? 'off' : 'polite'"><tip v-if="pointer" :pointer="pointer" :place="place" /></div>
     </div>`,
-  data: () => ({ state, pointer: null, cursor: 0, anchor: null }),
+  data: () => ({ state, rescaled, pointer: null, cursor: 0, anchor: null }),
   watch: {
     "state.frames": "redraw",
     "state.stages": "redraw",
+    "rescaled.times": "redraw",
     anchor: "redraw",
     tool() {
       this.anchor = null;
@@ -163,6 +166,7 @@ const Patches = {
     click(event) {
       if (!this.layout) return;
       const patch = this.patchAt(event, this.tool === "cut" ? 0 : 4);
+      this.look(patch, event);
       if (patch !== null) return this.use((this.cursor = patch));
       if (this.tool !== "cut") return;
       const link = lineNear(this.layout.links, [event.offsetX, event.offsetY], 8);
@@ -174,6 +178,7 @@ const Patches = {
     },
     async use(patch) {
       const { place, tool, animals } = this;
+      if (tool === "look") return;
       if (tool === "cut") {
         if (this.anchor === null) this.anchor = patch;
         else this.cut([this.anchor, patch]);
@@ -181,6 +186,7 @@ const Patches = {
         const { followed } = state.frames[place];
         const others = followed.filter((each) => each !== patch);
         if (place !== state.settings.chosen) await act("choose", { place });
+        view.byPatch = true;
         act("follow", { patches: followed.includes(patch) ? others : [...others, patch], place });
       } else {
         act("touch", { patch, place, animals, tool: tool === "clear" ? "" : tool.slice(1) });
@@ -193,7 +199,7 @@ export const LandscapeMap = {
   components: { Card, Patches },
   props: ["place"],
   template: `
-    <card class="map" :class="'side' + place" :title="two ? LETTERS[place] + ': ' + title : 'Landscape'" :name="label" :legend="legend">
+    <card class="map" :class="'side' + place" :title="two ? LETTERS[place] + ': ' + title : 'Landscape'" :name="label" :side="place" :legend="legend">
       <div class="choices">
         <label>A click
           <select :value="tool" :aria-label="'A click on ' + label" @change="wanted = $event.target.value">
@@ -206,7 +212,7 @@ export const LandscapeMap = {
       <p v-if="tool === 'cut'" class="help">Click a link, or the patches at its ends. Again restores it.</p>
       <patches :place="place" :label="label" :tool="tool" :animals="animals" @legend="legend = $event" />
     </card>`,
-  data: () => ({ LETTERS, wanted: "", animals: 5, legend: [] }),
+  data: () => ({ LETTERS, wanted: matchMedia("(pointer: coarse)").matches ? "look" : "", animals: 5, legend: [] }),
   computed: {
     two: () => state.scenes.length > 1,
     scene() {
@@ -223,6 +229,7 @@ export const LandscapeMap = {
       const several = this.scene.widths.length > 1;
       return {
         ...Object.fromEntries(drawn.map(({ name, plural }) => [`+${name}`, `adds ${plural}`])),
+        look: "shows its counts",
         clear: "clears the patch",
         ...(several && { plot: "plots the patch", cut: "cuts a link" }),
       };

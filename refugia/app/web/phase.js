@@ -3,10 +3,11 @@
 import { roundUp } from "./canvas.js";
 import { Card } from "./card.js";
 import { DASHED, Plot, columns, largest, top } from "./plot.js";
-import { inSight } from "./series.js";
+import { inSight, span } from "./series.js";
 import { plotted } from "./stages.js";
 import { ask, state } from "./store.js";
 import { OTHER_COLOURS } from "./theme.js";
+import { ghostsWithin, view } from "./view.js";
 
 export const Phase = {
   components: { Card, Plot },
@@ -21,7 +22,6 @@ export const Phase = {
       </div>
       <plot :spec="drawn.spec" label="Phase plane" />
     </card>`,
-  data: () => ({ wanted: [] }),
   watch: {
     // The isoclines are worked out as far as the axes reach.
     reach: { immediate: true, handler: (tops) => tops && ask("axes", { tops: JSON.parse(tops) }) },
@@ -29,7 +29,7 @@ export const Phase = {
   computed: {
     all: () => plotted(state.scene),
     pair() {
-      const found = this.wanted.map((wanted) => this.all.findIndex(({ name }) => name === wanted));
+      const found = view.pair.map((wanted) => this.all.findIndex(({ name }) => name === wanted));
       return found.length && !found.includes(-1) ? found : [0, 1];
     },
     reach() {
@@ -69,17 +69,20 @@ export const Phase = {
           .map((run, i) => ({ ...look(run, i), xy: path(run) }))
           .filter(({ xy }) => xy.every(Boolean))
           .map(({ xy: [x, y], ...rest }) => ({ x, y, ...rest }));
-      const paths = seen(this.runs, ({ suffix }, place) => ({
+      const alike = this.runs.map((run, place) =>
+        state.scenes[place].colonies === state.scene.colonies ? run : { ...run, lines: [] },
+      );
+      const paths = seen(alike, ({ suffix }, place) => ({
         name: `Run${suffix}`,
         colour: OTHER_COLOURS[place],
         width: 1.4,
       }));
-      const ghosts = seen(state.ghosts, () => ({ name: "Ghost", colour: "ink", alpha: 0.25 }));
+      const ghosts = seen(ghostsWithin(span()), () => ({ name: "Ghost", colour: "ink", alpha: 0.25 }));
       const [across, up] = this.pair.map((column) => this.expected?.ys[column] ?? []);
       const theory = {
         x: across,
         y: up,
-        name: "Mean field",
+        name: `Mean field${this.runs[state.settings.chosen].suffix}`,
         colour: "ink",
         dash: DASHED,
         width: 1,
@@ -128,7 +131,7 @@ export const Phase = {
   },
   methods: {
     choose(axis, name) {
-      this.wanted = this.pair.map((column, each) => (each === axis ? name : this.all[column].name));
+      view.pair = this.pair.map((column, each) => (each === axis ? name : this.all[column].name));
     },
   },
 };

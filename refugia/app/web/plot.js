@@ -4,7 +4,7 @@
 // fromZeroLog, format }. A layer has x and either y (a line, or with `dots` points) or low and high
 // (a band); with `right` it is measured on the right axis, and with a `name` its value shows on
 // hover. It has as many points as its x.
-// A rule is an upright line `at` some x, which with a `text` is also marked on the axis.
+// A rule is an upright line `at` some x, perhaps with a `text`. One `byHand` is also marked on the axis.
 
 import { Canvas, beside, disc, drawLines, roundUp } from "./canvas.js";
 import { Key } from "./card.js";
@@ -155,7 +155,7 @@ function paint(context, layer, x, y) {
 
 function drawRules(context, rules, { x, top, bottom, right }) {
   Object.assign(context, { font: "11px Roboto, sans-serif", textBaseline: "middle" });
-  rules.forEach(({ at, text, colour, width, alpha }, place) => {
+  rules.forEach(({ at, text, byHand, colour, width, alpha }, place) => {
     context.globalAlpha = alpha;
     drawLines(
       context,
@@ -177,7 +177,7 @@ function drawRules(context, rules, { x, top, bottom, right }) {
       [5, 0],
     ])
       context.lineTo(x(at) + across, bottom - up);
-    context.fill();
+    if (byHand) context.fill();
     const fits = x(at) + context.measureText(text).width + 4 < right;
     context.textAlign = fits ? "left" : "right";
     context.fillText(text, x(at) + (fits ? 3 : -3), top + 6 + 13 * (place % 4));

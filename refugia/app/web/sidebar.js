@@ -6,7 +6,7 @@ import { LandscapeForm } from "./landscape.js";
 import { plotted } from "./stages.js";
 import { act, columnNamed, reopen, state } from "./store.js";
 import { tone } from "./theme.js";
-import { LETTERS } from "./words.js";
+import { LETTERS, described } from "./words.js";
 
 const MOST_OPEN = 9; // folds; with more, all start shut
 
@@ -53,9 +53,9 @@ export const Sidebar = {
         {{ shut ? "Show the settings" : "Hide the settings" }}
       </button>
       <div v-if="settings.sides.length > 1" class="group sides" role="radiogroup" aria-label="Settings of">
-        <label v-for="(side, place) in settings.sides">
+        <label v-for="(side, place) in settings.sides" :title="described(side)">
           <input type="radio" name="side" :checked="place === settings.chosen" @change="act('choose', { place })">
-          {{ LETTERS[place] }}: {{ side.title }}
+          {{ LETTERS[place] }}: {{ described(side) }}
         </label>
       </div>
       <div class="group run">
@@ -67,7 +67,7 @@ export const Sidebar = {
         </div>
         <div class="pair">
           <label for="engine">Engine <span class="restarts">restarts</span></label>
-          <select id="engine" aria-label="Engine" :value="settings.engine" @change="setEngine">
+          <select id="engine" class="acts" aria-label="Engine" :value="settings.engine" @change="setEngine">
             <option value="mesa">Mesa agents</option>
             <option value="compiled">Compiled counts</option>
             <option value="leaping">Leaping (inexact)</option>
@@ -84,7 +84,7 @@ export const Sidebar = {
       <group v-for="group in groups" :key="group.key" :group="group"
         :starts-open="startsOpen(group)" />
     </aside>`,
-  data: () => ({ state, LETTERS, seed: null, shut: false }),
+  data: () => ({ state, LETTERS, seed: null, shut: true }),
   computed: {
     settings: () => state.settings,
     groups() {
@@ -99,6 +99,7 @@ export const Sidebar = {
   },
   methods: {
     act,
+    described,
     reopen,
     startsOpen({ main, column }) {
       const shown = !column || plotted(state.scene).some(({ name }) => name === column);

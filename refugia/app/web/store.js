@@ -1,6 +1,7 @@
 // What the page knows, and the loop that plays. Components read `state` and call these functions.
 
 const POLL_MS = 150;
+const PATIENCE_MS = 2000; // after which only a later reply can tell that one was lost
 const SECONDS_A_RUN = 30; // to reach t_end at the usual speed
 const LONGEST_FRAME = 0.25; // seconds; after a stall the run goes on without a jump
 const FROM_SERVER = [
@@ -15,8 +16,13 @@ const FROM_SERVER = [
   "isoclines",
   "sketch",
   "observed",
-  "counts_file",
+  "persistence",
+  "comparison",
+  "fit",
+  "fit_applies",
+  "aside",
 ];
+const UNSEEN = ["poll", "resume", "look", "axes", "play"]; // whose loss a user need not hear of
 const NO_FIELD = "mean-field=hidden"; // the page's own part of the address
 
 export const state = Vue.observable({
@@ -34,10 +40,11 @@ export const state = Vue.observable({
   slow: 0, // requests that have taken long enough to mention
   error: null,
   notes: [],
+  putAside: null, // the number of what the latest change replaced
   draft: null, // uploaded files that the landscape form is to take up
 });
 
-const listeners = { download: ({ name, content }) => save(name, content) };
+let unanswered = 0;
 let link, poll, rewrite;
 let turn = 0; // a loop ends when another takes the turn
 
@@ -72,31 +79,33 @@ export function showAddress() {
   rewrite = setTimeout(() => history.replaceState(history.state, "", address()), POLL_MS);
 }
 
-/** Have `listener` called with the result of a panel's background work. */
-export function listen(panel, listener) {
-  listeners[panel] = listener;
-}
-
 export async function ask(verb, args = {}, files = [], quietly = false) {
-  clearTimeout(poll);
+  unanswered++;
+  schedulePoll();
   const reply = await link.request(verb, args, files);
+  unanswered--;
+  if (reply.lost) ask("resume");
   for (const name of FROM_SERVER) if (name in reply) state[name] = reply[name];
   if (reply.working && JSON.stringify(reply.working) !== JSON.stringify(state.working))
     state.working = reply.working;
-  [state.scene, state.frame] = [state.scenes, state.frames].map(
-    (all) => all[state.settings.chosen],
-  );
-  if (reply.error && !quietly)
+  if (reply.frames)
+    [state.scene, state.frame] = [state.scenes, state.frames].map(
+      (all) => all[state.settings.chosen],
+    );
+  if (reply.error && !quietly && !(reply.lost && UNSEEN.includes(verb)))
     complain(reply.error + (reply.draft ? " The form is open under Landscape." : ""));
   else if (reply.notes) state.notes = reply.notes;
   if (reply.draft) state.draft = reply.draft;
-  for (const [panel, listener] of Object.entries(listeners)) {
-    if (reply[panel]?.error) complain(reply[panel].error);
-    else if (reply[panel]) listener(reply[panel]);
-  }
-  clearTimeout(poll);
-  if (Object.keys(state.working).length) poll = setTimeout(() => ask("poll"), POLL_MS);
+  if (verb !== "resume" && (reply.restarted || reply.aside)) state.putAside = reply.put_aside;
+  if (reply.download) save(reply.download.name, reply.download.content);
+  schedulePoll();
   return reply;
+}
+
+function schedulePoll() {
+  clearTimeout(poll);
+  if (unanswered || Object.keys(state.working).length)
+    poll = setTimeout(() => ask("poll"), unanswered ? PATIENCE_MS * unanswered : POLL_MS);
 }
 
 /** Something that the user asked for: it clears the last complaint, and says if it takes long.
@@ -121,10 +130,14 @@ export async function reopen(verb, args, files, quietly) {
   return reply;
 }
 
-export function complain(message) {
+export function sentence(message) {
   // A message that starts with a key or a file's name keeps its spelling.
   const isName = /^\S*[.:_]/.test(message);
-  state.error = isName ? message : message[0].toUpperCase() + message.slice(1);
+  return isName ? message : message[0].toUpperCase() + message.slice(1);
+}
+
+export function complain(message) {
+  state.error = sentence(message);
   state.notes = [];
 }
 

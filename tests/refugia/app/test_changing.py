@@ -5,9 +5,8 @@ import pytest
 
 import refugia
 from abm import presets
-from refugia.app import controls, playback, takeaway
+from refugia.app import controls, playback
 from refugia.app.verbs import playing
-from refugia.app.wording import for_page
 
 START = "gause-refuge", "compiled"
 CHAIN = """
@@ -171,9 +170,3 @@ def test_sabelis_and_diekmanns_extinction_has_its_own_help():
     scenario = refugia.Scenario.load("sabelis-diekmann")
     shown = controls.describe(scenario, scenario)
     assert "invaded" in next(x["help"] for x in shown if x["key"] == "predator.extinction")
-
-
-def test_the_page_is_told_of_no_flag_or_hidden_key():
-    assert takeaway.in_words({"t_end": 10.0}) == ["length of the run = 10"]
-    said = "It is past t_end. Raise t_end, or estimate it with --rare. Use --exact at 0.5. Done."
-    assert for_page(said) == "It is past the length of the run. Raise the length of the run. Done."

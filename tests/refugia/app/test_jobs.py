@@ -1,5 +1,6 @@
 import subprocess
 import sys
+import threading
 import time
 
 import pytest
@@ -39,15 +40,35 @@ def no_workers_left():
 def test_a_cancelled_job_leaves_its_worker_for_the_next(monkeypatch):
     monkeypatch.setattr(jobs, "GRACE", PATIENCE)
     job = jobs.Job(jobs.LONG, tasks.persistence, SETTINGS, 100_000)
-    process = started(job, lambda job: job.progress > 0)
+    process = started(job, lambda job: job.progress)
     job.cancel()
     assert job.done.wait(PATIENCE) and (job.result, job.error) == (None, None)
     assert process.poll() is None
 
     good = jobs.Job(jobs.LONG, tasks.persistence, SETTINGS, 3)
-    assert good.done.wait(PATIENCE) and good.result["summary"]["replicates"] == 3
+    assert good.done.wait(PATIENCE) and len(good.result.table) == 3
     bad = jobs.Job(jobs.LONG, tasks.persistence, SETTINGS, -1)
     assert bad.done.wait(PATIENCE) and bad.error.startswith("replicates: must be")
+
+
+def test_a_job_takes_its_arguments_as_they_are_when_it_is_made():
+    queue, given = threading.Semaphore(0), [1, 2]
+    job = jobs.Job(queue, lambda progress, items: sum(items), given)
+    given.append(4)
+    assert job.progress is None
+    queue.release()
+    assert job.done.wait(PATIENCE) and job.result == 3
+
+
+@pytest.mark.parametrize("fault", ["argument", "result"])
+def test_a_job_that_cannot_be_sent_or_received_ends_in_an_error(fault):
+    class Unreadable:
+        def __reduce__(self):
+            return int, ("x",)
+
+    argument = threading.Lock() if fault == "argument" else None
+    job = jobs.Job(jobs.QUICK, lambda progress, _: Unreadable(), argument)
+    assert job.done.wait(PATIENCE) and "could not be worked out" in job.error
 
 
 def test_jobs_with_one_key_share_one_result():
@@ -57,7 +78,7 @@ def test_jobs_with_one_key_share_one_result():
     assert (first := start(2, "same")).done.wait(PATIENCE)
     again, other = start(2, "same"), start(3, "other")
     assert again.done.is_set() and again.result is first.result
-    assert other.done.wait(PATIENCE) and other.result["summary"]["replicates"] == 3
+    assert other.done.wait(PATIENCE) and len(other.result.table) == 3
 
 
 @pytest.mark.ci

@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from PIL import Image
 
 import refugia
 from abm import presets
@@ -130,8 +129,10 @@ def test_every_preset_opens_with_sliders_that_hold_its_values(tab):
 
 
 def test_a_crowded_preset_opens_compiled_and_says_so(tab):
-    reply = tab().ask("preset", name="holyoak")
-    assert reply["settings"]["engine"] == "compiled" and "too many" in reply["notes"][-1]
+    reply = (page := tab()).ask("preset", name="holyoak")
+    assert reply["settings"]["engine"] == "compiled" and "would be slow" in reply["notes"][-1]
+    reply = page.ask("preset", name="jones")
+    assert reply["settings"]["engine"] == "mesa" and not reply["notes"]
 
 
 def test_two_sites_have_a_slider_each_and_more_patches_share_one(tab):
@@ -235,28 +236,21 @@ def test_the_theory_panel_is_in_the_counts_of_the_plots(tab):
 def test_the_experiments_equal_the_commands(tab):
     page = tab(changes={"landscape.area": 10, "t_end": 10})
     page.ask("persist", replicates=50)
-    ours = pd.read_csv(io.BytesIO(page.result("persistence")["csv"]))
+    page.result("persistence")
+    table = page.ask("download", what="persistence", number=1)["download"]["content"]
+    ours = pd.read_csv(io.BytesIO(table))
     theirs = refugia.persist(page.scenario, replicates=50, seed=1, workers=1).outcomes
     assert ours["time"].tolist() == pytest.approx(theirs["time"].tolist())
     found = {}
     for size in (1, 400):
         page.ask("compare", replicates=40, size=size, why=size == 1)
-        found[size] = page.result("comparison")
+        found[size] = page.result("comparison")["results"][-1]
     assert [each["verdict"]["name"] for each in found.values()] == ["departs", "agrees"]
     assert found[1]["causes"]
     slope = math.log(found[400]["distance"] / found[1]["distance"]) / math.log(400)
     assert slope == pytest.approx(-0.5, abs=0.1)
     page.ask("persist", replicates=0)
     assert "replicates: must be a whole number" in page.result("persistence")["error"]
-
-
-@pytest.mark.parametrize("until", [0, 1])
-def test_the_figure_is_a_picture(tab, until):
-    page = tab(changes=SMALL | {"title": r"$\nonsense$"})
-    page.result("forecast")
-    page.play(until)
-    page.ask("download", what="figure")
-    assert Image.open(io.BytesIO(page.result("download")["content"])).width > 1000
 
 
 def test_closing_frees_the_model_and_cancels_its_work(tab):

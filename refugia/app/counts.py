@@ -1,0 +1,112 @@
+"""A user's counts, which are kept and read as a `[fit]` table is by `refugia fit`."""
+
+from __future__ import annotations
+
+import shlex
+from collections.abc import Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from abm.scenario import Scenario
+from analysis.ensemble import Progress
+from analysis.fitting.datasets import read_data_set
+from analysis.ranges import Range, full_key
+from refugia.api.fit_table import FitTable
+from refugia.app.scene import patch_name
+from refugia.results.folder import Facts
+
+SERIES = ["treatment", "replicate", "patch"]
+MOST_SERIES = 200  # that are plotted
+
+
+def names(table: FitTable) -> list[str]:
+    return list(dict.fromkeys(Path(each.path).name for each in table.data if each.path))
+
+
+def with_file(table: FitTable | None, path: Path) -> FitTable:
+    """A file that the table names keeps its options. Any other starts with none."""
+    if table is None or (table.data and path.name not in names(table)):
+        return FitTable.of({"data": path})
+    data = [
+        each.model_dump() | {"path": path}
+        if not each.path or Path(each.path).name == path.name
+        else each.model_dump()
+        for each in table.data
+    ]
+    return table.model_copy(update={"data": FitTable.of({"data": data or path}).data})
+
+
+def missing(table: FitTable) -> list[str]:
+    """The files that it names but that are not on the shelf, whose paths are absolute."""
+    paths = (Path(each.path) for each in table.data if each.path)
+    return list(dict.fromkeys(path.name for path in paths if not path.is_absolute()))
+
+
+def is_readable(table: FitTable | None) -> bool:
+    return bool(table and names(table) and not missing(table))
+
+
+def form(table: FitTable, scenario: Scenario) -> Facts:
+    ranges = (Range.of(full_key(scenario, key), ends) for key, ends in table.estimate.items())
+    return {
+        "names": names(table),
+        "missing": missing(table),
+        "readable": is_readable(table),
+        "options": "\n".join(f"{key} = {value}" for key, value in table.read.items()),
+        "ranges": [
+            {"key": x.key, "low": f"{x.low:.12g}", "high": f"{x.high:.12g}"} for x in ranges
+        ],
+    }
+
+
+def observed(progress: Progress, table: FitTable, scenario: Scenario) -> Facts:
+    """The counts on the scenario's clock."""
+    notes: list[str] = []
+    sets = table.data_sets()
+    read = (read_data_set(scenario, each, len(sets) > 1, notes) for each in sets)
+    rows = pd.concat([own for treatments in read for _, own in treatments])
+    changed = {each.name or each.treatment for each in sets if each.changes}
+    series = by_series(rows, scenario, {"x": "time", "y": "count"})
+    if rows.groupby(SERIES, dropna=False).ngroups > MOST_SERIES:
+        notes.append(f"Only the first {MOST_SERIES} series are plotted. A fit uses them all.")
+    return {"series": series, "notes": list(dict.fromkeys(notes)), "is_this_model": not changed}
+
+
+def by_series(rows: pd.DataFrame, scenario: Scenario, columns: Mapping[str, str]) -> list[Facts]:
+    """Each treatment, replicate and patch, with these columns for each species."""
+    labelled = rows.assign(**{name: rows[name].fillna("").astype(str) for name in SERIES})
+    found = []
+    for (treatment, replicate, patch), own in labelled.groupby(SERIES, sort=False):
+        place = scenario.patches.index(patch) if patch in scenario.patches.ids else None
+        where = patch if place is None else patch_name(scenario, place)
+        parts = treatment, replicate and f"replicate {replicate}", where
+        lines = [
+            {"name": name} | {key: each[column].to_numpy(float) for key, column in columns.items()}
+            for name, each in own.groupby("species", sort=False)
+        ]
+        label = ", ".join(filter(None, parts)) or "totals"
+        found.append({"label": label, "is_total": not patch, "patch": place, "lines": lines})
+    return found[:MOST_SERIES]
+
+
+def command(table: FitTable, scenario_file: str) -> str | None:
+    """None if flags cannot say it all."""
+    (data, *others) = table.data
+    if others or data.model_dump(exclude_defaults=True).keys() != {"path"}:
+        return None
+    ranges = (Range.of(key, ends) for key, ends in table.estimate.items())
+    pairs = {
+        "--estimate": {each.key: f"{each.low:.12g}:{each.high:.12g}" for each in ranges},
+        "--read": table.read,
+        "--observe": table.observe,
+        "--hold-out": table.hold_out,
+    }
+    words = ["refugia", "fit", scenario_file, *names(table)]
+    for flag, own in pairs.items():
+        for key, value in own.items():
+            words += [flag, f"{key}={value}"]
+    plain = table.model_dump(include={"method", "particles", "engine"}, exclude_defaults=True)
+    for key, value in plain.items():
+        words += [f"--{key}", str(value)]
+    return shlex.join(words)

@@ -152,7 +152,7 @@ class Job:
             self.done.set()
 
     def _employ(self, worker: _Worker, job: bytes) -> None:
-        is_sound = False
+        self.progress, is_sound = 0.0, False
         try:
             self._converse(worker, job)
             is_sound = True
@@ -171,7 +171,7 @@ class Job:
         with self._lock:
             if self._cancelled:
                 return
-            self._worker, self.progress = worker, 0.0
+            self._worker = worker
             worker.send(job)
         while (message := worker.receive())[0] == "progress":
             self.progress = message[1]

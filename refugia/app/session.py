@@ -200,7 +200,7 @@ class Session:
 
     def tell(self, notes: list[str]) -> None:
         """In place of any earlier notes."""
-        self.reply["notes"] = self.shelf.without_folders([*self._remarks, *notes])
+        self.reply["notes"] = self.shelf.without_folders([*notes, *self._remarks])
 
     def restart(
         self, sides: list[Settings], chosen: int | None = None, afresh: bool = False

@@ -119,7 +119,7 @@ def test_a_control_marked_as_restarting_does_so_and_no_other(tab):
 
 
 def test_every_preset_opens_with_sliders_that_hold_its_values(tab):
-    page = tab()
+    page = tab(engine="compiled")
     for name in [*presets.names(), "jones-IVR", "jones-VIC"]:
         page.ask("preset", name=name)
         assert page.shown["settings"]["commands"]["run"].startswith(f"refugia run {name} --seed 1")

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -22,7 +23,7 @@ QUIET = [
     "--no-first-run",
     "--disable-quic",
 ]
-PATIENCE = 120  # seconds; the engine may have to be compiled
+PATIENCE = 25  # seconds; the engine may have to be compiled
 
 
 def no_browser(reason):
@@ -57,7 +58,12 @@ def chromium():
 
 @pytest.fixture(scope="package")
 def server(chromium, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("server")
+    with serving(tmp_path_factory.mktemp("server")) as started:
+        yield started
+
+
+@contextmanager
+def serving(folder):
     command = [sys.executable, "-m", "refugia", "app", "--port", "0", "--no-open", "--json"]
     command += ["--seed", "11"]
     with (

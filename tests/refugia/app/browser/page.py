@@ -1,6 +1,8 @@
 """A tab of the app, as a person uses it."""
 
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+
+import psutil
 
 SMALL = """
 title = "A small pond"
@@ -31,13 +33,24 @@ SETTLE = f"""async background => {{
     }} while (background && Object.keys(state.working).length
         && await new Promise(done => setTimeout(done, 50, true)));
 }}"""
+FORGET = f"""async () => {{
+    const {{ ask, state }} = await {STORE};
+    for (const panel of ["persistence", "comparison", "fit"]) await ask("cancel", {{ panel }});
+    for (const {{ number }} of state.persistence?.results ?? [])
+        await ask("pin", {{ number, pinned: false }});
+    const {{ typed }} = await import("/refugia/unsaved.js");
+    Object.assign(typed, {{ refused: {{}}, texts: {{}}, ranges: {{}} }});
+    const {{ view }} = await import("/refugia/view.js");
+    Object.assign(view, {{ log: null, byPatch: null, pair: [] }});
+}}"""
 SERIOUS = """async () => (await axe.run({ resultTypes: ["violations"] })).violations
     .filter(({ impact }) => ["serious", "critical"].includes(impact))
     .flatMap(({ id, nodes }) => nodes.map(x => [id, x.html.slice(0, 120), x.failureSummary]))"""
 
 
 class App:
-    def __init__(self, chromium, url, address):
+    def __init__(self, chromium, server, address):
+        url, self.server = server.url, psutil.Process(server.pid)
         self.page, self.expect, self.problems = chromium.context.new_page(), chromium.expect, []
         page, note, own = self.page, self.problems.append, ("data:", f"blob:{url}/", f"{url}/")
         page.on("pageerror", note)
@@ -55,9 +68,31 @@ class App:
         self.page.emulate_media(color_scheme="light")
         self.page.mouse.move(0, 0)
         # At the least speed a run takes eight minutes, so none ends behind a test's back.
-        self.assign(tab="take-away", ghosts=[], observed=None, counts_file=None, speed=-4)
+        self.assign(tab="take-away", ghosts=[], speed=-4)
         self.assign(tab="watch", stages=None)
         self.visit("preset=gause-refuge&seed=11&engine=mesa")
+        self.page.evaluate(FORGET)
+        self.assign(putAside=None)
+
+    def slow_server(self):
+        """It answers nothing within this."""
+        self.settle()
+        return _suspended([self.server])
+
+    def slow_workers(self):
+        """The first job that is started within this does not end within it."""
+        self.settle(background=True)
+        return _suspended(self.server.children())
+
+    def drop_connection(self):
+        assert self.page.evaluate("solara.debug.dropConnection()")
+
+    def lines(self, label):
+        """The names of a plot's lines."""
+        return self.spec(label, "spec.layers.map(layer => layer.name).filter(Boolean)")
+
+    def unfold(self, name):
+        self.page.locator(f".group.{name}").evaluate("fold => fold.open = true")
 
     def assign(self, **values):
         self.page.evaluate(f"async to => Object.assign((await {STORE}).state, to) && 0", values)
@@ -150,8 +185,22 @@ class App:
 
 
 @contextmanager
+def _suspended(processes):
+    def each(action):
+        for process in processes:
+            with suppress(psutil.NoSuchProcess):
+                action(process)
+
+    each(psutil.Process.suspend)
+    try:
+        yield processes
+    finally:
+        each(psutil.Process.resume)
+
+
+@contextmanager
 def opened(chromium, server, address=""):
-    app = App(chromium, server.url, address)
+    app = App(chromium, server, address)
     yield app
     app.page.close()
     assert not app.problems

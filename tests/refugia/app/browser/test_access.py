@@ -1,8 +1,10 @@
 """By keyboard, on a phone and in the dark."""
 
+from types import SimpleNamespace
+
 import pytest
 
-from tests.refugia.app.browser.page import PHONE
+from tests.refugia.app.browser.page import PHONE, opened
 
 pytestmark = pytest.mark.xdist_group("browser")
 
@@ -57,12 +59,13 @@ def test_patches_are_reached_changed_and_plotted_by_keyboard(app):
     assert name in ("patch 1", "patch 4")  # the middle of a row
     app.field("A click on Landscape").select_option("plots the patch")
     landscape.press("Enter")
-    lines = "spec.layers.map(layer => [layer.name, layer.y.at(-1)])"
+    lines = "spec.layers.filter(layer => !layer.theory).map(layer => [layer.name, layer.y.at(-1)])"
     assert app.spec("Patches over time", lines) == [[f"Prey, {name}", 5], [f"Predators, {name}", 0]]
 
 
 def test_a_phone_shows_play_the_plot_and_a_slider_together(app):
     app.page.set_viewport_size(PHONE)
+    app.button("Show the settings").click()
     app.settle(background=True)  # the sliders' symbols move them
     app.field("predation.attack slider").scroll_into_view_if_needed()
     for part in ("Totals over time", "predation.attack slider", "Speed"):
@@ -70,6 +73,7 @@ def test_a_phone_shows_play_the_plot_and_a_slider_together(app):
     for part in app.page.locator("nav, .refugia main, aside").all():
         assert part.evaluate("x => x.scrollWidth <= x.clientWidth")
     assert not app.faults()
+    app.button("Hide the settings").click()
 
 
 def test_solaras_nameless_busy_bar_stays_out_of_sight_while_the_server_is_slow(app):
@@ -92,3 +96,39 @@ def test_the_page_follows_the_systems_colours_and_axe_finds_nothing_serious(app,
     assert not app.faults()
     app.go(tab)
     assert not app.faults()
+
+
+def test_keys_do_only_what_was_meant(app):
+    app.open()
+    app.button("Enlarge Phase plane").click()
+    app.play(until=0, speed=-4)
+    app.page.keyboard.press("Escape")
+    app.expect(app.page.locator(".enlarged")).to_have_count(0)
+
+    app.field("Mean field").uncheck()
+    app.page.keyboard.press("Space")
+    app.expect(app.button("Play")).to_be_visible()
+    app.expect(app.field("Mean field")).not_to_be_checked()
+
+    app.field("Side by side with").press("ArrowDown")
+    app.page.keyboard.press("Escape")
+    app.settle()
+    assert float(app.clock.inner_text()) > 0 and not app.field("Landscape B").count()
+
+
+@pytest.mark.ci
+def test_on_a_phone_the_map_comes_first_and_a_tap_shows_its_counts(chromium, server):
+    context = chromium.context.browser.new_context(viewport=PHONE, has_touch=True, is_mobile=True)
+    phone = SimpleNamespace(context=context, expect=chromium.expect)
+    context.set_default_timeout(120_000)
+    with context, opened(phone, server, "#preset=jones") as app:
+        app.expect(app.field("Landscape")).to_be_in_viewport(ratio=1)
+        for picker in ("Scenario", "Dispersal type", "Class"):
+            assert app.field(picker).bounding_box()["width"] > 110
+        app.settle(background=True)
+        x, y = app.field("Landscape").evaluate(
+            "({ parentNode: { __vue__: { layout } } }) => [layout.x[1], layout.y[1]]"
+        )
+        app.field("Landscape").tap(position={"x": x, "y": y})
+        app.settle()
+        app.expect(app.page.get_by_role("tooltip")).to_contain_text("Prey: 2,000")

@@ -30,7 +30,7 @@ def scenario(app):
 
 def test_a_staged_web_has_its_colours_controls_formulas_and_phase_planes(app):
     app.open(staged_web(title="A small pond", t_end=5).to_toml())
-    diagram = app.field("Who eats whom: hunter eat mite.egg; hunter eat thrips")
+    diagram = app.field("Who eats whom: hunter eat mite (egg); hunter eat thrips")
     colours = diagram.locator("circle").evaluate_all("all => all.map(x => x.getAttribute('fill'))")
     assert len({*colours}) == 4
     app.field("parameters.allee slider").fill("4")

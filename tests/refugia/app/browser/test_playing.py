@@ -124,7 +124,7 @@ def test_two_tabs_are_independent_and_a_closed_one_is_freed(app, chromium, serve
         other.page.goto(
             "about:blank"
         )  # as a person's closing of the tab does, this tells the server
-        deadline = time.monotonic() + 100  # less than the two minutes for a tab that vanishes
+        deadline = time.monotonic() + 100  # far less than for a tab that vanishes
         while its_files.exists():
             assert time.monotonic() < deadline
             other.page.wait_for_timeout(50)
@@ -141,10 +141,12 @@ def test_the_persistence_tab_runs_cancels_and_pins_while_the_model_plays(app):
     app.button("Cancel").click()
     app.expect(app.field("Progress")).to_have_count(0)
 
-    rows = app.page.locator(".persistence .results tr")
+    rows = app.page.locator(".persistence article")
     app.field("Replicates").fill("10")
     app.button("Run replicates").click()
-    app.expect(app.page.locator(".persistence")).to_contain_text("Raise the length of the run.")
+    app.expect(app.page.locator(".persistence")).to_contain_text(
+        "Chance of lasting to time 5: 100%"
+    )
     app.button("Pin").click()
     app.expect(app.button("Pin")).to_have_count(0)
     assert app.page.evaluate("document.activeElement.tagName") == "BUTTON"
@@ -152,12 +154,10 @@ def test_the_persistence_tab_runs_cancels_and_pins_while_the_model_plays(app):
     app.enter("predator.death", "50")
     app.expect(app.button("Undo all")).to_be_enabled()
     app.button("Run replicates").click()
-    app.expect(rows).to_have_count(3)
-    assert [rows.nth(i).locator("td").nth(2).inner_text().split()[0] for i in (1, 2)] == [
-        "100%",
-        "0%",
-    ]
-    app.expect(rows.last).to_contain_text("predator.death = 50")
+    app.expect(rows).to_have_count(2)
+    app.expect(rows.first).to_contain_text(
+        re.compile("predator.death = 50.*lasting to time 5: 0%", re.S)
+    )
     assert not {"#0072B2", "#D55E00", "#B0123C"} & {
         *app.spec("Survival curve", "spec.layers.map(layer => layer.colour)")
     }

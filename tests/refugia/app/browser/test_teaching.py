@@ -38,6 +38,7 @@ def test_a_finished_run_stays_as_a_ghost(app):
     app.play()
     prey = app.totals()[0]
     app.button("Keep as ghost").click()
+    app.expect(app.button("Clear ghosts")).to_be_visible()
     app.button("New seed").click()
     app.expect(app.clock).to_have_text("0.000")
     ghost = "spec.layers.find(layer => layer.name === 'Prey, ghost 1')"
@@ -87,11 +88,12 @@ def test_about_help_symbols_and_jones_sites(app):
     app.button("About").click()
     app.expect(app.page.locator(".about")).to_contain_text(re.compile("Jones .1975.*What to try"))
     app.button("About").click()
+    app.settle(background=True)
     assert app.spec("Patches over time", "spec.layers.map(l => [l.name, l.y[0]])") == [
-        ["Prey, site 1", 0],
-        ["Predators, site 1", 0],
-        ["Prey, site 2", 2000],
-        ["Predators, site 2", 2000],
+        [f"{name}, site {site}{whose}", start]
+        for whose in ("", ", mean field")
+        for site, start in ((1, 0), (2, 2000))
+        for name in ("Prey", "Predators")
     ]
     app.expect(app.page.locator("[title='predation.attack'] img")).to_have_attribute("alt", "a")
     target = app.page.get_by_role("link", name="Help").get_attribute("href")

@@ -41,6 +41,7 @@ class About(NamedTuple):
     notice: str  # after "Notice:"
     attempt: str  # after "Try:"
     beside: str  # after "Beside:", the preset that it is best played against
+    plot: str  # after "Plot:", "log" if the app is to start on a log scale
 
 
 def _source(name: str) -> str:
@@ -78,9 +79,11 @@ def about(name: str) -> About:
     """Each of Jones's cases has his first one's."""
     lines = text(name if name in names() else "jones").splitlines()
     comment = "\n".join(line[2:] for line in takewhile(lambda line: line[:1] == "#", lines))
-    source, *rest = (" ".join(x.split()) for x in re.split(r"(?m)^(Notice|Try|Beside):", comment))
+    source, *rest = (
+        " ".join(x.split()) for x in re.split(r"(?m)^(Notice|Try|Beside|Plot):", comment)
+    )
     parts = dict(zip(rest[::2], rest[1::2], strict=True))
-    return About(source, *(parts.get(part, "") for part in ("Notice", "Try", "Beside")))
+    return About(source, *(parts.get(part, "") for part in ("Notice", "Try", "Beside", "Plot")))
 
 
 def not_found(name: str) -> InputError:

@@ -9,9 +9,11 @@ from pathlib import Path
 import pandas as pd
 
 from abm.scenario import Scenario
+from abm.scenario.calendar import sharing_calendar, start_used
 from analysis.ensemble import Progress
-from analysis.fitting.datasets import read_data_set
+from analysis.fitting.datasets import read_data_sets
 from analysis.ranges import Range, full_key
+from landscapes.inputs.errors import setting
 from refugia.api.fit_table import FitTable
 from refugia.app.scene import patch_name
 from refugia.results.folder import Facts
@@ -25,9 +27,10 @@ def names(table: FitTable) -> list[str]:
 
 
 def with_file(table: FitTable | None, path: Path) -> FitTable:
-    """A file that the table names keeps its options. Any other starts with none."""
-    if table is None or (table.data and path.name not in names(table)):
-        return FitTable.of({"data": path})
+    """A file that the table names keeps its reading options. Any other starts with none."""
+    table = table or FitTable()
+    if names(table) and path.name not in names(table):
+        table = table.model_copy(update={"data": (), "read": {}, "hold_out": {}})
     data = [
         each.model_dump() | {"path": path}
         if not each.path or Path(each.path).name == path.name
@@ -54,6 +57,7 @@ def form(table: FitTable, scenario: Scenario) -> Facts:
         "missing": missing(table),
         "readable": is_readable(table),
         "options": "\n".join(f"{key} = {value}" for key, value in table.read.items()),
+        "observe": [f"{name} = {how}" for name, how in table.observe.items()],
         "ranges": [
             {"key": x.key, "low": f"{x.low:.12g}", "high": f"{x.high:.12g}"} for x in ranges
         ],
@@ -63,14 +67,24 @@ def form(table: FitTable, scenario: Scenario) -> Facts:
 def observed(progress: Progress, table: FitTable, scenario: Scenario) -> Facts:
     """The counts on the scenario's clock."""
     notes: list[str] = []
-    sets = table.data_sets()
-    read = (read_data_set(scenario, each, len(sets) > 1, notes) for each in sets)
-    rows = pd.concat([own for treatments in read for _, own in treatments])
-    changed = {each.name or each.treatment for each in sets if each.changes}
-    series = by_series(rows, scenario, {"x": "time", "y": "count"})
+    read = read_data_sets(scenario, table.data_sets(), notes)
+    rows = pd.concat([own for _, own in read])
     if rows.groupby(SERIES, dropna=False).ngroups > MOST_SERIES:
         notes.append(f"Only the first {MOST_SERIES} series are plotted. A fit uses them all.")
-    return {"series": series, "notes": list(dict.fromkeys(notes)), "is_this_model": not changed}
+    starts = {treatment.scenario.start or start_used(scenario) for treatment, _ in read}
+    elsewhere = None
+    if any(treatment.changes for treatment, _ in read):
+        elsewhere = "Their data sets each change the scenario."
+    elif sharing_calendar(scenario) and starts != {start_used(scenario)}:
+        start = setting("start", str(min(starts, key=str)))
+        elsewhere = f"Their time 0 is not the run's. Add {start} to the scenario's text."
+    if elsewhere:
+        notes.append(f"These counts are not shown under Watch. {elsewhere}")
+    return {
+        "series": by_series(rows, scenario, {"x": "time", "y": "count"}),
+        "notes": list(dict.fromkeys(notes)),
+        "is_this_model": not elsewhere,
+    }
 
 
 def by_series(rows: pd.DataFrame, scenario: Scenario, columns: Mapping[str, str]) -> list[Facts]:

@@ -11,6 +11,7 @@ from statistics import fmean, median
 from typing import NamedTuple
 
 import pandas as pd
+import tomli_w
 
 from abm.scenario import Scenario
 from abm.scenario.tables import rate_keys
@@ -19,6 +20,7 @@ from landscapes.inputs.errors import InputError
 from landscapes.inputs.safe_text import csv_safe
 
 MOST_PATCHES, MOST_LINKS = 400, 4_000  # links count each direction
+KEYS_FILE = "landscape.toml"
 
 Changes = dict[str, object]  # by dotted key
 
@@ -155,7 +157,7 @@ class Sketch:
         }
 
     def files(self) -> dict[str, bytes]:
-        """As the two tables that `refugia landscape` reads."""
+        """As tables of patches and links, and the keys that leave no doubt how to read them."""
         patches = pd.DataFrame([{"id": csv_safe(n), **p} for n, p in self.patches.items()])
         rows = [(csv_safe(a), csv_safe(b), *rest) for a, b, *rest in self._link_rows()]
         if not rows:  # a table needs a row, and a link of no weight is none
@@ -163,7 +165,16 @@ class Sketch:
         links = pd.DataFrame(rows, columns=["from", "to", "weight", "survival"])
         links = links.assign(directed=True) if self.directed else links
         tables = {"patches.csv": patches, "links.csv": links}
-        return {n: x.to_csv(index=False, lineterminator="\n").encode() for n, x in tables.items()}
+        files = {n: x.to_csv(index=False, lineterminator="\n").encode() for n, x in tables.items()}
+        keys: Changes = {"kind": "file", "path": "patches.csv", "links": "links.csv", "id": "id"}
+        keys |= {column: column for column in (*self.axes, "area")} | {"directed": self.directed}
+        if "x" in self.axes:
+            keys["projected"] = True
+        if self.weights:
+            keys["weights"] = self.weights
+        if len(self.patches) == 1:
+            del keys["links"], keys["directed"], files["links.csv"]
+        return files | {KEYS_FILE: tomli_w.dumps({"landscape": keys}).encode()}
 
 
 def _named(scenario: Scenario) -> set[str]:

@@ -87,11 +87,8 @@ class Fits(Experiment):
         except InputError:
             return False
 
-    def values(self) -> dict[str, float]:
-        estimates = self.results[-1].outcome.facts["estimates"]
-        return {
-            each["key"]: type(each["fitted"])(float(f"{each['fitted']:.4g}")) for each in estimates
-        }
+    def values(self) -> Facts:
+        return dict(self.results[-1].outcome.facts["values"])
 
 
 class Survivals(Experiment):
@@ -122,7 +119,7 @@ class Survivals(Experiment):
                 yield f"It is not compared with {name}, whose runs have another length."
                 continue
             assert pin.outcome.survival and result.outcome.survival
-            change = change_in_mean(pin.outcome.survival, result.outcome.survival)
+            change = change_in_mean(pin.outcome.survival, result.outcome.survival).estimate
             if math.isnan(change.value):
                 yield f"It is not compared with {name}, as a limit stopped some runs."
                 continue

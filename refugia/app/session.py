@@ -84,7 +84,7 @@ class Session:
         """The frames, and whatever else has changed since the last reply."""
         if not self.sides:  # the address was bad, or the page's connection is new
             self.move_to([self.opening], [])
-        reply, self.reply = self.reply, {}
+        reply = self.reply
         self.side.forecast.keep_ahead(self.side.run.time)
         for name, panel in self.panels.items():
             if shown := panel.collect():
@@ -93,7 +93,8 @@ class Session:
             reply["fit_applies"] = self.fits.applies_to(self.settings)
         self.shown |= {name: part for name, part in reply.items() if name not in NEWS}
         working = {name: panel.job.progress for name, panel in self.panels.items() if panel.job}
-        return reply | {"frames": [x.frame(self.end) for x in self.sides], "working": working}
+        frames, self.reply = [side.frame(self.end) for side in self.sides], {}
+        return reply | {"frames": frames, "working": working}
 
     def close(self) -> None:
         for panel in (*self._panels.values(), *(side.forecast for side in self.sides)):

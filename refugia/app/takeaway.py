@@ -23,7 +23,7 @@ from refugia.results.folder import driver_files, files_of
 FILE = "scenario.toml"
 NAMES = ("kind", "rule", "period", "coupling", "start")  # keys whose values are plain words
 WHOLE = ("release", "loss", "catastrophe", "season", "noise", "drivers")  # too much for --set
-PLAIN = ("title", "description", "model", "t_end", "sample_every", "time_unit")
+PLAIN = ("title", "description", "model", "t_end", "sample_every", "time_unit", "start")
 LONGEST_SETTING = 60  # characters; a longer one belongs in a file
 LONGEST_VALUE = 40  # characters, in a legend
 
@@ -53,7 +53,11 @@ def _flat(scenario: Scenario) -> dict[str, object]:
     return {
         "food web": (community.columns, links, [each.change for each in scenario.event]),
         **{key: getattr(scenario, key) for key in (*PLAIN, *WHOLE)},
-        **{f"landscape.{key}": value for key, value in scenario.landscape if value is not None},
+        **{
+            f"landscape.{key}": value
+            for key, value in by_name(scenario.landscape)
+            if value is not None
+        },
         **{f"limits.{key}": value for key, value in scenario.limits},
         **{f"parameters.{key}": value for key, value in scenario.parameters.items()},
         **{rate.key: rate.value for rate in rate_keys(scenario)},

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from abm.habitat import Habitat
 from abm.scenario import Scenario
+from abm.scenario.calendar import sharing_calendar
 from analysis import stability
 from analysis.comparison.causes import explain
 from analysis.comparison.effort import part
@@ -168,7 +169,11 @@ def short_fit(progress: Progress, settings: Settings, ranges: dict[str, str]) ->
     data = asked.pop("data")
     found = fit(settings.scenario, data, **asked, seed=settings.seed, workers=1, progress=progress)
     columns = {"x": "time", "low": "low", "median": "median", "high": "high"}
+    values: Facts = {key: _tidy(each["fitted"]) for key, each in found.estimates.items()}
+    if sharing_calendar(found.fitted) and found.fitted.start != settings.scenario.start:
+        values["start"] = found.fitted.start  # so that the run meets the weather that was fitted
     facts = {
+        "values": values,
         "verdict": found.verdict,
         "warnings": [each["message"] for each in found.warnings],
         "estimates": [{"key": key, **facts} for key, facts in found.estimates.items()],
@@ -177,6 +182,10 @@ def short_fit(progress: Progress, settings: Settings, ranges: dict[str, str]) ->
         "command": counts.command(table, FILE),
     }
     return Outcome(facts)
+
+
+def _tidy(value: float) -> float:
+    return value if isinstance(value, int) else float(f"{value:.4g}")
 
 
 def _thinned(length: int) -> NDArray[np.intp]:

@@ -11,7 +11,9 @@ from abm.runs import choose_seed
 from abm.scenario.checks import check_seed
 from abm.scenario.keys import parse_value
 from landscapes.inputs.errors import InputError
+from landscapes.spec import LandscapeSpec
 from refugia.app import address, controls, counts, foodweb, relocate, takeaway
+from refugia.app.drawing import KEYS_FILE
 from refugia.app.session import Session
 from refugia.app.settings import Settings, preset_scenario, shared_preset
 from refugia.app.takeaway import FILE
@@ -106,7 +108,8 @@ def on_case(session: Session, name: str) -> None:
         session.become(notes, scenario=scenario, preset=name, original=case)
 
 
-def on_edit(session: Session, text: str) -> None:
+def on_edit(session: Session, text: str, is_stale: bool = False) -> None:
+    """A stale text was begun before the latest changes, and lacks them."""
     old, tables = session.settings, parse_toml(text, FILE)
     scenario = session.shelf.scenario(tables, FILE)
     table = session.shelf.counts(tables, FILE)
@@ -116,7 +119,8 @@ def on_edit(session: Session, text: str) -> None:
     # A copy is not the server's own scenario, so the address will hold all of the edited one.
     same = {"original": old.original.model_copy(), "built": scenario, "counts": table or old.counts}
     seed = old.seed if scenario.seed is None else scenario.seed
-    session.become([], scenario=scenario, preset=None, seed=seed, **same)
+    with session.putting_aside() if is_stale else nullcontext():
+        session.become([], scenario=scenario, preset=None, seed=seed, **same)
 
 
 def on_landscape(session: Session, kind: str, fields: dict[str, str], more: str = "") -> None:
@@ -126,9 +130,9 @@ def on_landscape(session: Session, kind: str, fields: dict[str, str], more: str 
 def _relocate(session: Session, table: Facts) -> None:
     session.draft = table if table["kind"] == "file" else None
     old = session.settings.scenario
-    scenario, notes = relocate.relocated(old, session.shelf.landscape(table))
-    was = by_name(old.landscape)
-    is_replaced = was.kind == "graph" or (was.kind == "file" and was.path != table.get("path"))
+    spec, was = session.shelf.landscape(table), old.landscape
+    scenario, notes = relocate.relocated(old, spec)
+    is_replaced = was.kind == "graph" or (was.kind == "file" and was.path != spec.path)
     with session.putting_aside() if is_replaced else nullcontext():
         moved = replace(session.settings, scenario=scenario).with_brisk_engine()
         session.move_to(session.replacing(moved), notes)
@@ -147,19 +151,27 @@ def on_upload(session: Session, names: list[str], files: list[bytes]) -> None:
     if scenarios:
         name = scenarios[0]
         tables, engine, notes = read_scenario(name, given[name])
-        session.open(None, shelf.scenario(tables, name), notes, engine, shelf.counts(tables, name))
+        if name == KEYS_FILE and [*tables] == ["landscape"]:
+            _relocate(session, _as_table(shelf.landscape(tables["landscape"])))
+        else:
+            scenario, table = shelf.scenario(tables, name), shelf.counts(tables, name)
+            session.open(None, scenario, notes, engine, table)
     elif settings.counts and {*kept} <= {*counts.names(settings.counts)}:
         on_counts(session, kept)
     elif {*kept} <= {path.name for path in driver_files(settings.scenario).values()}:
         tables = parse_toml(takeaway.scenario_text(settings), FILE)
         session.become([], scenario=shelf.scenario(tables, FILE))
     else:
-        present = by_name(settings.scenario.landscape).model_dump(exclude_none=True, warnings=False)
+        present = _as_table(settings.scenario.landscape)
         table = shelf.joined(kept, session.draft or (present if present["kind"] == "file" else {}))
         # If these are not enough, the page opens its form with them filled in.
         session.reply["draft"] = {key: table[key] for key in ("path", "links") if key in table}
         _relocate(session, table)
         del session.reply["draft"]
+
+
+def _as_table(spec: LandscapeSpec) -> Facts:
+    return by_name(spec).model_dump(exclude_none=True, warnings=False)
 
 
 def on_beside(session: Session, preset: str | None = None) -> None:

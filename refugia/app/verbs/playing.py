@@ -37,12 +37,28 @@ def on_step(session: Session) -> None:
 
 def _advance(session: Session, until: float) -> bool:
     """A side that has fallen behind goes first, and the other goes no further than it got."""
-    reached = until
+    name, horizon = _horizon(session)
+    if until > horizon and all(side.run.time >= horizon for side in session.sides):
+        raise InputError(
+            f"drivers.{name}: has no values after time {horizon:g}. To play on, set its 'beyond' "
+            "and raise t_end."
+        )
+    reached = min(until, horizon)
     for side in sorted(session.sides, key=lambda side: side.run.time):
         if side.run.time < reached:
             side.playback.advance(reached, FRAME_SECONDS / len(session.sides))
         reached = min(reached, side.run.time)
     return reached >= until
+
+
+def _horizon(session: Session) -> tuple[str, float]:
+    """The driver whose file runs out first, and when. Up to `t_end` the scenario has checked."""
+    ends = [("", math.inf)]
+    for scenario in (side.settings.scenario for side in session.sides):
+        for name, table in scenario.drivers.items():
+            if table.path and table.beyond != "hold":
+                ends.append((name, max(float(scenario.series[name].times[-1]), scenario.t_end)))
+    return min(ends, key=lambda end: end[1])
 
 
 def on_look(session: Session, patch: int | None = None, place: int = 0) -> None:

@@ -47,7 +47,10 @@ export const Fit = {
           </span>
         </launcher>
         <p v-if="observed.error" role="alert" class="message bad">{{ observed.error }}</p>
-        <p v-for="note in observed.notes" class="muted">{{ note }}</p>
+        <p v-if="counts" class="muted">
+          {{ (observed.notes || []).join(" ") }}
+          {{ counts.observe.length ? "The scenario's file says how they were counted: " + counts.observe.join(", ") + "." : "" }}
+        </p>
       </section>
       <div class="fitted">
         <card class="grows" title="Counts" :caption="caption" :legend="legend">

@@ -138,6 +138,7 @@ export function sentence(message) {
 
 export function complain(message) {
   state.error = sentence(message);
+  state.putAside = null;
   state.notes = [];
 }
 

@@ -93,7 +93,7 @@ export const TakeAway = {
     discard: () => Vue.delete(typed.texts, ownKey()),
     async apply() {
       const [key, { text }] = [ownKey(), this];
-      const { error } = await reopen("edit", { text });
+      const { error } = await reopen("edit", { text, is_stale: this.edit.from !== state.settings.toml });
       if (!error && typed.texts[key]?.text === text) Vue.delete(typed.texts, key);
     },
     copy() {

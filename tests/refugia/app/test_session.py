@@ -96,6 +96,27 @@ def test_a_rate_acts_at_once_on_the_run_and_on_the_mean_field(tab, engine):
     assert prey == pytest.approx(exact, rel=1e-6)
 
 
+@pytest.mark.parametrize("starts", [[1, 2, 3], [3, 3, 3]])
+def test_a_patch_that_is_plotted_late_has_its_whole_mean_field(tab, starts):
+    page = tab(engine="compiled")
+    text = GROWTH.replace("area", 'kind = "ring"\npatches = 3\narea')
+    page.ask("edit", text=text.replace("initial = 1", f"initial = {starts}"))
+    page.result("forecast")
+    for until, birth in ((1, "1"), (2, "0")):
+        page.play(until)
+        page.ask("set", key="prey.birth", text=birth)
+        page.result("forecast")
+    page.ask("follow", patches=[2, 0])
+    for _ in ("at once", "after a later change"):
+        shown = page.result("forecast")
+        time = shown["rows"][:, 0]
+        exact = 100 * np.exp(0.5 * np.minimum(time, 1) + np.clip(time - 1, 0, 1))
+        assert (time[0], time[-1], shown["patches"]) == (0, 4, [2, 0])
+        assert shown["patch_rows"][:, ::2] == pytest.approx(np.outer(exact, [3, starts[0]]), 1e-6)
+        page.play(3)
+        page.ask("set", key="predator.death", text="1")
+
+
 @pytest.mark.parametrize("name", ["hastings-enrichment", "sabelis-diekmann-fixed"])
 def test_the_mean_field_keeps_ahead_of_play_past_the_end(tab, name):
     page = tab(name, "compiled", {"t_end": 3})

@@ -7,6 +7,7 @@ import networkx as nx
 import pytest
 from shapely import box
 
+from abm.scenario import Scenario
 from abm.scenario.sbml import document
 from refugia.app import takeaway, uploads
 from tests.landscapes.maps import save
@@ -68,6 +69,60 @@ def test_patches_and_links_in_either_order_become_the_landscape_and_come_back_zi
     assert list(other.scenario.patches.ids) == ["A", "B", "C"]
 
 
+def test_links_then_their_patches_join_but_other_patches_do_not(tab):
+    page = tab(changes=SMALL)
+    page.upload({"l.csv": LINKS})
+    assert "error" not in page.upload({"p.csv": PATCHES})
+    assert page.scenario.patches.areas.tolist() == [2.5, 1, 4]
+    assert page.upload({"q.csv": PATCHES.replace("A", "Z")})["draft"] == {"path": "q.csv"}
+
+
+@pytest.mark.parametrize("strokes", [[], ["3"], ["3", "2"]])
+@pytest.mark.parametrize("linked", [True, False])
+def test_any_drawing_comes_back_from_its_download(tab, strokes, linked):
+    page, other = tab(changes=SMALL), tab(changes=SMALL)
+    page.ask("draw", stroke="afresh")
+    for a, b in () if linked else ("12", "23", "31"):
+        page.ask("draw", stroke="unlink", patch=a, other=b)
+    for patch in strokes:
+        page.ask("draw", stroke="remove", patch=patch)
+    reply = other.upload({"l.zip": page.ask("download", what="landscape")["download"]["content"]})
+    assert "error" not in reply and other.scenario.prey == page.scenario.prey
+    assert other.ask("sketch")["sketch"] == page.shown["sketch"] | {"undo": False}
+
+
+def test_an_old_file_is_migrated_and_an_experiment_opens_as_its_preset(tab):
+    page = tab(engine="compiled")
+    assert "error" not in page.upload({"s.toml": "format = 1\n[prey]\ninitial = 2"})
+    page.upload({"e.toml": "[experiment]\nscenario = 'jones'\n[prey]\nbirth = 2"})
+    assert page.scenario == Scenario.load("jones", {"prey.birth": 2})
+
+
+def test_a_fit_table_reaches_none_of_the_servers_files(tab, tmp_path):
+    (private := tmp_path / "private.csv").write_text("time,prey\n1,2\n")
+    page = tab(changes=SMALL)
+    reply = page.upload({"s.toml": f"t_end = 3\n[fit]\ndata = '{private}'"})
+    assert reply["settings"]["counts"]["missing"] == ["private.csv"]
+    assert "observed" not in reply["working"]
+    assert "upload the counts" in page.attempt("fit", ranges={"prey.birth": "1:2"})["error"]
+    text = f"t_end = 3\n[[fit.data]]\nset = {{ landscape.path = '{private}' }}"
+    assert "a landscape or drivers of its own" in page.upload({"s.toml": text})["error"]
+    assert "another file" in page.upload({"s.toml": f"[fit]\nscenario = '{private}'"})["error"]
+
+
+def test_counts_under_other_weather_are_not_laid_over_the_run(tab):
+    heat = "date,T\n" + "".join(f"2024-03-{day:02},{day}\n" for day in range(1, 21))
+    text = "t_end = 5\n[drivers.heat]\npath = 'h.csv'\ncolumn = 'T'\n[prey]\ndeath = 'heat'"
+    page = tab(engine="compiled")
+    for start, is_shown in (("", False), ("start = '2024-03-10'\n", True)):
+        page.upload({"s.toml": start + text, "h.csv": heat})
+        page.ask("counts", [b"date,prey\n2024-03-10,9\n2024-03-13,4\n"], names=["c.csv"])
+        observed = page.result("observed")
+        assert observed["is_this_model"] == is_shown
+        assert ('start = "2024-03-10"' in " ".join(observed["notes"])) != is_shown
+        assert tempfile.gettempdir() not in str(observed)
+
+
 def test_a_table_that_needs_a_rule_asks_for_one_and_then_takes_it(tab):
     page = tab(changes=SMALL)
     reply = page.upload({"p.csv": PATCHES.replace("x;y", "a;b")})
@@ -104,13 +159,15 @@ def test_no_path_reaches_the_servers_files(tab, tmp_path, monkeypatch, key):
 
 def test_a_drivers_file_is_only_ever_an_upload_and_comes_back_in_the_zip(tab, tmp_path):
     (private := tmp_path / "heat.csv").write_text(heat := "time,T\n0,1\n2,3\n")
-    text = f"[drivers.heat]\npath = '{private}'\ncolumn = 'T'\n[prey]\ndeath = 'heat'"
+    text = f"t_end = 2\n[drivers.heat]\npath = '{private}'\ncolumn = 'T'\n[prey]\ndeath = 'heat'"
     page, other = tab(changes=SMALL), tab(changes=SMALL)
     assert "'heat.csv' has not been uploaded" in page.upload({"s.toml": text})["error"]
     assert "error" not in page.upload({"s.toml": text, "heat.csv": heat.replace("3", "4")})
     assert 'path = "heat.csv"' in page.shown["settings"]["toml"]
     other.upload({"s.zip": page.ask("download", what="scenario")["download"]["content"]})
     assert other.scenario.series["heat"].values.tolist() == [1, 4]
+    other.play(2)
+    assert "has no values after time 2" in other.attempt("play", duration=1)["error"]
 
 
 def test_the_opening_scenarios_own_files_stay_in_reach(tab, tmp_path):

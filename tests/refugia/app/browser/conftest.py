@@ -23,7 +23,7 @@ QUIET = [
     "--no-first-run",
     "--disable-quic",
 ]
-PATIENCE = 25  # seconds; the engine may have to be compiled
+PATIENCE = 120  # seconds; the engine may have to be compiled
 
 
 def no_browser(reason):

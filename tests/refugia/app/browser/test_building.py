@@ -160,7 +160,11 @@ def test_a_landscape_is_drawn_undone_downloaded_and_opened_again(app):
     assert drawn["y"] == pytest.approx([3, 0, 3, 3], abs=0.05)
     assert drawn["area"] == pytest.approx([80, 20, 20, 20], rel=0.1)
     assert sorted(drawn["links"]) == [["1", "2"], ["1", "3"], ["2", "4"]]
-    assert zipfile.ZipFile(io.BytesIO(archive)).namelist() == ["patches.csv", "links.csv"]
+    assert zipfile.ZipFile(io.BytesIO(archive)).namelist() == [
+        "patches.csv",
+        "links.csv",
+        "landscape.toml",
+    ]
     app.upload({"landscape.zip": archive})
     app.expect(app.page.locator(".landscape summary")).to_contain_text("file, 4 patches")
 

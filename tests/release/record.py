@@ -96,6 +96,8 @@ def folders():
             found = printed(command, *here, *seed, "--out", (home / name).relative_to(KEPT))
         manifest = using.kept(home / name / "manifest.json")
         files = [file for file in manifest["files"] if "/" not in file]
+        if name in ("run-dated-driver", "run-two-calendars"):  # it is promised for two species
+            files.remove("phase-plane.png")
         said[name] = {
             "printed": shown(sorted(keys(found))),
             "manifest": shown(sorted(keys(manifest))),

@@ -49,15 +49,3 @@ def cli(capsys, tmp_path, monkeypatch):
         return Said(stopped.value.code or 0, *capsys.readouterr())
 
     return run
-
-
-@pytest.fixture
-def write(tmp_path):
-    """Write text or bytes to a file, exactly as given, and return its path."""
-
-    def write(content, name="patches.csv"):
-        path = tmp_path / name
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return path
-
-    return write

@@ -10,12 +10,12 @@ import numpy as np
 from pydantic import PlainValidator
 
 from abm.scenario.custom import DriverTable
-from abm.scenario.dates import DAY, date_text, moment_of, periods
-from abm.scenario.drivers import Driver
-from abm.scenario.times import UNITS, Clock, unit_named
 from landscapes.inputs.arrays import Floats
 from landscapes.inputs.cells import MAX_CELLS
+from landscapes.inputs.dates import DAY, date_text, moment_of, periods
+from landscapes.inputs.drivers import Driver
 from landscapes.inputs.errors import InputError, setting
+from landscapes.inputs.times import UNITS, Clock, unit_named
 
 YEAR = 365.25 * DAY
 SECONDS = dict(zip(UNITS, (1, 60, 3600, DAY, 7 * DAY, YEAR / 12, YEAR), strict=True))

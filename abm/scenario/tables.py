@@ -15,7 +15,6 @@ from abm.scenario import calendar
 from abm.scenario.colonies import Colonies
 from abm.scenario.community import CLASSIC, Community
 from abm.scenario.custom import CustomEvent, DriverTable, Parameter
-from abm.scenario.drivers import Driver
 from abm.scenario.feeding import Feeding, Predation
 from abm.scenario.fields import About, about
 from abm.scenario.migration import FORMAT
@@ -24,6 +23,7 @@ from abm.scenario.shorthand import PAPERS, Paper, paper_colonies
 from abm.scenario.species import Food, PredatorTable, PreyTable, Species
 from landscapes.graph.landscape import Landscape
 from landscapes.inputs.arrays import Floats
+from landscapes.inputs.drivers import Driver
 from landscapes.inputs.errors import InputError, suggest
 from landscapes.inputs.schema import Positive, Table
 from landscapes.spec import LandscapeSpec

@@ -12,7 +12,6 @@ from abm.environment import Arrival
 from abm.formulas.program import Values
 from abm.habitat import Habitat
 from abm.scenario import Scenario
-from abm.scenario.drivers import Driver
 from abm.scenario.keys import assign
 from abm.scenario.schedule import MAX_POPULATION
 from abm.scenario.tables import rate_keys
@@ -21,6 +20,7 @@ from analysis.meanfield import MeanField, mean_field
 from analysis.meanfield.individuals import IndividualField
 from landscapes.graph.landscape import Landscape, Links
 from landscapes.inputs.arrays import Floats
+from landscapes.inputs.drivers import Driver
 
 RANDOM = ("catastrophe", "noise")
 SCHEDULED = ("release", "loss", "season")

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from abm.scenario import Scenario, calendar
-from abm.scenario.dates import date_text, moment_of
 from abm.scenario.in_use import named_species
-from abm.scenario.times import Clock
-from analysis.comparison.series import FILE_KEYS, own_keys, read_series
+from landscapes.inputs.dates import date_text, moment_of
 from landscapes.inputs.errors import InputError, setting, suggest
+from landscapes.inputs.series import FILE_KEYS, own_keys, read_series
+from landscapes.inputs.times import Clock
 
 EACH = "each"  # as `start`: every replicate begins at its own first count
 SAME_ROUND = 0.1  # of the usual interval: replicates are counted one after another

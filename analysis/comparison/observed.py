@@ -16,11 +16,11 @@ from scipy.interpolate import make_interp_spline
 
 from abm.scenario import Scenario
 from abm.scenario.community import CLASSIC, Community
-from abm.scenario.dates import date_text
 from analysis.comparison.count_file import read_count_file
 from analysis.comparison.overlay import Overlay
 from analysis.comparison.rhythm import frequencies, sinusoids
 from landscapes.inputs.arrays import Floats
+from landscapes.inputs.dates import date_text
 from landscapes.inputs.errors import InputError
 
 FEWEST_POINTS, MOST_POINTS = 6, 5000

@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 
 from abm.runs import Runs
 from abm.scenario import Scenario
-from abm.scenario.times import Clock
 from analysis.fitting.observation import Observer, Values
 from landscapes.inputs.arrays import Floats
+from landscapes.inputs.times import Clock
 
 Places = NDArray[np.intp]
 TOTAL = -1  # in place of a patch's number

@@ -10,14 +10,14 @@ import pandas as pd
 
 from abm.scenario import Scenario
 from abm.scenario.calendar import sharing_calendar
-from abm.scenario.dates import date_text, moment_of
 from analysis.comparison.count_file import CountFile, check_together, read_count_file
-from analysis.comparison.series import GROUPS
 from analysis.fitting.counts import Source, Treatment
 from analysis.fitting.observation import Normal, Observer, observer
+from landscapes.inputs.dates import date_text, moment_of
 from landscapes.inputs.errors import InputError, setting, suggest
 from landscapes.inputs.names import folded
 from landscapes.inputs.safe_text import csv_safe, from_csv_safe
+from landscapes.inputs.series import GROUPS
 
 FIRST_PATCH = "first_patch"
 HOLD_OUT = ("replicate", "treatment", "before", "after", "last")
@@ -39,7 +39,7 @@ def read_data_sets(
     """Each treatment, with its counts. What is passed over is added to `notes`."""
     files = [_read(scenario, each) for each in data]
     check_together(files)
-    found: list[tuple[Treatment, pd.DataFrame]] = []
+    found = []
     for each, file in zip(data, files, strict=True):
         found += _treatments(each, file, len(data) > 1)
         notes += file.notes

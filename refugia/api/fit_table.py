@@ -14,8 +14,6 @@ from pydantic import BeforeValidator, Field, PlainValidator, ValidationError, fi
 
 from abm import presets
 from abm.scenario import Scenario, keys
-from abm.scenario.dates import date_text
-from abm.scenario.times import Clock
 from analysis.comparison.count_file import EACH
 from analysis.fitting.counts import Source
 from analysis.fitting.datasets import DataSet
@@ -23,9 +21,11 @@ from analysis.fitting.model import FitModel
 from analysis.fitting.outcome import METHODS, FitOptions
 from analysis.fitting.particle_mcmc import MOST_PARTICLES
 from analysis.persistence.factors import flatten
+from landscapes.inputs.dates import date_text
 from landscapes.inputs.errors import InputError, suggest
 from landscapes.inputs.schema import Count, Table, number_between
 from landscapes.inputs.text import decode, legible, read_bytes
+from landscapes.inputs.times import Clock
 from refugia.api.design import anchored, read_experiment, scenario_of
 from refugia.results.folder import strict
 from refugia.results.inputs import Files, portable_changes, times_written

@@ -16,7 +16,6 @@ from abm.engines import engine_class
 from abm.habitat import Habitat
 from abm.scenario import Scenario
 from abm.scenario.tables import rate_keys
-from abm.scenario.times import unit_named
 from analysis.persistence.factors import flatten, is_number
 from analysis.ranges import Range, full_key, parse_ranges
 from analysis.settings import Settings
@@ -25,6 +24,7 @@ from landscapes.inputs.errors import InputError
 from landscapes.inputs.header import read_table
 from landscapes.inputs.names import plain
 from landscapes.inputs.text import read_text
+from landscapes.inputs.times import unit_named
 from refugia.api.design import Design
 from refugia.api.preparing import own_files
 from refugia.presenting.words.doubts import about_doubts, refusal

@@ -89,10 +89,10 @@ def command(
     """Estimate a scenario's keys from counts, and say how far to trust them."""
     from abm.scenario.keys import parse_setting
     from analysis.comparison.count_file import read_keys
-    from analysis.comparison.series import GROUPS
     from analysis.fitting.datasets import FIRST_PATCH
     from analysis.ranges import parse_ranges
     from analysis.settings import Settings
+    from landscapes.inputs.series import GROUPS
     from refugia.api.fit import carry_out
     from refugia.api.fit_table import read_fit
     from refugia.presenting.words import fit as words

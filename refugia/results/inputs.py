@@ -15,13 +15,13 @@ from numpy.typing import ArrayLike
 
 from abm.scenario import Scenario
 from abm.scenario.custom import HOW_TO_READ, DriverTable
-from abm.scenario.dates import date_text, periods
 from abm.scenario.terms import count_column
-from abm.scenario.times import Clock
 from landscapes.files import as_read
 from landscapes.graph.linking import RawLandscape
 from landscapes.inputs.arrays import Floats
+from landscapes.inputs.dates import date_text, periods
 from landscapes.inputs.text import legible
+from landscapes.inputs.times import Clock
 from landscapes.spec import LandscapeSpec
 from refugia.results.tables import as_csv
 

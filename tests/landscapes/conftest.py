@@ -4,6 +4,18 @@ from landscapes.spec import LandscapeSpec
 
 
 @pytest.fixture
+def write(tmp_path):
+    """Write text or bytes to a file, exactly as given, and return its path."""
+
+    def write(content, name="patches.csv"):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return write
+
+
+@pytest.fixture
 def read(write):
     """The landscape in a file with this content. `links` is the content of a second file."""
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import refugia
-from analysis.comparison.series import read_series
 from landscapes.files.graphs.networkx_graphs import to_graph
 from landscapes.inputs.errors import InputError
+from landscapes.inputs.series import read_series
 from tests.landscapes.helpers import arcs, build, pairs, workbook
 
 WEIGHTS = {"matrix": "weight", "directed": True}

@@ -4,7 +4,7 @@ from datetime import date
 
 import pytest
 
-from abm.scenario.drivers import read_driver
+from landscapes.inputs.drivers import read_driver
 from landscapes.inputs.errors import InputError
 from tests.landscapes.helpers import workbook
 

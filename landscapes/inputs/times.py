@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from abm.scenario import dates
-from abm.scenario.dates import DAY, date_text
+from landscapes.inputs import dates
 from landscapes.inputs.arrays import Floats
+from landscapes.inputs.dates import DAY, date_text
 from landscapes.inputs.errors import InputError, setting, suggest
 from landscapes.inputs.names import plain, spellings, words
 from landscapes.inputs.numbers import is_missing, is_number

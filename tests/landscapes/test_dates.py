@@ -4,9 +4,9 @@ from datetime import date
 
 import pytest
 
-from abm.scenario.dates import DAY, date_text
-from analysis.comparison.series import read_series
+from landscapes.inputs.dates import DAY, date_text
 from landscapes.inputs.errors import InputError
+from landscapes.inputs.series import read_series
 from tests.landscapes.helpers import workbook
 
 

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from abm.scenario.times import HEADINGS, TIMES, read_times
 from landscapes.inputs import names
 from landscapes.inputs.arrays import Floats
 from landscapes.inputs.errors import InputError, setting, suggest
@@ -18,6 +17,7 @@ from landscapes.inputs.header import read_table
 from landscapes.inputs.names import counts_of, folded, plain, spellings, words
 from landscapes.inputs.numbers import is_missing, is_number
 from landscapes.inputs.sheet import Sheet
+from landscapes.inputs.times import HEADINGS, TIMES, read_times
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -17,6 +17,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from abm.formulas.intervals import Interval
+from abm.formulas.tree import leaves
 from abm.habitat import Habitat
 from abm.scenario import Scenario
 from abm.scenario.tables import rate_keys
@@ -108,10 +109,8 @@ def keys_by_run(habitat: Habitat) -> set[str]:
     keys = {f"noise.{place}.sd" for place in range(len(scenario.noise))}
     parameters = {f"parameters.{name}" for name in scenario.parameters}
     if habitat.colonies:  # whose start is the same for a whole batch
-        rates = [*rate_keys(scenario)]
-        keys |= {x.key for x in rates if x.name not in ("initial", "period")}
-        if not any(isinstance(x.value, str) for x in rates if x.name == "initial"):
-            keys |= parameters
+        keys |= {x.key for x in rate_keys(scenario) if x.name not in ("initial", "period")}
+        keys |= parameters.difference(leaves(habitat.table.starts, "symbol"))
     else:  # a landscape's links may depend on its areas
         keys |= parameters | {
             x for x in habitat.values if habitat.size == 1 or x != "landscape.area"

@@ -224,3 +224,9 @@ def test_drawing_and_reporting_chance_and_ignorance(cli, ring):
 def test_results_with_nothing_drawn_say_nothing_of_it():
     facts = refugia.persist(DYING, replicates=2).summary()
     assert not {"sensitivity", "uncertain", "draws", "chance_share", "risk_range"} & set(facts)
+
+
+def test_only_a_parameter_in_the_start_of_colonies_needs_a_scenario_for_each_value():
+    changes = {"parameters": {"a": 0.5, "b": 1}, "predator.initial": "a"}
+    scenario = Scenario.load("hastings", changes | {"predator.extinction": "b"})
+    assert keys_by_run(Habitat(scenario, ["parameters.a", "parameters.b"])) == {"parameters.b"}

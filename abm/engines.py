@@ -45,10 +45,13 @@ def default_engine(habitat: Habitat, replicates: int = 1) -> str:
     # The start says little of a population that grows, so some compiled runs are tried.
     trials = engine_class("compiled", habitat)(habitat, 0, range(TRIALS))
     is_done, most_animals = False, 0
+    by_pulses = sum(
+        bool(x.actors or x.is_step) for x in habitat.table.pulses
+    )  # which meet them all
     while not is_done:
         is_done = trials.advance_slice(scenario.t_end, BRISK_WORK)
         most_animals = max(most_animals, trials.totals.sum(axis=1).max())
-        allowed -= STOP_WORK
+        allowed -= STOP_WORK + by_pulses * (trials.totals.sum(axis=1).mean() + habitat.size)
         if trials.record["events"].mean() + AGENT_WORK * most_animals > allowed:
             return "compiled"
     return "mesa"

@@ -1,4 +1,4 @@
-"""What the world does to the animals: releases, losses, drivers, catastrophes, seasons and noise.
+"""What the world does to the animals: pulses, losses, drivers, catastrophes, seasons and noise.
 
 The engines and the mean field read the same `Timeline`, and stop at each of its times. Seasons vary
 continuously instead: an engine proposes events at the season's peak rate and accepts each with the
@@ -25,17 +25,8 @@ from landscapes.inputs.arrays import Floats
 Indices = NDArray[np.intp]  # of patches, or of runs
 
 
-class Arrival(NamedTuple):
-    patches: Indices
-    compartment: int
-    animals: int  # for each patch
-    per_area: bool = False  # or else for each unit of its area
-    replaces: tuple[int, ...] = ()  # the compartments that are emptied first
-
-    def expected(self, areas: Floats) -> Floats:
-        """The animals that come to each patch of a landscape. One may be listed twice."""
-        listed = np.bincount(self.patches, minlength=len(areas))
-        return np.asarray(self.animals * listed * (areas if self.per_area else 1.0))
+class PulseDue(NamedTuple):
+    which: int  # of the table's pulses
 
 
 class Strike(NamedTuple):
@@ -58,14 +49,23 @@ class NewWeather(NamedTuple):
     noise: int  # which entry is drawn again
 
 
-Intervention = Arrival | NewHabitat | NewWeather
+Intervention = PulseDue | NewHabitat | NewWeather
 
 # At one moment, the landscape changes first, so a release can stock a patch as it is restored.
-HABITAT, RELEASE, NOISE = range(3)
+# A pulse meets the noise of the time that is ending, or at time 0 the first.
+HABITAT, FIRST_NOISE, PULSE, NOISE = range(4)
 
 
 def season_factor(amplitude: float, period: float, peak: float, time: float) -> float:
     return 1.0 + amplitude * math.cos(2 * math.pi * (time - peak) / period)
+
+
+class _Entry(NamedTuple):
+    time: float
+    kind: int
+    which: int  # of that kind
+    repetition: int
+    first: float  # the time from which it repeats
 
 
 class Timeline:
@@ -75,7 +75,7 @@ class Timeline:
         self.habitat = habitat  # before any loss
         scenario = habitat.scenario
         self._scale = 10.0 ** time_digits(scenario)
-        self._queue: list[tuple[float, int, int, int]] = []  # time, kind, which entry, repetition
+        self._queue: list[_Entry] = []
         changes = [t for loss in scenario.loss for t in (loss.time, loss.until) if t is not None]
         for name, driver in scenario.series.items():
             if f"drivers.{name}" in habitat.values:
@@ -83,32 +83,24 @@ class Timeline:
                 changes += [t for t in driver.times[1:][steps.any(axis=1)].tolist() if t > 0]
         self._changes = iter(sorted({*map(self._round, changes)}))
         self._plan_change()
-        for which, release in enumerate(scenario.release):
-            self._plan(release.time, RELEASE, which)
+        for which, pulse in enumerate(habitat.table.pulses):
+            for first in pulse.times.firsts:
+                self._plan(first, PULSE, which, first=first)
         for which in range(len(scenario.noise) * noise):
-            self._plan(0.0, NOISE, which)
+            self._plan(0.0, FIRST_NOISE, which)
 
     @property
     def next_time(self) -> float:
-        return self._queue[0][0] if self._queue else math.inf
-
-    def to_come(self) -> list[bool]:
-        """By species, whether more are still to be released by `t_end`."""
-        scenario = self.habitat.scenario
-        names = {
-            scenario.release[which].species.partition(".")[0]
-            for time, kind, which, _ in self._queue
-            if kind == RELEASE and time <= scenario.t_end and scenario.release[which].count
-        }
-        return [name in names for name in self.habitat.species]
+        return self._queue[0].time if self._queue else math.inf
 
     def pop(self) -> Intervention:
-        time, kind, which, repetition = heapq.heappop(self._queue)
+        time, kind, which, repetition, first = heapq.heappop(self._queue)
         if kind == HABITAT:
             self._plan_change()
             return NewHabitat(self.habitat_at(time))
-        if kind == RELEASE:
-            return self._release(which, repetition)
+        if kind == PULSE:
+            self._repeat(which, first, repetition + 1)
+            return PulseDue(which)
         every = self.habitat.scenario.noise[which].every
         self._plan((repetition + 1) * every, NOISE, which, repetition + 1)
         return NewWeather(which)
@@ -134,32 +126,21 @@ class Timeline:
     def _round(self, time: float) -> float:
         return round(time * self._scale) / self._scale  # as NumPy rounds the sample times
 
-    def _plan(self, time: float, kind: int, which: int = 0, repetition: int = 0) -> None:
-        heapq.heappush(self._queue, (self._round(time), kind, which, repetition))
+    def _plan(
+        self, time: float, kind: int, which: int = 0, repetition: int = 0, first: float = 0.0
+    ) -> None:
+        heapq.heappush(self._queue, _Entry(self._round(time), kind, which, repetition, first))
 
     def _plan_change(self) -> None:
         if (time := next(self._changes, None)) is not None:
             self._plan(time, HABITAT)
 
-    def _release(self, which: int, repetition: int) -> Arrival:
-        release = self.habitat.scenario.release[which]
-        if release.every is not None:
-            again = release.time + (repetition + 1) * release.every
-            if release.until is None or self._round(again) <= self._round(release.until):
-                self._plan(again, RELEASE, which, repetition + 1)
-        return self.habitat.derived(arrival_of, which)
-
-
-def arrival_of(habitat: Habitat, which: int) -> Arrival:
-    """What the scenario's release with this number does, each time."""
-    release, community = habitat.scenario.release[which], habitat.community
-    patches = np.arange(habitat.size)
-    if release.patches is not None:
-        patches = np.array([habitat.landscape.index(name) for name in release.patches])
-    stage = community.one("release.species", release.species)
-    replaced = community.all("release.species", release.species) if release.replace else ()
-    emptied = tuple(k for each in replaced for k in each.compartments)
-    return Arrival(patches, stage.compartments[0], release.count, bool(release.per_area), emptied)
+    def _repeat(self, which: int, first: float, repetition: int) -> None:
+        times = self.habitat.table.pulses[which].times
+        if times.every is not None:
+            again = first + repetition * times.every
+            if times.until is None or self._round(again) <= self._round(times.until):
+                self._plan(again, PULSE, which, repetition, first)
 
 
 class Weather:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Collection, Hashable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import TypeVar, cast
 
@@ -14,6 +15,7 @@ from abm.events.table import EventTable
 from abm.formulas.intervals import Interval
 from abm.formulas.program import Program, Values, evaluate
 from abm.randomness import Random, draw, stream_of
+from abm.routes import summed_around
 from abm.scenario import Scenario
 from abm.scenario.colony_starts import Stretches, stretches
 from abm.scenario.terms import Value
@@ -82,7 +84,8 @@ class Habitat:
         lost = np.isin(np.arange(self.size), list(patches))
         landscape = self.landscape
         changes: dict[str, Value] = {"open": np.where(lost, 0.0, 1.0)}
-        changes["open_patches"] = float(max(self.size - len(patches), 1))
+        extents = np.ones(self.size) if self.colonies else landscape.areas
+        changes["extent"] = float(extents[~lost].sum()) or 1.0  # of what `overall` takes in
         movers = dict(zip(self.links, map(landscape.mover, self.species), strict=True))
         remaining = {}
         for links, mover in movers.items():
@@ -98,13 +101,22 @@ class Habitat:
 
     @property
     def uniform(self) -> bool:
-        """Whether every patch has the same rates."""
+        """Whether every patch has the same rates and pulses."""
+        return self.uniform_in(pulses=True)
+
+    def uniform_in(self, *, pulses: bool) -> bool:
         drivers = (driver.values[0] for driver in self.scenario.series.values())
         formulas = [event.rate for event in self.table.events]
         formulas += [event.young.mean for event in self.table.events if event.young]
         formulas += [event.move.willingness for event in self.table.events if event.move]
         formulas += [landing.chance for landing in self.table.settling]
         formulas += [lifespan.end.rate for lifespan in self.table.lifespans]
+        for pulse in self.table.pulses if pulses else ():
+            formulas += [*pulse.formulas, *(around.formula for around in pulse.arounds.values())]
+            for _, species, arrivals in pulse.arounds.values():
+                reach = summed_around(self.links[species], arrivals, np.ones(self.size))
+                if np.ptp(reach) > 1e-12 * reach.max():
+                    return False
         return not any(map(np.ndim, [*Program(formulas).constants(self.values), *drivers]))
 
     def is_choosy(self, species: int) -> bool:
@@ -114,20 +126,29 @@ class Habitat:
 
     # Who can be here.
 
-    def inflow(self, own: Mapping[str, Interval]) -> Inflow:
+    def inflow(self, own: Mapping[str, Interval], *, pulses: bool = True) -> Inflow:
         """With these values for some keys, which may be by run."""
         symbols = {key: Interval.point(value) for key, value in self.values.items()}
-        return Inflow(self.scenario, self.table, symbols | dict(own), self.horizon)
+        table = self.table if pulses else replace(self.table, pulses=self.table.steps)
+        return Inflow(self.scenario, table, symbols | dict(own), self.horizon)
 
     @property
     def immigrates(self) -> tuple[bool, ...]:
         """By species, whether it can arrive in an empty landscape."""
         return self.may_follow((False,) * len(self.species))
 
+    @cached_property
+    def may_appear(self) -> tuple[bool, ...]:
+        """By species, whether it can ever be there: from the start, by a pulse or of others."""
+        present, before_all = np.array([self.may_start]), np.array([-1.0])
+        return tuple(
+            self.inflow(self.ranges).may_follow(present, np.arange(1), before_all)[0].tolist()
+        )
+
     def may_follow(self, present: tuple[bool, ...], since: float = 0.0) -> tuple[bool, ...]:
         """By species, whether it is present or can come of those that are, or of nothing.
 
-        That is from time `since` on, and at any values in the `ranges`.
+        That is from time `since` on, at any values in the `ranges`, and with no release or pulse.
         """
         return tuple(self.may_follow_each(np.array([present]), since)[0].tolist())
 
@@ -196,7 +217,7 @@ class Habitat:
 
 
 def _inflow_in_any_run(habitat: Habitat) -> Inflow:
-    return habitat.inflow(habitat.ranges)
+    return habitat.inflow(habitat.ranges, pulses=False)
 
 
 def draw_remainders(rng: np.random.Generator, remainders: Floats) -> Floats:

@@ -41,3 +41,40 @@ def _lay_out(links: Links) -> Routes:
         np.empty(0) if links.survival is None else np.require(links.survival, float, ["C", "W"]),
         np.empty(0, np.int32) if links.everyone is None else links.everyone,
     )
+
+
+class Weights(NamedTuple):
+    """Links to take a sum over. The complete graph lists `everyone`, and has a single weight."""
+
+    start: NDArray[np.int32]
+    target: NDArray[np.int32]
+    weight: Floats
+    everyone: NDArray[np.int32]
+
+
+_weighed: WeakKeyDictionary[Links, dict[bool, Weights]] = WeakKeyDictionary()
+
+
+def weights(links: Links, arrivals: bool) -> Weights:
+    """With `arrivals`, a link weighs the share of those who set out that it brings alive."""
+    made = _weighed.setdefault(links, {})
+    if arrivals not in made:
+        ways, alive = routes(links), 1.0 if links.survival is None else links.survival
+        if links.everyone is not None:
+            weight = np.array([1 / max(len(links.everyone) - 1, 1) if arrivals else 1.0])
+        else:  # a link that is lost may stay as one that nobody survives
+            weight = links.share * alive if arrivals else links.weight * (np.asarray(alive) > 0)
+        made[arrivals] = Weights(ways.start, ways.target, np.array(weight, float), ways.everyone)
+    return made[arrivals]
+
+
+def summed_around(links: Links, arrivals: bool, values: Floats) -> Floats:
+    """For each patch, the weighted sum of these over the patches that link to it."""
+    start, target, weight, everyone = weights(links, arrivals)
+    if links.everyone is None:
+        return np.bincount(target, np.repeat(values, np.diff(start)) * weight, links.size).astype(
+            float
+        )
+    sums = np.zeros(links.size)
+    sums[everyone] = (values[everyone].sum() - values[everyone]) * weight
+    return sums

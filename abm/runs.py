@@ -17,13 +17,12 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from abm.environment import Arrival, Indices, NewHabitat, Strike, Timeline, Weather
-from abm.events.faults import find_fault
+from abm.environment import Indices, NewHabitat, PulseDue, Strike, Timeline, Weather
+from abm.events.faults import Fault, find_fault
 from abm.events.inflow import Inflow
 from abm.formulas.intervals import Interval
 from abm.formulas.program import Values, evaluate
-from abm.habitat import Habitat, draw_remainders
-from abm.randomness import draw
+from abm.habitat import Habitat
 from abm.scenario import Scenario
 from abm.scenario.checks import check_seed
 from abm.scenario.colony_starts import time_left
@@ -125,8 +124,7 @@ class Runs:
         record["extinct_at"] = record["fell_at"] = math.inf
         record["seen"] = self.totals > 0
         # A species that the draw of a random start leaves out has died out at time 0.
-        coming = np.logical_or(habitat.may_start, self._timeline.to_come())
-        record["expected"] = record["seen"] | habitat.may_follow(tuple(coming.tolist()))
+        record["expected"] = record["seen"] | habitat.may_appear
         self._populate(start)
         self._raise_ceilings(self._everyone)
         self._refresh(self._everyone)
@@ -149,6 +147,11 @@ class Runs:
             ("extinct_at", "f8", species),  # infinite while it lives
             ("seen", "?", species),
             ("expected", "?", species),
+            (
+                "pulsed",
+                "i8",
+                max(len(self.habitat.table.pulses), 1),
+            ),  # in how many patches, by pulse
             ("halted", "?"),
             ("cause", "u1"),  # a `Cause`
         ]
@@ -193,6 +196,10 @@ class Runs:
 
     def _fire(self, runs: Indices, tries: int) -> None:
         """Advance these runs toward `until`, with so many tries in all, and set each's `stop`."""
+        raise NotImplementedError
+
+    def _pulse(self, runs: Indices, which: int) -> dict[int, Fault]:
+        """Carry out one of the table's pulses, and give the runs in which a formula went wrong."""
         raise NotImplementedError
 
     def _inherit(self, parents: Indices) -> None:
@@ -344,7 +351,17 @@ class Runs:
 
     def add(self, patch: int, compartment: int, animals: int = 1) -> None:
         """Release animals, or a colonist, in the patch with this number."""
-        self._arrive(self._everyone, Arrival(np.array([patch]), compartment, animals))
+        if self.habitat.lost[patch]:
+            return
+        runs, place = self._everyone, np.array([patch])
+        if self.habitat.colonies:
+            counts = self._colonized(compartment)[:, place]
+        else:
+            counts = self.compartments(runs, place)
+            counts[..., compartment] += animals
+            runs = self._within_limit(runs, np.full(len(runs), animals))
+        self._set_counts(runs, place, counts[runs])
+        self._note_arrivals()
         species = self.habitat.community.species_at[compartment]
         back = self.totals[:, species] > self.threshold
         self.record["expected"][back, species] = True
@@ -359,12 +376,14 @@ class Runs:
     def change_habitat(self, habitat: Habitat) -> None:
         """Go on from here with these rates and links. Its start and limits are not used."""
         old, new = self._timeline.habitat, habitat
+        if _timetables(old) != _timetables(new):
+            raise InputError("pulse: its times cannot change during a run. Start a new one.")
         if _colony_forms(old) != _colony_forms(new):
             raise InputError(
                 "colonies: their 'period', 'needs', 'replaces' and 'seeking' cannot change during "
                 "a run. Start a new one."
             )
-        for key in ("food.amount", "release", "catastrophe", "noise", "drivers"):
+        for key in ("food.amount", "catastrophe", "noise", "drivers"):
             if old.scenario.get(key) != new.scenario.get(key):
                 raise InputError(f"{key}: cannot change during a run. Start a new one.")
         ours, theirs = old.landscape, new.landscape
@@ -399,68 +418,50 @@ class Runs:
         self._review(self._everyone)
 
     def _intervene(self, now: float = 0.0) -> None:
-        runs, changed, record = np.flatnonzero(self.going), False, self.record
-        # What is done at one moment is one step, so only its outcome can be a minimum.
+        """What is done at one moment is one step, so only its outcome can be a minimum."""
+        runs, record, is_stale = np.flatnonzero(self.going), self.record, False
         lowest = np.where(record["seen"] & (now > 0), record["lowest"], np.iinfo(np.int64).max)
         while self._timeline.next_time <= now:
             intervention = self._timeline.pop()
-            changed |= not isinstance(intervention, Arrival)
-            if isinstance(intervention, Arrival):
-                self._arrive(runs, intervention)
-            elif isinstance(intervention, NewHabitat):
+            if isinstance(intervention, PulseDue):
+                if is_stale:
+                    self._refresh(runs)
+                for run, fault in self._pulse(runs, intervention.which).items():
+                    self._halt(run, Cause.BAD_RATE, fault)
+                runs, is_stale = runs[~record["halted"][runs]], False
+                continue
+            if isinstance(intervention, NewHabitat):
                 lost = np.flatnonzero(intervention.habitat.lost & ~self.habitat.lost)
                 self._strike(runs, Strike.total(self.habitat, lost))
-                relinked = intervention.habitat.links != self.habitat.links
                 self.habitat = intervention.habitat
-                if relinked:  # before a release can stock a patch that is restored
-                    self._refresh(runs)
             else:
                 self._weather.redraw(intervention.noise, runs)
+            is_stale = True
         lowest = np.where(record["seen"], np.minimum(lowest, self.totals), record["lowest"])
         record["lowest"][runs] = lowest[runs]
-        if changed:
+        self._note_arrivals()
+        if is_stale:
             self._refresh(runs)
         self._review(runs)
 
-    def _arrive(self, runs: Indices, arrival: Arrival) -> None:
-        habitat, record = self.habitat, self.record
-        patches = np.unique(arrival.patches)
-        patches = patches[~habitat.lost[patches]]
-        if habitat.colonies:
-            counts = self._colonized(runs, patches, arrival.compartment)
-        else:
-            before = self.compartments(runs, patches)
-            counts = self._released(runs, patches, before, arrival)
-            after_release = self.totals[runs].sum(axis=1) + (counts - before).sum(axis=(1, 2))
-            crowded = after_release > record["population_limit"][runs]
-            for run in runs[crowded].tolist():
-                self._halt(run, Cause.POPULATION_LIMIT)
-            runs, counts = runs[~crowded], counts[~crowded]
-        self._set_counts(runs, patches, counts)
-        first = ~record["seen"] & (self.totals > 0)
-        first[:, np.arange(first.shape[1]) != habitat.community.species_at[arrival.compartment]] = 0
-        record["seen"][first], record["lowest"][first] = True, self.totals[first]
+    def _note_arrivals(self) -> None:
+        """A species' lowest total counts from when it is first there."""
+        first = ~self.record["seen"] & (self.totals > 0)
+        self.record["seen"][first], self.record["lowest"][first] = True, self.totals[first]
 
-    def _colonized(self, runs: Indices, patches: Indices, species: int) -> Floats:
-        """These patches' counts after a release, which founds a colony wherever one can settle."""
+    def _within_limit(self, runs: Indices, gains: Floats) -> Indices:
+        """Those of these runs that have room for so many more animals. The rest are halted."""
+        crowded = self.totals[runs].sum(axis=1) + gains > self.record["population_limit"][runs]
+        for run in runs[crowded].tolist():
+            self._halt(run, Cause.POPULATION_LIMIT)
+        return np.asarray(runs[~crowded])
+
+    def _colonized(self, species: int) -> Floats:
+        """The counts if a colony were founded wherever one can settle."""
         landing, counts = self.habitat.table.settling[species], self.compartments()
         (chance,) = evaluate([landing.chance], self.values(), [*np.moveaxis(counts, -1, 0)])
         for k, count in landing.sets.items():
             counts[..., k] = np.where(chance > 0, count, counts[..., k])
-        return counts[runs[:, np.newaxis], patches]
-
-    def _released(
-        self, runs: Indices, patches: Indices, before: Floats, arrival: Arrival
-    ) -> Floats:
-        """These patches' counts after a release, whose fractions are drawn as the start's are."""
-        remainders, whole = np.modf(arrival.expected(self.habitat.landscape.areas)[patches])
-        counts = before.copy()
-        counts[..., list(arrival.replaces)] = 0
-        counts[..., arrival.compartment] += whole
-        if remainders.any() and len(runs):
-            lots = self._random or partial(self.stream, which=START_STREAM)
-            by_run = np.broadcast_to(remainders, counts.shape[:2])
-            counts[..., arrival.compartment] += draw(lots, runs, draw_remainders, by_run)
         return counts
 
     def _strike(self, runs: Indices, strike: Strike) -> None:
@@ -490,7 +491,7 @@ class Runs:
         fell_at, record["fell_at"][runs] = record["fell_at"][runs], math.inf
         few = (totals <= self.threshold) | (fell_at < math.inf)
         ancestors = self._ancestors[runs]
-        to_come = self._inflow.arriving(ancestors, now) | self._timeline.to_come()
+        to_come = self._inflow.arriving(ancestors, now)
         at_risk = record["expected"][runs] & (record["extinct_at"][runs] == math.inf) & ~to_come
         if (doubtful := (few & at_risk).any(axis=1)).any():
             present = (~few | to_come)[doubtful]
@@ -530,13 +531,13 @@ class Runs:
         ceilings[runs[low]] = 2 * densest[low]
         return runs[low]
 
-    def _halt(self, run: int, cause: Cause) -> None:
+    def _halt(self, run: int, cause: Cause, fault: Fault | None = None) -> None:
         if self.record["cause"][run]:
             return
-        explain = {
+        explain: dict[Cause, Callable[[int], str]] = {
             Cause.POPULATION_LIMIT: self._population_note,
             Cause.EVENT_LIMIT: self._event_note,
-            Cause.BAD_RATE: self._explain_bad_rate,
+            Cause.BAD_RATE: partial(self._explain_bad_rate, fault=fault),
         }
         self.record["halted"][run], self.record["cause"][run] = True, cause
         self.notes[run] = explain[cause](run)
@@ -554,11 +555,11 @@ class Runs:
             f"{self.time[run]:.6g}. Set {most.key}.capacity, or raise limits.population."
         )
 
-    def _explain_bad_rate(self, run: int) -> str:
+    def _explain_bad_rate(self, run: int, fault: Fault | None) -> str:
         values = {key: v[run] if np.ndim(v) == 2 else v for key, v in self.values().items()}
         habitat, counts = self.habitat, self.compartments(np.array([run]))[0]
         when = f"at time {self.time[run]:.6g}"
-        fault = find_fault(habitat.table, values, counts, habitat.links)
+        fault = fault or find_fault(habitat.table, values, counts, habitat.links)
         if fault is None:
             return f"A rate grew too large to simulate {when}."
         return (
@@ -566,6 +567,10 @@ class Runs:
             f"'{habitat.landscape.ids[fault.patch]}' {when}, with "
             f"{fault.counts(habitat.scenario, counts)}. {fault.remedy}"
         )
+
+
+def _timetables(habitat: Habitat) -> list[object]:
+    return [(x.times.firsts, x.times.every, x.times.until) for x in habitat.table.pulses]
 
 
 def _colony_forms(habitat: Habitat) -> list[object]:

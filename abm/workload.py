@@ -51,11 +51,10 @@ def _interventions(habitat: Habitat) -> Iterator[Stops]:
     scenario = habitat.scenario
     for place, noise in enumerate(scenario.noise):
         yield Stops(f"noise.{place}.every", scenario.t_end / noise.every, "draws", "Raise it.")
-    for place, release in enumerate(scenario.release):
-        if release.every and release.patches is None:
-            last = scenario.t_end if release.until is None else min(release.until, scenario.t_end)
-            count = (last - release.time) / release.every
-            yield Stops(f"release.{place}.every", count, "releases", "Raise it.")
+    keys = {pulse.name: pulse.key for pulse in scenario.pulses}
+    for pulse in habitat.table.pulses:
+        key = f"{keys.get(pulse.name, pulse.name)}.every"
+        yield Stops(key, pulse.times.number_by(scenario.t_end), "pulses", "Raise it.")
     for place, catastrophe in enumerate(scenario.catastrophe):
         if catastrophe.scope == "regional":
             count = scenario.t_end * catastrophe.rate

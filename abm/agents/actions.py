@@ -16,6 +16,7 @@ from abm.agents.rates import Row
 from abm.agents.resident import Resident
 from abm.agents.world import World
 from abm.events.event import Kind
+from abm.formulas.program import Program
 
 Action = Callable[[World, Row, Patch, Agent], bool]
 
@@ -47,12 +48,18 @@ def kill(model: World, row: Row, patch: Patch, predator: Animal) -> bool:
 
 
 def move(model: World, row: Row, patch: Patch, animal: Animal) -> bool:
+    return take_link(model, patch, animal, row.choice)
+
+
+def take_link(
+    model: World, patch: Patch, animal: Animal, choice: tuple[Program, Program] | None = None
+) -> bool:
     way = model.grid.choose_way(patch, animal.life_step.species_number)
     if way is None:
         return False
     there, survival = way
-    if row.choice:
-        sees, willingness = row.choice
+    if choice:
+        sees, willingness = choice
         going = model.rates.at(patch, willingness, model.rates.at(there, sees))[0]
         if model.random.random() >= going:
             return False
@@ -64,13 +71,19 @@ def move(model: World, row: Row, patch: Patch, animal: Animal) -> bool:
 
 
 def other(model: World, row: Row, patch: Patch, nobody: None) -> bool:
-    """Immigration, fresh food or an `[[event]]`, whose losses in one stage fill another's gains."""
-    steps, leaving, arriving = model.census.steps, [], []
-    for k, added in row.event.change.items():
+    """Immigration, fresh food or an `[[event]]`."""
+    exchange(model, patch, row.event.change, [])
+    return True
+
+
+def exchange(model: World, patch: Patch, change: Mapping[int, int], leaving: list[Animal]) -> None:
+    """Make a change, and take these animals too. Losses in one stage fill another's gains."""
+    steps, arriving = model.census.steps, []
+    for k, added in change.items():
         if k == model.census.community.food:
             patch.food += added
         elif added < 0:
-            leaving += model.random.sample(patch.groups[k], -added)
+            leaving += model.random.sample(patch.groups[k], min(-added, len(patch.groups[k])))
         else:
             arriving += [k] * added
     for animal in leaving:
@@ -82,7 +95,6 @@ def other(model: World, row: Row, patch: Patch, nobody: None) -> bool:
             animal.die()
     for k in arriving:
         model.create(patch, k)
-    return True
 
 
 def _develop(animal: Animal, compartment: int) -> None:

@@ -20,12 +20,16 @@ from numpy.typing import NDArray
 
 from abm.agents.actions import ACTIONS
 from abm.agents.patch import Patch
+from abm.agents.pulses import Deeds
 from abm.agents.rates import NOT_OWN, Rates, Row
 from abm.agents.world import World
 from abm.environment import Indices, season_factor
 from abm.events.event import LARGEST_RATE
+from abm.events.faults import Fault
+from abm.formulas.program import Program
 from abm.habitat import Habitat
-from abm.runs import EVERY, TURNOVER, Runs, Stop
+from abm.pulsing import Amounts, state_for
+from abm.runs import EVERY, TURNOVER, VICTIM_STREAM, Runs, Stop
 from landscapes.inputs.arrays import Floats
 from landscapes.inputs.errors import InputError
 
@@ -114,6 +118,39 @@ class Engine(Runs):
 
     def _inherit(self, parents: Indices) -> None:
         """The one run is its own parent."""
+
+    def _pulse(self, runs: Indices, which: int) -> dict[int, Fault]:
+        if not len(runs):
+            return {}
+        model, record = self.model, self.record[0]
+        if model.census.own_rates is not model.rates.own:
+            self._refresh(runs)
+        pulse, counts, values = (
+            self.habitat.table.pulses[which],
+            self.compartments()[0].T,
+            model.rates.in_one_run,
+        )
+        state = state_for(self.habitat, pulse, values, counts)
+        amounts = Amounts.of(pulse, model.rates.everywhere(pulse.program, state), counts)
+        if amounts.fault:
+            return {0: amounts.fault}
+        deeds = Deeds(
+            model, pulse, self.stream(0, VICTIM_STREAM), record["event_limit"] - record["events"]
+        )
+        if pulse.is_step:
+            (settling,) = model.rates.everywhere(Program([pulse.settling]), state)
+            rows = model.rates.laws.steps[which]
+            deeds.choose_step(rows, np.broadcast_to(settling, self.habitat.size), state)
+        else:
+            deeds.choose(amounts)
+        record["events"] += deeds.tries + len(deeds.to_do)
+        record["pulsed"][which] += deeds.patches
+        is_unfinished = deeds.tries > deeds.most_tries
+        if not is_unfinished and len(self._within_limit(runs, np.array([deeds.gain]))):
+            deeds.carry_out()
+        self._note_turnover()
+        self._note_totals()
+        return {}
 
     # Events.
 

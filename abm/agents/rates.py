@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Sequence
-from functools import reduce
+from functools import cached_property, reduce
 from itertools import accumulate, combinations
 from typing import cast
 
@@ -24,6 +24,8 @@ from abm.formulas.program import Program, Values
 from abm.formulas.tree import ZERO, Expr, given, where
 from abm.habitat import Habitat
 from abm.scenario.community import Stage
+from landscapes.inputs.arrays import Floats
+from landscapes.inputs.errors import InputError
 
 MOST_YOUNG = 1e6  # of one kill
 NOT_OWN = -1.0  # stands for the own rate of an agent that has none
@@ -41,11 +43,16 @@ class Row:
         self.own = sorted(cast(list[RateKey], {*tree.leaves([event.rate], "own")}))
         self.rate_of_one: Program | None = None  # where that may be below the rate proposed
         if self.own or event.highest is not event.rate:
-            self.rate_of_one = _program(_as_if(event.rate, self.own, self.own))
+            self.rate_of_one = self.whole_rate
         self.young = _program(_as_if(event.young.mean)) if event.young else None
         self.choice: tuple[Program, Program] | None = None  # what it sees there; whether it goes
         if event.move and event.move.sees:
             self.choice = Program(event.move.sees), _program(event.move.willingness)
+
+    @cached_property
+    def whole_rate(self) -> Program:
+        """If all the patch's agents had the own rates that are its inputs."""
+        return _program(_as_if(self.event.rate, self.own, self.own))
 
     def proposed(self, own: Sequence[RateKey]) -> Expr:
         """The patch's rate, at least as high as if all its agents were like any one of them.
@@ -82,6 +89,7 @@ class Laws:
         self.running = Program(running)
         self.settling = [_program(landing.chance) for landing in table.settling]
         self.lifespans = {x.species: (_program(x.end.each), x.shape) for x in table.lifespans}
+        self.steps = [[Row(x, habitat, ()) for x in pulse.events] for pulse in table.pulses]
         self.capped = Program(table.capped) if table.capped else None
         self.diets: dict[int, list[Row]] = {}  # by the predator's compartment
         for row in self.rows:
@@ -119,6 +127,18 @@ class Rates:
         counts = patch.counts_and_totals if self.habitat.colonies else patch.counts
         return program.on_floats(counts, constants[patch.coordinate], inputs)
 
+    def everywhere(
+        self, program: Program, state: Floats, inputs: Sequence[Floats] = ()
+    ) -> list[Floats]:
+        """In all patches at once."""
+        return program.on_arrays([*state], program.constants(self.in_one_run), inputs)
+
+    @cached_property
+    def in_one_run(self) -> Values:
+        """Each symbol's value, as one number or by patch."""
+        values = {**self.laws.values, **self.values}
+        return {name: x[0] if np.ndim(x) == 2 else x for name, x in values.items()}
+
     def settling(self, patch: Patch, species: int) -> float:
         """The chance that a colonist founds a colony here."""
         return self.at(patch, self.laws.settling[species])[0]
@@ -128,7 +148,13 @@ class Rates:
         program = self.habitat.derived(_usual_rates).get((stage, rate))
         if program is None:
             return math.inf if rate == "duration" else 0.0
-        return self.at(patch, program)[0]
+        try:
+            return self.at(patch, program)[0]
+        except IndexError:
+            raise InputError(
+                f"{stage}: its {rate} is a formula with around(), which has a value only at a "
+                "step. Assign the agent a number before you read it."
+            ) from None
 
 
 def _program(formula: Expr) -> Program:

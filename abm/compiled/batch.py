@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.compiled.blueprint import ROUTES, TABLES, WORLD, Blueprint, Formulas
+from abm.compiled.blueprint import ROUTES, TABLES, WORLD, Blueprint, Formulas, patch_record
 from abm.compiled.machine.code import Code
 from abm.compiled.machine.memory import Array, Record, Variable
 from abm.compiled.machine.values import FLOAT, WORD, Operand, Value
@@ -36,19 +36,17 @@ class Run(NamedTuple):
     patch_trees: Array
 
 
-class Batch:
-    def __init__(self, code: Code, plan: Blueprint, record: np.dtype[np.void]) -> None:
-        self.code, self.plan = code, plan
+class Memory:
+    """Where a kernel finds the runs. Each of its constants is `by_patch`, or one for all."""
+
+    def __init__(
+        self, code: Code, record: np.dtype[np.void], compartments: int, by_patch: tuple[bool, ...]
+    ) -> None:
+        self.code, self._compartments, self._by_patch = code, compartments, by_patch
         self.world = world = Record(code.argument, WORLD)
         self.size, self.queued, self.queue = world.size, world.queued, Array(world.queue, WORDS)
         self.routes = Array(world.routes, ROUTES)
-        self.levels = [world.levels[level] for level in range(plan.levels + 1)]
-        self._types = (record, plan.patch, INTS, FLOATS, FLOATS, TURNOVER, FLOATS)
-        addresses = Array(world.functions, WORDS)
-        self._functions = [
-            lambda *args, address=addresses[place]: code.call(address, args)
-            for place in range(len(plan.program.functions))
-        ]
+        self._types = (record, patch_record(compartments), INTS, FLOATS, FLOATS, TURNOVER, FLOATS)
 
     def addresses(self, run: Value) -> list[Value]:
         tables = [self.world.items(name) for name in TABLES]
@@ -59,14 +57,28 @@ class Batch:
         return Run(records[0], *arrays)
 
     def counts(self, run: Run, patch: Operand) -> list[Value]:
-        return [run.patches[patch].counts[k] for k in range(self.plan.compartments)]
+        return [run.patches[patch].counts[k] for k in range(self._compartments)]
 
     def constants(self, run: Run, patch: Operand) -> list[Value]:
-        by_patch = self.plan.by_patch
+        by_patch = self._by_patch
         first = patch * sum(by_patch)
         shared = (run.constants[k] for k in range(len(by_patch)))
         own = (run.patch_constants[first + k] for k in range(len(by_patch)))
         return [next(own if varies else shared) for varies in by_patch]
+
+
+class Batch(Memory):
+    """For the kernels of the events that happen at a rate."""
+
+    def __init__(self, code: Code, plan: Blueprint, record: np.dtype[np.void]) -> None:
+        super().__init__(code, record, plan.compartments, plan.by_patch)
+        self.plan = plan
+        self.levels = [self.world.levels[level] for level in range(plan.levels + 1)]
+        addresses = Array(self.world.functions, WORDS)
+        self._functions = [
+            lambda *args, address=addresses[place]: code.call(address, args)
+            for place in range(len(plan.program.functions))
+        ]
 
     def work_out(
         self,

@@ -8,7 +8,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -53,6 +52,7 @@ TABLES = ("records", "patches", "trees", "constants", "patch_constants", "turnov
 WORLD = np.dtype(
     [
         *((name, "i8") for name in ("queue", "queued", "tries", "size", "routes", "functions")),
+        *((name, "i8") for name in ("pulse", "weights", "scratch", "faults")),  # for a pulse alone
         *((name, "i8", (2,)) for name in TABLES),  # its address and its stride
         ("levels", "i8", (MOST_LEVELS + 1,)),  # where each level of a tree begins, and its end
     ]
@@ -198,10 +198,10 @@ class Blueprint:
         owners = list(zip(self.species_at, counts, strict=False))
         return [[x for owner, x in owners if owner == species] for species in self.species]
 
-    @cached_property
-    def patch(self) -> np.dtype[np.void]:
-        """A patch's record, kept together so that an event touches few cache lines.
 
-        A leaping run has no bounds, and keeps there the wait for the patch's next exact event.
-        """
-        return np.dtype([("counts", "f8", (self.compartments,)), ("bound", "f8")])
+def patch_record(compartments: int) -> np.dtype[np.void]:
+    """Kept together, so that an event touches few cache lines.
+
+    A leaping run has no bounds, and keeps there the wait for the patch's next exact event.
+    """
+    return np.dtype([("counts", "f8", (compartments,)), ("bound", "f8")])

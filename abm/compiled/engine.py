@@ -1,6 +1,7 @@
 """The compiled engine's Python side: it lays out a batch's memory, and calls the kernels on it.
 
-`exact.py`, `colonies.py` and `leaping.py` say how time advances.
+`exact.py`, `colonies.py` and `leaping.py` say how time advances, and `pulses.py` what happens at
+set times.
 """
 
 from __future__ import annotations
@@ -8,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,11 +31,14 @@ from abm.compiled.blueprint import (
 from abm.compiled.machine.code import Code
 from abm.compiled.machine.jit import Kernel
 from abm.compiled.own_functions import machine_code, raise_any_failure
+from abm.compiled.pulses import FAULT, WEIGHTS, PulsePlan, write_pulse
 from abm.compiled.streams import event_streams
 from abm.environment import Indices
+from abm.events.faults import Fault
 from abm.formulas.own_functions import OwnFunction
+from abm.formulas.program import Program, Values
 from abm.habitat import Habitat
-from abm.routes import routes
+from abm.routes import routes, weights
 from abm.runs import EVERY, LIFESPAN_STREAM, TURNOVER, Runs, Stop
 from abm.scenario.schedule import MAX_POPULATION
 from abm.scenario.tables import time_digits
@@ -53,6 +58,21 @@ def kernel(
     code = Code(width)
     write(Batch(code, plan, record))
     return Kernel(code)
+
+
+@lru_cache(maxsize=256)
+def pulse_kernel(plan: PulsePlan, record: np.dtype[np.void]) -> Kernel:
+    code = Code(1)
+    write_pulse(code, plan, record)
+    return Kernel(code)
+
+
+class _Call(NamedTuple):
+    """A kernel, the record that it is called with, and the arrays that the record points to."""
+
+    kernel: Kernel
+    world: NDArray[np.void]
+    arrays: object
 
 
 class LaneRuns(Runs):
@@ -93,8 +113,10 @@ class LaneRuns(Runs):
         self._world = np.zeros((), WORLD)
         self._world["size"] = size
         self._world["levels"][1 : levels + 1] = np.cumsum(nodes) * BRANCHES
+        self._scratch = np.empty(0)
         self._trees = _aligned(runs, sum(nodes) * BRANCHES)
-        self._queue = np.zeros(runs, np.int64)
+        self._queue, self._faults = np.zeros(runs, np.int64), np.zeros(runs, FAULT)
+        self._world["faults"] = self._faults.ctypes.data
         self._world["queue"], self._address = self._queue.ctypes.data, self._world.ctypes.data
         self.record["stream"] = event_streams(self.seed, self.replicates)
         self._patch_trees = np.zeros((runs, len(plan.lifespans) + len(plan.seekers), 2 * size))
@@ -111,18 +133,59 @@ class LaneRuns(Runs):
         record["totals"][runs] += (after - before).sum(axis=1).astype(np.int64)
         record["lowest"][runs] = np.minimum(record["lowest"][runs], record["totals"][runs])
         if self.tracks_turnover:
-            gained = 1 * (after > 0) - (before > 0)
-            self._turnover_records["time"][places] -= gained * self.time[runs, None, None]
-            self._turnover_records["gains"][places] += gained > 0
-            self._turnover_records["losses"][places] += gained < 0
+            self._note_turnover(runs, patches, before)
         if len(patches):
             alone = (record["stale"][runs] == NO_PATCH) & (len(patches) == 1)
             self._redraw(runs, np.where(alone, patches[0], EVERY_PATCH))
             if self.habitat.table.lifespans:  # now, or a colony in its place would take its end
                 self._renew(runs)
 
+    def _note_turnover(self, runs: Indices, patches: Indices, before: Floats) -> None:
+        """These patches held so many of each species `before`."""
+        places = runs[:, np.newaxis], patches
+        gained = 1 * (self._counts[places] @ self._by_species > 0) - (before > 0)
+        self._turnover_records["time"][places] -= gained * self.time[runs, None, None]
+        self._turnover_records["gains"][places] += gained > 0
+        self._turnover_records["losses"][places] += gained < 0
+
+    def _pulse(self, runs: Indices, which: int) -> dict[int, Fault]:
+        if which not in self._pulses:
+            self._pulses[which] = self._lay_out_pulse(which)
+        call = self._pulses[which]
+        before = self._counts[runs] @ self._by_species if self.tracks_turnover else None
+        self._queue[: len(runs)], call.world["queued"] = runs, len(runs)
+        call.kernel.run(call.world.ctypes.data)
+        faults, checks = {}, self.habitat.table.pulses[which].checks
+        for place in np.flatnonzero(self._faults["check"][: len(runs)] >= 0).tolist():
+            number, patch, value = self._faults[place].tolist()
+            check = checks[number]
+            faults[int(runs[place])] = Fault(check.what, check.name, patch, value, check.remedy)
+        if before is not None:
+            self._note_turnover(runs, np.arange(self.habitat.size), before)
+        self._redraw(runs, EVERY_PATCH)
+        if self.habitat.table.lifespans:
+            self._renew(runs)
+        return faults
+
+    def _lay_out_pulse(self, which: int) -> _Call:
+        habitat, world = self.habitat, self._world.copy()
+        plan = self._whole_habitat.derived(PulsePlan.of, which)
+        by_patch, arrays = self._point_to_tables(world, plan.program, self.values())
+        arounds = habitat.table.pulses[which].arounds.values()
+        links = [weights(habitat.links[x.species], x.arrivals) for x in arounds]
+        addresses = np.array(
+            [(*(x.ctypes.data for x in each), len(each.everyone)) for each in links], WEIGHTS
+        )
+        if len(self._scratch) < plan.scratch * habitat.size:
+            self._scratch = np.empty(plan.scratch * habitat.size)
+        world["pulse"], world["weights"] = which, addresses.ctypes.data
+        world["scratch"] = self._scratch.ctypes.data
+        made = pulse_kernel(replace(plan, by_patch=by_patch), self.record.dtype)
+        return _Call(made, world, (arrays, links, addresses, self._scratch))
+
     def _refresh(self, runs: Indices) -> None:
         self._is_laid_out = False
+        self._pulses: dict[int, _Call] = {}
         self._redraw(runs, EVERY_PATCH)
 
     def _redraw(self, runs: Indices | slice, stale: Indices | int) -> None:
@@ -157,10 +220,19 @@ class LaneRuns(Runs):
         for place, season in enumerate(scenario.season):
             values |= {f"season.{place}.{key}": getattr(season, key) for key in SEASON_KEYS}
         values |= {f"shape.{each.species}": each.shape for each in habitat.table.lifespans}
-        constants = [np.atleast_2d(x) for x in plan.program.constants(values)]
-        by_patch = tuple(constant.shape[1] > 1 for constant in constants)
+        by_patch, arrays = self._point_to_tables(world, plan.program, values)
         self._plan = replace(plan, by_patch=by_patch, turnover=self.tracks_turnover)
         self._kernels: dict[tuple[object, int], Kernel] = {}
+        functions = self._whole_habitat.derived(_functions)[0]
+        world["functions"] = functions.ctypes.data
+        self._in_use, self._is_laid_out = (arrays, functions), True
+
+    def _point_to_tables(
+        self, world: NDArray[np.void], program: Program, values: Values
+    ) -> tuple[tuple[bool, ...], object]:
+        """Gives which of the program's constants differ by patch, and the arrays to keep alive."""
+        constants = [np.atleast_2d(x) for x in program.constants(values)]
+        by_patch = tuple(constant.shape[1] > 1 for constant in constants)
         tables: tuple[NDArray[np.generic], ...] = (
             self.record,
             self._patches,
@@ -172,11 +244,15 @@ class LaneRuns(Runs):
         )
         for name, table in zip(TABLES, tables, strict=True):
             world[name] = table.ctypes.data, table.strides[0] * (len(table) > 1)
-        functions, ways = self._whole_habitat.derived(_functions)[0], habitat.derived(_routes)
-        world["functions"], world["routes"] = functions.ctypes.data, ways.ctypes.data
-        self._in_use, self._is_laid_out = (tables, functions, ways), True
+        ways = self.habitat.derived(_routes)
+        world["routes"] = ways.ctypes.data
+        return by_patch, (tables, ways)
 
     def _fire(self, runs: Indices, tries: int) -> None:
+        if not (self.habitat.table.events or self.habitat.table.lifespans):
+            self.record["time"][runs] = self.record["until"][runs]  # nothing happens between pulses
+            self.record["stop"][runs] = Stop.REACHED
+            return
         if not self._is_laid_out:
             self._lay_out()
         plan = self._plan

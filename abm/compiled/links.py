@@ -26,6 +26,20 @@ def shares_up_to(code: Code, routes: Record, patch: Value, link: Value) -> Value
     return share.value
 
 
+def nth_link(code: Code, routes: Record, patch: Value, link: Value) -> tuple[Value, Value]:
+    """The neighbour that one of a patch's links leads to, and the chance of getting there alive."""
+    there, survival = code.variable(NOWHERE), code.variable(1.0)
+    with code.when(routes.others > 0):
+        everyone = Array(routes.everyone, INTS)
+        there.value = everyone[link + (everyone[link] >= patch).to(WORD)]
+    with code.when(routes.others <= 0):
+        place = Array(routes.start, INTS)[patch].to(WORD) + link
+        there.value = Array(routes.target, INTS)[place]
+        with code.when(routes.survival != 0):
+            survival.value = Array(routes.survival, FLOATS)[place]
+    return there.value, survival.value
+
+
 def choose_link(code: Code, routes: Record, patch: Value, draw: Value) -> tuple[Value, Value]:
     """A neighbour by link weight, or NOWHERE; and the chance of getting there alive."""
     there, survival = code.variable(NOWHERE), code.variable(1.0)

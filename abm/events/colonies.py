@@ -34,23 +34,29 @@ class Lifespan(NamedTuple):
 
 
 def settling(meanings: Meanings, species: int) -> Settling:
+    """A step's formula may read other patches. Then a release can settle wherever there is room."""
     community = meanings.scenario.community
-    name = community.species[species]
+    name, chance = community.species[species], settling_chance(meanings, species)
+    if not set(tree.leaves([chance], "count")) <= set(range(len(community.species))):
+        chance = _room(meanings, species)
+    # To choose among the patches with room would let a colonist go any distance at no cost.
+    landscape = meanings.scenario.patches
+    seeks = community.colonies[name].seeking and landscape.mover(name) not in landscape.absolute
+    return Settling(f"{name}.settling", chance, community.ties.founding(species), seeks)
+
+
+def settling_chance(meanings: Meanings, species: int) -> Expr:
+    room = _room(meanings, species)
+    chance = meanings.term(f"colonies.{meanings.scenario.community.species[species]}.settling")
+    return room if chance is ONE else where(room, chance, 0)
+
+
+def _room(meanings: Meanings, species: int) -> Expr:
+    community = meanings.scenario.community
     room = 1 - count(species)
     for host in community.ties.needs[species]:
         room = room * count(host)
-    if meanings.scenario.loss:
-        room = room * OPEN
-    chance = meanings.term(f"colonies.{name}.settling")
-    # To choose among the patches with room would let a colonist go any distance at no cost.
-    landscape = meanings.scenario.patches
-    costs_distance = landscape.mover(name) in landscape.absolute
-    return Settling(
-        f"{name}.settling",
-        room if chance is ONE else where(room, chance, 0),
-        community.ties.founding(species),
-        community.colonies[name].seeking and not costs_distance,
-    )
+    return room * OPEN if meanings.scenario.loss else room
 
 
 def colony_rows(meanings: Meanings, species: int, own_rates: OwnRates | None) -> Iterator[Event]:

@@ -72,6 +72,11 @@ class Event:
                 rate = where(animals > (least - 1) * ITSELF, rate, 0)
         object.__setattr__(self, "rate", rate)
 
+    @property
+    def owner(self) -> int:
+        """The species of colonies whose event it is."""
+        return self.actors[0] if self.founds is None else self.founds
+
     @cached_property
     def highest(self) -> Expr:
         """The most that the rate can be, whatever the other patches hold."""

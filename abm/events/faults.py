@@ -6,18 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.events.event import LARGEST_RATE
+from abm.events.remedies import OF_CHANCES, OF_OVERALL, OF_RATES
 from abm.events.table import EventTable
 from abm.formulas.program import Program, Values, evaluate
 from abm.scenario.in_use import named_species
 from abm.scenario.tables import Tables
 from landscapes.graph.landscape import Links
 from landscapes.inputs.arrays import Floats
-
-OF_RATES = (
-    "It must be finite, and 0 or more, at any counts: max(..., 0) or where(...) can see to that."
-)
-OF_CHANCES = "It must be from 0 to 1, whoever is there: min(..., 1) and max(..., 0) see to that."
-OF_OVERALL = "It must stay finite as overall() goes from 0 to 1: min(..., 1000) can see to that."
 
 
 class Fault(NamedTuple):

@@ -16,8 +16,16 @@ from functools import cached_property
 from itertools import chain, combinations_with_replacement
 
 from abm import dispersal
-from abm.events.colonies import Lifespan, Settling, colony_rows, lifespans, settling
+from abm.events.colonies import (
+    Lifespan,
+    Settling,
+    colony_rows,
+    lifespans,
+    settling,
+    settling_chance,
+)
 from abm.events.event import CEILING, OPEN, WIDTH, Event, Move, Young
+from abm.events.pulses import Pulse, colony_step, planned_pulse
 from abm.formulas import tree
 from abm.formulas.own_functions import OwnFunction
 from abm.formulas.program import Program
@@ -41,6 +49,7 @@ class EventTable:
     capped: tuple[Expr, ...]  # densities that an engine must keep `CEILING` above
     settling: tuple[Settling, ...]  # by species, if they are colonies
     lifespans: tuple[Lifespan, ...]
+    pulses: tuple[Pulse, ...]  # in the order in which they act at one time
 
     @classmethod
     def of(
@@ -52,6 +61,11 @@ class EventTable:
             rates = ("colonization", "extinction")
             varied = [*varied, *(f"{x.key}.{rate}" for x in community.stages for rate in rates)]
         return _Reader(scenario, Meanings(scenario, varied), own_rates).table()
+
+    @property
+    def steps(self) -> tuple[Pulse, ...]:
+        """The pulses by which colonies with `every` change."""
+        return tuple(pulse for pulse in self.pulses if pulse.is_step)
 
     @cached_property
     def seekers(self) -> tuple[int, ...]:
@@ -111,15 +125,31 @@ class _Reader:
             starts[community.food] = self.full_food
         varying = factors(self.scenario)
         steady = dict.fromkeys([*chain(*varying.values()), "open", "ceiling"], 1.0)
+        steady |= {f"noise.{place}": 1.0 for place in range(len(self.scenario.noise))}
         users = set(self._with_formulas(events))
+        events = [self._finish(event, varying[event.name], event in users) for event in events]
+        pulses = [
+            *self._steps(events),
+            *(planned_pulse(meanings, x, landings) for x in self.scenario.pulses),
+        ]
+        stepped = {event for pulse in pulses for event in pulse.events}
         return EventTable(
-            tuple(self._finish(event, varying[event.name], event in users) for event in events),
+            tuple(event for event in events if event not in stepped),
             meanings.values | steady | {"width": SHARP},
             tuple(starts),
             tuple(self.capped),
             landings,
             scheduled,
+            tuple(pulses),
         )
+
+    def _steps(self, events: Sequence[Event]) -> Iterator[Pulse]:
+        for number, table in enumerate(self.community.colonies.values()):
+            if table.every:
+                own = [event for event in events if event.owner == number]
+                yield colony_step(
+                    self.meanings, number, own, settling_chance(self.meanings, number)
+                )
 
     def _with_formulas(self, events: Sequence[Event]) -> Iterator[Event]:
         def visit(node: Expr, found: list[bool]) -> bool:

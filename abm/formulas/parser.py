@@ -47,6 +47,8 @@ class Vocabulary(Protocol):
 
     def overall(self, name: str) -> Expr: ...
 
+    def around(self, formula: Expr) -> Expr: ...
+
 
 class _Token(NamedTuple):
     kind: str
@@ -129,6 +131,8 @@ class _Parser:
                 raise self.error("this number is too large.", token)
             return self.vocabulary.number(value)
         if self.take("("):
+            if token.text == "around":
+                return self.around(token)
             return self.of_a_species(token) if token.text in OF_A_SPECIES else self.function(token)
         if token.text in FUNCTION_NAMES:
             raise self.error(f"'{token.text}' is a function. Write {token.text}(...).", token)
@@ -142,10 +146,19 @@ class _Parser:
         self.expect(")")
         return self.look_up(getattr(self.vocabulary, function.text), token)
 
+    def around(self, function: _Token) -> Expr:
+        summed = self.comparison()
+        self.expect(")")
+        return self.look_up(lambda _: self.vocabulary.around(summed), function)
+
     def function(self, token: _Token) -> Expr:
         name = token.text
         if name not in FUNCTIONS:
-            hint = "Use 'log'." if name == "ln" else suggest(name, [*FUNCTIONS, *OF_A_SPECIES])
+            hint = (
+                "Use 'log'."
+                if name == "ln"
+                else suggest(name, [*FUNCTIONS, *OF_A_SPECIES, "around"])
+            )
             raise self.error(f"unknown function '{name}'. {hint}", token)
         args = [self.comparison()]
         while self.take(","):

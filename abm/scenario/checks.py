@@ -17,20 +17,21 @@ from abm.scenario.colony_starts import stretches
 from abm.scenario.community import CLASSIC, MAX_SPECIES, Stage, check_name
 from abm.scenario.event_names import event_names, events_called
 from abm.scenario.fields import is_function
-from abm.scenario.schedule import MAX_POPULATION, Catastrophe
+from abm.scenario.pulse_checks import check_pulses
+from abm.scenario.schedule import MAX_INTERVENTIONS, MAX_POPULATION, Catastrophe
 from abm.scenario.species import Species
 from abm.scenario.tables import RateKey, Tables, rate_keys
 from abm.scenario.terms import AREA, Meanings
 from landscapes.inputs.errors import InputError, suggest
 
 MAX_SAMPLES = 1_000_000
-MAX_INTERVENTIONS = 10_000_000
 MAX_SEED = 2**63 - 1  # the largest integer in a TOML file
 MOST_ENTRIES = {
     "species": MAX_SPECIES,
     "colonies": MAX_SPECIES,
     "feeding": 1000,
     "event": 1000,
+    "pulse": 1000,
     "parameters": 5000,
     "drivers": 100,
 }
@@ -102,8 +103,14 @@ def _check_names(scenario: Tables) -> None:
             if name in taken:
                 raise InputError(f"{table}.{name}: {taken[name]} has that name. Rename one.")
             taken[name] = what
-    for place, release in enumerate(scenario.release):
-        community.all(f"release.{place}.species", release.species)
+    for place, noise in enumerate(scenario.noise):
+        if noise.name is not None:
+            check_name(f"noise.{place}.name", noise.name)
+            if noise.name in taken:
+                raise InputError(
+                    f"noise.{place}.name: {taken[noise.name]} has that name. Rename one."
+                )
+            taken[noise.name] = "a noise"
     for place, event in enumerate(scenario.event):
         changed = [community.changed(f"event.{place}.change", name) for name in event.change]
         if len(set(changed)) < len(changed):
@@ -163,6 +170,13 @@ def _check_events(scenario: Tables) -> None:
     ]
     if len(set(seasonal)) < len(seasonal):
         raise InputError("season.event: an event can have only one season. Remove the other.")
+    for name in seasonal:
+        colonies = scenario.colonies.get(name.partition(".")[0])
+        if colonies and colonies.every:
+            raise InputError(
+                f"season.event: '{name}' happens only at steps, which would each meet one moment "
+                "of the season. Use a driver."
+            )
     for noise in scenario.noise:
         events_called(scenario, "noise", noise.event)
 
@@ -223,6 +237,7 @@ def against_landscape(scenario: Tables) -> None:
     else:
         _check_start(scenario, meanings)
     _check_schedule(scenario)
+    check_pulses(scenario, meanings)
 
 
 def _check_movers(scenario: Tables) -> None:
@@ -326,6 +341,11 @@ def _check_colonies(scenario: Tables, meanings: Meanings) -> None:
                 f"{stage.key}.seeking: would let a colonist go any distance at no cost, in spite "
                 'of the kernel. Remove it, or set landscape.weights = "shares".'
             )
+        if table.every and (table.shape or table.seeking):
+            raise InputError(
+                f"{stage.key}.every: does not go with a 'period' or with 'seeking', which follow "
+                "colonies one at a time. Remove one."
+            )
         if table.shape and meanings.per_patch(f"{stage.key}.extinction") is None:
             raise InputError(
                 f"{stage.key}.extinction: with a 'period', a colony's end is set as it is founded, "
@@ -345,25 +365,17 @@ def _check_colonies(scenario: Tables, meanings: Meanings) -> None:
 
 def _check_schedule(scenario: Tables) -> None:
     landscape, span = scenario.patches, scenario.t_end
-    for name in ("release", "loss"):
-        for entry in getattr(scenario, name):
-            try:
-                for patch in entry.patches or ():
-                    landscape.index(patch)
-                for a, b in getattr(entry, "links", ()):
-                    _check_link(scenario, a, b)
-            except InputError as error:
-                raise InputError(f"{name}: {error}") from None
-    for release in scenario.release:
-        if (release.per_area or release.replace) and scenario.community.colonies:
-            raise InputError("release: 'per_area' and 'replace' are not for colonies. Remove them.")
-        most = release.count * (np.max(landscape.area) if release.per_area else 1)
-        if most * len(release.patches or range(landscape.size)) > MAX_POPULATION:
-            raise InputError(f"release.count: over the limit of {MAX_POPULATION:,} animals in all.")
+    for loss in scenario.loss:
+        try:
+            for patch in loss.patches:
+                landscape.index(patch)
+            for a, b in loss.links:
+                _check_link(scenario, a, b)
+        except InputError as error:
+            raise InputError(f"loss: {error}") from None
     if not landscape.located and any(entry.radius for entry in scenario.catastrophe):
         raise InputError("catastrophe.radius: this landscape has no coordinates. Remove it.")
     expected = {
-        "release.every": sum(span / r.every for r in scenario.release if r.every),
         "noise.every": sum(span / noise.every for noise in scenario.noise),
         "catastrophe.rate": sum(
             span * c.rate * (landscape.size if c.scope == "local" else 1)

@@ -7,7 +7,7 @@ from typing import Literal
 
 from abm.scenario.fields import RATE, Names, Period, key
 from landscapes.inputs.errors import InputError, suggest
-from landscapes.inputs.schema import PatchFraction, PatchRate, Table
+from landscapes.inputs.schema import PatchFraction, PatchRate, Positive, Table
 
 
 class Colonies(Table):
@@ -22,6 +22,7 @@ class Colonies(Table):
     seeking: bool = key(False, "Colonists go only to patches where they can settle.")
     extinction: PatchRate = key(0.0, "Loss of a colony.", "e", RATE)
     period: Period = key("exponential", "Law of a colony's life, whose mean is 1 / extinction.")
+    every: Positive | None = key(None, "Time between its steps, if it changes only at those.")
     needs: Names | None = None  # it settles only where those are, and is lost with any of them
     replaces: Names | None = None  # it ends their colonies where it settles
 

@@ -155,10 +155,14 @@ class Community:
         return self.all(key, name)[-1]
 
     def changed(self, key: str, name: str) -> range:
-        """The compartments that an `[[event]]` changes under this name."""
+        """The compartments that an `[[event]]` or a pulse changes under this name."""
         if name == "food" and self.food is not None:
             return range(self.food, self.food + 1)
         return self.one(key, name).compartments
+
+    def are_same(self, name: str, other: str) -> bool:
+        """Whether both names stand for the very same animals."""
+        return self.groups.get(name) == self.groups.get(other)
 
     def diet(self, stage: Stage) -> list[Link]:
         return [link for link in self.links if stage in link.predators]

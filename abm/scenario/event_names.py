@@ -27,8 +27,10 @@ def event_names(scenario: Tables) -> list[str]:
     ]
 
 
-def events_called(scenario: Tables, table: str, name: str) -> list[str]:
+def events_called(scenario: Tables, table: str, name: str | None) -> list[str]:
     """What a season or noise acts on. With no `[predation]`, "predation" is every feeding link."""
+    if name is None:
+        return []
     names, links = event_names(scenario), [link.name for link in scenario.community.links]
     plain = name.removeprefix("species.").removeprefix("colonies.")
     plain = plain.replace(".adult.", ".").replace(".stages.", ".")

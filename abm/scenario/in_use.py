@@ -45,7 +45,7 @@ def _changed(table: Table) -> list[str]:
 
 def _enters(scenario: Tables) -> bool:
     """Whether anything outside its own table brings the predator in."""
-    names = [release.species for release in scenario.release]
+    names = [name for x in scenario.pulses for name in (*x.table.change, *x.table.young)]
     names += [name for event in scenario.event for name in event.change]
     return any(name.partition(".")[0] == "predator" for name in [*names, *scenario.patches.counts])
 

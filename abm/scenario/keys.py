@@ -38,12 +38,17 @@ def parse_setting(setting: str) -> tuple[str, Any]:
 
 
 def whole_key(key: str, tables: Mapping[str, object]) -> str:
-    """A key as the tables have it. `mite.egg.death` is short for a stage's, and `allee` for a
-    parameter."""
+    """A key as the tables have it. `mite.egg.death` is short for a stage's, `spray.chance` for
+    a pulse's, and `allee` for a parameter."""
     parts, species, parameters = key.split("."), _in(tables, "species"), _in(tables, "parameters")
     is_a_table = parts[0] in Tables.model_fields and parts[0] not in CLASSIC
     if len(parts) == 2 and parts[0] in _in(tables, "colonies") and not is_a_table:
         return f"colonies.{key}"
+    names = _names_of_pulses(tables)
+    if parts[1:] and parts[0] in names and parts[0] not in (*Tables.model_fields, *species):
+        parts.insert(0, "pulse")
+    if parts[0] == "pulse" and parts[2:] and parts[1] in names:
+        return ".".join(["pulse", str(names.index(parts[1])), *parts[2:]])
     if parts[0] not in Tables.model_fields and parts[0] in (species if parts[1:] else parameters):
         parts.insert(0, "species" if parts[1:] else "parameters")
     if parts[0] == "species" and parts[1:] and parts[1] in CLASSIC:
@@ -52,6 +57,12 @@ def whole_key(key: str, tables: Mapping[str, object]) -> str:
     if len(parts) == within + 2 and parts[within] not in Species.model_fields:
         parts[within : within + 1] = [] if parts[within] == "adult" else ["stages", parts[within]]
     return ".".join(parts)
+
+
+def _names_of_pulses(tables: Mapping[str, object]) -> list[object]:
+    pulses = tables.get("pulse", ())
+    listed = pulses if isinstance(pulses, list | tuple) else [pulses]
+    return [dict(x).get("name") if isinstance(x, dict | BaseModel) else None for x in listed]
 
 
 def unify(tables: dict[str, Any]) -> None:
@@ -161,7 +172,10 @@ def _table(place: Any, part: str, key: str) -> Any:
 
 
 def look_up(table: Any, key: str) -> Any:
-    for part in key.split("."):
+    parts = key.split(".")
+    for place, part in enumerate(parts):
+        if isinstance(table, dict) and (rest := ".".join(parts[place:])) in table:
+            return table[rest]  # such as "mite.egg" in a `change`
         if isinstance(table, tuple) and part.isdecimal() and int(part) < len(table):
             table = table[int(part)]
             continue

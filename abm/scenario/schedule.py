@@ -8,6 +8,7 @@ from abm.scenario.fields import dotted
 from landscapes.inputs.schema import Fraction, NonNegative, Positive, Table
 
 MAX_POPULATION = 10**14  # a float holds every whole number up to here, with room for sums
+MAX_INTERVENTIONS = 10_000_000  # of each kind, in a run
 
 
 def _as_text(value: object) -> object:
@@ -15,29 +16,6 @@ def _as_text(value: object) -> object:
 
 
 PatchId = Annotated[str, BeforeValidator(_as_text)]
-
-
-class Release(Table):
-    """Animals added by the experimenter."""
-
-    species: str
-    time: NonNegative = 0.0
-    count: int = Field(default=1, ge=0, le=MAX_POPULATION, description="Animals for each patch.")
-    per_area: bool | None = Field(default=None, description="The count is for each unit of area.")
-    replace: bool | None = Field(default=None, description="Those already there are removed.")
-    patches: tuple[PatchId, ...] | None = Field(
-        default=None, min_length=1, description="Default: all."
-    )
-    every: Positive | None = Field(default=None, description="Repeat at this interval.")
-    until: NonNegative | None = Field(default=None, description="The last time at which to repeat.")
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.count == 0 and not self.replace:
-            raise ValueError("'count' must be at least 1, unless replace = true")
-        if self.until is not None and (self.every is None or self.until < self.time):
-            raise ValueError("'until' needs 'every', and cannot come before 'time'")
-        return self
 
 
 class Loss(Table):
@@ -98,9 +76,10 @@ class Season(Table):
 
 
 class Noise(Table):
-    """An event whose rate is multiplied by a lognormal factor of mean 1, redrawn at intervals."""
+    """A lognormal factor of mean 1, redrawn at intervals: for an event's rate, or for formulas."""
 
-    event: str
+    name: str | None = Field(default=None, description="What formulas call the factor.")
+    event: str | None = None
     sd: Annotated[NonNegative, Field(le=3)] = Field(description="Of the factor's logarithm.")
     correlation: Fraction = Field(
         default=0.0, description="Of the logarithm, between any two patches."
@@ -109,6 +88,12 @@ class Noise(Table):
     memory: NonNegative = Field(
         default=0.0, description="Time in which a draw's influence falls by e."
     )
+
+    @model_validator(mode="after")
+    def _check_use(self) -> Self:
+        if self.name is None and self.event is None:
+            raise ValueError("give the 'event' whose rate it multiplies, or a 'name' for formulas")
+        return self
 
 
 class Limits(Table):

@@ -52,7 +52,8 @@ class Life(Table):
 class Young(Life):
     """A stage before the adult."""
 
-    duration: PatchPositive = key(..., "Mean time spent in this stage.", r"\tau", "time")
+    # With none, an animal stays in the stage until a pulse takes it on.
+    duration: PatchPositive | None = key(None, "Mean time spent in this stage.", r"\tau", "time")
     shape: Annotated[Count, Field(le=MAX_SHAPE)] = key(1, "Steps; more make that time more even.")
 
 
@@ -146,7 +147,7 @@ def crowding(r: Terms, here: Surroundings) -> Expr:
 
 def maturation(r: Terms, steps: int) -> Expr:
     """Of each step, so that the time in the stage has an Erlang law."""
-    return steps / r.own("duration", r.duration)
+    return ZERO if r.duration is ZERO else steps / r.own("duration", r.duration)
 
 
 def exposed(r: Terms, density: Expr) -> Expr:

@@ -18,7 +18,8 @@ from abm.scenario.custom import CustomEvent, DriverTable, Parameter
 from abm.scenario.feeding import Feeding, Predation
 from abm.scenario.fields import About, about
 from abm.scenario.migration import FORMAT
-from abm.scenario.schedule import Catastrophe, Limits, Loss, Noise, Release, Season
+from abm.scenario.pulses import Planned, PulseTable, Release
+from abm.scenario.schedule import Catastrophe, Limits, Loss, Noise, Season
 from abm.scenario.shorthand import PAPERS, Paper, paper_colonies
 from abm.scenario.species import Food, PredatorTable, PreyTable, Species
 from landscapes.graph.landscape import Landscape
@@ -56,6 +57,7 @@ class Tables(Table):
     event: Several[CustomEvent] = ()
     food: Food = Food()
     release: Several[Release] = ()
+    pulse: Several[PulseTable] = ()
     loss: Several[Loss] = ()
     catastrophe: Several[Catastrophe] = ()
     season: Several[Season] = ()
@@ -105,6 +107,15 @@ class Tables(Table):
             except InputError as error:
                 raise InputError(f"drivers.{name}: {error}") from None
         return found
+
+    @cached_property
+    def pulses(self) -> tuple[Planned, ...]:
+        """The releases and then the pulses, in one form. For Refugia's own use."""
+        return tuple(
+            Planned.of(f"{kind}.{place}", table)
+            for kind in ("release", "pulse")
+            for place, table in enumerate(getattr(self, kind))
+        )
 
     @property
     def paper(self) -> Paper:

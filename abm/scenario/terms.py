@@ -3,20 +3,39 @@
 Numbers never go into a tree. Each becomes a symbol named for its key, with its value kept apart,
 so that scenarios which differ only in their numbers have the same trees. The exception is a key at
 its default, such as a rate of 0, whose term drops out.
+
+A formula reads the patch's count of each compartment. After those come the landscape's totals of
+each, for `overall`, and then each sum that is taken `around` the patch.
 """
 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from abm.formulas.own_functions import OwnFunction
 from abm.formulas.parser import NAME, parse
 from abm.formulas.program import evaluate
-from abm.formulas.tree import ZERO, Expr, call, count, named, nodes, number, positive, symbol, total
+from abm.formulas.tree import (
+    ONE,
+    ZERO,
+    Expr,
+    call,
+    count,
+    leaves,
+    named,
+    nodes,
+    number,
+    positive,
+    symbol,
+    total,
+    where,
+)
+from abm.scenario.colonies import Colonies
 from abm.scenario.community import CLASSIC, Stage
 from abm.scenario.custom import held
 from abm.scenario.fields import is_function
@@ -33,9 +52,20 @@ AREA = symbol("landscape.area")
 ITSELF = symbol("itself")  # 1, as an animal does not meet itself; 0 in the limit of large patches
 
 
+IN_TIME = ("drivers.", "noise.")  # how the symbols begin whose values change during a run
+
+
 def is_overall(part: Expr) -> bool:
     """Whether it is a species' share of all patches."""
     return part.op == "named" and isinstance(part.label, tuple) and part.label[0] == "overall"
+
+
+class Around(NamedTuple):
+    """A formula, summed over the patches that link to this one."""
+
+    formula: Expr
+    species: int  # whose links
+    arrivals: bool  # each times the share that arrives alive, or else times the link's weight
 
 
 def heads(stages: Iterable[Stage]) -> Expr:
@@ -75,6 +105,9 @@ class Meanings:
         self.values: dict[str, Value] = {"landscape.area": scenario.patches.area, "itself": 1.0}
         self.formulas: set[Expr] = set()  # the users' own, which might give anything
         self._terms: dict[str, Expr] = {}
+        self._of_pulses = {key: x for pulse in scenario.pulses for key, x in pulse.numbers.items()}
+        self._noises = {x.name: f"noise.{k}" for k, x in enumerate(scenario.noise) if x.name}
+        self._arounds: dict[Around, int] = {}  # with their places
 
     def term(self, key: str) -> Expr:
         if key not in self._terms:
@@ -87,9 +120,9 @@ class Meanings:
     def per_patch(self, key: str) -> Value | None:
         """A key's value, or None if that changes during a run."""
         term = self.term(key)
-        if term.op in ("number", "symbol") and not str(term.label).startswith("drivers."):
+        if term.op in ("number", "symbol") and not str(term.label).startswith(IN_TIME):
             return term.label if isinstance(term.label, float) else self.values[str(term.label)]
-        if any(x.op == "count" or str(x.label).startswith("drivers.") for x in nodes([term])):
+        if any(x.op == "count" or str(x.label).startswith(IN_TIME) for x in nodes([term])):
             return None
         return _simplest(evaluate([term], self.values)[0])
 
@@ -118,6 +151,8 @@ class Meanings:
     def written(self, key: str) -> object:
         """A key's value as the scenario has it."""
         place, _, name = key.rpartition(".")
+        if key in self._of_pulses:
+            return self._of_pulses[key]
         if place == "parameters":
             return self.scenario.parameters[name]
         return getattr(self.tables[place], name)
@@ -132,6 +167,31 @@ class Meanings:
         self.values[name] = value if isinstance(value, float) else _simplest(value)
         return symbol(name)
 
+    def around(self, formula: Expr, species: int, *, arrivals: bool = False) -> Expr:
+        if formula is ZERO:
+            return ZERO
+        if self.scenario.loss:
+            formula = where(symbol("open"), formula, 0)
+        first = 2 * len(self.scenario.community.compartments)
+        place = self._arounds.setdefault(
+            Around(formula, species, arrivals), first + len(self._arounds)
+        )
+        return named("around", str(place), count(place))
+
+    def arounds_in(self, formulas: Sequence[Expr]) -> dict[int, Around]:
+        """The sums that these formulas need, by their places. One may need those before it."""
+        read, needed = set(leaves(formulas, "count")), {}
+        for around, place in reversed(self._arounds.items()):
+            if place in read:
+                needed[place] = around
+                read.update(leaves([around.formula], "count"))
+        return dict(reversed(needed.items()))
+
+    def is_at_set_times(self, key: str) -> bool:
+        """Whether this key is read only at pulses or steps, when the whole landscape is in view."""
+        table = self.tables.get(key.rpartition(".")[0])
+        return key in self._of_pulses or (isinstance(table, Colonies) and table.every is not None)
+
     def _read(self, key: str) -> Expr:
         value, (place, _, name) = self.written(key), key.rpartition(".")
         if isinstance(value, str):
@@ -140,6 +200,8 @@ class Meanings:
             return self._formula(key, value)
         if value is None and key not in self.varied:
             return ZERO
+        if key in self._of_pulses and name == "chance" and value == 1 and key not in self.varied:
+            return ONE
         assert value is None or isinstance(value, float | tuple)
         fields = type(self.tables[place]).model_fields if place in self.tables else None
         if fields and value == fields[name].default and key not in self.varied:
@@ -171,7 +233,13 @@ class Meanings:
 
     def _names(self) -> list[str]:
         scenario, food = self.scenario, ["food"] * (self.scenario.community.food is not None)
-        return [*scenario.community.groups, *scenario.parameters, *scenario.drivers, *food]
+        return [
+            *scenario.community.groups,
+            *scenario.parameters,
+            *scenario.drivers,
+            *food,
+            *self._noises,
+        ]
 
     def column(self, name: str) -> Floats:
         landscape = self.scenario.patches
@@ -196,11 +264,13 @@ class Meanings:
             return named("density", name, count(community.food) / AREA)
         if name == "area":
             return AREA
-        if name in scenario.parameters or name in scenario.drivers:
+        if name in scenario.parameters or name in scenario.drivers or name in self._noises:
             if name in scenario.patches.columns:
                 raise InputError(f"'{name}' is also a column of the landscape. Rename one.")
             if name in scenario.parameters:
                 return self.term(f"parameters.{name}")
+            if name in self._noises:
+                return self.define(self._noises[name], 1.0)
             return self.define(f"drivers.{name}", held(scenario.series[name], 0.0))
         if name.casefold() in columns:
             return self.define(f"columns.{name}", self.column(name))
@@ -231,16 +301,37 @@ class _Words:
         return self.meanings.name(name)
 
     def overall(self, name: str) -> Expr:
-        """The landscape's totals follow a patch's own counts."""
-        community = self.meanings.scenario.community
-        if not community.colonies or self.key.endswith(".settling"):
+        """A share of the patches, or a density."""
+        meanings, scenario = self.meanings, self.meanings.scenario
+        is_colony_rate = scenario.has_colonies and not self.key.endswith(".settling")
+        if not (is_colony_rate or meanings.is_at_set_times(self.key)):
             raise InputError(
-                "overall() works only in the colonization, source, immigration and extinction of "
-                "colonies."
+                "overall() works only in the rates of colonies, and at set times: in a pulse, or "
+                "in colonies with 'every'."
             )
-        (species,) = community.one("overall()", name).compartments
-        patches = self.meanings.define("open_patches", float(self.meanings.scenario.patches.size))
-        return named("overall", name, count(len(community.species) + species) / patches)
+        first, stages = (
+            len(scenario.community.compartments),
+            scenario.community.all("overall()", name),
+        )
+        whole = total(count(first + k) for stage in stages for k in stage.compartments)
+        extent = scenario.patches.size if scenario.has_colonies else scenario.patches.areas.sum()
+        return named("overall", name, whole / meanings.define("extent", float(extent)))
+
+    def around(self, formula: Expr) -> Expr:
+        """Along the links of the first species that it names, or else of the key's own."""
+        if not self.meanings.is_at_set_times(self.key):
+            raise InputError(
+                "around() works only at set times: in a pulse, or in colonies with 'every'."
+            )
+        community = self.meanings.scenario.community
+        owners = dict[object, int](enumerate(community.species_at))
+        named_here = [owners[k] for k in leaves([formula], "count") if k in owners]
+        own = [
+            s
+            for s, name in enumerate(community.colonies)
+            if self.key.startswith(f"colonies.{name}.")
+        ]
+        return self.meanings.around(formula, [*named_here, *own, 0][0])
 
     def others(self, name: str) -> Expr:
         if self.meanings.scenario.community.colonies:

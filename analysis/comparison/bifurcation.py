@@ -156,12 +156,13 @@ def _taking_part(scenario: Scenario, varied: Scenario) -> Present:
     habitat = Habitat(varied)
     if habitat.colonies:
         return (True,) * len(habitat.species)
-    released = {release.species.partition(".")[0] for release in scenario.release}
     gaining = {k for event in habitat.table.events for k, n in event.change.items() if n > 0}
     gaining |= {event.young.compartment for event in habitat.table.events if event.young}
+    owners = dict(enumerate(habitat.community.species_at))
+    pulsed = {owners.get(k) for pulse in habitat.table.pulses for k, _ in pulse.gains()}
     return tuple(
-        habitat.may_start[s] or name in released or life[0].compartments[0] in gaining
-        for s, (name, life) in enumerate(habitat.community.lives.items())
+        habitat.may_start[s] or s in pulsed or life[0].compartments[0] in gaining
+        for s, life in enumerate(habitat.community.lives.values())
     )
 
 

@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from abm.environment import Arrival
 from abm.formulas.program import Values
 from abm.habitat import Habitat
 from abm.scenario import Scenario
@@ -23,7 +22,7 @@ from landscapes.inputs.arrays import Floats
 from landscapes.inputs.drivers import Driver
 
 RANDOM = ("catastrophe", "noise")
-SCHEDULED = ("release", "loss", "season")
+SCHEDULED = ("release", "pulse", "loss", "season")
 
 
 def on_landscape(
@@ -122,17 +121,17 @@ class _Pooled(IndividualField):
             for name, value in habitat.values.items()
             if np.ndim(value)
         }
+        # A release at some patches brings as many animals to the mean patch as it does on average.
+        means |= {
+            name: float(np.mean(habitat.values[name]))
+            for name in means
+            if name.endswith((".patches", ".count"))
+        }
         super().__init__(habitat.with_values(means), lumped)
 
     @property
     def initial(self) -> Floats:  # type: ignore[override]
         return np.asarray(self._apart.mean_start().sum(axis=0)[:, np.newaxis] / self.weight)
-
-    def released(self, y: Floats, arrival: Arrival) -> Floats:
-        after, areas = y.copy(), self._apart.landscape.areas
-        after[list(arrival.replaces)] *= 1 - areas[np.unique(arrival.patches)].sum() / areas.sum()
-        after[arrival.compartment] += arrival.expected(areas).sum() / self.weight
-        return after
 
 
 def _all_linked(landscape: Landscape) -> Landscape:
@@ -172,7 +171,7 @@ def interleaved(scenario: Scenario, copies: int) -> Scenario:
         return {name: np.tile(values, copies) for name, values in columns.items()}
 
     changes: dict[str, object] = {key: v * copies for key, v in given_by_patch(scenario).items()}
-    for table in ("release", "loss"):
+    for table in ("release", "pulse", "loss"):
         for which, entry in enumerate(getattr(scenario, table)):
             if entry.patches:
                 changes[f"{table}.{which}.patches"] = [

@@ -97,7 +97,7 @@ def overhead(habitat: Habitat) -> float:
     scenario, cells = habitat.scenario, habitat.size * len(habitat.community.compartments)
     end = scenario.t_end
     stops = sum(float(np.sum(driver.times < end)) for driver in scenario.series.values())
-    stops += sum(end / release.every for release in scenario.release if release.every)
+    stops += sum(pulse.times.number_by(end) for pulse in habitat.table.pulses)
     # These are drawn run by run, where a batch meets the rest as one.
     drawn = sum(end / noise.every for noise in scenario.noise)
     strikes = sum(

@@ -12,11 +12,12 @@ from operator import add
 import numpy as np
 from scipy import sparse
 
-from abm.environment import Arrival
 from abm.habitat import Habitat
-from analysis.meanfield.field import MeanField, patches_are_alike
+from abm.pulsing import Amounts
+from analysis.meanfield.field import MeanField, PulseFault, patches_are_alike
 from analysis.meanfield.patch_states import PatchStates, StateRates
 from analysis.meanfield.positive import Mask
+from analysis.meanfield.rates import Rates
 from landscapes.graph.landscape import Links
 from landscapes.inputs.arrays import Floats
 
@@ -34,6 +35,8 @@ def why_not(habitat: Habitat) -> str | None:
         )
     if len(habitat.species) > 10 or len(_states(habitat)) > MOST_STATES:
         return f"a patch can be in over {MOST_STATES} states"
+    if any(pulse.arounds for pulse in habitat.table.pulses):
+        return "it does not follow steps or pulses in which a patch reads its neighbours"
     if habitat.scenario.loss:
         return "it does not follow lost patches or links"
     if not any(links.count for links in habitat.links):
@@ -172,14 +175,26 @@ class PairField(MeanField):
         weights = STEP * times * (1 + np.exp(-x))
         return [(weight, np.exp(-share * t)) for weight, t in zip(weights, times, strict=True)]
 
-    def released(self, y: Floats, arrival: Arrival) -> Floats:
-        species, joint = arrival.compartment, self._joint(y)
-        has_room = self.rates.at(0.0, self.totals(y)).settling[species][:, self.near] > 0
-        founded = has_room & np.isin(self.near, arrival.patches)
-        after = self.local.after(self.habitat.table.settling[species].sets)
+    def pulsed(self, time: float, y: Floats, which: int) -> Floats:
+        """Of a pulse that reads no neighbours, so that a link's ends fare independently."""
+        pulse, joint = self.habitat.table.pulses[which], self._joint(y)
+        (species,), counts = pulse.change, np.repeat(self.features, self.size, axis=1)
+        places = np.tile(np.arange(self.size), self.states)
+        state = np.vstack([counts, 0 * counts + self.totals(y)[:, np.newaxis]])
+        amounts = Amounts.of(
+            pulse, [*Rates(pulse.formulas, self.habitat, places).at(time, state)], counts
+        )
+        if amounts.fault:
+            raise PulseFault(amounts.fault)
+        change = (amounts.chance * amounts.change[species]).reshape(self.states, 1, -1)[
+            ..., self.near
+        ]
+        ties = self.habitat.community.ties
         for _ in ("near end", "far end"):
-            moved = joint * founded[:, np.newaxis]
-            joint = joint - moved
-            np.add.at(joint, after, moved)
-            joint = self._seen_from_far(joint)
+            after = joint.copy()
+            for sets, sign in ((ties.founding(species), 1), (ties.ending(species), -1)):
+                moved = joint * np.maximum(sign * change, 0.0)
+                after -= moved
+                np.add.at(after, self.local.after(sets), moved)
+            joint = self._seen_from_far(after)
         return joint.reshape(y.shape)

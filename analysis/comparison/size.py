@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from abm.scenario import Scenario
+from abm.scenario.pulses import Planned
 from abm.scenario.tables import rate_keys
 from abm.scenario.terms import Meanings
 from analysis.comparison.controls import given_by_patch, on_landscape, scaled_limits
@@ -27,7 +28,11 @@ def system_size(scenario: Scenario) -> float:
 def rates_follow_area(scenario: Scenario) -> bool:
     """Whether a formula names `area`, so that a system of another size has other rates."""
     formulas = (rate.value for rate in rate_keys(scenario) if isinstance(rate.value, str))
-    return any(re.search(r"(?<![\w.])area\b", text, re.IGNORECASE) for text in formulas)
+    return any(map(_names_area, formulas))
+
+
+def _names_area(formula: str) -> bool:
+    return bool(re.search(r"(?<![\w.])area\b", formula, re.IGNORECASE))
 
 
 def scaled(scenario: Scenario, factor: float) -> Scenario:
@@ -47,10 +52,9 @@ def _with_larger_patches(scenario: Scenario, factor: float, changes: dict[str, o
     area = landscape.area * factor
     if np.min(area) < SMALLEST or np.max(area) > LARGEST:
         raise InputError(f"size: an area must be between {SMALLEST:g} and {LARGEST:g}.")
-    for which, release in enumerate(scenario.release):
-        if release.count and not release.per_area:
-            changes[f"release.{which}.count"] = max(round(release.count * factor), 1)
     meanings = Meanings(scenario)
+    for pulse in scenario.pulses:
+        changes |= _scaled_counts(pulse, factor)
     for stage in scenario.community.stages:  # a file's starting animals must become densities
         if (counts := meanings.counted(stage)) is not None:
             changes[f"{stage.key}.initial"] = (counts / landscape.area).tolist()
@@ -59,12 +63,27 @@ def _with_larger_patches(scenario: Scenario, factor: float, changes: dict[str, o
     return on_landscape(scenario, replace(landscape, area=area), changes)
 
 
+def _scaled_counts(pulse: Planned, factor: float) -> dict[str, object]:
+    """What a pulse brings to a patch, where that is a number and not so many for each animal."""
+    changes: dict[str, object] = {}
+    for key, amount in pulse.numbers.items():
+        if pulse.table.each or key.endswith((".chance", ".when")):
+            continue
+        if isinstance(amount, str) and _names_area(amount):
+            continue  # it grows with the patch by itself
+        if isinstance(amount, str):
+            changes[key] = f"({amount}) * {factor!r}"
+        else:
+            changes[key] = (np.asarray(amount) * factor).tolist()
+    return changes
+
+
 def _more_patches(scenario: Scenario, factor: float) -> dict[str, object]:
     spec = scenario.landscape
-    named = scenario.loss or any(release.patches for release in scenario.release)
+    named = scenario.loss or any(pulse.table.patches for pulse in scenario.pulses)
     if named or given_by_patch(scenario):
         raise InputError(
-            "size: the number of patches cannot change while rates, releases or losses are given "
+            "size: the number of patches cannot change while rates, pulses or losses are given "
             "patch by patch. Give one value for all patches."
         )
     same: dict[str, object] = {"landscape.area": None}  # colonies take no account of area

@@ -143,7 +143,7 @@ def _check_sizes(model: FitModel) -> None:
     for series in model.all_series:
         habitat, by_run, rebuilt = model.setups[series.treatment]
         scenario, kind = habitat.scenario, engine_class(model.engine, habitat)
-        is_set = not rebuilt and not any(each.time == 0 for each in scenario.release)
+        is_set = not rebuilt and not any(x.table.number_by(0.0) for x in scenario.pulses)
         is_set &= all(stage.table.start == "exact" for stage in habitat.community.stages)
         is_set &= not any(
             x.key.endswith(("initial", "area")) or x.key.startswith("param") for x in by_run

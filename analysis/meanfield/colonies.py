@@ -8,20 +8,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import product
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 
-from abm.environment import Arrival, Indices
+from abm.environment import Indices
 from abm.events.colonies import Lifespan
 from abm.events.event import Event
 from abm.events.faults import Fault
 from abm.formulas.program import evaluate
 from abm.habitat import Habitat
-from analysis.meanfield.field import Delay, Flow, MeanField
+from abm.pulsing import Amounts, with_surroundings
+from analysis.meanfield.field import Delay, Flow, MeanField, PulseFault
 from analysis.meanfield.gamma_stages import Stages, gamma_stages
 from analysis.meanfield.patch_states import (
     MOST_STATES,
@@ -29,8 +30,8 @@ from analysis.meanfield.patch_states import (
     RatesByState,
     StateRates,
     entwined,
-    owner,
 )
+from analysis.meanfield.rates import Rates
 from landscapes.inputs.arrays import Floats
 from landscapes.inputs.errors import InputError
 
@@ -72,6 +73,7 @@ class Group:
         self.state_of = np.array([place for place, _ in phases])
         self.phases: list[Phase] = [phase for _, phase in phases]
         self._places = {phase: place for place, phase in enumerate(self.phases)}
+        self._by_pulse: dict[int, tuple[_Jumps, _Jumps]] = {}
         self.variables = slice(first, first + len(phases) - 1)
 
     def chances(self, y: Floats) -> Floats:
@@ -117,6 +119,14 @@ class Group:
         onward = [{species: k + 1} if k < len(stages.rate) else event.sets for k in stages.then]
         return self._jumps((x, onward[x[species] - 1], stages.rate[x[species] - 1]) for x in living)
 
+    def by_pulse(self, species: int) -> tuple[_Jumps, _Jumps]:
+        """The founding of a colony, and its end at any stage."""
+        if species not in self._by_pulse:
+            sets = self.states.habitat.community.ties.ending(species)
+            ending = self._jumps((phase, sets, 1.0) for phase in self.phases if phase[species])
+            self._by_pulse[species] = self.founding(species), ending
+        return self._by_pulse[species]
+
     def _jumps(self, ways: Iterator[tuple[Phase, Mapping[int, int], float]]) -> _Jumps:
         source, target, weights = [], [], []
         for phase, sets, weight in ways:
@@ -131,6 +141,7 @@ class ColonyField(MeanField):
 
     def __init__(self, habitat: Habitat, lumped: bool = False, *, memoryless: bool = False) -> None:
         super().__init__(habitat, lumped)
+        self.memoryless = memoryless
         lifespans = () if memoryless else habitat.table.lifespans
         fixed = [each for each in lifespans if math.isinf(each.shape)]
         stages = {x.species: gamma_stages(x.shape) for x in lifespans if x not in fixed}
@@ -148,13 +159,16 @@ class ColonyField(MeanField):
 
         scheduled = [each.end for each in habitat.table.lifespans if each not in fixed]
         events = [*habitat.table.events, *scheduled]
-        self._events = [[x for x in events if owner(x) in g.species] for g in self.groups]
+        self._events = [[x for x in events if x.owner in g.species] for g in self.groups]
         self._jumps = [
             [g.ending(x) if x.founds is None else g.founding(x.founds) for x in own]
             for g, own in zip(self.groups, self._events, strict=True)
         ]
         if fixed:
             self.delay = self._delay(fixed)
+
+    def patch_by_patch(self) -> Self:
+        return type(self)(self.habitat, memoryless=self.memoryless) if self.lumped else self
 
     def _pooled(self, by_patch: Floats) -> Floats:
         return by_patch.mean(axis=-1, keepdims=True) if self.lumped else by_patch
@@ -167,6 +181,11 @@ class ColonyField(MeanField):
         group = next(group for group in self.groups if species in group.species)
         state = int(np.argmax(group.states.held[:, species]))
         is_open = any(group.states.has_room(other)[state] for other in group.species)
+        for pulse in self.habitat.scenario.pulses:
+            is_open |= (
+                pulse.key.startswith("pulse")
+                and self.habitat.species[species] in pulse.table.change
+            )
         return None if is_open else int(variables[0])
 
     def _delay(self, fixed: list[Lifespan]) -> Delay:
@@ -174,7 +193,7 @@ class ColonyField(MeanField):
         if variable is None or len(fixed) > 1:
             raise InputError(
                 f"{self.habitat.community.stages[fixed[-1].species].key}.period: equations can "
-                "follow one fixed period, of colonies that no others can join or replace. A gamma "
+                "follow one fixed period, of colonies that nothing else can join or end. A gamma "
                 "shape such as 20 comes close to it."
             )
         (rate,) = evaluate([fixed[0].end.each], self.habitat.values)
@@ -270,16 +289,46 @@ class ColonyField(MeanField):
                     return Fault(what, name, wrong[0, 1], values[tuple(wrong[0])])
         return None
 
-    def released(self, y: Floats, arrival: Arrival) -> Floats:
-        listed = np.isin(np.arange(self.habitat.size), arrival.patches)
-        reached = self._pooled(listed.astype(float)) * self.open
-        after = y.copy()
-        for group, found in zip(self.groups, self.rates(0.0, y), strict=True):
-            if (species := arrival.compartment) in group.species:
-                chances, jumps = group.chances(y), group.founding(species)
-                has_room = found.settling[species][group.state_of[jumps.source]] > 0
-                moved = chances[jumps.source] * has_room * reached * jumps.weight[:, np.newaxis]
-                np.subtract.at(chances, jumps.source, moved)
-                np.add.at(chances, jumps.target, moved)
-                after[group.variables] = chances[1:]
-        return after
+    def pulsed(self, time: float, y: Floats, which: int) -> Floats:
+        """A sum `around` a patch is taken at its mean."""
+        pulse = self.habitat.table.pulses[which]
+        (species,) = pulse.change
+        group = next(group for group in self.groups if species in group.species)
+        chances, (own, arounds) = group.chances(y) * self.open, self._pulse_rates[which]
+        by_state = np.zeros((len(group.states), self.size))
+        np.add.at(by_state, group.state_of, chances)
+        counts = np.repeat(group.states.held.T, self.size, axis=1)
+
+        def around(place: int, state: Floats) -> Floats:
+            values = arounds[place].at(time, state).reshape(by_state.shape)
+            mean = (by_state * np.where(by_state > 0, values, 0.0)).sum(axis=0)
+            return np.tile(self.around(pulse, place, mean), len(by_state))
+
+        state = with_surroundings(pulse, counts, self.totals(y), around)
+        acts, *others = own.at(time, state)
+        amounts = Amounts.of(pulse, [np.where(by_state.ravel() > 0, acts, 0.0), *others], counts)
+        if amounts.fault:
+            raise PulseFault(amounts.fault._replace(patch=amounts.fault.patch % self.size))
+        change = (amounts.chance * amounts.change[species]).reshape(by_state.shape)
+        after = chances.copy()
+        for jumps, sign in zip(group.by_pulse(species), (1, -1), strict=True):
+            share = np.maximum(sign * change[group.state_of[jumps.source]], 0.0)
+            moved = chances[jumps.source] * share * jumps.weight[:, np.newaxis]
+            np.subtract.at(after, jumps.source, moved)
+            np.add.at(after, jumps.target, moved)
+        y = y.copy()
+        y[group.variables] = after[1:]
+        return y
+
+    @cached_property
+    def _pulse_rates(self) -> list[tuple[Rates, dict[int, Rates]]]:
+        """For each pulse, by state and patch: its formulas, and those that it sums around."""
+        found = []
+        for pulse in self.habitat.table.pulses:
+            group = next(group for group in self.groups if set(pulse.change) & set(group.species))
+            places = np.tile(np.arange(self.size), len(group.states))
+            here = partial(Rates, habitat=self.habitat, patches=places)
+            found.append(
+                (here(pulse.formulas), {k: here([x.formula]) for k, x in pulse.arounds.items()})
+            )
+        return found

@@ -10,12 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from abm.environment import Arrival, Indices
+from abm.environment import Indices
 from abm.events.faults import Fault
+from abm.events.pulses import Pulse
 from abm.habitat import Habitat
+from abm.routes import summed_around
 from abm.scenario.terms import Value
 from analysis.meanfield.transport import Transport
 from landscapes.inputs.arrays import Floats
+from landscapes.inputs.errors import InputError
 
 
 class Flow(NamedTuple):
@@ -31,6 +34,16 @@ class Delay(NamedTuple):
 
     variable: int
     period: Floats  # by patch
+
+
+class PulseFault(InputError):
+    """A formula of a pulse is out of bounds in the mean field."""
+
+    def __init__(self, fault: Fault) -> None:
+        super().__init__(
+            f"{fault.what.lower()} of '{fault.event}' is {fault.value:.6g} in the mean field. "
+            f"{fault.remedy}"
+        )
 
 
 class MeanField:
@@ -68,13 +81,23 @@ class MeanField:
             changed.transport = self.transport
         return changed
 
+    def patch_by_patch(self) -> Self:
+        return type(self)(self.habitat) if self.lumped else self
+
     def flows(self, time: float | None, y: Floats) -> Iterator[Flow]:
         """The events that change one patch."""
         raise NotImplementedError
 
-    def released(self, y: Floats, arrival: Arrival) -> Floats:
-        """The state after a release."""
+    def pulsed(self, time: float, y: Floats, which: int) -> Floats:
+        """The state after one of the table's pulses. It raises `PulseFault` if a formula fails."""
         raise NotImplementedError
+
+    def around(self, pulse: Pulse, place: int, values: Floats) -> Floats:
+        """One of a pulse's sums, from its formula's value in each patch."""
+        _, species, arrivals = pulse.arounds[place]
+        everywhere = np.broadcast_to(values, self.habitat.size)
+        sums = summed_around(self.habitat.links[species], arrivals, everywhere)
+        return sums.mean(keepdims=True) if self.lumped else sums
 
     def fault(self, time: float | None, y: Floats, within: float = 0.0) -> Fault | None:
         """A user's formula that is negative or not finite at every state `within` this share."""
@@ -193,7 +216,7 @@ class MeanField:
 def patches_are_alike(habitat: Habitat) -> bool:
     """Whether every patch starts alike and, in the mean field, stays so."""
     scenario = habitat.scenario
-    if not habitat.uniform or scenario.loss or any(r.patches for r in scenario.release):
+    if not habitat.uniform or scenario.loss:
         return False
     if np.ptp(habitat.mean_start(), axis=0).any() or np.ptp(habitat.landscape.areas):
         return False

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from abm.environment import Arrival, Indices
+from abm.environment import Indices
 from abm.events.event import Event
 from abm.events.faults import Fault
 from abm.formulas import tree
 from abm.formulas.tree import Expr
 from abm.habitat import Habitat
-from analysis.meanfield.field import Flow, MeanField
+from abm.pulsing import Amounts, with_surroundings
+from analysis.meanfield.field import Flow, MeanField, PulseFault
 from analysis.meanfield.positive import Mask
 from analysis.meanfield.rates import ASIDE, Rates, at_far_end
 from analysis.meanfield.transport import Transport, Ways
@@ -104,12 +105,37 @@ class IndividualField(MeanField):
                 changes += [arrive - leave, -leave]
         return np.concatenate(rates), sparse.hstack(changes, format="csr")
 
-    def released(self, y: Floats, arrival: Arrival) -> Floats:
-        added = arrival.expected(self.habitat.landscape.areas)[: self.size]
-        after = y.copy()
-        after[list(arrival.replaces)] *= ~np.isin(np.arange(self.size), arrival.patches)
-        after[arrival.compartment] += added * self.open / self.area
-        return after
+    def pulsed(self, time: float, y: Floats, which: int) -> Floats:
+        pulse, counts = self.habitat.table.pulses[which], self._counts(y)
+        own, arounds = self._pulse_rates[which]
+
+        def around(place: int, state: Floats) -> Floats:
+            return self.around(pulse, place, arounds[place].at(time, state)[0])
+
+        state = with_surroundings(pulse, counts, counts.sum(axis=1) * self.copies, around)
+        amounts = Amounts.of(pulse, [*own.at(time, state)], counts)
+        if amounts.fault:
+            raise PulseFault(amounts.fault)
+        chosen, after = amounts.chance * counts[pulse.actors], counts.copy()
+        for k, these in zip(pulse.actors, chosen, strict=True):
+            if pulse.removes:
+                after[k] = counts[k] * (1 - amounts.chance)
+            elif pulse.move is not None:
+                transport = self.transport[pulse.move]
+                after[k] += transport.spread(these) - these * transport.connected
+        times = chosen.sum(axis=0) if pulse.actors else amounts.chance
+        for k, amount in (*amounts.change.items(), *amounts.young.items()):
+            after[k] += times * amount
+        return np.asarray(np.maximum(after, 0.0) / self.area)
+
+    @cached_property
+    def _pulse_rates(self) -> list[tuple[Rates, dict[int, Rates]]]:
+        """For each pulse: its formulas, and those that it sums around a patch."""
+        here = partial(Rates, habitat=self.habitat, patches=np.arange(self.size))
+        return [
+            (here(pulse.formulas), {k: here([x.formula]) for k, x in pulse.arounds.items()})
+            for pulse in self.habitat.table.pulses
+        ]
 
     def fault(self, time: float | None, y: Floats, within: float = ASIDE) -> Fault | None:
         if not self._suspects:

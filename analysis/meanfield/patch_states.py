@@ -12,7 +12,7 @@ import numpy as np
 from abm.environment import Indices
 from abm.events.event import Event
 from abm.formulas.intervals import Interval, bounds
-from abm.formulas.tree import Expr, leaves
+from abm.formulas.tree import ZERO, Expr, leaves
 from abm.habitat import Habitat
 from analysis.meanfield.rates import Rates
 from landscapes.inputs.arrays import Floats
@@ -21,11 +21,6 @@ from landscapes.inputs.errors import InputError
 MOST_STATES = 1024
 
 State = tuple[int, ...]  # by species, 1 or 0
-
-
-def owner(event: Event) -> int:
-    """The species whose event it is."""
-    return event.actors[0] if event.founds is None else event.founds
 
 
 def entwined(habitat: Habitat) -> list[list[int]]:
@@ -38,9 +33,14 @@ def entwined(habitat: Habitat) -> list[list[int]]:
         graph.add_edges_from((species, other) for other in (*read, *sets))
 
     for event in table.events:
-        join(owner(event), event.rate, event.sets)
+        join(event.owner, event.rate, event.sets)
     for species, landing in enumerate(table.settling):
         join(species, landing.chance, landing.sets)
+    for pulse in table.pulses:
+        for formula in (*pulse.formulas, *(around.formula for around in pulse.arounds.values())):
+            join(next(iter(pulse.change)), formula, pulse.actors)
+    for species in range(size):
+        join(species, ZERO, habitat.community.ties.ending(species))
     return sorted(sorted(group) for group in nx.connected_components(graph))
 
 

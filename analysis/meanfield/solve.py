@@ -1,4 +1,4 @@
-"""Integrates the mean field through a scenario's releases and losses."""
+"""Integrates the mean field through a scenario's pulses and losses."""
 
 from __future__ import annotations
 
@@ -14,14 +14,14 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.integrate import BDF, LSODA, RK23, RK45, OdeSolver
 
-from abm.environment import Arrival, NewHabitat, Timeline
+from abm.environment import NewHabitat, PulseDue, Timeline
 from abm.habitat import Habitat
 from abm.scenario import Scenario
 from abm.scenario.tables import sample_times
 from analysis.meanfield.build import mean_field
 from analysis.meanfield.colonies import ColonyField
 from analysis.meanfield.delay import Foundings
-from analysis.meanfield.field import MeanField
+from analysis.meanfield.field import MeanField, PulseFault
 from analysis.meanfield.positive import PositiveSolver
 from landscapes.inputs.arrays import Floats
 
@@ -100,7 +100,7 @@ class _Integration:
         self.chatters = any(stage.table.selective for stage in field.habitat.community.stages)
         self.rtol = rtol or (1e-4 if self.chatters else 1e-10 if self.carried.size <= 20 else 1e-6)
         self.limit = GROWTH_LIMIT * max(self.carried.max(), 1.0)
-        self.work, self.stiff = 0.0, False
+        self.work, self.stiff, self.has_ended = 0.0, False, False
         self.even_step, self.slides = scenario.t_end / EVEN_STEPS, False
         self._sound = np.zeros(self.carried.size)
         self.has_formulas = any(event.is_users for event in field.habitat.table.events)
@@ -112,7 +112,7 @@ class _Integration:
             )
             self.notes[f"The mean field leaves out the random {' and '.join(left_out)}."] = None
         self.timeline = Timeline(field.habitat)
-        self._intervene(releases=start is None)
+        self._intervene(pulses=start is None)
 
     def state(self, time: float, carried: Floats) -> Floats:
         y = carried.reshape(self.carried.shape)
@@ -125,13 +125,20 @@ class _Integration:
         """The state at each of these times, until the solution ends."""
         upcoming = iter(times.tolist())
         wanted = next(upcoming, math.inf)
-        while True:
+        while not self.has_ended:
             while wanted <= self.time:
                 yield self.state(self.time, self.carried)
                 wanted = next(upcoming, math.inf)
             if wanted == math.inf or self._is_at_fault():
                 return
             end = min(self.timeline.next_time, float(times[-1]))
+            if not (self.field.habitat.table.events or self.field.habitat.table.lifespans):
+                while wanted < end:  # nothing happens between pulses
+                    yield self.state(wanted, self.carried)
+                    wanted = next(upcoming, math.inf)
+                self.time = end
+                self._intervene()
+                continue
             if self.foundings:  # the method of steps: never look back into the step being taken
                 step = self.time + self.foundings.shortest
                 end = end if end <= step * (1 + 1e-12) else step  # and leave no sliver
@@ -258,18 +265,32 @@ class _Integration:
                 self.notes["Empty patches run out, so colonists that seek one find none."] = None
         return True
 
-    def _intervene(self, releases: bool = True) -> None:
+    def _end(self, note: str) -> None:
+        self.notes[note], self.has_ended = None, True
+
+    def _intervene(self, pulses: bool = True) -> None:
         while self.timeline.next_time <= self.time:
             intervention = self.timeline.pop()
-            if isinstance(intervention, Arrival) and releases:
+            if isinstance(intervention, PulseDue) and pulses:
                 y = self.state(self.time, self.carried)
-                self.carried = self.field.released(y, intervention) + (self.carried - y)
-                self.limit = max(self.limit, GROWTH_LIMIT * (self.carried - y).max())
+                try:
+                    after = self.field.pulsed(self.time, y, intervention.which)
+                except PulseFault as error:
+                    self._end(f"The mean field stops at time {self.time:.4g}: {error}")
+                    return
+                self.carried = after + (self.carried - y)
+                if not self.field.habitat.table.pulses[intervention.which].actors:
+                    self.limit = max(self.limit, GROWTH_LIMIT * (after - y).max())
+                elif not np.all(after < self.limit):
+                    self._end(
+                        f"The mean field grows without bound, so it stops at time {self.time:.4g}."
+                    )
+                    return
             elif isinstance(intervention, NewHabitat):
                 self.field = self.field.under(intervention.habitat)
                 animals = self.field.readout.sum(axis=0) > 0
                 if self.foundings:
                     self.foundings.cancel(intervention.habitat.lost, self.carried)
                     animals[self.foundings.variable] = False
-                if releases:
+                if pulses:
                     self.carried = self.carried * ~np.outer(animals, ~self.field.open)

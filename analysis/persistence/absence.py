@@ -14,10 +14,7 @@ def starting_keys(species: Sequence[str], joint: str) -> str:
 
 def absent_species(habitat: Habitat, watch: Sequence[str] = ()) -> list[str]:
     """The species that the scenario leaves out. One that is only rounded away is an error."""
-    scenario, species = habitat.scenario, habitat.scenario.community.species
-    released = {r.species.partition(".")[0] for r in scenario.release if r.time <= scenario.t_end}
-    let_in = (may or name in released for name, may in zip(species, habitat.may_start, strict=True))
-    present = habitat.may_follow(tuple(let_in))
+    species, present = habitat.species, habitat.may_appear
     absent = [name for s, name in enumerate(species) if not present[s]]
     for name in habitat.rounded_away():
         # It could never die out, so the smallest systems would seem to last the longest.

@@ -58,14 +58,13 @@ def most_at_once(habitat: Habitat) -> int:
 def _watch_plan(habitat: Habitat) -> tuple[Pairs, list[float]]:
     """Synchrony is measured from when the last species is let in."""
     scenario, opening = habitat.scenario, 0.0
-    for name, start in zip(scenario.community.species, habitat.expected_start.T, strict=True):
-        releases = [
-            release.time
-            for release in scenario.release
-            if release.species.partition(".")[0] == name
-        ]
-        if releases and not start.any():
-            opening = max(opening, min(releases))
+    for stages, start in zip(
+        scenario.community.lives.values(), habitat.expected_start.T, strict=True
+    ):
+        own = {k for stage in stages for k in stage.compartments}
+        pulses = (pulse for pulse in habitat.table.pulses if own & {*pulse.change, *pulse.young})
+        if (firsts := [min(pulse.times.firsts) for pulse in pulses]) and not start.any():
+            opening = max(opening, min(firsts))
     times = sample_times(scenario)
     return Pairs.of(scenario), times[times >= opening][:MOST_SAMPLES].tolist()
 

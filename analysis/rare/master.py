@@ -54,9 +54,11 @@ class _Rates(NamedTuple):
 
 def check_applies(habitat: Habitat) -> None:
     scenario = habitat.scenario
-    for table in ("release", "loss", "catastrophe", "season", "noise"):
+    for table in ("release", "pulse", "loss", "catastrophe", "season", "noise"):
         if getattr(scenario, table):
             raise InputError(f"{table}: the exact answer needs constant conditions. {INSTEAD}")
+    if steps := habitat.table.pulses:
+        raise InputError(f"{steps[0].name}.every: the exact answer needs rates. {INSTEAD}")
     if Timeline(habitat).next_time < math.inf:
         raise InputError(f"drivers: the exact answer needs constant conditions. {INSTEAD}")
     if lifespans := habitat.table.lifespans:

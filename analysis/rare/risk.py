@@ -3,10 +3,9 @@
 import sys
 from collections.abc import Sequence
 
-import numpy as np
-
 from abm.habitat import Habitat
 from landscapes.inputs.errors import InputError
+from landscapes.inputs.schema import LARGEST
 
 
 def species_at_risk(habitat: Habitat, watch: Sequence[str] = ()) -> list[int]:
@@ -14,9 +13,7 @@ def species_at_risk(habitat: Habitat, watch: Sequence[str] = ()) -> list[int]:
 
     With `watch`, only those named. It is an error if there are none.
     """
-    released = {release.species.partition(".")[0] for release in habitat.scenario.release}
-    coming = np.logical_or(habitat.may_start, [name in released for name in habitat.species])
-    expected = habitat.may_follow(tuple(coming.tolist()))
+    expected = habitat.may_appear
     lasting = habitat.may_follow((False,) * len(habitat.species), since=sys.float_info.max)
     at_risk = [
         s
@@ -33,14 +30,14 @@ def species_at_risk(habitat: Habitat, watch: Sequence[str] = ()) -> list[int]:
 
 
 def last_change(habitat: Habitat) -> float:
-    """When the last release, loss or step of a driver is, after which the risk can settle."""
+    """When the last pulse, loss or step of a driver is, after which the risk can settle."""
     scenario, times = habitat.scenario, [0.0]
-    for release in scenario.release:
-        last = release.time if release.every is None else release.until
-        if last is None or last > scenario.t_end:
+    for pulse in habitat.table.pulses:
+        last = pulse.times.last_by(scenario.t_end)
+        if pulse.times.last_by(pulse.times.until or 2 * LARGEST) > last:
             raise InputError(
-                f"release: a species that is still to be released cannot die out, and these "
-                f"releases of {release.species} go on past t_end. End them sooner, with 'until'."
+                f"{pulse.name}: the risk settles only after the last pulse or release, and this "
+                "one goes on past t_end. End it sooner, with 'until', or leave out --rare."
             )
         times.append(last)
     times += [loss.until or loss.time for loss in scenario.loss]

@@ -22,7 +22,7 @@ from analysis.meanfield.averages import changing_drivers
 from analysis.stability.communities import Equilibrium
 from analysis.stability.system import System
 
-SHOCKS = {"release", "loss", "catastrophe"}  # these change the state, where the rest change rates
+SHOCKS = {"release", "pulse", "loss", "catastrophe"}  # these change the state, and not the rates
 
 
 def changes_in_time(habitat: Habitat) -> list[str]:
@@ -32,6 +32,7 @@ def changes_in_time(habitat: Habitat) -> list[str]:
         "season": any(season.amplitude for season in scenario.season),
         "noise": any(noise.sd for noise in scenario.noise),
         "release": _releases_recur(scenario),
+        "pulse": bool(scenario.pulse or habitat.table.steps),
         "loss": any(loss.time < scenario.t_end for loss in scenario.loss),
         "catastrophe": any(catastrophe.rate for catastrophe in scenario.catastrophe),
     }
@@ -43,11 +44,10 @@ def _releases_recur(scenario: Scenario) -> bool:
     """Letting a species in once only gives the same equations another start."""
     times = defaultdict(set)
     for release in scenario.release:
-        last = scenario.t_end if release.until is None else min(release.until, scenario.t_end)
-        if release.every and release.time + release.every <= last:
+        if release.every and release.number_by(scenario.t_end) > len(release.firsts):
             return True
-        if 0 < release.time < scenario.t_end:
-            times[release.species.partition(".")[0]].add(release.time)
+        during = [time for time in release.firsts if 0 < time < scenario.t_end]
+        times[release.species.partition(".")[0]].update(during)
     return any(len(own) > 1 for own in times.values())
 
 

@@ -8,7 +8,6 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from abm.environment import Arrival, arrival_of
 from abm.events.event import Event
 from abm.formulas.program import evaluate
 from abm.formulas.tree import leaves
@@ -34,7 +33,9 @@ FULL = 1e-4  # colonists that seek room have run out of it
 
 def same_everywhere(habitat: Habitat) -> bool:
     """Whether a state that is the same in every patch stays so, whatever the scenario's start."""
-    if not habitat.uniform or (not habitat.colonies and np.ptp(habitat.landscape.areas)):
+    if not habitat.uniform_in(pulses=False) or (
+        not habitat.colonies and np.ptp(habitat.landscape.areas)
+    ):
         return False
     ones = np.ones(habitat.size)
     return all(
@@ -61,13 +62,14 @@ class System(Dynamics):
         super().__init__(species, field.variables, readout, self._start(), field.weight)
 
     def _start(self) -> Floats:
-        raise NotImplementedError
-
-    def _releases(self) -> list[Arrival]:
-        """Each once, in the order of time."""
-        releases = self.habitat.scenario.release
-        order = sorted(range(len(releases)), key=lambda which: releases[which].time)
-        return [arrival_of(self.habitat, which) for which in order]
+        """With each release made once, in the order of time. Lumped patches start at their mean."""
+        habitat, pulses = self.habitat, self.habitat.table.pulses
+        releases = [which for which, x in enumerate(pulses) if not (x.actors or x.is_step)]
+        field = self.field.patch_by_patch() if releases or not habitat.colonies else self.field
+        y = field.initial
+        for which in sorted(releases, key=lambda which: min(pulses[which].times.firsts)):
+            y = field.pulsed(0.0, y, which)
+        return y.mean(axis=1, keepdims=True) if self.lumped else y
 
     @cached_property
     def whole(self) -> System:
@@ -149,12 +151,6 @@ class _Colonies(System):
             field = ColonyField(habitat, lumped)
         super().__init__(field)
 
-    def _start(self) -> Floats:
-        y = self.field.initial
-        for arrival in self._releases():
-            y = self.field.released(y, arrival)
-        return y
-
     def inside(self, amounts: Floats) -> Floats:
         """The species are taken as independent, among the states that a patch can be in."""
         shape = len(self.species), self.field.size
@@ -197,14 +193,6 @@ class _Individuals(System):
         self.batched = lumped
         self.switches = not lumped and any(s.table.selective for s in habitat.community.stages)
         self._food = habitat.community.food
-
-    def _start(self) -> Floats:
-        counts = self.habitat.mean_start().T.copy()
-        for arrival in self._releases():
-            counts[np.ix_(np.array(arrival.replaces, int), arrival.patches)] = 0
-            counts[arrival.compartment] += arrival.expected(self.habitat.landscape.areas)
-        counts = counts.mean(axis=1, keepdims=True) if self.lumped else counts
-        return np.asarray(counts / self.field.area)
 
     def change(self, y: Floats) -> Floats:
         # Food never exceeds its fresh amount, so the slopes there are those from below.

@@ -50,7 +50,9 @@ def _not_boolean(value: object) -> object:
     return value
 
 
-def _per_patch(low: float, high: float) -> Callable[[object], float | tuple[float, ...] | str]:
+def per_patch_between(
+    low: float, high: float
+) -> Callable[[object], float | tuple[float, ...] | str]:
     number = number_between(low, high)
 
     def check(value: object) -> float | tuple[float, ...] | str:
@@ -78,6 +80,6 @@ Fraction = Annotated[float, PlainValidator(number_between(0, 1))]
 
 # One number, a list with a value for each patch, or the name of a column of the landscape's file.
 PerPatch = float | tuple[float, ...] | str
-PatchRate = Annotated[PerPatch, PlainValidator(_per_patch(0, LARGEST))]
-PatchPositive = Annotated[PerPatch, PlainValidator(_per_patch(SMALLEST, LARGEST))]
-PatchFraction = Annotated[PerPatch, PlainValidator(_per_patch(0, 1))]
+PatchRate = Annotated[PerPatch, PlainValidator(per_patch_between(0, LARGEST))]
+PatchPositive = Annotated[PerPatch, PlainValidator(per_patch_between(SMALLEST, LARGEST))]
+PatchFraction = Annotated[PerPatch, PlainValidator(per_patch_between(0, 1))]

@@ -11,7 +11,7 @@ from abm.habitat import Habitat
 from abm.scenario import Scenario
 from abm.scenario.community import Community
 from abm.scenario.keys import parse_value
-from abm.scenario.schedule import Release
+from abm.scenario.pulses import Release
 from abm.scenario.tables import rate_keys
 from abm.scenario.terms import Meanings, count_column
 from landscapes.builtin import layouts

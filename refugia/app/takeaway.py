@@ -22,7 +22,8 @@ from refugia.results.folder import driver_files, files_of
 
 FILE = "scenario.toml"
 NAMES = ("kind", "rule", "period", "coupling", "start")  # keys whose values are plain words
-WHOLE = ("release", "loss", "catastrophe", "season", "noise", "drivers")  # too much for --set
+# Too much for --set.
+WHOLE = ("release", "pulse", "loss", "catastrophe", "season", "noise", "drivers")
 PLAIN = ("title", "description", "model", "t_end", "sample_every", "time_unit", "start")
 LONGEST_SETTING = 60  # characters; a longer one belongs in a file
 LONGEST_VALUE = 40  # characters, in a legend

@@ -166,10 +166,10 @@ def test_what_is_done_at_one_moment_leaves_no_false_minimum(engine):
 
 
 @both_engines
-def test_a_release_can_go_by_area_and_replace_those_there(engine):
-    release = {"species": "prey", "time": 1, "count": 5, "per_area": True, "replace": True}
+def test_a_pulse_can_go_by_area_and_replace_those_there(engine):
+    pulse = {"time": 1, "change": {"prey": "(5 - prey) * area"}}
     landscape = {"kind": "ring", "patches": 2, "area": [0.5, 10]}
-    scenario = Scenario(landscape=landscape, prey={"initial": 8}, release=release, t_end=2)
+    scenario = Scenario(landscape=landscape, prey={"initial": 8}, pulse=pulse, t_end=2)
     means = solve(scenario, [0.5, 1], patches=True).patches[..., 0]
     assert means == pytest.approx(np.array([[4, 80], [2.5, 50]]))
     small, large = counts(scenario, engine, 200, [1])[:, 0, :, 0].T

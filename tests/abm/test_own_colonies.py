@@ -290,7 +290,7 @@ PIKA = {"initial": 0.5, "colonization": 1, "extinction": 0.2}
         ({"colonies.flea": {"needs": "pika", "initial": 0.6}}, "within colonies.pika.initial"),
         ({"colonies.rat": {"replaces": "pika", "initial": 0.6}}, "apart from colonies.rat.initial"),
         ({"pika.settling": 1.2}, "colonies.pika.settling: must be at most 1"),
-        ({"pika.settling": "overall(pika)"}, r"overall\(\) works only in the colonization"),
+        ({"pika.settling": "overall(pika)"}, r"overall\(\) works only in the rates of colonies"),
         ({"pika.extinction": "others(pika)"}, r"others\(\) is for animals"),
         ({"pika.extinction": "overall(pika)", "pika.period": 2}, "with a 'period'"),
         ({"pika.start": "exact", "pika.initial": [0.2, 0.3, 0.4]}, "pika.start: 'exact' needs"),

@@ -58,7 +58,10 @@ def test_files_read_alike_however_they_were_saved(tmp_path, encoding, ending):
         ({"prey.dispersal_rule": "V", "prey.dispersal": 2}, "prey.dispersal: must be at most 1"),
         ({"predation.response": "os.system"}, "predation.response: unknown name 'os.system'"),
         ({"prey.starvation": 1}, "needs food.amount"),
-        ({"release.species": "prey", "release.patches": [7]}, "release: there is no patch '7'"),
+        (
+            {"release.species": "prey", "release.patches": [7]},
+            "release.patches: there is no patch '7'",
+        ),
         ({"release.time": 1}, "release.species: is missing"),
         ({"release.species": "prey", "release.every": 1e-9}, "release.every: "),
         ({"loss.links": [[0, 0]]}, "there is no link between '0' and '0'"),

@@ -133,6 +133,9 @@ class Code(Listing, Portable):
     def floor(self, x: Value) -> Value:
         return x.to(FLOAT).intrinsic("floor")
 
+    def rint(self, x: Value) -> Value:
+        return x.to(FLOAT).intrinsic("rint")
+
     def sqrt(self, x: Value) -> Value:
         return x.to(FLOAT).intrinsic("sqrt")
 

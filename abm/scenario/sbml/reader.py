@@ -64,7 +64,7 @@ class _Reader:
             for name, own in self.known.species.items()
             if own in self.known.rules
         }
-        self.releases: list[Table] = []
+        self.pulses: list[Table] = []
 
     def tables(self) -> Table:
         model, known = self.model, self.known
@@ -87,7 +87,7 @@ class _Reader:
             },
             "species": species,
             "event": events,
-            "release": self.releases,
+            "pulse": self.pulses,
         }
         return {key: table for key, table in tables.items() if table}
 
@@ -237,7 +237,7 @@ class _Reader:
             raise InputError(f"gives no stoichiometry for '{reference.getSpecies():.60}'.")
         return finite(reference.getStoichiometry() / reference.getDenominator())
 
-    # SBML's events, which are our releases and drivers.
+    # SBML's events, which are our pulses and drivers.
 
     def _schedule(self) -> None:
         due: dict[float, list[tuple[str, Part]]] = defaultdict(list)
@@ -311,10 +311,11 @@ class _Reader:
         for name, value in values.items():
             known.drivers[name][time] = value
         counts |= self._new_sums(counts)
-        for numbers, replaces in (counts, True), (self._with_sums(added), False):
-            for name, count in numbers.items():
-                release = {"species": name, "time": time, "count": count, "per_area": True}
-                self.releases.append(release | {"replace": True} if replaces else release)
+        # Formulas read densities, and a pulse counts animals.
+        amounts = {name: f"({count} - {name}) * area" for name, count in counts.items()}
+        amounts |= {name: f"{count} * area" for name, count in self._with_sums(added).items()}
+        if amounts:
+            self.pulses.append({"time": time, "change": amounts})
 
     def _new_sums(self, counts: Mapping[str, int]) -> dict[str, int]:
         """The number of each species that a rule defines, after an event sets these."""

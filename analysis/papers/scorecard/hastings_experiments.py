@@ -54,7 +54,7 @@ def lifetime(runs: Ensemble) -> float:
 def troughs(scenario: Scenario) -> Floats:
     """The fewest prey and predators that the equations give, once the predators are in."""
     trajectory = solve(scenario)
-    present = trajectory.times >= min((each.time for each in scenario.release), default=0)
+    present = trajectory.times >= min((min(x.firsts) for x in scenario.release), default=0)
     return np.asarray(trajectory.totals[present].min(axis=0))
 
 

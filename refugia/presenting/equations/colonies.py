@@ -17,7 +17,7 @@ from abm.formulas.tree import ONE, ZERO, Expr
 from abm.habitat import Habitat
 from abm.scenario.terms import ITSELF
 from analysis.meanfield.colonies import ColonyField
-from analysis.meanfield.patch_states import PatchStates, State, owner
+from analysis.meanfield.patch_states import PatchStates, State
 from landscapes.inputs.errors import InputError
 from refugia.presenting.equations import tex
 from refugia.presenting.equations.legend import Equations
@@ -145,7 +145,7 @@ class _Writer(ColonyNotation):
                     changes[states.states[target]] += flow
 
         for species in states.species:
-            own = [event for event in table.events if owner(event) == species]
+            own = [event for event in table.events if event.owner == species]
             landing = table.settling[species]
             settling = self._by_state(landing.chance, states)
             arriving = self._arriving(species, own, states, chances, settling)

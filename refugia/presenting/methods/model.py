@@ -270,11 +270,7 @@ def interventions(scenario: Scenario) -> Iterator[str]:
         where = f"each of {where}" if scenario.patches.size > 1 else "the patch"
         again = f", and at intervals of {shown(release.every)}" * bool(release.every)
         until = f" up to time {shown(release.until)}" * (release.until is not None)
-        animals = f"{release.count:,} {release.species}"
-        if release.per_area:
-            animals += " per unit area"
-        if release.replace:
-            where += ", in place of those that are there,"
+        animals = f"{shown(release.count)} {release.species}"
         yield f"A release adds {animals} to {where} at time {shown(release.time)}{again}{until}."
     for loss in scenario.loss:
         lost = {"patches": loss.patches, "links": loss.links}

@@ -14,8 +14,9 @@ from xml.sax.saxutils import escape
 import numpy as np
 import tomli_w
 
-from abm.environment import Arrival, NewHabitat, Timeline
+from abm.environment import NewHabitat, PulseDue, Timeline
 from abm.events.event import CEILING, OPEN, WIDTH, Event, Move
+from abm.events.pulses import Pulse
 from abm.formulas.own_functions import OwnFunction
 from abm.formulas.program import evaluate
 from abm.formulas.tree import ONE, ZERO, Expr, apply, fold, leaves, number, symbol
@@ -258,8 +259,8 @@ class Writer:
                     f"release and drivers: their steps are over the limit of {MAX_STEPS:,} for "
                     "SBML. Lower t_end."
                 )
-            if isinstance(step := timeline.pop(), Arrival):
-                self._release(step, released[time])
+            if isinstance(step := timeline.pop(), PulseDue):
+                self._pulse(self.habitat.table.pulses[step.which], released[time])
             elif isinstance(step, NewHabitat):
                 for (key, patch), driver in self.parameters.items():
                     if key.startswith("drivers."):
@@ -294,19 +295,37 @@ class Writer:
                 "Seasons make rates depend on time, which many simulators only approximate."
             )
 
-    def _release(self, arrival: Arrival, stocks: dict[str, _Stock]) -> None:
+    def _pulse(self, pulse: Pulse, stocks: dict[str, _Stock]) -> None:
         """Add a release to what is done to each species at its moment."""
-        expected = arrival.expected(self.habitat.landscape.areas)
-        for patch in np.unique(arrival.patches).tolist():
-            if (animals := whole(expected[patch])) is None:
-                raise InputError(
-                    f"release.count: comes to {expected[patch]:g} animals in a patch, and SBML "
-                    "cannot draw the fraction. Make it whole."
-                )
-            stocks |= {self.ids[patch][k]: _Stock(False, 0.0) for k in arrival.replaces}
-            own = self.ids[patch][arrival.compartment]
-            before = stocks.get(own, _Stock(True, 0.0))
-            stocks[own] = before._replace(animals=before.animals + animals)
+        habitat = self.habitat
+        formulas = [pulse.acts, pulse.chance, *pulse.change.values()]
+        reads = {*leaves(formulas, "symbol")} & {f"drivers.{x}" for x in self.scenario.drivers}
+        nobody, plenty = ([np.full(habitat.size, n)] * len(self.ids[0]) for n in (0.0, 1e9))
+        if (
+            pulse.actors
+            or pulse.young
+            or pulse.arounds
+            or reads
+            or pulse.chance is not ONE
+            or leaves([pulse.acts], "count")
+        ):
+            raise InputError(f"{pulse.name}: SBML takes only pulses that add or set whole numbers.")
+        acts, _, *amounts = (x + nobody[0] for x in evaluate(formulas, habitat.values, nobody))
+        crowded = evaluate([*pulse.change.values()], habitat.values, plenty)
+        for k, amount, more in zip(pulse.change, amounts, crowded, strict=True):
+            for patch in np.flatnonzero(acts).tolist():
+                if (animals := whole(amount[patch])) is None:
+                    raise InputError(
+                        f"{pulse.name}: comes to {amount[patch]:g} animals in a patch, and SBML "
+                        "cannot draw the fraction. Make it whole."
+                    )
+                own, taken = self.ids[patch][k], amount[patch] - (more + nobody[0])[patch]
+                if taken not in (0, 1e9):
+                    raise InputError(
+                        f"{pulse.name}: SBML takes only pulses that add or set numbers."
+                    )
+                before = _Stock(False, 0.0) if taken else stocks.get(own, _Stock(True, 0.0))
+                stocks[own] = before._replace(animals=before.animals + animals)
 
     def _annotated(self) -> str:
         """With the scenario in an annotation, unless it reads files, which would not go with it."""

@@ -101,7 +101,7 @@ def test_a_landscape_that_is_full_for_ever_gives_no_estimate():
 @pytest.mark.parametrize(
     ("scenario", "message"),
     [
-        ("gause-additions", "still to be released"),
+        ("gause-additions", "goes on past t_end"),
         (Scenario(prey={"immigration": 1}), "nothing here can die out"),
         (
             Scenario(prey={"initial": 50, "birth": 1}, limits={"population": 999}),

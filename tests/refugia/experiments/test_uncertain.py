@@ -79,7 +79,7 @@ def test_shares_match_those_of_a_pure_death_process():
     [
         (RING, "compiled", {"prey.birth": "0.5:2", "spare": "0:1", "noise.sd": "0.1:1"}, 3),
         (RING, "compiled", {"predation.handling": "0:1", "predator.initial": "1:3"}, 2),
-        (RING, "compiled", {"landscape.area": "2:9", "release.count": "1:2", **DEATH}, 1),
+        (RING, "compiled", {"landscape.area": "2:9", "release.count": "1:2", **DEATH}, 2),
         (RING, "leaping", DEATH, 1),
         (RING, "mesa", DEATH, 1),
         (DYING, "compiled", {"landscape.area": "1:9"}, 1),

@@ -166,9 +166,9 @@ def test_a_start_that_rounding_would_distort_is_refused(tmp_path):
         refugia.export(Scenario(prey={"initial": 0.6}), tmp_path / "few.xml")
 
 
-def test_a_release_that_replaces_is_an_event_that_sets(tmp_path):
-    release = {"species": "prey", "time": 1, "count": 5, "per_area": True, "replace": True}
-    scenario = Scenario(landscape={"area": 4}, prey={"initial": 9}, release=release)
+def test_a_pulse_that_replaces_is_an_event_that_sets(tmp_path):
+    pulse = {"time": 1, "change": {"prey": "(5 - prey) * area"}}
+    scenario = Scenario(landscape={"area": 4}, prey={"initial": 9}, pulse=pulse)
     refugia.export(scenario, path := tmp_path / "transfer.xml")
     document = libsbml.readSBMLFromFile(str(path))
     assignment = document.getModel().getEvent(0).getEventAssignment("prey")

@@ -250,7 +250,8 @@ def test_units_scale_amounts_laws_and_events():
     scenario = Scenario.from_toml(text)
     assert Habitat(scenario).expected_start.tolist() == [[0.125 * 4 * 20]]
     assert rates(scenario, 160) == pytest.approx([20 * 0.5 * (160 / 20 / 4) ** 2])
-    assert (scenario.event[0].change, scenario.release[0].count) == ({"X": -1}, 0.25 * 4 * 20)
+    assert scenario.event[0].change == {"X": -1}
+    assert scenario.pulse[0].change == {"X": f"{0.25 * 4 * 20:g} * area"}
     assert scenario.time_unit == "hours"
 
 

@@ -24,6 +24,9 @@ PAPERS = {
     "oaten": "Oaten and Murdoch 1975",
     "luckinbill-1973": "Luckinbill 1973",
     "hastings-powell": "Hastings and Powell 1991",
+    "levins": "Occupancy models",
+    "hanski": "Occupancy models",
+    "tilman": "Occupancy models",
 }
 
 

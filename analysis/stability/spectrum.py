@@ -15,7 +15,7 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, aslinearoperator, e
 
 from analysis.meanfield.positive import Mask
 from analysis.stability.classify import ZERO, Matrix, fastest_rate
-from analysis.stability.dynamics import Dynamics
+from analysis.stability.dynamics import Dynamics, Present
 from analysis.stability.periods import period_filter, with_period
 from landscapes.inputs.arrays import Floats
 from landscapes.inputs.errors import InputError
@@ -48,10 +48,9 @@ def spectrum(system: Dynamics, y: Floats) -> Spectrum:
     """An absent species feels only itself, so the eigenvalues of its block are some of them all."""
     present, patches = system.present(y), y.shape[1]
     blocks = {
-        species: np.repeat(system.of_species(species) & system.free(invaded), patches)
+        species: np.repeat(_invader(system, present, species), patches)
         for species in range(len(present))
         if not present[species]
-        for invaded in [(*present[:species], True, *present[species + 1 :])]
     }
     residents = np.repeat(system.free(present), patches)
     if system.crowded and y.size > ALL_UP_TO and not system.period:
@@ -64,6 +63,13 @@ def spectrum(system: Dynamics, y: Floats) -> Spectrum:
     if not np.isfinite(matrix.sum()):
         raise NoSlope
     return spectrum_of(system, matrix, residents, blocks)
+
+
+def _invader(system: Dynamics, present: Present, species: int) -> Mask:
+    """An absent species' variables. One that needs an absent host can only come in with it."""
+    own = system.of_species(species)
+    alone = own & system.free((*present[:species], True, *present[species + 1 :]))
+    return alone if alone.any() else own
 
 
 def spectrum_of(
@@ -100,9 +106,14 @@ def spectrum_of(
         return values[~far]
 
     values = among(np.ones(size, bool))
-    invasion = {species: float(among(rows)[0].real) for species, rows in (absent or {}).items()}
+    invasion = {species: _growth(among(rows)) for species, rows in (absent or {}).items()}
     own = values if residents is None or residents.all() else among(residents)
     return Spectrum(values, rate, trace, own, invasion)
+
+
+def _growth(values: Complexes) -> float:
+    """There are no values for a species that can be in no patch at all."""
+    return float(values[0].real) if len(values) else math.nan
 
 
 def has_kink(system: Dynamics, y: Floats) -> bool:
@@ -153,7 +164,7 @@ def _matrix_free(system: Dynamics, y: Floats, residents: Mask, absent: dict[int,
 
     own, blocks = among(residents), {species: among(rows) for species, rows in absent.items()}
     values = by_real_part(np.concatenate([own, *blocks.values()]))
-    invasion = {species: float(block[0].real) for species, block in blocks.items()}
+    invasion = {species: _growth(block) for species, block in blocks.items()}
     return Spectrum(values, 10 * rate, None, own, invasion)
 
 

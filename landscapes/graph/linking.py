@@ -48,7 +48,7 @@ class RawLandscape:
         for name, rule in movements.items():
             if name not in links:
                 alike = [n for n in routes if routes[n] is routes[name] and movements[n] == rule]
-                who = "both species" if alike == [*SPECIES] else f"the {' and the '.join(alike)}"
+                who = _who(alike, len(movements))
                 # Where others have rules of their own, there may be no prey and no predator.
                 spare = len(movements) > len(SPECIES) and set(alike) <= set(SPECIES)
                 made = self._links(who, routes[name], space, rule, lenient, spare)
@@ -177,3 +177,12 @@ class RawLandscape:
                 f"{1 - TAIL:.0%} of the kernel. Set max_distance to change that."
             )
         return connect(self.size, routes, space, rule)
+
+
+def _who(alike: list[str], movers: int) -> str:
+    """The species that share a rule. Any that has none of its own takes the prey's."""
+    if len(alike) == movers:
+        return "all species"
+    if alike == [*SPECIES]:
+        return "species with no rule of their own"
+    return f"the {' and the '.join(alike)}"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
 from operator import add
@@ -51,18 +52,22 @@ class Connectivity:
 
 @dataclass(frozen=True, eq=False)
 class Summary:
+    links: dict[str, Links]  # by species
     either: Connectivity  # patches count as joined if either species moves between them
     species: dict[str, Connectivity]
     capacity: dict[str, float | None]
     spacing: Floats | None
 
 
-def summarize(landscape: Landscape) -> Summary:
-    distinct = list(dict.fromkeys(landscape.links))
+def summarize(landscape: Landscape, species: Sequence[str] = ()) -> Summary:
+    """For these species, or else for those that the landscape itself names."""
+    by_species = {name: landscape.by_species[landscape.mover(name)] for name in species}
+    by_species = by_species or landscape.in_use
+    distinct = list(dict.fromkeys(by_species.values()))
     each = {links: connectivity(links) for links in distinct}
     capacities = {links: capacity(links, landscape.areas) for links in distinct}
-    by_species = landscape.in_use
     return Summary(
+        by_species,
         connectivity(*distinct) if len(distinct) > 1 else each[distinct[0]],
         {name: each[links] for name, links in by_species.items()},
         {name: capacities[links] for name, links in by_species.items()},

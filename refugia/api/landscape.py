@@ -39,15 +39,17 @@ def landscape(
     such as `max_distance=300` or `area="Ha"`. Nothing is written unless `out` names a folder.
     """
     folder = None if out is None else Folder.fresh(out, overwrite)
+    species: tuple[str, ...] = ()
     if is_scenario(source):
         changes = {f"landscape.{key}": value for key, value in settings.items()}
         scenario = Scenario.load(source, changes)
         name, spec, built = scenario.title, scenario.landscape, scenario.patches
+        species = tuple(scenario.colonies)
     else:
         name, spec = _spec(source, settings)
         built = spec.build(allow_unlinked=True)
     keys = spec.relative_to(Path()).model_dump(exclude_none=True)
-    report = LandscapeReport(name, keys, built, summarize(built))
+    report = LandscapeReport(name, keys, built, summarize(built, species))
     if folder:
         folder.spare(spec.files().values(), report.file_names())
         report.save(folder)

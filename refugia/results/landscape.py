@@ -58,7 +58,7 @@ class LandscapeReport(Result):
     def links(self) -> pd.DataFrame:
         """species, source, target, weight, share and survival: a row for each direction."""
         tables = []
-        for species, stored in self._landscape.by_species.items():
+        for species, stored in self._summary.links.items():
             links = stored.written_out()
             ends = {
                 end: pd.Categorical.from_codes(getattr(links, end), list(self._landscape.ids))
@@ -94,7 +94,7 @@ class LandscapeReport(Result):
         """The map, with a panel for each species if their links differ."""
         from refugia.presenting.figures.components import sheet
 
-        return {"map": sheet(self.name, self._landscape, self._summary.species)}
+        return {"map": sheet(self.name, self._landscape, self._summary)}
 
     def _glance(self) -> Glance:
         return glances.landscape(self.name, self.summary())
@@ -102,7 +102,7 @@ class LandscapeReport(Result):
     def _draw(self, ax: Axes) -> None:
         from refugia.presenting.figures import components
 
-        components.first_map(self._landscape, self._summary.species, ax)
+        components.first_map(self._landscape, self._summary, ax)
 
     def _tables(self) -> dict[str, pd.DataFrame | None]:
         links = None

@@ -1,6 +1,5 @@
 """A map of a landscape itself: its patches by area, and which of them are joined."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from landscapes.graph.landscape import Landscape, Links
-from landscapes.graph.measures import Connectivity
+from landscapes.graph.measures import Connectivity, Summary
 from refugia.presenting.figures import maps, style
 from refugia.presenting.words.phrases import plural
 
@@ -19,16 +18,16 @@ MOST_PANELS = 4
 TITLE = "Patches and their links"
 
 
-def sheet(name: str, built: Landscape, joined: Mapping[str, Connectivity]) -> Figure:
+def sheet(name: str, built: Landscape, summary: Summary) -> Figure:
     """The map, with a panel for each of the first few sets of links that species have."""
     users: dict[Links, list[str]] = {}
-    for species, links in built.in_use.items():
+    for species, links in summary.links.items():
         users.setdefault(links, []).append(species)
     panels = min(len(users), MOST_PANELS)
     drawn, axes = style.figure(1, panels, size=(8.5 * panels, 6), squeeze=False)
     drawn.set_layout_engine("compressed")  # leaves room for a legend beside equal axes
     for (links, (species, *more)), ax in zip(users.items(), axes.flat, strict=False):
-        component_map(built, links, joined[species], ax)
+        component_map(built, links, summary.species[species], ax)
         whose = "" if panels == 1 else f", for the {style.name(species).lower()}"
         whose += f" and {len(more)} more" if whose and more else ""
         sketch = "" if built.located else " (positions are only for drawing)"
@@ -36,10 +35,10 @@ def sheet(name: str, built: Landscape, joined: Mapping[str, Connectivity]) -> Fi
     return drawn
 
 
-def first_map(built: Landscape, joined: Mapping[str, Connectivity], ax: Axes) -> None:
-    (species, links), *_ = built.in_use.items()
-    whose = f", for the {plural(species)}" * (len(set(built.in_use.values())) > 1)
-    component_map(built, links, joined[species], ax).set_title(TITLE + whose)
+def first_map(built: Landscape, summary: Summary, ax: Axes) -> None:
+    (species, links), *_ = summary.links.items()
+    whose = f", for the {plural(species)}" * (len(set(summary.links.values())) > 1)
+    component_map(built, links, summary.species[species], ax).set_title(TITLE + whose)
 
 
 def component_map(

@@ -45,7 +45,7 @@ NOT_IN_XML = re.compile("[\0-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 def _obstacles(habitat: Habitat) -> Iterator[str]:
     scenario, table = habitat.scenario, habitat.table
     if habitat.colonies:
-        yield f"model '{scenario.model}', whose colonies are states of patches and not counts"
+        yield "colonies, which are states of patches and not counts"
     for name, why in {
         "catastrophe": "which kills a random number at a random time",
         "noise": "which draws rates at random",

@@ -152,7 +152,7 @@ def test_what_sbml_cannot_hold_is_refused_by_name(changes, name, tmp_path):
 
 
 def test_the_command_replaces_nothing_unasked(cli):
-    assert "model 'hastings'" in cli("export", "hastings", "a.xml").err
+    assert "cannot hold colonies" in cli("export", "hastings", "a.xml").err
     refugia.export("oaten-murdoch", "a.xml")
     before = Path("a.xml").read_bytes()
     assert cli("export", "jones", "a.xml").status == 2

@@ -1,0 +1,76 @@
+"""What the presets of occupancy say of themselves, and the commands on a user's own colonies."""
+
+import numpy as np
+import pytest
+
+import refugia
+from abm import presets
+from refugia import Scenario
+
+
+def stable(preset, changes=None):
+    scenario = Scenario.load(preset, changes)
+    found = refugia.theory(scenario).equilibria.query("stability == 'stable'")
+    return found[list(scenario.colonies)].to_numpy().ravel().tolist()
+
+
+def runs(scenario):
+    return refugia.run(scenario, engine="compiled", replicates=16, seed=1, workers=1).totals
+
+
+def test_levins_keeps_one_less_extinction_over_colonization():
+    shares = [stable("levins", {"pika.extinction": e})[0] for e in (0.2, 0.4, 0.55)]
+    assert shares == pytest.approx([0.6, 0.2, 0])
+    assert runs("levins").query("time > 30")["pika"].mean() / 400 == pytest.approx(0.6, abs=0.01)
+
+
+def test_tilmans_weaker_needs_to_colonize_better():
+    assert stable("tilman") == pytest.approx([0.5, 0.25])
+    assert stable("tilman", {"weak.colonization": 0.39}) == pytest.approx([0.5, 0])
+    assert stable("tilman", {"weak.colonization": 0.41})[1] > 0
+    assert stable("tilman", {"strong.colonization": 0.3}) == pytest.approx([2 / 3, 0])
+    late = runs("tilman").query("time > 100")[["strong", "weak"]].mean() / 900
+    assert late.tolist() == pytest.approx([0.5, 0.25], abs=0.015)
+
+
+def test_hanskis_threshold_is_the_capacity_that_it_states():
+    report = refugia.landscape("hanski")
+    xy, areas = report.patches[["x", "y"]].to_numpy(), report.patches["area"].to_numpy()
+    kernel = np.exp(-np.linalg.norm(xy[:, None] - xy, axis=-1)) - np.eye(len(xy))
+    capacity = np.linalg.eigvalsh(kernel * np.outer(areas, areas)).max()
+    assert report.summary()["capacity"] == {"butterfly": pytest.approx(capacity, rel=1e-3)}
+    assert f"which is {report.summary()['capacity']['butterfly']:.2f}." in presets.text("hanski")
+    below, above = (stable("hanski", {"e": 0.1 * capacity * x})[0] for x in (0.99, 1.01))
+    assert below > 0 and above == 0
+
+
+def test_hanskis_large_patches_stay_occupied_and_chance_ends_runs_near_the_threshold():
+    run = refugia.run("hanski", engine="compiled", replicates=16, seed=1, workers=1)
+    held = run.patches.groupby("patch", observed=True, sort=False)["butterfly"].mean().to_numpy()
+    areas = run.scenario.patches.areas
+    assert held[areas >= 2].mean() > 0.75 and 0.05 < held[areas <= 0.3].mean() < 0.3
+    near = runs(Scenario.load("hanski", {"e": 0.5})).query("time == 100")
+    assert (near["butterfly"] == 0).mean() > 0.5
+
+
+def host_and_wasp(**more):
+    host = {"initial": 0.6, "colonization": 1, "extinction": 0.2}
+    wasp = {"initial": 0.3, "colonization": 2, "extinction": 0.1, "needs": "host"}
+    tables = {"landscape": {"kind": "complete", "patches": 50}, "t_end": 10}
+    return Scenario(colonies={"host": host, "wasp": wasp}, **tables).set(more)
+
+
+def test_theory_takes_a_species_that_needs_another():
+    """The wasp is a Levins model within the host's patches."""
+    found = refugia.theory(host_and_wasp()).equilibria.set_index("kind")
+    assert found.loc["coexistence", ["host", "wasp"]].tolist() == pytest.approx([0.8, 0.65])
+    assert found.loc["host only", "invasion_wasp"] == pytest.approx(2 * 0.8 - 0.3)
+    assert found.loc["empty", "invasion_wasp"] == pytest.approx(-0.3)
+
+
+def test_a_landscape_is_reported_for_the_colonies_by_name():
+    own = {"kernel": "exponential", "scale": 2}
+    landscape = {"kind": "random-geometric", "patches": 9, "max_distance": 2}
+    report = refugia.landscape(host_and_wasp(landscape=landscape | {"species": {"wasp": own}}))
+    assert list(report.summary()["capacity"]) == ["host", "wasp"]
+    assert set(report.links["species"]) == {"host", "wasp"} and "prey" not in str(report)

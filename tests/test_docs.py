@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from abm.scenario import Scenario, custom, feeding, schedule, species
+from abm.scenario import Scenario, colonies, custom, feeding, schedule, species
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -63,5 +63,6 @@ def test_every_scenario_key_is_documented():
     rates = species.PreyTable, species.PredatorTable, species.Young, species.Food
     links = feeding.Feeding, feeding.Predation, custom.CustomEvent, custom.DriverTable
     tables = (Scenario, *schedules, schedule.Noise, schedule.Limits, *rates, *links)
+    tables += (colonies.Colonies,)
     keys = [key for table in tables for key in table.model_fields]
     assert [key for key in keys if not re.search(rf"[`\[.]{key}[`\].]", text)] == []

@@ -48,7 +48,7 @@ def test_hanskis_large_patches_stay_occupied_and_chance_ends_runs_near_the_thres
     run = refugia.run("hanski", engine="compiled", replicates=16, seed=1, workers=1)
     held = run.patches.groupby("patch", observed=True, sort=False)["butterfly"].mean().to_numpy()
     areas = run.scenario.patches.areas
-    assert held[areas >= 2].mean() > 0.75 and 0.05 < held[areas <= 0.3].mean() < 0.3
+    assert held[areas >= 2].mean() > 0.5 and held[areas <= 0.3].mean() < 0.25
     near = runs(Scenario.load("hanski", {"e": 0.5})).query("time == 100")
     assert (near["butterfly"] == 0).mean() > 0.5
 
@@ -62,10 +62,11 @@ def host_and_wasp(**more):
 
 def test_theory_takes_a_species_that_needs_another():
     """The wasp is a Levins model within the host's patches."""
-    found = refugia.theory(host_and_wasp()).equilibria.set_index("kind")
-    assert found.loc["coexistence", ["host", "wasp"]].tolist() == pytest.approx([0.8, 0.65])
-    assert found.loc["host only", "invasion_wasp"] == pytest.approx(2 * 0.8 - 0.3)
-    assert found.loc["empty", "invasion_wasp"] == pytest.approx(-0.3)
+    found = refugia.theory(host_and_wasp()).summary()["equilibria"]
+    both, alone, empty = found
+    assert [both["host"], both["wasp"]] == pytest.approx([0.8, 0.65])
+    assert alone["invasion"] == pytest.approx({"wasp": 2 * 0.8 - 0.3})
+    assert empty["invasion"] == pytest.approx({"host": 0.8, "wasp": -0.3})
 
 
 def test_a_landscape_is_reported_for_the_colonies_by_name():

@@ -77,7 +77,7 @@ def starting_limits(pool: SimulationPool) -> Limits:
     longest = {series.treatment: number for number, series in by_length}
     allowed = max(PILOT_SHARE * pool.budget, PILOT_SECONDS) / len(longest)
     needs = [_pilot(pool, number, allowed) for number in longest.values()]
-    return model.capped(np.max([model.first_limits(), *needs], axis=0))
+    return model.capped(np.vstack([np.array(model.first_limits()), *needs]).max(axis=0))
 
 
 def _pilot(pool: SimulationPool, series: int, allowed: float) -> Floats:

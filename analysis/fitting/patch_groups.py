@@ -25,7 +25,7 @@ def patch_groups(habitat: Habitat, counted: Places) -> dict[str, Places]:
     groups: dict[str, Places] = {}
     design = [np.ones(len(counted))]
     for name, members in _candidates(habitat, counted) if len(counted) > 1 else ():
-        if np.linalg.matrix_rank([*design, members]) > len(design):
+        if np.linalg.matrix_rank(np.vstack([*design, members])) > len(design):
             design.append(members.astype(float))
             groups[name] = counted[members]
         if len(groups) == MOST_GROUPS:

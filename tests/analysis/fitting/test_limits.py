@@ -76,3 +76,14 @@ def test_bands_and_scores_that_depend_on_runs_given_up_are_blank():
     table = {"species": "prey", "held_out": True, "count": 5, "low": 1, "median": 4, "baseline": 1}
     scores = held_out_scores(pd.DataFrame(table | {"high": [9, np.nan], "score": [1, np.nan]}))
     assert scores[["inside", "score", "ratio"]].isna().all(axis=None)
+
+
+def test_a_forecast_that_grows_without_end_has_no_score():
+    counts = pd.DataFrame({"time": [1, 2, 3, 30], "prey": [13, 36, 100, 120]})
+    fit = refugia.fit(
+        Scenario(t_end=30, prey={"initial": 5, "birth": 1}), counts, observe={"prey": "poisson"},
+        hold_out={"after": 3}, particles=32, budget=0.01, seed=1, workers=1,
+    )  # fmt: skip
+    assert fit.counts[["low", "high", "score"]].isna().all(axis=1).tolist() == [0, 0, 0, 1]
+    assert "runaway" in {each["kind"] for each in fit.warnings}
+    assert "have no score" in fit.words[-1]

@@ -7,6 +7,7 @@ from scipy import stats
 
 import refugia
 from abm.runs import Cause
+from analysis.fitting.particles import Filtering
 from analysis.fitting.prediction import Sample
 from analysis.fitting.scores import held_out_scores
 from refugia import InputError, Scenario
@@ -22,6 +23,7 @@ HALF = {"prey": "binomial:0.5"}
 METHODS = ["filter", "summaries"]
 
 
+@pytest.mark.ci
 @pytest.mark.parametrize("method", METHODS)
 def test_a_rate_that_the_counts_cannot_bound_keeps_its_prior(tmp_path, method):
     """A run at k = 100 takes 60,000 events, six times what the counts suggest."""
@@ -39,6 +41,7 @@ def test_a_range_past_the_scenarios_limit_is_refused_by_name(tmp_path, method):
         posterior_values(model, method)
 
 
+@pytest.mark.ci
 @pytest.mark.parametrize("method", METHODS)
 def test_a_species_that_nobody_counted_may_be_far_more_numerous(tmp_path, method):
     tables = {"species": {"prey": {"initial": 10, "death": 0.1}, "midge": {"immigration": 1}}}
@@ -78,6 +81,7 @@ def test_bands_and_scores_that_depend_on_runs_given_up_are_blank():
     assert scores[["inside", "score", "ratio"]].isna().all(axis=None)
 
 
+@pytest.mark.ci
 def test_a_forecast_that_grows_without_end_has_no_score():
     counts = pd.DataFrame({"time": [1, 2, 3, 30], "prey": [13, 36, 100, 120]})
     fit = refugia.fit(
@@ -87,3 +91,13 @@ def test_a_forecast_that_grows_without_end_has_no_score():
     assert fit.counts[["low", "high", "score"]].isna().all(axis=1).tolist() == [0, 0, 0, 1]
     assert "runaway" in {each["kind"] for each in fit.warnings}
     assert "have no score" in fit.words[-1]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_point_that_fails_in_one_replicate_raises_no_warning_in_the_next(tmp_path):
+    counts = {"replicate": ["A", "B"], "time": [1, 1], "prey": [3, 3]}
+    tables, ranges = {"prey": {"initial": 9}}, {"prey.death": (0.01, 100)}
+    rows = np.array([[0.1, -np.inf], [0.99, -np.inf]])
+    model = model_of(tmp_path, tables, counts, ranges, observe={"prey": "poisson"})
+    logs = Filtering(8, model.first_limits())(model, rows, np.random.default_rng(1))[:, 0]
+    assert np.isfinite(logs).tolist() == [True, False]

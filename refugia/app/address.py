@@ -22,7 +22,7 @@ from landscapes.inputs.errors import InputError, suggest
 from refugia.app import controls, takeaway
 from refugia.app.settings import Settings, preset_scenario, shared_preset
 from refugia.app.uploads import Shelf, parse_toml
-from refugia.results.folder import files_of
+from refugia.results.inputs import files_of
 
 LONGEST = 16_000  # characters
 LONGEST_SCENARIO = 200_000  # bytes, unpacked

@@ -110,7 +110,7 @@ def command(table: FitTable, scenario_file: str) -> str | None:
     if others or data.model_dump(exclude_defaults=True).keys() != {"path"}:
         return None
     ranges = (Range.of(key, ends) for key, ends in table.estimate.items())
-    pairs = {
+    pairs: dict[str, Mapping[str, object]] = {
         "--estimate": {each.key: f"{each.low:.12g}:{each.high:.12g}" for each in ranges},
         "--read": table.read,
         "--observe": table.observe,

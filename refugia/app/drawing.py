@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import count
@@ -17,7 +16,8 @@ from abm.scenario import Scenario
 from abm.scenario.tables import rate_keys
 from landscapes.graph.landscape import Landscape
 from landscapes.inputs.errors import InputError
-from landscapes.inputs.safe_text import csv_safe
+from refugia.results.inputs import columns_used
+from refugia.results.tables import as_csv
 
 MOST_PATCHES, MOST_LINKS = 400, 4_000  # links count each direction
 KEYS_FILE = "landscape.toml"
@@ -48,7 +48,7 @@ class Sketch:
             landscape.ids,
         )
         # A file's own columns of places and areas would go stale beside the drawing's.
-        spent = {*landscape.provenance.columns.values()} - _named(scenario)
+        spent = {*landscape.provenance.columns.values()} - columns_used(scenario)
         columns = {key: own for key, own in landscape.columns.items() if key not in spent}
         columns |= {**landscape.counts, "area": landscape.areas}
         columns |= zip(made.axes, landscape.on_map.T, strict=True)
@@ -158,14 +158,14 @@ class Sketch:
 
     def files(self) -> dict[str, bytes]:
         """As tables of patches and links, and the keys that leave no doubt how to read them."""
-        patches = pd.DataFrame([{"id": csv_safe(n), **p} for n, p in self.patches.items()])
-        rows = [(csv_safe(a), csv_safe(b), *rest) for a, b, *rest in self._link_rows()]
+        patches = pd.DataFrame([{"id": n, **p} for n, p in self.patches.items()])
+        rows = self._link_rows()
         if not rows:  # a table needs a row, and a link of no weight is none
-            rows = [(*patches["id"].iloc[[0, -1]], 0.0, 1.0)]
+            rows = [(min(self.patches), max(self.patches), 0.0, 1.0)]
         links = pd.DataFrame(rows, columns=["from", "to", "weight", "survival"])
         links = links.assign(directed=True) if self.directed else links
         tables = {"patches.csv": patches, "links.csv": links}
-        files = {n: x.to_csv(index=False, lineterminator="\n").encode() for n, x in tables.items()}
+        files = {name: as_csv(table) for name, table in tables.items()}
         keys: Changes = {"kind": "file", "path": "patches.csv", "links": "links.csv", "id": "id"}
         keys |= {column: column for column in (*self.axes, "area")} | {"directed": self.directed}
         if "x" in self.axes:
@@ -175,12 +175,6 @@ class Sketch:
         if len(self.patches) == 1:
             del keys["links"], keys["directed"], files["links.csv"]
         return files | {KEYS_FILE: tomli_w.dumps({"landscape": keys}).encode()}
-
-
-def _named(scenario: Scenario) -> set[str]:
-    """Whatever its rates and parameters could mean as a column."""
-    texts = [value for value in _by_patch(scenario).values() if isinstance(value, str)]
-    return {*texts, *re.findall(r"\w+", " ".join(texts))}
 
 
 def _by_patch(scenario: Scenario) -> Changes:

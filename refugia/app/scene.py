@@ -1,12 +1,13 @@
 """What the page needs to draw a landscape: everything but the counts."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from matplotlib.colors import to_hex, to_rgb
 
 from abm.habitat import Habitat
 from abm.scenario import Scenario
+from abm.scenario.in_use import named_species
 from refugia.presenting.figures import style
 from refugia.presenting.figures.maps import MOST_LINKS, patch_diameter
 from refugia.presenting.words.phrases import plural
@@ -38,10 +39,9 @@ def scene(habitat: Habitat, shown: Sequence[Scenario]) -> dict[str, object]:
         pairs = pairs[np.abs(ends[:, 0] - ends[:, 1]).sum(axis=1) == 1]
     food = habitat.community.food
     full_food = 0 if food is None else habitat.mean_start()[:, food]
-    colours = style.colours(*shown)
     community, columns = habitat.community, habitat.columns
     return {
-        "columns": list(_columns(habitat, colours)),
+        "columns": list(described_columns(habitat, shown)),
         "species": len(habitat.species),
         "eats": [
             (columns.index(predator.name), columns.index(prey.name))
@@ -66,8 +66,9 @@ def scene(habitat: Habitat, shown: Sequence[Scenario]) -> dict[str, object]:
     }
 
 
-def _columns(habitat: Habitat, colours: Mapping[str, str]) -> Iterator[dict[str, object]]:
-    community = habitat.community
+def described_columns(habitat: Habitat, shown: Sequence[Scenario]) -> Iterator[dict[str, object]]:
+    community, colours = habitat.community, style.colours(*shown)
+    named = named_species(habitat.scenario)
     for name in habitat.columns:
         *rest, stage = community.groups[name]
         life = community.lives[stage.species]
@@ -87,6 +88,7 @@ def _columns(habitat: Habitat, colours: Mapping[str, str]) -> Iterator[dict[str,
         yield {
             "name": name,
             "label": label,
+            "unused": stage.species not in named,
             "singular": one,
             "plural": many,
             "colour": to_hex(tuple(colour + white * (1 - colour))),

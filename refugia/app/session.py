@@ -14,11 +14,12 @@ import cloudpickle
 from abm import presets
 from abm.habitat import Habitat
 from abm.scenario import Scenario
+from abm.scenario.in_use import named_species
 from refugia.api.fit_table import FitTable
 from refugia.app import address, controls, counts, drawing, relocate, takeaway, tasks
 from refugia.app.experiments import Comparisons, Fits, Survivals
 from refugia.app.panels import Panel
-from refugia.app.scene import scene
+from refugia.app.scene import described_columns, scene
 from refugia.app.settings import Settings, fits_mesa
 from refugia.app.side import Side
 from refugia.app.uploads import Shelf
@@ -121,8 +122,12 @@ class Session:
         # Before anything has happened a restart costs nothing, and keeps the run reproducible.
         if not any(each.begun for each in self.sides):
             self.restart(self.replacing(replace(side.settings, scenario=scenario), place))
+            return
+        has_other_species = named_species(scenario) != named_species(side.settings.scenario)
+        side.change(scenario, what, text)
+        if has_other_species:
+            self.show_scenes()
         else:
-            side.change(scenario, what, text)
             self._show_settings()
 
     def open(
@@ -172,11 +177,11 @@ class Session:
 
     def origin(self) -> Facts:
         """What the page needs to name and draw a result of the chosen side's."""
-        drawn = scene(self.side.run.habitat, [side.settings.scenario for side in self.sides])
+        habitat, shown = self.side.run.habitat, [side.settings.scenario for side in self.sides]
         return _heading(self.settings) | {
             "side": LETTERS[self.chosen] if len(self.sides) > 1 else None,
-            "columns": drawn["columns"],
-            "species": drawn["species"],
+            "columns": list(described_columns(habitat, shown)),
+            "species": len(habitat.species),
         }
 
     def launch(self, name: str, task: Callable[..., tasks.Outcome], *arguments: object) -> None:

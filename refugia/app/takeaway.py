@@ -7,18 +7,15 @@ import json
 import shlex
 import zipfile
 from collections.abc import Mapping
-from pathlib import Path
 
 from pydantic import BaseModel
 
 from abm.scenario import Scenario
 from abm.scenario.tables import rate_keys
-from landscapes.files.gis.companions import companions
-from landscapes.inputs.text import read_bytes
 from refugia.app.settings import Settings, shared_preset
 from refugia.app.uploads import ENGINE, by_name
 from refugia.presenting.words.phrases import clipped
-from refugia.results.folder import driver_files, files_of
+from refugia.results.inputs import driver_files, files_of, portable
 
 FILE = "scenario.toml"
 NAMES = ("kind", "rule", "period", "coupling", "start")  # keys whose values are plain words
@@ -127,15 +124,10 @@ def scenario_text(settings: Settings) -> str:
 
 
 def scenario_file(settings: Settings) -> tuple[str, bytes]:
-    """The scenario with its seed and engine: a TOML file, or a zip if it has files of its own."""
-    text = f"{ENGINE}{settings.engine}\n{scenario_text(settings)}"
-    scenario, files = settings.scenario, {FILE: text.encode()}
-    names = by_name(scenario.landscape).files()
-    paths = {names[key].name: path for key, path in scenario.landscape.files().items()}
-    for name, path in (paths | {x.name: x for x in driver_files(scenario).values()}).items():
-        files[name] = read_bytes(path)
-        files |= {Path(name).stem + part.suffix: read_bytes(part) for part in companions(path)}
-    return ("scenario.zip", zipped(files)) if len(files) > 1 else (FILE, files[FILE])
+    """The scenario with its seed and engine: a TOML file, or a zip with what it read from files."""
+    saved, files = portable(settings.scenario.model_copy(update={"seed": settings.seed}))
+    text = f"{ENGINE}{settings.engine}\n{saved.to_toml()}".encode()
+    return ("scenario.zip", zipped({FILE: text} | files)) if files else (FILE, text)
 
 
 def zipped(files: Mapping[str, bytes]) -> bytes:

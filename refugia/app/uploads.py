@@ -32,7 +32,8 @@ from landscapes.inputs.text import decode, encoding_notes
 from landscapes.spec import LandscapeSpec
 from refugia.api.fit_table import FitTable
 from refugia.app.settings import check_patches
-from refugia.results.folder import Facts, files_of
+from refugia.results.folder import Facts
+from refugia.results.inputs import files_of
 
 MOST_BYTES = 50_000_000  # in one upload
 MOST_KEPT_BYTES = 4 * MOST_BYTES

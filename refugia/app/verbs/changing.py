@@ -27,7 +27,8 @@ from refugia.app.uploads import (
 )
 from refugia.app.verbs.working import on_counts
 from refugia.presenting.words.phrases import listing
-from refugia.results.folder import Facts, driver_files
+from refugia.results.folder import Facts
+from refugia.results.inputs import driver_files
 
 
 def on_hello(session: Session, at: str = "") -> None:
@@ -154,8 +155,8 @@ def on_upload(session: Session, names: list[str], files: list[bytes]) -> None:
         if name == KEYS_FILE and [*tables] == ["landscape"]:
             _relocate(session, _as_table(shelf.landscape(tables["landscape"])))
         else:
-            scenario, table = shelf.scenario(tables, name), shelf.counts(tables, name)
-            session.open(None, scenario, notes, engine, table)
+            scenario = shelf.scenario(tables, name)
+            session.open(None, scenario, notes, engine, shelf.counts(tables, name))
     elif settings.counts and {*kept} <= {*counts.names(settings.counts)}:
         on_counts(session, kept)
     elif {*kept} <= {path.name for path in driver_files(settings.scenario).values()}:

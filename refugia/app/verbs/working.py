@@ -10,6 +10,7 @@ from abm.scenario.keys import parse_setting
 from landscapes.inputs.errors import InputError
 from refugia.app import counts, drawing, takeaway, tasks
 from refugia.app.session import LETTERS, Session
+from refugia.results.tables import as_csv
 
 
 def on_axes(session: Session, tops: list[float]) -> None:
@@ -77,10 +78,10 @@ def on_download(session: Session, what: str, number: int = 0) -> None:
         name = "landscape.zip"
         content = takeaway.zipped(drawing.Sketch.of(session.settings.scenario).files())
     elif what == "data":
-        name, content = "totals.csv", _csv(_totals(session))
+        name, content = "totals.csv", as_csv(_totals(session))
     else:
         name = f"{what}-{number}.csv"
-        content = _csv(session.experiments[what].numbered(number).outcome.table)
+        content = as_csv(session.experiments[what].numbered(number).outcome.table)
     session.reply["download"] = {"name": name, "content": content}
 
 
@@ -91,7 +92,3 @@ def _totals(session: Session) -> pd.DataFrame:
     # Counts stay whole beside the blanks of a species that one side lacks.
     whole = (table.astype(dict.fromkeys(table.columns[2:], "Int64")) for table in tables)
     return pd.concat(whole, keys=LETTERS, names=["side"]).droplevel(1).reset_index()
-
-
-def _csv(table: pd.DataFrame) -> bytes:
-    return str(table.to_csv(index=False, lineterminator="\n")).encode()

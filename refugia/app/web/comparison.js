@@ -12,7 +12,7 @@ const CONVERGENCE = [
   { text: "Slope −½", colour: "axis", dash: [2, 3] },
 ];
 
-const speciesOf = ({ columns, species }) => columns.slice(0, species);
+const speciesOf = ({ columns, species }) => columns.slice(0, species).filter(({ unused }) => !unused);
 
 export const MeanField = {
   components: { Card, Launcher, Plot },

@@ -72,7 +72,10 @@ function scatter(i) {
 }
 
 /** The species or stages that are drawn. Each remembers the `most` that a patch has held. */
-const drawnOf = (scene) => kindsOf(scene).map((kind) => ({ ...kind, most: 1 }));
+const drawnOf = (scene) =>
+  kindsOf(scene)
+    .filter(({ unused }) => !unused)
+    .map((kind) => ({ ...kind, most: 1 }));
 
 function notePeaks(kinds, counts, width, scene) {
   for (const kind of kinds) {

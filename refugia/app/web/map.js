@@ -225,7 +225,7 @@ export const LandscapeMap = {
       return this.two ? `Landscape ${LETTERS[this.place]}` : "Landscape";
     },
     tools() {
-      const drawn = kindsOf(this.scene);
+      const drawn = kindsOf(this.scene).filter(({ unused }) => !unused);
       const several = this.scene.widths.length > 1;
       return {
         ...Object.fromEntries(drawn.map(({ name, plural }) => [`+${name}`, `adds ${plural}`])),

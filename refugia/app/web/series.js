@@ -95,7 +95,7 @@ export const Series = {
       <template #header>
         <label><input v-model="state.field" type="checkbox"> Mean field{{ solving ? " (solving…)" : "" }}</label>
         <label v-if="hasStages"><input v-model="stages" type="checkbox"> Stages</label>
-        <label v-if="many"><input v-model="log" type="checkbox"> Log scale</label>
+        <label><input v-model="log" type="checkbox"> Log scale</label>
         <label v-if="following"><input v-model="byPatch" type="checkbox"> By patch</label>
         <button v-if="state.frame.followed.length && state.scene.widths.length > 2" @click="unfollow">Drop patches</button>
         <button v-if="!byPatch" :aria-disabled="!state.frame.time" title="Keep this run on the plot, to compare with the next"
@@ -109,7 +109,6 @@ export const Series = {
     solving: () => state.field && "forecast" in state.working && !state.forecast.rows.length,
     hasStages,
     stages: { get: showsStages, set: (shown) => (state.stages = shown) },
-    many: () => plotted(state.scene).length > 2,
     log: { get: isLog, set: (log) => (view.log = log) },
     haunted: () => ownGhosts().length > 0,
     following: () => state.frames.some(({ followed }) => followed.length),
@@ -121,9 +120,9 @@ export const Series = {
         legend.push({ text: `Your counts${suffix}`, colour: "ink", look: "ring" });
       }
       const rules = state.frames.flatMap((frame, place) => {
-        const { suffix, lines } = this.runs[place];
+        const { suffix } = this.runs[place];
         const deaths = frame.extinctions.map(([species, at]) => {
-          const { colour, plural } = lines.find(({ name }) => name === species);
+          const { colour, plural } = columnNamed(species, state.scenes[place]);
           const text = suffix && `${LETTERS[place]}: no ${plural}`;
           return { at, text, colour, width: 5, alpha: 0.2 };
         });
@@ -138,7 +137,7 @@ export const Series = {
         return [...deaths, ...marks];
       });
       if (rules.some(({ byHand }) => byHand)) legend.push({ text: "▲ changed by hand", look: "none" });
-      const log = this.log && this.many;
+      const { log } = this;
       const [{ y, right }, theory] = [axes(layers, log), layers.filter((layer) => layer.theory)];
       const lines = theory.map((layer) => [layer.y, layer.right ? right : y]);
       const points = lines.length && inSight(theory[0], lines);

@@ -25,8 +25,8 @@ function shade(colour, place) {
 function linesOf(scene, followed, patches, ys) {
   return ys.flatMap((y, i) => {
     const patch = patches[Math.floor(i / scene.species)];
-    if (!followed.includes(patch)) return [];
     const column = scene.columns[i % scene.species];
+    if (!followed.includes(patch) || column.unused) return [];
     const colour = shade(column.colour, followed.indexOf(patch));
     return [{ column, y, colour, patch, name: `${column.label}, ${patchName(scene, patch)}` }];
   });

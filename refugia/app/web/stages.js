@@ -12,7 +12,7 @@ export const showsStages = () => state.stages ?? count() <= FEW;
 /** The columns that have a line, each with its place `at` among them all. */
 export function plotted({ columns, species }) {
   const all = columns.map((column, at) => ({ ...column, at, stage: at >= species }));
-  return showsStages() ? all : all.slice(0, species);
+  return (showsStages() ? all : all.slice(0, species)).filter(({ unused }) => !unused);
 }
 
 /** The columns that count each animal once, species by species. */

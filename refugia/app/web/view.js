@@ -26,7 +26,10 @@ export async function keepGhost() {
   const { origin, rows } = ghost;
   const { chosen, sides } = state.settings;
   const [x, ...ys] = columns(rows, 1 + origin.columns.length);
-  const lines = origin.columns.slice(0, origin.species).map((own, at) => ({ ...own, y: ys[at] }));
+  const lines = origin.columns
+    .slice(0, origin.species)
+    .map((own, at) => ({ ...own, y: ys[at] }))
+    .filter(({ unused }) => !unused);
   const text = runLabel({ ...sides[chosen].started, side: origin.side }, frames[chosen].marks);
   const own = ownGhosts();
   if (own.some((other) => other.text === text && other.x.at(-1) === x.at(-1))) return;

@@ -226,7 +226,7 @@ def test_the_app_says_how_a_scenarios_files_were_read(tab, tmp_path):
         assert "'A' to 'a'" in " ".join(shown["notes"])
 
 
-def test_a_shapefiles_parts_go_up_together_and_come_back_together(tab, tmp_path):
+def test_a_shapefiles_parts_go_up_together_and_what_was_read_comes_back(tab, tmp_path):
     save(tmp_path / "ponds.shp", [box(500, 0, 503, 1), box(510, 0, 512, 1)], "EPSG:32631")
     parts = {part.name: part.read_bytes() for part in tmp_path.glob("ponds.*")}
     page, other = tab(changes=SMALL), tab(changes=SMALL)
@@ -236,6 +236,6 @@ def test_a_shapefiles_parts_go_up_together_and_come_back_together(tab, tmp_path)
     with zipfile.ZipFile(
         io.BytesIO(page.ask("download", what="scenario")["download"]["content"])
     ) as z:
-        assert set(z.namelist()) == {"scenario.toml", *parts}
+        assert set(z.namelist()) == {"scenario.toml", "landscape/ponds.json"}
         assert "error" not in other.upload({name: z.read(name) for name in z.namelist()})
     assert list(other.scenario.patches.ids) == ["a", "b"]

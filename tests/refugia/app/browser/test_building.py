@@ -173,9 +173,9 @@ def test_a_link_cut_during_play_stops_the_traffic_at_once(app):
     app.open(WALKERS)
     app.button("Step").click()
     app.expect(app.clock).to_have_text("0.500")
-    crossed = app.totals()[2]
+    crossed = app.totals()[1]
     app.field("A click on Landscape").select_option("cuts a link")
     app.field("Landscape").click()  # in the middle, where the link is
     app.expect(app.page.get_by_text("cut link")).to_be_visible()
     app.play()
-    assert app.totals()[2] == crossed > 0
+    assert app.totals()[1] == crossed > 0

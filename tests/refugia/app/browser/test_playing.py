@@ -108,7 +108,7 @@ def test_step_hover_click_and_reset(app):
     app.expect(app.page.get_by_role("tooltip")).to_contain_text("Prey: 7")
     app.button("Reset").click()
     app.expect(app.clock).to_have_text("0.0")
-    assert app.totals() == [2, 0]
+    assert app.totals() == [2]
 
 
 def test_two_tabs_are_independent_and_a_closed_one_is_freed(app, chromium, server):

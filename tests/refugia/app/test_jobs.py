@@ -60,6 +60,7 @@ def test_a_job_takes_its_arguments_as_they_are_when_it_is_made():
     assert job.done.wait(PATIENCE) and job.result == 3
 
 
+@pytest.mark.ci
 @pytest.mark.parametrize("fault", ["argument", "result"])
 def test_a_job_that_cannot_be_sent_or_received_ends_in_an_error(fault):
     class Unreadable:

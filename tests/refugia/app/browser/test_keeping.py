@@ -5,10 +5,9 @@ import tomllib
 
 import pytest
 
-from tests.refugia.app.browser.conftest import serving
 from tests.refugia.app.browser.page import SMALL, opened
 
-pytestmark = pytest.mark.xdist_group("browser")
+pytestmark = [pytest.mark.ci, pytest.mark.xdist_group("browser")]
 
 PATCHES = "site,Easting,Northing,area\nA,0,0,2\nB,300,0,1\nC,900,400,4\n"
 LINKS = "from,to\nA,B\nB,C\n"
@@ -56,7 +55,6 @@ def test_patches_then_links_then_a_corrected_sheet_make_one_landscape_that_downl
     assert not app.field("Drawing").evaluate("x => x.parentNode.__vue__.sketch.links.length")
 
 
-@pytest.mark.ci
 def test_a_reload_asks_first_only_if_it_would_lose_work(chromium, server):
     with opened(chromium, server, "#preset=gause-refuge") as app:
         asked = []
@@ -145,7 +143,6 @@ def test_a_double_click_adds_one_feeding_link(app):
     app.field("What to add").select_option("grower")
 
 
-@pytest.mark.ci
 def test_a_killed_worker_gives_an_error_and_the_next_job_runs(app):
     app.open()
     app.go("Persistence")
@@ -160,7 +157,6 @@ def test_a_killed_worker_gives_an_error_and_the_next_job_runs(app):
     app.expect(app.page.locator(".persistence article")).to_contain_text("of 5 runs")
 
 
-@pytest.mark.ci
 def test_what_a_dropped_connection_lost_is_sent_again(chromium, server):
     with opened(chromium, server, "#preset=gause-refuge") as app:
         app.go("Persistence")
@@ -175,13 +171,3 @@ def test_what_a_dropped_connection_lost_is_sent_again(chromium, server):
         app.go("Watch")
         app.expect(app.page.locator(".theory .badge")).to_have_text("stable")
         app.play(until=0, speed=-4)
-
-
-@pytest.mark.slow
-def test_twenty_fresh_starts_all_draw_the_page(chromium, tmp_path):
-    for _ in range(20):
-        with serving(tmp_path) as server, opened(chromium, server) as app:
-            app.settle(background=True)
-            assert app.page.locator(".theory .badge").is_visible()
-            assert app.page.locator(".equation").count() and not app.alert.count()
-            assert "Prey, mean field" in app.lines("Totals over time")

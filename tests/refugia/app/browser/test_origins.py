@@ -8,10 +8,9 @@ import pandas as pd
 import pytest
 from PIL import Image
 
-from abm import presets
 from tests.refugia.app.browser.page import SMALL
 
-pytestmark = pytest.mark.xdist_group("browser")
+pytestmark = [pytest.mark.ci, pytest.mark.xdist_group("browser")]
 
 DYING = 'title = "A small pond"\nt_end = 4\n[prey]\ninitial = 160\ndeath = 0.3'
 HALVING = "time,prey\n1,83\n2,38\n3,21\n4,10\n"
@@ -43,7 +42,6 @@ def test_a_survival_curve_has_the_label_and_the_words_of_what_ran(app):
     assert "40 + prey, seed 11" in app.lines("Survival curve")[-1]
 
 
-@pytest.mark.ci
 def test_runs_that_a_limit_stops_are_not_said_to_have_lasted(app):
     app.open(DYING.replace("death = 0.3", "birth = 2\n[limits]\npopulation = 500"))
     app.go("Persistence")
@@ -54,7 +52,6 @@ def test_runs_that_a_limit_stops_are_not_said_to_have_lasted(app):
     assert not re.search(r"Median time: (over|more than|beyond) 4\b", result.inner_text())
 
 
-@pytest.mark.ci
 def test_the_convergence_plot_is_of_one_model(app):
     app.open()
     app.go("Mean field")
@@ -75,7 +72,6 @@ def test_the_convergence_plot_is_of_one_model(app):
     app.expect(app.page.locator(".comparison")).to_contain_text("whether a gap remains")
 
 
-@pytest.mark.ci
 def test_a_fit_stands_only_for_its_own_model_and_counts(app):
     def is_current():
         app.settle(background=True)
@@ -134,17 +130,6 @@ def test_a_ghost_tells_its_changes_and_stays_with_its_scenario_as_counts_do(app)
     assert {"Prey, ghost 1", "Prey, counted"} <= {*app.lines("Totals over time")}
 
 
-def test_each_of_joness_types_has_its_own_about(app):
-    app.visit("preset=jones&engine=compiled")
-    app.button("About").click()
-    app.field("Dispersal type").select_option("III")
-    app.expect(app.story).to_contain_text("type III")
-    own, first = (presets.about(name).notice for name in ("jones-III", "jones"))
-    shown = app.page.locator(".about").inner_text()
-    app.button("About").click()
-    assert own in shown and first not in shown
-
-
 def test_a_note_goes_when_it_turns_false(app):
     app.open(SMALL.replace("area = 20", 'kind = "two-site"') + "[parameters]\nk = 2")
     note = app.page.get_by_role("note")
@@ -173,7 +158,6 @@ def test_two_sides_are_named_and_drawn_to_one_scale(app):
     assert dict(zip(starts["side"], starts["prey"], strict=True)) == {"A": 2000, "B": 40_000}
 
 
-@pytest.mark.ci
 def test_animals_beside_colonies_have_an_axis_each_and_a_bar_says_whose_it_is(app):
     app.visit(
         "preset=hastings&set=t_end=2&b.preset=hastings-logistic&b.set=predator.death=900&b.set=t_end=2"

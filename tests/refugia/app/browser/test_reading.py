@@ -8,7 +8,7 @@ import pytest
 
 from tests.refugia.app.browser.page import SMALL
 
-pytestmark = pytest.mark.xdist_group("browser")
+pytestmark = [pytest.mark.ci, pytest.mark.xdist_group("browser")]
 
 RUNS = Path(__file__).parents[4] / "runs"
 SITES = """
@@ -73,7 +73,6 @@ def test_a_rate_that_is_undefined_at_zero_has_a_verdict(app):
     app.expect(app.page.locator(".theory .badge")).to_have_text("stable")
 
 
-@pytest.mark.ci
 def test_billions_of_animals_are_counted(app):
     app.field("Engine").select_option("leaping")
     app.open(SMALL.replace("area = 20", "area = 1e9") + "[limits]\npopulation = 1e11")

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from abm.scenario import Scenario, colonies, custom, feeding, schedule, species
+from abm.scenario import Scenario, colonies, custom, feeding, pulses, schedule, shorthand, species
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -59,9 +59,9 @@ def test_every_scenario_key_is_documented():
     text = "".join(
         (ROOT / "docs" / name).read_text("utf-8") for name in ("scenarios.md", "environment.md")
     )
-    schedules = schedule.Release, schedule.Loss, schedule.Catastrophe, schedule.Season
-    rates = species.PreyTable, species.PredatorTable, species.Young, species.Food
-    links = feeding.Feeding, feeding.Predation, custom.CustomEvent, custom.DriverTable
+    schedules = pulses.Release, schedule.Loss, schedule.Catastrophe, schedule.Season
+    rates = shorthand.PreyTable, shorthand.PredatorTable, species.Young, species.Food
+    links = feeding.Feeding, shorthand.Predation, custom.CustomEvent, custom.DriverTable
     tables = (Scenario, *schedules, schedule.Noise, schedule.Limits, *rates, *links)
     tables += (colonies.Colonies,)
     keys = [key for table in tables for key in table.model_fields]

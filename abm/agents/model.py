@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import inspect
 import math
 import sys
 from bisect import bisect
 from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import NamedTuple, SupportsIndex
 
 import mesa
 from numpy.typing import ArrayLike
@@ -24,6 +24,14 @@ from abm.simulation import Simulation
 from landscapes.inputs.arrays import Floats
 
 
+class _Arguments(NamedTuple):
+    scenario: Scenario
+    seed: int | None
+    replicate: int
+    classes: dict[str, type]
+    threshold: int
+
+
 class Model(Simulation, World):
     """One run of a scenario, by default "huffaker", on Mesa agents.
 
@@ -33,6 +41,7 @@ class Model(Simulation, World):
 
     time = vars(mesa.Model).get("time", 0.0)  # set at every event; in Mesa 3.5 it can be observed
     _stepping = False
+    _made_with: _Arguments | None = None
 
     def __init__(
         self,
@@ -48,24 +57,41 @@ class Model(Simulation, World):
     ) -> None:
         classes = own_classes(prey, predator, agents)
         # What SolaraViz does not pass stays as it was, unless a subclass sees to that itself.
-        if (scenario is None or type(self).__init__ is Model.__init__) and (
-            shown := _being_reset()
+        if (before := self._made_with) and (
+            scenario is None or type(self).__init__ is Model.__init__
         ):
-            scenario = scenario or shown.habitat.scenario
+            scenario = scenario or before.scenario
             species = Habitat.of(scenario).species
-            classes = {s: kind for s, kind in shown._own_classes.items() if s in species} | classes
+            classes = {s: kind for s, kind in before.classes.items() if s in species} | classes
             if seed is None:
-                seed, replicate = shown._given_seed, replicate or shown.replicate
-            threshold = threshold or shown.runs.threshold
-        self._given_seed: int | None = seed
-        self._own_classes: dict[str, type] = classes
+                seed, replicate = before.seed, replicate or before.replicate
+            threshold = threshold or before.threshold
         habitat = Habitat.of("huffaker" if scenario is None else scenario)
         AgentRuns.check(habitat)
+        if "mesa.visualization" in sys.modules:
+            self._prepare_for_reset(
+                _Arguments(habitat.scenario, seed, replicate, classes, threshold)
+            )
         seed = choose_seed(seed, habitat.scenario)
         AgentRuns(
             habitat, seed, [replicate], classes=classes, model=self,
             threshold=threshold, turnover=turnover,
         )  # fmt: skip
+
+    def _prepare_for_reset(self, arguments: _Arguments) -> None:
+        """SolaraViz's Reset calls the model's class, with only the page's `model_params`.
+
+        So the model takes a subclass of its own, which remembers the rest.
+        """
+        plain = self._plain_class()
+        own = {"_made_with": arguments, "__module__": plain.__module__}
+        self.__class__ = type(plain.__name__, (plain,), own)
+
+    def _plain_class(self) -> type:
+        return type(self).__bases__[0] if self._made_with else type(self)
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> tuple[object, ...]:
+        return object.__new__, (self._plain_class(),), self.__getstate__()
 
     def begin(self, runs: Engine, classes: Mapping[str, type]) -> None:
         """Become the model of these runs, before they have any animals."""
@@ -162,20 +188,6 @@ class AgentRuns(Engine):
             raise ValueError("the Mesa engine runs one replicate at a time")
         self.model.begin(self, self._classes)
         super()._populate(counts)
-
-
-def _being_reset() -> Model | None:
-    """The model that SolaraViz is showing, if its Reset is what makes this one.
-
-    Reset passes only the page's `model_params`, and has no way to say that it is the caller.
-    """
-    frame = inspect.currentframe() if "mesa.visualization" in sys.modules else None
-    while frame and (frame := frame.f_back) and frame.f_code.co_name == "__init__":
-        pass
-    if not frame or not frame.f_globals.get("__name__", "").startswith("mesa.visualization"):
-        return None
-    shown = getattr(frame.f_locals.get("model"), "value", None)
-    return shown if isinstance(shown, Model) else None
 
 
 def _total(column: str, model: Model) -> int:

@@ -171,7 +171,7 @@ def _whole_if_nearly(amount: Expr) -> Expr:
 
 def _within_what_is_there(change: dict[int, Expr]) -> dict[int, Expr]:
     """A pulse takes what there is. One that also adds does nothing where it finds too few."""
-    taken = {k: tree.apply("max", amount, -count(k)) for k, amount in change.items()}
+    taken = {k: where(x <= (NEARLY_WHOLE - 1) * count(k), -count(k), x) for k, x in change.items()}
     if len(change) == 1:
         return taken
     adds = total(amount > 0 for amount in change.values())

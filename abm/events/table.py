@@ -227,9 +227,8 @@ class _Reader:
 
     def _life(self, stage: Stage) -> Iterator[Event]:
         r, here, steps = self._terms(stage), self._surroundings(stage), stage.compartments
-        table, food = stage.table, self.community.food
-        on_prey = isinstance(table, species.Species) and table.breeds_on_prey
-        births = (species.births_on_prey if on_prey else species.births)(r, here)
+        food = self.community.food
+        births = (species.births_of_adults if stage.is_adult else species.births)(r, here)
         eaten = {food: -1} if food is not None and self._grazes(stage) else {}
         yield Event(
             f"{stage.label}.birth", "birth", births, (*steps,), {self._newborn(stage): 1} | eaten

@@ -14,11 +14,12 @@ from abm.formulas.program import evaluate
 from abm.formulas.tree import leaves
 from abm.scenario import keys
 from abm.scenario.colony_starts import stretches
-from abm.scenario.community import CLASSIC, MAX_SPECIES, Stage, check_name
+from abm.scenario.community import MAX_SPECIES, Stage, check_name
 from abm.scenario.event_names import event_names, events_called
 from abm.scenario.fields import is_function
 from abm.scenario.pulse_checks import check_pulses
 from abm.scenario.schedule import MAX_INTERVENTIONS, MAX_POPULATION, Catastrophe
+from abm.scenario.shorthand import CLASSIC
 from abm.scenario.species import Species
 from abm.scenario.tables import RateKey, Tables, rate_keys
 from abm.scenario.terms import AREA, Meanings
@@ -139,11 +140,18 @@ def _check_feeding(scenario: Tables) -> None:
             if table.dispersal_rule == "hunger" and table.dispersal:
                 raise InputError(f"{stage.key}.dispersal_rule: 'hunger' {needs}, or none moves.")
         if isinstance(table, Species) and table.breeds_on_prey:
-            if not hunts and (table.birth or table.numerical_response):
+            is_shorthand = stage.key == "predator"  # whose `birth` is a `birth_per_prey`
+            if table.birth and (table.birth_per_prey or not is_shorthand):
                 raise InputError(
-                    f"{stage.key}.birth: is per unit density of prey here, and it eats none. Add a "
-                    "[[feeding]] link."
+                    f"{stage.key}.birth: does not go with births that follow the prey. Write "
+                    "birth_per_prey alone, or one formula for 'birth'."
                 )
+            for name in ("birth", "birth_per_prey", "numerical_response"):
+                if not hunts and getattr(table, name):
+                    raise InputError(
+                        f"{stage.key}.{name}: is per unit density of prey here, and it eats none. "
+                        "Add a [[feeding]] link."
+                    )
             if table.capacity is not None:
                 raise InputError(
                     f"{stage.key}.capacity: does not apply where births follow the prey. For "

@@ -16,7 +16,9 @@ import numpy as np
 
 from abm.formulas.parser import FUNCTION_NAMES, NAME
 from abm.scenario.colonies import Colonies, Ties
-from abm.scenario.feeding import Feeding, Hunting, Predation
+from abm.scenario.feeding import Feeding, Hunting
+from abm.scenario.fields import Names
+from abm.scenario.shorthand import CLASSIC, Predation, PredatorTable, PreyTable, general_links
 from abm.scenario.species import Food, Life, Species, Young
 from landscapes.inputs.arrays import Floats
 from landscapes.inputs.errors import InputError, suggest
@@ -26,7 +28,6 @@ MAX_STAGES = 20  # of one species
 MAX_COMPARTMENTS = 500
 MAX_NAME = 40
 
-CLASSIC = ("prey", "predator")  # the species with tables of their own, and those of colony models
 IN_FORMULAS = ("time", "area", *FUNCTION_NAMES)
 # Results and catastrophes have a name for each species beside these.
 BESIDE_SPECIES = (
@@ -86,7 +87,10 @@ class Community:
     ) -> None:
         """Colonies that are not among the `species` are added, with no rates of animals."""
         self.colonies, self.ties = colonies, Ties(colonies)
-        keys = {name: name if name in CLASSIC else f"species.{name}" for name in species}
+        keys = {
+            name: name if isinstance(x, PreyTable | PredatorTable) else f"species.{name}"
+            for name, x in species.items()
+        }
         keys |= {name: f"colonies.{name}" for name in colonies if name not in species}
         species = {x: species.get(x) or Species(initial=colonies[x].initial) for x in keys}
         _check_species(species, keys)
@@ -108,7 +112,7 @@ class Community:
             grazer = food.species or "prey"
             self.food, self.grazer = len(self.compartments), self.one("food.species", grazer)
             self.compartments.append("food")
-        self.links = (*self._classic_link(predation, feeding), *self._links(feeding))
+        self.links = tuple(self._link(*link) for link in general_links(species, predation, feeding))
 
     def _lay_out(self, name: str, key: str, adults: Species) -> Iterable[Stage]:
         young = [(f"{name}.{n}", f"{key}.stages.{n}", t) for n, t in adults.stages.items()]
@@ -119,28 +123,12 @@ class Community:
             )
             yield Stage(stage, own_key, table, name, range(first, first + steps))
 
-    def _classic_link(self, table: Predation, feeding: Sequence[Feeding]) -> Iterable[Link]:
-        given = table.model_dump(warnings=False) != Predation().model_dump()
-        implied = not feeding and [x.key for x in self.stages if x.key in CLASSIC] == [*CLASSIC]
-        if given or implied:
-            if not set(CLASSIC) <= set(self.species):
-                raise InputError(
-                    "predation: links [predator] to [prey], and one of those is missing. Link "
-                    "other species with [[feeding]]."
-                )
-            yield Link(
-                "predation", "predation", table, self.lives["predator"][-1:], self.lives["prey"]
-            )
-
-    def _links(self, feeding: Sequence[Feeding]) -> Iterable[Link]:
-        for place, link in enumerate(feeding):
-            key = f"feeding.{place}"
-            eaters, eaten = ([x] if isinstance(x, str) else x for x in (link.predator, link.prey))
-            predators = (self.one(f"{key}.predator", name) for name in eaters)
-            prey = (stage for name in eaten for stage in self.all(f"{key}.prey", name))
-            yield Link(
-                link.name or key, key, link, (*dict.fromkeys(predators),), (*dict.fromkeys(prey),)
-            )
+    def _link(self, key: str, table: Hunting, hunters: Names, hunted: Names) -> Link:
+        eaters, eaten = ([x] if isinstance(x, str) else x for x in (hunters, hunted))
+        predators = (self.one(f"{key}.predator", name) for name in eaters)
+        prey = (stage for name in eaten for stage in self.all(f"{key}.prey", name))
+        name = table.name if isinstance(table, Feeding) else None
+        return Link(name or key, key, table, (*dict.fromkeys(predators),), (*dict.fromkeys(prey),))
 
     def all(self, key: str, name: str) -> tuple[Stage, ...]:
         """The stage with this name, or every stage of the species."""
@@ -177,8 +165,8 @@ class Community:
 
     def moves_as_predator(self, species: str) -> bool:
         """A dispersal rule knows two roles. Whoever has enemies is prey."""
-        if species in CLASSIC:
-            return species == "predator"
+        if (key := self.lives[species][-1].key) in CLASSIC:
+            return key == "predator"
         return bool(self.prey_of(species)) and not set(self.enemies_of(species)) - {species}
 
     @cached_property

@@ -1,7 +1,7 @@
 """Who eats whom: the keys of a feeding link, and the laws that give them a meaning."""
 
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from abm.formulas.tree import Expr, total, where
 from abm.scenario.fields import RATE, Names, Response, Terms, key
@@ -22,14 +22,6 @@ class Hunting(Table):
         0.0, "Time lost per unit density of other predators.", r"\omega", "area"
     )
     response: Response = key(None, "Your own functional response: kills per predator.", "f")
-
-
-class Predation(Hunting):
-    """The link from `predator` to `prey`."""
-
-    coupling: Literal["regional", "local"] = key(
-        "regional", "Whether extinction follows all patches or its own.", models=("vandermeer",)
-    )
 
 
 class Feeding(Hunting):

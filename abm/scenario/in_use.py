@@ -10,15 +10,16 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
-from abm.scenario.community import CLASSIC, Stage
+from abm.scenario.community import Stage
 from abm.scenario.event_names import events_called
+from abm.scenario.shorthand import CLASSIC
 from abm.scenario.tables import Tables
 from landscapes.inputs.errors import InputError
 from landscapes.inputs.schema import Table
 
 # By the last part of an event's name, the keys of which it needs one.
 EVENT_KEYS = {
-    "birth": ("birth", "numerical_response"),
+    "birth": ("birth", "birth_per_prey", "numerical_response"),
     "death": ("death", "pesticide", "starvation"),
     "crowding": ("capacity",),
     "immigration": ("immigration",),
@@ -30,7 +31,12 @@ KILLING = ("attack", "response")
 def named_species(scenario: Tables) -> tuple[str, ...]:
     """Those to speak of. With only `[prey]`, the predator is no more than columns of zeros."""
     species = scenario.community.species
-    unused = species == CLASSIC and not _changed(scenario.predator) and not _enters(scenario)
+    unused = (
+        not scenario.species
+        and species == CLASSIC
+        and not _changed(scenario.predator)
+        and not _enters(scenario)
+    )
     if unused and not _changed(scenario.predation) and not scenario.feeding:
         return species[:1] if _changed(scenario.prey) else species
     return species
@@ -67,7 +73,9 @@ def refuse_idle_keys(scenario: Tables, among: Collection[str] | None = None) -> 
 
 def _idle_keys(scenario: Tables) -> Iterator[Idle]:
     community = scenario.community
-    has_predator = "predator" in scenario.model_fields_set or _enters(scenario)
+    has_predator = "predator" in {*scenario.model_fields_set, *scenario.species} or _enters(
+        scenario
+    )
     if scenario.has_colonies:
         for name in ("extinction", "escape"):  # which act only among predators
             if getattr(scenario.prey, name) and not has_predator:
@@ -82,7 +90,9 @@ def _idle_keys(scenario: Tables) -> Iterator[Idle]:
         changed = _changed(stage.table)
         for name in ("capacity", "birth_saturation"):
             if name in changed and not _writes(stage.table, EVENT_KEYS["birth"]):
-                yield Idle(f"{stage.key}.{name}", f"{stage.key}.birth")
+                is_general = name == "birth_saturation" and stage.key != "predator"
+                needed = "birth_per_prey" if is_general else "birth"
+                yield Idle(f"{stage.key}.{name}", f"{stage.key}.{needed}")
         for name in ("refuge", "refuge_fraction"):
             if name in changed and not _is_hunted(scenario, stage, has_predator):
                 yield Idle(f"{stage.key}.{name}", "a predator that hunts it")

@@ -8,7 +8,8 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
-from abm.scenario.community import CLASSIC
+from abm.scenario.migration import is_old
+from abm.scenario.shorthand import CLASSIC
 from abm.scenario.species import Species
 from abm.scenario.tables import Tables
 from landscapes.inputs.errors import InputError, nearest, suggest
@@ -49,9 +50,10 @@ def whole_key(key: str, tables: Mapping[str, object]) -> str:
         parts.insert(0, "pulse")
     if parts[0] == "pulse" and parts[2:] and parts[1] in names:
         return ".".join(["pulse", str(names.index(parts[1])), *parts[2:]])
-    if parts[0] not in Tables.model_fields and parts[0] in (species if parts[1:] else parameters):
+    is_free = parts[0] not in Tables.model_fields or parts[0] in CLASSIC
+    if is_free and parts[0] in (species if parts[1:] else parameters):
         parts.insert(0, "species" if parts[1:] else "parameters")
-    if parts[0] == "species" and parts[1:] and parts[1] in CLASSIC:
+    if parts[0] == "species" and parts[1:] and parts[1] in set(CLASSIC) - set(species):
         del parts[0]
     within = 2 if parts[0] == "species" else 1 if parts[0] in CLASSIC else len(parts)
     if len(parts) == within + 2 and parts[within] not in Species.model_fields:
@@ -66,13 +68,20 @@ def _names_of_pulses(tables: Mapping[str, object]) -> list[object]:
 
 
 def unify(tables: dict[str, Any]) -> None:
-    """Give `[species.prey]` and `[species.predator]` their own places, as `[prey]` has."""
-    if isinstance(species := tables.get("species"), dict):
-        for name in set(CLASSIC) & set(species):
-            if name in tables:
-                raise InputError(f"[{name}] and [species.{name}] are one table. Keep either.")
-            tables[name] = species[name]
-        tables["species"] = {name: table for name, table in species.items() if name not in CLASSIC}
+    """Move `[species.prey]` to `[prey]`, which means the same.
+
+    `[species.predator]` is a species like any other. It moves only where it could be nothing but
+    `[predator]`: in format 1, and in the papers' models of colonies.
+    """
+    if not isinstance(species := tables.get("species"), dict):
+        return
+    for name in CLASSIC:
+        if name in species and name in tables:
+            raise InputError(f"[{name}] and [species.{name}] are one species. Keep either.")
+    is_classic = is_old(tables) or tables.get("model", "individuals") != "individuals"
+    moved = CLASSIC if is_classic else ("prey",)
+    tables |= {name: species[name] for name in moved if name in species}
+    tables["species"] = {name: table for name, table in species.items() if name not in moved}
 
 
 def assign(tables: dict[str, Any], changes: Mapping[str, Any]) -> None:
@@ -107,7 +116,7 @@ def _refuse_fixed(tables: dict[str, Any], changes: Mapping[str, Any]) -> None:
         return
     fixed = {whole_key(str(key), tables) for key in listed}
     for key in changes:
-        if whole_key(key, tables) in fixed:
+        if fixed & {whole_key(key, tables), f"parameters.{key}"}:
             raise InputError(
                 f"{key}: cannot be set, as the SBML model ties it to other values (it is in "
                 "fixed_keys). Change it in the SBML file."

@@ -112,7 +112,18 @@ def _keep_drivers(tables: Raw) -> None:
             driver.setdefault("missing", ())
 
 
-STEPS: list[Callable[[Raw], None]] = [_keep_links, _keep_readings, _keep_drivers]
+def _keep_births(tables: Raw) -> None:
+    """`birth` was per unit density of prey beside a saturation, and idle beside a response."""
+    others = tables.get("species")
+    for table in (tables.get("prey"), *(others.values() if isinstance(others, dict) else ())):
+        if isinstance(table, dict) and table.get("birth"):
+            if table.get("numerical_response"):
+                del table["birth"]
+            elif table.get("birth_saturation"):
+                table["birth_per_prey"] = table.pop("birth")
+
+
+STEPS: list[Callable[[Raw], None]] = [_keep_links, _keep_readings, _keep_drivers, _keep_births]
 # Every key that a step may add, with * for any name. Stopped experiments are known by them.
 ADDED: list[str] = [
     *("drivers.*.calendar", "drivers.*.beyond", "drivers.*.missing"),

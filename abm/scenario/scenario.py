@@ -12,11 +12,11 @@ from pydantic import ValidationError
 
 from abm import display, presets
 from abm.scenario import calendar, checks, keys, migration
-from abm.scenario.community import CLASSIC
 from abm.scenario.fields import SAVED_FUNCTION, about
 from abm.scenario.in_use import refuse_idle_keys
 from abm.scenario.sbml.document import is_xml
 from abm.scenario.sbml.reader import read_sbml
+from abm.scenario.shorthand import CLASSIC
 from abm.scenario.tables import Tables, rate_keys
 from landscapes.files.formats import LANDSCAPE_SUFFIXES
 from landscapes.inputs.errors import InputError

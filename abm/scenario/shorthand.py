@@ -1,14 +1,77 @@
-"""The papers' colony models as general tables. Nothing else knows those models by name.
+"""What `[prey]`, `[predator]`, `[predation]` and `model` stand for in the general tables.
 
-The formulas here may name the keys that a scenario gives in `[prey]` and `[predator]`.
+A scenario keeps these as they were written, so that they are saved, set and named in messages by
+the user's own keys. Nothing that reads its `Community` needs to know them.
 """
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Literal, NamedTuple
 
 from abm.scenario.colonies import Colonies
-from abm.scenario.feeding import Predation
-from abm.scenario.species import PredatorTable
+from abm.scenario.feeding import Feeding, Hunting
+from abm.scenario.fields import COLONIES, INVASIONS, RATE, Names, Period, key
+from abm.scenario.species import PER_PREY, Species
+from landscapes.inputs.errors import InputError
+from landscapes.inputs.schema import PatchRate
+
+CLASSIC = ("prey", "predator")  # the species that may have tables of their own
+
+
+class PreyTable(Species):
+    colonization: PatchRate = key(0.0, "Colonists that a colony sends out.", "m", RATE, COLONIES)
+    extinction: PatchRate = key(
+        0.0, "Loss of a colony among predators.", "e", RATE, ("vandermeer",)
+    )
+    escape: PatchRate = key(
+        0.0, "Prey colonists from an invaded patch, relative to a prey patch.", "e", "", INVASIONS
+    )
+
+
+class PredatorTable(Species):
+    birth: PatchRate = key(0.0, PER_PREY, r"\beta", f"area {RATE}")
+    colonization: PatchRate = key(0.0, "Colonists that a colony sends out.", "m", RATE, COLONIES)
+    extinction: PatchRate = key(0.0, "Loss of a colony without prey.", "e", RATE, COLONIES)
+    period: Period = key(
+        "exponential",
+        "Law of an invasion's length, whose mean is 1 / extinction.",
+        models=INVASIONS,
+    )
+
+    @property
+    def breeds_on_prey(self) -> bool:
+        return True
+
+
+class Predation(Hunting):
+    """The link from `predator` to `prey`."""
+
+    coupling: Literal["regional", "local"] = key(
+        "regional", "Whether extinction follows all patches or its own.", models=("vandermeer",)
+    )
+
+
+def written_as(table: str, name: str) -> tuple[str, ...]:
+    """The keys of a table whose sum is the general key with this name."""
+    if table == "predator" and name in ("birth", "birth_per_prey"):
+        return () if name == "birth" else ("birth", "birth_per_prey")
+    return (name,)
+
+
+def general_links(
+    species: Mapping[str, Species], predation: Predation, feeding: Sequence[Feeding]
+) -> Iterator[tuple[str, Hunting, Names, Names]]:
+    """Each link's key and table, who hunts and who is hunted."""
+    is_given = predation.model_dump(warnings=False) != Predation().model_dump()
+    has_both = set(CLASSIC) <= set(species)
+    if is_given and not has_both:
+        raise InputError(
+            "predation: links [predator] to [prey], and one of those is missing. Link other "
+            "species with [[feeding]]."
+        )
+    if is_given or (has_both and not feeding and isinstance(species["predator"], PredatorTable)):
+        yield "predation", predation, "predator", "prey"
+    for place, link in enumerate(feeding):
+        yield f"feeding.{place}", link, link.predator, link.prey
 
 
 class Paper(NamedTuple):
@@ -50,6 +113,7 @@ PAPERS = {
 def paper_colonies(
     model: str, predator: PredatorTable, predation: Predation
 ) -> dict[str, Colonies]:
+    """Their formulas may name the keys of `[prey]` and `[predator]`."""
     if model == "vandermeer":
         around = "overall({})" if predation.coupling == "regional" else "{}"
         prey = {"extinction": f"prey.extinction * {around.format('predator')}"}

@@ -10,19 +10,18 @@ from pydantic import Field
 
 from abm.formulas.tree import ZERO, Expr, positive
 from abm.scenario.fields import (
-    COLONIES,
     DENSITY,
-    INVASIONS,
     MAX_SHAPE,
     MODELS,
     RATE,
     DispersalRule,
-    Period,
     Response,
     Terms,
     key,
 )
 from landscapes.inputs.schema import Count, PatchFraction, PatchPositive, PatchRate, Table
+
+PER_PREY = "Births per individual and unit prey density, apart from kills."
 
 
 class Life(Table):
@@ -63,46 +62,16 @@ class Species(Life):
     capacity: PatchPositive | None = key(
         None, "Density at which crowding stops growth.", "K", DENSITY
     )
+    birth_per_prey: PatchRate = key(0.0, PER_PREY, r"\beta", f"area {RATE}")
     birth_saturation: PatchRate = key(
-        0.0, "1 / the prey density that halves `birth`.", r"\gamma", "area"
+        0.0, "1 / the prey density that halves those births.", r"\gamma", "area"
     )
-    numerical_response: Response = key(None, "Your own law in place of `birth`.", "g")
+    numerical_response: Response = key(None, "Your own law for births that follow the prey.", "g")
     stages: dict[str, Young] = Field(default_factory=dict)
 
     @property
     def breeds_on_prey(self) -> bool:
-        """Whether `birth` is per unit density of prey."""
-        return bool(self.birth_saturation or self.numerical_response)
-
-
-class PreyTable(Species):
-    colonization: PatchRate = key(0.0, "Colonists that a colony sends out.", "m", RATE, COLONIES)
-    extinction: PatchRate = key(
-        0.0, "Loss of a colony among predators.", "e", RATE, ("vandermeer",)
-    )
-    escape: PatchRate = key(
-        0.0, "Prey colonists from an invaded patch, relative to a prey patch.", "e", "", INVASIONS
-    )
-
-
-class PredatorTable(Species):
-    birth: PatchRate = key(
-        0.0,
-        "Births per individual and unit prey density, apart from kills.",
-        r"\beta",
-        f"area {RATE}",
-    )
-    colonization: PatchRate = key(0.0, "Colonists that a colony sends out.", "m", RATE, COLONIES)
-    extinction: PatchRate = key(0.0, "Loss of a colony without prey.", "e", RATE, COLONIES)
-    period: Period = key(
-        "exponential",
-        "Law of an invasion's length, whose mean is 1 / extinction.",
-        models=INVASIONS,
-    )
-
-    @property
-    def breeds_on_prey(self) -> bool:
-        return True
+        return bool(self.birth_per_prey or self.birth_saturation or self.numerical_response)
 
 
 class Food(Table):
@@ -127,11 +96,11 @@ def births(r: Terms, here: Surroundings) -> Expr:
     return r.own("birth_rate", r.birth) * here.food_left
 
 
-def births_on_prey(r: Terms, here: Surroundings) -> Expr:
-    """A numerical response: births that follow the density of prey, and not the kills."""
+def births_of_adults(r: Terms, here: Surroundings) -> Expr:
+    """They may have a numerical response: births that follow the prey's density, and not kills."""
     own = r.response("numerical_response", here.prey)
-    usual = r.birth * here.prey / (1 + r.birth_saturation * here.prey)
-    return r.own("birth_rate", usual if own is None else own) * here.food_left
+    usual = r.birth_per_prey * here.prey / (1 + r.birth_saturation * here.prey)
+    return r.own("birth_rate", r.birth + (usual if own is None else own)) * here.food_left
 
 
 def deaths(r: Terms, here: Surroundings) -> Expr:

@@ -13,15 +13,23 @@ from pydantic.fields import FieldInfo
 
 from abm.scenario import calendar
 from abm.scenario.colonies import Colonies
-from abm.scenario.community import CLASSIC, Community
+from abm.scenario.community import Community
 from abm.scenario.custom import CustomEvent, DriverTable, Parameter
-from abm.scenario.feeding import Feeding, Predation
+from abm.scenario.feeding import Feeding
 from abm.scenario.fields import About, about
 from abm.scenario.migration import FORMAT
 from abm.scenario.pulses import Planned, PulseTable, Release
 from abm.scenario.schedule import Catastrophe, Limits, Loss, Noise, Season
-from abm.scenario.shorthand import PAPERS, Paper, paper_colonies
-from abm.scenario.species import Food, PredatorTable, PreyTable, Species
+from abm.scenario.shorthand import (
+    CLASSIC,
+    PAPERS,
+    Paper,
+    Predation,
+    PredatorTable,
+    PreyTable,
+    paper_colonies,
+)
+from abm.scenario.species import Food, Species
 from landscapes.graph.landscape import Landscape
 from landscapes.inputs.arrays import Floats
 from landscapes.inputs.drivers import Driver
@@ -135,6 +143,7 @@ class Tables(Table):
         # With no other species, both of these are there, if only as columns of zeros.
         classic = [name for name in CLASSIC if name in self.model_fields_set or not self.species]
         species = {name: getattr(self, name) for name in classic} | self.species
+        species = {name: species[name] for name in CLASSIC if name in species} | species
         colonies = {}
         if self.model != "individuals":
             colonies = paper_colonies(self.model, self.predator, self.predation)
@@ -172,7 +181,7 @@ def rate_keys(scenario: Tables, *, unused: bool = False) -> Iterator[RateKey]:
             idle |= {f"{stage.key}.refuge", f"{stage.key}.refuge_fraction"}
         if not community.prey_of(stage.species):
             idle |= {f"{stage.key}.birth_saturation", f"{stage.key}.numerical_response"}
-        idle |= {"predator.capacity", f"{stage.key}.start"}
+        idle |= {"predator.capacity", f"{stage.key}.start", f"{stage.key}.birth_per_prey"}
     for place, table in rate_tables(scenario).items():
         for name, field in type(table).model_fields.items():
             key, value, known = f"{place}.{name}", getattr(table, name), about(field)

@@ -36,9 +36,10 @@ from abm.formulas.tree import (
     where,
 )
 from abm.scenario.colonies import Colonies
-from abm.scenario.community import CLASSIC, Stage
+from abm.scenario.community import Stage
 from abm.scenario.custom import held
 from abm.scenario.fields import is_function
+from abm.scenario.shorthand import CLASSIC, written_as
 from abm.scenario.tables import Tables, rate_tables
 from landscapes.graph.measures import connectivity
 from landscapes.inputs.arrays import Floats
@@ -354,7 +355,8 @@ class TableTerms:
     as_seen: Callable[[Expr], Expr] | None = None  # makes a formula's prey those within reach
 
     def __getattr__(self, name: str) -> Expr:
-        return self.meanings.term(f"{self.place}.{name}")
+        keys = (f"{self.place}.{key}" for key in written_as(self.place, name))
+        return total(map(self.meanings.term, keys))
 
     def own(self, rate: str, usual: Expr) -> Expr:
         return self.own_rates(self.stage, rate, usual) if self.own_rates else usual

@@ -15,7 +15,8 @@ import pandas as pd
 from scipy.interpolate import make_interp_spline
 
 from abm.scenario import Scenario
-from abm.scenario.community import CLASSIC, Community
+from abm.scenario.community import Community
+from abm.scenario.shorthand import CLASSIC
 from analysis.comparison.count_file import read_count_file
 from analysis.comparison.overlay import Overlay
 from analysis.comparison.rhythm import frequencies, sinusoids

@@ -8,7 +8,7 @@ from scipy.special import xlogy
 from abm.formulas.program import Program, evaluate
 from abm.habitat import Habitat
 from abm.scenario import Scenario
-from abm.scenario.community import CLASSIC
+from abm.scenario.shorthand import CLASSIC
 from abm.scenario.terms import Meanings, per_patch
 from analysis.papers.jones import TwoSites
 from landscapes.inputs.arrays import Floats

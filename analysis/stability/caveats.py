@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from abm.scenario.community import CLASSIC
 from abm.scenario.in_use import named_species
+from abm.scenario.shorthand import CLASSIC
 from analysis.stability.changes import changes_in_time
 from analysis.stability.communities import Equilibrium
 from analysis.stability.search import FEW_PATCHES

@@ -16,7 +16,7 @@ import numpy as np
 from abm.formulas.program import Program
 from abm.formulas.tree import leaves
 from abm.habitat import Habitat
-from abm.scenario.community import CLASSIC
+from abm.scenario.shorthand import CLASSIC
 from landscapes.inputs.errors import InputError
 
 Response = Callable[[float], float]
@@ -133,7 +133,7 @@ def papers_case(habitat: Habitat) -> str | None:
     scenario, events = habitat.scenario, habitat.table.events
     names = {event.name for event in events if not event.move}
     if (
-        tuple(habitat.community.compartments) != CLASSIC
+        tuple(stage.key for stage in habitat.community.stages) != CLASSIC
         or not habitat.uniform
         or not names <= THEIR_EVENTS
         or any(event.is_users for event in events)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from abm import presets
 from abm.scenario import Scenario
-from abm.scenario.community import CLASSIC
+from abm.scenario.shorthand import CLASSIC
 from analysis.settings import Settings
 from landscapes.inputs.errors import InputError
 from refugia.results.folder import Folder

@@ -6,7 +6,8 @@ import numpy as np
 
 from abm.habitat import Habitat
 from abm.scenario import Scenario
-from abm.scenario.community import CLASSIC, check_name
+from abm.scenario.community import check_name
+from abm.scenario.shorthand import CLASSIC
 from abm.scenario.tables import rate_tables
 from landscapes.inputs.errors import InputError
 

@@ -10,7 +10,8 @@ from abm.formulas.program import evaluate
 from abm.habitat import Habitat
 from abm.scenario.keys import parse_setting
 from abm.scenario.tables import rate_keys
-from refugia import Scenario
+from analysis.meanfield.build import mean_field
+from refugia import InputError, Scenario
 from refugia.presenting.words.notes import about_scenarios
 from tests.abm.by_hand import changes_in, rates_in, rows_in
 from tests.analysis.webs import staged_web
@@ -195,10 +196,10 @@ def test_todays_tables_are_shorthand():
     prey, predator = {"birth": 2, "capacity": 9, "stages": EGG}, {"death": 0.5}
     hunting = {"attack": 0.3, "handling": 2, "interference": 0.4}
     short = Scenario(prey=prey, predator=predator, predation=hunting)
-    assert short == Scenario(species={"prey": prey, "predator": predator}, predation=hunting)
+    general = Scenario(species={"prey": prey, "predator": predator}, predation=hunting)
     spelt_out = Scenario(prey=prey, predator=predator, feeding=link("prey", "predator", **hunting))
     state = {"prey.egg": 3, "prey.adult": 4, "predator": 5}
-    assert changes_in(short, state) == changes_in(spelt_out, state)
+    assert changes_in(short, state) == changes_in(spelt_out, state) == changes_in(general, state)
 
 
 def test_old_and_new_tables_mix():
@@ -340,3 +341,35 @@ def test_a_species_may_share_the_links_of_prey_or_predators():
     for more in ({}, {"species": roles}):
         staying = staged_web(landscape=loops | more)
         assert rates_in(staying, {"mite.adult": 40})["mite.dispersal"] == near(1)
+
+
+def births_of(name, table, **more):
+    """Per hunter, among prey at a density of 4."""
+    species = {"hare": {"initial": 4}, name: {"initial": 1, **table}}
+    scenario = Scenario(species=species, feeding=[{"predator": name, "prey": "hare"}], **more)
+    field = mean_field(scenario)
+    return field.derivative(None, field.initial)[field.variables.index(name), 0]
+
+
+@pytest.mark.parametrize("name", ["fox", "predator"])
+def test_birth_has_one_meaning_whatever_the_name_and_the_saturation(name):
+    assert births_of(name, {"birth": 0.5}) == 0.5
+    for saturation, expected in ((0, 2), (1e-9, 2), (0.25, 1)):
+        table = {"birth_per_prey": 0.5, "birth_saturation": saturation}
+        assert births_of(name, table) == pytest.approx(expected)
+    with pytest.raises(InputError, match=f"{name}.birth: does not go with births that"):
+        births_of(name, {"birth": 0.5, "birth_saturation": 1e-9})
+
+
+def test_format_1_keeps_its_births():
+    assert births_of("predator", {"birth": 0.5}, format=1) == 2
+    assert births_of("fox", {"birth": 0.5, "birth_saturation": 0.25}, format=1) == 1
+    assert births_of("fox", {"birth": 0.5, "numerical_response": "hare / 10"}, format=1) == 0.4
+
+
+def test_a_species_called_predator_is_set_and_saved_by_its_own_table():
+    scenario = Scenario(species={"prey": {"initial": 1}, "predator": {"birth": 1}}, title="Two")
+    changed = scenario.set({"predator.birth": 2, "prey.death": 3})
+    assert (changed.get("species.predator.birth"), changed.get("species.prey.death")) == (2, 3)
+    assert Scenario.from_toml(changed.to_toml()) == changed
+    assert "[species.predator]" in changed.to_toml()

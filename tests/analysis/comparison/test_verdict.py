@@ -5,7 +5,7 @@ import pytest
 
 from abm.habitat import Habitat
 from abm.scenario import Scenario
-from abm.scenario.community import CLASSIC
+from abm.scenario.shorthand import CLASSIC
 from analysis.comparison.band import Band, simultaneous_band
 from analysis.comparison.effort import SECOND, Effort
 from analysis.comparison.overlay import overlay

@@ -30,6 +30,11 @@ plain = SolaraViz(
     model_params={"scenario": "jones", "seed": 1},
 )
 assert use(plain, refugia.Model).habitat.size == 2
+bare = SolaraViz(refugia.Model("jones", seed=7), components=[make_plot_component("prey")])
+again = use(bare, refugia.Model)
+assert (again.habitat.size, again.seed) == (2, 7)
+import copy, pickle
+assert pickle.loads(pickle.dumps(again)).totals() == copy.deepcopy(again).totals() == again.totals()
 """
 
 

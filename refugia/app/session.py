@@ -279,6 +279,8 @@ class Session:
 def _heading(settings: Settings) -> Facts:
     scenario = settings.scenario
     changes = takeaway.in_words(takeaway.differences(settings.original, scenario))
+    if not changes and settings.is_edited:
+        changes = ["text edited"]
     facts = {key: getattr(scenario, key) for key in ("title", "description", "t_end", "time_unit")}
     return facts | {
         "preset": settings.preset,

@@ -60,6 +60,13 @@ class Settings:
         """It changes with the scenario, its files and the seed."""
         return f"{zlib.crc32(self._text + str(self.seed).encode()):08x}"
 
+    @cached_property
+    def is_edited(self) -> bool:
+        """Whether its text has made it another scenario than was opened, seed aside."""
+        if self.preset or self.scenario is self.original:
+            return False
+        return self.scenario.model_copy(update={"seed": self.original.seed}) != self.original
+
     @property
     def family(self) -> str:
         """What stays the same through changes in the page, and through Jones's cases."""

@@ -19,7 +19,8 @@ export const Persistence = {
     <div class="experiment persistence">
       <section class="card">
         <p>How long do all the species last? Each replicate runs with the present settings, on the
-          compiled engine, until a species dies out. Pin a result, change something, and run again.</p>
+          compiled engine, until a species dies out. Pin a result, change something, and run again.
+          Take away has the command, which has more options.</p>
         <launcher panel="persistence" label="Run replicates" @start="start">
           <label>Replicates <input v-model.number="replicates" type="number" min="1" class="value"></label>
         </launcher>

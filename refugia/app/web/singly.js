@@ -6,18 +6,16 @@ import { channels, theme } from "./theme.js";
 import { within } from "./view.js";
 import { number, patchName } from "./words.js";
 
-// Dashes tell the sides and the mean field apart, so patches differ in shade: [towards, how far].
-const SHADES = [
-  [0, 0],
-  [255, 0.5],
-  [0, 0.55],
-  [160, 0.7],
-];
-
+// Dashes tell the sides and the mean field apart, so patches differ in shade.
 function shade(colour, place) {
-  const [towards, share] = SHADES[place];
-  const lit = theme.dark && towards === 255 ? 0.75 : share; // a dark page lightens every colour
-  const mixed = channels(colour).map((own) => Math.round(own + lit * (towards - own)));
+  const [red, green, blue] = channels(colour);
+  const [towards, share] = [
+    [[red, green, blue], 0],
+    [[255, 255, 255], theme.dark ? 0.75 : 0.5], // a dark page lightens every colour
+    [[green, blue, red], 0.4],
+    [[blue, red, green], 0.4],
+  ][place];
+  const mixed = [red, green, blue].map((own, i) => Math.round(own + share * (towards[i] - own)));
   return `#${mixed.map((own) => own.toString(16).padStart(2, "0")).join("")}`;
 }
 

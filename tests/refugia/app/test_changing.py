@@ -87,6 +87,14 @@ def test_additions_go_on_huffakers_oranges_and_come_off_again(tab):
     assert page.scenario.predation == before.predation
 
 
+def test_an_edited_text_is_named_for_what_changed_even_if_that_is_no_rate(tab):
+    page, text = tab(*START), "[prey]\ninitial = 2\n[[event]]\nrate = 1\nchange = { prey = 1 }\n"
+    for added, changes in (("", []), ("name = 'gift'", ["text edited"]), ("", [])):
+        assert page.ask("edit", text=text + added)["settings"]["changes"] == changes
+    reply = page.ask("edit", text=text.replace("= 2", "= 3"))
+    assert reply["settings"]["changes"] == ["prey.initial = 3"]
+
+
 def test_a_parameter_restarts_only_if_a_start_uses_it(tab):
     page = tab(*START)
     page.ask("edit", text="[parameters]\nn = 5\nr = -1\n[prey]\ninitial = '2 * n'\ndeath = '-r'")

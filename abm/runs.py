@@ -26,6 +26,7 @@ from abm.habitat import Habitat
 from abm.scenario import Scenario
 from abm.scenario.checks import check_seed
 from abm.scenario.colony_starts import time_left
+from abm.scenario.tables import sample_times
 from landscapes.inputs.arrays import Floats
 from landscapes.inputs.errors import InputError
 
@@ -125,12 +126,17 @@ class Runs:
         record["seen"] = self.totals > 0
         # A species that the draw of a random start leaves out has died out at time 0.
         record["expected"] = record["seen"] | habitat.may_appear
+        record["peaks"] = -math.inf
+        has_means = habitat.table.measures.within("mean")
+        self._sample_times = iter(sample_times(habitat.scenario).tolist() if has_means else ())
+        self._next_sample = next(self._sample_times, math.inf)
         self._populate(start)
         self._raise_ceilings(self._everyone)
         self._refresh(self._everyone)
         self._intervene()
 
     def _layout(self, species: int) -> np.dtype[np.void]:
+        measures = self.habitat.table.measures
         shared: list[Field] = [
             ("time", "f8"),
             ("until", "f8"),  # where the engine is to stop
@@ -152,13 +158,18 @@ class Runs:
                 "i8",
                 max(len(self.habitat.table.pulses), 1),
             ),  # in how many patches, by pulse
+            ("peaks", "f8", len(measures.within("highest"))),  # so far, for the measures
+            ("peak_constants", "f8", len(measures.peaks.constants(self.habitat.values))),
+            ("stage_totals", "f8", len(self._peak_stages)),  # of those that the peaks read
+            ("sampled", "f8", len(measures.within("mean"))),  # summed over the samples so far
+            ("samples", "i8"),
             ("halted", "?"),
             ("cause", "u1"),  # a `Cause`
         ]
         fields = [(name, kind, tuple(size)) for name, kind, *size in [*shared, *self.FIELDS]]
         return np.dtype(fields, align=True)
 
-    # What an engine supplies. It keeps the record's time, events, totals and lowest up to date.
+    # What an engine supplies. It keeps the time, events, totals, lowest and peaks up to date.
 
     @classmethod
     def check(cls, habitat: Habitat) -> None:
@@ -246,10 +257,10 @@ class Runs:
         counts = self.compartments(runs, patches)
         return (counts @ self.habitat.community.readout.T).astype(np.int64)
 
-    def column_totals(self) -> Counts:
+    def column_totals(self, runs: Indices | slice = EVERY) -> Counts:
         if len(self.habitat.columns) == len(self.habitat.species):
-            return self.totals.copy()
-        totals: Floats = self.compartments().sum(axis=1)
+            return self.totals[runs].copy()
+        totals: Floats = self.compartments(runs).sum(axis=1)
         return (totals @ self.habitat.community.readout.T).astype(np.int64)
 
     def extinctions(self, run: int) -> dict[str, float]:
@@ -304,7 +315,7 @@ class Runs:
 
     def advance_slice(self, until: float, tries: int | None = None) -> bool:
         """Do a moment's work toward time `until`, and say whether every run is there or ended."""
-        record, planned = self.record, self._timeline.next_time
+        record, planned = self.record, min(self._timeline.next_time, self._next_sample)
         goal = min(until, planned)
         if goal != self._goal:
             self._goal, self._pending = goal, np.flatnonzero(self.going & (self.time <= goal))
@@ -325,7 +336,10 @@ class Runs:
                     return False
         self._goal = math.nan
         if planned <= until and self.going.any():
-            self._intervene(planned)
+            if planned == self._timeline.next_time:
+                self._intervene(planned)
+            if planned == self._next_sample:
+                self._take_sample()
             return until <= planned
         return True
 
@@ -383,7 +397,7 @@ class Runs:
                 "colonies: their 'period', 'needs', 'replaces' and 'seeking' cannot change during "
                 "a run. Start a new one."
             )
-        for key in ("food.amount", "catastrophe", "noise", "drivers"):
+        for key in ("food.amount", "catastrophe", "noise", "drivers", "measures"):
             if old.scenario.get(key) != new.scenario.get(key):
                 raise InputError(f"{key}: cannot change during a run. Start a new one.")
         ours, theirs = old.landscape, new.landscape
@@ -477,6 +491,37 @@ class Runs:
                 left[..., species] *= left[..., list(ties.needs[species])].prod(axis=-1)
             self._set_counts(runs[hit], strike.patches, left)
 
+    # What the measures read.
+
+    @property
+    def _peak_stages(self) -> list[int]:
+        """The columns of the stages that any highest or lowest reads."""
+        columns = self.habitat.table.measures.peak_columns
+        return [column for column in columns if column >= len(self.habitat.species)]
+
+    def _take_sample(self) -> None:
+        going, program = self.going, self.habitat.table.measures.sampled
+        totals = [*self.column_totals().T[..., np.newaxis].astype(float)]
+        found = np.hstack(program.on_arrays(totals, program.constants(self.values())))
+        self.record["sampled"][going] += found[going]
+        self.record["samples"] += going
+        self._next_sample = next(self._sample_times, math.inf)
+
+    def _note_peaks(self, runs: Indices) -> None:
+        """After whatever the engine's own loop has not seen, such as a moment's pulses."""
+        record, program = self.record, self.habitat.table.measures.peaks
+        if not record["peaks"].size:
+            return
+        totals = self.column_totals(runs)
+        record["stage_totals"][runs] = totals[:, self._peak_stages]
+        for place, constant in enumerate(program.constants(self.values())):
+            record["peak_constants"][:, place] = np.ravel(constant)
+        now = program.on_arrays([*totals.T.astype(float)], [*record["peak_constants"][runs].T])
+        # A run that met a limit may have stopped in the midst of its pulses.
+        is_whole = ~record["halted"][runs] & (record["events"][runs] < record["event_limit"][runs])
+        highest = np.maximum(record["peaks"][runs], np.column_stack(now))
+        record["peaks"][runs[is_whole]] = highest[is_whole]
+
     # Looking a run over.
 
     def _find_inflow(self) -> Inflow:
@@ -508,6 +553,7 @@ class Runs:
         if not len(runs):
             return
         self._record_extinctions(runs)
+        self._note_peaks(runs)
         record = self.record
         crowded = self.totals[runs].sum(axis=1) > record["population_limit"][runs]
         for run in runs[crowded].tolist():

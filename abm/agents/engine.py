@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import math
 from bisect import bisect
+from collections.abc import Callable
 from heapq import heapify, heappop, heappush
 from operator import le
 
@@ -79,6 +80,8 @@ class Engine(Runs):
         self._due = [math.inf] * habitat.size  # by patch, the time of its next event
         self._running: list[list[float]] = [[]] * habitat.size  # and its events' rates, summed
         self._present = counts[0] @ self._by_species > 0
+        self._counted = np.zeros(counts.shape[1:] if self._peak_stages else 0)  # as last seen
+        self._in_all = np.zeros(counts.shape[2])  # their sums over the patches
         self._turnover_records = np.zeros(
             self._present.shape if self.tracks_turnover else 0, TURNOVER
         )
@@ -187,9 +190,12 @@ class Engine(Runs):
         alarms = [*map(max, floors, (least - 1 for least in lowest))]
         watchful = self.tracks_turnover or laws.capped or model.with_room
         keenest: list[float] = []
+        note_peaks = self._peak_follower(record) if len(record["peaks"]) else None
         try:
             for _ in range(tries):
                 # 1. Look over what the last event did.
+                if note_peaks:
+                    note_peaks()
                 if (watchful and self._look_over_changes()) or census.own_rates is not rates.own:
                     return Stop.PAUSED  # to start again with new rates
                 if any(map(le, totals, alarms)):
@@ -282,6 +288,23 @@ class Engine(Runs):
         self.record["ceiling"] = 2 * densest
         self._refresh(self._everyone)
         return True
+
+    def _peak_follower(self, record: np.void) -> Callable[[], None]:
+        """What keeps the measures' peaks up to date, if it is called after every event."""
+        census, work_out = self.model.census, self.habitat.table.measures.peaks.on_floats
+        peaks, constants = record["peaks"], record["peak_constants"].tolist()
+        readout, has_stages = self.habitat.community.readout, bool(self._peak_stages)
+
+        def note_peaks() -> None:
+            for patch in census.changed if has_stages else ():
+                self._in_all += patch.counts - self._counted[patch.coordinate]
+                self._counted[patch.coordinate] = patch.counts
+            totals = (readout @ self._in_all).tolist() if has_stages else census.totals
+            for place, value in enumerate(work_out(totals, constants)):
+                if value > peaks[place] or math.isnan(value):
+                    peaks[place] = value
+
+        return note_peaks
 
     def _note_totals(self) -> None:
         self.record["totals"] = self.model.census.totals

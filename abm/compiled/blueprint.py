@@ -29,7 +29,7 @@ LEAP_KEYS = ("tolerance", "sample_every", "time_scale")
 # What the kernels add to a run's record.
 FIELDS = (
     ("stream", "u8", 4),
-    ("lifespan_stream", "u8", 4),
+    ("lifespan_stream", "u8", 4),  # a leaping run has no lifespans, and draws its peaks from it
     ("since", "f8"),  # the time of the last try, or the end of the last leap
     ("wait", "f8"),  # from then to the next, in units of its mean; 0 if it is still to be drawn
     ("stale", "i8"),  # the patch whose bound may not hold, or NO_PATCH, or EVERY_PATCH
@@ -84,6 +84,30 @@ class Scheduled(NamedTuple):
     is_fixed: bool
 
 
+@dataclass(frozen=True)
+class PeakPlan:
+    """The form of the formulas whose highest values the measures ask for."""
+
+    program: Program = field(compare=False)
+    source: str
+    count: int
+    constants: int
+    columns: tuple[tuple[int, ...], ...]  # the compartments of each species, and of each stage
+    stages: tuple[int, ...]  # the columns of those that are read
+
+    @classmethod
+    def of(cls, habitat: Habitat) -> PeakPlan:
+        measures = habitat.table.measures
+        return cls(
+            measures.peaks,
+            measures.peaks.source,
+            len(measures.within("highest")),
+            len(measures.peaks.constants(habitat.values)),
+            tuple(tuple(np.flatnonzero(row).tolist()) for row in habitat.community.readout),
+            tuple(column for column in measures.peak_columns if column >= len(habitat.species)),
+        )
+
+
 class Formulas(NamedTuple, Generic[T]):
     """What a kernel works out in a patch. The first five have an entry for each event."""
 
@@ -114,6 +138,7 @@ class Blueprint:
     is_colonies: bool
     lifespans: tuple[Scheduled, ...]
     seekers: tuple[int, ...]  # the species whose colonists look for room
+    peaks: PeakPlan
     by_patch: tuple[bool, ...] = ()  # for each of the program's constants
     turnover: bool = False
 
@@ -182,6 +207,7 @@ class Blueprint:
                 for each in table.lifespans
             ),
             table.seekers,
+            PeakPlan.of(habitat),
         )
 
     def sort(self, found: Sequence[T]) -> Formulas[T]:

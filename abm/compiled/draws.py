@@ -40,6 +40,15 @@ def only(code: Code, stream: Sequence[Variable], chosen: Value) -> Iterator[None
             word.value = code.where(chosen, word.value, kept)
 
 
+def bridge(code: Code, stream: Sequence[Variable], gain: Value, squares: Value) -> Value:
+    """How far a walk rose above its start, given its gain and the sum of its steps' squares.
+
+    A rise of m or more has the chance exp(−2m (m − gain) / (squares + 1)).
+    """
+    root = code.sqrt(gain * gain + 2.0 * (squares + 1.0) * exponential(code, stream))
+    return code.floor(0.5 * (root + gain))
+
+
 def normal(code: Code, stream: Sequence[Variable]) -> Value:
     drawn: Value = code.sqrt(2.0 * exponential(code, stream)) * code.cosine(uniform(stream))
     return drawn

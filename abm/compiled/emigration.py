@@ -38,6 +38,10 @@ class Emigration(LocalLife):
                 lost = code.where(species == which, dead, 0.0)
                 self.add_to_total(which, -lost, time)
                 self.tally(which, lost, -1.0)
+            if self.plan.is_risky:
+                each = [code.where(compartment == k, -1.0, 0.0) for k in range(len(before))]
+                self.peaks.add([dead * change for change in each], busy)
+                self.climbs.tally(dead, dict(enumerate(each)))
             self.events.value += gone.to(WORD)
         for lane in code.each(busy):
             self.store(lane, patch, self.counts)

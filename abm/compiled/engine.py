@@ -43,6 +43,7 @@ from abm.runs import EVERY, LIFESPAN_STREAM, TURNOVER, Runs, Stop
 from abm.scenario.schedule import MAX_POPULATION
 from abm.scenario.tables import time_digits
 from landscapes.inputs.arrays import Floats
+from landscapes.inputs.errors import InputError
 
 LANES = 16  # more than a vector holds, so that one part is worked on while another waits
 BATCH_COUNTS = 500_000  # runs × patches × compartments, to keep a batch's memory small
@@ -298,6 +299,21 @@ class LeapingRuns(LaneRuns):
     SLICE = 100_000
     POPULATION_LIMIT = MOST_ANIMALS = MAX_POPULATION
     EVENT_LIMIT = 10**18
+
+    @classmethod
+    def check(cls, habitat: Habitat) -> None:
+        super().check(habitat)
+        if curved := habitat.table.measures.with_curved_peaks():
+            raise InputError(
+                f"measures.{curved[0]}: within a leap, highest() and lowest() can be found only "
+                "of a total, or of a weighted sum of totals. Use --engine compiled."
+            )
+
+    def _populate(self, counts: Floats) -> None:
+        super()._populate(counts)
+        if self.record["peaks"].size:
+            streams = event_streams(self.seed, self.replicates, LIFESPAN_STREAM)
+            self.record["lifespan_stream"] = streams
 
     def _advance(self, runs: Indices, width: int) -> None:
         self._call(leaping.Leaping.write, runs, width)

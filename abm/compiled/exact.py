@@ -81,6 +81,7 @@ class OnePatch(Exact):
         found = self.batch.work_out(counts, values(self.constants))
         rate, sound = self.batch.summed(found)
         assign(self.totals, [total(stages) for stages in self.plan.by_species(counts)])
+        assign(self.peaks.stages, self.peaks.in_stages(counts))
         trying = self.next_try(rate, busy, steps, busy & ~busy, ~sound)
 
         choice = Choice(code, found.rates, code.where(trying, uniform(self.stream), 2.0) * rate)
@@ -137,6 +138,7 @@ class ManyPatches(Exact):
         after = [n + code.where(happens, x, 0.0) for n, x in zip(counts, changes, strict=True)]
         for held, added in zip(self.totals, self.plan.by_species(changes), strict=True):
             held.value += code.where(alters_totals, total(added), 0.0)
+        self.peaks.add(changes, alters_totals)
         self.events.value += happens.to(WORD)
         assign(self.counts, after)
         for lane in code.each(busy):

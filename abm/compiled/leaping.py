@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 from abm.compiled.batch import Batch, total
 from abm.compiled.blueprint import Row
-from abm.compiled.draws import exponential, only
+from abm.compiled.draws import bridge, only
 from abm.compiled.emigration import Emigration
 from abm.compiled.local_life import FEWEST_ANIMALS
 from abm.compiled.machine.memory import Variable
@@ -65,6 +65,7 @@ class Leaping(Emigration):
         for species in self.plan.species:
             self.last_loss[species].value = now
             self.losses[species].value = self.squares[species].value = 0.0
+        self.climbs.begin()
         for half in code.count(0, 2):
             for place in code.count(0, size) if self.movers else ():
                 patch = code.where(half == 0, place, size - 1 - place)
@@ -75,6 +76,7 @@ class Leaping(Emigration):
                 self.now.value = reached if self.is_alone else end
         for species, began in enumerate(before):
             self._judge(busy, species, began)
+        self.climbs.judge(busy, values(self.floors))
 
     def _next_sample(self) -> Value:
         code, now, (_, every, scale) = self.code, self.now.value, self.here().leaps
@@ -168,8 +170,6 @@ class Leaping(Emigration):
         deepest = code.max(began - self.losses[species].value, floor + 1.0)
         may_dip = busy & (deepest < lowest.value)
         with only(code, self.stream, may_dip):
-            # A dip of m or more has the chance exp(−2m (m + gain) / (squares + 1)).
-            gain, squares = ended - began, self.squares[species].value
-            root = code.sqrt(gain * gain + 2.0 * (squares + 1.0) * exponential(code, self.stream))
-            dip = code.max(began - code.floor(0.5 * (root - gain)), deepest)
+            fall = bridge(code, self.stream, began - ended, self.squares[species].value)
+            dip = code.max(began - fall, deepest)
             lowest.value = code.where(may_dip, code.min(lowest.value, dip), lowest.value)

@@ -22,6 +22,7 @@ from abm.compiled.blueprint import SEASON_KEYS, Formulas
 from abm.compiled.draws import exponential, only, poisson, uniform
 from abm.compiled.machine.memory import Variable
 from abm.compiled.machine.values import FLOAT, WORD, Operand, Value
+from abm.compiled.peaks import Climbs
 from abm.compiled.stepper import Choice, Stepper, assign, values
 
 # A count is scarce while the tolerance's share of it is under 2 animals, or within 10 events of 0.
@@ -50,6 +51,7 @@ class LocalLife(Stepper):
         self.last_loss, self.losses, self.squares = (
             [self.lanes.variable() for _ in self.plan.species] for _ in range(3)
         )
+        self.climbs = Climbs(self.peaks, self.lanes)
         self.wait = self.lanes.variable()  # for the next exact event, in units of its mean
 
     def visit(self, busy: Value, patch: Value) -> None:
@@ -91,6 +93,7 @@ class LocalLife(Stepper):
             changes = [new - old for new, old in zip(after, before, strict=True)]
             for species, added in enumerate(self.plan.by_species(changes)):
                 self.add_to_total(species, total(added), time.value)
+            self.peaks.add(changes, going)
             self.watch_turnover(going, patch, before, after, time.value)
             steps.value -= 1
             if self.is_alone:
@@ -162,6 +165,7 @@ class LocalLife(Stepper):
         }
         for species, added in self.net_changes(change):
             self.tally(species, 1.0, added)
+        self.climbs.tally(1.0, change)
         after = [code.max(count + change[k], 0.0) for k, count in enumerate(after)]
         return after, code.where(going & (length >= end - time), end, time + length)
 
@@ -307,6 +311,7 @@ class LocalLife(Stepper):
         for channel, events in zip(channels, firings, strict=True):
             for species, added in self.net_changes(channel.change):
                 self.tally(species, events, added)
+            self.climbs.tally(events, channel.change)
         changes = self._sums(channels, firings)
         return [code.max(count + added, 0.0) for count, added in zip(counts, changes, strict=True)]
 

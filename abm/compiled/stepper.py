@@ -10,6 +10,7 @@ from abm.compiled.blueprint import SEASON_KEYS, Formulas
 from abm.compiled.machine.code import Code
 from abm.compiled.machine.memory import Variable
 from abm.compiled.machine.values import BOOL, WORD, Operand, Value
+from abm.compiled.peaks import Peaks
 from abm.runs import Stop
 
 
@@ -40,6 +41,7 @@ class Stepper:
         self.stream = lanes.field("stream", 4, WORD, changes=True)
         self.totals = lanes.field("totals", species, changes=True)
         self.lowest = lanes.field("lowest", species, changes=True)
+        self.peaks = Peaks(batch, lanes, self.totals)
         self.floors = lanes.field("floors", species)
         (self.now,) = lanes.field("since", changes=True)
         (self.events,) = lanes.field("events", 1, WORD, changes=True)
@@ -77,6 +79,7 @@ class Stepper:
         for now, floor, lowest in zip(totals, self.floors, self.lowest, strict=True):
             review |= now <= floor.value
             lowest.value = code.min(lowest.value, now)
+        self.peaks.note()
         with code.when(((reached | review | bad) & busy).any() | (steps.value <= 0), rarely=True):
             for flags, lanes in ((self.reached, reached), (self.review, review), (self.bad, bad)):
                 flags.value = (lanes & busy).bits()

@@ -34,6 +34,7 @@ from abm.scenario import feeding, species
 from abm.scenario.community import Link, Stage
 from abm.scenario.event_names import events_called
 from abm.scenario.fields import arity, is_function
+from abm.scenario.measures import Measures
 from abm.scenario.tables import Tables
 from abm.scenario.terms import AREA, ITSELF, Meanings, OwnRates, TableTerms, Value, heads
 
@@ -50,6 +51,7 @@ class EventTable:
     settling: tuple[Settling, ...]  # by species, if they are colonies
     lifespans: tuple[Lifespan, ...]
     pulses: tuple[Pulse, ...]  # in the order in which they act at one time
+    measures: Measures
 
     @classmethod
     def of(
@@ -133,6 +135,7 @@ class _Reader:
             *(planned_pulse(meanings, x, landings) for x in self.scenario.pulses),
         ]
         stepped = {event for pulse in pulses for event in pulse.events}
+        measures = Measures.of(meanings)
         return EventTable(
             tuple(event for event in events if event not in stepped),
             meanings.values | steady | {"width": SHARP},
@@ -141,6 +144,7 @@ class _Reader:
             landings,
             scheduled,
             tuple(pulses),
+            measures,
         )
 
     def _steps(self, events: Sequence[Event]) -> Iterator[Pulse]:

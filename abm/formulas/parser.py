@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import reduce
 from typing import NamedTuple, Protocol
 
@@ -56,18 +56,34 @@ class _Token(NamedTuple):
     place: int
 
 
-def parse(text: str, vocabulary: Vocabulary) -> Expr:
-    """The formula's tree, or an InputError that points into it."""
+OfValues = Mapping[str, Callable[[Expr], Expr]]
+OfNames = Mapping[str, Callable[[str], Expr]]
+
+
+def parse(
+    text: str,
+    vocabulary: Vocabulary,
+    of_values: OfValues | None = None,
+    of_names: OfNames | None = None,
+) -> Expr:
+    """The formula's tree, or an InputError that points into it.
+
+    It may use more functions than the usual, each of one value or of one name.
+    """
     if len(text) > MAX_LENGTH:
         raise InputError(
             f"a formula of {len(text):,} characters is over the limit of {MAX_LENGTH:,}."
         )
-    return _Parser(text, vocabulary).whole()
+    return _Parser(text, vocabulary, of_values or {}, of_names or {}).whole()
 
 
 class _Parser:
-    def __init__(self, text: str, vocabulary: Vocabulary) -> None:
+    def __init__(
+        self, text: str, vocabulary: Vocabulary, of_values: OfValues, of_names: OfNames
+    ) -> None:
         self.text, self.vocabulary, self.depth = text, vocabulary, 0
+        self.of_values = {"around": lambda summed: vocabulary.around(summed), **of_values}
+        self.of_names = of_names
         self.tokens = (
             _Token(kind, found[kind], found.start(kind))
             for found in TOKEN.finditer(text.translate(TYPESET))
@@ -131,25 +147,29 @@ class _Parser:
                 raise self.error("this number is too large.", token)
             return self.vocabulary.number(value)
         if self.take("("):
-            if token.text == "around":
-                return self.around(token)
-            return self.of_a_species(token) if token.text in OF_A_SPECIES else self.function(token)
+            if token.text in self.of_values:
+                return self.of_a_value(token)
+            if token.text in (*OF_A_SPECIES, *self.of_names):
+                return self.of_a_name(token)
+            return self.function(token)
         if token.text in FUNCTION_NAMES:
             raise self.error(f"'{token.text}' is a function. Write {token.text}(...).", token)
         return self.look_up(self.vocabulary.name, token)
 
-    def of_a_species(self, function: _Token) -> Expr:
+    def of_a_name(self, function: _Token) -> Expr:
         token = self.token
         if token.kind != "name":
-            raise self.unexpected("the name of a species or stage")
+            is_species = function.text in OF_A_SPECIES
+            raise self.unexpected("the name of a species or stage" if is_species else "a name")
         self.take(token.text)
         self.expect(")")
-        return self.look_up(getattr(self.vocabulary, function.text), token)
+        meaning = self.of_names.get(function.text) or getattr(self.vocabulary, function.text)
+        return self.look_up(meaning, token)
 
-    def around(self, function: _Token) -> Expr:
-        summed = self.comparison()
+    def of_a_value(self, function: _Token) -> Expr:
+        value = self.comparison()
         self.expect(")")
-        return self.look_up(lambda _: self.vocabulary.around(summed), function)
+        return self.look_up(lambda name: self.of_values[name](value), function)
 
     def function(self, token: _Token) -> Expr:
         name = token.text
@@ -157,7 +177,7 @@ class _Parser:
             hint = (
                 "Use 'log'."
                 if name == "ln"
-                else suggest(name, [*FUNCTIONS, *OF_A_SPECIES, "around"])
+                else suggest(name, [*FUNCTIONS, *OF_A_SPECIES, *self.of_values, *self.of_names])
             )
             raise self.error(f"unknown function '{name}'. {hint}", token)
         args = [self.comparison()]

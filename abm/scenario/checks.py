@@ -17,6 +17,7 @@ from abm.scenario.colony_starts import stretches
 from abm.scenario.community import MAX_SPECIES, Stage, check_name
 from abm.scenario.event_names import event_names, events_called
 from abm.scenario.fields import is_function
+from abm.scenario.measures import check_measures
 from abm.scenario.pulse_checks import check_pulses
 from abm.scenario.schedule import MAX_INTERVENTIONS, MAX_POPULATION, Catastrophe
 from abm.scenario.shorthand import CLASSIC
@@ -35,6 +36,7 @@ MOST_ENTRIES = {
     "pulse": 1000,
     "parameters": 5000,
     "drivers": 100,
+    "measures": 50,
 }
 MAX_EVENTS = 5000  # from links and [[event]]s
 MAX_TAKEN = 10  # by one event from a stage of several steps
@@ -246,6 +248,7 @@ def against_landscape(scenario: Tables) -> None:
         _check_start(scenario, meanings)
     _check_schedule(scenario)
     check_pulses(scenario, meanings)
+    check_measures(meanings)
 
 
 def _check_movers(scenario: Tables) -> None:

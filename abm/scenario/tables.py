@@ -70,6 +70,7 @@ class Tables(Table):
     catastrophe: Several[Catastrophe] = ()
     season: Several[Season] = ()
     noise: Several[Noise] = ()
+    measures: dict[str, str] = Field(default_factory=dict)
     limits: Limits = Limits()
 
     @model_validator(mode="before")

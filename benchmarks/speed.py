@@ -28,6 +28,15 @@ REPEATS, TURNS = 5, 3
 ONE = {"area": peers.AREA}
 GRID = {"rows": 10, "columns": 12}
 TYPE_III = {"predation.exponent": 2, "predation.attack": 0.002}
+ENSEMBLE = 64
+COLONY_PRESETS = (
+    "hastings",
+    "hastings-lattice",
+    "vandermeer",
+    "sabelis-diekmann",
+    "sabelis-diekmann-fixed",
+    "hanski",
+)
 
 # Each model: its scenario, and the time span and number of runs that compare the statistics.
 MODELS = {
@@ -130,9 +139,6 @@ def name_of(who):
 def throughput(only):
     names = {row: name_of(row[1]) for row in ROWS}
     rows = [row for row in ROWS if names[row] and (row is ROWS[0] or only in names[row])]
-    for model, who, span in rows:
-        if who == "compiled":
-            alone(measure_refugia, model, who, span / 1000)  # fills the compile cache
     # A machine's speed drifts, so R and the rows that have targets take turns.
     found = {row: [] for row in rows}
     for turn, row in product(range(TURNS), rows):
@@ -158,13 +164,38 @@ def throughput(only):
     return agreed
 
 
-def command(*arguments, cache=None):
+def ensemble(preset):
+    """Events a second in a batch of replicates, once they have left their start."""
+    from abm.engines import engine_class
+    from abm.habitat import Habitat
+
+    habitat = Habitat.of(preset)
+    runs = engine_class("compiled", habitat)(habitat, 1, range(ENSEMBLE))
+    runs.advance(1)
+    before, seconds = runs.record["events"].sum(), timed(runs.advance, habitat.scenario.t_end)
+    return (runs.record["events"].sum() - before) / seconds
+
+
+def ensembles():
+    print(f"\n| {ENSEMBLE} replicates of | Million events a second |\n| --- | --- |")
+    for preset in COLONY_PRESETS:
+        rate = statistics.median(alone(ensemble, preset) for _ in range(REPEATS))
+        print(f"| `{preset}` | {rate / 1e6:.3g} |")
+
+
+def first_and_later_run():
+    """Only the first in a process compiles the model. Nothing is kept between processes."""
+    import refugia
+
+    run = partial(refugia.run, engine="compiled", seed=1, workers=1)
+    run("jones")  # for the imports
+    return timed(run, "hastings-lattice"), timed(run, "hastings-lattice")
+
+
+def command(*arguments):
     with tempfile.TemporaryDirectory() as folder:
-        settings = os.environ | ({"REFUGIA_CACHE": folder} if cache == "empty" else {})
         line = [Path(sys.executable).with_name("refugia"), *arguments]
-        return timed(
-            partial(subprocess.run, line, cwd=folder, env=settings, check=True, capture_output=True)
-        )
+        return timed(partial(subprocess.run, line, cwd=folder, check=True, capture_output=True))
 
 
 def mesa_huffaker():
@@ -200,11 +231,12 @@ def waits():
     lattice = ("run", "hastings-lattice", "--engine", "compiled")
     short, long, many = (alone(cost_of_runs, *size) for size in ((100, 4), (1000, 4), (100, 40)))
     few_models, many_models = (alone(memory_of_models, count) for count in (100, 1000))
+    first, later = alone(first_and_later_run)
     rows = {
         "`refugia --help`": median(partial(command, "--help")),
         "`refugia run jones --engine compiled`": median(partial(command, *jones)),
-        "the same, with an empty cache": median(partial(command, *jones, cache="empty")),
-        "the first run of a colony model": f"{command(*lattice, cache='empty'):.1f} s",
+        "`refugia run hastings-lattice --engine compiled`": median(partial(command, *lattice)),
+        "its first run in a program, and a later one": f"{first:.2f} and {later:.2f} s",
         "240 days of `huffaker` on Mesa agents": median(partial(alone, mesa_huffaker)),
         "memory after 100 and 1,000 Mesa models": f"{few_models:.0f} and {many_models:.0f} MB",
         "memory of a run, and one ten times as long": f"{short[1]:.0f} and {long[1]:.0f} MB",
@@ -224,5 +256,6 @@ if __name__ == "__main__":
     print(f"Python {platform.python_version()}, Mesa {version('mesa')}\n")
     agreed = throughput(only)
     if only in "Refugia":
+        ensembles()
         waits()
     sys.exit(0 if agreed else "A peer's statistics differ from Refugia's.")

@@ -29,6 +29,16 @@ def locate(batch: Batch, run: Run, point: Value) -> tuple[Value, Value]:
     return _descend(run, batch.levels[:-1], batch.code.constant(0, WORD), point)
 
 
+def locate_many(batch: Batch, run: Run, points: Value) -> tuple[Variable, Variable]:
+    """The same for a vector of one run's points. Level by level, their waits overlap."""
+    code = batch.code
+    nodes, intos = code.variable(0, INT, points.width), code.variable(points)
+    for level in batch.levels[:-1]:
+        for k in code.count(0, points.width):
+            nodes[k], intos[k] = _descend(run, [level], nodes[k].to(WORD), intos[k])
+    return nodes, intos
+
+
 def _descend(run: Run, levels: Sequence[Value], node: Value, point: Value) -> tuple[Value, Value]:
     for level in levels:
         first = level + node * BRANCHES
@@ -91,7 +101,7 @@ def misfits(needed: Value, bound: Value) -> Value:
 def refit(batch: Batch, run: Run, patch: Value, needed: Value) -> Value:
     """Give a patch a new bound, or say that the run needs another unit first."""
     code, record = batch.code, run.record
-    wanted = SLACK * needed + 1.0
+    wanted = _bound_for(batch, needed)
     fits = wanted < MOST_UNITS - record.units
     with code.when(fits):
         _set_bound(batch, run, patch, wanted.to(WORD))
@@ -99,6 +109,11 @@ def refit(batch: Batch, run: Run, patch: Value, needed: Value) -> Value:
     with code.when(outgrown, rarely=True):
         record.stale = EVERY_PATCH
     return outgrown
+
+
+def _bound_for(batch: Batch, needed: Value) -> Value:
+    """A colony's every event changes its patch's rate outright, so slack would only waste tries."""
+    return (1.0 if batch.plan.is_colonies else SLACK) * needed + 1.0
 
 
 def _set_bound(batch: Batch, run: Run, patch: Value, bound: Value) -> None:
@@ -118,7 +133,7 @@ def renew(batch: Batch) -> None:
         run = batch.run_at(batch.addresses(batch.queue[place]))
         record, stale = run.record, run.record.stale
         everywhere, whole = stale == EVERY_PATCH, code.variable(0.0)
-        record.stale = NO_PATCH
+        record.stale, record.tries_left = NO_PATCH, 0
         first, end = code.where(everywhere, 0, stale), code.where(everywhere, batch.size, stale + 1)
         for patch in code.count(first, end):
             counts = batch.counts(run, patch)
@@ -149,6 +164,6 @@ def _plant(batch: Batch, run: Run, whole: Value) -> None:
         needed = run.patches[patch].bound * per_unit
         run.patches[patch].bound = 0.0
         with code.when((needed > 0.0) | (patch == 0)):  # so that the sum is never 0
-            _set_bound(batch, run, patch, (SLACK * needed + 1.0).to(WORD))
+            _set_bound(batch, run, patch, _bound_for(batch, needed).to(WORD))
     fewest = code.min(batch.size * FEWEST_UNITS, FEWEST_IN_ALL)
     record.fewest_units = code.where(record.units > fewest, fewest, 0)

@@ -1,9 +1,10 @@
 """The exact kernel's step for colonies. Each try is as in `exact.py`, but for what it changes.
 
 1. Go to the next try, or to the scheduled end of a colony if that is sooner.
-2. Pick a patch by its bound, and choose one of its events by its rate now; or none.
+2. Pick a patch by its bound, and choose one of its events by its highest rate; or none.
 3. If that sends a colonist, find where it lands. That patch is the one that may change.
-4. Set the patch's counts, if any colonist survives and settles. Then mend its bound.
+4. One draw settles whether it happens at its rate now, and any colonist survives and settles.
+5. Set the patch's counts, and mend its bound.
 """
 
 from __future__ import annotations
@@ -35,50 +36,66 @@ class Colonies(ManyPatches):
         code, rows = self.code, self.plan.rows
         troubled, failed = self.troubled.value.as_lanes(code.width), self.has_failed()
         next_end = reduce(code.min, values(self.next_ends)) if self.next_ends else None
-        rate = self.units.value * self.unit.value
+        rate = self.units_tried() * self.unit.value
         trying = self.next_try(rate, busy, steps, troubled, failed, next_end)
         ends = busy & ~busy if next_end is None else busy & (next_end <= self.now.value)
 
-        point = self.pick(busy)
-        found = self.batch.work_out(
-            values(self.counts), values(self.constants), totals=values(self.totals)
-        )
-        for row, now in zip(rows, found.rates_now, strict=True):
-            if row.is_regional:
-                self.failed.value |= (trying & ~(now >= 0.0)).bits()
-        choice = Choice(code, found.rates_now, point)
-        happens = trying & ~ends & choice.is_made
-        self._send(choice, happens)
+        choice, happens, luck = self.propose(busy, trying & ~ends)
         self._find_ends(ends)
 
         counts, constants = values(self.counts), values(self.constants)
         settling = self.batch.work_out(counts, constants).settling
         chances = [1.0 if row.founds is None else settling[row.founds] for row in rows]
-        in_season = choice.of(self.in_season(found, self.now.value), 1.0)
-        luck = uniform(self.stream)
-        happens &= luck < self.survival.value * choice.of(chances, 0.0) * in_season
+        happens &= luck < self.survival.value * choice.of(chances, 0.0)
         happens |= ends
         with code.when(happens.any()):
             self._change(happens, ends, choice, counts, constants)
 
-    def _send(self, choice: Choice, happens: Value) -> None:
-        """Step 3. The patch where a colonist lands takes the place of the one that was picked."""
-        code, batch, rows = self.code, self.batch, self.plan.rows
-        senders = choice.of([-1 if row.sends is None else row.sends for row in rows], -1)
-        sender, draw = code.fit(senders, WORD, code.width), uniform(self.stream)
+    def units_tried(self) -> Value:
+        return self.units.value
+
+    def propose(self, busy: Value, trying: Value) -> tuple[Choice, Value, Value]:
+        """Steps 2 and 3. Gives the event, the lanes that have one, and a draw for its chance."""
+        code, batch, point = self.code, self.batch, self.pick(busy)
+        rates = batch.work_out(values(self.counts), values(self.constants)).rates
+        choice = Choice(code, rates, point)
+        happens, share = trying & choice.is_made, self.share_now(choice, trying)
+        sender, draw = self.sender(choice), uniform(self.stream)
         self.survival.value = 1.0
         for lane in code.each(happens & (sender >= 0)):
-            run, here, species = self.lanes.run(lane), self.patch[lane], sender[lane]
-            routes = batch.routes[species]
-            there, survival = map(code.variable, choose_link(code, routes, here, draw[lane]))
-            for seeker, room in patch_trees.rooms(batch, run).items():
-                with code.when(species == seeker):
-                    way = choose_link_with_room(code, routes, here, draw[lane], room)
-                    there.value, survival.value = way
-                    run.record.blocked += (there.value == NOWHERE).to(WORD)
-            is_lost = there.value == NOWHERE
-            self.survival[lane] = code.where(is_lost, 0.0, survival.value)
-            self._go_to(lane, code.where(is_lost, here, there.value))
+            way = choose_link(code, batch.routes[sender[lane]], self.patch[lane], draw[lane])
+            self.land(lane, sender[lane], draw[lane], way)
+        return choice, happens, uniform(self.stream) / share
+
+    def share_now(self, choice: Choice, trying: Value) -> Operand:
+        """The chosen event's rate, for the season and the landscape's totals, over its highest."""
+        found = self.batch.work_out(
+            values(self.counts), values(self.constants), totals=values(self.totals)
+        )
+        shares = self.in_season(found, self.now.value)
+        for event, row in enumerate(self.plan.rows):
+            if row.is_regional:
+                self.failed.value |= (trying & ~(found.rates_now[event] >= 0.0)).bits()
+                shares[event] *= self.code.max(found.rates_now[event], 0.0) / found.rates[event]
+        return choice.of(shares, 1.0)
+
+    def sender(self, choice: Choice) -> Value:
+        """The species whose colonist takes a link, or -1."""
+        senders = [-1 if row.sends is None else row.sends for row in self.plan.rows]
+        return self.code.fit(choice.of(senders, -1), WORD, choice.point.width)
+
+    def land(self, lane: Value, species: Value, draw: Value, way: tuple[Value, Value]) -> None:
+        """Go to where a colonist lands. That is the end of this `way`, unless it seeks room."""
+        code, run, here = self.code, self.lanes.run(lane), self.patch[lane]
+        there, survival = map(code.variable, way)
+        for seeker, room in patch_trees.rooms(self.batch, run).items():
+            with code.when(species == seeker):
+                routes = self.batch.routes[seeker]
+                there.value, survival.value = choose_link_with_room(code, routes, here, draw, room)
+                run.record.blocked += (there.value == NOWHERE).to(WORD)
+        is_lost = there.value == NOWHERE
+        self.survival[lane] = code.where(is_lost, 0.0, survival.value)
+        self.go_to(lane, code.where(is_lost, here, there.value))
 
     def _find_ends(self, ends: Value) -> None:
         """The patch whose colony ends takes the place of the one that was picked."""
@@ -86,9 +103,9 @@ class Colonies(ManyPatches):
             for place, tree in enumerate(patch_trees.ends(self.batch, self.lanes.run(lane))):
                 with self.code.when(tree.root <= self.now.value[lane]):
                     self.ending[lane] = place
-                    self._go_to(lane, tree.earliest())
+                    self.go_to(lane, tree.earliest())
 
-    def _go_to(self, lane: Value, patch: Value) -> None:
+    def go_to(self, lane: Value, patch: Value) -> None:
         self.patch[lane] = patch
         self.fetch(lane, patch, self.counts, self.constants)
 
@@ -100,7 +117,7 @@ class Colonies(ManyPatches):
         before: list[Value],
         constants: list[Value],
     ) -> None:
-        """Step 4."""
+        """Step 5."""
         code, plan, after = self.code, self.plan, []
         for species, count in enumerate(before):
             wanted = choice.of([_set_to(row.sets, species) for row in plan.rows], AS_IT_WAS)

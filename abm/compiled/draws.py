@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from abm.compiled.machine.code import ONE_BITS, Code
 from abm.compiled.machine.memory import Variable
-from abm.compiled.machine.values import FLOAT, Operand, Value
+from abm.compiled.machine.values import FLOAT, WORD, Operand, Value
 
 MANY, MOST_OF_FEW = 12.0, 64
 
@@ -14,14 +14,30 @@ def _rotate(word: Value, by: int) -> Value:
     return (word << by) | (word >> (64 - by))
 
 
-def uniform(stream: Sequence[Variable]) -> Value:
-    """From 0, up to but not including 1."""
+def _next_bits(stream: Sequence[Variable]) -> Value:
     a, b, c, d = (word.value for word in stream)
     bits = _rotate(a + d, 23) + a
     c, d = c ^ a, d ^ b
     for word, value in zip(stream, (a ^ d, b ^ c, c ^ (b << 17), _rotate(d, 45)), strict=True):
         word.value = value
+    return bits
+
+
+def _below_one(bits: Value) -> Value:
     return ((bits >> 12) | ONE_BITS).reread(FLOAT) - 1.0
+
+
+def uniform(stream: Sequence[Variable]) -> Value:
+    """From 0, up to but not including 1."""
+    return _below_one(_next_bits(stream))
+
+
+def uniforms(code: Code, stream: Sequence[Variable], count: int) -> Value:
+    """A vector of them for one run, by SplitMix64 (Steele, Lea and Flood 2014) from one draw."""
+    bits = _next_bits(stream) + code.series(count, WORD) * 0x9E3779B97F4A7C15
+    bits = (bits ^ (bits >> 30)) * 0xBF58476D1CE4E5B9
+    bits = (bits ^ (bits >> 27)) * 0x94D049BB133111EB
+    return _below_one(bits ^ (bits >> 31))
 
 
 def exponential(code: Code, stream: Sequence[Variable]) -> Value:

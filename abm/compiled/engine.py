@@ -1,7 +1,7 @@
 """The compiled engine's Python side: it lays out a batch's memory, and calls the kernels on it.
 
-`exact.py`, `colonies.py` and `leaping.py` say how time advances, and `pulses.py` what happens at
-set times.
+`exact.py`, `colonies.py`, `picks.py` and `leaping.py` say how time advances, and `pulses.py` what
+happens at set times.
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from abm.compiled import bounds, colonies, exact, leaping, patch_trees
+from abm.compiled import bounds, colonies, exact, leaping, patch_trees, picks
 from abm.compiled.batch import Batch
 from abm.compiled.blueprint import (
     BRANCHES,
@@ -50,6 +50,7 @@ BATCH_COUNTS = 500_000  # runs × patches × compartments, to keep a batch's mem
 MOST_IN_BATCH = 4096
 FEWEST_IN_LANES = 4  # fewer runs are quicker one by one
 MOST_PATCHES_IN_LANES = 4096  # beyond this the lanes crowd each other out of the cache
+MOST_COLONY_PATCHES_IN_LANES = 2048  # beyond this a run that draws ahead is as quick
 
 
 @lru_cache(maxsize=64)
@@ -115,7 +116,7 @@ class LaneRuns(Runs):
         self._world["size"] = size
         self._world["levels"][1 : levels + 1] = np.cumsum(nodes) * BRANCHES
         self._scratch = np.empty(0)
-        self._trees = _aligned(runs, sum(nodes) * BRANCHES)
+        self._trees = _aligned(runs, sum(nodes) * BRANCHES + picks.BLOCK.itemsize // 4)
         self._queue, self._faults = np.zeros(runs, np.int64), np.zeros(runs, FAULT)
         self._world["faults"] = self._faults.ctypes.data
         self._world["queue"], self._address = self._queue.ctypes.data, self._world.ctypes.data
@@ -192,7 +193,7 @@ class LaneRuns(Runs):
     def _redraw(self, runs: Indices | slice, stale: Indices | int) -> None:
         record = self.record
         record["since"][runs], record["wait"][runs] = self.time[runs], 0.0
-        record["stale"][runs] = stale
+        record["stale"][runs], record["tries_left"][runs] = stale, 0
 
     def _inherit(self, parents: Indices) -> None:
         streams = {name: self.record[name].copy() for name in ("stream", "lifespan_stream")}
@@ -272,6 +273,9 @@ class LaneRuns(Runs):
         while len(stale := runs[self.record["stale"][runs] != NO_PATCH]):
             self._call(bounds.renew, stale, 1)
             runs = runs[self.record["stop"][runs] == Stop.PAUSED]
+        if self._plan.is_colonies and self.habitat.size > MOST_COLONY_PATCHES_IN_LANES:
+            self._call(picks.PickingAhead.write, runs, 1)
+            return
         is_huge = self.habitat.size > MOST_PATCHES_IN_LANES
         stepper = colonies.Colonies if self._plan.is_colonies else exact.ManyPatches
         self._call(stepper.write, runs, 1 if is_huge else width)

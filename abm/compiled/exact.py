@@ -49,8 +49,11 @@ class Exact(Stepper):
         if scheduled is not None:
             time = self.code.min(time, scheduled)
         self.stop_if(busy, steps, time > self.until.value, review, bad)
-        self.now.value, self.wait.value = time, exponential(self.code, self.stream)
+        self.now.value, self.wait.value = time, self.draw_wait()
         return drawn & busy
+
+    def draw_wait(self) -> Value:
+        return exponential(self.code, self.stream)
 
     def changes(self, found: Formulas[Value], choice: Choice) -> list[Operand]:
         """What the chosen event adds to each compartment."""

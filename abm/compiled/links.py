@@ -6,7 +6,7 @@ from abm.compiled.batch import FLOATS, INTS
 from abm.compiled.machine.code import Code
 from abm.compiled.machine.memory import Array, Record
 from abm.compiled.machine.values import FLOAT, WORD, Value
-from abm.compiled.patch_trees import PatchTree
+from abm.compiled.patch_trees import Room
 
 NOWHERE = -1
 
@@ -65,17 +65,12 @@ def choose_link(code: Code, routes: Record, patch: Value, draw: Value) -> tuple[
 
 
 def choose_link_with_room(
-    code: Code, routes: Record, patch: Value, draw: Value, room: PatchTree
+    code: Code, routes: Record, patch: Value, draw: Value, room: Room
 ) -> tuple[Value, Value]:
     """The same, among the neighbours that have `room`."""
     there, survival = code.variable(NOWHERE), code.variable(1.0)
-    with code.when((routes.others > 0) & (room.root > room[patch])):
-        own = room[patch]
-        with code.when(own > 0.0):
-            room[patch] = 0.0
-        there.value = room.any_counted(draw)
-        with code.when(own > 0.0):
-            room[patch] = own
+    with code.when((routes.others > 0) & (room.others(patch) > 0)):  # the complete graph
+        there.value = room.any_other(patch, draw)
     first, target = Array(routes.start, INTS)[patch].to(WORD), Array(routes.target, INTS)
     choices = Array(routes.start, INTS)[patch + 1].to(WORD) - first
 
@@ -83,7 +78,7 @@ def choose_link_with_room(
         before = code.variable(0.0)
         for link in code.count(0, choices):
             running = shares_up_to(code, routes, patch, link)
-            yield first + link, (running - before.value) * room[target[first + link].to(WORD)]
+            yield first + link, (running - before.value) * room.has(target[first + link])
             before.value = running
 
     point = code.variable(0.0)

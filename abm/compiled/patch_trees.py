@@ -1,34 +1,32 @@
-"""Binary trees over a run's patches, for what colonies need to know of the whole landscape.
-
-Node 1 is the root, node k has the children 2k and 2k + 1, and the leaves follow the `size` nodes.
-A species with a scheduled lifespan has a tree of the earliest ends. One whose colonists seek has a
-tree that counts the patches with room.
-"""
+"""What colonies need to know of a whole landscape: whose end is next, and where there is room."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from operator import add
 
 import numpy as np
 
-from abm.compiled.batch import Batch, Run
+from abm.compiled.batch import INTS, Batch, Run
 from abm.compiled.blueprint import Formulas
 from abm.compiled.draws import gamma
 from abm.compiled.machine.code import Code
 from abm.compiled.machine.memory import Array
-from abm.compiled.machine.values import FLOAT, WORD, Operand, Value
+from abm.compiled.machine.values import INT, WORD, Value
 from landscapes.inputs.arrays import Floats
 
 
 @dataclass(frozen=True)
-class PatchTree:
+class Ends:
+    """When each patch's colony of one species will end, in a binary tree of the earliest times.
+
+    Node 1 is the root, node k has the children 2k and 2k + 1, and the leaves follow `size` nodes.
+    """
+
     code: Code
     nodes: Array
     size: Value
-    join: Callable[[Value, Value], Value]
 
     @property
     def root(self) -> Value:
@@ -37,55 +35,72 @@ class PatchTree:
     def __getitem__(self, patch: Value) -> Value:
         return self.nodes.block(self.size + patch).value
 
-    def __setitem__(self, patch: Value, value: Operand) -> None:
-        node = self.code.variable(self.size + patch)
-        self.nodes[node.value] = value
-        with self.code.loop():
-            self.code.leave_if(node.value == 1)
+    def __setitem__(self, patch: Value, time: Value) -> None:
+        code = self.code
+        node, earliest = code.variable(self.size + patch), code.variable(time)
+        with code.loop():
+            self.nodes[node.value] = earliest.value
+            code.leave_if(node.value == 1)
+            earliest.value = code.min(earliest.value, self.nodes[node.value ^ 1])
             node.value >>= 1
-            left = node.value << 1
-            self.nodes[node.value] = self.join(self.nodes[left], self.nodes[left + 1])
 
-    def descend(self, goes_right: Callable[[Value], Value]) -> Value:
-        """The patch that is reached from the root. Each turn is chosen by the left child."""
-        node = self.code.variable(1)
+    def earliest(self) -> Value:
+        """The patch whose colony ends first."""
+        node, root = self.code.variable(1), self.root
         with self.code.loop():
             self.code.leave_if(node.value >= self.size)
             left = node.value << 1
-            node.value = left + goes_right(self.nodes[left]).to(WORD)
+            node.value = left + (self.nodes[left] > root).to(WORD)
         return node.value - self.size
 
-    def earliest(self) -> Value:
-        root = self.root
-        return self.descend(lambda left: left > root)
 
-    def any_counted(self, draw: Value) -> Value:
-        """One of the patches that count 1, at random."""
-        point = self.code.variable(self.code.floor(draw * self.root))
+@dataclass(frozen=True)
+class Room:
+    """The patches where one species can settle, as a list in no order."""
 
-        def goes_right(left: Value) -> Value:
-            passed = point.value >= left
-            point.value -= self.code.where(passed, left, 0.0)
-            return passed
+    code: Code
+    members: Array  # how many there are, and then each
+    places: Array  # by patch, its place among the members; 0 if it has no room
 
-        return self.descend(goes_right)
+    def has(self, patch: Value) -> Value:
+        return self.places.block(patch).value > 0
+
+    def switch(self, patch: Value) -> None:
+        """Add a patch; or remove it, by moving the last member to its place."""
+        count, was_member = self.members[0], self.has(patch)
+        moved = self.code.where(was_member, self.members[count], patch)
+        place = self.code.where(was_member, self.places[patch], count + 1)
+        self.members[place], self.places[moved] = moved, place
+        self.places[patch] = self.code.where(was_member, 0, place)
+        self.members[0] = self.code.where(was_member, count - 1, count + 1)
+
+    def others(self, patch: Value) -> Value:
+        """How many members there are besides this patch."""
+        return self.members.block(0).value - self.has(patch).to(INT)
+
+    def any_other(self, patch: Value, draw: Value) -> Value:
+        chosen = self.members[1 + (draw * self.others(patch)).to(WORD)]
+        return self.code.where(chosen == patch, self.members[self.members[0]], chosen)
 
 
-def ends(batch: Batch, run: Run) -> list[PatchTree]:
+def ends(batch: Batch, run: Run) -> list[Ends]:
     """For each of the plan's `lifespans`."""
     places = range(len(batch.plan.lifespans))
-    return [_tree(batch, run, place, batch.code.min) for place in places]
+    return [Ends(batch.code, _memory(batch, run, place), batch.size) for place in places]
 
 
-def rooms(batch: Batch, run: Run) -> dict[int, PatchTree]:
+def rooms(batch: Batch, run: Run) -> dict[int, Room]:
     """By the species that seek."""
-    places = enumerate(batch.plan.seekers, len(batch.plan.lifespans))
-    return {species: _tree(batch, run, place, add) for place, species in places}
+    found = {}
+    for place, species in enumerate(batch.plan.seekers, len(batch.plan.lifespans)):
+        members = Array(_memory(batch, run, place).address, INTS)
+        found[species] = Room(batch.code, members, members.starting_at(batch.size + 1))
+    return found
 
 
-def _tree(batch: Batch, run: Run, place: int, join: Callable[[Value, Value], Value]) -> PatchTree:
-    nodes = run.patch_trees.starting_at(batch.size * (2 * place))
-    return PatchTree(batch.code, nodes, batch.size, join)
+def _memory(batch: Batch, run: Run, place: int) -> Array:
+    """Each has two floats for each patch."""
+    return run.patch_trees.starting_at(batch.size * (2 * place))
 
 
 def keep_up(
@@ -96,7 +111,7 @@ def keep_up(
     counts: Sequence[Value],
     found: Formulas[Value],
 ) -> None:
-    """Bring the trees up to a patch's present counts."""
+    """Bring the ends and the rooms up to a patch's present counts."""
     code = batch.code
     for place, tree in enumerate(ends(batch, run)):
         lifespan = batch.plan.lifespans[place]
@@ -109,10 +124,9 @@ def keep_up(
                 stretch = 1.0 if lifespan.is_fixed else gamma(code, stream, shape) / shape
                 end.value = time + stretch / rate
             tree[patch] = end.value
-    for species, tree in rooms(batch, run).items():
-        has_room = (found.settling[species] > 0.0).to(FLOAT)
-        with code.when(has_room != tree[patch]):
-            tree[patch] = has_room
+    for species, room in rooms(batch, run).items():
+        with code.when((found.settling[species] > 0.0) ^ room.has(patch)):
+            room.switch(patch)
 
 
 def plant_ends(nodes: Floats, times: Floats) -> None:

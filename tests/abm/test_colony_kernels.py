@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from abm.compiled import engine
 from abm.compiled.engine import LaneRuns
 from abm.habitat import Habitat
 from refugia import Scenario
@@ -40,12 +41,18 @@ SCENARIOS = {
 each_scenario = pytest.mark.parametrize("scenario", SCENARIOS.values(), ids=SCENARIOS)
 
 
+@pytest.fixture(params=["in lanes", "drawing ahead"])
+def either_kernel(request, monkeypatch):
+    if request.param == "drawing ahead":
+        monkeypatch.setattr(engine, "MOST_COLONY_PATCHES_IN_LANES", 0)
+
+
 def batch(scenario, replicates, **options):
     return LaneRuns(Habitat.of(scenario), 1, replicates, **options)
 
 
 @each_scenario
-def test_a_run_is_the_same_alone_in_a_batch_in_slices_and_with_turnover(scenario):
+def test_a_run_is_the_same_alone_in_a_batch_in_slices_and_with_turnover(scenario, either_kernel):
     together = batch(scenario, range(5), turnover=True)
     before = together.counts()
     while not together.advance_slice(4, tries=37):
@@ -60,7 +67,7 @@ def test_a_run_is_the_same_alone_in_a_batch_in_slices_and_with_turnover(scenario
 
 
 @each_scenario
-def test_copies_of_a_run_start_alike_and_then_part(scenario):
+def test_copies_of_a_run_start_alike_and_then_part(scenario, either_kernel):
     runs = batch(scenario, range(3))
     runs.advance(0.5)
     parent = runs.counts()[2]
@@ -69,6 +76,18 @@ def test_copies_of_a_run_start_alike_and_then_part(scenario):
     runs.advance(1)
     assert (runs.counts()[0] != runs.counts()[1]).any()
     assert runs.time.tolist() == [1, 1, 0.5]
+
+
+def test_a_seeker_on_the_complete_graph_chooses_evenly_among_the_others_with_room(either_kernel):
+    """Patch 0 sends, has room itself and is never chosen. The rest fill and empty by turns."""
+    moss = {"source": [2, 0, 0, 0], "seeking": True, "extinction": [1, 1, 1, 1]}
+    scenario = Scenario(landscape={"kind": "complete", "patches": 4}, colonies={"moss": moss})
+    runs = batch(scenario, range(4000))
+    runs.advance(10)
+    held = runs.counts()[..., 0]
+    busy = np.array([1, 2, 2, 4 / 3]) / (19 / 3)  # Erlang's loss system, with three servers
+    assert not held[:, 0].any()
+    assert z_against(held[:, 1:], np.full(3, busy @ np.arange(4) / 3)).max() < 3.5
 
 
 def invaded(patches, **more):

@@ -52,11 +52,15 @@ def evidence(states, off):
 
 
 @pytest.mark.parametrize(
-    ("engine", "runs", "steps"), [("compiled", 1024, 400), ("mesa", 1, 200_000)]
+    ("engine", "runs", "steps", "most_in_lanes"),
+    [("compiled", 1024, 400, 5), ("compiled", 1024, 400, 0), ("mesa", 1, 200_000, 5)],
 )
 @pytest.mark.ci
 @pytest.mark.xdist_group("five patches")
-def test_an_engine_follows_the_chain_and_none_with_a_rate_ten_percent_off(engine, runs, steps):
+def test_an_engine_follows_the_chain_and_none_with_a_rate_ten_percent_off(
+    engine, runs, steps, most_in_lanes, monkeypatch
+):
+    monkeypatch.setattr("abm.compiled.engine.MOST_COLONY_PATCHES_IN_LANES", most_in_lanes)
     states = path(engine, runs, steps)
     for rate in Guild.RATES:
         from_right, from_wrong = evidence(states, rate)

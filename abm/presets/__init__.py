@@ -79,8 +79,7 @@ def text(name: str) -> str:
 
 
 def about(name: str) -> About:
-    """Each of Jones's cases has his first one's."""
-    lines = text(name if name in names() else "jones").splitlines()
+    lines = text(name).splitlines()
     comment = "\n".join(line[2:] for line in takewhile(lambda line: line[:1] == "#", lines))
     source, *rest = (
         " ".join(x.split()) for x in re.split(r"(?m)^(Notice|Try|Beside|Plot):", comment)

@@ -1,6 +1,7 @@
 """Jones's (1975) cases by their names in the paper: `jones-IIIC`, or in full `jones-IIIC-k11-b`."""
 
 import re
+import textwrap
 
 from abm.dispersal import RULES
 from landscapes.inputs.errors import InputError, suggest
@@ -46,6 +47,41 @@ CLASSES = {
     "C": ("Dispersal is stronger in one direction.", "11", "b"),
     "D": ("Animals move only to the better site.", "1", "a"),
 }
+# Each type: who moves, and what follows from it in the case of his Figure 4.
+LESSONS = {
+    "I": (
+        "Every animal is equally likely to move.",
+        "The sites are in step by their second wave.",
+    ),
+    "II": (
+        "Only the animals above a density of 1 move.",
+        "None moves in a trough, so the sites come into step more slowly than under type I.",
+    ),
+    "III": (
+        "Prey prefer to move to fewer predators, and predators to more prey.",
+        "The sites come into step, though more slowly than under type I.",
+    ),
+    "IV": (
+        "As printed, predators leave plenty of prey, and prey stay among many predators.",
+        "The sites come into step on a much larger cycle than under any other type.",
+    ),
+    "IVx": (
+        "Prey leave where predators are many, and predators stay where prey are many.",
+        "The sites come into step on a much smaller cycle than under type IV as printed.",
+    ),
+    "V": (
+        "An animal is more likely to move where its own kind is crowded, up to a limit.",
+        "The sites come into step sooner than under type I.",
+    ),
+    "VI": (
+        "Prey leave in proportion to the predators here, and predators to the prey over there.",
+        "The sites are in step by their second wave.",
+    ),
+    "VII": (
+        "An animal is more likely to move where its own kind is crowded, without limit.",
+        "The sites come into step sooner than under type I.",
+    ),
+}
 
 
 def is_case(name: str) -> bool:
@@ -65,8 +101,19 @@ def text(name: str) -> str:
     k, x = K_SETS[k_set], STARTS[start]
     alive = 0.0 if letter == "S" else 1.0
     movement = f'dispersal_rule = "{TYPES[numeral]}"\nselective = {str(letter == "D").lower()}'
+    if letter == "C" and k[:2] == k[2:]:
+        meaning = CLASSES[""][0]
+    rule, outcome = LESSONS[numeral]
+    is_figure_4 = (letter, k_set, start) == ("", "1", "a")
+    notice = f"{rule} {outcome if is_figure_4 else meaning}"
+    if not any(k[1::2]):
+        notice += " In this k-set the prey never move."
+    if not any(k[::2]):
+        notice += " In this k-set the predators never move."
     return f"""\
 # Jones (1975), equations (2). Each list is site 1, then site 2.
+{textwrap.fill(notice, 100, initial_indent="# Notice: ", subsequent_indent="# ")}
+# Try: Choose another type or class at the top, and compare the two sites again.
 title = "Jones's type {numeral}{letter}, k-set {k_set}, start {start}"
 description = "Two Lotka-Volterra sites with {TYPES[numeral]} dispersal. {meaning}"
 t_end = 30

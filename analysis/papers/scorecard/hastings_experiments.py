@@ -145,15 +145,14 @@ def huffaker(seed: int) -> Results:
         for name in ("huffaker", "huffaker-merged")
     )
     counts = [len(waves(run[:, 0])) for run in oranges.totals_array()]
-    yield Claim(
+    yield Chosen(
         "Figure 8.10",
-        "Huffaker's 120 oranges, with rates fitted to his waves",
+        "Huffaker's 120 oranges, with rates chosen to give his waves",
         "both species last through sustained oscillations: three waves in eight months",
         Finding(f"a median of {np.median(counts):g} waves", np.median(counts) == 3),
         most([run.outcome[0] >= 180 for run in oranges.runs], "have both species at day 180", 0.5),
-        basis="fitted",
     )
-    yield Claim(
+    yield Chosen(
         "section 8.4",
         "The same food and rates without the spatial structure",
         "no persistence",
@@ -162,7 +161,6 @@ def huffaker(seed: int) -> Results:
             lifetime(merged) < lifetime(oranges) / 4,
         ),
         most([run.outcome[0] < 180 for run in merged.runs], "have ended by day 180"),
-        basis="fitted",
     )
     panels = [typical_run("120 oranges", oranges, 20, counts), typical_run("One patch", merged, 20)]
     yield Plate(

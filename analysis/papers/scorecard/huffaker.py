@@ -1,9 +1,18 @@
-"""Huffaker's oranges. The fit saw the three waves, and not the collapse that followed."""
+"""Huffaker's oranges, under two sets of rates.
+
+The preset's were searched for to give his waves and his mosaic, so it predicts nothing. The fit's
+draws saw the three waves, and neither his maps nor the collapse that followed.
+"""
+
+from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
+from abm.habitat import Habitat
 from abm.scenario import Scenario
+from analysis.ensemble import Ensemble, simulate
 from analysis.papers.experiments import HUFFAKER
 from analysis.papers.scorecard import evidence
 from analysis.papers.scorecard.bands import holds, how_many, of_totals
@@ -15,49 +24,92 @@ REPLICATES = 200
 RELEASED, SECOND_PEAK, ALIVE, LAST_DAY = 5, 101, 180, 240
 SOON = 60  # days from the third peak; his predators were at the floor of the series after 49
 RARE = 0.05
+MAPPED = 20  # runs whose oranges can all be recorded at once
+MOSAIC = "a shifting mosaic"
+MOST_HELD, LEAST_EMPTIED = 0.75, 0.95  # our own measure of one: we have no figures from his maps
+FASTING = 14  # days that an adult predator lives without prey
+Chosen = partial(Claim, basis="chosen")
+
+
+def occupied(runs: Ensemble) -> NDArray[np.bool_]:
+    """Whether it has prey, by run, day and orange."""
+    return np.array([run.patches[..., 0] > 0 for run in runs.runs])
+
+
+def mosaic(held: NDArray[np.bool_]) -> Finding:
+    typical, emptied = np.median(held.mean(axis=2)), (~held).any(axis=1).mean()
+    return Finding(
+        f"prey hold {typical:.0%} of the oranges on a median day, and {emptied:.0%} are emptied "
+        "at some time",
+        typical <= MOST_HELD and emptied >= LEAST_EMPTIED,
+    )
 
 
 def preset(seed: int) -> Results:
-    totals = evidence.runs(Scenario.load("huffaker"), seed, REPLICATES).totals_array()
-    three = np.mean([len(waves(run[:, 0])) == 3 for run in totals])
-    yield Claim(
+    habitat = Habitat(Scenario.load("huffaker"))
+    batches = [
+        simulate(habitat, "compiled", seed, MAPPED, first=first, workers=1, patches=True)
+        for first in range(0, 2 * REPLICATES, MAPPED)
+    ]
+    totals = np.concatenate([batch.totals_array() for batch in batches])
+    held = np.concatenate([occupied(batch) for batch in batches])
+    yield Chosen("maps", "The preset's oranges, as was required of it", MOSAIC, mosaic(held))
+
+    lasted = totals[:, LAST_DAY, :2].all(axis=1)
+    counts = np.array([len(waves(run[:, 0])) for run in totals])
+    three, several = np.mean(counts == 3), np.mean(lasted & np.isin(counts, (3, 4)))
+    yield Chosen(
         "counts",
-        "Waves of prey in the preset",
-        "three",
-        Finding(f"three in {three:.0%} of runs", three > 0.5),
-        basis="fitted",
+        "The preset's waves of prey",
+        "three in eight months",
+        Finding(
+            f"three in {three:.0%} of runs; {lasted.mean():.0%} keep both species for {LAST_DAY} "
+            f"days, and {several:.0%} do so with three or four waves",
+            three > 0.5 and several >= 0.9,
+        ),
     )
-    lasted = totals[totals[:, ALIVE, :2].all(axis=1)]
-    share = len(lasted) / REPLICATES
-    yield Claim(
+    peaks = np.median(totals.max(axis=1), axis=0)
+    prey, adults = peaks[0], peaks[habitat.columns.index("predator.adult")]
+    yield Chosen(
         "counts",
-        f"Both species alive on day {ALIVE}",
-        "yes",
-        Finding(f"in {share:.0%} of runs", share >= 0.5),
-        basis="fitted",
+        "The preset's highest counts of prey and of adult predators",
+        "about 2,100 and 48",
+        Finding(f"medians of {prey:,.0f} and {adults:.0f}", 1400 <= prey <= 3150 and adults < 110),
     )
-    weekly = uniform_filter1d(lasted[:, RELEASED : ALIVE + 1, 1], 7)
+    weekly = uniform_filter1d(totals[lasted, RELEASED : ALIVE + 1, 1], 7)
     trough = np.median(weekly.min(axis=1) / weekly.max(axis=1))
-    yield Claim(
+    yield Chosen(
         "counts",
-        "In those runs, the predators' lowest weekly mean over their highest",
+        "The preset's lowest weekly mean of predators, over its highest",
         "1 or 2 of 48",
         Finding(f"a median of {trough:.2f}", trough < 0.2),
-        basis="fitted",
     )
+
+
+def one_patch(seed: int) -> Results:
     merged = evidence.runs(Scenario.load("huffaker-merged"), seed, REPLICATES).runs
     first = np.median([run.outcome[0] for run in merged])
+    yield Chosen(
+        "simple universes",
+        "The preset as one patch loses a species",
+        "in 23 to 36 days",
+        Finding(f"in a median of {first:.0f} days", 20 <= first <= 45),
+    )
     ends = [[run.extinctions.get(x, LAST_DAY) for x in ("prey", "predator")] for run in merged]
     longer = np.median(np.diff(ends))
-    yield Claim(
+    left = np.median([run.totals[int(run.outcome[0]), 1] for run in merged])
+    # The median of the longest of that many exponential lives.
+    expected = -FASTING * np.log(1 - 0.5 ** (1 / left))
+    yield Chosen(
         "simple universes",
-        "The lifetime of one patch",
-        "23 to 36 days",
-        Finding(
-            f"a median of {first:.0f} days, and the predators starve {longer:.0f} days after",
-            20 <= first <= 45 and 0 < longer < 35,
+        "Its predators then starve",
+        "the system died out after one wave",
+        Finding(f"the last dies {longer:.0f} days after the prey", 0 < longer < 35),
+        reason=Finding(
+            f"A miss: an unfed adult lives {FASTING} days on average, and does not age, so the "
+            f"last of {left:.0f} lives about {expected:.0f}.",
+            abs(longer / expected - 1) < 0.15,
         ),
-        basis="fitted",
     )
 
 
@@ -67,14 +119,14 @@ def forecast(seed: int) -> Results:
     first, last = HUFFAKER.fitted
     yield Claim(
         "counts",
-        f"Both species from day {first:g} to day {last:g}",
+        f"The fit's draws: both species from day {first:g} to day {last:g}",
         how_many(bands, True),
         holds(bands, True),
         basis="fitted",
     )
     yield Claim(
         "counts",
-        "Both species before and after that",
+        "The fit's draws: both species before and after that",
         how_many(bands, False),
         holds(bands, False),
         reason=Finding(
@@ -97,13 +149,25 @@ def forecast(seed: int) -> Results:
     early = np.mean([run.outcome[0] < SECOND_PEAK for run in runs.runs])
     yield Claim(
         "counts",
-        f"A species is lost within {SOON} days of the third peak",
+        f"The fit's draws: a species is lost within {SOON} days of the third peak",
         "the system collapsed",
         Finding(f"in {share:.0%} of the {len(collapsed)} runs that reach that peak", share >= RARE),
         reason=Finding(
             "A miss: the model's oranges fall out of step, so its waves shrink and its risk comes "
             f"early. {early:.0%} of runs lose a species by day {SECOND_PEAK}.",
             early > 2 * share,
+        ),
+        basis="predicted",
+    )
+    held = occupied(HUFFAKER.runs(seed, MAPPED, {}, patches=True))
+    yield Claim(
+        "maps",
+        "The fit's draws: their oranges",
+        MOSAIC,
+        mosaic(held),
+        reason=Finding(
+            "A miss: the fit saw only totals, and its prey are on most of the oranges at once.",
+            np.median(held.mean(axis=2)) > MOST_HELD,
         ),
         basis="predicted",
     )
@@ -120,4 +184,4 @@ def forecast(seed: int) -> Results:
     )
 
 
-CHECKS: tuple[Check, ...] = (preset, forecast)
+CHECKS: tuple[Check, ...] = (preset, one_patch, forecast)

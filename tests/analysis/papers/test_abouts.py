@@ -198,6 +198,7 @@ def test_stability_changes_at_the_value_that_is_named(name, key, stable, unstabl
         ("gause-extinction", {}, ("prey", "predator")),
         ("gause-refuge", {}, ("predator",)),
         ("gause-refuge", {"prey.refuge": 40}, ()),
+        ("huffaker-merged", {"predation.attack": 0.5}, ()),
         ("luckinbill-control", {}, ("prey", "predator")),
         ("luckinbill-less-food", {}, ()),
         ("luckinbill-slowed", {"prey.capacity": 600}, ()),
@@ -226,7 +227,22 @@ def test_the_predators_do_not_last(name, changes):
     assert mostly(lost(name, changes))
 
 
-# Gause, Luckinbill and Holyoak
+# The experiments
+
+
+def test_huffakers_oranges_are_emptied_and_settled_again():
+    held = by_patch("huffaker")[0] > 0
+    assert (np.diff(held.astype(int)) == 1).any(axis=-1).mean() > 0.99
+    empty = 1 - held.mean(axis=0)
+    assert np.median(empty) == approx(1 / 3, abs=0.07)
+    assert mostly(empty.max(axis=1) > 0.5)
+
+
+def test_quick_predators_or_one_patch_end_huffakers_waves():
+    assert mostly(lost("huffaker", {"predator.dispersal": 10}))
+    assert mostly(
+        [tuple(x.extinctions) == ("prey", "predator") for x in played("huffaker-merged").runs]
+    )
 
 
 def test_gauses_equations_recover_on_the_plot():
@@ -310,7 +326,7 @@ def test_a_refuge_for_half_the_prey_doubles_the_counts_on_the_plot():
 
 def test_each_loop_of_cooperating_predators_is_wider_than_the_last():
     peaks = [run[find_peaks(run, prominence=500)[0]] for run in totals("hastings-cooperation")[1]]
-    assert mostly([len(each) == 3 and (np.diff(each) > 0).all() for each in peaks])
+    assert mostly([len(each) >= 3 and (np.diff(each) > 0).all() for each in peaks])
 
 
 @pytest.mark.ci

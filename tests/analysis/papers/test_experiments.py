@@ -31,7 +31,7 @@ def test_the_stored_draws_the_preset_and_the_fit_file_agree(experiment):
     assert list(draws) == [each.key for each in model.ranges]
     for each in model.ranges:
         assert draws[each.key].between(each.low, each.high).all()
-        if not each.key.startswith("observe."):
+        if experiment is not HUFFAKER and not each.key.startswith("observe."):
             assert draws[each.key].min() <= preset.get(each.key) <= draws[each.key].max()
     assert table.engine == experiment.engine
     observe = dict.fromkeys(model.table["species"], "relative") | table.data_sets()[0].observe
@@ -39,14 +39,35 @@ def test_the_stored_draws_the_preset_and_the_fit_file_agree(experiment):
     assert (model.table["time"].between(*experiment.fitted) != model.table["held_out"]).all()
 
 
+def test_huffakers_preset_is_within_the_life_tables():
+    get = Scenario.load("huffaker").get
+    assert 10 <= get("prey.young.duration") <= 13
+    assert 10 <= 1 / get("prey.death") <= 20
+    assert 7 <= get("prey.birth") / get("prey.death") <= 40
+    assert (get("predator.young.duration"), round(1 / get("predator.death"))) == (6.3, 30)
+    assert (
+        21 <= get("predation.conversion") / get("predation.handling") / get("predator.death") <= 33
+    )
+    assert 2 <= 1 / get("predation.conversion") <= 8
+    assert 1 / (get("predator.death") + get("predator.starvation")) >= huffaker.FASTING
+
+
+@pytest.mark.ci
 def test_huffakers_presets_live_as_the_mites_did():
-    assert [each.status for each in claims(huffaker.preset)] == ["reproduced"] * 4
+    found = claims(huffaker.preset) + claims(huffaker.one_patch)
+    assert [each.status for each in found] == ["reproduced"] * 5 + ["differs"]
+    assert {each.basis for each in found} == {"chosen"}
+
+
+def test_prey_that_are_everywhere_are_no_mosaic(monkeypatch):
+    change_preset(monkeypatch, {"prey.dispersal": 3})
+    monkeypatch.setattr(huffaker, "REPLICATES", huffaker.MAPPED // 2)
+    assert claims(huffaker.preset)[0].status == "failed"
 
 
 def test_predators_that_never_starve_fail(monkeypatch):
     change_preset(monkeypatch, {"predator.starvation": 0.02})
-    monkeypatch.setattr(huffaker, "REPLICATES", 16)
-    assert claims(huffaker.preset)[-1].status == "failed"
+    assert claims(huffaker.one_patch)[-1].status == "failed"
 
 
 def test_luckinbills_fit_holds_his_counts_and_a_wrong_rate_does_not(monkeypatch):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
+from inspect import signature
 from typing import NamedTuple
 
 from landscapes.builtin import generators, layouts
@@ -25,25 +26,26 @@ class Kind(NamedTuple):
     optional: tuple[str, ...] = ()
 
 
-def _of_keys(
-    function: Callable[..., Landscape], required: tuple[str, ...], optional: tuple[str, ...] = ()
-) -> Kind:
-    """The kind whose keys are this function's arguments."""
+def _of_keys(function: Callable[..., Landscape]) -> Kind:
+    """The kind whose keys are this function's arguments, less any that are only keywords."""
+    keys = [x for x in signature(function).parameters.values() if x.kind != x.KEYWORD_ONLY]
+    required = tuple(key.name for key in keys if key.default is key.empty)
+    optional = tuple(key.name for key in keys if key.default is not key.empty)
     return Kind(lambda spec: function(**spec.settings()), required, optional)
 
 
 KINDS = {
-    "single": _of_keys(layouts.single, ()),
-    "two-site": _of_keys(layouts.two_site, ()),
-    "huffaker": _of_keys(layouts.huffaker, (), ("trays", "rows", "columns", "drift")),
-    "grid": _of_keys(layouts.grid, ("rows", "columns")),
-    "torus": _of_keys(partial(layouts.grid, wrap=True), ("rows", "columns")),
-    "ring": _of_keys(layouts.ring, ("patches",)),
-    "complete": _of_keys(layouts.complete, ("patches",)),
-    "star": _of_keys(layouts.star, ("patches",)),
-    "small-world": _of_keys(generators.small_world, ("patches",), ("neighbours", "rewire", "seed")),
-    "scale-free": _of_keys(generators.scale_free, ("patches",), ("attachments", "seed")),
-    "river": _of_keys(generators.river, ("patches",), ("branching", "downstream", "seed")),
+    "single": _of_keys(partial(layouts.grid, 1, 1)),
+    "two-site": _of_keys(partial(layouts.grid, 1, 2)),  # Jones (1975)
+    "huffaker": _of_keys(layouts.huffaker),
+    "grid": _of_keys(layouts.grid),
+    "torus": _of_keys(partial(layouts.grid, wrap=True)),
+    "ring": _of_keys(layouts.ring),
+    "complete": _of_keys(layouts.complete),
+    "star": _of_keys(layouts.star),
+    "small-world": _of_keys(generators.small_world),
+    "scale-free": _of_keys(generators.scale_free),
+    "river": _of_keys(generators.river),
     "random-geometric": Kind(
         lambda spec: generators.scattered(spec.patches or 1, spec.seed or 0),
         ("patches",),

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from copy import deepcopy
 from dataclasses import replace
+from functools import reduce
+from operator import getitem
 from os.path import expanduser
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 from pydantic import ValidationError, model_validator
 
 from landscapes.builtin import layouts
 from landscapes.catalogue import KINDS
+from landscapes.files.graphs.in_scenario import for_each_patch
 from landscapes.files.graphs.networkx_graphs import LISTED_KEYS, READING_KEYS, graph_keys, is_graph
 from landscapes.graph.landscape import MAX_PATCHES, SPECIES, Landscape
 from landscapes.graph.linking import RawLandscape
@@ -24,20 +26,12 @@ from landscapes.inputs.safe_text import without_folders
 from landscapes.inputs.schema import LARGEST, SMALLEST
 from landscapes.inputs.text import on_disk
 
-if TYPE_CHECKING:
-    import networkx as nx
-
 MAX_ORANGES = 2_000  # prey drift between every pair
 AXES = ("x", "y"), ("longitude", "latitude")
 
 
 class LandscapeSpec(SpecFields):
     """Which landscape to build. A key that is None was left out."""
-
-    @classmethod
-    def from_graph(cls, graph: nx.Graph, **settings: object) -> Self:
-        """A copy of a networkx graph, with any other keys of kind "graph"."""
-        return cls.model_validate({"graph": graph, **settings})
 
     @classmethod
     def keys_of(cls, kind: str) -> tuple[str, ...]:
@@ -51,9 +45,7 @@ class LandscapeSpec(SpecFields):
         if isinstance(built, RawLandscape):
             notes = built.provenance.notes
             notes[:] = (without_folders(note, self.files().values()) for note in notes)
-            # Linking adds notes of its own, which other rules would make untrue.
-            as_read = replace(built, provenance=deepcopy(built.provenance)) if self.path else None
-            built = replace(built.link(self, lenient=allow_unlinked), as_read=as_read)
+            built = built.link(self, lenient=allow_unlinked)
         if shared := {n: like for n, like in (self.species or {}).items() if isinstance(like, str)}:
             built = built.shared(shared)
         if self.area is None or (self.kind == "file" and isinstance(self.area, str)):
@@ -62,24 +54,18 @@ class LandscapeSpec(SpecFields):
 
     def files(self) -> dict[str, Path]:
         """Every file that `build` reads, by its dotted key."""
-        named = {"path": self.path, "links": self.links}
-        named |= {f"{key}.links": own.links for key, own in self.own_rules().items()}
+        named = {"path": self.path, **self.given_links()}
         return {key: Path(value) for key, value in named.items() if isinstance(value, str)}
 
     def with_files(self, files: Mapping[str, str | Path]) -> Self:
         """A copy that reads other files. The keys are those of `files()`."""
-        changes: dict[str, object] = {}
-        others = dict(self.species or {})
+        if not files:
+            return self
+        keys = self.model_dump(exclude_none=True, warnings=False)
         for key, path in files.items():
-            table, _, name = key.rpartition(".")
-            change = {name: Path(path).as_posix()}
-            if not table:
-                changes |= change
-            elif table in SPECIES:
-                changes[table] = self.own_rules()[table].model_copy(update=change)
-            else:
-                others[table.partition(".")[2]] = self.own_rules()[table].model_copy(update=change)
-        return self.model_copy(update=changes | {"species": others or None})
+            *tables, name = key.split(".")
+            reduce(getitem, tables, keys)[name] = Path(path).as_posix()
+        return self.model_validate(keys)
 
     def relative_to(self, folder: str | Path) -> Self:
         """A copy whose paths are absolute, taking relative ones to start from `folder`."""
@@ -159,9 +145,7 @@ class LandscapeSpec(SpecFields):
             raise ValueError("give x and y, or longitude and latitude, but not both pairs.")
         if self.kind == "graph" and given and any(values[key] is None for key in given[0]):
             raise ValueError(f"give both {' and '.join(given[0])}.")
-        values["links"] = self.links
-        values |= {f"{key}.links": own.links for key, own in self.own_rules().items()}
-        for key, value in values.items():
+        for key, value in (values | self.given_links()).items():
             if value is None:
                 continue
             if self.kind == "file" and not isinstance(value, str):
@@ -190,14 +174,10 @@ def _areas(area: float | tuple[float, ...] | str, landscape: Landscape) -> Float
     if isinstance(area, float):
         return area
     try:
-        values = landscape.column(area) if isinstance(area, str) else np.array(area)
+        given = landscape.column(area) if isinstance(area, str) else area
     except InputError as error:
         raise InputError(f"landscape.area: {error} Or give a number or a list.") from None
-    if len(values) != landscape.size:
-        raise InputError(
-            f"landscape.area: has {len(values)} values, but there are {landscape.size} "
-            "patches. Give one number, or one for each patch."
-        )
+    values = for_each_patch("area", given, landscape.size)
     for patch in np.flatnonzero(~((values >= SMALLEST) & (values <= LARGEST)))[:1].tolist():
         raise InputError(
             f"landscape.area: patch '{landscape.ids[patch]}' has {values[patch]:g} in '{area}'. "

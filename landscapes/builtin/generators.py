@@ -11,7 +11,7 @@ from landscapes.graph.drawing_positions import arrange
 from landscapes.graph.landscape import Landscape, Links
 from landscapes.graph.linking import RawLandscape
 from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError
+from landscapes.inputs.errors import InputError, check_limit
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -36,7 +36,7 @@ def small_world(patches: int, neighbours: int = 4, rewire: float = 0.1, seed: in
             f"landscape.neighbours: must be even and less than the {patches} patches, "
             f"not {neighbours}."
         )
-    _check_size(patches * neighbours // 2)
+    check_limit("landscape.patches", patches * neighbours // 2, MAX_GROWN_LINKS, "grown links")
     links = _links(nx.watts_strogatz_graph(patches, neighbours, rewire, seed))
     return Landscape(circle(patches), links, links)
 
@@ -51,7 +51,7 @@ def scale_free(patches: int, attachments: int = 2, seed: int = 0) -> Landscape:
         raise InputError(
             f"landscape.attachments: must be less than the {patches} patches, not {attachments}."
         )
-    _check_size(patches * attachments)
+    check_limit("landscape.patches", patches * attachments, MAX_GROWN_LINKS, "grown links")
     links = _links(nx.barabasi_albert_graph(patches, attachments, seed))
     return Landscape(arrange(links), links, links, located=False)
 
@@ -62,7 +62,7 @@ def river(
     """A tree grown upstream from its mouth, patch 0. Each patch has one patch above it or, with
     chance `branching`, two. A link weighs `downstream` going down and the rest of 1 going up.
     """
-    _check_size(patches)
+    check_limit("landscape.patches", patches, MAX_GROWN_LINKS, "grown links")
     forks = np.random.default_rng(seed).random(patches) < branching
     below = np.repeat(np.arange(patches), 1 + forks)[: patches - 1]
     above = np.arange(1, patches)
@@ -92,11 +92,3 @@ def _tree_positions(below: list[int]) -> tuple[Floats, Floats]:
 def _links(graph: nx.Graph) -> Links:
     source, target = np.reshape(list(graph.edges), (-1, 2)).T
     return Links.between(len(graph), source, target, both_ways=True)
-
-
-def _check_size(links: int) -> None:
-    if links > MAX_GROWN_LINKS:
-        raise InputError(
-            f"landscape.patches: about {links:,} links is over this kind's limit of "
-            f"{MAX_GROWN_LINKS:,}. Use fewer patches."
-        )

@@ -10,16 +10,6 @@ BARRIER_WEIGHT = 0.2  # of an open step; a barrier is partial
 TRAY_GAP = 0.8
 
 
-def single() -> Landscape:
-    """One well-mixed patch."""
-    return grid(1, 1)
-
-
-def two_site() -> Landscape:
-    """Jones's (1975) two linked sites."""
-    return grid(1, 2)
-
-
 def grid(rows: int, columns: int, *, wrap: bool = False) -> Landscape:
     """A square lattice with four neighbours, numbered row by row. `wrap` makes it a torus."""
     number = np.arange(rows * columns, dtype=np.int32).reshape(rows, columns)

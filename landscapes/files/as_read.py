@@ -16,7 +16,7 @@ import numpy as np
 
 from landscapes.graph.landscape import Provenance
 from landscapes.graph.linking import RawLandscape
-from landscapes.graph.routes import Routes
+from landscapes.graph.routes import HIGHEST, Routes
 from landscapes.graph.spec_fields import FileKeys, PlaceKeys, SpecFields
 from landscapes.inputs.arrays import Floats
 from landscapes.inputs.errors import InputError
@@ -24,7 +24,6 @@ from landscapes.inputs.errors import InputError
 FORMAT = 1
 OPENING = re.compile(rb'\{\s*"refugia_landscape"')
 READING_KEYS = {*FileKeys.model_fields, *PlaceKeys.model_fields} - {"self_links", "area_scale"}
-MEASURES = ("distance", "weight", "survival")
 
 Stored = dict[str, Any]
 
@@ -36,15 +35,11 @@ def is_for_reading(key: str, value: object) -> bool:
     return key in READING_KEYS or key.rpartition(".")[2] == "links"
 
 
-def needs_distance(spec: SpecFields) -> bool:
-    return any(rule.needs_distance for rule in spec.movements().values())
-
-
 def stored_form(raw: RawLandscape, spec: SpecFields, columns: Collection[str]) -> Stored:
     """What `spec` read, with only these of its further columns."""
     movers: dict[Routes | None, list[str]] = {}
-    for name, routes in zip(spec.movements(), raw.routes, strict=True):
-        movers.setdefault(routes, []).append(name)
+    for name in spec.movements():
+        movers.setdefault(raw.routes.get(name), []).append(name)
     has_areas = np.ndim(raw.area) and is_for_reading("area", spec.area)
     return {
         "refugia_landscape": FORMAT,
@@ -56,7 +51,7 @@ def stored_form(raw: RawLandscape, spec: SpecFields, columns: Collection[str]) -
         "area_scale": spec.area_scale or 1.0,
         "columns": {name: _listed(x) for name, x in raw.columns.items() if name in columns},
         "counts": {name: counts.tolist() for name, counts in raw.counts.items()},
-        "lengths_read": needs_distance(spec),
+        "lengths_read": spec.any_needs_distance,
         "links": [
             {"species": names, "routes": _stored(routes)} for routes, names in movers.items()
         ],
@@ -70,8 +65,7 @@ def as_json(stored: Stored) -> bytes:
 
 
 def read_stored(data: bytes, spec: SpecFields) -> RawLandscape:
-    given = {"area": spec.area or 1.0, **spec.settings()}
-    given |= {f"{key}.links": own.links for key, own in spec.own_rules().items() if own.links}
+    given = {"area": spec.area or 1.0, **spec.settings(), **spec.given_links()}
     for key, value in given.items():
         if key != "path" and is_for_reading(key, value):
             raise _used_up(spec, f"takes no '{key}'")
@@ -94,17 +88,14 @@ def _landscape(stored: Stored, spec: SpecFields) -> RawLandscape:
     known: dict[str, Routes | None] = {}
     for each in stored["links"]:
         known |= dict.fromkeys(each["species"], _routes(each["routes"], size))
-    routes = []
+    routes = {}
     for name, rule in spec.movements().items():
         if name not in known and len(set(known.values())) > 1:
             raise _used_up(spec, f"has no links for the {name}")
-        own = known.get(name, known["prey"])
-        lacks_lengths = own is not None and own.distance is None
-        if rule.needs_distance and lacks_lengths and not stored["lengths_read"]:
-            raise _used_up(spec, "lacks the links' lengths")
-        if rule.needs_distance and stored["drawn"] and (own is None or lacks_lengths):
-            raise _used_up(spec, "has only a drawing's positions")
-        routes.append(own)
+        if own := known.get(name, known["prey"]):
+            routes[name] = own
+            if rule.needs_distance and "distance" not in own.values and not stored["lengths_read"]:
+                raise _used_up(spec, "lacks the links' lengths")
     scale = (spec.area_scale or 1.0) / _numbers([stored["area_scale"]], 1, least=1e-300)[0]
     return RawLandscape(
         size,
@@ -148,7 +139,6 @@ def _stored(routes: Routes | None) -> Stored | None:
         "source": routes.source.tolist(),
         "target": routes.target.tolist(),
         **{name: values.tolist() for name, values in routes.values.items()},
-        "loops": _stored(routes.loops),
     }
 
 
@@ -159,13 +149,7 @@ def _routes(stored: Mapping[str, Any] | None, size: int) -> Routes | None:
     source, target = (
         _numbers(stored[end], count, 0, size - 1).astype(np.int32) for end in ("source", "target")
     )
-    distance, weight, survival = (
-        _numbers(stored[name], count, 0, 1 if name == "survival" else np.inf)
-        if name in stored
-        else None
-        for name in MEASURES
-    )
-    flags = bool(stored["directed"]), bool(stored["every_pair"])
-    return Routes(
-        source, target, distance, weight, survival, *flags, _routes(stored["loops"], size)
-    )
+    values = {
+        key: _numbers(stored[key], count, 0, HIGHEST[key]) for key in HIGHEST if key in stored
+    }
+    return Routes(source, target, values, bool(stored["directed"]), bool(stored["every_pair"]))

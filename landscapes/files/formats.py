@@ -17,11 +17,9 @@ from landscapes.files.graphs.graphml import read_graphml
 from landscapes.files.graphs.pajek import read_pajek
 from landscapes.files.tables.links import LinkTable
 from landscapes.files.tables.patches import PatchTable
-from landscapes.graph.spec_fields import SpecFields
 from landscapes.inputs.errors import InputError
-from landscapes.inputs.header import as_text
 from landscapes.inputs.markup import parse_xml, tag_of
-from landscapes.inputs.text import encoding_notes
+from landscapes.inputs.text import ZIP, decode
 
 Tables = tuple[PatchTable, LinkTable | None]
 
@@ -31,7 +29,7 @@ COMMON_SUFFIXES = (".csv", ".tsv", ".xlsx", ".graphml", ".geojson")
 # Those that can only be a landscape's. A .txt may be anything, even a scenario.
 LANDSCAPE_SUFFIXES = (*COMMON_SUFFIXES, *MAP_SUFFIXES, *GRAPH_SUFFIXES)
 
-ZIP, SHAPEFILE, SQLITE = b"PK\x03\x04", b"\x00\x00\x27\x0a", b"SQLite format 3\0"
+SHAPEFILE, SQLITE = b"\x00\x00\x27\x0a", b"SQLite format 3\0"
 PROMISED = {".shp": (SHAPEFILE, "a shapefile"), ".gpkg": (SQLITE, "a GeoPackage")}
 
 XML = re.compile(r"\s*<(?:[?!]|(?:\w+:)?(?:graphml|gexf|kml|FeatureCollection)|[^>\n]*xmlns)")
@@ -43,20 +41,21 @@ PAJEK = re.compile(r"(?:\s++|[%#][^\n]*+)*+\*(?:network|vertices)\b", re.I)
 RASTER = re.compile(r"\s*n(?:cols|rows)[ \t]+\d[\d.]*\s+(?:n(?:cols|rows)|[xy]ll|cellsize)", re.I)
 
 
-def read_format(path: str, data: bytes, spec: SpecFields, layer: str | None) -> Tables | None:
+def read_format(source: Source) -> Tables | None:
     """The patches and any links in a GIS or graph file. None if it is a table or a workbook."""
-    source = Source.on_disk(path, data, layer)
-    if data.startswith(ZIP):
+    if source.data.startswith(ZIP):
         if (member := unzip(source)) is None:
             source.has_no_layers()
             return None
-        if (tables := _read(member, spec)) is None:
-            raise InputError(f"{member.name}: is not what its name says. Export it again.")
-        return tables
-    return _read(source, spec)
+        source = member
+    if tables := _read(source):
+        tables[0].sheet.notes[:0] = source.notes
+    elif source.zipped is not None:
+        raise InputError(f"{source.name}: is not what its name says. Export it again.")
+    return tables
 
 
-def _read(source: Source, spec: SpecFields) -> Tables | None:
+def _read(source: Source) -> Tables | None:
     name, data = source.name, source.data
     suffix = Path(name).suffix.lower()
     if suffix in COMPANIONS[".shp"]:
@@ -64,22 +63,19 @@ def _read(source: Source, spec: SpecFields) -> Tables | None:
     if suffix in PROMISED and not data.startswith(PROMISED[suffix][0]):
         raise InputError(f"{name}: is not {PROMISED[suffix][1]}. Export it again, or rename it.")
     if data.startswith(SHAPEFILE):
-        return read_shapefile(source, spec), None
+        return read_shapefile(source), None
     if data.startswith(SQLITE):
-        return read_geopackage(source, spec), None
+        return read_geopackage(source), None
     if data.startswith((b"II*\0", b"MM\0*", b"II+\0")):
         raise InputError(f"{name}: is a TIFF. Save the patch numbers as an ASCII grid (.asc).")
-    tables = _read_text(as_text(data, name), source, spec)
-    if tables is not None:
-        tables[0].sheet.notes.extend(encoding_notes(data, name))
-    return tables
+    return _read_text(decode(data, name, source.notes), source)
 
 
-def _read_text(text: str, source: Source, spec: SpecFields) -> Tables | None:
-    name = source.name
+def _read_text(text: str, source: Source) -> Tables | None:
+    name, spec = source.name, source.spec
     root = parse_xml(text, name) if XML.match(text) else None
     if root is not None and tag_of(root) in ("kml", "Document", "Folder"):
-        return read_kml(root, source, spec), None
+        return read_kml(root, source), None
     source.has_no_layers()
     if root is not None:
         if reader := {"graphml": read_graphml, "gexf": read_gexf}.get(tag_of(root)):
@@ -91,9 +87,9 @@ def _read_text(text: str, source: Source, spec: SpecFields) -> Tables | None:
             )
         raise InputError(f"{name}: is XML, but not GraphML, GEXF or KML. Export it as one of them.")
     if JSON.match(text):
-        return read_geojson(text, name, spec), None
+        return read_geojson(text, source), None
     if RASTER.match(text):
-        return read_raster(text, source, spec), None
+        return read_raster(text, source), None
     if GML.match(text):
         return read_gml(text, name).tables(spec)
     if PAJEK.match(text):

@@ -7,20 +7,21 @@ from pathlib import Path
 
 from landscapes.files import as_read
 from landscapes.files.formats import read_format
+from landscapes.files.gis.companions import Source
 from landscapes.files.gis.projection import in_stated_system
 from landscapes.files.graphs.network import without_drawing
 from landscapes.files.tables.column_names import LINK_COLUMNS, PATCH_COLUMNS
 from landscapes.files.tables.link_ends import names_both_ends
 from landscapes.files.tables.links import LinkTable
 from landscapes.files.tables.matrix import Matrix, refuse_broken_matrix
-from landscapes.files.tables.patches import PLANE, PatchTable, read_patches
+from landscapes.files.tables.patches import PatchTable, read_patches
 from landscapes.files.tables.squares import as_matrix
 from landscapes.graph.linking import RawLandscape
 from landscapes.graph.routes import Routes
 from landscapes.graph.spec_fields import SpecFields
 from landscapes.inputs.errors import InputError, setting
 from landscapes.inputs.header import split, to_sheet
-from landscapes.inputs.names import folded, plain
+from landscapes.inputs.names import first_spellings, plain
 from landscapes.inputs.sheet import Sheet
 from landscapes.inputs.text import read_bytes
 
@@ -34,9 +35,8 @@ def read_files(spec: SpecFields) -> RawLandscape:
         return as_read.read_stored(data, spec)
     del data  # it may be large
     movers = spec.movements()
-    rules = movers.values()
     default = spec.path if spec.links_sheet is not None else None
-    paths = [rule.links if isinstance(rule.links, str) else default for rule in rules]
+    paths = [rule.links if isinstance(rule.links, str) else default for rule in movers.values()]
     table, own_links = open_file(spec.path, spec, has_links=any(paths))
     opened = {
         path: _open_links(path, spec, table) for path in dict.fromkeys(paths) if path is not None
@@ -55,22 +55,13 @@ def read_files(spec: SpecFields) -> RawLandscape:
         refuse_broken_matrix(table.sheet)
         raise _unplaced(table.sheet)
 
-    routes: list[Routes | None] = []
-    needs_distance = any(rule.needs_distance for rule in rules)
+    routes: dict[str, Routes] = {}
     for species, source in zip(movers, sources, strict=True):
-        if source is None:
-            routes.append(None)
-        elif routes and source is sources[0] and not source.differs_by_species(movers):
-            routes.append(routes[0])
-        else:
-            routes.append(source.routes(index, species, needs_distance, raw.provenance))
-    for rule, own in zip(rules, routes, strict=True):
-        if raw.drawn and rule.needs_distance and (own is None or own.distance is None):
-            x, y = (raw.provenance.columns[axis] for axis in PLANE)
-            raise InputError(
-                f"{spec.path}: its positions are a drawing's layout, which gives no distances. If "
-                f"it was laid out as a map, set {setting('x', x)} and {setting('y', y)}."
-            )
+        differs = isinstance(source, LinkTable) and source.differs_by_species(movers)
+        if source is sources[0] and "prey" in routes and not differs:
+            routes[species] = routes["prey"]
+        elif source is not None:
+            routes[species] = source.routes(index, species, raw.provenance)
     _check_used(spec, sources)
     return replace(raw, routes=routes)
 
@@ -80,7 +71,7 @@ def open_file(
 ) -> tuple[PatchTable | None, LinkSource | None]:
     """The patches and the links that one file holds. It has at least one of the two."""
     data = read_bytes(path)
-    if tables := read_format(path, data, spec, spec.layer):
+    if tables := read_format(Source(path, data, spec, spec.layer)):
         return tables
     known = _known(spec, PATCH_COLUMNS) | (set() if has_links else _known(spec, LINK_COLUMNS))
     cells = split(data, path, known, spec.sheet)
@@ -101,7 +92,7 @@ def open_file(
 
 def _open_links(path: str, spec: SpecFields, patches: PatchTable | None) -> LinkSource:
     data = read_bytes(path)
-    if tables := read_format(path, data, spec, None):
+    if tables := read_format(Source(path, data, spec)):
         if (links := tables[1]) is None:
             raise InputError(f"{path}: has no edges. Name a file of links.")
         return links
@@ -129,8 +120,7 @@ def _patches_of(sources: list[LinkSource], ends: list[str], spec: SpecFields) ->
                 f"as the path, and this file as {setting('links', Path(name).name)}."
             )
     apart = set().union(*(source.told_apart() for source in sources))
-    first: dict[str, str] = {}
-    ids = [end for end in ends if first.setdefault(folded(end), end) == end or end in apart]
+    ids = [end for end, first in first_spellings(ends).items() if end == first or end in apart]
     ids = ids or [str(row + 1) for row in range(len(sources[0].sheet))]
     return PatchTable(Sheet(name, ["id"], [ids], range(1, len(ids) + 1), row_word="patch"))
 

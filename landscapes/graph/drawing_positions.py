@@ -19,26 +19,26 @@ def arrange(*species: Links) -> Floats:
         return np.column_stack([np.arange(size), np.zeros(size)]).astype(float)
     source = np.concatenate([links.source for links in species])
     target = np.concatenate([links.target for links in species])
-    if size > MOST_FOR_SPRINGS:
-        positions = _by_pivots(size, source, target)
-    else:
+    positions = _by_pivots(size, source, target)
+    if size <= MOST_FOR_SPRINGS:
         import networkx as nx
 
         graph = nx.empty_graph(size)
         graph.add_edges_from(zip(source.tolist(), target.tolist(), strict=True))
-        start = dict(enumerate(_by_pivots(size, source, target)))
+        start = dict(enumerate(positions))
         positions = np.array(list(nx.spring_layout(graph, pos=start, seed=0).values()))
     return np.asarray(positions / np.ptp(positions, axis=0).max() * np.sqrt(size))
 
 
 def from_distances(size: int, routes: Routes | None) -> Floats | None:
     """The flat map that best fits the distances between all pairs, if they are all known."""
-    if routes is None or routes.distance is None or routes.directed:
+    if routes is None or "distance" not in routes.values or routes.directed:
         return None
-    if not 2 < size <= MOST_FOR_SCALING or len(routes.distance) != size * (size - 1) // 2:
+    pairs = routes.take(routes.source != routes.target)
+    if not 2 < size <= MOST_FOR_SCALING or len(pairs.source) != size * (size - 1) // 2:
         return None
     distance = np.zeros((size, size))
-    distance[routes.source, routes.target] = routes.distance
+    distance[pairs.source, pairs.target] = pairs.values["distance"]
     if not 0 < distance.max() <= LARGEST:
         return None
     values, axes = np.linalg.eigh(-_centred((distance + distance.T) ** 2) / 2)

@@ -9,12 +9,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from landscapes.graph.space import Space
+from landscapes.graph.space import Space, check_links
 from landscapes.inputs.arrays import Floats
 from landscapes.inputs.errors import InputError, suggest
 
 MAX_PATCHES = 4_000_000
-MAX_LINKS = 20_000_000  # counting each direction
 SPECIES = ("prey", "predator")
 
 Segment = tuple[tuple[float, float], tuple[float, float]]
@@ -105,11 +104,7 @@ class Links:
         """The same links, stored one by one even if the graph is complete."""
         if self.everyone is None:
             return self
-        if self.count > MAX_LINKS:
-            raise InputError(
-                f"this needs the links of the complete graph one by one, and {self.count:,} is "
-                f"over the limit of {MAX_LINKS:,}. Use fewer patches."
-            )
+        check_links(self.count, "This needs the complete graph's one by one, so use fewer patches.")
         source, target = np.meshgrid(self.everyone, self.everyone)
         return Links.between(self.size, source.ravel(), target.ravel())
 

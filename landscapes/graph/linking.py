@@ -1,7 +1,8 @@
 """Patches and routes as they were given, before each species' rule makes links of them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -13,12 +14,14 @@ from landscapes.graph.space import Space
 from landscapes.graph.spec_fields import SpecFields
 from landscapes.inputs.arrays import Floats
 from landscapes.inputs.errors import InputError, setting
-from landscapes.inputs.names import folded
+from landscapes.inputs.names import first_spellings
 from landscapes.inputs.text import legible
 
 # A wrong unit is out by a factor of 1,000, which leaves far fewer and fainter links than these.
 FEWEST_LINKED = 0.1  # of the patches
 FAINT = 1e-9  # an exponential kernel's weight at 21 scales
+NO_RULE = "Set max_distance = D, neighbours = N or a kernel."
+NO_PLACES = "Give links, or coordinates and a max_distance."
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,33 +35,25 @@ class RawLandscape:
     area: Floats | float = 1.0
     columns: Mapping[str, Floats] = field(default_factory=dict)
     counts: Mapping[str, Floats] = field(default_factory=dict)
-    routes: Sequence[Routes | None] = ()  # by rule; one object where species share it
+    routes: Mapping[str, Routes] = field(default_factory=dict)  # by species, who may share one
     provenance: Provenance = field(default_factory=Provenance)
     drawn: bool = False  # the positions are a drawing's layout, so they give no distances
+
+    @cached_property
+    def space(self) -> Space | None:
+        return None if self.positions is None else Space(self.positions, self.geographic)
 
     def link(self, spec: SpecFields, lenient: bool = False) -> Landscape:
         """The landscape that each species' rule makes of this.
 
         If it is only to be looked at, `lenient` turns doubts about its links into notes.
         """
-        movements = spec.movements()
-        space = None if self.positions is None else Space(self.positions, self.geographic)
-        routes = dict(zip(movements, self.routes or [None] * len(movements), strict=True))
-        links: dict[str, Links] = {}
-        for name, rule in movements.items():
-            if name not in links:
-                alike = [n for n in routes if routes[n] is routes[name] and movements[n] == rule]
-                who = _who(alike, len(movements))
-                # Where others have rules of their own, there may be no prey and no predator.
-                spare = len(movements) > len(SPECIES) and set(alike) <= set(SPECIES)
-                made = self._links(who, routes[name], space, rule, lenient, spare)
-                if rule.selects and not spec.unlinked:
-                    self._check_reach(who, made, routes[name], space, rule, lenient)
-                links |= dict.fromkeys(alike, made)
-        absolute = frozenset(name for name, rule in movements.items() if rule.is_absolute)
+        rules, notes, doubts = spec.movements(), [*self.provenance.notes], list[str]()
+        links = self._links(spec, notes, doubts)
+        absolute = frozenset(name for name, rule in rules.items() if rule.is_absolute)
         leaving, sending = {}, {}
-        for name in movements:
-            home = self._staying(routes[name], spec.self_links, lenient)
+        for name in rules:
+            home = self._staying(self.routes.get(name), spec.self_links, doubts)
             if name in absolute:
                 sending[name] = away = links[name].strength
                 leaving[name] = away / np.maximum(away + home, 1)
@@ -66,11 +61,16 @@ class RawLandscape:
                 away = links[name].strength
                 share = np.divide(away, away + home, out=np.ones(self.size), where=home > 0)
                 leaving[name] = sending[name] = share
-        self._note_alike_ids()
-        self.provenance.notes[:] = dict.fromkeys(map(legible, self.provenance.notes))
+        if doubts and not lenient:
+            raise InputError(doubts[0])
+        spelt = first_spellings(self.names or ())
+        if twin := next((name for name, first in spelt.items() if name != first), None):
+            notes.append(
+                f"{spelt[twin]!r} and {twin!r} are two patches. If they are one, spell them alike."
+            )
         positions = self.positions
         if positions is None:
-            positions = from_distances(self.size, next(filter(None, self.routes), None))
+            positions = from_distances(self.size, next(iter(self.routes.values()), None))
         return Landscape(
             arrange(*links.values()) if positions is None else positions,
             links["prey"],
@@ -81,102 +81,85 @@ class RawLandscape:
             self.counts,
             self.geographic,
             located=self.positions is not None and not self.drawn,
-            provenance=self.provenance,
+            provenance=replace(
+                self.provenance, notes=[*dict.fromkeys(map(legible, notes + doubts))]
+            ),
             leaving=leaving,
             sending=sending,
             absolute=absolute,
-            other_links={name: links[name] for name in movements if name not in SPECIES},
+            other_links={name: links[name] for name in rules if name not in SPECIES},
+            as_read=self if spec.path else None,
         )
 
-    def _staying(self, routes: Routes | None, self_links: str | None, lenient: bool) -> Floats:
+    def _links(self, spec: SpecFields, notes: list[str], doubts: list[str]) -> dict[str, Links]:
+        """By species. Those with the same routes and rule have one object."""
+        groups: dict[tuple[Routes | None, Movement], list[str]] = {}
+        for name, rule in spec.movements().items():
+            groups.setdefault((self.routes.get(name), rule), []).append(name)
+        links: dict[str, Links] = {}
+        for (routes, rule), alike in groups.items():
+            who = _who(alike, len(spec.movements()))
+            has_lengths = routes is not None and "distance" in routes.values
+            if self.drawn and rule.needs_distance and not has_lengths:
+                x, y = (setting(axis, self.provenance.columns.get(axis, axis)) for axis in "xy")
+                raise InputError(
+                    f"{spec.path}: its positions are a drawing's layout, which gives no distances. "
+                    f"If it was laid out as a map, set {x} and {y}."
+                )
+            is_placed = routes is not None or self.space is not None
+            if (routes is None or routes.every_pair) and not (is_placed and rule.selects):
+                links |= dict.fromkeys(alike, Links.between(self.size, [], []))
+                # Where others have rules of their own, there may be no prey and no predator.
+                is_spare = len(spec.movements()) > len(SPECIES) and set(alike) <= set(SPECIES)
+                if self.size > 1 and not is_spare:
+                    remedy = NO_RULE if is_placed else NO_PLACES
+                    doubts.append(f"Nothing says which patches are linked for {who}. {remedy}")
+                continue
+            if rule.max_distance is None and np.isfinite(rule.cut_off):
+                notes.append(
+                    f"Links for {who} end at a distance of {rule.cut_off:.4g}, which holds "
+                    f"{1 - TAIL:.0%} of the kernel. Set max_distance to change that."
+                )
+            made = connect(self.size, routes, self.space, rule)
+            links |= dict.fromkeys(alike, made)
+            if rule.selects and not spec.unlinked:
+                doubts += self._out_of_reach(who, made, routes if has_lengths else None, rule)
+        return links
+
+    def _staying(self, routes: Routes | None, self_links: str | None, doubts: list[str]) -> Floats:
         """The weight of each patch's link to itself, if those count."""
-        if routes is None or routes.loops is None:
+        if routes is None:
             return np.zeros(self.size)
-        loops = routes.loops
-        home = np.bincount(loops.source, loops.weight, self.size).astype(float)
-        if self_links is None and loops.weight is not None and home.any():
-            self._refuse(
+        loops = routes.take(routes.source == routes.target)
+        home = np.bincount(loops.source, loops.values.get("weight"), self.size).astype(float)
+        if self_links is None and "weight" in loops.values and home.any():
+            doubts.append(
                 f"{np.count_nonzero(home):,} link(s) join a patch to itself. Set "
                 f"{setting('self_links', 'stay')} if their weights are the share that stays, or "
-                f"{setting('self_links', 'drop')} to leave them out.",
-                lenient,
+                f"{setting('self_links', 'drop')} to leave them out."
             )
         return home if self_links == "stay" else np.zeros(self.size)
 
-    def _check_reach(
-        self,
-        who: str,
-        links: Links,
-        routes: Routes | None,
-        space: Space | None,
-        rule: Movement,
-        lenient: bool,
-    ) -> None:
+    def _out_of_reach(
+        self, who: str, links: Links, measured: Routes | None, rule: Movement
+    ) -> list[str]:
         """A rule that isolates nearly every patch is most likely in the wrong unit."""
         used = links.weight > (FAINT if rule.is_absolute else 0)
         linked = np.zeros(self.size, bool)
         linked[links.source[used]] = linked[links.target[used]] = True
         if linked.mean() >= FEWEST_LINKED or self.size == 1:
-            return
-        if routes is not None and routes.distance is not None:
-            nearest = routes.nearest(self.size)
-        elif space is not None:
-            nearest = space.nearest()
-        else:
-            return
-        if not len(nearest):
-            return
+            return []
+        nearest = measured.nearest(self.size) if measured else self.space and self.space.nearest()
+        if nearest is None or not len(nearest):
+            return []
         unit = "metres" if self.geographic else self.provenance.distance_unit or "the file's unit"
         keys = " and ".join(key for key in ("scale", "max_distance") if getattr(rule, key))
-        self._refuse(
+        return [
             f"{self.size - linked.sum():,} of the {self.size:,} patches are out of reach of any "
             f"other for {who}. Distances are in {unit}, and a patch's nearest is "
             f"{nearest.min():.4g} to {nearest.max():.4g} away. Give {keys or 'distances'} in that "
-            f"unit, or set {setting('unlinked', True)} if this is meant.",
-            lenient,
-        )
-
-    def _refuse(self, problem: str, lenient: bool) -> None:
-        if not lenient:
-            raise InputError(problem)
-        self.provenance.notes.append(problem)
-
-    def _note_alike_ids(self) -> None:
-        first: dict[str, str] = {}
-        for name in self.names or ():
-            if (other := first.setdefault(folded(name), name)) != name:
-                self.provenance.notes.append(
-                    f"{other!r} and {name!r} are two patches. If they are one, spell them alike."
-                )
-                return
-
-    def _links(
-        self,
-        who: str,
-        routes: Routes | None,
-        space: Space | None,
-        rule: Movement,
-        lenient: bool,
-        spare: bool,
-    ) -> Links:
-        notes = self.provenance.notes
-        listed = routes is not None and not routes.every_pair
-        measured = routes is not None or space is not None
-        if not listed and not (measured and rule.selects):
-            remedy = (
-                "Set max_distance = D, neighbours = N or a kernel."
-                if measured
-                else "Give links, or coordinates and a max_distance."
-            )
-            if self.size > 1 and not spare:
-                self._refuse(f"Nothing says which patches are linked for {who}. {remedy}", lenient)
-            return Links.between(self.size, [], [])
-        if rule.max_distance is None and np.isfinite(rule.cut_off):
-            notes.append(
-                f"Links for {who} end at a distance of {rule.cut_off:.4g}, which holds "
-                f"{1 - TAIL:.0%} of the kernel. Set max_distance to change that."
-            )
-        return connect(self.size, routes, space, rule)
+            f"unit, or set {setting('unlinked', True)} if this is meant."
+        ]
 
 
 def _who(alike: list[str], movers: int) -> str:

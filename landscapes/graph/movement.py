@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable
-from typing import Annotated, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import field_validator
 
-from landscapes.graph.spec_values import LinksOrFile
+from landscapes.graph.spec_values import LinksOrFile, optional
 from landscapes.inputs.arrays import Floats
 from landscapes.inputs.errors import suggest
 from landscapes.inputs.schema import Count, NonNegative, Positive, Table
@@ -39,31 +39,22 @@ KERNELS = {
 class Movement(Table):
     """The links of one species, or of both. A key that is None was left out."""
 
-    links: Annotated[
-        LinksOrFile | None,
-        Field(description="A file of links, or a list of [from, to, weight, survival]."),
-    ] = None
-    max_distance: Positive | None = Field(
-        default=None, description="Link patches up to this far apart."
+    links: LinksOrFile | None = optional(
+        "A file of links, or a list of [from, to, weight, survival]."
     )
-    neighbours: Count | None = Field(
-        default=None, description="Link each patch to this many nearest."
+    max_distance: Positive | None = optional("Link patches up to this far apart.")
+    neighbours: Count | None = optional("Link each patch to this many nearest.")
+    kernel: str | None = optional(
+        "How weight falls with distance: exponential, gaussian or fat-tailed."
     )
-    kernel: str | None = Field(
-        default=None,
-        description="How weight falls with distance: exponential, gaussian or fat-tailed.",
+    scale: Positive | None = optional("The kernel's distance scale.")
+    shape: Positive | None = optional("Of the fat-tailed kernel; smaller is fatter. 2 if left out.")
+    weights: Literal["absolute", "shares"] | None = optional(
+        "A link's weight multiplies the rate along it, or only shares the rate out. "
+        '"absolute" with a kernel if left out, and otherwise "shares".'
     )
-    scale: Positive | None = Field(default=None, description="The kernel's distance scale.")
-    shape: Positive | None = Field(
-        default=None, description="Of the fat-tailed kernel; smaller is fatter. 2 if left out."
-    )
-    weights: Literal["absolute", "shares"] | None = Field(
-        default=None,
-        description="A link's weight multiplies the rate along it, or only shares the rate out. "
-        '"absolute" with a kernel if left out, and otherwise "shares".',
-    )
-    transit_mortality: NonNegative | None = Field(
-        default=None, description="Death rate of dispersers for each unit of distance."
+    transit_mortality: NonNegative | None = optional(
+        "Death rate of dispersers for each unit of distance."
     )
 
     @field_validator("kernel")

@@ -1,7 +1,7 @@
 """Pairs of patches that animals may move between, and how a species' rule turns them into links."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -9,46 +9,34 @@ from numpy.typing import NDArray
 
 from landscapes.graph.landscape import Links
 from landscapes.graph.movement import Movement
-from landscapes.graph.nearby import SLACK, check_links, nearest, within
-from landscapes.graph.space import Space
+from landscapes.graph.space import SLACK, Space, check_links
 from landscapes.inputs.arrays import Floats, Indices
 from landscapes.inputs.errors import InputError, setting
+from landscapes.inputs.schema import LARGEST
+
+HIGHEST = {"distance": np.inf, "weight": LARGEST, "survival": 1.0}  # none is below 0
 
 
 @dataclass(frozen=True, eq=False)
 class Routes:
-    """Parallel arrays with an entry for each pair. A value that is None was not given."""
+    """Parallel arrays with an entry for each pair, which may be a patch and itself."""
 
     source: Indices
     target: Indices
-    distance: Floats | None = None
-    weight: Floats | None = None
-    survival: Floats | None = None
+    values: Mapping[str, Floats] = field(default_factory=dict)  # those of HIGHEST that were given
     directed: bool = False
     every_pair: bool = False  # a matrix of distances, which says nothing of who moves where
-    loops: "Routes | None" = None  # from a patch to itself, which are kept apart from the rest
-
-    @property
-    def values(self) -> dict[str, Floats]:
-        given = {"distance": self.distance, "weight": self.weight, "survival": self.survival}
-        return {name: values for name, values in given.items() if values is not None}
 
     def take(self, kept: NDArray[np.bool_] | NDArray[np.intp]) -> Self:
-        distance, weight, survival = (
-            None if values is None else values[kept]
-            for values in (self.distance, self.weight, self.survival)
-        )
-        ends = self.source[kept], self.target[kept]
-        return type(self)(
-            *ends, distance, weight, survival, self.directed, self.every_pair, self.loops
-        )
+        values = {name: own[kept] for name, own in self.values.items()}
+        return replace(self, source=self.source[kept], target=self.target[kept], values=values)
 
     def lists_the_way_back(self) -> NDArray[np.bool_]:
         source, target = self.source.astype(np.int64), self.target.astype(np.int64)
         return np.isin(target << 32 | source, source << 32 | target)
 
     def distinct(self, describe: Callable[[int], str]) -> Self:
-        """These routes with loops set apart, and less repeats, which must agree."""
+        """These routes less repeats, which must agree."""
         ends = self.source.astype(np.int64), self.target.astype(np.int64)
         low, high = ends if self.directed else (np.minimum(*ends), np.maximum(*ends))
         _, firsts, pair = np.unique(low << 32 | high, return_index=True, return_inverse=True)
@@ -63,14 +51,13 @@ class Routes:
                     f"{values[first[row]]:g} and {values[row]:g}. "
                     + (remedy if reverse else "Keep one.")
                 )
-        kept = first == np.arange(len(first))
-        return replace(self.take(kept & ~loops), loops=self.take(kept & loops))
+        return self.take(first == np.arange(len(first)))
 
     def nearest(self, size: int) -> Floats:
         """The length of the shortest route of each patch that has any."""
-        shortest = np.full(size, np.inf)
+        shortest, apart = np.full(size, np.inf), self.source != self.target
         for end in (self.source, self.target):
-            np.minimum.at(shortest, end, self.values["distance"])
+            np.minimum.at(shortest, end[apart], self.values["distance"][apart])
         return np.asarray(shortest[np.isfinite(shortest)])
 
 
@@ -78,16 +65,13 @@ def connect(size: int, routes: Routes | None, space: Space | None, movement: Mov
     """A species' links: the given routes, or else pairs near in space, as its rule weights them."""
     if routes is None:
         assert space is not None
-        if movement.neighbours is None:
-            routes = Routes(*within(space, movement.cut_off))
-        else:
-            routes = Routes(*nearest(space, movement.neighbours, movement.cut_off))
+        reach, count = movement.cut_off, movement.neighbours
+        routes = Routes(*(space.neighbours(count, reach) if count else space.within(reach)))
     elif movement.selects:
         routes = _select(size, _measured(routes, space), movement)
 
     check_links(len(routes.source) * (1 if routes.directed else 2), "Set a max_distance.")
-    weight: Floats | float = 1.0 if routes.weight is None else routes.weight
-    survival: Floats | float = 1.0 if routes.survival is None else routes.survival
+    weight, survival = routes.values.get("weight", 1.0), routes.values.get("survival", 1.0)
     if movement.kernel is not None or movement.transit_mortality:
         distance = _measured(routes, space).values["distance"]
         weight = weight * movement.weight_at(distance)
@@ -99,7 +83,7 @@ def connect(size: int, routes: Routes | None, space: Space | None, movement: Mov
 
 
 def _measured(routes: Routes, space: Space | None) -> Routes:
-    if routes.distance is not None:
+    if "distance" in routes.values:
         return routes
     if space is None:
         raise InputError(
@@ -107,12 +91,15 @@ def _measured(routes: Routes, space: Space | None) -> Routes:
             "landscape has none. Give the patches coordinates, name the links' column with "
             f"{setting('distance', 'length')}, or in kind 'graph' give each link a fifth entry."
         )
-    return replace(routes, distance=space.distance(routes.source, routes.target))
+    distance = space.distance(routes.source, routes.target)
+    return replace(routes, values={**routes.values, "distance": distance})
 
 
 def _select(size: int, routes: Routes, movement: Movement) -> Routes:
     usable = routes.values["distance"] <= movement.cut_off * SLACK
-    routes = routes.take(usable if routes.weight is None else usable & (routes.weight > 0))
+    routes = routes.take(
+        usable & (routes.source != routes.target) & (routes.values.get("weight", 1) > 0)
+    )
     if movement.neighbours is None:
         return routes
     distance = routes.values["distance"]

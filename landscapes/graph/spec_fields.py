@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag
 
 from landscapes.graph.landscape import SPECIES
 from landscapes.graph.movement import Movement
-from landscapes.graph.spec_values import Attributes, Coordinates, FileName, Ids
+from landscapes.graph.spec_values import Attributes, Coordinates, FileName, Ids, optional
 from landscapes.inputs.schema import Count, Fraction, PatchPositive, Positive, Table
 
 EVERY_KIND = ("kind", "area", "species")
@@ -20,112 +20,76 @@ OwnOrShared = Annotated[
 
 class LayoutKeys(Table):
     kind: str = Field(default="single", description="Which layout, generator or source of patches.")
-    area: PatchPositive | None = Field(
-        default=None,
-        description="Area of a patch: a number, a list or a column's name. 1 if left out.",
+    area: PatchPositive | None = optional(
+        "Area of a patch: a number, a list or a column's name. 1 if left out."
     )
-    rows: Count | None = Field(default=None, description="Rows of patches.")
-    columns: Count | None = Field(default=None, description="Columns of patches.")
-    patches: Count | None = Field(default=None, description="Number of patches.")
-    trays: Count | None = Field(default=None, description="Trays of oranges.")
-    drift: Fraction | None = Field(
-        default=None, description="Share of the prey's moves made on silk."
-    )
-    seed: Seed | None = Field(default=None, description="Which random landscape; 0 if left out.")
-    rewire: Fraction | None = Field(
-        default=None, description="Share of links moved; 0.1 if left out."
-    )
-    attachments: Count | None = Field(
-        default=None, description="Links of each new patch; 2 if left out."
-    )
-    branching: Fraction | None = Field(
-        default=None, description="Chance of a fork; 0.5 if left out."
-    )
-    downstream: Fraction | None = Field(
-        default=None,
-        description="Weight of a link downstream; the rest of 1 is upstream. 0.5 if left out.",
+    rows: Count | None = optional("Rows of patches.")
+    columns: Count | None = optional("Columns of patches.")
+    patches: Count | None = optional("Number of patches.")
+    trays: Count | None = optional("Trays of oranges.")
+    drift: Fraction | None = optional("Share of the prey's moves made on silk.")
+    seed: Seed | None = optional("Which random landscape; 0 if left out.")
+    rewire: Fraction | None = optional("Share of links moved; 0.1 if left out.")
+    attachments: Count | None = optional("Links of each new patch; 2 if left out.")
+    branching: Fraction | None = optional("Chance of a fork; 0.5 if left out.")
+    downstream: Fraction | None = optional(
+        "Weight of a link downstream; the rest of 1 is upstream. 0.5 if left out."
     )
 
 
 class PlaceKeys(Table):
     """Lists in a graph, and names of columns in a file."""
 
-    x: Coordinates | None = Field(default=None, description="Position west to east.")
-    y: Coordinates | None = Field(default=None, description="Position south to north.")
-    longitude: Coordinates | None = Field(
-        default=None, description="In degrees; distances are in metres."
-    )
-    latitude: Coordinates | None = Field(default=None, description="In degrees.")
-    directed: bool | None = Field(default=None, description="Each link goes one way only.")
-    self_links: Literal["drop", "stay"] | None = Field(
-        default=None,
-        description="A patch's link to itself is left out, or is the share that stays.",
+    x: Coordinates | None = optional("Position west to east.")
+    y: Coordinates | None = optional("Position south to north.")
+    longitude: Coordinates | None = optional("In degrees; distances are in metres.")
+    latitude: Coordinates | None = optional("In degrees.")
+    directed: bool | None = optional("Each link goes one way only.")
+    self_links: Literal["drop", "stay"] | None = optional(
+        "A patch's link to itself is left out, or is the share that stays."
     )
 
 
 class GraphKeys(Table):
-    ids: Ids | None = Field(
-        default=None, description="The patches; those in the links if left out."
-    )
-    attributes: Attributes | None = Field(
-        default=None, description="Named lists, with a value a patch."
-    )
-    notes: tuple[str, ...] | None = Field(
-        default=None, description="The choices made in reading a networkx graph."
-    )
+    ids: Ids | None = optional("The patches; those in the links if left out.")
+    attributes: Attributes | None = optional("Named lists, with a value a patch.")
+    notes: tuple[str, ...] | None = optional("The choices made in reading a networkx graph.")
 
 
 class FileKeys(Table):
     """A column with a usual name need not be named, and "" says that there is no such column."""
 
-    path: FileName | None = Field(
-        default=None, description="The file, relative to the scenario file."
+    path: FileName | None = optional("The file, relative to the scenario file.")
+    sheet: str | None = optional("The workbook's sheet of patches.")
+    links_sheet: str | None = optional("The workbook's sheet of links.")
+    id: str | None = optional("The column of patch ids.")
+    prey_count: str | None = optional("The column of prey at the start.")
+    predator_count: str | None = optional("The column of predators at the start.")
+    source: str | None = optional("The column of the patch that a link leaves.")
+    target: str | None = optional("The column of the patch that a link reaches.")
+    distance: str | None = optional("The column of the links' lengths.")
+    weight: str | None = optional("The column of the links' weights.")
+    survival: str | None = optional("The column of the chance of arriving alive.")
+    matrix: Literal["distance", "weight"] | None = optional("What a matrix holds.")
+    matrix_rows: Literal["source", "target"] | None = optional(
+        "Whether a matrix's rows send to its columns, or receive."
     )
-    sheet: str | None = Field(default=None, description="The workbook's sheet of patches.")
-    links_sheet: str | None = Field(default=None, description="The workbook's sheet of links.")
-    id: str | None = Field(default=None, description="The column of patch ids.")
-    prey_count: str | None = Field(default=None, description="The column of prey at the start.")
-    predator_count: str | None = Field(
-        default=None, description="The column of predators at the start."
+    matrix_ids: bool | None = optional(
+        "A matrix's first row and column, though all numbers, are ids."
     )
-    source: str | None = Field(
-        default=None, description="The column of the patch that a link leaves."
+    raster: Literal["patches", "habitat"] | None = optional(
+        "A patch is each number, or each group of touching cells."
     )
-    target: str | None = Field(
-        default=None, description="The column of the patch that a link reaches."
+    relation: Annotated[str, BeforeValidator(str)] | None = optional(
+        'Which of the relations in a Pajek file, or "*" for all.'
     )
-    distance: str | None = Field(default=None, description="The column of the links' lengths.")
-    weight: str | None = Field(default=None, description="The column of the links' weights.")
-    survival: str | None = Field(
-        default=None, description="The column of the chance of arriving alive."
-    )
-    matrix: Literal["distance", "weight"] | None = Field(
-        default=None, description="What a matrix holds."
-    )
-    matrix_rows: Literal["source", "target"] | None = Field(
-        default=None, description="Whether a matrix's rows send to its columns, or receive."
-    )
-    matrix_ids: bool | None = Field(
-        default=None, description="A matrix's first row and column, though all numbers, are ids."
-    )
-    raster: Literal["patches", "habitat"] | None = Field(
-        default=None, description="A patch is each number, or each group of touching cells."
-    )
-    relation: Annotated[str, BeforeValidator(str)] | None = Field(
-        default=None, description='Which of the relations in a Pajek file, or "*" for all.'
-    )
-    area_scale: Positive | None = Field(default=None, description="Multiplies the file's areas.")
-    layer: str | None = Field(default=None, description="The GIS file's layer of patches.")
-    crs: str | None = Field(
-        default=None, description='The system of the coordinates, such as "EPSG:32633".'
-    )
-    projected: bool | None = Field(
-        default=None, description="The coordinates are flat as they stand, not degrees."
-    )
-    decimal: Literal[".", ","] | None = Field(default=None, description="The file's decimal mark.")
-    drop_missing: bool | tuple[str, ...] | None = Field(
-        default=None,
-        description="Drop rows with a missing value or no area. A list names more to check.",
+    area_scale: Positive | None = optional("Multiplies the file's areas.")
+    layer: str | None = optional("The GIS file's layer of patches.")
+    crs: str | None = optional('The system of the coordinates, such as "EPSG:32633".')
+    projected: bool | None = optional("The coordinates are flat as they stand, not degrees.")
+    decimal: Literal[".", ","] | None = optional("The file's decimal mark.")
+    drop_missing: bool | tuple[str, ...] | None = optional(
+        "Drop rows with a missing value or no area. A list names more to check."
     )
 
 
@@ -133,15 +97,13 @@ class FileKeys(Table):
 class SpecFields(Movement, PlaceKeys, GraphKeys, FileKeys, LayoutKeys):
     """All the keys, as the builders read them. `LandscapeSpec` checks that they go together."""
 
-    unlinked: bool | None = Field(
-        default=None, description="Allow a distance rule that leaves nearly every patch isolated."
+    unlinked: bool | None = optional(
+        "Allow a distance rule that leaves nearly every patch isolated."
     )
-    prey: Movement | None = Field(
-        default=None, description="Links and distance rules for the prey alone."
-    )
-    predator: Movement | None = Field(default=None, description="The same for the predator alone.")
-    species: dict[str, OwnOrShared] | None = Field(
-        default=None, description='The same for each other species, or "prey" or "predator".'
+    prey: Movement | None = optional("Links and distance rules for the prey alone.")
+    predator: Movement | None = optional("The same for the predator alone.")
+    species: dict[str, OwnOrShared] | None = optional(
+        'The same for each other species, or "prey" or "predator".'
     )
 
     def settings(self) -> dict[str, object]:
@@ -153,6 +115,15 @@ class SpecFields(Movement, PlaceKeys, GraphKeys, FileKeys, LayoutKeys):
         tables = {name: getattr(self, name) for name in SPECIES}
         tables |= {f"species.{name}": own for name, own in (self.species or {}).items()}
         return {key: own for key, own in tables.items() if isinstance(own, Movement)}
+
+    @property
+    def any_needs_distance(self) -> bool:
+        return any(rule.needs_distance for rule in self.movements().values())
+
+    def given_links(self) -> dict[str, object]:
+        """Each `links` that was given, by its dotted key."""
+        tables = {"": self} | {f"{key}.": own for key, own in self.own_rules().items()}
+        return {f"{key}links": own.links for key, own in tables.items() if own.links is not None}
 
     def movements(self) -> dict[str, Movement]:
         """Each species' rule, from the prey's on: its own keys, and else the shared ones."""

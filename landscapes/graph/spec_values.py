@@ -1,22 +1,31 @@
 """The types of the keys that write a graph out inside a scenario, or name its files."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from os import PathLike, fspath
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import PlainSerializer, PlainValidator
+from pydantic import Field, PlainSerializer, PlainValidator
 
-from landscapes.graph.landscape import MAX_LINKS, MAX_PATCHES
+from landscapes.graph.landscape import MAX_PATCHES
+from landscapes.graph.space import MAX_LINKS
 from landscapes.inputs.schema import LARGEST, number_between
 
 Link = tuple[str, str, *tuple[float, ...]]  # from, to, then perhaps weight, survival and distance
 
-link_weight = number_between(0, LARGEST)
-link_survival = number_between(0, 1)
-link_distance = number_between(0, math.inf)
+LINK_NUMBERS = {
+    "weight": number_between(0, LARGEST),
+    "survival": number_between(0, 1),
+    "distance": number_between(0, math.inf),
+}
 _coordinate = number_between(-LARGEST, LARGEST)
 _attribute = number_between(-math.inf, math.inf)
+
+
+def optional(description: str) -> Any:
+    """A key that is None if left out. The app shows its description."""
+    return Field(default=None, description=description)
 
 
 def _items(value: object, limit: int, wanted: str) -> Sequence[object]:
@@ -38,11 +47,8 @@ def _ids(value: object) -> tuple[str, ...]:
     ids = tuple(map(_id, _items(value, MAX_PATCHES, 'a list such as ["a", "b"]')))
     if not ids:
         raise ValueError("is empty. A landscape needs at least one patch.")
-    seen: set[str] = set()
-    for name in ids:
-        if name in seen:
-            raise ValueError(f"two patches have the id '{name}'. Rename one.")
-        seen.add(name)
+    if repeated := [name for name, count in Counter(ids).items() if count > 1]:
+        raise ValueError(f"two patches have the id '{repeated[0]}'. Rename one.")
     return ids
 
 
@@ -53,11 +59,10 @@ def _link(place: int, value: object) -> Link:
             f"survival and distance), not {value!r:.40}"
         )
     ends = list(value[:2])
-    parts = {"weight": link_weight, "survival": link_survival, "distance": link_distance}
     part, numbers = "", []
     try:
         source, target = map(_id, ends)
-        for (name, check), item in zip(parts.items(), value[2:], strict=False):
+        for (name, check), item in zip(LINK_NUMBERS.items(), value[2:], strict=False):
             part = f"its {name} "
             numbers.append(check(item))
     except ValueError as error:
@@ -95,11 +100,7 @@ def _attributes(value: object) -> tuple[tuple[str, tuple[float, ...]], ...]:
     )
 
 
-def _unchanged(value: object) -> object:
-    return value
-
-
-_AS_IS = PlainSerializer(_unchanged, return_type=object)
+_AS_IS = PlainSerializer(lambda value: value, return_type=object)
 
 FileName = Annotated[str, PlainValidator(_file), _AS_IS]
 Ids = Annotated[tuple[str, ...], PlainValidator(_ids), _AS_IS]

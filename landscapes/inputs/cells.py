@@ -11,6 +11,7 @@ from itertools import islice
 
 from landscapes.inputs.errors import InputError
 from landscapes.inputs.numbers import is_number
+from landscapes.inputs.text import decode
 
 MAX_CELLS = 20_000_000
 DELIMITERS = ",;\t| "
@@ -44,8 +45,7 @@ class Cells:
         total = 0
         for line, cells in numbered_rows:
             total += len(cells) or 1
-            if total > MAX_CELLS:
-                check_cells(total, self.name)
+            check_cells(total, self.name)
             row = list(map(str.strip, cells))
             while row and not row[-1]:
                 row.pop()
@@ -63,13 +63,6 @@ def check_cells(total: int, name: str) -> None:
         )
 
 
-def unsaved_formula(place: str) -> InputError:
-    return InputError(
-        f"{place}: the formulas have no stored values. Open the workbook in a spreadsheet "
-        "program, and save it."
-    )
-
-
 def is_comment(row: list[str]) -> bool:
     return row[0].startswith(("#", "//", "```"))
 
@@ -80,13 +73,14 @@ def usual_width(rows: Iterable[list[str]]) -> int:
     return widths.most_common(1)[0][0] if widths else 0
 
 
-def split_text(text: str, name: str) -> Cells:
+def split_text(data: bytes, name: str) -> Cells:
     """The cells of a table separated by commas, semicolons, tabs, bars or spaces."""
-    text = unicodedata.normalize("NFC", text)
-    delimiter = _delimiter(text, name)
+    cells = Cells(name)
+    text = unicodedata.normalize("NFC", decode(data, name, cells.notes))
+    cells.delimiter = delimiter = _delimiter(text, name)
     check_cells(text.count("\n") + (text.count(delimiter) if delimiter != " " else 0), name)
     text = text.replace("\t" if delimiter == " " else "\N{NO-BREAK SPACE}", " ")
-    return Cells(name, delimiter).fill(_rows(text, delimiter, name))
+    return cells.fill(_rows(text, delimiter, name))
 
 
 def _rows(text: str, delimiter: str, name: str) -> Iterator[tuple[int, list[str]]]:

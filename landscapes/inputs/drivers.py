@@ -1,7 +1,7 @@
 """A measured series that drives rates, such as temperature, for all patches or for each."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +11,7 @@ from landscapes.inputs.arrays import Floats
 from landscapes.inputs.cells import check_cells
 from landscapes.inputs.errors import InputError, setting, suggest
 from landscapes.inputs.header import read_table
-from landscapes.inputs.names import folded, plain, spellings
+from landscapes.inputs.names import first_spellings, folded, plain, spellings
 from landscapes.inputs.safe_text import from_csv_safe
 from landscapes.inputs.sheet import Sheet
 from landscapes.inputs.times import HEADINGS, Clock, read_times
@@ -65,7 +65,8 @@ def read_driver(
     table = read_table(path, known, sheet, decimal)
     measured = table.named(column, "column")
     # A temperature is often called T, which is also a usual name for the time.
-    times, clock = read_times(table.without_name(measured), time, dates, calendar)
+    others = ["" if i == measured else name for i, name in enumerate(table.header)]
+    times, clock = read_times(replace(table, header=others), time, dates, calendar)
     values = table.measurements(measured, missing)
     if len(untimed := np.flatnonzero(np.isnan(times) & ~np.isnan(values))):
         raise InputError(
@@ -98,12 +99,11 @@ def _patches(
     if column is None or (given is None and len(set(table.columns[column])) == 1):
         return (), np.zeros(len(table), np.intp)
     table.complete([column], drop=None, text=[column])
-    spelled: dict[str, str] = {}
     cells = table.columns[column]
-    first = {cell: spelled.setdefault(folded(cell), cell) for cell in dict.fromkeys(cells)}
+    first = first_spellings(cells)
     if cell := next((cell for cell in first if first[cell] != cell), None):
         table.notes.append(f"Took '{cell}' in {table.name} as the patch '{first[cell]}'.")
-    number = {name: i for i, name in enumerate(spelled.values())}
+    number = {name: i for i, name in enumerate(dict.fromkeys(first.values()))}
     return tuple(number), np.array([number[first[cell]] for cell in cells], np.intp)
 
 

@@ -1,12 +1,17 @@
 """The one error that bad input raises, in every package."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 
 
 class InputError(ValueError):
     """A scenario, file or option cannot be used. The message names the cause and the remedy."""
+
+
+def check_limit(name: str, count: int, limit: int, things: str, remedy: str = "Use fewer.") -> None:
+    if count > limit:
+        raise InputError(f"{name}: {count:,} is over the limit of {limit:,} {things}. {remedy}")
 
 
 def nearest(word: str, known: Iterable[str]) -> str | None:
@@ -24,6 +29,23 @@ def suggest(word: str, known: Iterable[str]) -> str:
     if not choices:
         return "There are none to choose from."
     return f"Choose from: {', '.join(choices[:30])}{', ...' if len(choices) > 30 else ''}."
+
+
+def choose(name: str, key: str, parts: Collection[str], wanted: str | None, more: str = "") -> str:
+    """The sheet or layer that `key` asks for, in any letter case, or else its only one."""
+    kind = key.removeprefix("links_")
+    if wanted is not None:
+        alike = [own for own in parts if own.strip().casefold() == wanted.strip().casefold()]
+        if wanted not in parts and len(alike) != 1:
+            raise InputError(f"{name}: has no {kind} '{wanted}'. {suggest(wanted, parts)}")
+        return wanted if wanted in parts else alike[0]
+    first, *others = parts
+    if others:
+        raise InputError(
+            f"{name}: has the {kind}s {', '.join(map(repr, parts)):.600}. Choose one with "
+            f"{setting(key, first)}{more}."
+        )
+    return first
 
 
 def setting(key: str, value: str | float | bool) -> str:

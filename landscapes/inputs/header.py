@@ -6,19 +6,12 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
-from landscapes.inputs.cells import (
-    Cells,
-    check_cells,
-    is_comment,
-    split_text,
-    unsaved_formula,
-    usual_width,
-)
+from landscapes.inputs.cells import Cells, check_cells, is_comment, split_text, usual_width
 from landscapes.inputs.errors import InputError
 from landscapes.inputs.names import BRACKETED, plain
-from landscapes.inputs.numbers import UNSAVED, is_missing, is_number
+from landscapes.inputs.numbers import UNSAVED, is_missing, is_number, unsaved_formula
 from landscapes.inputs.sheet import Sheet
-from landscapes.inputs.text import decode, encoding_notes, read_bytes
+from landscapes.inputs.text import ZIP, read_bytes
 from landscapes.inputs.workbook import split_workbook
 
 SEARCHED_ROWS = 500
@@ -28,10 +21,6 @@ DIGIT = re.compile(r"[-+−]?[.,]?\d")
 UNIT = re.compile(
     r"[(\[].*[)\]]|[kcm]?m\^?[2²]?|ha|met[er]+s|(°|deg).*|%|[dh]|(hour|day|week|month|year)s?", re.I
 )
-OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as .xlsx or CSV",
-    b"\x1f\x8b": "compressed. Unpack it first",
-}
 
 
 class Header(NamedTuple):
@@ -74,29 +63,16 @@ def _times_down(cells: Cells) -> Cells:
     return Cells(cells.name, cells.delimiter, notes=cells.notes).fill(long)
 
 
-def is_workbook(data: bytes) -> bool:
-    return data.startswith(b"PK\x03\x04")
-
-
-def as_text(data: bytes, name: str) -> str:
-    """The file's text, or an error that names the binary format which it has instead."""
-    for magic, problem in OTHER_FORMATS.items():
-        if data.startswith(magic):
-            raise InputError(f"{name}: is {problem}.")
-    return decode(data, name)
-
-
 def split(
     data: bytes, name: str, known: Collection[str], sheet: str | None, sheet_key: str = "sheet"
 ) -> Cells:
     """The cells of a workbook or of delimited text, whichever the contents are."""
-    if is_workbook(data):
+    if data.startswith(ZIP):
         cells = split_workbook(data, name, sheet, sheet_key, known)
     elif sheet is not None:
         raise InputError(f"{name}: is not a workbook, so it has no sheets. Remove {sheet_key}.")
     else:
-        cells = split_text(as_text(data, name), name)
-        cells.notes.extend(encoding_notes(data, name))
+        cells = split_text(data, name)
     if all(map(is_comment, cells.rows)):
         raise InputError(f"{cells.name}: is empty. Check that it is the file you meant.")
     return cells

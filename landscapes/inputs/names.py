@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Callable, Iterable
 from itertools import product
 
 BRACKETED = re.compile(r"[(\[]([^)\]]*)[)\]]\s*$")
@@ -26,6 +27,12 @@ def folded(name: str) -> str:
         return name.lower()
     name = " ".join(UNSEEN.sub("", unicodedata.normalize("NFKC", name)).casefold().split())
     return re.sub(r"(?<!\d) | (?!\d)|(?<=\d)\.0$", "", name)
+
+
+def first_spellings(names: Iterable[str], key: Callable[[str], str] = folded) -> dict[str, str]:
+    """For each name, the first of them that is the same by `key`."""
+    first: dict[str, str] = {}
+    return {name: first.setdefault(key(name), name) for name in dict.fromkeys(names)}
 
 
 def unit(name: str) -> str | None:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from landscapes.inputs.arrays import Floats
+from landscapes.inputs.errors import InputError
 
 UNSAVED = "#unsaved!"  # stands for a workbook's formula whose value was never stored
 MISSING = frozenset(
@@ -25,6 +26,13 @@ PATTERNS = {mark: _pattern(mark) for mark in OTHER_MARK}
 TO_PYTHON = {
     mark: str.maketrans(f"{mark}−", ".-", other + SPACERS) for mark, other in OTHER_MARK.items()
 }
+
+
+def unsaved_formula(place: str) -> InputError:
+    return InputError(
+        f"{place}: the formulas have no stored values. Open the workbook in a spreadsheet "
+        "program, and save it."
+    )
 
 
 def is_missing(cell: str) -> bool:

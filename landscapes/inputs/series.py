@@ -14,7 +14,7 @@ from landscapes.inputs import names
 from landscapes.inputs.arrays import Floats
 from landscapes.inputs.errors import InputError, setting, suggest
 from landscapes.inputs.header import read_table
-from landscapes.inputs.names import counts_of, folded, plain, spellings, words
+from landscapes.inputs.names import counts_of, first_spellings, folded, plain, spellings, words
 from landscapes.inputs.numbers import is_missing, is_number
 from landscapes.inputs.sheet import Sheet
 from landscapes.inputs.times import HEADINGS, TIMES, read_times
@@ -128,10 +128,12 @@ def read_series(
             f"{' and '.join(setting(name, 'COLUMN') for name in animals[:2])}. {table.listing()}"
         )
 
-    when = {
-        name: _time_column(table, name, known[name], texts.get(f"{name}_time"), time)
-        for name in counted
-    }
+    when: dict[str, str | int | None] = dict.fromkeys(counted, time)
+    for name in counted:
+        key = f"{name}_time"
+        own_times = table.find(key, texts.get(key), known[name].times if time is None else ())
+        if own_times is not None:
+            when[name] = own_times
     read = {column: read_times(table, column, dates) for column in dict.fromkeys(when.values())}
     clock, *others = (clock for _, clock in read.values())
     if unlike := [x for x in others if (x.unit, x.is_dated) != (clock.unit, clock.is_dated)]:
@@ -271,13 +273,9 @@ def _long(
         )
     table.check_saved(labels)
     # Labels that differ only in case or punctuation are one species, spelled as it first was.
-    spelled: dict[str, str] = {}
-    first = {
-        cell: spelled.setdefault(_label(cell), cell)
-        for cell in dict.fromkeys(table.columns[labels])
-    }
+    first = first_spellings(table.columns[labels], _label)
     cells = np.array([first[cell] for cell in table.columns[labels]], object)
-    present = list(spelled.values())
+    present = list(dict.fromkeys(first.values()))
     counted = {}
     # Counts seldom cover the whole of a larger web, so there it is enough to know one label.
     is_enough = len(given) > 2 and (
@@ -288,8 +286,8 @@ def _long(
         if label is None:
             found = [cell for cell in present if plain(cell) in known[name].counts]
         else:
-            found = [spelled.get(_label(label), label)] if label else []
-            if label and found[0] not in present:
+            found = [cell for cell in present if label and _label(cell) == _label(label)]
+            if label and not found:
                 raise InputError(f"{table.name}: no row is of '{label}'. {suggest(label, present)}")
         if len(found) == 1:
             counted[name] = column, np.flatnonzero(cells == found[0]), found[0]
@@ -305,15 +303,6 @@ def _long(
 
 def _label(cell: str) -> str:
     return plain(cell.replace("(", "").replace("[", ""))
-
-
-def _time_column(
-    table: Sheet, species: str, animal: _Animal, own: str | None, shared: str | None
-) -> str | int | None:
-    column = None
-    if own is not None or shared is None:
-        column = table.find(f"{species}_time", own, animal.times)
-    return shared if column is None else column
 
 
 def _counted_rows(
@@ -339,8 +328,8 @@ def _labels(table: Sheet, group: str, column: int, rows: np.ndarray) -> list[str
     A column that is empty for a species does not divide its counts.
     """
     table.check_saved(column)
-    cells, spelled = table.columns[column], dict[str, str]()
-    first = {cell: spelled.setdefault(folded(cell), cell) for cell in dict.fromkeys(cells)}
+    cells = table.columns[column]
+    first = first_spellings(cells)
     labels = [first[cells[row]] for row in rows.tolist()]
     if "" in labels and any(labels):
         where = table.where(rows[labels.index("")], column)

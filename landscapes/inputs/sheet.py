@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from landscapes.inputs.arrays import Floats
-from landscapes.inputs.cells import check_cells, unsaved_formula
+from landscapes.inputs.cells import check_cells
 from landscapes.inputs.errors import InputError, setting, suggest
 from landscapes.inputs.names import plain
 from landscapes.inputs.numbers import (
@@ -22,6 +22,7 @@ from landscapes.inputs.numbers import (
     is_missing,
     looks_grouped,
     to_floats,
+    unsaved_formula,
 )
 from landscapes.inputs.safe_text import without_folders
 from landscapes.inputs.schema import LARGEST
@@ -37,7 +38,7 @@ class Sheet:
     name: str
     header: Sequence[str]  # "" is a column of row names
     columns: Sequence[Sequence[str]]
-    lines: Sequence[int]
+    lines: Sequence[object]  # what messages call each row: its number, or a node's name
     headed: bool = True  # False when the names are ours: V1, V2, ...
     decimal: str | None = None
     semicolons: bool = False  # which go with decimal commas
@@ -69,11 +70,6 @@ class Sheet:
         kept = np.flatnonzero(rows).tolist()
         columns = [[column[row] for row in kept] for column in self.columns]
         return replace(self, columns=columns, lines=[self.lines[row] for row in kept])
-
-    def without_name(self, column: int) -> Self:
-        """The same table, in which no search by name finds this column."""
-        header = ["" if i == column else name for i, name in enumerate(self.header)]
-        return replace(self, header=header)
 
     def remarks(self) -> tuple[str, ...]:
         """Each note once."""
@@ -169,13 +165,8 @@ class Sheet:
         for row in np.flatnonzero(~((values >= low) & (values <= high))).tolist():
             if is_missing(cells[row]):
                 continue
-            problem = (
-                "is not a number"
-                if np.isnan(values[row])
-                else f"is below {low:g}"
-                if values[row] < low
-                else f"is above {high:g}"
-            )
+            past = f"is below {low:g}" if values[row] < low else f"is above {high:g}"
+            problem = "is not a number" if np.isnan(values[row]) else past
             raise InputError(f"{self.where(row, column)}: '{cells[row]:.40}' {problem}. {remedy}")
         return values
 

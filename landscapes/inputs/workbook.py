@@ -6,16 +6,16 @@ import io
 import re
 import unicodedata
 import warnings
-import zipfile
 from collections.abc import Collection, Iterator
 from itertools import islice
 from typing import TYPE_CHECKING
+from zipfile import ZipFile
 
-from landscapes.inputs.cells import Cells, unsaved_formula
-from landscapes.inputs.errors import InputError, setting, suggest
+from landscapes.inputs.cells import Cells
+from landscapes.inputs.errors import InputError, choose
 from landscapes.inputs.names import plain
-from landscapes.inputs.numbers import UNSAVED, is_ambiguous
-from landscapes.inputs.text import MAX_FILE_BYTES
+from landscapes.inputs.numbers import UNSAVED, is_ambiguous, unsaved_formula
+from landscapes.inputs.text import check_bytes
 
 if TYPE_CHECKING:
     from openpyxl.cell.read_only import ReadOnlyCell
@@ -31,14 +31,15 @@ def split_workbook(
 ) -> Cells:
     """The cells of `sheet`, or else of the one sheet whose columns have `known` names."""
     try:
-        _check_archive(data, name)
+        archive = ZipFile(io.BytesIO(data))
+        check_bytes(sum(member.file_size for member in archive.infolist()), f"{name}: unpacks to")
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions
             tabs = _tabs(data, values=True)
-            title = _choose(tabs, name, sheet, sheet_key, known)
+            title = choose(name, sheet_key, _likely(tabs, known) if sheet is None else tabs, sheet)
             cells = Cells(name if len(tabs) == 1 else f"{name}, sheet '{title}'")
             if len(tabs) > 1:
                 cells.notes.append(f"Read the sheet '{title}' of {name}, which has {len(tabs)}.")
-            unsaved = _unsaved(data, tabs[title])
+            unsaved = _unsaved(data, archive, tabs[title])
             cells.fill(enumerate(_rows(tabs[title], unsaved), start=1))
     except InputError:
         raise
@@ -62,13 +63,12 @@ def _tabs(data: bytes, *, values: bool) -> dict[str, ReadOnlyWorksheet]:
     return {tab.title: tab for tab in book.worksheets}
 
 
-def _unsaved(data: bytes, tab: ReadOnlyWorksheet) -> set[tuple[int, int]]:
+def _unsaved(data: bytes, archive: ZipFile, tab: ReadOnlyWorksheet) -> set[tuple[int, int]]:
     """The row and column, from 0, of each formula that a program wrote but did not work out."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        parts = [name for name in archive.namelist() if name.endswith(".xml")]
-        if not any(FORMULA.search(archive.read(name)) for name in parts if "sheets/" in name):
-            return set()
-        stale = any(NEVER_CALCULATED.search(archive.read(n)) for n in parts if "workbook" in n)
+    parts = [name for name in archive.namelist() if name.endswith(".xml")]
+    if not any(FORMULA.search(archive.read(name)) for name in parts if "sheets/" in name):
+        return set()
+    stale = any(NEVER_CALCULATED.search(archive.read(n)) for n in parts if "workbook" in n)
     written = _tabs(data, values=False)[tab.title]
     stored = {
         (i, j): cell
@@ -82,27 +82,7 @@ def _unsaved(data: bytes, tab: ReadOnlyWorksheet) -> set[tuple[int, int]]:
     return {at for at, cell in stored.items() if cell.value is None and cell.data_type != "str"}
 
 
-def _check_archive(data: bytes, name: str) -> None:
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
-            raise InputError(
-                f"{name}: unpacks to more than the limit of {MAX_FILE_BYTES // 10**6} MB. "
-                "Save the one sheet that you need as CSV."
-            )
-
-
-def _choose(
-    tabs: dict[str, ReadOnlyWorksheet],
-    name: str,
-    sheet: str | None,
-    key: str,
-    known: Collection[str],
-) -> str:
-    if sheet is not None:
-        for title in tabs:
-            if title.strip().casefold() == sheet.strip().casefold():
-                return title
-        raise InputError(f"{name}: has no sheet '{sheet}'. {suggest(sheet, tabs)}")
+def _likely(tabs: dict[str, ReadOnlyWorksheet], known: Collection[str]) -> list[str]:
     tops = {title: list(islice(_rows(tab), PEEK_ROWS)) for title, tab in tabs.items()}
     filled = [title for title, rows in tops.items() if any(map(any, rows))]
     likely = [
@@ -110,13 +90,7 @@ def _choose(
         for title in filled
         if any(sum(plain(cell) in known for cell in row) > 1 for row in tops[title])
     ]
-    choices = likely or filled or list(tabs)[:1]
-    if len(choices) > 1:
-        raise InputError(
-            f"{name}: has the sheets {', '.join(map(repr, choices))}. "
-            f"Choose one with {setting(key, choices[0])}."
-        )
-    return choices[0]
+    return likely or filled or list(tabs)[:1]
 
 
 def _rows(tab: ReadOnlyWorksheet, unsaved: Collection[tuple[int, int]] = ()) -> Iterator[list[str]]:

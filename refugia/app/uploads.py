@@ -28,7 +28,7 @@ from landscapes.files.folders import holds_links
 from landscapes.files.formats import GRAPH_SUFFIXES
 from landscapes.files.gis.companions import COMPANIONS, companions, unpack
 from landscapes.inputs.errors import InputError
-from landscapes.inputs.text import decode, encoding_notes
+from landscapes.inputs.text import decode
 from landscapes.spec import LandscapeSpec
 from refugia.api.fit_table import FitTable
 from refugia.app.settings import check_patches
@@ -229,7 +229,8 @@ def is_scenario(name: str, content: bytes) -> bool:
 
 def read_scenario(name: str, content: bytes) -> tuple[Facts, str | None, list[str]]:
     """The tables in a TOML or SBML file, its engine if the app saved it, and what was assumed."""
-    text, notes = decode(content, name), [*encoding_notes(content, name)]
+    notes: list[str] = []
+    text = decode(content, name, notes)
     tables = read_sbml(text, name, notes.append) if is_xml(text) else parse_toml(text, name)
     first = text.partition("\n")[0].strip()
     return tables, next((each for each in ENGINES if first == ENGINE + each), None), notes

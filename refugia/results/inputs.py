@@ -105,7 +105,7 @@ def landscape_as_read(scenario: Scenario, variants: Sequence[Scenario] = ()) -> 
         alike,
         key=lambda x: (
             as_read.is_for_reading("area", x.landscape.area),
-            as_read.needs_distance(x.landscape),
+            x.landscape.any_needs_distance,
             len(x.landscape.movements()),
         ),
     )

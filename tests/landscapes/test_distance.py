@@ -99,7 +99,7 @@ def test_great_circles_match_the_haversine_formula_across_the_date_line():
 
 @pytest.mark.parametrize("rule", [{"max_distance": 1e6}, {"neighbours": 5000}])
 def test_too_many_links_are_refused_before_they_are_made(rule):
-    with pytest.raises(InputError, match="limit is 20,000,000"):
+    with pytest.raises(InputError, match="limit of 20,000,000"):
         build("random-geometric", patches=20_000, **rule)
 
 
@@ -131,9 +131,7 @@ def test_capacity_in_closed_form(size):
     assert of(build("complete", patches=size, area=2)) == pytest.approx(4 * (size - 1))
     assert of(build("star", patches=size)) == pytest.approx(np.sqrt(size - 1))
     assert of(build("river", patches=size, downstream=1)) == 0
-    assert of(LandscapeSpec.from_graph(nx.cycle_graph(size, nx.DiGraph)).build()) == pytest.approx(
-        1
-    )
+    assert of(LandscapeSpec(graph=nx.cycle_graph(size, nx.DiGraph)).build()) == pytest.approx(1)
     assert summarize(build("complete", patches=size)).either.links == size * (size - 1) // 2
 
 

@@ -132,7 +132,7 @@ def test_a_networkx_graph_is_read_as_its_graphml_is(tmp_path, nodes, edges, keys
                 owners[owner].update({} if value is None else {name: value})
     nx.write_graphml(graph, tmp_path / "g.graphml")
     saved = opened(tmp_path / "g.graphml", **keys)
-    spec = LandscapeSpec.from_graph(graph, **keys)
+    spec = LandscapeSpec(graph=graph, **keys)
     direct = LandscapeSpec(**spec.model_dump(exclude_none=True)).build()
     assert pairs(direct) == ({"a-b", "b-c"} if "flow" in edges else {"a-b"})
     assert arcs(direct) == arcs(saved)

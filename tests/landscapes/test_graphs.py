@@ -34,7 +34,7 @@ def test_a_graph_keeps_its_ids_attributes_and_links(graph):
 
 
 def test_a_spec_goes_to_toml_and_back_and_does_not_follow_its_graph(graph):
-    spec = LandscapeSpec.from_graph(graph, prey={"transit_mortality": 0.1})
+    spec = LandscapeSpec(graph=graph, prey={"transit_mortality": 0.1})
     text = tomli_w.dumps(spec.model_dump(exclude_none=True))
     graph.clear()
     again = LandscapeSpec.model_validate(tomllib.loads(text))
@@ -46,8 +46,8 @@ def test_a_spec_goes_to_toml_and_back_and_does_not_follow_its_graph(graph):
 
 
 def test_to_graph_and_back(graph):
-    first = LandscapeSpec.from_graph(graph).build()
-    second = LandscapeSpec.from_graph(to_graph(first)).build()
+    first = LandscapeSpec(graph=graph).build()
+    second = LandscapeSpec(graph=to_graph(first)).build()
     assert np.array_equal(first.positions, second.positions)
     for species in (0, 1):
         for value in ("weight", "survival"):
@@ -67,16 +67,16 @@ def test_parallel_edges_add_up():
 @pytest.mark.parametrize("side", [5, 20])
 def test_a_graph_without_positions_is_drawn_with_linked_patches_near(side):
     graph = nx.grid_2d_graph(side, side)
-    landscape = LandscapeSpec.from_graph(graph).build()
+    landscape = LandscapeSpec(graph=graph).build()
     links, positions = landscape.prey_links, landscape.positions
     assert not landscape.located
     assert np.hypot(*(positions[links.source] - positions[links.target]).T).max() < 2.5
-    assert np.array_equal(positions, LandscapeSpec.from_graph(graph).build().positions)
+    assert np.array_equal(positions, LandscapeSpec(graph=graph).build().positions)
 
 
 @pytest.mark.parametrize("size", [1, 3, 200])
 def test_a_graph_without_edges(size):
-    landscape = LandscapeSpec.from_graph(nx.empty_graph(size)).build()
+    landscape = LandscapeSpec(graph=nx.empty_graph(size)).build()
     assert landscape.prey_links.count == 0
     assert len(np.unique(landscape.positions, axis=0)) == size
 
@@ -93,8 +93,12 @@ def test_links_written_by_hand():
         ({"graph": nx.Graph()}, "at least one patch"),
         ({"graph": "ring"}, "must be a networkx graph"),
         ({"graph": nx.Graph([(1, "1")])}, "two patches have the id '1'"),
-        ({"graph": nx.Graph([(0, 1, {"weight": -1})])}, "must be 0 or more"),
-        ({"graph": nx.Graph([(0, 1, {"survival": "high"})])}, "must be a number"),
+        (
+            {"graph": nx.Graph([(0, 1, {"weight": -1})])},
+            r"edge \('0', '1'\), column 'weight': '-1' is below 0",
+        ),
+        ({"graph": nx.Graph([(0, 1, {"survival": "high"})])}, "'high' is not a number"),
+        ({"graph": nx.Graph([(0, 1, {"weight": np.nan})])}, "the value is missing"),
         ({"links": [["a"]]}, "link 1 must be"),
         ({"links": [["a", "b", 1, 2]]}, "survival must be at most 1"),
         ({"ids": ["north", "b"], "links": [["nort", "b"]]}, "Did you mean 'north'"),
@@ -113,8 +117,8 @@ def test_bad_graphs_name_the_cause(keys, message):
 
 def test_a_position_on_only_some_nodes_is_refused(graph):
     graph.add_node("lost", area=1)
-    with pytest.raises(ValueError, match="node 'lost' has no position"):
-        LandscapeSpec.from_graph(graph)
+    with pytest.raises(ValueError, match="node 'lost', column 'x': the value is missing"):
+        LandscapeSpec(graph=graph)
 
 
 def test_files_can_be_listed_and_moved(tmp_path):

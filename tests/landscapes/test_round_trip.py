@@ -184,7 +184,7 @@ def test_geojson(patches, polygons, encoding):
         }
 
     text = json.dumps({"type": "FeatureCollection", "features": list(map(feature, patches))})
-    check(load(text.encode(encoding), projected=True, **RULE), patches)
+    check(load(text.encode(encoding), **RULE), patches)
 
 
 @settings(seeded, max_examples=150)

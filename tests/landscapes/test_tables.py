@@ -169,7 +169,7 @@ def test_a_workbook_id_is_as_it_is_shown(read):
 
 
 def test_a_workbook_that_unpacks_past_the_limit_is_refused(read, monkeypatch):
-    monkeypatch.setattr("landscapes.inputs.workbook.MAX_FILE_BYTES", 100_000)
+    monkeypatch.setattr("landscapes.inputs.text.MAX_FILE_BYTES", 100_000)
     with zipfile.ZipFile(data := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/sharedStrings.xml", " " * 200_000)
     with pytest.raises(InputError, match="unpacks to more than"):

@@ -19,8 +19,21 @@ def test_every_encoding_and_line_ending_gives_the_same_text(encoding, ending):
 
 
 def test_only_an_assumed_code_page_is_noted():
-    assert "If 'Roë' is garbled" in text.encoding_notes(b"id\nRo\xeb\n", "f")[0]
-    assert text.encoding_notes("id\nRoë\n".encode(), "f") == []
+    text.decode("id\nRoë\n".encode(), "f", notes := [])
+    assert notes == []
+    text.decode(b"id\nRo\xeb\n", "f", notes)
+    assert "If 'Roë' is garbled" in notes[0]
+
+
+@pytest.mark.parametrize("first", ["Étang\n", "Étangs\n", "Źdźbło\n", "“Fen”\n"])
+def test_rows_in_windows_1252_may_follow_rows_in_utf_8(first):
+    later = "Müller, Süd\n"
+    assert text.decode(first.encode() + later.encode("cp1252"), "f") == first + later
+
+
+@pytest.mark.parametrize("written", ["„groß“\n", "CAFÉ\xa0: été\xa0»\n", "”KYLLÄ”\n"])
+def test_windows_1252_is_not_taken_for_utf_8_by_chance(written):
+    assert text.decode(written.encode("cp1252"), "f") == written
 
 
 @pytest.mark.parametrize(
@@ -37,7 +50,7 @@ def test_missing_file_folder_and_size(tmp_path, write, monkeypatch):
     with pytest.raises(InputError, match="is a folder"):
         text.read_text(tmp_path)
     monkeypatch.setattr(text, "MAX_FILE_BYTES", 10)
-    with pytest.raises(InputError, match="over the limit"):
+    with pytest.raises(InputError, match="more than the limit"):
         text.read_text(write("x" * 11))
 
 

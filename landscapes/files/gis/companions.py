@@ -3,12 +3,14 @@
 import io
 import zipfile
 import zlib
-from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path, PurePosixPath
 
-from landscapes.inputs.errors import InputError, setting, suggest
-from landscapes.inputs.text import MAX_FILE_BYTES, decode, read_bytes
+from landscapes.graph.spec_fields import SpecFields
+from landscapes.inputs.errors import InputError, choose
+from landscapes.inputs.text import check_bytes, decode, read_bytes
 
 # RangeShifter's rasters are called .txt.
 COMPANIONS = {".shp": (".shx", ".dbf", ".prj", ".cpg"), ".asc": (".prj",), ".txt": (".prj",)}
@@ -19,18 +21,21 @@ ZIPPED = (".shp", ".gpkg", ".kml", ".geojson", ".asc")
 
 @dataclass(frozen=True)
 class Source:
-    name: str  # for messages
+    """A file that is being read."""
+
+    name: str  # its path, or its place in an archive
     data: bytes
-    beside: Callable[[str], bytes | None]  # the companion with this suffix, if there is one
+    spec: SpecFields
     layer: str | None = None  # the layer asked for, unless it has served to pick this file
+    zipped: Mapping[str, Callable[[], bytes]] | None = None  # its companions there, by suffix
+    notes: list[str] = field(default_factory=list)
 
-    @classmethod
-    def on_disk(cls, path: str, data: bytes, layer: str | None) -> "Source":
-        def beside(suffix: str) -> bytes | None:
-            found = (own for own in companions(Path(path)) if own.suffix.lower() == suffix)
-            return next(map(read_bytes, found), None)
-
-        return cls(path, data, beside, layer)
+    def beside(self, suffix: str) -> bytes | None:
+        """The companion with this suffix, if there is one."""
+        if self.zipped is not None:
+            return self.zipped[suffix]() if suffix in self.zipped else None
+        found = (own for own in companions(Path(self.name)) if own.suffix.lower() == suffix)
+        return next(map(read_bytes, found), None)
 
     def text_beside(self, suffix: str) -> str | None:
         return decode(self.beside(suffix) or b"", f"{self.name}'s {suffix}").strip() or None
@@ -46,26 +51,9 @@ def companions(path: Path) -> list[Path]:
     found = []
     for suffix in COMPANIONS.get(path.suffix.lower(), ()):
         own = path.with_suffix(suffix)
-        pattern = "*." + "".join(f"[{letter}{letter.upper()}]" for letter in suffix[1:])
-        alike = [p for p in sorted(path.parent.glob(pattern)) if _same(p.name, own.name)]
+        alike = [p for p in sorted(path.parent.glob("*.???")) if _same(p.name, own.name)]
         found += [own] if own in alike else alike[:1]
     return found
-
-
-def choose_layer(name: str, layers: Collection[str], wanted: str | None, more: str = "") -> str:
-    """The layer that was asked for, or else the only one."""
-    if wanted is not None:
-        fitting = [wanted] if wanted in layers else [own for own in layers if _same(own, wanted)]
-        if len(fitting) != 1:
-            raise InputError(f"{name}: has no layer '{wanted}'. {suggest(wanted, layers)}")
-        return fitting[0]
-    first, *others = layers
-    if others:
-        listed = ", ".join(map(repr, [first, *others[:29]])) + ", ..." * (len(others) > 29)
-        raise InputError(
-            f"{name}: has the layers {listed}. Choose one with {setting('layer', first)}{more}."
-        )
-    return first
 
 
 def unzip(source: Source) -> Source | None:
@@ -90,24 +78,19 @@ def unzip(source: Source) -> Source | None:
             f"{source.name}: is an archive with none of {', '.join(ZIPPED)} in it. Unpack it, and "
             "name the file of patches."
         )
-    if sum(member.file_size for member in members.values()) > MAX_FILE_BYTES:
-        raise InputError(
-            f"{source.name}: unpacks to more than the limit of {MAX_FILE_BYTES // 10**6} MB. "
-            "Unpack it yourself, and name the file of patches."
-        )
+    check_bytes(sum(member.file_size for member in members.values()), f"{source.name}: unpacks to")
     chosen, layer = maps[0], source.layer
     if len(maps) > 1:
         stems = {path.stem: path for path in maps}
         layers = stems if len(stems) == len(maps) else {str(path): path for path in maps}
-        chosen, layer = layers[choose_layer(source.name, layers, layer)], None
-
-    def beside(suffix: str) -> bytes | None:
-        wanted = str(chosen.with_suffix(suffix))
-        found = (member for path, member in members.items() if _same(str(path), wanted))
-        return next((unpack(archive, member, source.name) for member in found), None)
-
+        chosen, layer = layers[choose(source.name, "layer", layers, layer)], None
+    zipped = {
+        path.suffix.lower(): partial(unpack, archive, member, source.name)
+        for path, member in members.items()
+        if _same(str(path), str(chosen.with_suffix(path.suffix)))
+    }
     data = unpack(archive, members[chosen], source.name)
-    return Source(f"{source.name}/{chosen}", data, beside, layer)
+    return Source(f"{source.name}/{chosen}", data, source.spec, layer, zipped)
 
 
 def unpack(archive: zipfile.ZipFile, member: zipfile.ZipInfo, name: str) -> bytes:

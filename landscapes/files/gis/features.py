@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+from landscapes.files.gis.companions import Source
 from landscapes.files.gis.projection import Frame
 from landscapes.files.tables.column_names import PATCH_COLUMNS
 from landscapes.files.tables.patches import GLOBE, PLANE, PatchTable
@@ -16,15 +17,11 @@ from landscapes.inputs.sheet import Sheet
 
 FEATURE_ID = "feature id"
 
+Records = Sequence[dict[str, str]]  # each feature's attributes
+
 
 def feature_table(
-    name: str,
-    records: Sequence[dict[str, str]],
-    frame: Frame,
-    measures: Floats,
-    spec: SpecFields,
-    notes: Sequence[str],
-    property_first: bool = False,
+    source: Source, records: Records, frame: Frame, measures: Floats, property_first: bool = False
 ) -> PatchTable:
     """`measures` has a row of x, y and area for each record, with NaN where it has none."""
     metres = " (m)" if frame.metres and not frame.geographic else ""
@@ -35,11 +32,9 @@ def feature_table(
         record | dict(zip(measured, map(as_cell, row), strict=False))
         for record, row in zip(records, measures.tolist(), strict=True)
     ]
-    sheet = Sheet.of_records(name, rows, "feature")
-    sheet.notes.extend(notes)
-
-    roles |= _id_role(sheet, spec)
-    if area in measured and spec.area is None:
+    sheet = Sheet.of_records(source.name, rows, "feature")
+    roles |= _id_role(sheet, source.spec)
+    if area in measured and source.spec.area is None:
         stated = [own for own in sheet.header if plain(own) in PATCH_COLUMNS["area"]]
         if stated and property_first:
             sheet.notes.append(
@@ -48,11 +43,9 @@ def feature_table(
             )
         else:
             roles["area"] = area
-            sheet.notes.extend(
-                f"The areas are the polygons' own. For those in '{own}', set "
-                f"{setting('area', own)}."
-                for own in stated[:1]
-            )
+            if stated:
+                other = setting("area", stated[0])
+                sheet.notes.append(f"The areas are the polygons' own. For the file's, set {other}.")
     return PatchTable(sheet, roles, measured=True, system=frame.stated)
 
 
@@ -63,9 +56,8 @@ def _id_role(sheet: Sheet, spec: SpecFields) -> dict[str, str]:
     if not named:
         return own
     # Links that name a repeated id could mean either patch, so then it must be refused.
-    linked = any(rule.links is not None for rule in spec.movements().values())
     distinct = any(len(set(sheet.columns[i])) == len(sheet) for i in named)
-    if spec.id is not None or linked or distinct:
+    if spec.id is not None or spec.given_links() or distinct:
         return {}
     return own or {"id": ""}
 

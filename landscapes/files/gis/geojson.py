@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
+from landscapes.files.gis.companions import Source
 from landscapes.files.gis.features import FEATURE_ID, as_cell
 from landscapes.files.gis.projection import DEGREES
 from landscapes.files.gis.shapes import shape_table
 from landscapes.files.tables.patches import PatchTable
-from landscapes.graph.spec_fields import SpecFields
 from landscapes.inputs.errors import InputError
 
 
-def read_geojson(text: str, name: str, spec: SpecFields) -> PatchTable:
+def read_geojson(text: str, source: Source) -> PatchTable:
     """The features as a table: their properties, and columns that their geometry gives."""
     import shapely
     from shapely.geometry import shape
 
-    features, system = _parse(text, name)
-    records, shapes, notes = [], np.full(len(features), None), list[str]()
+    features, system = _parse(text, source.name)
+    records, shapes = [], np.full(len(features), None)
     malformed = TypeError, ValueError, LookupError, AttributeError, OverflowError, RecursionError
     for row, feature in enumerate(features):
         try:
@@ -32,10 +32,10 @@ def read_geojson(text: str, name: str, spec: SpecFields) -> PatchTable:
                 shapes[row] = shapely.force_2d(shape(geometry))
         except (*malformed, shapely.errors.ShapelyError):
             raise InputError(
-                f"{name}, feature {row + 1}: is not a valid feature. Export the file again."
+                f"{source.name}, feature {row + 1}: is not a valid feature. Export the file again."
             ) from None
         records.append(record)
-    return shape_table(name, records, shapes, system, spec, notes, property_first=True)
+    return shape_table(source, records, shapes, system, property_first=True)
 
 
 def _parse(text: str, name: str) -> tuple[list[Any], str]:

@@ -3,40 +3,39 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from landscapes.files.gis.companions import Source, choose_layer
+from landscapes.files.gis.companions import Source
 from landscapes.files.gis.projection import DEGREES
 from landscapes.files.gis.shapes import shape_table
 from landscapes.files.tables.patches import PatchTable
-from landscapes.graph.spec_fields import SpecFields
-from landscapes.inputs.errors import InputError, setting
+from landscapes.inputs.errors import InputError, choose, setting
 from landscapes.inputs.markup import tag_of
 
 EVERY_FOLDER = "*"
 
 
-def read_kml(root: Element, source: Source, spec: SpecFields) -> PatchTable:
+def read_kml(root: Element, source: Source) -> PatchTable:
     """Not by GDAL, whose drivers either drop the attributes or open the files that KML names."""
-    name, notes = source.name, list[str]()
-    try:
-        placemarks = _chosen(root, source)
-    except RecursionError:
-        raise InputError(f"{name}: is nested too deeply. Export it again.") from None
+    name, placemarks = source.name, _chosen(root, source)
     shapes = [_shape(own, f"{name}, feature {row + 1}") for row, own in enumerate(placemarks)]
     if root.find(".//{*}NetworkLink") is not None:
-        notes.append(f"The network links in {name} were not followed.")
+        source.notes.append(f"The network links in {name} were not followed.")
     records = list(map(_attributes, placemarks))
-    return shape_table(name, records, np.array(shapes, object), DEGREES, spec, notes)
+    return shape_table(source, records, np.array(shapes, object), DEGREES)
 
 
 def _chosen(root: Element, source: Source) -> list[Element]:
     folders: dict[str, list[Element]] = {}
-    for folder, placemark in _placemarks(root, "top"):
-        folders.setdefault(folder, []).append(placemark)
+    within = {root: "top"}
+    for element in filter(within.get, root.iter()):  # each comes before those inside it
+        if tag_of(element) == "Placemark":
+            folders.setdefault(within[element], []).append(element)
+        elif tag_of(element) in ("kml", "Document", "Folder"):
+            title = element.findtext("{*}name", "").strip()
+            within |= dict.fromkeys(element, title or within[element])
     if not folders:
         raise InputError(
             f"{source.name}: has no placemarks, and links to other files are not followed. Save "
@@ -45,16 +44,7 @@ def _chosen(root: Element, source: Source) -> list[Element]:
     if source.layer == EVERY_FOLDER:
         return [placemark for folder in folders.values() for placemark in folder]
     more = f", or take them all with {setting('layer', EVERY_FOLDER)}"
-    return folders[choose_layer(source.name, folders, source.layer, more)]
-
-
-def _placemarks(container: Element, folder: str) -> Iterator[tuple[str, Element]]:
-    folder = container.findtext("{*}name", "").strip() or folder
-    for child in container:
-        if tag_of(child) == "Placemark":
-            yield folder, child
-        elif tag_of(child) in ("Document", "Folder"):
-            yield from _placemarks(child, folder)
+    return folders[choose(source.name, "layer", folders, source.layer, more)]
 
 
 def _shape(placemark: Element, where: str) -> object:

@@ -6,7 +6,7 @@ import math
 import re
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -15,14 +15,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from landscapes.files.ambiguity import AmbiguousFile
+from landscapes.files.gis.companions import Source
 from landscapes.graph.linking import RawLandscape
 from landscapes.graph.spec_fields import SpecFields
 from landscapes.inputs.arrays import Floats
 from landscapes.inputs.errors import InputError, setting
 
 if TYPE_CHECKING:
-    from pyproj import CRS, Transformer
-
+    from pyproj import CRS
 
 DEGREES = "OGC:CRS84"
 MOST_DEGREES = 360, 90.000001
@@ -35,16 +35,17 @@ TRUE_TO = 1e-3  # as UTM is within its zone, and closer than distances on a sphe
 
 @dataclass(frozen=True)
 class Frame:
-    """What coordinates mean. With no `projection`, they are degrees or on a local grid."""
+    """What coordinates mean."""
 
     geographic: bool  # patches are to be placed by longitude and latitude
-    projection: Projection | None = None
     metres: float | None = None  # in one unit of flat coordinates, if that is known
+    degrees: Callable[[Floats], Floats] = np.asarray  # the longitudes and latitudes of points
+    projection: str | None = None  # its name, if the coordinates are in one
     stated: str | None = None  # the file's own definition, if that is what was used
 
     @property
     def in_degrees(self) -> bool:
-        return self.geographic and (self.projection is None or self.projection.angular)
+        return self.geographic and self.projection is None
 
     @property
     def unit(self) -> float:
@@ -53,65 +54,55 @@ class Frame:
 
     def place(self, points: Floats) -> Floats:
         """As longitude and latitude, or else as flat metres if the unit is known."""
-        if not self.geographic:
-            return points * self.unit
-        return points if self.projection is None else self.projection.degrees(points)
+        return self.degrees(points) if self.geographic else points * self.unit
 
 
-class Projection:
+def _to_degrees(system: CRS, name: str) -> Callable[[Floats], Floats]:
     """From a system to degrees on its own datum, which takes no grid of corrections.
 
     Datums lie at most a few hundred metres apart, and shift all patches alike.
     """
+    from pyproj import Transformer, crs
 
-    def __init__(self, system: CRS, name: str) -> None:
-        from pyproj import Transformer
-        from pyproj.crs import GeographicCRS
+    inverse = Transformer.from_crs(system, crs.GeographicCRS(datum=system.datum), always_xy=True)
+    meridian = system.prime_meridian
+    assert meridian is not None
+    east = math.degrees(meridian.longitude * float(meridian.unit_conversion_factor))
 
-        self.name, self.file = system.name, name
-        self.angular = system.is_geographic
-        self.unit = system.axis_info[0].unit_conversion_factor
-        meridian = system.prime_meridian
-        assert meridian is not None
-        self._meridian = math.degrees(meridian.longitude * float(meridian.unit_conversion_factor))
-        globe = GeographicCRS(datum=system.datum)
-        self._inverse: Transformer = Transformer.from_crs(system, globe, always_xy=True)
-
-    def degrees(self, points: Floats) -> Floats:
+    def degrees(points: Floats) -> Floats:
         with _offline():
-            longitude, latitude = self._inverse.transform(*points.T.tolist())
-        placed = np.column_stack([np.add(longitude, self._meridian), latitude])
+            longitude, latitude = inverse.transform(*points.T.tolist())
+        placed = np.column_stack([np.add(longitude, east), latitude])
         if len(nowhere := points[~(abs(placed) <= (540, 90)).all(axis=1)]):
             x, y = nowhere[0]
             raise InputError(
-                f"{self.file}: ({x:g}, {y:g}) is nowhere on Earth in {self.name}. Name the right "
+                f"{name}: ({x:g}, {y:g}) is nowhere on Earth in {system.name}. Name the right "
                 f"system with {setting('crs', 'EPSG:CODE')}, or set {setting('projected', True)}."
             )
         return placed
 
-    def distortion(self, points: Floats) -> float:
-        """The largest share by which a short length at any of these points is wrong on the map."""
-        from pyproj import Geod
+    return degrees
 
-        extremes = [*points.argmin(axis=0), *points.argmax(axis=0)]
-        points = np.concatenate([points[:: len(points) // 1000 + 1], points[extremes]])
-        start, worst = self.degrees(points), 0.0
-        for angle in np.arange(4) * math.pi / 4:
-            end = self.degrees(points + np.array([math.cos(angle), math.sin(angle)]) / self.unit)
-            metres = np.array(Geod(ellps="WGS84").inv(*start.T.tolist(), *end.T.tolist())[2])
-            worst = max(worst, abs(1 / np.maximum(metres, 1e-9) - 1).max())
-        return worst
+
+def _distortion(points: Floats, frame: Frame) -> float:
+    """The largest share by which a short length at any of these points is wrong on the map."""
+    from pyproj import Geod
+
+    extremes = [*points.argmin(axis=0), *points.argmax(axis=0)]
+    points = np.concatenate([points[:: len(points) // 1000 + 1], points[extremes]])
+    start, worst = frame.degrees(points), 0.0
+    for angle in np.arange(4) * math.pi / 4:
+        end = frame.degrees(points + np.array([math.cos(angle), math.sin(angle)]) / frame.unit)
+        metres = np.array(Geod(ellps="WGS84").inv(*start.T.tolist(), *end.T.tolist())[2])
+        worst = max(worst, abs(1 / np.maximum(metres, 1e-9) - 1).max())
+    return worst
 
 
 def frame_of(
-    points: Floats,
-    stated: str | None,
-    name: str,
-    spec: SpecFields,
-    notes: list[str],
-    may_be_degrees: bool = True,
+    points: Floats, stated: str | None, source: Source, may_be_degrees: bool = True
 ) -> Frame:
     """The frame of these points, by the user's word, or else by the system that the file states."""
+    name, spec, notes = source.name, source.spec, source.notes
     if spec.projected is not None:
         if spec.crs is not None:
             raise InputError(f"{name}: crs and projected both describe the coordinates. Keep one.")
@@ -144,9 +135,9 @@ def frame_of(
             projected=not like_degrees,
         )
     fits_the_globe = len(points) and (abs(points) <= (180, 90)).all()
-    if frame.projection and not frame.in_degrees and fits_the_globe:
+    if frame.projection and fits_the_globe:
         raise AmbiguousFile(
-            f"{name}: its coordinates are said to be in {frame.projection.name}, but look like "
+            f"{name}: its coordinates are said to be in {frame.projection}, but look like "
             f"degrees. {remedy}",
             crs=stated,
         )
@@ -157,7 +148,7 @@ def in_stated_system(raw: RawLandscape, name: str, spec: SpecFields) -> RawLands
     """A table's patches, whose x and y are in the system that `crs` names."""
     if raw.positions is None or raw.geographic:
         raise InputError(f"{name}: has no x and y for crs to describe. Name them, or remove crs.")
-    frame = frame_of(raw.positions, None, name, spec, raw.provenance.notes)
+    frame = frame_of(raw.positions, None, Source(name, b"", spec, notes=raw.provenance.notes))
     raw.provenance.distance_unit = "m"
     return replace(raw, positions=frame.place(raw.positions), geographic=frame.geographic)
 
@@ -206,19 +197,20 @@ def _defined(definition: str, points: Floats, name: str, notes: list[str]) -> Fr
     if not (system.is_projected or system.is_geographic):
         return None
     try:
-        projection = Projection(system, name)
+        degrees = _to_degrees(system, name)
     except ProjError:
         return None
-    if projection.angular:
-        _in_degrees(points * (projection.unit / math.radians(1)), name)
-        return Frame(True, projection)
-    distortion = projection.distortion(points) if len(points) else 0.0
-    if distortion > TRUE_TO:
-        notes.append(
-            f"Lengths in {projection.name} are out by up to {distortion:.1%} here, so areas and "
-            "distances are measured on the globe."
-        )
-    return Frame(distortion > TRUE_TO, projection, projection.unit)
+    unit = system.axis_info[0].unit_conversion_factor
+    if system.is_geographic:
+        return replace(_in_degrees(points * (unit / math.radians(1)), name), degrees=degrees)
+    flat = Frame(False, unit, degrees, system.name)
+    if not len(points) or (distortion := _distortion(points, flat)) <= TRUE_TO:
+        return flat
+    notes.append(
+        f"Lengths in {system.name} are out by up to {distortion:.1%} here, so areas and distances "
+        "are measured on the globe."
+    )
+    return replace(flat, geographic=True)
 
 
 def _in_degrees(points: Floats, name: str) -> Frame:

@@ -5,8 +5,7 @@ from __future__ import annotations
 import math
 import re
 import warnings
-from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,12 +14,11 @@ from landscapes.files.ambiguity import AmbiguousFile
 from landscapes.files.gis.companions import Source
 from landscapes.files.gis.features import feature_table
 from landscapes.files.gis.projection import Frame, frame_of
-from landscapes.files.gis.shapes import measure_polygons
+from landscapes.files.gis.shapes import Owners, measure_polygons
 from landscapes.files.tables.patches import PatchTable
 from landscapes.graph.landscape import MAX_PATCHES
-from landscapes.graph.spec_fields import SpecFields
 from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError, setting
+from landscapes.inputs.errors import InputError, check_limit, setting
 
 MAX_RASTER_CELLS = 50_000_000
 HEADER_LINE = re.compile(
@@ -28,13 +26,13 @@ HEADER_LINE = re.compile(
     re.I,
 )
 LOWEST = -1e38  # about the lowest single-precision number
+TOUCHING = np.ones((3, 3))  # at a side or a corner
 BLOCKS = 64  # along each side, within which a projection's stretch is taken to be even
 
 Grid = NDArray[np.uint32]
 
 
-@dataclass(frozen=True)
-class Header:
+class Header(NamedTuple):
     rows: int
     columns: int
     corner: Floats  # south-west
@@ -59,11 +57,8 @@ class Header:
             return found
 
         rows, columns = (int(value(key, above=0.5)) for key in ("nrows", "ncols"))
-        if rows * columns > MAX_RASTER_CELLS:
-            raise InputError(
-                f"{name}: {rows:,} rows of {columns:,} is over the limit of {MAX_RASTER_CELLS:,} "
-                "cells. Crop it, use larger cells, or export the patches as polygons."
-            )
+        remedy = "Crop it, use larger cells, or export the patches as polygons."
+        check_limit(name, rows * columns, MAX_RASTER_CELLS, "cells", remedy)
         cell = np.array([value("cellsize", f"d{axis}", above=0) for axis in "xy"])
         corner = np.array([value(f"{axis}llcorner", f"{axis}llcenter") for axis in "xy"])
         corner -= cell / 2 * [f"{axis}llcorner" not in given for axis in "xy"]
@@ -71,19 +66,19 @@ class Header:
         return cls(rows, columns, corner, cell, no_data, end)
 
 
-def read_raster(text: str, source: Source, spec: SpecFields) -> PatchTable:
-    name, notes = source.name, list[str]()
+def read_raster(text: str, source: Source) -> PatchTable:
+    from scipy import ndimage
+
+    name, spec = source.name, source.spec
     header = Header.read(text, name)
     grid = _grid(text, header, name)
     if spec.raster == "habitat":
-        grid = _clumps(grid)[0]
+        grid = ndimage.label(grid, TOUCHING, output=np.uint32)[0]
     numbers, counts, centres = _pieces(grid, header)
     patches, owners = np.unique(numbers, return_inverse=True)
-    if not 0 < len(patches) <= MAX_PATCHES:
-        raise InputError(
-            f"{name}: has {len(patches):,} numbers above 0, and each is a patch. Give between 1 "
-            f"and {MAX_PATCHES:,}."
-        )
+    check_limit(name, len(patches), MAX_PATCHES, "patches")
+    if not len(patches):
+        raise InputError(f"{name}: has 0 numbers above 0, and each is a patch. Give it some.")
     if spec.raster is None and (divided := _first_divided(grid, patches)):
         raise AmbiguousFile(
             f"{name}: the cells numbered {divided} lie in separate places. Set "
@@ -93,19 +88,11 @@ def read_raster(text: str, source: Source, spec: SpecFields) -> PatchTable:
         )
     system = source.text_beside(".prj")
     fine = header.cell.max() < 1  # nobody maps patches in cells of a whole degree
-    frame = frame_of(centres, system, name, spec, notes, may_be_degrees=bool(fine or system))
-    measures = _measure(counts, centres, owners, header, frame)
+    frame = frame_of(centres, system, source, may_be_degrees=bool(fine or system))
+    measures = _measure(counts, centres, owners, header.cell, frame)
     cells = np.bincount(owners, counts).astype(int)
     records = [{"patch": str(own), "cells": str(n)} for own, n in zip(patches, cells, strict=True)]
-    return feature_table(name, records, frame, measures, spec, notes)
-
-
-def _clumps(cells: Grid | NDArray[np.bool_]) -> tuple[Grid, int]:
-    """The groups of cells above 0 that touch at a side or a corner, numbered, and their count."""
-    from scipy import ndimage
-
-    numbered, count = ndimage.label(cells, np.ones((3, 3)), output=np.uint32)
-    return numbered, count
+    return feature_table(source, records, frame, measures)
 
 
 def _first_divided(grid: Grid, patches: Grid) -> int | None:
@@ -114,7 +101,7 @@ def _first_divided(grid: Grid, patches: Grid) -> int | None:
     boxes = ndimage.find_objects(np.searchsorted(patches, grid, side="right"))
     for number, box in zip(patches.tolist(), boxes, strict=True):
         own = grid[box] == number
-        if not own.all() and _clumps(own)[1] > 1:
+        if not own.all() and ndimage.label(own, TOUCHING)[1] > 1:
             return int(number)
     return None
 
@@ -165,15 +152,13 @@ def _pieces(grid: Grid, header: Header) -> tuple[Grid, Floats, Floats]:
     return np.concatenate(numbers), np.concatenate(counts), centres
 
 
-def _measure(
-    counts: Floats, centres: Floats, owners: NDArray[np.intp], header: Header, frame: Frame
-) -> Floats:
+def _measure(counts: Floats, centres: Floats, owners: Owners, cell: Floats, frame: Frame) -> Floats:
     cells = np.bincount(owners, counts)
     if not frame.geographic:
         mean = np.column_stack([np.bincount(owners, counts * axis) / cells for axis in centres.T])
-        return np.column_stack([frame.place(mean), cells * header.cell.prod() * frame.unit**2])
+        return np.column_stack([frame.place(mean), cells * cell.prod() * frame.unit**2])
     import shapely
 
-    half = np.sqrt(counts)[:, None] * header.cell / 2  # of a box as large as the piece
+    half = np.sqrt(counts)[:, None] * cell / 2  # of a box as large as the piece
     boxes = shapely.box(*(centres - half).T, *(centres + half).T)
     return measure_polygons(boxes, owners, len(cells), frame)

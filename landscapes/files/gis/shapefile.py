@@ -8,16 +8,15 @@ from landscapes.files.gis.companions import Source
 from landscapes.files.gis.layers import private_copy, read_layer
 from landscapes.files.gis.shapes import shape_table
 from landscapes.files.tables.patches import PatchTable
-from landscapes.graph.spec_fields import SpecFields
 from landscapes.inputs.errors import InputError
-from landscapes.inputs.text import encoding_notes
+from landscapes.inputs.text import decode
 
 HEADER = 100  # bytes
 CODE_PAGE, UNSTATED = 29, (0, 87)  # where a .dbf says it; 87 is "whatever this computer uses"
 
 
-def read_shapefile(source: Source, spec: SpecFields) -> PatchTable:
-    name, notes = source.name, list[str]()
+def read_shapefile(source: Source) -> PatchTable:
+    name, notes = source.name, source.notes
     source.has_no_layers()
     index, count = _index(source)
     parts = {".shp": source.data, ".shx": index}
@@ -29,12 +28,13 @@ def read_shapefile(source: Source, spec: SpecFields) -> PatchTable:
         if stated := source.text_beside(".cpg"):
             parts[".cpg"] = stated.encode()
         elif table[CODE_PAGE] in UNSTATED:
-            assumed = encoding_notes(_text_of(table), name)
+            assumed: list[str] = []
+            decode(_text_of(table), name, assumed)
             parts[".cpg"] = b"1252" if assumed else b"UTF-8"
             notes += assumed
     with private_copy(parts) as copy:
         records, shapes, _ = read_layer(copy, name)
-    return shape_table(name, records, shapes, source.text_beside(".prj"), spec, notes)
+    return shape_table(source, records, shapes, source.text_beside(".prj"))
 
 
 def _index(source: Source) -> tuple[bytes, int]:

@@ -5,10 +5,11 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from landscapes.files.gis.features import feature_table
+from landscapes.files.gis.companions import Source
+from landscapes.files.gis.features import Records, feature_table
 from landscapes.files.gis.projection import Frame, frame_of
 from landscapes.files.tables.patches import PatchTable
-from landscapes.graph.spec_fields import SpecFields
+from landscapes.graph.space import unit_vectors
 from landscapes.inputs.arrays import Floats
 from landscapes.inputs.errors import InputError, setting
 from landscapes.inputs.schema import LARGEST
@@ -21,21 +22,20 @@ MOST_NEW_CORNERS = 2_000_000
 
 
 def shape_table(
-    name: str,
-    records: list[dict[str, str]],
+    source: Source,
+    records: Records,
     shapes: Shapes,
     stated: str | None,
-    spec: SpecFields,
-    notes: list[str],
     property_first: bool = False,
 ) -> PatchTable:
     """The records with each shape's centre and area. A point has no area."""
     import shapely
 
+    name = source.name
     corners, whose = shapely.get_coordinates(shapes, return_index=True)
     if len(impossible := whose[~(abs(corners) <= LARGEST).all(axis=1)]):
         raise InputError(f"{name}, feature {impossible[0] + 1}: has an impossible coordinate.")
-    frame = frame_of(corners, stated, name, spec, notes)
+    frame = frame_of(corners, stated, source)
     drawn, first = np.unique(whose, return_index=True)
     starts = np.full((len(shapes), 2), np.nan)
     starts[drawn] = corners[first]
@@ -48,7 +48,7 @@ def shape_table(
     np.maximum.at(dimension, owners, shapely.get_dimensions(parts))
     scattered = (dimension == 0) & (np.bincount(owners, minlength=len(shapes)) > 1)
     unfit = (dimension == 1) | scattered
-    if unfit.any() and not spec.drop_missing:
+    if unfit.any() and not source.spec.drop_missing:
         row = int(unfit.argmax())
         raise InputError(
             f"{name}, feature {row + 1}: is a {shapes[row].geom_type}. A patch must be a point or "
@@ -60,7 +60,7 @@ def shape_table(
     broken = (dimension == 2) & ~shapely.is_valid(polygons)
     if broken.any():
         polygons[broken] = shapely.make_valid(polygons[broken], method="structure")
-        notes.append(
+        source.notes.append(
             f"Mended {broken.sum()} polygon(s) whose outlines cross or overlap, first feature "
             f"{broken.argmax() + 1}."
         )
@@ -70,7 +70,7 @@ def shape_table(
     arealess = (dimension >= 0) & ~unfit & np.isnan(measures[:, 0])
     measures[arealess, :2] = frame.place(starts[arealess])
     measures[arealess & (dimension == 2), 2] = 0
-    return feature_table(name, records, frame, measures, spec, notes, property_first)
+    return feature_table(source, records, frame, measures, property_first)
 
 
 def measure_polygons(polygons: Shapes, owners: Owners, size: int, frame: Frame) -> Floats:
@@ -80,10 +80,7 @@ def measure_polygons(polygons: Shapes, owners: Owners, size: int, frame: Frame) 
     centres = frame.place(shapely.get_coordinates(shapely.centroid(polygons)))
     if frame.geographic:
         areas = _on_the_ellipsoid(polygons, frame)
-        # Averaged as directions, since parts may lie either side of the date line.
-        longitude, latitude = np.radians(centres).T
-        across = np.cos(latitude) * [np.cos(longitude), np.sin(longitude)]
-        centres = np.column_stack([*across, np.sin(latitude)])
+        centres = unit_vectors(centres)  # since parts may lie either side of the date line
     else:
         areas = shapely.area(polygons) * frame.unit**2
     total = np.bincount(owners, areas, size)
@@ -101,13 +98,11 @@ def _on_the_ellipsoid(polygons: Shapes, frame: Frame) -> Floats:
     from pyproj import Geod
 
     step = max(LONGEST_EDGE / frame.unit, shapely.length(polygons).sum() / MOST_NEW_CORNERS)
-    rings, owners = shapely.get_rings(shapely.segmentize(polygons, step), return_index=True)
-    corners = frame.place(shapely.get_coordinates(rings))
+    on_globe = shapely.transform(
+        shapely.segmentize(shapely.orient_polygons(polygons), step), frame.place
+    )
     earth = Geod(ellps="WGS84")
-    outlines = np.split(corners, np.cumsum(shapely.get_num_coordinates(rings)))[:-1]
-    areas = np.abs([earth.polygon_area_perimeter(*outline.T)[0] for outline in outlines])
-    is_hole = np.diff(owners, prepend=-1) == 0
-    return np.bincount(owners, np.where(is_hole, -areas, areas), len(polygons)).astype(float)
+    return np.abs([earth.geometry_area_perimeter(polygon)[0] for polygon in on_globe])
 
 
 def _parts(shapes: Shapes) -> tuple[Shapes, Owners]:

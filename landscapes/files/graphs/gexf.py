@@ -34,7 +34,7 @@ def read_gexf(root: Element, name: str) -> Network:
         ends = {end: edge.get(end, "").strip() for end in ("source", "target")}
         weight = {"weight": edge.get("weight", "1")} if weighted else {}
         kind = edge.get("type", graph.get("defaultedgetype"))
-        network.add_edge(weight | record | ends, kind == "directed")
+        network.edges.append(weight | record | ends | {"directed": str(kind == "directed")})
     if graph.get("mode") == "dynamic":
         network.notes.append("The graph changes with time. Every node and edge is taken to stay.")
     return network

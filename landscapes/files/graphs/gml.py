@@ -48,7 +48,7 @@ def read_gml(text: str, name: str) -> Network:
         edge.pop("id", None)
         if valued:
             edge["weight"] = edge.get("value", "1")
-        network.add_edge(edge, edge.pop("directed", directed) == "1")
+        network.edges.append({"directed": directed} | edge)
     return network
 
 

@@ -17,10 +17,11 @@ def read_graphml(root: Element, name: str) -> Network:
     nodes = _records(root, graph, "node", {NODE_ID: "id"})
     edges = _records(root, graph, "edge", {"source": "source", "target": "target"})
     default = "true" if graph.get("edgedefault") == "directed" else "false"
-    one_way = [edge.get("directed", default) in ("true", "1") for edge in graph.iterfind("{*}edge")]
+    for edge, element in zip(edges, graph.iterfind("{*}edge"), strict=True):
+        edge["directed"] = element.get("directed", default)
     # igraph numbers its nodes n0, n1, ... and keeps the user's ids as their names.
     numbered = all(node[NODE_ID] == f"n{i}" for i, node in enumerate(nodes))
-    return Network(name, nodes, edges, one_way, "name" if numbered else None)
+    return Network(name, nodes, edges, "name" if numbered else None)
 
 
 def _records(root: Element, graph: Element, tag: str, own: dict[str, str]) -> list[Record]:

@@ -16,9 +16,8 @@ from landscapes.inputs.errors import InputError, suggest
 
 
 def read_written(spec: SpecFields) -> RawLandscape:
-    rules = spec.movements().values()
-    lists = [rule.links if isinstance(rule.links, tuple) else None for rule in rules]
-    ends = (end for links in lists for link in links or () for end in link[:2])
+    lists = {name: x.links for name, x in spec.movements().items() if isinstance(x.links, tuple)}
+    ends = (end for links in lists.values() for link in links for end in link[:2])
     ids = spec.ids or tuple(dict.fromkeys(ends))
     if not ids:
         raise InputError("landscape: kind 'graph' needs ids or links.")
@@ -26,29 +25,27 @@ def read_written(spec: SpecFields) -> RawLandscape:
     geographic = spec.longitude is not None
     provenance = Provenance(distance_unit="m" if geographic else None, notes=list(spec.notes or ()))
     routes = {
-        id(links): _routes(links, index, bool(spec.directed))
-        for links in {id(links): links for links in lists}.values()
-        if links is not None
+        links: _routes(links, index, bool(spec.directed)) for links in dict.fromkeys(lists.values())
     }
 
     positions = None
     if geographic or spec.x is not None:
         axes = ("longitude", "latitude") if geographic else ("x", "y")
-        positions = np.column_stack([_each(axis, getattr(spec, axis), len(ids)) for axis in axes])
+        positions = np.column_stack(
+            [for_each_patch(axis, getattr(spec, axis), len(ids)) for axis in axes]
+        )
         if geographic and (abs(positions) > (360, 90)).any():
             raise InputError(
                 "landscape: a longitude is past ±360 or a latitude past ±90. Check that they are "
                 "not exchanged, and use x and y for a projection."
             )
-    if any(links and len(links[0]) == 5 for links in lists) and not any(
-        rule.needs_distance for rule in rules
-    ):
+    if any("distance" in own.values for own in routes.values()) and not spec.any_needs_distance:
         provenance.notes.append(
             "The links' lengths have no effect without max_distance, neighbours, kernel or "
             "transit_mortality."
         )
     columns = {
-        name: _each(f"attributes.{name}", values, len(ids))
+        name: for_each_patch(f"attributes.{name}", values, len(ids))
         for name, values in spec.attributes or ()
     }
     counts = {name: columns[name] for name in SPECIES if name in columns}
@@ -65,12 +62,12 @@ def read_written(spec: SpecFields) -> RawLandscape:
         geographic,
         columns=columns,
         counts=counts,
-        routes=[routes.get(id(links)) for links in lists],
+        routes={name: routes[links] for name, links in lists.items()},
         provenance=provenance,
     )
 
 
-def _each(key: str, values: Sequence[float], size: int) -> Floats:
+def for_each_patch(key: str, values: Sequence[float] | Floats, size: int) -> Floats:
     if len(values) != size:
         raise InputError(
             f"landscape.{key}: has {len(values)} values, but there are {size} patches. "
@@ -89,9 +86,10 @@ def _routes(links: Sequence[Link], index: Mapping[str, int], directed: bool) -> 
                 raise InputError(f"{describe(place)}: '{end}' is not in ids. {suggest(end, index)}")
         if (len(link) == 5) != (len(links[0]) == 5):
             raise InputError(f"{describe(place)}: give a distance to every link, or to none.")
-    distances = [link[4] for link in links if len(link) == 5]
     full = [(index[a], index[b], *[*values, 1, 1][:2]) for a, b, *values in links]
     source, target, weight, survival = np.array(full, float).reshape(-1, 4).T
-    ends = source.astype(np.int32), target.astype(np.int32)
-    distance = np.array(distances, float) if distances else None
-    return Routes(*ends, distance, weight, survival, directed).distinct(describe)
+    values = {"weight": weight, "survival": survival}
+    if distances := [link[4] for link in links if len(link) == 5]:
+        values["distance"] = np.array(distances, float)
+    routes = Routes(source.astype(np.int32), target.astype(np.int32), values, directed)
+    return routes.distinct(describe)

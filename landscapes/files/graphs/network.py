@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from itertools import product
 
 from landscapes.files.ambiguity import AmbiguousFile
 from landscapes.files.tables.column_names import PATCH_COLUMNS
@@ -23,18 +23,13 @@ COLOUR = re.compile(r"#[0-9a-f]{6,8}|(?:rgba?)?[(\[]\d+, ?\d+, ?\d+.*", re.I)
 
 @dataclass
 class Network:
-    """Nodes have a NODE_ID, which the edges' `source` and `target` refer to."""
+    """Nodes have a NODE_ID. Edges have the keys `source`, `target` and `directed`."""
 
     name: str
     nodes: list[Record] = field(default_factory=list)
     edges: list[Record] = field(default_factory=list)
-    one_way: list[bool] = field(default_factory=list)  # for each edge
     label: str | None = None  # the attribute with the user's own names, if the ids are not those
     notes: list[str] = field(default_factory=list)
-
-    def add_edge(self, edge: Record, one_way: bool) -> None:
-        self.edges.append(edge)
-        self.one_way.append(one_way)
 
     def tables(self, spec: SpecFields) -> tuple[PatchTable, LinkTable | None]:
         if not self.nodes:
@@ -48,15 +43,16 @@ class Network:
             return patches, None
 
         names = {node[NODE_ID]: node[key] for node in self.nodes}
-        edges = [self._renamed(row, names) for row in range(len(self.edges))]
-        directed = any(self.one_way)
-        if directed and spec.directed is None:
-            edges += [
-                edge | {"source": edge["target"], "target": edge["source"]}
-                for edge, one_way in zip(edges, self.one_way, strict=True)
-                if not one_way
-            ]
-        return patches, LinkTable(Sheet.of_records(self.name, edges, "edge"), spec, directed)
+        # The format's own word comes before any attribute, such as a street's `oneway`.
+        edges = [{"directed": ""} | edge for edge in self.edges]
+        for (row, edge), end in product(enumerate(edges, start=1), ("source", "target")):
+            if edge.get(end, "") not in names:
+                raise InputError(
+                    f"{self.name}, edge {row}, column '{end}': there is no patch "
+                    f"'{edge.get(end, '')}'. Add it to the nodes, or correct the edge."
+                )
+            edge[end] = names[edge[end]]
+        return patches, LinkTable(Sheet.of_records(self.name, edges, "edge"), spec)
 
     def _id_column(self, sheet: Sheet) -> str:
         if self.label is None or self.label not in sheet.header:
@@ -66,16 +62,6 @@ class Network:
         return (
             self.label if all(labels) and len(set(labels)) == len(set(ids)) == len(ids) else NODE_ID
         )
-
-    def _renamed(self, row: int, names: Mapping[str, str]) -> Record:
-        edge = self.edges[row]
-        for end in ("source", "target"):
-            if edge.get(end, "") not in names:
-                raise InputError(
-                    f"{self.name}, edge {row + 1}, column '{end}': there is no patch "
-                    f"'{edge.get(end, '')}'. Add it to the nodes, or correct the edge."
-                )
-        return edge | {end: names[edge[end]] for end in ("source", "target")}
 
 
 def without_drawing(table: PatchTable, spec: SpecFields) -> PatchTable:

@@ -3,28 +3,29 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from dataclasses import replace
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from landscapes.files.gis.features import as_cell
 from landscapes.files.graphs.network import NODE_ID, without_drawing
 from landscapes.files.tables.column_names import LINK_COLUMNS
+from landscapes.files.tables.links import note_unused
 from landscapes.files.tables.patches import DROPPED, GLOBE, PLANE, PatchTable, read_patches
 from landscapes.graph.landscape import SPECIES, Landscape
+from landscapes.graph.routes import HIGHEST
 from landscapes.graph.spec_fields import SpecFields
-from landscapes.graph.spec_values import Link, link_distance, link_survival, link_weight
-from landscapes.inputs.errors import InputError, setting
-from landscapes.inputs.numbers import is_number
+from landscapes.graph.spec_values import Link
+from landscapes.inputs.arrays import Floats
+from landscapes.inputs.errors import InputError
 from landscapes.inputs.sheet import Sheet
 
 if TYPE_CHECKING:
     import networkx as nx
 
-
-Attributes = Mapping[object, object]  # of a node or an edge
 
 NAME = "the graph"
 LISTED_KEYS = ("area", *PLANE, *GLOBE)  # each is an attribute's name, or else the values themselves
@@ -69,12 +70,14 @@ def graph_keys(graph: nx.Graph, reading: SpecFields) -> dict[str, object]:
     if attributes := {**columns, **raw.counts}:
         keys["attributes"] = {name: values.tolist() for name, values in attributes.items()}
 
-    edges = [
-        (ids[a], ids[b], data) for a, b, data in graph.edges(data=True) if {a, b} <= ids.keys()
-    ]
+    edges = [edge for edge in graph.edges(data=True) if edge[0] in ids and edge[1] in ids]
     raw.provenance.dropped_links = graph.number_of_edges() - len(edges)
-    notes = raw.provenance.remarks()
-    prey, predator = (_links(edges, species, reading, notes) for species in SPECIES)
+    ends = [(ids[a], ids[b]) for a, b, _ in edges]
+    # An edge may lack an attribute, but one that it has must have a value.
+    records = [{str(key): _cell(v) or "NA" for key, v in data.items()} for _, _, data in edges]
+    sheet = replace(Sheet.of_records(NAME, records, "edge"), lines=ends)
+    prey, predator = (_links(sheet, ends, species, reading) for species in SPECIES)
+    notes = raw.provenance.remarks() + sheet.notes
     if notes:
         keys["notes"] = list(dict.fromkeys(notes))
     keys |= {key: graph.graph[key] for key in ("self_links", "weights") if key in graph.graph}
@@ -98,29 +101,23 @@ def to_graph(landscape: Landscape) -> nx.Graph:
     import networkx as nx
 
     movers = landscape.by_species
-    prefixes = [""] if len(set(landscape.links)) == 1 else [f"{species}_" for species in movers]
-    edges: dict[tuple[int, int], dict[str, float]] = {}
-    for prefix, stored in zip(prefixes, landscape.links, strict=False):
-        links = stored.written_out()
+    prefixes = {"prey": ""} if len(set(landscape.links)) == 1 else {x: f"{x}_" for x in movers}
+    unlinked = {f"{prefix}weight": 0.0 for prefix in prefixes.values()}
+    edges: dict[tuple[int, int], dict[str, float]] = defaultdict(unlinked.copy)
+    meanings: dict[str, object] = {"geographic": landscape.geographic}
+    for species, prefix in prefixes.items():
+        links, staying = movers[species].written_out(), landscape.staying(species)
         pairs = list(zip(links.source.tolist(), links.target.tolist(), strict=True))
         for name, values in (("weight", links.weight), ("survival", links.survival)):
             for pair, value in zip(pairs, [] if values is None else values.tolist(), strict=False):
-                data = edges.setdefault(pair, {f"{each}weight": 0.0 for each in prefixes})
-                data[prefix + name] = value
-
-    for prefix, species in zip(prefixes, movers, strict=False):
-        staying = landscape.staying(species)
+                edges[pair][prefix + name] = value
         for i in np.flatnonzero(staying).tolist():
-            data = edges.setdefault((i, i), {f"{each}weight": 0.0 for each in prefixes})
-            data[f"{prefix}weight"] = float(staying[i])
-    two_way = all(edges.get((b, a)) == data for (a, b), data in edges.items())
-    graph = nx.Graph() if two_way else nx.DiGraph()
-    graph.graph["geographic"] = landscape.geographic
-    if any(a == b for a, b in edges):
-        graph.graph["self_links"] = "stay"
-    for prefix, species in zip(prefixes, movers, strict=False):
+            edges[i, i][f"{prefix}weight"] = float(staying[i])
+            meanings["self_links"] = "stay"
         if species in landscape.absolute:
-            graph.graph[f"{prefix}weights"] = "absolute"
+            meanings[f"{prefix}weights"] = "absolute"
+    two_way = all(edges.get((b, a)) == data for (a, b), data in edges.items())
+    graph = nx.Graph(**meanings) if two_way else nx.DiGraph(**meanings)
     columns = {**landscape.columns, **landscape.counts, "area": landscape.areas}
     ids = landscape.ids
     for i, name in enumerate(ids):
@@ -141,25 +138,16 @@ def _id(node: object) -> str:
 
 def _node_table(graph: nx.Graph) -> PatchTable:
     """The nodes, by their numbers. The names that `to_graph` writes come before the usual ones."""
-    places = [_place(_id(node), data) for node, data in graph.nodes(data=True)]
     axes = GLOBE if graph.graph.get("geographic") else PLANE
-    roles = {"id": NODE_ID}
-    if any(places):
-        roles |= {axis: axis for axis in axes}
-        for node in (node for node, place in zip(graph, places, strict=True) if not place):
-            raise InputError(
-                f"node '{_id(node)}' has no position (pos, or x and y). Give one to every node, "
-                "or to none."
-            )
-    records = [
-        {str(key): _cell(value) for key, value in data.items() if key != "pos"}
-        | dict(zip(axes, map(_cell, place or ()), strict=False))
-        | {NODE_ID: str(number)}
-        for number, ((_, data), place) in enumerate(
-            zip(graph.nodes(data=True), places, strict=True)
-        )
-    ]
-    sheet = Sheet.of_records(NAME, records, "node")
+    roles, records = {"id": NODE_ID}, []
+    for number, (_, data) in enumerate(graph.nodes(data=True)):
+        record = {str(key): _cell(value) for key, value in data.items() if key != "pos"}
+        place = data.get("pos", (data["x"], data["y"]) if "x" in data and "y" in data else None)
+        if place is not None:  # one number is a place on a line
+            record |= zip(axes, map(_cell, [*np.array(place, object).flat, 0]), strict=False)
+            roles |= {axis: axis for axis in axes}
+        records.append(record | {NODE_ID: str(number)})
+    sheet = replace(Sheet.of_records(NAME, records, "node"), lines=[repr(_id(x)) for x in graph])
     exact = {"area": "area"} | {f"{species}_count": species for species in SPECIES}
     roles |= {role: name for role, name in exact.items() if name in sheet.header}
     return PatchTable(sheet, roles, NODE_ID)
@@ -172,88 +160,47 @@ def _cell(value: object) -> str:
     return as_cell(value) if isinstance(value, int | str) else ""
 
 
-def _place(name: str, data: Mapping[str, Any]) -> tuple[float, float] | None:
-    place = data.get("pos", (data["x"], data["y"]) if "x" in data and "y" in data else None)
-    if place is None:
-        return None
-    try:
-        x, y = (place, 0) if isinstance(place, Real) else [*place, 0][:2]
-        return float(x), float(y)
-    except (TypeError, ValueError):
-        raise InputError(
-            f"node '{name}' has the position {place!r:.40}. Give two numbers, (x, y)."
-        ) from None
-
-
 def _links(
-    edges: Sequence[tuple[str, str, Attributes]],
-    species: str,
-    reading: SpecFields,
-    notes: list[str],
+    sheet: Sheet, ends: list[tuple[str, str]], species: str, reading: SpecFields
 ) -> list[Link]:
     """One species' links. Parallel edges become one: the shortest, with their summed traffic."""
-    names = list(dict.fromkeys(name for _, _, data in edges for name in data))
-    sheet = Sheet(f"{NAME}'s edges", list(map(str, names)), [[] for _ in names], [])
 
-    def attributes(key: str) -> list[object]:
-        """Where to look on each edge: at the species' own attribute, and then the shared one."""
-        given = getattr(reading, key)
-        found = [
-            sheet.find(key, own if given is None and own in names else given, LINK_COLUMNS[own])
-            for own in (f"{species}_{key}", key)
-            if own in LINK_COLUMNS
-        ]
-        return [names[column] for column in found if column is not None]
+    def attribute(key: str) -> Floats | None:
+        """The species' own on the edges that have it, and else the shared one, and else 1."""
+        given, values = getattr(reading, key), None
+        for own in filter(LINK_COLUMNS.get, (key, f"{species}_{key}")):
+            name = own if given is None and own in sheet.header else given
+            if (column := sheet.find(key, name, LINK_COLUMNS[own])) is not None:
+                needed = np.array(
+                    [bool(cell) or key == "distance" for cell in sheet.columns[column]]
+                )
+                sheet.take(needed).complete([column], drop=None)
+                numbers = sheet.numbers(column, 0, HIGHEST[key])
+                values = np.where(needed, numbers, 1.0 if values is None else values)
+        return values
 
-    weights, survivals = attributes("weight"), attributes("survival")
+    weights, survivals, distances = attribute("weight"), attribute("survival"), None
     try:
-        distances = _distances(edges, attributes("distance"))
+        distances = attribute("distance")
     except InputError as error:
         if reading.distance is not None:
             raise
-        notes.append(f"The edges' lengths are not used: {error}")
-        distances = []
-    if not (weights or survivals or sheet.matching(LINK_COLUMNS["distance"]) or distances):
-        notes.extend(
-            f"Every link has the same weight, and the attribute '{name}' is not used. To use it, "
-            f"set {setting('weight', str(name))}, or a kernel and {setting('distance', str(name))}."
-            for name in [n for n in names if isinstance(_first(edges[0][2], [n]), Real)][:1]
-        )
+        sheet.notes.append(f"The edges' lengths are not used: {error}")
+    if weights is None and survivals is None and distances is None:
+        note_unused(sheet)
 
     merged: dict[tuple[str, str], tuple[float, ...]] = {}
-    for row, (a, b, data) in enumerate(edges):
-        distance = distances[row : row + 1]
-        try:
-            weight = link_weight(_first(data, weights, 1))
-            survival = link_survival(_first(data, survivals, 1))
-        except ValueError as error:
-            raise InputError(f"the weight or survival of the edge {(a, b)} {error}.") from None
+    for row, pair in enumerate(ends):
+        weight, survival = (1.0 if x is None else float(x[row]) for x in (weights, survivals))
+        distance = [] if distances is None else [float(distances[row])]
         if not weight or distance == [math.inf]:
             continue
-        if (a, b) in merged:
-            other, others_survival, *others_distance = merged[a, b]
+        if pair in merged:
+            other, others_survival, *others_distance = merged[pair]
             survival = (weight * survival + other * others_survival) / (weight + other)
             weight, distance = weight + other, min(distance, others_distance)
-        merged[a, b] = (weight, survival, *distance)
+        merged[pair] = (weight, survival, *distance)
     return [(a, b, *_without_ones(values)) for (a, b), values in merged.items()]
-
-
-def _distances(edges: Sequence[tuple[str, str, Attributes]], names: list[object]) -> list[float]:
-    distances = []
-    for a, b, data in edges if names else ():
-        try:
-            value = _first(data, names)
-            distances.append(math.inf if value == math.inf else link_distance(value))
-        except ValueError as error:
-            raise InputError(f"the '{names[0]}' of the edge {(a, b)} {error}.") from None
-    return distances
-
-
-def _first(data: Attributes, names: Sequence[object], default: float | None = None) -> object:
-    """The first of these attributes that the edge has. Text that spells a number is that number."""
-    value = next((data[name] for name in names if name in data), default)
-    spelled = isinstance(value, str) and is_number(value) and "," not in value
-    return float(value) if spelled and isinstance(value, str) else value
 
 
 def _without_ones(values: tuple[float, ...]) -> tuple[float, ...]:

@@ -4,14 +4,14 @@ networkx's own reader loses the direction in a file with both arcs and edges, an
 """
 
 import re
-from collections.abc import Sequence
-from itertools import compress, takewhile
+from collections.abc import Iterator, Sequence
+from itertools import takewhile
 
 from landscapes.files.ambiguity import AmbiguousFile
 from landscapes.files.graphs.network import NODE_ID, Network, Record
 from landscapes.files.tables.patches import DRAWN
 from landscapes.graph.landscape import MAX_PATCHES
-from landscapes.inputs.errors import InputError, setting
+from landscapes.inputs.errors import InputError, check_limit, setting
 from landscapes.inputs.numbers import is_number
 
 WORD = re.compile(r'"((?:[^"\\]|\\.)*)"|(\S+)')
@@ -26,8 +26,9 @@ SECTIONS = ("network", "vertices", "arcs", "edges", "arcslist", "edgeslist", "ma
 def read_pajek(text: str, name: str, wanted: str | None) -> Network:
     """With the links of one relation, given by its number or name, or of them all for "*"."""
     network, section, row = Network(name, label="label"), "", 0
-    relations: dict[str, str] = {}  # their names, by number
-    relation, of_edges = "", list[str]()
+    edges: dict[str, list[Record]] = {}  # by the number of their relation
+    titles: dict[str, str] = {}
+    relation = "1"
     for number, line in enumerate(map(str.strip, text.split("\n")), start=1):
         if not line or line[0] in "%#":
             continue
@@ -43,7 +44,7 @@ def read_pajek(text: str, name: str, wanted: str | None) -> Network:
                     numbered = RELATION.match(line)
                     relation = numbered[1] if numbered else "1"
                     if numbered and numbered[2]:
-                        relations[relation] = numbered[2]
+                        titles[relation] = numbered[2]
                 elif heading != "vertices":
                     section = "skipped"
                     network.notes.append(f"Skipped the section {words[0]:.40} of {name}.")
@@ -51,8 +52,8 @@ def read_pajek(text: str, name: str, wanted: str | None) -> Network:
                     raise ValueError
             elif section != "skipped":
                 row += 1
-                _read_line(network, section, row, words)
-                of_edges += [relation] * (len(network.edges) - len(of_edges))
+                for edge in _read_line(network.nodes, section, row, words):
+                    edges.setdefault(relation, []).append(edge)
         except InputError:
             raise
         except (ValueError, IndexError):
@@ -60,68 +61,56 @@ def read_pajek(text: str, name: str, wanted: str | None) -> Network:
                 f"{name}, line {number}: {line!r:.60} does not fit Pajek's *{section.title()}. "
                 f"Vertices go by their numbers, 1 to {len(network.nodes)}. Correct that line."
             ) from None
-    if wanted != "*":
-        _keep_one(network, {number: relations.get(number) for number in of_edges}, of_edges, wanted)
+    chosen = [own for own in edges if wanted in (None, "*", own, titles.get(own))]
+    if (wanted is None and len(chosen) > 1) or (wanted not in (None, "*") and not chosen):
+        choices = " or ".join(setting("relation", titles.get(own, own)) for own in edges)
+        raise AmbiguousFile(
+            f"{name}: has {len(edges)} relation(s). Choose one with {choices:.300}, or take them "
+            f"all with {setting('relation', '*')}.",
+            relation="*",
+        )
+    network.edges = [edge for own in chosen for edge in edges[own]]
     if any("weight" in edge for edge in network.edges):
         network.edges = [{"weight": "1"} | edge for edge in network.edges]
     return network
-
-
-def _keep_one(
-    network: Network, names: dict[str, str | None], of_edges: list[str], wanted: str | None
-) -> None:
-    if wanted is None and len(names) < 2:
-        return
-    chosen = [number for number, name in names.items() if wanted and wanted in (number, name)]
-    if not chosen:
-        choices = " or ".join(setting("relation", name or number) for number, name in names.items())
-        raise AmbiguousFile(
-            f"{network.name}: has {len(names)} relation(s). Choose one with {choices:.300}, or "
-            f"take them all with {setting('relation', '*')}.",
-            relation="*",
-        )
-    kept = [number in chosen for number in of_edges]
-    network.edges = list(compress(network.edges, kept))
-    network.one_way = list(compress(network.one_way, kept))
 
 
 def _begin(network: Network, section: str, words: Sequence[str]) -> None:
     if section == "network" and network.nodes:
         raise InputError(f"{network.name}: has several networks. Save one as a .net file.")
     if section == "vertices":
-        if (size := int(words[1])) > MAX_PATCHES:
-            raise InputError(
-                f"{network.name}: {size:,} patches is over the limit of {MAX_PATCHES:,}. Use fewer."
-            )
+        check_limit(network.name, size := int(words[1]), MAX_PATCHES, "patches")
         network.nodes = [{NODE_ID: str(number + 1)} for number in range(size)]
 
 
-def _read_line(network: Network, section: str, row: int, words: Sequence[str]) -> None:
+def _read_line(nodes: list[Record], section: str, row: int, words: list[str]) -> Iterator[Record]:
+    """The line's edges. A vertex's line fills in its node instead."""
+
     def vertex(word: str | int) -> str:
-        if not 1 <= int(word) <= len(network.nodes):
+        if not 1 <= int(word) <= len(nodes):
             raise ValueError
         return str(int(word))
 
-    def link(source: str | int, target: str | int, values: Record) -> None:
+    def link(source: str | int, target: str | int, values: Record) -> Record:
         ends = {"source": vertex(source), "target": vertex(target)}
-        network.add_edge(values | ends, one_way=not section.startswith("edges"))
+        return values | ends | {"directed": str(not section.startswith("edges"))}
 
     if section == "vertices":
         place = list(takewhile(is_number, words[2:]))
-        node = network.nodes[int(vertex(words[0])) - 1]
+        node = nodes[int(vertex(words[0])) - 1]
         node |= _parameters(words[2 + len(place) :])
         node |= zip(("label", *DRAWN.values()), [*words[1:2], *place], strict=False)
     elif section in ("arcs", "edges"):
         weight = list(takewhile(is_number, words[2:3]))
         values = _parameters(words[2 + len(weight) :])
-        link(words[0], words[1], values | dict(zip(["weight"], weight, strict=False)))
+        yield link(words[0], words[1], values | dict(zip(["weight"], weight, strict=False)))
     elif section in ("arcslist", "edgeslist"):
         for target in words[1:]:
-            link(words[0], target, {})
-    elif section == "matrix" and len(words) == len(network.nodes):
+            yield link(words[0], target, {})
+    elif section == "matrix" and len(words) == len(nodes):
         for column, value in enumerate(words, start=1):
             if float(value):
-                link(row, column, {"weight": value})
+                yield link(row, column, {"weight": value})
     else:
         raise ValueError
 

@@ -37,8 +37,7 @@ VALUES = frozenset().union(*(names for key, names in LINK_COLUMNS.items() if key
 
 class Ends(NamedTuple):
     sheet: Sheet  # with its header found, if only the ids showed that it has one
-    source: int
-    target: int
+    columns: tuple[int, int]  # the source's and the target's
     guessed: bool
 
 
@@ -74,7 +73,7 @@ def find_ends(sheet: Sheet, given: tuple[str | None, str | None], ids: Collectio
             f"{sheet.name}: a table of links needs two columns of patch ids. Name them with "
             f"source and target. {sheet.listing()}"
         )
-    return Ends(sheet, source, target, guessed)
+    return Ends(sheet, (source, target), guessed)
 
 
 def _called(sheet: Sheet, end: int, columns: Collection[int]) -> list[int]:

@@ -15,39 +15,27 @@ from landscapes.files.tables.direction import direction_column, one_way_rows
 from landscapes.files.tables.link_ends import OWN_NUMBER, find_ends
 from landscapes.files.tables.patches import DROPPED
 from landscapes.graph.landscape import Provenance
-from landscapes.graph.routes import Routes
+from landscapes.graph.routes import HIGHEST, Routes
 from landscapes.graph.spec_fields import SpecFields
 from landscapes.inputs.arrays import Indices
 from landscapes.inputs.errors import InputError, setting, suggest
 from landscapes.inputs.names import folded, plain, unit, words
 from landscapes.inputs.numbers import is_number
-from landscapes.inputs.schema import LARGEST
 from landscapes.inputs.sheet import Sheet
 
-HIGHEST = {"distance": np.inf, "weight": LARGEST, "survival": 1.0}
 MOST_TO_SUGGEST = 10_000  # comparing spellings is slow
 
 
 class LinkTable:
     """A sheet of links, with its two columns of ids found.
 
-    `directed` is what the file's format says, if it does. `ids` are the folded names that the
-    patches may have, which help to find the ends where their columns have no usual names.
+    `ids` are the folded names that the patches may have, which help to find the ends where their
+    columns have no usual names.
     """
 
-    def __init__(
-        self,
-        sheet: Sheet,
-        spec: SpecFields,
-        directed: bool | None = None,
-        ids: Collection[str] = (),
-    ) -> None:
-        self.sheet, source, target, self._guessed = find_ends(
-            sheet, (spec.source, spec.target), ids
-        )
-        self.spec, self.ends = spec, (source, target)
-        self.directed = directed if spec.directed is None else spec.directed
-        self._directions = direction_column(self.sheet) if directed is None else None
+    def __init__(self, sheet: Sheet, spec: SpecFields, ids: Collection[str] = ()) -> None:
+        self.sheet, self.ends, self._guessed = find_ends(sheet, (spec.source, spec.target), ids)
+        self.spec, self._directions = spec, direction_column(self.sheet)
 
     def labels(self) -> list[str]:
         """The ids that the links mention, in order of first mention."""
@@ -66,11 +54,8 @@ class LinkTable:
         own = (own_column(name, key) for name in species for key in HIGHEST)
         return any(map(self.sheet.matching, own))
 
-    def routes(
-        self, index: Mapping[str, int], species: str, needs_distance: bool, provenance: Provenance
-    ) -> Routes:
-        whole = self.sheet
-        found = self._value_columns(species, needs_distance)
+    def routes(self, index: Mapping[str, int], species: str, provenance: Provenance) -> Routes:
+        whole, found = self.sheet, self._value_columns(species)
         needed = {*self.ends, *found.values()}
         sheet = whole.take(whole.complete(needed, bool(self.spec.drop_missing), text=self.ends))
         source, target = (
@@ -78,19 +63,12 @@ class LinkTable:
             for end in self.ends
         )
         values = {name: sheet.numbers(column, 0, HIGHEST[name]) for name, column in found.items()}
-        routes = Routes(
-            source,
-            target,
-            values.get("distance"),
-            values.get("weight"),
-            values.get("survival"),
-            bool(self.directed),
-        )
+        routes = Routes(source, target, values, bool(self.spec.directed))
         kept = (source != DROPPED) & (target != DROPPED)
         provenance.dropped_links = max(provenance.dropped_links, len(whole) - int(kept.sum()))
-        if routes.distance is not None:
+        if "distance" in values:
             provenance.distance_unit = unit(sheet.header[found["distance"]])
-            kept &= np.isfinite(routes.distance)  # Inf is how R says that there is no way
+            kept &= np.isfinite(values["distance"])  # Inf is how R says that there is no way
         rows = np.flatnonzero(kept)
         routes, rows = self._with_directions(sheet, routes.take(rows), rows)
         routes = routes.distinct(lambda row: sheet.where(int(rows[row])))
@@ -107,7 +85,7 @@ class LinkTable:
     ) -> tuple[Routes, NDArray[np.intp]]:
         """The routes of these rows, one-way where the file says so, and the row of each."""
         one_way = np.full(len(rows), routes.directed)
-        if self._directions is not None and self.directed is None:
+        if self._directions is not None and self.spec.directed is None:
             one_way = one_way_rows(sheet, self._directions)[rows]
         between = routes.source != routes.target
         if between.any():
@@ -131,7 +109,11 @@ class LinkTable:
                 f"The ends of links are from '{source}' and '{target}', so one link {link}. For "
                 f"others, set {setting('source', 'COLUMN')} and {setting('target', 'COLUMN')}."
             )
-        if self._directions is None and self.directed is None and routes.distance is None:
+        if (
+            self._directions is None
+            and self.spec.directed is None
+            and "distance" not in routes.values
+        ):
             names_a_way = sheet.headed and words(source) != words(target)  # unlike ID1 and ID2
             returns = routes.lists_the_way_back()[routes.source != routes.target]
             if names_a_way and returns.any() and not returns.all():
@@ -147,8 +129,8 @@ class LinkTable:
                     f"'{source}' to its '{target}', set {setting('directed', True)}."
                 )
 
-    def _value_columns(self, species: str, needs_distance: bool) -> dict[str, int]:
-        sheet, found = self.sheet, {}
+    def _value_columns(self, species: str) -> dict[str, int]:
+        sheet, found, needs_distance = self.sheet, {}, self.spec.any_needs_distance
         for key in HIGHEST:
             given, usual = getattr(self.spec, key), LINK_COLUMNS[key]
             if key == "distance" and given is None and not needs_distance:
@@ -163,37 +145,32 @@ class LinkTable:
             if column is not None:
                 found[key] = column
         if not sheet.headed and len(sheet.header) == 3 and not found and self.spec.distance is None:
-            return self._third_column(needs_distance)
-        if not found and not sheet.matching(LINK_COLUMNS["distance"]):
-            self._note_unused()
+            # Conefor's connection files hold distances or probabilities, and do not say which.
+            if np.nanmax(sheet.loose_numbers(2), initial=0) <= 1 and self.spec.weight is None:
+                raise InputError(
+                    f"{sheet.name}: the third column is never above 1, so it may hold "
+                    f"probabilities. Set {setting('weight', 'V3')} if it does, or "
+                    f"{setting('distance', 'V3')}."
+                )
+            if needs_distance:
+                return {"distance": 2}
+        if not found:
+            note_unused(sheet, (*self.ends, self._directions))
         return found
 
-    def _third_column(self, needs_distance: bool) -> dict[str, int]:
-        """Conefor's connection files hold distances or probabilities, and do not say which."""
-        sheet = self.sheet
-        values = sheet.loose_numbers(2)
-        if np.nanmax(values, initial=0) <= 1 and self.spec.weight is None:
-            raise InputError(
-                f"{sheet.name}: the third column is never above 1, so it may hold probabilities. "
-                f"Set {setting('weight', 'V3')} if it does, or {setting('distance', 'V3')}."
-            )
-        if not needs_distance:
-            self._note_unused()
-        return {"distance": 2} if needs_distance else {}
 
-    def _note_unused(self) -> None:
-        sheet = self.sheet
-        for i, name in enumerate(sheet.header):
-            spare = i not in (*self.ends, self._directions) and plain(name) not in OWN_NUMBER - {
-                "n"
-            }
-            if name and spare and any(map(is_number, sheet.columns[i][:100])):
-                sheet.notes.append(
-                    f"Every link has the same weight, and the column '{name}' is not used. To use "
-                    f"it, set {setting('weight', name)}, or a kernel and "
-                    f"{setting('distance', name)}."
-                )
-                return
+def note_unused(sheet: Sheet, used: Collection[int | None] = ()) -> None:
+    """Where links have no weights or lengths, name a column of numbers that might be them."""
+    if sheet.matching(LINK_COLUMNS["distance"]):
+        return
+    for i, name in enumerate(sheet.header):
+        is_spare = i not in used and plain(name) not in OWN_NUMBER - {"n"}
+        if name and is_spare and any(map(is_number, sheet.columns[i][:100])):
+            sheet.notes.append(
+                f"Every link has the same weight, and the column '{name}' is not used. To use it, "
+                f"set {setting('weight', name)}, or a kernel and {setting('distance', name)}."
+            )
+            return
 
 
 def look_up(

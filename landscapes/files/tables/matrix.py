@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,12 +38,7 @@ class Matrix:
     def told_apart(self) -> set[str]:
         return set(self.labels())
 
-    def differs_by_species(self, species: Collection[str]) -> bool:
-        return False
-
-    def routes(
-        self, index: Mapping[str, int], species: str, needs_distance: bool, provenance: Provenance
-    ) -> Routes:
+    def routes(self, index: Mapping[str, int], species: str, provenance: Provenance) -> Routes:
         sheet, size, directed = self.sheet, len(self.sheet), bool(self.spec.directed)
         if size != len(index):
             raise InputError(
@@ -69,6 +64,8 @@ class Matrix:
             )
         provenance.dropped_links = max(provenance.dropped_links, int((gaps & ~lost).sum()))
         provenance.columns[holds] = f"a {size} × {size} matrix"
+        if holds == "weight":
+            np.fill_diagonal(pairs, True)
         kept = pairs & ~lost & np.isfinite(values)
         source, target = (patch[end] for end in np.nonzero(kept))
         if directed and self._rows_receive(np.where(kept, values, 0), holds):
@@ -76,10 +73,7 @@ class Matrix:
         provenance.notes.extend(sheet.notes)
         if holds == "distance":
             provenance.distance_unit = None
-            return Routes(source, target, values[kept], directed=directed, every_pair=True)
-        home = (patch != DROPPED) & np.isfinite(values.diagonal())
-        loops = Routes(patch[home], patch[home], weight=values.diagonal()[home])
-        return Routes(source, target, weight=values[kept], directed=directed, loops=loops)
+        return Routes(source, target, {holds: values[kept]}, directed, holds == "distance")
 
     def _holds(self, values: Floats) -> str:
         """Distances, unless the user says otherwise or the numbers cannot be."""

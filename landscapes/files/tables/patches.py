@@ -16,7 +16,7 @@ from landscapes.graph.landscape import MAX_PATCHES, SPECIES, Provenance
 from landscapes.graph.linking import RawLandscape
 from landscapes.graph.spec_fields import SpecFields
 from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError, setting
+from landscapes.inputs.errors import InputError, check_limit, setting
 from landscapes.inputs.names import folded, plain, spellings, unit, words
 from landscapes.inputs.numbers import is_missing, is_number
 from landscapes.inputs.schema import LARGEST, SMALLEST
@@ -68,10 +68,7 @@ def read_patches(
     The second is in the order of the file's rows, and has DROPPED for a row that was dropped.
     """
     whole = table.sheet
-    if len(whole) > MAX_PATCHES:
-        raise InputError(
-            f"{whole.name}: {len(whole):,} patches is over the limit of {MAX_PATCHES:,}. Use fewer."
-        )
+    check_limit(whole.name, len(whole), MAX_PATCHES, "patches")
     roles = _roles(table, spec, ends)
     if spec.projected is False and "x" in roles:
         roles = {dict(zip(PLANE, GLOBE, strict=True)).get(key, key): roles[key] for key in roles}

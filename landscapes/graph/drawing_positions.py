@@ -34,7 +34,7 @@ def from_distances(size: int, routes: Routes | None) -> Floats | None:
     """The flat map that best fits the distances between all pairs, if they are all known."""
     if routes is None or "distance" not in routes.values or routes.directed:
         return None
-    pairs = routes.take(routes.source != routes.target)
+    pairs = routes.between_patches()
     if not 2 < size <= MOST_FOR_SCALING or len(pairs.source) != size * (size - 1) // 2:
         return None
     distance = np.zeros((size, size))

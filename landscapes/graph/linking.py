@@ -97,7 +97,8 @@ class RawLandscape:
         for name, rule in spec.movements().items():
             groups.setdefault((self.routes.get(name), rule), []).append(name)
         links: dict[str, Links] = {}
-        for (routes, rule), alike in groups.items():
+        for (given, rule), alike in groups.items():
+            routes = given and given.between_patches()
             who = _who(alike, len(spec.movements()))
             has_lengths = routes is not None and "distance" in routes.values
             if self.drawn and rule.needs_distance and not has_lengths:
@@ -149,8 +150,11 @@ class RawLandscape:
         linked[links.source[used]] = linked[links.target[used]] = True
         if linked.mean() >= FEWEST_LINKED or self.size == 1:
             return []
-        nearest = measured.nearest(self.size) if measured else self.space and self.space.nearest()
-        if nearest is None or not len(nearest):
+        if measured is not None and len(measured.source):
+            nearest = measured.nearest(self.size)
+        elif measured is None and self.space is not None:
+            nearest = self.space.nearest()
+        else:
             return []
         unit = "metres" if self.geographic else self.provenance.distance_unit or "the file's unit"
         keys = " and ".join(key for key in ("scale", "max_distance") if getattr(rule, key))

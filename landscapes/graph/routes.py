@@ -31,6 +31,9 @@ class Routes:
         values = {name: own[kept] for name, own in self.values.items()}
         return replace(self, source=self.source[kept], target=self.target[kept], values=values)
 
+    def between_patches(self) -> Self:
+        return self.take(self.source != self.target)
+
     def lists_the_way_back(self) -> NDArray[np.bool_]:
         source, target = self.source.astype(np.int64), self.target.astype(np.int64)
         return np.isin(target << 32 | source, source << 32 | target)
@@ -55,9 +58,9 @@ class Routes:
 
     def nearest(self, size: int) -> Floats:
         """The length of the shortest route of each patch that has any."""
-        shortest, apart = np.full(size, np.inf), self.source != self.target
+        shortest = np.full(size, np.inf)
         for end in (self.source, self.target):
-            np.minimum.at(shortest, end[apart], self.values["distance"][apart])
+            np.minimum.at(shortest, end, self.values["distance"])
         return np.asarray(shortest[np.isfinite(shortest)])
 
 
@@ -97,9 +100,7 @@ def _measured(routes: Routes, space: Space | None) -> Routes:
 
 def _select(size: int, routes: Routes, movement: Movement) -> Routes:
     usable = routes.values["distance"] <= movement.cut_off * SLACK
-    routes = routes.take(
-        usable & (routes.source != routes.target) & (routes.values.get("weight", 1) > 0)
-    )
+    routes = routes.take(usable & (routes.values.get("weight", 1) > 0))
     if movement.neighbours is None:
         return routes
     distance = routes.values["distance"]

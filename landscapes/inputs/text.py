@@ -14,7 +14,7 @@ from landscapes.inputs.errors import InputError
 
 MAX_FILE_BYTES = 200_000_000
 
-ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+NARROW, WIDE = ["utf_8", "cp1252"], ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 STRAY_BYTE = re.compile("[\udc80-\udcff]")
 WORD_NOT_IN_ASCII = re.compile(r"(?<![A-Za-z])[A-Za-z]*[^\0-\x7f][^\0-@]*")
 UTF_8_LETTER = re.compile(rb"[\xc2\xc3][\x80-\xbf]|[\xc4\xc5][\x80-\xbf][a-z]|\xe2[\x80-\xbf]{2}")
@@ -58,15 +58,16 @@ def decode(data: bytes, name: str, notes: list[str] | None = None) -> str:
     for magic, problem in OTHER_FORMATS.items():
         if data.startswith(magic):
             raise InputError(f"{name}: is {problem}.")
+    encodings = WIDE if b"\0" in data.rstrip(b"\0") else NARROW  # in the first, a digit has a zero
     # Tables are full of signs and digits, which the default threshold takes for garbled prose.
-    readings = from_bytes(data, cp_isolation=ENCODINGS, threshold=math.inf)
+    readings = from_bytes(data, cp_isolation=encodings, threshold=math.inf)
     # They come likeliest first, but a file is not valid UTF-8 by chance.
-    found = max(readings, key=lambda x: x.encoding == "utf_8" and b"\0" not in data, default=None)
-    if found is None or "\0" in (text := str(found).rstrip("\x1a\0")):  # DOS ends with Ctrl-Z
+    found = max(readings, key=lambda x: x.encoding == "utf_8", default=None)
+    is_assumed = encodings is NARROW and (found is None or found.encoding != "utf_8")
+    if is_assumed and UTF_8_LETTER.search(data):  # rows of both kinds were pasted together
+        text = legible(data.decode("utf-8", "surrogateescape"))
+    elif found is None or "\0" in (text := str(found).rstrip("\x1a\0")):  # DOS ends with Ctrl-Z
         raise InputError(f"{name}: is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
-    is_assumed = found.encoding == "cp1252"
-    if found.encoding != "utf_8" and b"\0" not in data and UTF_8_LETTER.search(data):
-        text, is_assumed = legible(data.decode("utf-8", "surrogateescape")), True  # some of each
     if notes is not None and is_assumed and (word := WORD_NOT_IN_ASCII.search(text)):
         notes.append(
             f"Read {legible(name)} as Windows-1252. If {word[0][:30]!r} is garbled, save the file "

@@ -115,7 +115,7 @@ class LinkTable:
             and "distance" not in routes.values
         ):
             names_a_way = sheet.headed and words(source) != words(target)  # unlike ID1 and ID2
-            returns = routes.lists_the_way_back()[routes.source != routes.target]
+            returns = routes.between_patches().lists_the_way_back()
             if names_a_way and returns.any() and not returns.all():
                 raise AmbiguousFile(
                     f"{sheet.name}: lists some links in both directions, and others in one. Set "

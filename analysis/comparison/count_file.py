@@ -13,7 +13,7 @@ import pandas as pd
 from abm.scenario import Scenario, calendar
 from abm.scenario.in_use import named_species
 from landscapes.inputs.dates import date_text, moment_of
-from landscapes.inputs.errors import InputError, setting, suggest
+from landscapes.inputs.errors import InputError, reading, setting, suggest
 from landscapes.inputs.series import FILE_KEYS, own_keys, read_series
 from landscapes.inputs.times import Clock
 
@@ -64,7 +64,7 @@ class CountFile:
             if first < 0:
                 raise InputError(
                     f"{self.path}: the counts begin at {first:g}, before time 0. Read them with "
-                    f"start = {first:.12g} to begin there, or start = 0 to leave those out."
+                    f"{_start(float(first))} to begin there, or {_start(0)} to leave those out."
                 )
             return 0.0
         if self.scenario.start is not None:
@@ -89,7 +89,7 @@ class CountFile:
         first = self.clock.show(self.table["time"].min())
         return InputError(
             f"{self.path}: no count falls between time 0 and t_end, {self.scenario.t_end:g}. Raise "
-            f"t_end, or read the counts with start = {first}."
+            f"t_end, or read the counts with {_start(first)}."
         )
 
 
@@ -106,14 +106,14 @@ def check_together(files: Sequence[CountFile]) -> None:
             first = file.clock.show(earliest)
             raise InputError(
                 f"{file.path}: one series of counts begins on {file.clock.show(latest)}, and "
-                f"another on {first}. Read them with {setting('start', EACH)} if each was set up "
-                f"at its own first count, or with {setting('start', first)} if all began together."
+                f"another on {first}. Read them with {_start(EACH)} if each was set up "
+                f"at its own first count, or with {_start(first)} if all began together."
             )
 
 
-def read_keys(scenario: Scenario, groups: Collection[str] = ()) -> list[str]:
-    """The options that say how to read a file of this scenario's counts."""
-    return [*FILE_KEYS, "start", "time_scale", *groups, *own_keys(scenario.community.columns)]
+def _start(value: str | float) -> str:
+    is_whole = isinstance(value, float) and value.is_integer()
+    return setting("start", int(value) if is_whole else value, "read")
 
 
 def read_count_file(
@@ -124,7 +124,8 @@ def read_count_file(
     signed: Collection[str] = (),
     treatment_used: str | None = None,
 ) -> CountFile:
-    known, columns = read_keys(scenario, groups), scenario.community.columns
+    columns = scenario.community.columns
+    known = [*FILE_KEYS, "start", "time_scale", *groups, *own_keys(columns)]
     texts = {key: str(value) for key, value in options.items()}
     numbers: dict[str, float] = {}
     for key, value in options.items():
@@ -143,7 +144,8 @@ def read_count_file(
     unnamed = {*scenario.community.species} - {*named_species(scenario)}
     if not any(key.partition("_")[0] in unnamed for key in options):
         columns = tuple(name for name in columns if name not in unnamed)
-    table = read_series(path, columns, groups, signed, treatment_used, **texts, **numbers)
+    with reading("read"):
+        table = read_series(path, columns, groups, signed, treatment_used, **texts, **numbers)
     about, table.attrs = table.attrs, {}
     clock = about["clock"]
     if scale is None:

@@ -90,9 +90,9 @@ def parse_sweeps(options: Iterable[str]) -> dict[str, str]:
     for option in options:
         key, _, values = (part.strip() for part in option.partition("="))
         if not key or not values:
-            raise InputError(f"--sweep '{option}' needs a key and its values. {EXAMPLE}.")
+            raise InputError(f"'{option}' needs a key and its values. {EXAMPLE}.")
         if key in sweep:
-            raise InputError(f"--sweep: {key} is given twice. Put its values in one list.")
+            raise InputError(f"{key} is given twice. Put its values in one list.")
         sweep[key] = values
     return sweep
 

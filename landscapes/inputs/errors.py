@@ -1,8 +1,13 @@
 """The one error that bad input raises, in every package."""
 
 import json
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
+from typing import NamedTuple, TypeVar
+
+Held = TypeVar("Held")
 
 
 class InputError(ValueError):
@@ -48,6 +53,41 @@ def choose(name: str, key: str, parts: Collection[str], wanted: str | None, more
     return first
 
 
-def setting(key: str, value: str | float | bool) -> str:
-    """A key and its value for a message, as a scenario file would have them."""
-    return f"{key} = {json.dumps(value, ensure_ascii=False)}"
+class Setting(NamedTuple):
+    """A key and value that a message offers as a remedy."""
+
+    table: str  # "read" for counts, "landscape" for one read alone, or else the scenario's
+    key: str
+    value: object
+
+    def __str__(self) -> str:
+        """As a file would have it."""
+        return f"{self.key} = {json.dumps(self.value, ensure_ascii=False)}"
+
+
+_spelling: ContextVar[Callable[[Setting], str]] = ContextVar("spelling", default=str)
+_table = ContextVar("table", default="")
+
+
+def setting(key: str, value: object, table: str | None = None) -> str:
+    """A remedy for a message, as this user would type it. By default it is of what is `reading`."""
+    return _spelling.get()(Setting(_table.get() if table is None else table, key, value))
+
+
+def reading(table: str) -> AbstractContextManager[None]:
+    """The readers of text serve several tables, and do not know whose keys they offer."""
+    return _holding(_table, table)
+
+
+def spelled(spelling: Callable[[Setting], str]) -> AbstractContextManager[None]:
+    """For a front end whose users type settings in a way of its own."""
+    return _holding(_spelling, spelling)
+
+
+@contextmanager
+def _holding(variable: ContextVar[Held], value: Held) -> Iterator[None]:
+    token = variable.set(value)
+    try:
+        yield
+    finally:
+        variable.reset(token)

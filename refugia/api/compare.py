@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Unpack
 
 from abm.engines import engine_class
 from abm.habitat import Habitat
@@ -15,70 +16,52 @@ from analysis.comparison.findings import Request, investigate
 from analysis.comparison.observed import read_observed
 from analysis.comparison.size import scaled
 from analysis.comparison.verdict import FEWEST_TO_AGREE, TOLERANCE, check_tolerance
-from analysis.ensemble import Progress
-from analysis.settings import Settings
 from landscapes.inputs.errors import InputError
 from refugia.api.advice import Advice
-from refugia.api.notebook import shows_progress
+from refugia.api.design import announced, read_experiment
+from refugia.api.job import job, settings_of
+from refugia.api.options import CompareKeywords
 from refugia.api.preparing import prepare_runs
 from refugia.presenting.words import comparison as words
 from refugia.presenting.words.notes import about_scenarios
-from refugia.results.command import recorded
 from refugia.results.comparison import Comparison
 
 
-@recorded
-@shows_progress("Comparing")
-def compare(
-    scenario: Scenario | str | Path,
-    *,
-    seed: int | None = None,
-    engine: str = "compiled",
-    replicates: int | None = None,
-    tolerance: float = TOLERANCE,
-    sizes: bool | Sequence[float] = False,
-    accuracy: float | None = None,
-    bifurcation: tuple[str, float, float] | None = None,
-    observed: str | Path | None = None,
-    read: Mapping[str, object] | None = None,
-    workers: int | None = None,
-    out: str | Path | None = None,
-    overwrite: bool = False,
-    progress: Progress | None = None,
-) -> Comparison:
+@job("Comparing")
+def compare(scenario: Scenario | str | Path, **options: Unpack[CompareKeywords]) -> Comparison:
     """Judge replicate runs against the mean field, and say what causes any gap.
 
     `replicates` is by default as many as some seconds allow, from 20 to 1,000. `tolerance` is a
-    fraction of each species' peak. `sizes`, True or a list of areas or numbers of patches, finds
-    the size at which a run is within `accuracy`. `bifurcation` is a key and its two ends.
-    `observed` is a file of counts, and `read` says how to read it, as in `{"prey": "Hare"}`.
+    fraction of each species' peak, 0.05 by default. `sizes`, True or a list of areas or numbers of
+    patches, finds the size at which a run is within `accuracy`. `bifurcation` is a key and its two
+    ends. `observed` is a file of counts, and `read` says how to read it, as in `{"prey": "Hare"}`.
     """
-    settings = Settings(
-        seed=seed, engine=engine, workers=workers, out=out, overwrite=overwrite, progress=progress,
-        inputs=[scenario, observed],
-    )  # fmt: skip
-    scenario = Scenario.load(scenario)
+    observed, read = options["observed"], options["read"]
+    settings = settings_of(options, scenario, observed)
+    scenario = announced(read_experiment(scenario, options["set"])[0])
     if read and observed is None:
         raise InputError("read: says how to read observed counts. Name their file too.")
     counts = None if observed is None else read_observed(observed, read or {}, scenario)
     if counts is not None and counts.attrs["start"]:
         scenario = scenario.set({"start": counts.attrs["start"]})
+    tolerance = TOLERANCE if options["tolerance"] is None else options["tolerance"]
+    sizes, accuracy, span = options["sizes"], options["accuracy"], options["bifurcation"]
     request = Request(
         scenario,
-        choose_seed(seed, scenario),
-        replicates,
+        choose_seed(settings.seed, scenario),
+        options["replicates"],
         check_tolerance(tolerance),
         check_tolerance(tolerance if accuracy is None else accuracy, "accuracy"),
         _resized(scenario, True if sizes is False and accuracy is not None else sizes),
-        None if bifurcation is None else check_span(scenario, bifurcation),
+        None if span is None else check_span(scenario, span),
         counts,
     )
-    folder = prepare_runs(Comparison, settings, scenario)
-    for largest in (request.sizes or [])[-1:]:  # to refuse it before any work
-        engine_class("compiled" if engine == "mesa" else engine, Habitat(largest))
+    folder, engine = prepare_runs(Comparison, settings, scenario), settings.engine
+    if request.sizes:  # to refuse the largest before any work
+        engine_class("compiled" if engine == "mesa" else engine, Habitat(request.sizes[-1]))
 
     found = investigate(
-        request, Advice([scenario], replicates or FEWEST_TO_AGREE).watching(settings)
+        request, Advice([scenario], request.replicates or FEWEST_TO_AGREE).watching(settings)
     )
     runs, verdict = found.overlay, found.overlay.verdict
     result = Comparison(

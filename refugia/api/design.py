@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -16,10 +17,12 @@ from abm.scenario import Scenario, keys, migration
 from abm.scenario.schedule import MAX_POPULATION
 from analysis.persistence.experiment import MAX_RUNS
 from analysis.persistence.factors import flatten
+from analysis.rare.tallies import REPEATS
 from analysis.workers import check_count
 from landscapes.inputs.errors import InputError
 from landscapes.inputs.schema import Table, number_between
-from landscapes.inputs.text import decode, read_bytes, read_text
+from landscapes.inputs.text import decode, read_bytes
+from refugia.presenting.words.notes import about_scenarios
 
 FILE_KEY = re.compile(
     r"(^|\.)(landscape\.(path|((prey|predator|species\.\w+)\.)?links)|drivers\.\w+\.path)$|^\.draws$"
@@ -82,25 +85,49 @@ class Design(Table):
         check_count("replicates", design.replicates, MAX_RUNS)
         return design
 
+    def with_options(self, options: Mapping[str, Any]) -> Self:
+        """With those of a job's options that a file may hold too."""
+        given = {name: options.get(name) for name in type(self).model_fields}
+        given |= {method: given[method] or None for method in ("rare", "exact")}
+        design = self.overridden(**given)
+        if given["exact"] and given["replicates"] and not given["rare"]:
+            raise InputError("--exact does not take --replicates. Leave one out.")
+        # A file's number of plain runs is no number of repeats.
+        has_repeats = self.rare and "replicates" in self.model_fields_set
+        if design.rare and not has_repeats and given["replicates"] is None:
+            return design.overridden(replicates=REPEATS)
+        return design
+
 
 def read_experiment(
     source: Scenario | str | Path, changes: Mapping[str, object] | None = None
 ) -> tuple[Scenario, Design]:
     """A scenario, with its `[experiment]` table if it is a file that has one."""
-    if not isinstance(source, str | Path) or not _is_experiment(source):
+    tables = tables_of(source)
+    if isinstance(source, Scenario) or "experiment" not in tables:
         return Scenario.load(source, changes), Design()
-    path = Path(source)
-    tables = tomllib.loads(read_text(path))
-    table = tables.pop("experiment")
+    design, base = design_of(source), tables.pop("experiment").get("scenario")
     tables.pop("fit", None)
+    return scenario_of(Path(source), base, tables, changes), design
+
+
+def announced(scenario: Scenario) -> Scenario:
+    """Log the notes that need not wait for the work. The command line prints them at once."""
+    for note in about_scenarios(scenario):
+        logging.getLogger("refugia").info(note)
+    return scenario
+
+
+def design_of(source: str | Path) -> Design:
+    """A file's `[experiment]` table alone."""
+    path, table = Path(source), tables_of(source).get("experiment", {})
     if not isinstance(table, dict):
         raise InputError(f"{path}: experiment: must be a table, [experiment], with its keys below.")
-    base = table.pop("scenario", None)
+    table.pop("scenario", None)
     try:
-        design = Design().overridden(**anchored(table, path.parent))
+        return Design().overridden(**anchored(table, path.parent))
     except InputError as error:
         raise InputError(f"{path}: in [experiment]: {error}") from None
-    return scenario_of(path, base, tables, changes), design
 
 
 def scenario_of(
@@ -122,14 +149,14 @@ def scenario_of(
         raise InputError(f"{path}: {error}") from None
 
 
-def _is_experiment(source: str | Path) -> bool:
-    """`Scenario.load` says what is wrong with a file that cannot be read."""
-    if isinstance(source, str) and presets.exists(source):
-        return False
+def tables_of(source: object) -> dict[str, Any]:
+    """Those of a TOML file. `Scenario.load` says what is wrong with one that cannot be read."""
+    if not isinstance(source, str | Path) or (isinstance(source, str) and presets.exists(source)):
+        return {}
     try:
-        return "experiment" in tomllib.loads(decode(read_bytes(source), str(source)))
+        return tomllib.loads(decode(read_bytes(source), str(source)))
     except (ValueError, RecursionError):
-        return False
+        return {}
 
 
 def anchored(value: Any, folder: Path, key: str = "") -> Any:

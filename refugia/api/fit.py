@@ -8,14 +8,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TypeAlias
+from typing import TypeAlias, Unpack
 
 import numpy as np
 import pandas as pd
 
 from abm.runs import choose_seed
 from abm.scenario import Scenario
-from analysis.ensemble import Progress
 from analysis.fitting.assembly import assemble
 from analysis.fitting.datasets import as_fitted
 from analysis.fitting.doubts import doubts
@@ -27,11 +26,11 @@ from analysis.settings import Settings
 from landscapes.inputs.errors import InputError
 from refugia.api.advice import advise_fit
 from refugia.api.fit_table import FitTable, read_fit
-from refugia.api.notebook import shows_progress
+from refugia.api.job import job, settings_of
+from refugia.api.options import FitKeywords
 from refugia.api.preparing import own_files
 from refugia.presenting.words import fit as words
 from refugia.presenting.words.notes import about_engine, about_scenarios
-from refugia.results.command import recorded
 from refugia.results.fit import Fit
 from refugia.results.folder import Facts, Folder
 from refugia.results.journal import SavedJournal
@@ -40,27 +39,9 @@ from refugia.results.reading import read_folder
 Counts: TypeAlias = str | Path | pd.DataFrame | Sequence[str | Path | Mapping[str, object]]
 
 
-@recorded
-@shows_progress("Fitting")
+@job("Fitting")
 def fit(
-    scenario: Scenario | str | Path,
-    counts: Counts | None = None,
-    *,
-    estimate: Mapping[str, tuple[float, float] | str] | None = None,
-    observe: Mapping[str, str] | None = None,
-    read: Mapping[str, object] | None = None,
-    hold_out: Mapping[str, object] | None = None,
-    against: Fit | str | Path | None = None,
-    method: str | None = None,
-    particles: int | None = None,
-    budget: float | None = None,
-    seed: int | None = None,
-    engine: str | None = None,
-    workers: int | None = None,
-    scheduler: object = None,
-    out: str | Path | None = None,
-    overwrite: bool = False,
-    progress: Progress | None = None,
+    scenario: Scenario | str | Path, counts: Counts | None = None, **options: Unpack[FitKeywords]
 ) -> Fit:
     """Find which values of a scenario's keys could have given these counts.
 
@@ -72,17 +53,12 @@ def fit(
     and not by the clock. Whatever is not given comes from the file's `[fit]` table, if it has one.
     With the same `out`, a fit that was stopped goes on.
     """
-    loaded, table = read_fit(scenario)
+    loaded, table = read_fit(scenario, options["set"])
+    asked = {name: value for name, value in options.items() if name in FitTable.model_fields}
     with _as_files(counts) as data:
-        table = table.overridden(
-            data=data, estimate=estimate, observe=observe, read=read, hold_out=hold_out,
-            method=method, particles=particles, budget=budget, engine=engine,
-        )  # fmt: skip
-        settings = Settings(
-            seed=seed, engine=table.engine, workers=workers, scheduler=scheduler, out=out,
-            overwrite=overwrite, progress=progress, inputs=[scenario],
-        )  # fmt: skip
-        return carry_out(loaded, table, settings, against)
+        table = table.overridden(data=data, **asked)
+        settings = settings_of(options, scenario, engine=table.engine)
+        return _carry_out(loaded, table, settings, options["against"])
 
 
 @contextmanager
@@ -95,7 +71,7 @@ def _as_files(counts: Counts | None) -> Iterator[object]:
         yield path
 
 
-def carry_out(
+def _carry_out(
     scenario: Scenario, table: FitTable, settings: Settings, against: Fit | str | Path | None
 ) -> Fit:
     data, out = table.data_sets(), settings.out

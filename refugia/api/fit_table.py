@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import tomllib
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Self
 
@@ -12,7 +10,6 @@ import pandas as pd
 import tomli_w
 from pydantic import BeforeValidator, Field, PlainValidator, ValidationError, field_validator
 
-from abm import presets
 from abm.scenario import Scenario, keys
 from analysis.comparison.count_file import EACH
 from analysis.fitting.counts import Source
@@ -24,9 +21,9 @@ from analysis.persistence.factors import flatten
 from landscapes.inputs.dates import date_text
 from landscapes.inputs.errors import InputError, suggest
 from landscapes.inputs.schema import Count, Table, number_between
-from landscapes.inputs.text import decode, legible, read_bytes
+from landscapes.inputs.text import legible
 from landscapes.inputs.times import Clock
-from refugia.api.design import anchored, read_experiment, scenario_of
+from refugia.api.design import anchored, read_experiment, scenario_of, tables_of
 from refugia.results.folder import strict
 from refugia.results.inputs import Files, portable_changes, times_written
 from refugia.results.tables import as_csv
@@ -157,10 +154,7 @@ def read_fit(
     source: Scenario | str | Path, changes: Mapping[str, object] | None = None
 ) -> tuple[Scenario, FitTable]:
     """A scenario, with its `[fit]` table if it is a file that has one."""
-    tables: dict[str, object] = {}
-    if isinstance(source, Path) or (isinstance(source, str) and not presets.exists(source)):
-        with suppress(ValueError, RecursionError):  # the scenario says what is wrong
-            tables = tomllib.loads(decode(read_bytes(source), str(source)))
+    tables = tables_of(source)
     if isinstance(source, Scenario) or (table := tables.pop("fit", None)) is None:
         return read_experiment(source, changes)[0], FitTable()
     path = Path(source)

@@ -14,7 +14,7 @@ from abm.scenario.keys import explain
 from landscapes.files.folders import files_in
 from landscapes.files.graphs.networkx_graphs import is_graph
 from landscapes.graph.measures import summarize
-from landscapes.inputs.errors import InputError
+from landscapes.inputs.errors import InputError, reading
 from landscapes.inputs.text import legible
 from landscapes.spec import LandscapeSpec
 from refugia.results.folder import Facts, Folder
@@ -40,14 +40,15 @@ def landscape(
     """
     folder = None if out is None else Folder.fresh(out, overwrite)
     species: tuple[str, ...] = ()
-    if is_scenario(source):
+    if _is_scenario(source):
         changes = {f"landscape.{key}": value for key, value in settings.items()}
         scenario = Scenario.load(source, changes)
         name, spec, built = scenario.title, scenario.landscape, scenario.patches
         species = tuple(scenario.colonies)
     else:
-        name, spec = _spec(source, settings)
-        built = spec.build(allow_unlinked=True)
+        with reading("landscape"):
+            name, spec = _spec(source, settings)
+            built = spec.build(allow_unlinked=True)
     keys = spec.relative_to(Path()).model_dump(exclude_none=True)
     report = LandscapeReport(name, keys, built, summarize(built, species))
     if folder:
@@ -56,7 +57,7 @@ def landscape(
     return report
 
 
-def is_scenario(source: object) -> TypeGuard[Scenario | str | Path]:
+def _is_scenario(source: object) -> TypeGuard[Scenario | str | Path]:
     if isinstance(source, str) and presets.exists(source) and not Path(source).is_file():
         return True
     is_toml = isinstance(source, str | Path) and Path(source).suffix.lower() == ".toml"

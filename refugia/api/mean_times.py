@@ -16,7 +16,7 @@ from analysis.rare import findings, master
 from analysis.rare.findings import LongTime
 from analysis.rare.risk import last_change, species_at_risk
 from analysis.rare.splitting import FEWEST_RUNS
-from analysis.rare.tallies import FEWEST_REPEATS, MOST_REPEATS, RECORD, REPEATS, Tally
+from analysis.rare.tallies import FEWEST_REPEATS, MOST_REPEATS, RECORD, Tally
 from analysis.settings import Settings
 from analysis.workers import check_count
 from landscapes.inputs.errors import InputError
@@ -29,15 +29,6 @@ from refugia.results.folder import Folder
 from refugia.results.persistence import MeanTime, MeanTimes
 
 COLUMNS = {*findings.COLUMNS, *Tally._fields}
-
-
-def with_method(design: Design, rare: bool, exact: bool, replicates: int | None) -> Design:
-    """The design with these options. A file's number of plain runs is no number of repeats."""
-    if exact and replicates and not rare:
-        raise InputError("--exact does not take --replicates. Leave one out.")
-    if (rare or design.rare) and not (design.rare and "replicates" in design.model_fields_set):
-        design = design.overridden(replicates=replicates or REPEATS)
-    return design.overridden(rare=rare or None, exact=exact or None)
 
 
 def run_mean_time(scenario: Scenario, design: Design, settings: Settings) -> MeanTime:

@@ -5,13 +5,10 @@ from __future__ import annotations
 import sys
 import threading
 import time
-from collections.abc import Callable
-from functools import wraps
-from typing import Any, ClassVar, ParamSpec, TypeVar
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, ClassVar
 from uuid import uuid4
-
-Arguments = ParamSpec("Arguments")
-Result = TypeVar("Result")
 
 QUIET = 0.5  # seconds; quicker work shows no bar
 EVERY = 0.2
@@ -52,24 +49,13 @@ class _Bar:
             self.output.show(f"<label>{self.label}{bar}{done:.0%}</label>")
 
 
-def shows_progress(
-    label: str,
-) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]:
-    """In a notebook, a call that is given no `progress` gets a bar, which goes when it ends."""
-
-    def decorate(work: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-        @wraps(work)
-        def watched(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
-            shell = threading.current_thread() is threading.main_thread() and kernel_shell()
-            if not shell or options.get("progress") is not None:
-                return work(*arguments, **options)
-            options["progress"] = bar = _Bar(shell, label)
-            try:
-                return work(*arguments, **options)
-            finally:
-                if bar.is_shown:
-                    bar.output.show("")
-
-        return watched
-
-    return decorate
+@contextmanager
+def progress_bar(label: str) -> Iterator[_Bar | None]:
+    """In a notebook, a bar that takes the fraction done, and goes when the block ends."""
+    shell = threading.current_thread() is threading.main_thread() and kernel_shell()
+    bar = _Bar(shell, label) if shell else None
+    try:
+        yield bar
+    finally:
+        if bar and bar.is_shown:
+            bar.output.show("")

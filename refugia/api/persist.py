@@ -2,89 +2,44 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Literal, TypedDict, Unpack, overload
+from typing import Literal, Unpack, overload
 
-from abm.own_classes import own_classes
 from abm.scenario import Scenario
-from analysis.ensemble import Progress, most_rows
+from analysis.ensemble import most_rows
 from analysis.persistence import findings
 from analysis.settings import Settings
 from landscapes.inputs.errors import InputError
-from refugia.api.design import Design, read_experiment
+from refugia.api.design import Design, announced, read_experiment
 from refugia.api.experiment import Experiment
-from refugia.api.mean_times import run_mean_time, with_method
-from refugia.api.notebook import shows_progress
-from refugia.api.uncertain import Draws, Ranges, moves_patches, read_uncertainty
-from refugia.results.command import recorded
+from refugia.api.job import job, settings_of
+from refugia.api.mean_times import run_mean_time
+from refugia.api.options import PersistKeywords, PlainKeywords
+from refugia.api.uncertain import moves_patches, read_uncertainty
 from refugia.results.persistence import MeanTime, Persistence
 
 PATCH_RUNS = 30
 MOST_WATCHED = 600_000  # patches × runs, unless more are asked for
 
 
-class Options(TypedDict, total=False):
-    """The arguments that do not decide the result's type, for type checkers."""
-
-    replicates: int | None
-    precision: float | None
-    threshold: int | None
-    watch: str | Sequence[str] | None
-    by: float | Sequence[float] | None
-    patch_runs: int | None
-    uncertain: Ranges | None
-    draws: Draws | None
-    seed: int | None
-    engine: str | None
-    workers: int | None
-    scheduler: object
-    out: str | Path | None
-    overwrite: bool
-    progress: Progress | None
-    prey: type | None
-    predator: type | None
-    agents: Mapping[str, type] | None
-
-
 Source = Scenario | str | Path
 
 
 @overload
-def persist(scenario: Source, **options: Unpack[Options]) -> Persistence: ...
-@overload
-def persist(scenario: Source, *, rare: Literal[True], **options: Unpack[Options]) -> MeanTime: ...
-@overload
-def persist(scenario: Source, *, exact: Literal[True], **options: Unpack[Options]) -> MeanTime: ...
+def persist(scenario: Source, **options: Unpack[PlainKeywords]) -> Persistence: ...
 @overload
 def persist(
-    scenario: Source, *, rare: bool = ..., exact: bool = ..., **options: Unpack[Options]
-) -> Persistence | MeanTime: ...
-@recorded
-@shows_progress("Simulating")
+    scenario: Source, *, rare: Literal[True], **options: Unpack[PlainKeywords]
+) -> MeanTime: ...
+@overload
 def persist(
-    scenario: Scenario | str | Path,
-    *,
-    replicates: int | None = None,
-    precision: float | None = None,
-    threshold: int | None = None,
-    watch: str | Sequence[str] | None = None,
-    by: float | Sequence[float] | None = None,
-    patch_runs: int | None = None,
-    uncertain: Ranges | None = None,
-    draws: Draws | None = None,
-    rare: bool = False,
-    exact: bool = False,
-    seed: int | None = None,
-    engine: str | None = None,
-    workers: int | None = None,
-    scheduler: object = None,
-    out: str | Path | None = None,
-    overwrite: bool = False,
-    progress: Progress | None = None,
-    prey: type | None = None,
-    predator: type | None = None,
-    agents: Mapping[str, type] | None = None,
+    scenario: Source, *, exact: Literal[True], **options: Unpack[PlainKeywords]
+) -> MeanTime: ...
+@overload
+def persist(scenario: Source, **options: Unpack[PersistKeywords]) -> Persistence | MeanTime: ...
+@job("Simulating")
+def persist(
+    scenario: Scenario | str | Path, **options: Unpack[PersistKeywords]
 ) -> Persistence | MeanTime:
     """Run replicates (200 by default) until the first extinction, or `t_end`.
 
@@ -104,32 +59,18 @@ def persist(
     `progress` is called with the fraction done, and may raise to cancel. With `engine="mesa"`,
     `agents` gives your own class for any species, as `prey` and `predator` do for those two.
     """
-    loaded, design = read_experiment(scenario)
+    loaded, design = read_experiment(scenario, options["set"])
     if design.sweep is not None:
         raise InputError("this experiment has a sweep. Run it with refugia.sweep.")
-    design = design.overridden(
-        replicates=replicates,
-        precision=precision,
-        threshold=threshold,
-        watch=watch,
-        by=by,
-        patch_runs=patch_runs,
-        uncertain=uncertain,
-        draws=draws,
-        engine=engine,
-    )
-    settings = Settings(
-        seed=seed, engine=design.engine, workers=workers, scheduler=scheduler, progress=progress,
-        out=out, overwrite=overwrite, inputs=[scenario],
-        agent_classes=own_classes(prey, predator, agents),
-    )  # fmt: skip
-    design = with_method(design, rare, exact, replicates)
+    design = design.with_options(options)
+    settings = settings_of(options, scenario, engine=design.engine)
+    announced(loaded)
     if design.rare or design.exact:
         return run_mean_time(loaded, design, settings)
-    return run_persist(loaded, design, settings)
+    return _run_plainly(loaded, design, settings)
 
 
-def run_persist(scenario: Scenario, design: Design, settings: Settings) -> Persistence:
+def _run_plainly(scenario: Scenario, design: Design, settings: Settings) -> Persistence:
     scenario, uncertainty, said = read_uncertainty(scenario, design, settings)
     if design.patch_runs is None and not moves_patches(uncertainty):
         affordable = most_rows(MOST_WATCHED, scenario) // scenario.patches.size

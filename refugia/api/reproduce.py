@@ -2,41 +2,30 @@
 
 from __future__ import annotations
 
-from pathlib import Path
+from typing import Unpack
 
-from abm.scenario.checks import check_seed
-from analysis.ensemble import Progress
 from analysis.papers.scorecard.claims import Table
 from analysis.papers.scorecard.papers import choose, claims_table, score
-from refugia.api.notebook import shows_progress
-from refugia.results.command import recorded
-from refugia.results.folder import Folder
+from refugia.api.job import job, settings_of
+from refugia.api.options import ReproduceKeywords
+from refugia.api.preparing import open_folder
 from refugia.results.scorecard import Scorecard
 
 SEED = 1  # not drawn afresh, so that everyone sees the same scorecard
 
 
-@recorded
-@shows_progress("Testing the claims")
-def reproduce(
-    paper: str | None = None,
-    *,
-    seed: int | None = None,
-    workers: int | None = None,
-    out: str | Path | None = None,
-    overwrite: bool = False,
-    progress: Progress | None = None,
-) -> Scorecard:
+@job("Testing the claims")
+def reproduce(paper: str | None = None, **options: Unpack[ReproduceKeywords]) -> Scorecard:
     """Test the published results of five papers and three experiments, or of one.
 
     `paper` is "vandermeer", "hastings", "jones", "sabelis-diekmann", "oaten-murdoch", "huffaker",
     "holyoak" or "luckinbill-1973". `seed` is for the stochastic results. Nothing is written unless
     `out` names a folder.
     """
-    papers, seed = choose(paper), SEED if seed is None else check_seed(seed)
-    if out is not None:
-        Folder.fresh(out, overwrite).spare((), Scorecard.file_names())
-    sections = score(papers, seed, workers, progress)
+    papers, settings = choose(paper), settings_of(options)
+    seed = SEED if settings.seed is None else int(settings.seed)
+    folder = open_folder(Scorecard, settings)
+    sections = score(papers, seed, settings.workers, settings.progress)
     tables = {
         f"{section.paper}-{exhibit.name}": exhibit.rows
         for section in sections
@@ -44,6 +33,6 @@ def reproduce(
         if isinstance(exhibit, Table)
     }
     result = Scorecard(seed, claims_table(sections), tables, sections)
-    if out is not None:
-        result.save(out, overwrite=overwrite)
+    if folder:
+        result.save(folder)
     return result

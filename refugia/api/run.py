@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Unpack
 
 import pandas as pd
 
 from abm.engines import default_engine
 from abm.habitat import MAX_COUNTS, Habitat
-from abm.own_classes import own_classes
 from abm.runs import choose_seed
 from abm.scenario import Scenario
 from abm.scenario.tables import sample_times
-from analysis.ensemble import MAX_TOTALS, Progress, simulate
+from analysis.comparison.effort import part
+from analysis.ensemble import MAX_TOTALS, check_ensemble, simulate
 from analysis.meanfield import solve
 from analysis.runs import mean_field_beside
 from analysis.settings import Settings
@@ -23,35 +23,22 @@ from analysis.uncertainty import Uncertainty
 from analysis.workers import check_count
 from landscapes.inputs.errors import InputError
 from refugia.api.advice import Advice
-from refugia.api.design import Design, read_experiment
-from refugia.api.notebook import shows_progress
-from refugia.api.preparing import prepare_runs
-from refugia.api.uncertain import Draws, Ranges, check_same_patches, read_uncertainty
+from refugia.api.design import announced, read_experiment
+from refugia.api.job import job, settings_of
+from refugia.api.options import RunKeywords
+from refugia.api.preparing import own_files, prepare_runs
+from refugia.api.uncertain import check_same_patches, read_uncertainty
 from refugia.presenting.words import notes
 from refugia.results.folder import Folder
-from refugia.results.run import Run
+from refugia.results.ownership import MANIFEST
+from refugia.results.run import BESIDE, SIDE_BY_SIDE, Run
 
 MOST_FIRST = 10**9
+ANIMATION = "animation.gif"
 
 
-@shows_progress("Simulating")
-def run(
-    scenario: Scenario | str | Path,
-    *,
-    seed: int | None = None,
-    engine: str | None = None,
-    replicates: int = 1,
-    first: int = 0,
-    uncertain: Ranges | None = None,
-    draws: Draws | None = None,
-    workers: int | None = None,
-    out: str | Path | None = None,
-    overwrite: bool = False,
-    progress: Progress | None = None,
-    prey: type | None = None,
-    predator: type | None = None,
-    agents: Mapping[str, type] | None = None,
-) -> Run:
+@job("Simulating")
+def run(scenario: Scenario | str | Path, **options: Unpack[RunKeywords]) -> Run:
     """Simulate a scenario, a preset or a scenario file, to `t_end`.
 
     With no `engine` it uses Mesa agents, or the compiled engine where agents would be slow. The
@@ -59,27 +46,49 @@ def run(
     With `uncertain` or `draws`, as for `persist`, each takes values of its own for some keys.
     `agents` gives your own class for any species, as `prey` and `predator` do for those two.
     `progress` is called with the fraction done. Nothing is written unless `out` names a folder.
+    `beside` is a second scenario, run in the same way and kept as the result's `beside`.
     A rate that turns negative or is not finite raises `InputError`, whose `result` has the runs.
     """
-    settings = Settings(
-        seed=seed, engine=engine or "mesa", agent_classes=own_classes(prey, predator, agents),
-        workers=workers, progress=progress, out=out, overwrite=overwrite, inputs=[scenario],
-    )  # fmt: skip
-    loaded, design = read_experiment(scenario)
-    subject = Subject.of(loaded, design.overridden(uncertain=uncertain, draws=draws), settings)
-    folder = prepare_runs(Run, settings, subject.scenario)
+    sources = [scenario] if options["beside"] is None else [scenario, options["beside"]]
+    engine, replicates = options["engine"], options["replicates"]
+    settings = settings_of(options, *sources, engine=engine or "mesa")
+    subjects = [Subject.of(source, options, settings) for source in sources]
+    scenarios = [subject.scenario for subject in subjects]
+    folder = _prepare(settings, scenarios, options["animate"])
+    settings = replace(settings, seed=choose_seed(settings.seed, scenarios[0]))
     if engine is None and not settings.agent_classes:
-        settings = replace(settings, engine=engine_for([subject], replicates))
-    result = record(
-        subject, replicates, first, Advice([subject.scenario], replicates).watching(settings)
-    )
+        settings = replace(settings, engine=_engine_for(scenarios, replicates))
+    for other in scenarios[1:]:  # so that it is not refused only after the first has run
+        check_ensemble(Habitat(other), settings.engine, replicates)
+
+    settings = Advice(scenarios, replicates * len(scenarios)).watching(settings)
+    runs, share = [], 1 / len(subjects)
+    for done, subject in enumerate(subjects):
+        progress = part(settings.progress, done * share, (done + 1) * share)
+        own = replace(settings, progress=progress)
+        runs.append(_record(subject, replicates, options["first"], own))
+    result = replace(runs[0], beside=runs[1]) if len(runs) > 1 else runs[0]
     if folder:
+        if options["animate"]:
+            folder.write(ANIMATION, result.animation())
         result.save(folder)
-    check_rates([result], folder)
+    _check_rates(runs, folder)
     return result
 
 
-def check_rates(results: Sequence[Run], folder: Folder | None) -> None:
+def _prepare(settings: Settings, scenarios: Sequence[Scenario], animate: bool) -> Folder | None:
+    folder = prepare_runs(Run, settings, *scenarios)
+    if animate:
+        if folder is None:
+            raise InputError("animate: needs `out`. Or call the result's animation().")
+        folder.spare((), [ANIMATION])
+    if folder and len(scenarios) > 1:
+        folder.spare((), [f"{BESIDE}/{MANIFEST}", f"{SIDE_BY_SIDE}.png"])
+        Folder(folder.path / BESIDE).spare(own_files(settings, *scenarios), Run.file_names())
+    return folder
+
+
+def _check_rates(results: Sequence[Run], folder: Folder | None) -> None:
     """A bad rate is an error in the model. It is raised only once the runs are saved."""
     for result in results:
         if result.error:
@@ -97,20 +106,24 @@ class Subject(NamedTuple):
     notes: list[str]
 
     @classmethod
-    def of(cls, scenario: Scenario, design: Design, settings: Settings) -> Subject:
-        found = cls(*read_uncertainty(scenario, design.overridden(patch_runs=0), settings))
+    def of(cls, source: Scenario | str | Path, options: RunKeywords, settings: Settings) -> Subject:
+        scenario, design = read_experiment(source, options["set"])
+        design = design.overridden(
+            uncertain=options["uncertain"], draws=options["draws"], patch_runs=0
+        )
+        found = cls(*read_uncertainty(announced(scenario), design, settings))
         check_same_patches(found.scenario, found.uncertainty, "run")
         return found
 
 
-def engine_for(subjects: Sequence[Subject], replicates: int) -> str:
+def _engine_for(scenarios: Sequence[Scenario], replicates: int) -> str:
     """One engine for them all, when the user has named none."""
     runs = check_count("replicates", replicates, MAX_TOTALS)
-    engines = (default_engine(Habitat(subject.scenario), runs) for subject in subjects)
+    engines = (default_engine(Habitat(scenario), runs) for scenario in scenarios)
     return "compiled" if "compiled" in engines else "mesa"
 
 
-def record(subject: Subject, replicates: int, first: int, settings: Settings) -> Run:
+def _record(subject: Subject, replicates: int, first: int, settings: Settings) -> Run:
     scenario, uncertainty, about_keys = subject
     seed = choose_seed(settings.seed, scenario)
     ensemble = simulate(

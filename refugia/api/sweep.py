@@ -9,9 +9,7 @@ from itertools import product
 from pathlib import Path
 from typing import Literal, Unpack, overload
 
-from abm.own_classes import own_classes
 from abm.scenario import Scenario
-from analysis.ensemble import Progress
 from analysis.persistence import boundary, census, findings, synchrony
 from analysis.persistence.experiment import species_of
 from analysis.persistence.factors import (
@@ -20,17 +18,16 @@ from analysis.persistence.factors import (
     combinations,
     read_factors,
 )
-from analysis.settings import Settings
 from analysis.uncertainty import Unknowns
 from landscapes.inputs.errors import InputError
 from refugia.api import mean_times
 from refugia.api.design import Design, read_experiment
 from refugia.api.experiment import Experiment
-from refugia.api.notebook import shows_progress
-from refugia.api.persist import Options, Source
-from refugia.api.uncertain import Draws, Ranges, read_uncertainty
+from refugia.api.job import job, settings_of
+from refugia.api.options import PersistKeywords, PlainKeywords
+from refugia.api.persist import Source
+from refugia.api.uncertain import read_uncertainty
 from refugia.presenting.words.persistence import SWEEP_MEASURES
-from refugia.results.command import recorded
 from refugia.results.folder import Folder
 from refugia.results.inputs import Files, portable_changes, tables_read
 from refugia.results.persistence import MeanTimes, Sweep
@@ -46,50 +43,24 @@ Over = Mapping[str, object] | None
 
 
 @overload
-def sweep(scenario: Source, over: Over = None, **options: Unpack[Options]) -> Sweep: ...
+def sweep(scenario: Source, over: Over = None, **options: Unpack[PlainKeywords]) -> Sweep: ...
 @overload
 def sweep(
-    scenario: Source, over: Over = None, *, rare: Literal[True], **options: Unpack[Options]
+    scenario: Source, over: Over = None, *, rare: Literal[True], **options: Unpack[PlainKeywords]
 ) -> MeanTimes: ...
 @overload
 def sweep(
-    scenario: Source, over: Over = None, *, exact: Literal[True], **options: Unpack[Options]
+    scenario: Source, over: Over = None, *, exact: Literal[True], **options: Unpack[PlainKeywords]
 ) -> MeanTimes: ...
 @overload
 def sweep(
-    scenario: Source,
-    over: Over = None,
-    *,
-    rare: bool = ...,
-    exact: bool = ...,
-    **options: Unpack[Options],
+    scenario: Source, over: Over = None, **options: Unpack[PersistKeywords]
 ) -> Sweep | MeanTimes: ...
-@recorded
-@shows_progress("Simulating")
+@job("Simulating")
 def sweep(
     scenario: Scenario | str | Path,
     over: Mapping[str, object] | None = None,
-    *,
-    replicates: int | None = None,
-    precision: float | None = None,
-    threshold: int | None = None,
-    watch: str | Sequence[str] | None = None,
-    by: float | Sequence[float] | None = None,
-    patch_runs: int | None = None,
-    uncertain: Ranges | None = None,
-    draws: Draws | None = None,
-    rare: bool = False,
-    exact: bool = False,
-    seed: int | None = None,
-    engine: str | None = None,
-    workers: int | None = None,
-    scheduler: object = None,
-    out: str | Path | None = None,
-    overwrite: bool = False,
-    progress: Progress | None = None,
-    prey: type | None = None,
-    predator: type | None = None,
-    agents: Mapping[str, type] | None = None,
+    **options: Unpack[PersistKeywords],
 ) -> Sweep | MeanTimes:
     """`persist` for every combination of the values in `over`, or in an experiment file's sweep.
 
@@ -99,28 +70,10 @@ def sweep(
     The other arguments are those of `persist`, and `replicates` is for each cell. With `rare` or
     `exact` the result is a `MeanTimes`.
     """
-    loaded, design = read_experiment(scenario)
-    design = design.overridden(
-        sweep=over,
-        replicates=replicates,
-        precision=precision,
-        threshold=threshold,
-        watch=watch,
-        by=by,
-        patch_runs=patch_runs,
-        uncertain=uncertain,
-        draws=draws,
-        engine=engine,
-    )
-    settings = Settings(
-        seed=seed, engine=design.engine, workers=workers, scheduler=scheduler, progress=progress,
-        out=out, overwrite=overwrite, inputs=[scenario],
-        agent_classes=own_classes(prey, predator, agents),
-    )  # fmt: skip
-    return run_sweep(loaded, mean_times.with_method(design, rare, exact, replicates), settings)
-
-
-def run_sweep(scenario: Scenario, design: Design, settings: Settings) -> Sweep | MeanTimes:
+    source = scenario
+    scenario, design = read_experiment(source, options["set"])
+    design = design.overridden(sweep=over).with_options(options)
+    settings = settings_of(options, source, engine=design.engine)
     if is_timed := design.rare or design.exact:
         mean_times.check_options(design, settings)
     factors = read_factors(design.sweep, scenario)
@@ -130,8 +83,9 @@ def run_sweep(scenario: Scenario, design: Design, settings: Settings) -> Sweep |
     cells = build_cells(scenario, factors)
     taken = mean_times.COLUMNS if is_timed else {f"{each}_first" for each in species_of(cells)}
     taken = taken | {"key", "share", "chance_share"} if uncertainty.keys else taken
-    for name in (TAKEN | taken) & set(levels):
-        raise InputError(f"sweep: '{name}' is a column of the results. Choose another name.")
+    for name in levels:
+        if name in TAKEN | taken:
+            raise InputError(f"sweep: '{name}' is a column of the results. Choose another name.")
     inputs = partial(
         _write_experiment,
         design=design,

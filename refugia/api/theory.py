@@ -4,18 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Unpack
 
 from abm.habitat import Habitat
 from abm.scenario import Scenario
-from analysis.settings import Settings
 from analysis.stability import analyse, tables
 from analysis.stability import response as criterion
 from landscapes.inputs.errors import InputError
+from refugia.api.design import announced, read_experiment
+from refugia.api.job import job, settings_of
+from refugia.api.options import TheoryKeywords
 from refugia.api.preparing import open_folder
 from refugia.presenting.words import response as response_words
 from refugia.presenting.words.notes import about_scenarios
 from refugia.presenting.words.stability import in_words
-from refugia.results.command import recorded
 from refugia.results.theory import ResponseStability, Theory
 
 
@@ -34,17 +36,12 @@ def response_stability(
     return ResponseStability(found.h_m, found.f_h_m, found.ranges, response)
 
 
-@recorded
-def theory(
-    scenario: Scenario | str | Path, *, out: str | Path | None = None, overwrite: bool = False
-) -> Theory:
+@job("Finding equilibria")
+def theory(scenario: Scenario | str | Path, **options: Unpack[TheoryKeywords]) -> Theory:
     """The equilibria of a scenario's mean field, with all its species, some or none, whether each
     is stable, and where the start leads. Nothing is written unless `out` names a folder."""
-    settings = Settings(out=out, overwrite=overwrite, inputs=[scenario])
-    return find_theory(Scenario.load(scenario), settings)
-
-
-def find_theory(scenario: Scenario, settings: Settings) -> Theory:
+    settings = settings_of(options, scenario)
+    scenario = announced(read_experiment(scenario, options["set"])[0])
     folder, habitat = open_folder(Theory, settings, scenario), Habitat(scenario)
     analysis = analyse(habitat)
     findings = in_words(habitat, analysis)

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from itertools import product
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -40,21 +40,12 @@ GO_ON = "Run the same `refugia fit` again, and it will go on."
 MOST_CROSSED = 4  # keys whose ends are tried in every combination
 
 
-class HasDraws(Protocol):
-    @property
-    def draws(self) -> pd.DataFrame | None: ...
-
-
 class Source(NamedTuple):
     """Draws as they were given."""
 
     table: pd.DataFrame | None
     doubts: list[Facts]  # the warnings of the fit that they come from
     fitted: Scenario | None = None
-
-
-Ranges = Mapping[str, str | Sequence[float]] | Sequence[str]
-Draws = str | Path | pd.DataFrame | HasDraws
 
 
 def read_uncertainty(
@@ -117,7 +108,7 @@ def _blaming(what: str) -> Iterator[None]:
 
 def _ranges(given: object, scenario: Scenario, fixed: Mapping[str, str]) -> list[Range]:
     if isinstance(given, Iterable) and not isinstance(given, Mapping):
-        given = parse_ranges("uncertain", [given] if isinstance(given, str) else map(str, given))
+        given = parse_ranges([given] if isinstance(given, str) else map(str, given))
     if not isinstance(given, Mapping):
         raise InputError(f"must give each key its LOW and HIGH, not {given!r:.40}.")
     ranges = [Range.of(key, ends).within(scenario) for key, ends in flatten(given).items()]

@@ -1,49 +1,38 @@
-"""The command line. Each module here is one command, and imports what is slow only when it runs."""
+"""The command line. A command imports what is slow only when it runs."""
 
 import atexit
 import gc
 import io
 import json
+import shlex
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
 import refugia
-from landscapes.inputs.errors import InputError
+from landscapes.inputs.errors import InputError, Setting, spelled
 from landscapes.inputs.text import legible
-from refugia.cli import (
-    app,
-    compare,
-    describe,
-    export,
-    fit,
-    landscape,
-    output,
-    persist,
-    presets,
-    rank,
-    reproduce,
-    run,
-    show,
-    theory,
-)
+from refugia.cli import jobs, output, scenarios
+from refugia.cli.declaring import as_command
+from refugia.cli.landscape import as_a_flag, landscape
 from refugia.results.command import as_typed, asked_by
 
-COMMANDS = {
-    "app": app,
-    "list": presets,
-    "show": show,
-    "run": run,
-    "persist": persist,
-    "rank": rank,
-    "fit": fit,
-    "compare": compare,
-    "theory": theory,
-    "reproduce": reproduce,
+COMMANDS: dict[str, Callable[..., None]] = {
+    "app": scenarios.app,
+    "list": scenarios.presets,
+    "show": scenarios.show,
+    "run": jobs.run,
+    "persist": jobs.persist,
+    "rank": jobs.rank,
+    "fit": jobs.fit,
+    "compare": jobs.compare,
+    "theory": jobs.theory,
+    "reproduce": jobs.reproduce,
     "landscape": landscape,
-    "describe": describe,
-    "export": export,
+    "describe": scenarios.describe,
+    "export": scenarios.export,
 }
 
 # Plain help, as laying it out with Rich would double the time that it takes.
@@ -53,8 +42,8 @@ cli = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _name, _module in COMMANDS.items():
-    cli.command(_name, short_help=_module.command.__doc__.splitlines()[0])(_module.command)
+for _name, _work in COMMANDS.items():
+    cli.command(_name, short_help=_work.__doc__)(as_command(_work))
 
 
 def _print_version(asked: bool) -> None:
@@ -74,8 +63,16 @@ def _top(
 
     Exit status: 0 done, 1 a check failed or the result is inconclusive, 2 bad input.
     """
+    context.with_resource(output.notes_as_they_come())
     if context.invoked_subcommand != "app":  # which waits, and has no end to get to
         context.with_resource(output.progress_lines(f"refugia {context.invoked_subcommand}"))
+
+
+def _spelling(remedy: Setting) -> str:
+    """A scenario is corrected in its own words, and anything else with flags."""
+    if remedy.table == "read":
+        return f"--read {remedy.key}={shlex.quote(str(remedy.value))}"
+    return as_a_flag(remedy) if remedy.table == "landscape" else str(remedy)
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -88,8 +85,8 @@ def main(arguments: list[str] | None = None) -> None:
         if isinstance(sys.stdout, io.TextIOWrapper):  # a console may lack the papers' Greek letters
             sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with asked_by(as_typed(arguments)):
-            cli(compare.with_sizes_apart(arguments), prog_name="refugia")
+        with asked_by(as_typed(arguments)), spelled(_spelling):
+            cli(jobs.with_sizes_joined(arguments), prog_name="refugia")
     except (InputError, MemoryError) as error:
         message = (
             legible(str(error))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import logging
 import math
 import sys
 import threading
@@ -12,24 +13,23 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from landscapes.inputs.text import legible
 
 if TYPE_CHECKING:
-    from abm.scenario import Scenario
+    from refugia.results.result import Result
 
 QUIET, LONGEST_PAUSE = 10.0, 600.0  # seconds before a log's first line, and between its later ones
 
 
 def say(*lines: str) -> None:
-    """Print text as it is. Names from a user's file are never read as markup."""
+    """Print text as it is. Names from a user's file are never markup, and steer no terminal."""
     from rich.console import Console
 
     console = Console(markup=False, highlight=False, emoji=False, soft_wrap=not sys.stdout.isatty())
     for line in lines:
-        console.print(legible(line))
+        console.print("".join(c if c.isprintable() or c == "\n" else " " for c in legible(line)))
 
 
 def say_table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -52,22 +52,55 @@ def say_json(facts: Mapping[str, object]) -> None:
     print(json.dumps(strict(facts), allow_nan=False))
 
 
-def say_first(scenario: Scenario) -> None:
-    """The notes that need not wait for the work."""
-    from refugia.presenting.words.notes import about_scenarios
+def say_result(result: Result) -> None:
+    """Its overview, and the notes that were not said before the work."""
+    from refugia.presenting.words.phrases import MOST_ROWS, cell
 
-    for note in about_scenarios(scenario):
-        print(note, file=sys.stderr)
+    overview = result.overview()
+    say(f"{overview.heading}.", overview.headline, *(f"  {point}" for point in overview.points))
+    for name, table in overview.tables.items():
+        if len(table):
+            headings = [each if "." in each else each.replace("_", " ") for each in table.columns]
+            rows = table.head(MOST_ROWS).itertuples(index=False)
+            say_table(headings, ([cell(value) for value in row] for row in rows))
+        if len(table) > MOST_ROWS:
+            say(f"These are the first {MOST_ROWS} of {len(table):,} rows in {name}.csv.")
+    if overview.caption:
+        say(overview.caption)
+    say(*(f"Warning: {warning}" for warning in overview.warnings))
+    say_notes(getattr(result, "notes", ()))
 
 
-def say_ending(notes: Iterable[str], out: Path | None, *announced: Scenario) -> None:
-    """`announced` are the scenarios whose own notes were said first."""
-    from refugia.presenting.words.notes import about_scenarios
+def say_notes(notes: Iterable[str]) -> None:
+    say(*(f"Note: {note}" for note in notes if note not in _log.said))
 
-    said = {note for scenario in announced for note in about_scenarios(scenario)}
-    say(*(f"Note: {note}" for note in notes if note not in said))
-    if out is not None:
-        say(f"Results and figures are in {out}")
+
+class _Log(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self.said: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.said.add(record.getMessage())
+        print(record.getMessage(), file=sys.stderr)
+
+
+_log = _Log()
+
+
+@contextmanager
+def notes_as_they_come() -> Iterator[None]:
+    """What Refugia logs, such as a scenario's notes before the work, goes to standard error."""
+    logger = logging.getLogger("refugia")
+    level = logger.level
+    logger.setLevel(logging.INFO)
+    logger.addHandler(_log)
+    try:
+        yield
+    finally:
+        logger.removeHandler(_log)
+        logger.setLevel(level)
+        _log.said.clear()
 
 
 @dataclass

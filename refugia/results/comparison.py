@@ -9,8 +9,8 @@ import pandas as pd
 
 from abm.scenario import Scenario
 from analysis.comparison.findings import Findings
-from refugia.presenting.words import glances
-from refugia.presenting.words.glances import Glance
+from refugia.presenting.words import overviews
+from refugia.presenting.words.overviews import Overview
 from refugia.results.folder import Facts
 from refugia.results.result import Result
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from refugia.presenting.reports.page import Pictures, Report
+    from refugia.presenting.reports.page import Report
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,18 +87,18 @@ class Comparison(Result):
 
         return sheets(self._found)
 
-    def _glance(self) -> Glance:
-        return glances.comparison(self.scenario, vars(self), self.ladder)
+    def overview(self) -> Overview:
+        return overviews.comparison(self.scenario, vars(self), self.ladder)
 
     def _draw(self, ax: Axes) -> None:
         from refugia.presenting.figures import main_plots
 
         main_plots.comparison(self.scenario, self.means, ax)
 
-    def _report(self, pictures: Pictures) -> Report:
+    def _fill(self, report: Report) -> None:
         from refugia.presenting.reports.comparison import page
 
-        return page(self.scenario, self._found, pictures)
+        page(report, self.scenario, self._found)
 
 
 def _records(table: pd.DataFrame | None) -> list[Facts] | None:

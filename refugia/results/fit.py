@@ -13,8 +13,8 @@ import pandas as pd
 
 from abm.scenario import Scenario
 from landscapes.inputs.text import read_bytes
-from refugia.presenting.words import glances
-from refugia.presenting.words.glances import Glance
+from refugia.presenting.words import overviews
+from refugia.presenting.words.overviews import Overview
 from refugia.results.folder import Facts, Folder
 from refugia.results.reading import Results, rebuild
 from refugia.results.result import Result
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from refugia.presenting.reports.page import Pictures, Report
+    from refugia.presenting.reports.page import Report
 
 FITTED = "fitted.toml"
 
@@ -124,18 +124,15 @@ class Fit(Result):
         for name, file in self._treatment_files().items():
             folder.write_scenario(self.treatments[name], None, {}, file, f"{Path(file).stem}/")
 
-    def _glance(self) -> Glance:
-        return glances.fit(self.scenario, vars(self), self.checks)
+    def overview(self) -> Overview:
+        return overviews.fit(self.scenario, vars(self), self.checks)
 
     def _draw(self, ax: Axes) -> None:
         from refugia.presenting.figures import fit
 
         fit.overview(self.scenario, self.counts, self.band, ax)
 
-    def _cautions(self) -> list[str]:
-        return [*(each["message"] for each in self.warnings), *self.notes]
-
-    def _report(self, pictures: Pictures) -> Report:
+    def _fill(self, report: Report) -> None:
         from refugia.presenting.reports.fit import page
 
-        return page(self.scenario.title, self.summary(), self.checks, self.scores, pictures)
+        page(report, self.summary(), self.checks, self.scores)

@@ -13,8 +13,8 @@ from landscapes.files.graphs.networkx_graphs import to_graph
 from landscapes.graph.landscape import Landscape
 from landscapes.graph.measures import Summary
 from landscapes.inputs.arrays import Floats
-from refugia.presenting.words import glances
-from refugia.presenting.words.glances import Glance
+from refugia.presenting.words import overviews
+from refugia.presenting.words.overviews import Overview
 from refugia.results.folder import Facts
 from refugia.results.result import Result
 
@@ -96,8 +96,8 @@ class LandscapeReport(Result):
 
         return {"map": sheet(self.name, self._landscape, self._summary)}
 
-    def _glance(self) -> Glance:
-        return glances.landscape(self.name, self.summary())
+    def overview(self) -> Overview:
+        return overviews.landscape(self.name, self.summary())
 
     def _draw(self, ax: Axes) -> None:
         from refugia.presenting.figures import components

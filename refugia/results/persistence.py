@@ -10,8 +10,8 @@ import pandas as pd
 from analysis.persistence.findings import Removals, Swept, Times
 from analysis.rare.findings import LongTime, LongTimes
 from landscapes.inputs.errors import InputError
-from refugia.presenting.words import glances
-from refugia.presenting.words.glances import Glance
+from refugia.presenting.words import overviews
+from refugia.presenting.words.overviews import Overview
 from refugia.results.folder import Facts
 from refugia.results.reading import read_folder, rebuild
 from refugia.results.result import Result
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from refugia.presenting.reports.page import Pictures, Report
+    from refugia.presenting.reports.page import Report
 
 BY_SPECIES = ("first", "minimum", "minimum_interval")
 
@@ -50,18 +50,18 @@ class Persistence(Times, WithUnknowns):
 
         return times(self)
 
-    def _glance(self) -> Glance:
-        return glances.times(self)
+    def overview(self) -> Overview:
+        return overviews.times(self)
 
     def _draw(self, ax: Axes) -> None:
         from refugia.presenting.figures import main_plots
 
         main_plots.times(self, ax)
 
-    def _report(self, pictures: Pictures) -> Report:
+    def _fill(self, report: Report) -> None:
         from refugia.presenting.reports.persistence import times
 
-        return times(self, pictures)
+        times(report, self)
 
     def _by_species(self) -> Facts:
         held = {name: vars(self).get(name, {}) for name in BY_SPECIES}  # none while it is unpickled
@@ -96,18 +96,18 @@ class Sweep(Swept, WithUnknowns):
 
         return sweep_sheets.sheets(self) | uncertainty.sheets(self)
 
-    def _glance(self) -> Glance:
-        return glances.swept(self)
+    def overview(self) -> Overview:
+        return overviews.swept(self)
 
     def _draw(self, ax: Axes) -> None:
         from refugia.presenting.figures import main_plots
 
         main_plots.swept(self, ax)
 
-    def _report(self, pictures: Pictures) -> Report:
+    def _fill(self, report: Report) -> None:
         from refugia.presenting.reports.persistence import swept
 
-        return swept(self, pictures)
+        swept(report, self)
 
 
 class Ranking(Removals, WithUnknowns):
@@ -126,18 +126,18 @@ class Ranking(Removals, WithUnknowns):
 
         return removals(self)
 
-    def _glance(self) -> Glance:
-        return glances.removals(self)
+    def overview(self) -> Overview:
+        return overviews.removals(self)
 
     def _draw(self, ax: Axes) -> None:
         from refugia.presenting.figures import main_plots
 
         main_plots.removals(self, ax)
 
-    def _report(self, pictures: Pictures) -> Report:
+    def _fill(self, report: Report) -> None:
         from refugia.presenting.reports.persistence import removals
 
-        return removals(self, pictures)
+        removals(report, self)
 
 
 class MeanTime(LongTime, Result):
@@ -155,8 +155,8 @@ class MeanTime(LongTime, Result):
         interval = stored.manifest.get("mean_time_interval")
         return rebuild(cls, stored, folder, mean_time_interval=interval and tuple(interval))
 
-    def _glance(self) -> Glance:
-        return glances.long_time(self)
+    def overview(self) -> Overview:
+        return overviews.long_time(self)
 
     def _draw(self, ax: Axes) -> None:
         from refugia.presenting.figures import main_plots
@@ -184,18 +184,18 @@ class MeanTimes(LongTimes, Result):
 
         return long_times(self)
 
-    def _glance(self) -> Glance:
-        return glances.long_times(self)
+    def overview(self) -> Overview:
+        return overviews.long_times(self)
 
     def _draw(self, ax: Axes) -> None:
         from refugia.presenting.figures import main_plots
 
         main_plots.swept(self, ax)
 
-    def _report(self, pictures: Pictures) -> Report:
+    def _fill(self, report: Report) -> None:
         from refugia.presenting.reports.persistence import long_times
 
-        return long_times(self, pictures)
+        long_times(report, self)
 
     def _tables(self) -> dict[str, pd.DataFrame | None]:
         return {"cells": self.cells, "repeats": self.repeats if len(self.repeats) else None}

@@ -18,8 +18,8 @@ from analysis.persistence.ledger import Ledger, outcomes
 from analysis.rare.tallies import RECORD, repeats_so_far
 from landscapes.inputs.errors import InputError
 from landscapes.inputs.safe_text import csv_safe
-from refugia.presenting.words import glances
-from refugia.presenting.words.glances import Glance
+from refugia.presenting.words import overviews
+from refugia.presenting.words.overviews import Overview
 from refugia.results.checkpoint import read_chunks, read_identity
 from refugia.results.folder import FORMAT, Facts
 from refugia.results.ownership import MANIFEST
@@ -55,24 +55,25 @@ class Results(Shown):
         """What `--json` printed."""
         return {key: value for key, value in self.manifest.items() if key not in BOOKKEEPING}
 
-    def _glance(self) -> Glance:
+    def overview(self) -> Overview:
         facts, tables = self.manifest, self.tables
         if not self.finished:
-            return glances.stopped(self.scenario, next(iter(tables.values()), pd.DataFrame()))
+            return overviews.stopped(self.scenario, tables)
         with suppress(LookupError, TypeError):  # a manifest that was edited must still print
             match self.command, self.scenario:
                 case "compare", Scenario() as scenario:
-                    return glances.comparison(scenario, facts, tables["ladder"])
+                    return overviews.comparison(scenario, facts, tables["ladder"])
                 case "theory", Scenario() as scenario:
-                    return glances.theory(scenario, facts, tables["equilibria"])
+                    return overviews.theory(scenario, facts, tables["equilibria"])
                 case "landscape", _:
-                    return glances.landscape(self._folder.name, facts)
+                    return overviews.landscape(self._folder.name, facts)
                 case "reproduce", _:
                     from refugia.presenting.words import scorecard  # slow to load
 
-                    return scorecard.glance(tables["claims"])
+                    return scorecard.overview(tables["claims"])
         listed = pd.DataFrame({"table": [*tables], "rows": [*map(len, tables.values())]})
-        return Glance(self._folder.name, f"These are the results of {self.command}.", listed)
+        said = f"These are the results of {self.command}."
+        return Overview(self._folder.name, said, tables={"manifest": listed})
 
     def _can_draw(self) -> bool:
         has_map = self.command == "landscape" and (self._folder / "map.png").is_file()

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
     from matplotlib.figure import Figure
 
-    from refugia.presenting.reports.page import Foot, Pictures, Report
+    from refugia.presenting.reports.page import Pictures, Report
 
 MOST_TEXT = 50_000  # characters of a scenario file, in a report
 
@@ -41,7 +41,7 @@ class Result(Shown):
     def file_names(cls) -> list[str]:
         """Those that it may write, as far as is known before the work."""
         scenario = ["scenario.toml"] if "scenario" in cls.__dataclass_fields__ else []
-        report = [] if cls._report is Result._report else [REPORT]
+        report = [] if cls._fill is Result._fill else [REPORT]
         return [MANIFEST, *scenario, *report, *cls.ALSO, *(f"{name}.csv" for name in cls.TABLES)]
 
     def summary(self) -> Facts:
@@ -69,8 +69,8 @@ class Result(Shown):
         self._write_more(folder)
         for name, picture in pictures.items():
             folder.write(f"{name}.png", picture.png)
-        if report := self._report(pictures):
-            folder.write(REPORT, report.html(self._glance(), self._foot(folder)))
+        if REPORT in self.file_names():
+            folder.write(REPORT, self._report(pictures, folder))
         folder.write_manifest(self.COMMAND, self._manifest())
         return folder.path
 
@@ -84,16 +84,17 @@ class Result(Shown):
     def _write_more(self, folder: Folder) -> None:
         """Any files besides the scenario, tables, figures and report."""
 
-    def _report(self, pictures: Pictures) -> Report | None:
-        return None
+    def _fill(self, report: Report) -> None:
+        """The report's sections. A result that does not give any has no report."""
 
-    def _foot(self, folder: Folder) -> Foot:
-        from refugia.presenting.reports.page import Foot
+    def _report(self, pictures: Pictures, folder: Folder) -> str:
+        from refugia.presenting.reports.page import Foot, Report
 
+        self._fill(report := Report(self.overview(), pictures))
         file = folder.path / "scenario.toml"
         text = file.read_text("utf-8") if hasattr(self, "scenario") else ""
-        seed, scenario = getattr(self, "seed", None), text * (len(text) <= MOST_TEXT)
-        return Foot(version("refugia"), seed, command_of(self), scenario)
+        seed, scenario = getattr(self, "seed", None), text if len(text) <= MOST_TEXT else ""
+        return report.html(Foot(version("refugia"), seed, command_of(self), scenario))
 
     def _manifest(self) -> Facts:
         return self.summary()

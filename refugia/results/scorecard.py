@@ -10,7 +10,7 @@ import pandas as pd
 from analysis.papers.scorecard.claims import Table
 from analysis.papers.scorecard.papers import Section, citation, counts
 from refugia.presenting.words import scorecard as words
-from refugia.presenting.words.glances import Glance
+from refugia.presenting.words.overviews import Overview
 from refugia.results.folder import Facts
 from refugia.results.result import Result
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from refugia.presenting.reports.page import Pictures, Report
+    from refugia.presenting.reports.page import Report
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +54,8 @@ class Scorecard(Result):
             if not isinstance(exhibit, Table)
         }
 
-    def _glance(self) -> Glance:
-        return words.glance(self.claims)
+    def overview(self) -> Overview:
+        return words.overview(self.claims)
 
     def _draw(self, ax: Axes) -> None:
         from refugia.presenting.figures import plates
@@ -65,10 +65,10 @@ class Scorecard(Result):
     def _tables(self) -> dict[str, pd.DataFrame | None]:
         return {"claims": self.claims, **self.tables}
 
-    def _report(self, pictures: Pictures) -> Report:
+    def _fill(self, report: Report) -> None:
         from refugia.presenting.reports.scorecard import page
 
-        return page(self._sections, pictures)
+        page(report, self._sections)
 
     def _manifest(self) -> Facts:
         return {"engine": "compiled", **self.summary()}

@@ -10,19 +10,19 @@ from refugia.presenting.words.phrases import clipped
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from refugia.presenting.words.glances import Glance
+    from refugia.presenting.words.overviews import Overview
 
 
 class Shown:
-    """A subclass gives `_glance` and `_draw`. Matplotlib is slow to import, so that waits."""
+    """A subclass gives `overview` and `_draw`. Matplotlib is slow to import, so that waits."""
 
     def __init_subclass__(cls) -> None:
         cls.__repr__ = Shown.__repr__  # type: ignore[method-assign]  # before any dataclass's own
 
     def __repr__(self) -> str:
-        glance = self._glance()
-        title = f" {clipped(glance.title, 50)!r}" * bool(glance.title)
-        return f"<{type(self).__name__}{title}: {clipped(glance.sentence, 200)}>"
+        overview = self.overview()
+        title = f" {clipped(overview.title, 50)!r}" if overview.title else ""
+        return f"<{type(self).__name__}{title}: {clipped(overview.headline, 200)}>"
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the main plot on these Matplotlib axes, or on new ones, and return them."""
@@ -46,9 +46,9 @@ class Shown:
         if self._can_draw():
             figure, ax = style.figure(size=style.MAIN_SIZE)
             self._draw(ax)
-        return cell.html(self._glance(), figure, self._cautions())
+        return cell.html(self.overview(), figure, getattr(self, "notes", ()))
 
-    def _glance(self) -> Glance:
+    def overview(self) -> Overview:
         raise NotImplementedError
 
     def _draw(self, ax: Axes) -> None:
@@ -56,7 +56,3 @@ class Shown:
 
     def _can_draw(self) -> bool:
         return True
-
-    def _cautions(self) -> list[str]:
-        """What to read before trusting the sentence."""
-        return list(getattr(self, "notes", ()))

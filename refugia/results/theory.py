@@ -16,8 +16,8 @@ from abm.scenario import Scenario
 from analysis.stability import Analysis, tables
 from analysis.stability import response as criterion
 from refugia.presenting.equations import equations
-from refugia.presenting.words import glances
-from refugia.presenting.words.glances import Glance
+from refugia.presenting.words import overviews
+from refugia.presenting.words.overviews import Overview
 from refugia.results.folder import Facts
 from refugia.results.result import Result
 from refugia.results.shown import Shown
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from refugia.presenting.reports.page import Pictures, Report
+    from refugia.presenting.reports.page import Report
 
 MOST_LISTED = 12  # eigenvalues of each equilibrium in the summary
 
@@ -60,8 +60,8 @@ class ResponseStability(Shown):
         drawn.suptitle(theory.RESPONSE)
         return drawn
 
-    def _glance(self) -> Glance:
-        return glances.response(self.ranges)
+    def overview(self) -> Overview:
+        return overviews.response(self.ranges)
 
     def _draw(self, ax: Axes) -> None:
         from refugia.presenting.figures import theory
@@ -177,17 +177,17 @@ class Theory(Result):
         up_to = None if bounded else tables.extent((prey,), self.equilibria, self.orbit)[0]
         return {"theory": drawn, "response": self.response.figure(up_to)}
 
-    def _glance(self) -> Glance:
-        return glances.theory(self.scenario, self.summary(), self.equilibria)
+    def overview(self) -> Overview:
+        return overviews.theory(self.scenario, self.summary(), self.equilibria)
 
     def _draw(self, ax: Axes) -> None:
         from refugia.presenting.figures import main_plots
 
         main_plots.theory(self.scenario, self.equilibria, self.isoclines, self.orbit, ax)
 
-    def _report(self, pictures: Pictures) -> Report:
+    def _fill(self, report: Report) -> None:
         from refugia.presenting.reports.theory import page
 
         notes = *self.notes, *self.orbit.attrs.get("notes", ())
         shown = self.equilibria, self.counts, self.invasion
-        return page(self._habitat, self.findings, shown, notes, pictures)
+        page(report, self._habitat, shown, notes)

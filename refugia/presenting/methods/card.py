@@ -1,4 +1,4 @@
-"""A scenario at a glance, for a notebook: one piece of HTML, of bounded size, with no script."""
+"""A scenario at a overview, for a notebook: one piece of HTML, of bounded size, with no script."""
 
 from __future__ import annotations
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from matplotlib.figure import Figure
 
 from refugia.presenting.reports.page import Picture, as_text, render
-from refugia.presenting.words.glances import Glance
+from refugia.presenting.words.overviews import Overview
 from refugia.presenting.words.phrases import clipped
 
 MOST_ROWS, MOST_COLUMNS, MOST_NOTES = 12, 12, 4
@@ -13,22 +13,24 @@ LONGEST_VALUE, LONGEST_SENTENCE = 80, 500
 EDGES = {"good": "#2E9E6B", "warn": "#D9A21B", "bad": "#D9532B"}
 
 
-def html(glance: Glance, figure: Figure | None, notes: Sequence[str]) -> str:
-    shown = glance.table.iloc[:MOST_ROWS, :MOST_COLUMNS]
+def html(overview: Overview, figure: Figure | None, notes: Sequence[str]) -> str:
+    notes = [*overview.warnings, *notes]
     said = [f"Note: {note}" for note in notes[:MOST_NOTES]]
     if len(notes) > MOST_NOTES:
         said.append(f"These are the first {MOST_NOTES} of {len(notes):,} notes.")
-    for kept, whole, what in zip(shown.shape, glance.table.shape, ("rows", "columns"), strict=True):
-        if kept < whole:
-            said.append(f"The table shows the first {kept} of {whole:,} {what}.")
-    columns, *rows = ([clipped(x, LONGEST_VALUE) for x in row] for row in as_text(shown))
+    tables = []
+    for table in overview.tables.values():
+        shown = table.iloc[:MOST_ROWS, :MOST_COLUMNS]
+        tables.append([[clipped(value, LONGEST_VALUE) for value in row] for row in as_text(shown)])
+        for kept, whole, what in zip(shown.shape, table.shape, ("rows", "columns"), strict=True):
+            if kept < whole:
+                said.append(f"The table shows the first {kept} of {whole:,} {what}.")
     return render(
         "cell.html",
-        title=clipped(glance.title, LONGEST_SENTENCE),
-        sentence=clipped(glance.sentence, LONGEST_SENTENCE),
-        edge=EDGES.get(glance.tone),
-        columns=columns,
-        rows=rows,
+        overview=overview,
+        clipped=lambda text: clipped(text, LONGEST_SENTENCE),
+        edge=EDGES.get(overview.tone),
+        tables=tables,
         picture=figure and Picture.of(figure),
-        notes=[clipped(note, LONGEST_SENTENCE) for note in said],
+        notes=said,
     )

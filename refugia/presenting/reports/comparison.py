@@ -9,7 +9,7 @@ import pandas as pd
 from abm.scenario import Scenario
 from analysis.comparison.findings import Findings
 from refugia.presenting.equations import equations
-from refugia.presenting.reports.page import Pictures, Report
+from refugia.presenting.reports.page import Report
 from refugia.presenting.words import comparison as words
 from refugia.presenting.words.notes import about_scenarios
 
@@ -28,14 +28,8 @@ CAPTIONS = {
 }
 
 
-def page(scenario: Scenario, found: Findings, pictures: Pictures) -> Report:
+def page(report: Report, scenario: Scenario, found: Findings) -> None:
     runs = found.overlay
-    report = Report(
-        scenario.title or "Refugia",
-        f"Agents against the mean field: {runs.replicates:,} runs on the {runs.engine} engine, "
-        f"seed {runs.seed}",
-        pictures,
-    )
 
     def section(
         heading: str, name: str, said: Iterable[str], notes: Iterable[str], table: pd.DataFrame
@@ -77,7 +71,6 @@ def page(scenario: Scenario, found: Findings, pictures: Pictures) -> Report:
         for note in found.left_out.values():
             report.text(note)
     report.model(equations(scenario))
-    return report
 
 
 def _notes(report: Report, notes: Iterable[str]) -> None:

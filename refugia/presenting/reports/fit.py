@@ -7,20 +7,14 @@ from typing import Any
 
 import pandas as pd
 
-from refugia.presenting.reports.page import Pictures, Report
+from refugia.presenting.reports.page import Report
 from refugia.presenting.words import fit as words
 
 
 def page(
-    title: str,
-    facts: Mapping[str, Any],
-    checks: pd.DataFrame,
-    scores: pd.DataFrame | None,
-    pictures: Pictures,
-) -> Report:
+    report: Report, facts: Mapping[str, Any], checks: pd.DataFrame, scores: pd.DataFrame | None
+) -> None:
     """`facts` is the fit's summary."""
-    subtitle = f"{facts['runs']:,} runs on the {facts['engine']} engine, seed {facts['seed']}"
-    report = Report(f"{title or 'A scenario'}, fitted to counts", subtitle, pictures)
     report.heading("The counts and the model")
     caption = (
         "The counts, on the bands that hold 50% and 90% of what would be counted in runs from the "
@@ -29,12 +23,11 @@ def page(
     if scores is not None:
         caption += " Hollow points were held out."
     report.figure("counts", caption)
-    if facts["words"]:
-        report.points(facts["words"])
-    report.warnings(each["message"] for each in facts["warnings"])
-    if estimates := facts["estimates"] | facts["observation"]:
+    report.points(report.overview.points)
+    report.warnings(report.overview.warnings)
+    if "draws" in report.overview.tables:
         report.heading("Estimates")
-        report.table(words.estimates_table(estimates))
+        report.table(report.overview.tables["draws"])
         report.figure("posteriors", "Each key's posterior, over its flat prior in grey.")
         report.figure(
             "pairs", "Draws of two keys at a time. A narrow ridge means that they trade off."
@@ -55,14 +48,9 @@ def page(
         "the first."
     )
     report.table(words.checks_table(checks), {"yes": "good", "no": "warn"})
-    report.heading("Method")
-    said = [
-        facts["why"],
-        *words.about_likelihood(facts["log_likelihood"], facts["log_likelihood_error"]),
-    ]
+    said = list(facts["notes"])
     if facts["r_hat"]:
-        said.append(words.about_mixing(facts["effective_draws"], facts["r_hat"]))
-    report.text(" ".join(said))
-    for note in facts["notes"]:
-        report.text(note)
-    return report
+        said.insert(0, words.about_mixing(facts["effective_draws"], facts["r_hat"]))
+    if said:
+        report.heading("Method")
+        report.points(said)

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from refugia.presenting.equations.legend import Equations
 from refugia.presenting.figures import style
-from refugia.presenting.words.glances import Glance
+from refugia.presenting.words.overviews import Overview
 from refugia.presenting.words.phrases import cell
 from refugia.presenting.words.terms import defined
 
@@ -57,10 +57,10 @@ class Foot(NamedTuple):
 class Report:
     """Add blocks in the order they are to be read, then call `html`."""
 
-    def __init__(self, title: str, subtitle: str, pictures: Pictures) -> None:
-        self.title, self.subtitle, self.pictures = title, subtitle, pictures
+    def __init__(self, overview: Overview, pictures: Pictures) -> None:
+        self.overview, self.pictures = overview, pictures
         self.blocks: list[dict[str, object]] = []
-        self._words = [subtitle]  # in which to look for terms to define
+        self._words = [overview.headline, overview.how]  # in which to look for terms to define
 
     def _add(self, kind: str, words: Iterable[str], **block: object) -> None:
         self.blocks.append({"kind": kind, **block})
@@ -75,8 +75,8 @@ class Report:
 
     def points(self, sentences: Iterable[str]) -> None:
         """A list, as a paragraph that is full of numbers is hard to read."""
-        said = list(sentences)
-        self._add("points" if said[1:] else "text", said, points=said, text=" ".join(said))
+        if said := list(sentences):
+            self._add("points" if said[1:] else "text", said, points=said, text=said[0])
 
     def warnings(self, notes: Iterable[str]) -> None:
         for note in notes:
@@ -109,10 +109,10 @@ class Report:
         for note in written.notes:
             self.text(note)
 
-    def html(self, glance: Glance, foot: Foot) -> str:
-        """It opens with the glance's sentence, and ends by defining the terms that it used."""
-        terms = defined("\n".join([glance.sentence, *self._words]))
-        return render("page.html", report=self, glance=glance, terms=terms, foot=foot)
+    def html(self, foot: Foot) -> str:
+        """It opens with the headline, and ends by defining the terms that it used."""
+        terms = defined("\n".join(self._words))
+        return render("page.html", report=self, overview=self.overview, terms=terms, foot=foot)
 
 
 def as_text(table: pd.DataFrame) -> list[list[str]]:

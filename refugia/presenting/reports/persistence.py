@@ -5,23 +5,22 @@ from __future__ import annotations
 from analysis.persistence.census import MEASURES
 from analysis.persistence.findings import Findings, Removals, Swept, Times
 from analysis.rare.findings import LongTimes
-from refugia.presenting.reports.page import Pictures, Report
+from refugia.presenting.reports.page import Report
 from refugia.presenting.words import persistence as words
 from refugia.presenting.words import uncertainty
 from refugia.presenting.words.notes import about_engine
 from refugia.presenting.words.phrases import worded
 
 
-def times(found: Times, pictures: Pictures) -> Report:
-    report = _begin(found, pictures)
+def times(report: Report, found: Times) -> None:
     report.heading("How long they coexist" if len(found.watch) > 1 else "How long they last")
-    report.points(words.times(found))
-    report.text("Brackets hold 95% intervals.")
+    report.points(report.overview.points)
+    report.text(report.overview.caption)
     report.warnings(found.notes)
     report.figure("survival", "The chance of lasting, and of each species' being the first to go.")
     _chance_and_ignorance(report, found)
     report.heading("Risk")
-    report.table(words.risk_table(found))
+    report.table(report.overview.tables["risk"])
     report.figure("quasi-extinction", "The chance that a total falls this low before the run ends.")
     if found.patch_runs:
         report.heading("Patches")
@@ -32,13 +31,13 @@ def times(found: Times, pictures: Pictures) -> Report:
         report.table(worded(found.turnover, dict.fromkeys(MEASURES, "") | {"occupancy": "%"}))
         report.figure("occupancy", "The share of the time for which each patch is occupied.")
         report.figure("synchrony", "How closely two patches' counts move together.")
-    return _end(report, found, " The band for the whole curve is Kolmogorov's.")
+    _method(report, found, " The band for the whole curve is Kolmogorov's.")
 
 
-def swept(found: Swept, pictures: Pictures) -> Report:
-    report = _begin(found, pictures, f"{found.replicates:,} runs in {len(found.cells):,} cells. ")
+def swept(report: Report, found: Swept) -> None:
     if found.scenario.description:
         report.text(found.scenario.description)
+    report.points(report.overview.points)
     report.warnings(found.notes)
     report.heading("Figures")
     report.figure("heat-map", "Persistence in each cell of the sweep.")
@@ -50,10 +49,9 @@ def swept(found: Swept, pictures: Pictures) -> Report:
         "Brackets hold 95% intervals. The mean time counts each survivor as t_end. The last "
         "column is the mean field's equilibrium with every species; none means that it has none."
     )
-    firsts = [f"{name}_first" for name in found.watch] * (1 < len(found.watch) <= words.MOST_NAMED)
-    firsts = [name for name in firsts if found.cells[name].any()]
-    table = words.cells_table(found, *firsts).rename(columns={"replicates": "runs"})
-    report.table(table, {"stable": "good"})
+    named = found.watch if 1 < len(found.watch) <= words.MOST_NAMED else []
+    firsts = [f"{name}_first" for name in named if found.cells[f"{name}_first"].any()]
+    report.table(words.cells_table(found, *firsts), {"stable": "good"})
     _chance_and_ignorance(report, found)
     if len(found.log_rank):
         report.heading("Log-rank tests")
@@ -62,15 +60,14 @@ def swept(found: Swept, pictures: Pictures) -> Report:
             "tests, by Holm's method."
         )
         report.table(found.log_rank)
-    return _end(report, found)
+    _method(report, found)
 
 
-def long_times(found: LongTimes, pictures: Pictures) -> Report:
-    report = Report(found.scenario.title or "Persistence", words.how_timed(found), pictures)
+def long_times(report: Report, found: LongTimes) -> None:
     report.warnings(found.notes)
     report.heading(f"Mean time until {words.ending(found)}")
     report.figure("curves", "The mean time, which is not cut off at t_end.")
-    report.table(words.long_times_table(found))
+    report.table(report.overview.tables["cells"])
     if found.method == "splitting":
         report.heading("Method")
         report.text(
@@ -78,20 +75,18 @@ def long_times(found: LongTimes, pictures: Pictures) -> Report:
             "curve and then measures the steady rate of extinction. Brackets hold 95% intervals, "
             "from the spread and the skew of the repeats. The rates are taken as known."
         )
-    return report
 
 
-def removals(found: Removals, pictures: Pictures) -> Report:
-    report = _begin(found, pictures)
+def removals(report: Report, found: Removals) -> None:
     report.heading("Which patches matter")
-    report.points(words.removals(found))
+    report.points(report.overview.points)
     report.warnings(found.notes)
     report.figure("map", "The change in mean time when each patch alone is removed.")
     report.heading("Ranking")
     report.figure("ranking", "Where intervals overlap, the order may be chance.")
-    report.table(words.ranking_table(found))
+    report.table(report.overview.tables["ranking"])
     _chance_and_ignorance(report, found)
-    return _end(
+    _method(
         report,
         found,
         " Each patch in turn is lost at time 0, with its animals and links. The change's interval "
@@ -104,7 +99,6 @@ def _chance_and_ignorance(report: Report, found: Findings) -> None:
     if found.sensitivity is None:
         return
     report.heading("Chance and ignorance")
-    report.points(uncertainty.in_words(found))
     report.figure(
         "risk-range",
         "The line is the risk given what is known now. Knowing the drawn keys would move it to "
@@ -123,13 +117,7 @@ def _chance_and_ignorance(report: Report, found: Findings) -> None:
     report.table(uncertainty.sources_table(found))
 
 
-def _begin(found: Findings, pictures: Pictures, size: str = "") -> Report:
-    agents = f", with your own {' and '.join(own)}" if (own := found.agent_classes.values()) else ""
-    subtitle = f"{size}{found.engine.capitalize()} engine{agents}, seed {found.seed}"
-    return Report(found.scenario.title or "Persistence", subtitle, pictures)
-
-
-def _end(report: Report, found: Findings, more: str = "") -> Report:
+def _method(report: Report, found: Findings, more: str = "") -> None:
     report.heading("Method")
     how = "approximately" if any(about_engine(found.scenario, found.engine)) else "exactly"
     measured = "sampling error only: the rates are taken as known."
@@ -148,4 +136,3 @@ def _end(report: Report, found: Findings, more: str = "") -> Report:
         "intervals are 95%, and measure "
         f"{measured}{more}"
     )
-    return report

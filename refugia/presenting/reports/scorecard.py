@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from analysis.papers.scorecard.claims import Table
 from analysis.papers.scorecard.papers import PAPERS, Section, citation, claims_table
-from refugia.presenting.reports.page import Pictures, Report
+from refugia.presenting.reports.page import Report
 from refugia.presenting.words.scorecard import in_words
 
 TONES = {"reproduced": "good", "differs": "warn", "failed": "bad"}
@@ -18,9 +18,8 @@ HOW_TO_READ = (
 )
 
 
-def page(sections: Sequence[Section], pictures: Pictures) -> Report:
+def page(report: Report, sections: Sequence[Section]) -> None:
     claims = claims_table(sections)
-    report = Report("The papers' results beside ours", "", pictures)
     report.text(HOW_TO_READ)
     for section in sections:
         own = claims[claims["paper"] == section.paper]
@@ -29,7 +28,7 @@ def page(sections: Sequence[Section], pictures: Pictures) -> Report:
         report.equations(PAPERS[section.paper].equations)
         shown = own.drop(columns=["paper", "reason"]).dropna(axis=1, how="all")
         is_plain = (own["basis"] == "equations").all()
-        report.table(shown.drop(columns=["basis"] * int(is_plain)), TONES)
+        report.table(shown.drop(columns="basis") if is_plain else shown, TONES)
         for each in section.claims:
             if each.why:
                 report.text(f"{each.claim} ({each.source}). {each.why}", TONES[each.status])
@@ -39,4 +38,3 @@ def page(sections: Sequence[Section], pictures: Pictures) -> Report:
                 report.table(exhibit.rows)
             else:
                 report.figure(f"{section.paper}-{exhibit.name}", exhibit.caption)
-    return report

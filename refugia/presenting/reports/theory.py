@@ -9,21 +9,17 @@ import pandas as pd
 from abm.habitat import Habitat
 from abm.scenario.in_use import named_species
 from refugia.presenting.equations import equations
-from refugia.presenting.reports.page import Pictures, Report
+from refugia.presenting.reports.page import Report
 
 
 def page(
+    report: Report,
     habitat: Habitat,
-    findings: Iterable[str],
     tables: tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame],
     notes: Iterable[str],
-    pictures: Pictures,
-) -> Report:
-    report = Report(
-        habitat.scenario.title or "Theory", "From the mean field, with no simulation", pictures
-    )
+) -> None:
     report.heading("Equilibria")
-    report.points(findings)
+    report.points(report.overview.points)
     unnamed = [*{*habitat.species} - {*named_species(habitat.scenario)}]
     equilibria, counts, invasion = (each.drop(columns=unnamed, errors="ignore") for each in tables)
     invasion = invasion[~invasion["species"].isin(unnamed)]
@@ -41,4 +37,3 @@ def page(
         named = invasion.assign(equilibrium=equilibria["kind"][invasion["equilibrium"]].to_numpy())
         report.table(named.dropna(axis="columns", how="all"))
     report.model(equations(habitat))
-    return report

@@ -48,15 +48,11 @@ def times(found: Times) -> Iterator[str]:
     def told(value: float | None, interval: Interval) -> str:
         return estimate(value, interval[0], interval[1])
 
-    first = ", ".join(f"{plural(name)} in {found.first[name]:,}" for name in first_to_go(found))
-    if others := found.extinct - sum(found.first[name] for name in first_to_go(found)):
-        first += f", others in {others:,}"
-    first = f" ({first.replace(' in ', ' first in ', 1)})"
     who = whose_end(found)
     yield (
         f"{who[0].upper()}{who[1:]} {gone} in {found.extinct:,} of {found.replicates:,} runs"
-        f"{first if found.extinct and len(found.watch) > 1 else ''}, and {found.censored:,} lasted "
-        f"to time {end}." + (f" A limit stopped {found.limited:,}." if found.limited else "")
+        f"{_who_went_first(found)}, and {found.censored:,} lasted to time {end}."
+        + (f" A limit stopped {found.limited:,}." if found.limited else "")
     )
     yield f"Chance of lasting to time {end}: {measure(found, 'survival_at_end', '%')}."
     yield f"Median time{unit}: {measure(found, 'median_time')}."
@@ -67,8 +63,19 @@ def times(found: Times) -> Iterator[str]:
         for name, least in found.minimum.items()
         if least is not None
     ]:
-        more = ", and more in minima.csv" * (len(lowest) > MOST_NAMED)
+        more = ", and more in minima.csv" if len(lowest) > MOST_NAMED else ""
         yield f"Expected minimum abundance: {', '.join(lowest[:MOST_NAMED])}{more}."
+
+
+def _who_went_first(found: Times) -> str:
+    if not found.extinct or len(found.watch) == 1:
+        return ""
+    leader, *rest = named = first_to_go(found)
+    parts = [f"{plural(leader)} first in {found.first[leader]:,}"]
+    parts += [f"{plural(name)} in {found.first[name]:,}" for name in rest]
+    if others := found.extinct - sum(found.first[name] for name in named):
+        parts.append(f"others in {others:,}")
+    return f" ({', '.join(parts)})"
 
 
 def risk_table(found: Times | Swept) -> pd.DataFrame:
@@ -87,7 +94,8 @@ def cells_table(found: Swept, *extra: str) -> pd.DataFrame:
     measures = SWEEP_MEASURES | dict.fromkeys(
         {f"{found.watch[0]}_synchrony"} & set(found.cells), ""
     )
-    return worded(found.cells, measures)[[*found.sweep, *counts, *extra, *measures, "mean_field"]]
+    shown = worded(found.cells, measures)[[*found.sweep, *counts, *extra, *measures, "mean_field"]]
+    return shown.rename(columns={"replicates": "runs"})
 
 
 def removals(found: Removals) -> Iterator[str]:
@@ -120,22 +128,15 @@ def ranking_table(found: Removals) -> pd.DataFrame:
 
 
 def long_time(found: LongTime) -> Iterator[str]:
-    scenario, exact = found.scenario, found.method == "exact"
-    how = f"{found.replicates:,} repeats of splitting, seed {found.seed}"
-    if exact:
-        how = f"the master equation, with {found.states:,} states"
-    elif not found.replicates:
-        how = f"splitting, seed {found.seed}"
-    yield f"{scenario.title}: {how}{_by_leaps(found)}."
-    unit = f" {scenario.time_unit}" if scenario.time_unit else ""
     if found.mean_time is None or found.mean_time_interval is None:
-        yield f"  The mean time until {ending(found)} could not be estimated."
-    elif exact:
-        yield f"  Mean time until {ending(found)}: {found.mean_time:.6g}{unit}."
+        return
+    unit = f" {found.scenario.time_unit}" if found.scenario.time_unit else ""
+    if found.method == "exact":
+        yield f"Mean time until {ending(found)}: {found.mean_time:.6g}{unit}."
     else:
         low, high = found.mean_time_interval
         yield (
-            f"  Mean time until {ending(found)}: {found.mean_time:.3g}{unit} "
+            f"Mean time until {ending(found)}: {found.mean_time:.3g}{unit} "
             f"(95% interval {low:.3g} to {high:.3g})."
         )
 
@@ -149,13 +150,13 @@ def ending(found: Findings | LongTime | LongTimes) -> str:
     )
 
 
-def how_timed(found: LongTimes) -> str:
+def how_timed(found: LongTime | LongTimes) -> str:
     how = "the master equation" if found.method == "exact" else f"splitting, seed {found.seed}"
-    return f"{len(found.cells):,} cells by {how}{_by_leaps(found)}"
-
-
-def _by_leaps(found: LongTime | LongTimes) -> str:
-    return ", on the leaping engine" * (found.engine == "leaping")
+    if isinstance(found, LongTime) and found.method == "exact":
+        how += f", with {found.states:,} states"
+    elif isinstance(found, LongTime) and found.replicates:
+        how = f"{found.replicates:,} repeats of {how}"
+    return f"{how}, on the leaping engine" if found.engine == "leaping" else how
 
 
 def long_times_table(found: LongTimes) -> pd.DataFrame:

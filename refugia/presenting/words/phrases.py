@@ -9,6 +9,7 @@ import pandas as pd
 from landscapes.inputs.text import legible
 
 MOST_LISTED = 10
+MOST_ROWS = 25  # of a table, in a terminal
 
 
 def plural(species: str) -> str:

@@ -4,7 +4,7 @@ import pandas as pd
 
 from analysis.papers.scorecard.claims import STATUSES
 from analysis.papers.scorecard.papers import citation, counts
-from refugia.presenting.words.glances import Glance
+from refugia.presenting.words.overviews import Overview
 from refugia.presenting.words.phrases import listing, some
 
 
@@ -16,14 +16,16 @@ def in_words(claims: pd.DataFrame) -> str:
     )
 
 
-def glance(claims: pd.DataFrame) -> Glance:
+def overview(claims: pd.DataFrame) -> Overview:
     reproduced, differing, failed = counts(claims).values()
     parts = [f"{reproduced} came out as published"]
-    parts += [f"{differing} differed for a stated reason"] * bool(differing)
-    parts += [f"{failed} failed"] * bool(failed)
+    if differing:
+        parts.append(f"{differing} differed for a stated reason")
+    if failed:
+        parts.append(f"{failed} failed")
     said = f"Of the {some(len(claims), 'published claim')} tested, {listing(parts)}."
-    table = by_paper(claims).reset_index()
-    return Glance("The papers' results beside ours", said, table, "bad" if failed else "good")
+    tables, tone = {"claims": by_paper(claims).reset_index()}, "bad" if failed else "good"
+    return Overview("The papers' results beside ours", said, tone=tone, tables=tables)
 
 
 def by_paper(claims: pd.DataFrame) -> pd.DataFrame:

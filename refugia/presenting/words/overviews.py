@@ -1,16 +1,16 @@
-"""Each result at a glance: one plain sentence, and its main table.
+"""Each result, described once. The terminal, a notebook, the report and the app all show this.
 
-A report opens with the sentence, and a notebook shows both. Those that take `facts`, which is what
-`--json` prints, serve a folder that was loaded as well.
+Those that take `facts`, which is what `--json` prints, serve a folder that was loaded as well.
 """
 
 from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
 from statistics import NormalDist
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
@@ -24,7 +24,11 @@ from analysis.rare.findings import LongTime, LongTimes
 from analysis.runs import Runs
 from refugia.presenting.words import comparison as comparison_words
 from refugia.presenting.words import fit as fit_words
+from refugia.presenting.words import landscape as landscape_words
 from refugia.presenting.words import persistence as words
+from refugia.presenting.words import runs as run_words
+from refugia.presenting.words import uncertainty
+from refugia.presenting.words.equilibria import equilibria_table
 from refugia.presenting.words.phrases import (
     between,
     listing,
@@ -33,10 +37,10 @@ from refugia.presenting.words.phrases import (
     plural,
     some,
     span,
-    worded,
 )
 
 Facts = Mapping[str, Any]
+INTERVALS = "Brackets hold 95% intervals."
 SWINGS = {
     "stable": "settle at steady numbers",
     "cycle": "rise and fall in a regular cycle",
@@ -48,11 +52,51 @@ SWINGS = {
 }
 
 
-class Glance(NamedTuple):
+@dataclass(frozen=True)
+class Overview:
     title: str
-    sentence: str
-    table: pd.DataFrame
-    tone: str = ""  # good, warn or bad, if the sentence is a verdict
+    headline: str  # one plain sentence
+    _: KW_ONLY
+    tone: str = ""  # good, warn or bad, if the headline is a verdict
+    how: str = ""  # such as "200 runs on the compiled engine, seed 1"
+    points: Sequence[str] = ()  # the findings, with their figures
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # by the file that has it all
+    caption: str = ""  # how to read them
+    warnings: Sequence[str] = ()
+
+    @property
+    def heading(self) -> str:
+        return ": ".join(filter(None, [self.title, self.how]))
+
+
+def _how(runs: str, engine: str, seed: int, agent_classes: Mapping[str, str] | None = None) -> str:
+    agents = f" with your own {listing(agent_classes.values())}" if agent_classes else ""
+    return f"{runs} on the {engine} engine{agents}, seed {seed}"
+
+
+def _experiment(
+    found: Findings,
+    headline: str,
+    runs: str,
+    points: Iterable[str],
+    tables: dict[str, pd.DataFrame],
+    is_unsure: object,
+    caption: str = INTERVALS,
+) -> Overview:
+    """With how much is chance and how much ignorance, if any keys were drawn."""
+    if found.sensitivity is not None:
+        points = [*points, *uncertainty.in_words(found)]
+        if found.sensitivity["share"].notna().any():
+            tables = tables | {"sensitivity": uncertainty.shares_table(found)}
+    return Overview(
+        found.scenario.title,
+        f"{headline}.",
+        tone="warn" if is_unsure else "",
+        how=_how(runs, found.engine, found.seed, found.agent_classes),
+        points=list(points),
+        tables=tables,
+        caption=caption,
+    )
 
 
 def _roughly(value: float) -> str:
@@ -90,14 +134,19 @@ def _ending(found: Findings | LongTime | LongTimes) -> str:
     return f"the {name} population {does}"
 
 
-def run(found: Runs) -> Glance:
-    scenario, species, lost = found.scenario, [*named_species(found.scenario)], found.extinctions
+def _average_time(found: Findings | LongTime | LongTimes, is_censored: object = False) -> str:
+    time = f"average time until {_ending(found)}"
+    return f"{time} or the run ends" if is_censored else time
+
+
+def run(found: Runs) -> Overview:
+    scenario, lost = found.scenario, found.extinctions
     limited, runs = int((found.outcomes["outcome"] == "limit").sum()), found.replicates
-    where = "this run" if runs == 1 else f"any of the {runs:,} runs"
     if not len(lost):
-        until = f" in {_whole_time(scenario)}" * (not limited)
-        said = f"No species died out{until} in {where}" if runs > 1 else ""
-        said = said or f"In this run no species died out{until}"
+        until = "" if limited else f" in {_whole_time(scenario)}"
+        said = f"In this run no species died out{until}"
+        if runs > 1:
+            said = f"No species died out{until} in any of the {runs:,} runs"
     elif runs == 1:
         (first, *rest), time = lost.sort_values("time")["species"], lost["time"].min()
         said = f"In this run the {plural(first)} died out after {_about(time, scenario)}"
@@ -110,20 +159,18 @@ def run(found: Runs) -> Glance:
         said = "The model went wrong, as a rate was negative or not finite"
     elif limited:
         said += f", but a limit stopped {'it' if runs == 1 else some(limited, 'run')} early"
-    by_run = found.totals.groupby("replicate")[species]
-    moments = {"start": by_run.first(), "lowest": by_run.min(), "highest": by_run.max()}
-    table = pd.DataFrame({"species": species})
-    moments["end"] = by_run.last()
-    if runs > 1 and (limited or found.error):  # whose later counts are not known
-        moments = {"start": moments["start"]}
-    for name, counts in moments.items():
-        table[f"mean {name}" if runs > 1 else name] = [*map(number, counts.mean())]
-    table["died out in"] = [f"{(lost['species'] == s).sum():,} of {runs:,}" for s in species]
-    tone = "bad" if found.error else "warn" if limited else ""
-    return Glance(scenario.title, f"{said}.", table, tone)
+    work = f"{found.events:,} events in {found.engine_seconds:.2g} s"
+    return Overview(
+        scenario.title,
+        f"{said}.",
+        tone="bad" if found.error else "warn" if limited else "",
+        how=f"{_how(some(runs, 'run'), found.engine, found.seed, found.agent_classes)} ({work})",
+        points=list(run_words.in_words(found)),
+        tables={"totals": run_words.counts_table(found)},
+    )
 
 
-def times(found: Times) -> Glance:
+def times(found: Times) -> Overview:
     scenario, runs, ending = found.scenario, some(found.replicates, "run"), _ending(found)
     within, lasts = f"within {_whole_time(scenario)}", found.survival_at_end
     if lasts is None:
@@ -140,9 +187,10 @@ def times(found: Times) -> Glance:
             f"in {runs}"
         )
     elif found.extinct == found.replicates and found.median_time is not None:
-        every = "the one run" if found.replicates == 1 else f"all {runs}"
-        typically = "typically " * (found.replicates > 1)
-        said = f"In {every} {ending}, {typically}after {_about(found.median_time, scenario)}"
+        after = f"after {_about(found.median_time, scenario)}"
+        said = f"In all {runs} {ending}, typically {after}"
+        if found.replicates == 1:
+            said = f"In the one run {ending}, {after}"
     else:
         chance = "over 99%" if lasts < 0.01 else f"about {percent(1 - lasts)}"
         said = f"The chance that {ending} {within} is {chance}"
@@ -152,15 +200,8 @@ def times(found: Times) -> Glance:
             said += f", but could well be {span(low, high)}, as some values are uncertain"
         elif len(found.watch) > 1 and found.first[usual] > 2 / 3 * found.extinct:
             said += f", with the {plural(usual)} usually the first to go"
-    risks = worded(found.risk, {"risk": "%"})[["time", "risk"]].itertuples(index=False)
-    rows = [(f"Risk by time {time:g}", risk) for time, risk in risks]
-    rows.append(("Median time", words.measure(found, "median_time")))
-    cut = f", counting survivors as {scenario.t_end:g}" if found.censored or found.limited else ""
-    rows.append((f"Mean time{cut}", words.measure(found, "mean_time")))
-    for name in words.first_to_go(found) if len(found.watch) > 1 else ():
-        rows.append((f"Runs that lost the {plural(name)} first", f"{found.first[name]:,}"))
-    table = pd.DataFrame(rows, columns=["measure", "estimate (95% interval)"])
-    return Glance(scenario.title, f"{said}.", table, "warn" * bool(found.limited))
+    tables = {"risk": words.risk_table(found)}
+    return _experiment(found, said, runs, words.times(found), tables, found.limited)
 
 
 def _plain(key: str) -> str:
@@ -177,12 +218,10 @@ def _extremes(
         return "could not be estimated"
     least, most = cells.iloc[[0, -1]].to_dict("records")
     if told(least[measure]) == told(most[measure]):
-        known = " that gave a result" * (len(cells) < len(found.cells))
+        known = " that gave a result" if len(cells) < len(found.cells) else ""
         return f"is {told(most[measure])} in every setting{known}"
-    (key, *others), (low, high) = (
-        map(_plain, found.sweep),
-        (told(x[measure]) for x in (least, most)),
-    )
+    key, *others = map(_plain, found.sweep)
+    low, high = told(least[measure]), told(most[measure])
     if others:
         said = f"goes from {low} to {high}, depending on {listing([key, *others])}"
     else:
@@ -195,11 +234,11 @@ def _extremes(
     )
     reach *= z(TAIL / math.comb(len(cells), 2)) / z(TAIL)
     unsure = sampled and not most[measure] - least[measure] > reach
-    return said + ", but the difference could be chance" * unsure
+    return f"{said}, but the difference could be chance" if unsure else said
 
 
-def swept(found: Swept) -> Glance:
-    scenario, ending = found.scenario, _ending(found)
+def swept(found: Swept) -> Overview:
+    scenario = found.scenario
     ends = found.outcomes.loc[found.outcomes["outcome"] == "completed", "time"].unique()
     if not found.extinct and not found.limited:
         said = "Every run lasted to its end, in every setting"
@@ -210,17 +249,19 @@ def swept(found: Swept) -> Glance:
         said = f"The share of runs that last {_lasting(f'{ends[0]:,g}', scenario)} "
         said += _extremes(found, "survival_at_end", percent)
     else:
-        said = f"The average time until {ending}{' or the run ends' * bool(found.censored)} "
+        said = f"The {_average_time(found, found.censored)} "
         said += _extremes(found, "mean_time", lambda time: _about(time, scenario))
-    table = words.cells_table(found).drop(columns=["censored", "median_time"])
-    table = table.rename(columns={"replicates": "runs"})
-    return Glance(scenario.title, f"{said}.", table, "warn" * bool(found.limited))
+    runs = f"{found.replicates:,} runs in {len(found.cells):,} cells"
+    tables = {"cells": words.cells_table(found).drop(columns=["censored", "median_time"])}
+    caption = INTERVALS
+    if found.censored or found.limited:
+        caption += " The mean time counts each run that lasted as t_end."
+    return _experiment(found, said, runs, (), tables, found.limited, caption)
 
 
-def removals(found: Removals) -> Glance:
+def removals(found: Removals) -> Overview:
     clear = found.ranking[found.ranking["p_adjusted"] < 2 * TAIL]
-    time = f"the average time until {_ending(found)}"
-    time += " or the run ends" * bool(found.ranking["censored"].any())
+    time = f"the {_average_time(found, found.ranking['censored'].any())}"
     if unknown := int(found.ranking["change"].isna().sum()):
         said = (
             f"A limit stopped runs, so for {unknown:,} of {len(found.ranking):,} patches the "
@@ -238,36 +279,44 @@ def removals(found: Removals) -> Glance:
         )
     else:
         said = f"These runs show no patch whose loss alone clearly changes {time}"
-    return Glance(
-        found.scenario.title, f"{said}.", words.ranking_table(found), "warn" * bool(unknown)
+    runs = f"{len(found.outcomes):,} runs for {len(found.ranking):,} patches"
+    tables = {"ranking": words.ranking_table(found)}
+    return _experiment(found, said, runs, words.removals(found), tables, unknown)
+
+
+def long_time(found: LongTime) -> Overview:
+    said = f"The {_average_time(found)} could not be estimated"
+    if found.mean_time is not None:
+        said = f"The {_average_time(found)} is {_about(found.mean_time, found.scenario)}"
+        if not found.converged:
+            said += ", but this estimate is not yet reliable"
+    return Overview(
+        found.scenario.title,
+        f"{said}.",
+        tone="" if found.converged else "warn",
+        how=words.how_timed(found),
+        points=list(words.long_time(found)),
     )
 
 
-def long_time(found: LongTime) -> Glance:
-    mean, (low, high) = found.mean_time, found.mean_time_interval or (None, None)
-    said = f"The average time until {_ending(found)} "
-    said += "could not be estimated" if mean is None else f"is {_about(mean, found.scenario)}"
-    said += ", but this estimate is not yet reliable" * (mean is not None and not found.converged)
-    row = {"method": found.method, "mean_time": mean}
-    if found.method == "exact":
-        table = pd.DataFrame([row | {"states": found.states}])
-    else:
-        more = {"low": low, "high": high, "repeats": found.replicates, "converged": found.converged}
-        table = pd.DataFrame([row | more])
-    return Glance(found.scenario.title, f"{said}.", table, "warn" * (not found.converged))
-
-
-def long_times(found: LongTimes) -> Glance:
-    scenario, sound = found.scenario, found.cells["converged"].all()
-    said = f"The average time until {_ending(found)} "
-    said += _extremes(found, "mean_time", lambda t: _about(t, scenario), found.method != "exact")
-    if not sound and found.cells["mean_time"].notna().any():
+def long_times(found: LongTimes) -> Overview:
+    scenario, is_sampled = found.scenario, found.method != "exact"
+    said = f"The {_average_time(found)} "
+    said += _extremes(found, "mean_time", lambda time: _about(time, scenario), is_sampled)
+    is_sound = found.cells["converged"].all()
+    if not is_sound and found.cells["mean_time"].notna().any():
         said += ", but some settings have no reliable estimate"
-    table = words.long_times_table(found)
-    return Glance(found.scenario.title, f"{said}.", table, "warn" * (not sound))
+    return Overview(
+        scenario.title,
+        f"{said}.",
+        tone="" if is_sound else "warn",
+        how=f"{len(found.cells):,} cells by {words.how_timed(found)}",
+        tables={"cells": words.long_times_table(found)},
+        caption=INTERVALS if is_sampled else "",
+    )
 
 
-def comparison(scenario: Scenario, facts: Facts, ladder: pd.DataFrame) -> Glance:
+def comparison(scenario: Scenario, facts: Facts, ladder: pd.DataFrame) -> Overview:
     gap, average = percent(facts["tolerance"]), "the average of the simulated runs"
     if facts["verdict"] == "agrees":
         said = f"The equations predict {average} well, to within {gap} of each species' peak"
@@ -279,11 +328,18 @@ def comparison(scenario: Scenario, facts: Facts, ladder: pd.DataFrame) -> Glance
         )
     else:
         said = f"It is not yet clear whether the equations predict {average} to within {gap}"
-    tone = comparison_words.TONES[facts["verdict"]]
-    return Glance(scenario.title, f"{said}.", comparison_words.ladder_table(ladder), tone)
+    how = _how(some(facts["replicates"], "run"), facts["engine"], facts["seed"])
+    return Overview(
+        scenario.title,
+        f"{said}.",
+        tone=comparison_words.TONES[facts["verdict"]],
+        how=f"{facts['verdict']} ({how})",
+        points=facts["words"],
+        tables={"ladder": comparison_words.ladder_table(ladder)},
+    )
 
 
-def theory(scenario: Scenario, facts: Facts, equilibria: pd.DataFrame) -> Glance:
+def theory(scenario: Scenario, facts: Facts, equilibria: pd.DataFrame) -> Overview:
     species, run = [*named_species(scenario)], facts.get("long_run")
     if facts.get("changes"):
         said = f"{_the(species)} meet changing conditions, so steady numbers are only a rough guide"
@@ -296,7 +352,8 @@ def theory(scenario: Scenario, facts: Facts, equilibria: pd.DataFrame) -> Glance
         said = ", and ".join(fates)
     else:
         complete = equilibria.loc[equilibria[species].all(axis=1), "stability"]
-        said = f"{_the(species)} cannot {'all ' * (len(species) > 2)}stay at steady numbers"
+        cannot = "cannot all" if len(species) > 2 else "cannot"
+        said = f"{_the(species)} {cannot} stay at steady numbers"
         if (complete == "stable").any():
             said = f"{_the(species)} can last at steady numbers"
         elif (complete == "neutral").any():
@@ -305,13 +362,21 @@ def theory(scenario: Scenario, facts: Facts, equilibria: pd.DataFrame) -> Glance
             said = f"it is not known whether {_the(species)} can stay at steady numbers"
         elif not len(complete):
             said = f"no steady numbers were found at which {_the(species)} would last"
-    said = f"By the equations, which leave out chance, {said}."
-    table = equilibria.drop(columns=["trace", "kink", *{*scenario.community.species} - {*species}])
-    table = table.dropna(axis="columns", how="all")
-    return Glance(scenario.title, said, table)
+    amounts = "mean densities" if scenario.patches.size > 1 else "densities"
+    amounts = "fractions of patches" if scenario.has_colonies else amounts
+    unit = f", with time in {scenario.time_unit}" if scenario.time_unit else ""
+    table, caption = equilibria_table(species, facts["equilibria"])
+    return Overview(
+        scenario.title,
+        f"By the equations, which leave out chance, {said}.",
+        how=f"equilibria of the mean field, as {amounts}{unit}",
+        points=facts["findings"],
+        tables={"equilibria": table},
+        caption=caption,
+    )
 
 
-def response(ranges: tuple[tuple[float, float], ...]) -> Glance:
+def response(ranges: tuple[tuple[float, float], ...]) -> Overview:
     spans = [
         f"from {number(low)} " + ("upwards" if math.isinf(high) else f"to {number(high)}")
         for low, high in ranges
@@ -319,18 +384,29 @@ def response(ranges: tuple[tuple[float, float], ...]) -> Glance:
     where = f"at prey densities {listing(spans)}" if spans else "at no density of prey"
     table = pd.DataFrame([*ranges], columns=["stabilizing from", "to"])
     said = f"The predators' feeding helps to steady the prey's numbers {where}."
-    return Glance("A functional response", said, table)
+    return Overview("A functional response", said, tables={"ranges": table})
 
 
-def fit(scenario: Scenario, facts: Facts, checks: pd.DataFrame) -> Glance:
+def fit(scenario: Scenario, facts: Facts, checks: pd.DataFrame) -> Overview:
     kinds = {each["kind"] for each in facts["warnings"]}
     tone = "bad" if kinds & set(GRAVE) else "warn" if kinds else "good"
     estimates = facts["estimates"] | facts["observation"]
-    table = fit_words.estimates_table(estimates) if estimates else fit_words.checks_table(checks)
-    return Glance(scenario.title, facts["verdict"], table, tone)
+    tables = {"checks": fit_words.checks_table(checks)}
+    if estimates:
+        tables = {"draws": fit_words.estimates_table(estimates)}
+    likelihood = fit_words.about_likelihood(facts["log_likelihood"], facts["log_likelihood_error"])
+    return Overview(
+        scenario.title,
+        facts["verdict"],
+        tone=tone,
+        how=f"fitted to counts by {_how(some(facts['runs'], 'run'), facts['engine'], facts['seed'])}",
+        points=[*facts["words"], " ".join([facts["why"], *likelihood])],
+        tables=tables,
+        warnings=[each["message"] for each in facts["warnings"]],
+    )
 
 
-def landscape(name: str, facts: Facts) -> Glance:
+def landscape(name: str, facts: Facts) -> Overview:
     patches, groups = f"The {facts['patches']:,} patches", facts["components"]
     if facts["patches"] == 1:
         said = "The landscape is a single patch"
@@ -345,14 +421,12 @@ def landscape(name: str, facts: Facts) -> Glance:
         said = f"{patches} are all joined in one network"
         if cut := [s for s, own in facts["species"].items() if own["components"] > 1]:
             said += f", but {_the(cut)} cannot reach them all"
-    rows = [
-        {"species": species, **own, "metapopulation capacity": facts["capacity"].get(species)}
-        for species, own in facts["species"].items()
-    ]
-    return Glance(name, f"{said}.", pd.DataFrame(rows))
+    how, *points = landscape_words.in_words(facts)
+    return Overview(name, f"{said}.", how=how, points=points)
 
 
-def stopped(scenario: Scenario | None, table: pd.DataFrame) -> Glance:
-    kept = f", with {some(len(table), 'run')} saved" * bool(len(table))
+def stopped(scenario: Scenario | None, tables: Mapping[str, pd.DataFrame]) -> Overview:
+    runs = sum(map(len, tables.values()))
+    kept = f", with {some(runs, 'run')} saved" if runs else ""
     said = f"This work was stopped before its end{kept}, and the same command will go on with it."
-    return Glance(scenario.title if scenario else "", said, table, "warn")
+    return Overview(scenario.title if scenario else "", said, tone="warn", tables=tables)

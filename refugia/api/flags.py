@@ -1,0 +1,87 @@
+"""How an option is typed on the command line. Nothing slow is imported until a flag is read."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from landscapes.inputs.errors import InputError
+
+Texts = list[str]  # a flag's values, one for each time that it was given
+
+
+class Flag(NamedTuple):
+    """It annotates an option that is also a flag, of the same name unless it has a `name`."""
+
+    help: str
+    metavar: str | None = None
+    parse: Callable[[Texts], object] | None = None  # unless it is one number, switch or text
+    default: object = None
+    name: str = ""
+
+
+def changes(texts: Texts) -> dict[str, Any]:
+    from abm.scenario.keys import parse_setting
+
+    return dict(map(parse_setting, texts))
+
+
+def names(texts: Texts) -> list[str]:
+    return [part.strip() for text in texts for part in text.split(",") if part.strip()]
+
+
+def times(texts: Texts) -> list[float]:
+    try:
+        return [float(time) for time in names(texts)]
+    except ValueError:
+        raise InputError(f"'{','.join(texts)}' is not a list of times such as 10,50.") from None
+
+
+def sizes(texts: Texts) -> list[float] | bool:
+    """With no list, True asks for the usual sizes."""
+    listed = " ".join(texts)
+    try:
+        return [float(size) for size in listed.replace(",", " ").split()] or True
+    except ValueError:
+        raise InputError(f"'{listed}' is not a list of numbers such as 100,300,1000.") from None
+
+
+def span(texts: Texts) -> tuple[str, float, float]:
+    key, _, ends = texts[-1].partition("=")
+    try:
+        low, high = map(float, ends.replace("..", ":").replace(",", ":").split(":"))
+    except ValueError:
+        raise InputError(
+            f"'{texts[-1]}' is not KEY=FROM:TO. Write it like prey.capacity=3:10."
+        ) from None
+    return key, low, high
+
+
+def ranges(texts: Texts) -> dict[str, str]:
+    from analysis.ranges import parse_ranges
+
+    return parse_ranges(texts)
+
+
+def sweeps(texts: Texts) -> dict[str, str]:
+    from analysis.persistence.factors import parse_sweeps
+
+    return parse_sweeps(texts)
+
+
+def pairs(example: str) -> Callable[[Texts], dict[str, str]]:
+    return lambda texts: dict(_pair(text, example) for text in texts)
+
+
+def held_out(texts: Texts) -> dict[str, object]:
+    """Several replicates or treatments may be named."""
+    found: dict[str, list[str]] = {}
+    for text in texts:
+        key, value = _pair(text, "last=25%")
+        found.setdefault(key, []).append(value)
+    return {key: values if len(values) > 1 else values[0] for key, values in found.items()}
+
+
+def _pair(text: str, example: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"'{text}' is not key=value. Write it like {example}.")
+    return key.strip(), value.strip()

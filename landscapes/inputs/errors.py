@@ -53,6 +53,10 @@ def choose(name: str, key: str, parts: Collection[str], wanted: str | None, more
     return first
 
 
+class SomeNumber(str):
+    """A letter that stands for a number in a remedy."""
+
+
 class Setting(NamedTuple):
     """A key and value that a message offers as a remedy."""
 
@@ -62,6 +66,8 @@ class Setting(NamedTuple):
 
     def __str__(self) -> str:
         """As a file would have it."""
+        if isinstance(self.value, SomeNumber):
+            return f"{self.key} = {self.value}"
         return f"{self.key} = {json.dumps(self.value, ensure_ascii=False)}"
 
 

@@ -21,7 +21,7 @@ from analysis.rare.tallies import REPEATS
 from analysis.workers import check_count
 from landscapes.inputs.errors import InputError
 from landscapes.inputs.schema import Table, number_between
-from landscapes.inputs.text import decode, read_bytes
+from landscapes.inputs.text import decode, read_bytes, read_text
 from refugia.presenting.words.notes import about_scenarios
 
 FILE_KEY = re.compile(
@@ -106,6 +106,7 @@ def read_experiment(
     tables = tables_of(source)
     if isinstance(source, Scenario) or "experiment" not in tables:
         return Scenario.load(source, changes), Design()
+    read_text(source)  # which says if its encoding had to be assumed
     design, base = design_of(source), tables.pop("experiment").get("scenario")
     tables.pop("fit", None)
     return scenario_of(Path(source), base, tables, changes), design

@@ -58,7 +58,7 @@ class Seeded(Changed, total=False):
 class Work(TypedDict, total=False):
     workers: Annotated[int | None, Flag("Processes. Default: every core, if it pays.")]
     overwrite: Overwrite
-    progress: Callable[[float], None] | None
+    progress: Callable[[float], object] | None
 
 
 class Resumable(Seeded, Work, total=False):

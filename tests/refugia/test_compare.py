@@ -72,7 +72,7 @@ def test_it_speaks_plainly_on_either_engine(compare):
         (("--replicates", 10**12), "replicates: must be"),
         (("--workers", 0), "workers: must be"),
         (("--engine", "messa"), "Did you mean 'mesa'"),
-        (("other.toml",), "one argument too many"),
+        (("other.toml",), "unexpected extra argument"),
         (("--sizes", "10"), "at least two"),
         (("--sizes", "10,many"), "not a list of numbers"),
         (("--sizes", "10,inf"), "finite numbers"),

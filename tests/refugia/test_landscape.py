@@ -44,12 +44,12 @@ def test_the_remedy_in_a_message_can_be_typed(cli, ponds):
     assert not Path("runs").exists()
 
     Path(ponds).write_text("x,y,prey\n0,0,0.5\n3,4,1\n")
-    remedy = shlex.split(cli("landscape", ponds).err.split("add ", 1)[1].strip(".\n"))
+    remedy = shlex.split("--set" + cli("landscape", ponds).err.split("--set")[1].strip(".\n"))
     said = cli("landscape", ponds, *remedy)
     assert said.status == 0
     assert "2 patches, 0 links" in said.out
     assert "5 away at the median" in said.out
-    assert "--max-distance D" in said.out
+    assert "max_distance = D" in said.out
 
 
 def test_a_folder_with_a_conefor_pair(cli):

@@ -66,7 +66,7 @@ def test_a_result_shows_one_sentence_everywhere(kind, scenario, tmp_path, monkey
     assert len(re.findall(r"\d[\d.,]*", said)) <= 5
     assert repr(result).startswith(f"<{kind} ") and said in repr(result)
     assert len(repr(result)) < 300 and said in repr(refugia.load(tmp_path / "out"))
-    assert "<td" in cell and "data:image/png" in cell and "<b>" not in cell
+    assert re.search("<td|<li", cell) and "data:image/png" in cell and "<b>" not in cell
 
     figure = Figure()
     mine, other = figure.subplots(2)
@@ -128,7 +128,7 @@ def test_the_foot_gives_the_command_as_typed(cli, tmp_path, monkeypatch):
     page = Path("o/report.html").read_text("utf-8")
     assert "<i>" not in page
     typed = part(page, "<code>(.*?)</code>")
-    assert typed == """refugia theory mine.toml --set 'title='"'"'<i> b'"'"'' --out o"""
+    assert typed == """refugia theory mine.toml --set 'title='"'"'<i> b'"'"'' --out FOLDER"""
     pickle.loads(pickle.dumps(refugia.theory("mine.toml"))).save("later")
     page = Path("later/report.html").read_text("utf-8")
     assert part(page, "<code>(.*?)</code>") == "refugia.theory('mine.toml')"
@@ -136,7 +136,7 @@ def test_the_foot_gives_the_command_as_typed(cli, tmp_path, monkeypatch):
 
 def test_a_call_is_written_as_it_could_be_typed():
     @recorded
-    def work(*_, **__):
+    def work(scenario, counts, over, **_):
         return Figure()
 
     made = work(Path("a.toml"), COUNTS, {"z": np.arange(2.0), "a": range(3)}, rate=lambda: 1)

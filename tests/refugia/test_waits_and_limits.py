@@ -109,7 +109,7 @@ def test_a_log_gets_plain_lines_with_the_share_done(capsys, monkeypatch):
 
 
 def test_theory_tells_a_log_that_it_is_at_work_and_its_json_stays_clean(cli, capsys, monkeypatch):
-    def slow(*arguments, find=theory.find_theory):
+    def slow(*arguments, find=theory.analyse):
         sys.stderr.write(wait_for("Finding equilibria", capsys))
         return find(*arguments)
 
@@ -117,7 +117,7 @@ def test_theory_tells_a_log_that_it_is_at_work_and_its_json_stays_clean(cli, cap
     monkeypatch.setattr(output, "QUIET", 3600)
     assert cli("theory", "few.toml", "--json").err == ""
     monkeypatch.setattr(output, "QUIET", 0.01)
-    monkeypatch.setattr(theory, "find_theory", slow)
+    monkeypatch.setattr(theory, "analyse", slow)
     said = cli("theory", "few.toml", "--json")
     assert "Finding equilibria: under way" in said.err
     assert said.json["equilibria"]

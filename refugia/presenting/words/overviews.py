@@ -399,7 +399,7 @@ def fit(scenario: Scenario, facts: Facts, checks: pd.DataFrame) -> Overview:
         scenario.title,
         facts["verdict"],
         tone=tone,
-        how=f"fitted to counts by {_how(some(facts['runs'], 'run'), facts['engine'], facts['seed'])}",
+        how=_how(f"fitted by {some(facts['runs'], 'run')}", facts["engine"], facts["seed"]),
         points=[*facts["words"], " ".join([facts["why"], *likelihood])],
         tables=tables,
         warnings=[each["message"] for each in facts["warnings"]],

@@ -171,12 +171,16 @@ class Weather:
 
     def redraw(self, which: int, runs: Indices) -> None:
         noise, size = self.habitat.scenario.noise[which], self.habitat.size
-        blank = np.empty((len(runs), size + 1))
+        places = 0 if noise.correlation == 1 else size  # with anomalies of their own
+        blank = np.empty((len(runs), places + 1))
         draws = draw(self._random, runs, lambda rng, rows: rng.standard_normal(rows.shape), blank)
-        shared, own = np.hsplit(draws, [1])
-        anomaly = math.sqrt(noise.correlation) * shared + math.sqrt(1 - noise.correlation) * own
+        anomaly, own = draws[:, :1], draws[:, 1:]
+        if places:
+            anomaly = (
+                math.sqrt(noise.correlation) * anomaly + math.sqrt(1 - noise.correlation) * own
+            )
         if which not in self._anomalies:
-            self._anomalies[which] = np.zeros((len(self._strikes), size))
+            self._anomalies[which] = np.zeros((len(self._strikes), places or 1))
         elif noise.memory:
             kept = PORTABLE.exp(-noise.every / noise.memory)
             anomaly = kept * self._anomalies[which][runs] + math.sqrt(1 - kept * kept) * anomaly

@@ -26,6 +26,7 @@ from abm.habitat import Habitat
 from abm.scenario import Scenario
 from abm.scenario.checks import check_seed
 from abm.scenario.colony_starts import time_left
+from abm.scenario.schedule import MAX_POPULATION
 from abm.scenario.tables import sample_times
 from landscapes.inputs.arrays import Floats
 from landscapes.inputs.errors import InputError
@@ -79,6 +80,7 @@ class Runs:
     ENGINE: ClassVar[str]
     IS_EXACT: ClassVar[bool] = True
     MOST_ANIMALS: ClassVar[int] = 10**9  # at the start, and by default later
+    PULSES_ARE_CHEAP: ClassVar[bool] = True  # so that with no other events, numbers cost nothing
     SLICE: ClassVar[int]  # tries in about 50 ms
     POPULATION_LIMIT: ClassVar[int]
     EVENT_LIMIT: ClassVar[int]
@@ -118,6 +120,8 @@ class Runs:
         record["totals"] = record["lowest"] = start.sum(axis=1) @ self._by_species
         animals, limits = self.totals.sum(axis=1), habitat.scenario.limits
         roomy = np.minimum(np.maximum(self.POPULATION_LIMIT, 4 * animals), self.MOST_ANIMALS)
+        if self.PULSES_ARE_CHEAP and not habitat.table.events:
+            roomy = MAX_POPULATION
         record["population_limit"] = (
             habitat.size * len(habitat.species) if habitat.colonies else limits.population or roomy
         )

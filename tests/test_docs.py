@@ -57,12 +57,13 @@ def test_the_api_page_is_that_of_the_docstrings():
 
 def test_every_scenario_key_is_documented():
     text = "".join(
-        (ROOT / "docs" / name).read_text("utf-8") for name in ("scenarios.md", "environment.md")
+        (ROOT / "docs" / name).read_text("utf-8")
+        for name in ("scenarios.md", "environment.md", "set-times.md")
     )
     schedules = pulses.Release, schedule.Loss, schedule.Catastrophe, schedule.Season
     rates = shorthand.PreyTable, shorthand.PredatorTable, species.Young, species.Food
     links = feeding.Feeding, shorthand.Predation, custom.CustomEvent, custom.DriverTable
     tables = (Scenario, *schedules, schedule.Noise, schedule.Limits, *rates, *links)
-    tables += (colonies.Colonies,)
+    tables += (colonies.Colonies, pulses.PulseTable)
     keys = [key for table in tables for key in table.model_fields]
     assert [key for key in keys if not re.search(rf"[`\[.]{key}[`\].]", text)] == []

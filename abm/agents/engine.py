@@ -43,6 +43,7 @@ class Engine(Runs):
     """A batch of one run, whose animals are the agents of `model`."""
 
     ENGINE = "mesa"
+    PULSES_ARE_CHEAP = False
     SLICE = 5_000
     POPULATION_LIMIT = 200_000
     EVENT_LIMIT = 20_000_000

@@ -24,6 +24,9 @@ from abm.compiled.machine.values import FLOAT, WORD, Operand, Value
 from abm.events.pulses import Pulse
 from abm.formulas.program import Program
 from abm.habitat import Habitat
+from abm.scenario.terms import IN_TIME
+
+MOVERS_IN_A_DRAW = 12.0  # so many find their links one by one in the time of one binomial draw
 
 Sets = tuple[tuple[int, int], ...]
 
@@ -54,7 +57,8 @@ class PulsePlan:
     @classmethod
     def of(cls, habitat: Habitat, which: int) -> PulsePlan:
         pulse: Pulse = habitat.table.pulses[which]
-        program = Program([*pulse.formulas, *(x.formula for x in pulse.arounds.values())])
+        formulas = [*pulse.formulas, *(x.formula for x in pulse.arounds.values())]
+        program = Program(formulas, changing=IN_TIME)
         community, colony = habitat.community, None
         if habitat.colonies:
             (species,) = pulse.change
@@ -220,11 +224,14 @@ def _scatter(
 ) -> None:
     """One by one if they are few, and otherwise link by link."""
     links = degree(code, routes, patch)
-    are_few = movers <= 3.0 * links
+    are_few = movers <= MOVERS_IN_A_DRAW * links
     with code.when(are_few):
         for _ in code.count(0, movers.to(WORD)):
             there, survival = choose_link(code, routes, patch, uniform(stream))
-            arrived[there] += (uniform(stream) < survival).to(FLOAT)
+            alive = code.variable(1.0)
+            with code.when(routes.survival != 0):
+                alive.value = uniform(stream) < survival
+            arrived[there] += alive.value
     with code.when(~are_few):
         left, before = code.variable(movers), code.variable(0.0)
         for link in code.count(0, links):

@@ -56,6 +56,7 @@ class Pulse:
     removes: bool = False  # whether a chosen animal leaves its compartment
     young: Mapping[int, Expr] = field(default_factory=dict)  # by compartment, a Poisson mean
     move: int | None = None  # the species whose links a chosen animal takes
+    asked: Mapping[int, Expr] = field(default_factory=dict)  # `change` as it was written
     events: tuple[Event, ...] = ()  # for a step of colonies, those that it stands for
     settling: Expr = ONE  # and the chance that its colonists settle
 
@@ -131,6 +132,7 @@ def planned_pulse(meanings: Meanings, planned: Planned, landings: Sequence[Settl
         )
         checks.append(Check("The young", name, mean, 0, MAX_POPULATION, OF_RATES))
 
+    asked = dict(change)
     if community.colonies:
         ((species, amount),) = change.items() or [(actors[0], -ONE)]
         change, removes = {species: _on_colonies(landings[species], species, amount)}, False
@@ -156,6 +158,7 @@ def planned_pulse(meanings: Meanings, planned: Planned, landings: Sequence[Settl
         removes,
         young,
         move,
+        asked,
     )
 
 

@@ -10,12 +10,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, lru_cache
+from operator import is_
 from types import SimpleNamespace
 
 import numpy as np
 
 from abm.formulas.elementary import PORTABLE, Numbers
-from abm.formulas.tree import Expr, fold, leaves, nodes, rebuild
+from abm.formulas.tree import ZERO, Expr, fold, leaves, nodes, rebuild
 
 Values = Mapping[str, Numbers]  # by symbol: a number, or an array that broadcasts
 Function = Callable[..., list[Numbers]]
@@ -51,11 +52,14 @@ FLOATS = SimpleNamespace(
 class Program:
     """Formulas, split into constants that no event changes and steps that depend on the counts.
 
-    Two programs with the same `source` differ only in their numbers.
+    Two programs with the same `source` differ only in their numbers. A symbol whose name begins
+    with one of `changing` is a constant by itself, so the rest need not be worked out again.
     """
 
-    def __init__(self, formulas: Sequence[Expr]) -> None:
+    def __init__(self, formulas: Sequence[Expr], changing: tuple[str, ...] = ()) -> None:
         slots: dict[Expr, Expr] = {}
+        self._changing: dict[int, str] = {}  # by their places among the constants
+        self._last: tuple[list[Numbers], list[Numbers]] | None = None  # values, and their constants
 
         def slot(part: Expr, steady: bool) -> Expr:
             if not steady or part.op == "number":
@@ -65,20 +69,29 @@ class Program:
         def visit(node: Expr, args: list[tuple[Expr, bool]]) -> tuple[Expr, bool]:
             if node.op == "named":
                 return args[0]
+            if node.op == "symbol" and str(node.label).startswith(changing):
+                self._changing[len(slots)] = str(node.label)
+                return slot(node, True), False
             if node.op not in ("count", "input", "call") and all(steady for _, steady in args):
                 return rebuild(node, [part for part, _ in args]), True
             return rebuild(node, [slot(*arg) for arg in args]), False
 
         steps = [slot(*found) for found in fold(formulas, visit)]
         self.source, self.functions = _write(steps)
-        self._constants = [*slots]
+        self._constants = [ZERO if k in self._changing else x for k, x in enumerate(slots)]
 
     def constants(self, values: Values) -> list[Numbers]:
         """The constants for these values of the symbols, the same on any processor."""
         symbols, work_out = self._steady
-        given = [np.asarray(values[name], float) for name in symbols]
-        with np.errstate(all="ignore"):
-            return [x if np.ndim(x) else float(x) for x in work_out(PORTABLE, (), (), given)]
+        given, last = [values[name] for name in symbols], self._last
+        if last is None or not all(map(is_, given, last[0])):
+            with np.errstate(all="ignore"):
+                last = given, work_out(PORTABLE, (), (), [np.asarray(x, float) for x in given])
+            self._last = last if self._changing else None
+        found = list(last[1])
+        for place, name in self._changing.items():
+            found[place] = np.asarray(values[name], float)
+        return [x if np.ndim(x) else float(x) for x in found]
 
     @cached_property
     def _steady(self) -> tuple[list[str], Function]:

@@ -27,6 +27,8 @@ PAPERS = {
     "levins": "Occupancy models",
     "hanski": "Occupancy models",
     "tilman": "Occupancy models",
+    "nicholson": "At set times",
+    "greenhouse": "At set times",
 }
 
 

@@ -4,21 +4,26 @@ import numpy as np
 
 from landscapes.graph.landscape import Landscape, Links, Scenery, Segment
 from landscapes.inputs.arrays import Floats
+from landscapes.inputs.errors import InputError
 
 TRAYS, TRAY_ROWS, TRAY_COLUMNS = 3, 4, 10
 BARRIER_WEIGHT = 0.2  # of an open step; a barrier is partial
 TRAY_GAP = 0.8
 
 
-def grid(rows: int, columns: int, *, wrap: bool = False) -> Landscape:
-    """A square lattice with four neighbours, numbered row by row. `wrap` makes it a torus."""
+def grid(rows: int, columns: int, neighbours: int = 4, *, wrap: bool = False) -> Landscape:
+    """A square lattice, numbered row by row. `wrap` makes it a torus."""
+    if neighbours not in (4, 8):
+        raise InputError(f"landscape.neighbours: must be 4 or 8 on a lattice, not {neighbours}.")
     number = np.arange(rows * columns, dtype=np.int32).reshape(rows, columns)
-    pairs = [(number[:, :-1], number[:, 1:]), (number[:-1], number[1:])]
     # With two rows or columns the wrapped neighbour is already linked.
-    if wrap and columns > 2:
-        pairs.append((number[:, -1], number[:, 0]))
-    if wrap and rows > 2:
-        pairs.append((number[-1], number[0]))
+    wrapped = np.pad(number, [(0, int(wrap and side > 2)) for side in number.shape], "wrap")
+    pairs = [
+        (wrapped[:rows, :-1], wrapped[:rows, 1:]),
+        (wrapped[:-1, :columns], wrapped[1:, :columns]),
+    ]
+    if neighbours == 8:
+        pairs += [(wrapped[:-1, :-1], wrapped[1:, 1:]), (wrapped[:-1, 1:], wrapped[1:, :-1])]
     source, target = (np.concatenate([pair[end].ravel() for pair in pairs]) for end in (0, 1))
     links = Links.between(number.size, source, target, both_ways=True)
     row, column = np.divmod(number.ravel(), columns)

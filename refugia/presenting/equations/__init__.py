@@ -19,7 +19,13 @@ def equations(scenario: Habitat | Scenario | str, most_lines: float = MOST_LINES
     written = (colony_equations if habitat.colonies else individual_equations)(habitat, most_lines)
     given = habitat.scenario
     notes = [f"Seasons multiply the rate of {season.event}." for season in given.season]
-    others = ("releases", given.release), ("losses", given.loss), ("noise", given.noise)
+    pulses = given.pulse if habitat.colonies else ()
+    others = (
+        ("releases", given.release),
+        ("pulses", pulses),
+        ("losses", given.loss),
+        ("noise", given.noise),
+    )
     if left_out := [name for name, used in (*others, ("catastrophes", given.catastrophe)) if used]:
         notes.append(f"Not shown: {', '.join(left_out)}.")
     lines = tuple(f"${line}$" for line in written.lines)

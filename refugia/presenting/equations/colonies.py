@@ -11,6 +11,7 @@ import numpy as np
 
 from abm.events.colonies import Lifespan
 from abm.events.event import Event
+from abm.events.pulses import Pulse
 from abm.formulas import tree
 from abm.formulas.program import evaluate
 from abm.formulas.tree import ONE, ZERO, Expr
@@ -38,6 +39,7 @@ class ColonyNotation(Notation):
         table, stages = habitat.table, habitat.community.stages
         formulas = [event.rate for event in (*table.events, *(x.end for x in table.lifespans))]
         formulas += [landing.chance for landing in table.settling]
+        formulas += [x for step in table.steps for x in step.formulas]
         owners = {stage.key: (tex.text(stage.name), stage.name) for stage in stages}
         super().__init__(habitat, formulas, owners, by_patch)
         self.print = Printer(self._meaning, self.abbreviate)
@@ -58,9 +60,15 @@ class ColonyNotation(Notation):
             return ()  # it is always within a part that has a name
         if isinstance(node.label, tuple):
             role, name = node.label
+            if role == "around":
+                return self.around(int(name), self.summed(self.arounds[int(name)].formula))
             species = self.habitat.species.index(name)
             return self.overall(species) if role == "overall" else self.occupancy(species)
         return None
+
+    def summed(self, formula: Expr) -> Sum:
+        """What a patch gives to a sum around its neighbours."""
+        return self.print([self.settled(formula, {})])[0]
 
     def occupancy(self, species: int) -> Sum:
         meaning = f"1 if patch i holds {self.habitat.species[species]}, and otherwise 0"
@@ -72,7 +80,7 @@ class ColonyNotation(Notation):
         def visit(node: Expr, args: list[Expr]) -> Expr:
             if node.op == "count" and node.label in held:
                 return tree.number(held[node.label])  # type: ignore[index]
-            if node is ITSELF or node in self.unvarying:
+            if node is ITSELF or (node in self.unvarying and self.value(node) == (UNITY,)):
                 return ONE
             if node.op == "symbol" and "#" in str(node.label):
                 return tree.number(float(self.values[str(node.label)]))
@@ -115,6 +123,29 @@ class _Writer(ColonyNotation):
             return super().overall(species)
         return tuple(chance[0] for state, chance in self.chances.items() if state[species])
 
+    def summed(self, formula: Expr) -> Sum:
+        read = set(tree.leaves([formula], "count"))
+        states = next((x.states for x in self.field.groups if read & set(x.species)), None)
+        if states is None:
+            return super().summed(formula)
+        return sum(map(self._product, self._by_state(formula, states), self._chances(states)), ())
+
+    def _chances(self, states: PatchStates) -> list[Sum]:
+        occupied = [self.chances[state] for state in states.states[1:]]
+        return [(UNITY, *tex.negated(sum(occupied, ()))), *occupied]
+
+    def _stepped(self, step: Pulse) -> dict[State, Sum]:
+        """The chance of each state that a step changes, after it."""
+        (species,), ties = step.change, self.community.ties
+        states = next(x.states for x in self.field.groups if species in x.species)
+        founded, ended = states.after(ties.founding(species)), states.after(ties.ending(species))
+        flows = map(self._product, self._by_state(step.chance, states), self._chances(states))
+        changes: dict[State, Sum] = defaultdict(tuple)
+        for source, (state, flow) in enumerate(zip(states.states, flows, strict=True)):
+            changes[state] += tex.negated(flow)
+            changes[states.states[(ended if state[species] else founded)[source]]] += flow
+        return {x: (*self.chances[x], *changes[x]) for x in states.states[1:] if changes[x]}
+
     def equations(self, most_lines: float) -> Equations:
         lines, asides, notes, used = list[str](), list[str](), list[str](), dict[str, None]()
         changes: dict[State, Sum] = defaultdict(tuple)
@@ -129,14 +160,21 @@ class _Writer(ColonyNotation):
             for lifespan in self.habitat.table.lifespans:
                 if self.field.sole_variable(lifespan.species) == place:
                     left, change = f"{tex.show(chance)}(t)", self._still_there(lifespan, change)
-            lines += tex.equation(left, change)
-            asides += self.follow(tex.uses(chance, change), used)
+            if change or not self.habitat.table.steps:
+                lines += tex.equation(left, change)
+                asides += self.follow(tex.uses(chance, change), used)
+        for step in self.habitat.table.steps if len(lines) < most_lines else ():
+            for state, after in self._stepped(step).items():
+                lines += tex.equation(f"{tex.show(self.chances[state])}^{{+}}", after)
+                asides += self.follow(tex.uses(after), used)
+        if self.habitat.table.steps:
+            notes.append(
+                "A raised + marks the value after a step. The species take theirs in turn."
+            )
         return Equations((*lines, *asides), self.explained(used), tuple(notes))
 
     def _add_events(self, states: PatchStates, changes: dict[State, Sum]) -> None:
-        table = self.habitat.table
-        empty = (UNITY, *tex.negated(tuple(self.chances[x][0] for x in states.states[1:])))
-        chances = [empty, *(self.chances[state] for state in states.states[1:])]
+        table, chances = self.habitat.table, self._chances(states)
 
         def move(sets: Mapping[int, int], flows: list[Sum]) -> None:
             for source, (target, flow) in enumerate(zip(states.after(sets), flows, strict=True)):

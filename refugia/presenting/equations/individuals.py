@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from abm.events.event import WIDTH, Event, Move
+from abm.events.pulses import Pulse
 from abm.formulas import tree
 from abm.formulas.own_functions import OwnFunction
 from abm.formulas.program import evaluate
@@ -54,7 +55,7 @@ class Writer(Notation):
         used: dict[str, None] = {}
         asides: list[str] = []
         notes = []
-        for k, name in enumerate(names):
+        for k, name in enumerate(names if self.events or not self.habitat.table.pulses else ()):
             if name in unnamed:
                 continue
             if len(lines) + len(asides) >= most_lines:
@@ -65,6 +66,18 @@ class Writer(Notation):
             change = (*self._logistic(gains_first, density), *moves[k])
             lines += tex.equation(rf"\dfrac{{d{tex.show(density)}}}{{dt}}", change)
             asides += self.follow(tex.uses(density, change), used)
+        shown = []
+        for pulse in self._pulses():
+            if len(lines) + len(asides) >= most_lines:
+                notes.append(f"To save room, the pulses from {pulse.name} on are left out.")
+                break
+            shown.append(pulse.name)
+            for k, after in self._pulsed(pulse).items():
+                density = self.counted[count(k)]
+                lines += tex.equation(f"{tex.show(density)}^{{+}}", after)
+                asides += self.follow(tex.uses(density, after), used)
+        if shown:
+            notes.append(f"A raised + marks the value after a pulse. In order: {', '.join(shown)}.")
         if any("[" in line for line in lines + asides):
             notes.append("A test in square brackets is 1 where it holds, and otherwise 0.")
         return Equations((*lines, *asides), self.explained(used), tuple(notes))
@@ -107,6 +120,8 @@ class Writer(Notation):
     def _meaning(self, node: Expr, args: list[Sum]) -> Sum | None:
         if node in self.counted:
             return tex.product(self.counted[node], self.area)
+        if node.op == "count" and node.label not in range(len(self.community.compartments)):
+            return ()  # it is within `overall` or `around`
         if node.op == "symbol":
             return self.value(node)
         if node.op == "input" and isinstance(node.label, int):
@@ -122,6 +137,11 @@ class Writer(Notation):
     def _named(self, node: Expr, terms: Sum) -> Sum | None:
         assert isinstance(node.label, tuple)
         role, whose = node.label
+        if role == "overall":
+            name = subscripted(r"\bar{n}", tex.text(whose))
+            return self.symbol(name, f"density of {whose} over the whole landscape")
+        if role == "around":
+            return self.around(int(whose), self.print([self.arounds[int(whose)].formula])[0])
         if role not in ASIDES or not terms:
             return None
         is_short = len(terms) == 1 and all(power > 0 for power in terms[0].powers.values())
@@ -202,6 +222,40 @@ class Writer(Notation):
                 births = self._flow(event, event.young.mean * _kills(event))
                 changes[event.young.compartment] += births
         return changes, moves
+
+    def _pulses(self) -> list[Pulse]:
+        """Releases change no equation, and are only named."""
+        return list(self.habitat.table.pulses[len(self.habitat.scenario.release) :])
+
+    def _pulsed(self, pulse: Pulse) -> dict[int, Sum]:
+        """By compartment, its density after the pulse."""
+        acts = pulse.acts
+        if acts is not ONE and acts.op not in tex.RELATIONS:
+            acts = tree.apply("!=", acts, 0)
+        chosen = acts * pulse.chance
+        heads_or_one = total(map(count, pulse.actors)) if pulse.actors else ONE
+        changes: dict[int, Sum] = defaultdict(tuple)
+        for k, amount in (*pulse.asked.items(), *pulse.young.items()):
+            changes[k] += self.print([amount * chosen * heads_or_one / AREA])[0]
+        for k in pulse.actors if pulse.removes or pulse.move is not None else ():
+            (going,) = self.print([chosen * count(k) / AREA])
+            changes[k] = (*tex.negated(going), *changes[k])
+            if pulse.move is not None:
+                changes[k] += self._arriving(pulse, k, going)
+        return {k: tex.cancelled((*self.counted[count(k)], *x)) for k, x in sorted(changes.items())}
+
+    def _arriving(self, pulse: Pulse, k: int, going: Sum) -> Sum:
+        tags = (
+            tex.text(pulse.name),
+            str(k - pulse.actors.start + 1) if len(pulse.actors) > 1 else "",
+        )
+        own = self.aside(
+            subscripted("M", *tags, "i"), f"those that leave patch i at {pulse.name}", going
+        )
+        share = self.symbol("w_{ji}", "share of those that leave patch j which reach i")
+        ratio = r"\dfrac{A_j}{A_i}\," if np.ptp(self.habitat.landscape.areas) else ""
+        written = rf"\sum_j {ratio}w_{{ji}}\,{subscripted('M', *tags, 'j')}"
+        return tex.atom(written, uses=tex.uses(own, share, self.area if ratio else ()))
 
     def _dispersal(self, event: Event, move: Move) -> Sum:
         (k,) = event.actors

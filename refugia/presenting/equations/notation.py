@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from abm.events.event import OPEN
@@ -14,6 +15,7 @@ from abm.formulas import tree
 from abm.formulas.own_functions import OwnFunction
 from abm.formulas.tree import Expr
 from abm.habitat import Habitat
+from abm.routes import summed_around
 from abm.scenario.tables import rate_keys
 from abm.scenario.terms import AREA, ITSELF
 from refugia.presenting.equations import tex
@@ -40,6 +42,7 @@ class Notation:
         self.habitat, self.community, self.owners = habitat, habitat.community, owners
         self.events, self.values = habitat.table.events, habitat.table.values
         self.i = "i" if by_patch else ""
+        self.arounds = {k: x for pulse in habitat.table.pulses for k, x in pulse.arounds.items()}
         self.legend: dict[str, Symbol] = {}
         self.asides: dict[str, Sum] = {}  # by symbol
         self.parts: dict[str, Sum] = {}  # the symbols for large parts, by their TeX
@@ -83,6 +86,27 @@ class Notation:
         legend = (symbol for name, symbol in self.legend.items() if name in used)
         return tuple(sorted(legend, key=lambda symbol: bool(symbol.value)))
 
+    def around(self, place: int, summed: Sum) -> Sum:
+        """One of the sums over the patches that link to this one, of what is `summed`."""
+        tag = str(sorted(self.arounds).index(place) + 1) if len(self.arounds) > 1 else ""
+        arrivals = self.arounds[place].arrivals
+        if not self.i:
+            reach = summed_around(
+                self.habitat.links[self.arounds[place].species],
+                arrivals,
+                np.ones(self.habitat.size),
+            )
+            weight = tex.number(round(float(reach[0]), 9))
+            return tex.product(weight, summed)
+        what = "colonists that patch i sends" if arrivals else "what the neighbours of patch i sum"
+        own = self.aside(subscripted("F", tag, "i"), what, summed)
+        if arrivals:
+            weight = self.symbol("w_{ji}", "share of patch j's colonists that reach i")
+        else:
+            weight = self.symbol("W_{ji}", "weight of the link from patch j to i")
+        written = rf"(\sum_j {tex.show(weight)}\,{subscripted('F', tag, 'j')})"
+        return tex.atom(written, uses=tex.uses(own, weight))
+
     def key(self, key: str) -> Sum:
         rate = self.keys[key]
         letter, (tag, whose) = rate.about.symbol or "v", self.owners[key.rpartition(".")[0]]
@@ -95,6 +119,8 @@ class Notation:
         """Of one of the table's symbols."""
         key, value = str(node.label), self.values[str(node.label)]
         table, _, name = key.partition(".")
+        if table == "noise" and (called := self.habitat.scenario.noise[int(name)].name):
+            return self.symbol(tex.text(called), "noise, which is 1 in the mean field", "", 1.0)
         if node is ITSELF or node in self.unvarying:
             return () if node is ITSELF else (UNITY,)
         if node is AREA:
@@ -117,6 +143,8 @@ class Notation:
             tag = tex.text(name) if len(movers) > 1 else ""
             meaning = f"{name}: {meanings[table]}" if tag else meanings[table]
             return self.symbol(subscripted(r"\ell", tag), meaning, "", value)
-        if "#" in key:
+        if "#" in key or (table == "pulse" and not np.ndim(value)):
             return tex.number(float(value))
+        if table == "pulse":
+            return self.symbol(tex.text(key), "a value by patch", key, value)
         return tex.atom(tex.text(key), STEADY)  # an engine's own, which cancels

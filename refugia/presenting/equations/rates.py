@@ -72,8 +72,9 @@ class _OfColonies(ColonyNotation):
     def rows(self, most: int | None) -> tuple[list[Row], Equations]:
         table, rows, waiting = self.habitat.table, [], list[str]()
         scheduled = [lifespan.end for lifespan in table.lifespans]
-        for event in [*self.events, *scheduled][:most]:
-            rate, settling = self._rate(event), self._settling(event)
+        stepped = {event: step.settling for step in table.steps for event in step.events}
+        for event in [*self.events, *stepped, *scheduled][:most]:
+            rate, settling = self._rate(event), self._settling(event, stepped.get(event))
             shown = "" if event in scheduled else tex.show(rate)
             chance = tex.show(settling) if event.founds is not None else ""
             rows.append(Row(event.name, self._change(event), shown, settling=chance))
@@ -84,12 +85,13 @@ class _OfColonies(ColonyNotation):
         (each,) = self.print([self.settled(event.each, dict.fromkeys(event.actors, 1))])
         return self.print.times(each, self.occupancy(*event.actors) if event.actors else (UNITY,))
 
-    def _settling(self, event: Event) -> Sum:
+    def _settling(self, event: Event, at_step: Expr | None) -> Sum:
         """Where there is room."""
         if event.founds is None:
             return ()
         room = {event.founds: 0} | dict.fromkeys(self.community.ties.needs[event.founds], 1)
-        return self.print([self.settled(self.habitat.table.settling[event.founds].chance, room)])[0]
+        chance = self.habitat.table.settling[event.founds].chance if at_step is None else at_step
+        return self.print([self.settled(chance, room)])[0]
 
     def _change(self, event: Event) -> str:
         names = self.habitat.species

@@ -101,6 +101,17 @@ def product(a: Sum, b: Sum) -> Sum:
     return tuple(x.times(y) for x in a for y in b)
 
 
+def cancelled(terms: Sum) -> Sum:
+    """Without the pairs of terms that are equal and opposite."""
+    left: list[Term] = []
+    for term in terms:
+        if (opposite := Term(-term.sign, term.powers)) in left:
+            left.remove(opposite)
+        else:
+            left.append(term)
+    return tuple(left)
+
+
 def show(terms: Sum) -> str:
     return " ".join(_signed(terms)) or "0"
 
@@ -199,6 +210,8 @@ class Printer:
             return self.compose(lambda x: _within("|", x, "|"), a)
         if op in RELATIONS:
             return self.test(a, op, b)
+        if op == "where" and args[0] == (UNITY,):
+            return args[1]
         if op == "where":
             test = a if node.args[0].op in RELATIONS else self.test(a, "!=", ())
             return self.times(test, args[1]) + self.times((UNITY, *negated(test)), b)

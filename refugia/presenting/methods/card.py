@@ -34,7 +34,7 @@ def card(scenario: Scenario) -> str:
     start = habitat.expected_start
     counted = "colonies" if habitat.colonies else "animals"
     totals = zip(habitat.species, map(number, start.sum(axis=0)), strict=True)
-    schedules = scenario.season, scenario.noise, scenario.release, scenario.loss
+    schedules = scenario.season, scenario.noise, habitat.table.pulses, scenario.loss
     all_events = len(rows if habitat.colonies else habitat.table.events)
     pages = jinja2.Environment(autoescape=True, trim_blocks=True, finalize=_short)
     pages.filters["math"] = mathml

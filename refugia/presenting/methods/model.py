@@ -18,7 +18,8 @@ from refugia.presenting.equations import equations
 from refugia.presenting.equations.rates import event_rows
 from refugia.presenting.methods import values
 from refugia.presenting.methods.markup import Code, Math, Page
-from refugia.presenting.methods.values import settings, shown, span
+from refugia.presenting.methods.pulses import set_times
+from refugia.presenting.methods.values import named, settings, shown, span
 from refugia.presenting.words.phrases import listing, some
 
 
@@ -107,8 +108,15 @@ class Description:
 
     def _processes(self) -> None:
         page, varying = self.page, factors(self.scenario)
+        if self.habitat.table.pulses:
+            page.say(
+                "Some things happen at set times, as listed below. Those at one time act in the",
+                "order listed, each in all patches at once, from the state that the last one left.",
+                "Counts are taken after them all.",
+            )
         page.say(
-            "There is no time step and no order of updating. Events happen one at a time, after",
+            "Between any set times there is" if self.habitat.table.pulses else "There is",
+            "no time step and no order of updating. Events happen one at a time, after",
             "exponential waiting times, at rates that follow the present state.",
             "The table gives each event's rate in patch i."
             if self.habitat.colonies
@@ -178,6 +186,8 @@ class Description:
             far += f" The occupancy of all patches enters {listing(dict.fromkeys(regional))}."
         if seekers := [habitat.species[species] for species in habitat.table.seekers]:
             far += f" Colonists of {listing(seekers)} know which neighbours have room."
+        if wide := [pulse.name for pulse in habitat.table.pulses if pulse.arounds]:
+            far += f" The linked patches are read by {listing(wide)}."
         yield f"Sensing. Rates follow the state of the patch.{far}"
         kills = {event.name for event in events if event.kind == "kill"}
         diets = [
@@ -186,11 +196,14 @@ class Description:
             if link.name in kills
         ]
         moves = habitat.colonies or any(event.move for event in events)
+        moves = moves or any(pulse.move is not None for pulse in habitat.table.pulses)
         yield (
             f"Interaction. It is through the rates in the table{', with feeding by ' * bool(diets)}"
             f"{'; '.join(diets)}. {'Dispersal couples the patches.' * moves}"
         )
         random = ["when each event happens", *["where dispersers go"] * moves]
+        if habitat.table.pulses:
+            random.append("whom each pulse takes")
         random += ["environmental noise"] * bool(scenario.noise)
         random += ["catastrophes"] * bool(scenario.catastrophe)
         yield f"Stochasticity. Chance decides {listing(random)}."
@@ -259,22 +272,18 @@ def interventions(scenario: Scenario) -> Iterator[str]:
         )
     for place, noise in enumerate(scenario.noise):
         memory = f"exp(−lag / {shown(noise.memory)})" if noise.memory else "0"
+        uses = [f"multiplies the rate of {noise.event}"] if noise.event else []
+        uses += [f"is called {noise.name} in the formulas"] if noise.name else []
         yield (
-            f"noise.{place} multiplies the rate of {noise.event} by a lognormal factor of mean "
+            f"noise.{place} {' and '.join(uses)}. It is a lognormal factor of mean "
             f"1, drawn at intervals of {shown(noise.every)}. Its logarithm has the standard "
             f"deviation {shown(noise.sd)}, and a correlation of {shown(noise.correlation)} "
             f"between patches and of {memory} between draws."
         )
-    for release in scenario.release:
-        where = _named("patches", release.patches) if release.patches else "the patches"
-        where = f"each of {where}" if scenario.patches.size > 1 else "the patch"
-        again = f", and at intervals of {shown(release.every)}" * bool(release.every)
-        until = f" up to time {shown(release.until)}" * (release.until is not None)
-        animals = f"{shown(release.count)} {release.species}"
-        yield f"A release adds {animals} to {where} at time {shown(release.time)}{again}{until}."
+    yield from set_times(scenario)
     for loss in scenario.loss:
         lost = {"patches": loss.patches, "links": loss.links}
-        what = " and ".join(_named(name, x) for name, x in lost.items() if x)
+        what = " and ".join(named(name, x) for name, x in lost.items() if x)
         until = f", until time {shown(loss.until)}" * (loss.until is not None)
         dying = " All in a lost patch die." * bool(loss.patches)
         yield f"A loss removes {what} at time {shown(loss.time)}{until}.{dying}"
@@ -296,12 +305,9 @@ def _table(page: Page, widths: dict[str, float], rows: Sequence[Sequence[str]]) 
         page.table(dict(compress(widths.items(), kept)), ([*compress(x, kept)] for x in rows))
 
 
-def _named(what: str, ids: Sequence[object]) -> str:
-    is_long = len(ids) > values.MOST_LISTED
-    return f"{len(ids):,} chosen {what}" if is_long else f"the {what} {shown(ids)}"
-
-
 def _stage(stage: Stage) -> str:
     steps = len(stage.compartments)
     name = "adult" if stage.is_adult else stage.name.partition(".")[2]
+    if not stage.is_adult and stage.table.model_dump()["duration"] is None:
+        return f"{name} (until a pulse)"
     return name + f" (in {steps} steps, for an Erlang duration)" * (steps > 1)

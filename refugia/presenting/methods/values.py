@@ -41,6 +41,11 @@ def shown(value: object) -> str:
     return str(value)
 
 
+def named(what: str, ids: Sequence[object]) -> str:
+    is_long = len(ids) > MOST_LISTED
+    return f"{len(ids):,} chosen {what}" if is_long else f"the {what} {shown(ids)}"
+
+
 def settings(table: dict[str, object]) -> str:
     """Files go by their names alone, as a folder means nothing to a reader."""
     return "; ".join(

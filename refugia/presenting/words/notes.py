@@ -43,16 +43,15 @@ def _about_files(scenario: Scenario) -> Iterator[str]:
 
 
 def _idle_keys(scenario: Scenario) -> Iterator[str]:
-    if scenario.has_colonies:
-        return
     rates = list(rate_keys(scenario))
     given = {each.key for each in rates if _is_given(each.value)}
-    if any(links.count for links in scenario.patches.links) and not any(
-        key.endswith(".dispersal") for key in given
-    ):
+    moves = any(key.endswith(".dispersal") for key in given) or any(x.move for x in scenario.pulse)
+    if not (moves or scenario.has_colonies) and any(x.count for x in scenario.patches.links):
         keys = " or ".join(f"{name}.dispersal" for name in named_species(scenario)[:2])
         yield f"Landscape: It has links, but no animal disperses along them. Set {keys}."
-    formulas = " ".join(each.value for each in rates if isinstance(each.value, str))
+    written = [each.value for each in rates]
+    written += [x for pulse in scenario.pulses for x in pulse.numbers.values()]
+    formulas = " ".join(value for value in written if isinstance(value, str))
     used = set(re.findall(r"[\w.]+", formulas))
     for table in ("parameters", "drivers"):
         if unused := [f"{table}.{name}" for name in getattr(scenario, table) if name not in used]:

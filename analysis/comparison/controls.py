@@ -72,7 +72,9 @@ def starting_at(scenario: Scenario, field: MeanField, y: Floats) -> Habitat:
     y, community = np.maximum(y, 0.0), scenario.community
     amounts = dict(zip(community.columns, (field.readout @ y).tolist(), strict=True))
     starts = {f"{stage.key}.initial": amounts[stage.name] for stage in community.stages}
-    changes = {key: row if row[1:] else row[0] for key, row in starts.items()}
+    changes: dict[str, object] = {key: row if row[1:] else row[0] for key, row in starts.items()}
+    if y.shape[1] > 1:  # a fixed total needs the same chance in every patch
+        changes |= {f"colonies.{name}.start": "chance" for name in scenario.colonies}
     scenario = scenario.set({"fixed_keys": None, **changes})  # all the starts change together
     return Habitat(scenario) if field.habitat.colonies else _UnderWay(scenario, y)
 
@@ -108,7 +110,10 @@ def well_mixed(habitat: Habitat) -> MeanField:
     starts = zip(habitat.community.stages, habitat.expected_start.mean(axis=0), strict=True)
     changes |= {f"{stage.key}.initial": float(share) for stage, share in starts}
     changes["loss"] = [loss.model_dump() | {"links": ()} for loss in scenario.loss if loss.patches]
-    return mean_field(on_landscape(scenario, _all_linked(habitat.landscape), changes), lump=True)
+    mixed = Habitat(on_landscape(scenario, _all_linked(scenario), changes))
+    # What still differs: the weights of links, and areas or columns in a formula of the state.
+    means = {name: float(np.mean(x)) for name, x in mixed.values.items() if np.ndim(x)}
+    return mean_field(mixed.with_values(means), lump=True)
 
 
 class _Pooled(IndividualField):
@@ -134,7 +139,17 @@ class _Pooled(IndividualField):
         return np.asarray(self._apart.mean_start().sum(axis=0)[:, np.newaxis] / self.weight)
 
 
-def _all_linked(landscape: Landscape) -> Landscape:
+def _with_neighbours_held(scenario: Scenario) -> Landscape:
+    """With a column that keeps what formulas read as `neighbours`, should the links change."""
+    landscape, read = scenario.patches, Habitat(scenario).values.get("columns.neighbours")
+    if read is None:
+        return landscape
+    held = np.full(landscape.size, read)
+    return replace(landscape, columns={**landscape.columns, "neighbours": held})
+
+
+def _all_linked(scenario: Scenario) -> Landscape:
+    landscape = _with_neighbours_held(scenario)
     links = Links.complete(landscape.size)
     others = dict.fromkeys(landscape.other_links, links)
     return replace(
@@ -144,7 +159,7 @@ def _all_linked(landscape: Landscape) -> Landscape:
 
 def all_linked(scenario: Scenario) -> Scenario:
     """Every patch a neighbour of every other. If patches are alike, the mean field is the same."""
-    return on_landscape(scenario, _all_linked(scenario.patches), {})
+    return on_landscape(scenario, _all_linked(scenario), {})
 
 
 def interleaved(scenario: Scenario, copies: int) -> Scenario:
@@ -153,7 +168,7 @@ def interleaved(scenario: Scenario, copies: int) -> Scenario:
     Each patch keeps its size and the mean field is exactly as before, but no one neighbour matters
     any more: correlation between neighbours falls as 1 / copies.
     """
-    landscape, size = scenario.patches, scenario.patches.size
+    landscape, size = _with_neighbours_held(scenario), scenario.patches.size
     offsets = size * np.arange(copies)
 
     def each_copy(patch: str) -> list[int]:

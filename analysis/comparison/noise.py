@@ -16,7 +16,7 @@ from analysis.comparison import controls
 from analysis.comparison.effort import SECOND, Effort, event_cost
 from analysis.comparison.linear_noise import LinearNoise, linear_noise, peak_of
 from analysis.comparison.overlay import Overlay, still_alive
-from analysis.comparison.size import rates_follow_area, scaled, system_size
+from analysis.comparison.size import scaled, system_size
 from analysis.ensemble import Progress, simulate
 from analysis.persistence.intervals import UNKNOWN, Estimate, mean_of, student
 from landscapes.inputs.arrays import Floats
@@ -159,7 +159,7 @@ def _affordable_size(habitat: Habitat, engine: str, theory: LinearNoise, budget:
     if not habitat.colonies:  # it is each patch that must stay large
         variation *= habitat.size
     factor = max(wanted, variation / STILL_LINEAR**2)
-    if factor < 0.7 and not rates_follow_area(habitat.scenario):
+    if factor < 0.7:
         with suppress(InputError):
             smaller = scaled(habitat.scenario, float(f"{factor:.1g}"))
             return controls.starting_at(smaller, theory.field, theory.state)

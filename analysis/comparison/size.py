@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from abm.formulas.tree import leaves
 from abm.scenario import Scenario
 from abm.scenario.pulses import Planned
 from abm.scenario.tables import rate_keys
@@ -15,24 +16,25 @@ from landscapes.builtin.layouts import TRAYS
 from landscapes.inputs.errors import InputError
 from landscapes.inputs.schema import LARGEST, SMALLEST
 
+AREA = re.compile(r"(?<![\w.])area(?![\w.])")
+WORDS = ("start", "period", "dispersal_rule")  # keys whose text is no formula
+
 
 def size_name(scenario: Scenario) -> str:
-    return "area" if not scenario.has_colonies else "patches"
+    return "patches" if scenario.has_colonies else "area"
 
 
 def system_size(scenario: Scenario) -> float:
     landscape = scenario.patches
-    return float(np.mean(landscape.area) if not scenario.has_colonies else landscape.size)
+    return float(landscape.size if scenario.has_colonies else np.mean(landscape.area))
 
 
-def rates_follow_area(scenario: Scenario) -> bool:
-    """Whether a formula names `area`, so that a system of another size has other rates."""
-    formulas = (rate.value for rate in rate_keys(scenario) if isinstance(rate.value, str))
-    return any(map(_names_area, formulas))
-
-
-def _names_area(formula: str) -> bool:
-    return bool(re.search(r"(?<![\w.])area\b", formula, re.IGNORECASE))
+def _formulas(scenario: Scenario) -> dict[str, str]:
+    """By key, each formula or column's name."""
+    written = {rate.key: rate.value for rate in rate_keys(scenario) if rate.name not in WORDS}
+    for pulse in scenario.pulses:
+        written |= pulse.numbers
+    return {key: text for key, text in written.items() if isinstance(text, str)}
 
 
 def scaled(scenario: Scenario, factor: float) -> Scenario:
@@ -53,8 +55,14 @@ def _with_larger_patches(scenario: Scenario, factor: float, changes: dict[str, o
     if np.min(area) < SMALLEST or np.max(area) > LARGEST:
         raise InputError(f"size: an area must be between {SMALLEST:g} and {LARGEST:g}.")
     meanings = Meanings(scenario)
+    formulas = {  # in which `area` keeps its old value, so that the rates do
+        key: AREA.sub(f"(area / {factor!r})", text)
+        for key, text in _formulas(scenario).items()
+        if AREA.search(text) and text not in landscape.columns
+    }
+    changes |= formulas
     for pulse in scenario.pulses:
-        changes |= _scaled_counts(pulse, factor)
+        changes |= _scaled_counts(pulse, factor, formulas)
     for stage in scenario.community.stages:  # a file's starting animals must become densities
         if (counts := meanings.counted(stage)) is not None:
             changes[f"{stage.key}.initial"] = (counts / landscape.area).tolist()
@@ -63,19 +71,30 @@ def _with_larger_patches(scenario: Scenario, factor: float, changes: dict[str, o
     return on_landscape(scenario, replace(landscape, area=area), changes)
 
 
-def _scaled_counts(pulse: Planned, factor: float) -> dict[str, object]:
+def _scaled_counts(pulse: Planned, factor: float, formulas: dict[str, str]) -> dict[str, object]:
     """What a pulse brings to a patch, where that is a number and not so many for each animal."""
     changes: dict[str, object] = {}
     for key, amount in pulse.numbers.items():
         if pulse.table.each or key.endswith((".chance", ".when")):
             continue
-        if isinstance(amount, str) and _names_area(amount):
-            continue  # it grows with the patch by itself
         if isinstance(amount, str):
-            changes[key] = f"({amount}) * {factor!r}"
+            changes[key] = f"({formulas.get(key, amount)}) * {factor!r}"
         else:
             changes[key] = (np.asarray(amount) * factor).tolist()
     return changes
+
+
+def _refuse_rates_by_place(scenario: Scenario) -> None:
+    """Nothing says what a further patch's area or columns would be."""
+    meanings = Meanings(scenario)
+    for key in _formulas(scenario):
+        symbols = leaves([meanings.term(key)], "symbol")
+        is_unequal = any(np.ndim(meanings.values[str(name)]) for name in symbols)
+        if is_unequal or "columns.neighbours" in symbols:
+            raise InputError(
+                f"size: the number of patches cannot change while {key} follows unequal areas, a "
+                "column or the number of neighbours. Give one value for all patches."
+            )
 
 
 def _more_patches(scenario: Scenario, factor: float) -> dict[str, object]:
@@ -86,7 +105,10 @@ def _more_patches(scenario: Scenario, factor: float) -> dict[str, object]:
             "size: the number of patches cannot change while rates, pulses or losses are given "
             "patch by patch. Give one value for all patches."
         )
-    same: dict[str, object] = {"landscape.area": None}  # colonies take no account of area
+    _refuse_rates_by_place(scenario)
+    # No formula reads areas that differ, and a list of them would no longer fit.
+    areas = scenario.patches.areas
+    same: dict[str, object] = {"landscape.area": None if np.ptp(areas) else float(areas[0])}
     if spec.kind == "huffaker":
         return same | {"landscape.trays": max(round((spec.trays or TRAYS) * factor), 1)}
     if spec.rows and spec.columns:

@@ -5,7 +5,11 @@ import pytest
 
 import refugia
 from abm import presets
-from refugia import Scenario
+from abm.habitat import Habitat
+from analysis.comparison import controls
+from analysis.comparison.size import scaled
+from analysis.meanfield.solve import solve
+from refugia import InputError, Scenario
 
 
 def stable(preset, changes=None):
@@ -75,3 +79,48 @@ def test_a_landscape_is_reported_for_the_colonies_by_name():
     report = refugia.landscape(host_and_wasp(landscape=landscape | {"species": {"wasp": own}}))
     assert list(report.summary()["capacity"]) == ["host", "wasp"]
     assert set(report.links["species"]) == {"host", "wasp"} and "prey" not in str(report)
+
+
+def test_a_formula_of_area_keeps_its_rate_at_another_size():
+    colonies = host_and_wasp(**{"landscape.area": 2, "host.colonization": "0.5 * area"})
+    mowing = {"time": 2, "each": "host", "chance": "0.2 * area", "change": {"host": -1}}
+    colonies = colonies.set({"pulse": [mowing], "wasp.period": 2})
+    animals = Scenario(
+        landscape={"area": 4},
+        prey={"initial": "8 / area", "birth": 1, "death": "0.1 * prey / area"},
+        release=[{"time": 1, "species": "prey", "count": "area^0.5"}],
+        t_end=3,
+    )
+    for scenario in (colonies, animals):
+        small, large = (solve(each).totals for each in (scenario, scaled(scenario, 3)))
+        assert large == pytest.approx(3 * small, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("landscape", "formula"),
+    [
+        ({"kind": "ring", "patches": 3, "area": [1, 2, 3]}, "1 / area"),
+        ({"kind": "river", "patches": 9}, "headwaters"),
+        ({"kind": "complete", "patches": 9}, "0.1 * neighbours"),
+    ],
+)
+def test_more_patches_are_refused_where_their_rates_are_unknown(landscape, formula):
+    with pytest.raises(InputError, match=r"while colonies\.host\.extinction follows"):
+        scaled(host_and_wasp(landscape=landscape, **{"host.extinction": formula}), 2)
+
+
+def test_the_controls_keep_the_number_of_neighbours_that_a_formula_reads():
+    ring = {"kind": "ring", "patches": 6}
+    scenario = host_and_wasp(landscape=ring, **{"host.extinction": "0.1 * neighbours"})
+    expected = solve(scenario).totals
+    assert solve(controls.all_linked(scenario)).totals == pytest.approx(expected, rel=1e-5)
+    assert solve(controls.interleaved(scenario, 2)).totals == pytest.approx(2 * expected, rel=1e-5)
+
+
+def test_the_well_mixed_control_takes_the_mean_patch_and_not_the_first():
+    def mixed(area):
+        landscape = {"kind": "complete", "patches": 3, "area": area}
+        scenario = host_and_wasp(landscape=landscape, **{"host.extinction": "0.1 * (area + wasp)"})
+        return solve(controls.well_mixed(Habitat(scenario))).totals
+
+    assert mixed([1, 2, 6]) == pytest.approx(mixed(3), rel=1e-6)

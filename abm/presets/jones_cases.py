@@ -62,7 +62,7 @@ LESSONS = {
         "The sites come into step, though more slowly than under type I.",
     ),
     "IV": (
-        "As printed, predators leave plenty of prey, and prey stay among many predators.",
+        "As printed, predators leave where prey are many, and prey stay with predators.",
         "The sites come into step on a much larger cycle than under any other type.",
     ),
     "IVx": (
@@ -111,11 +111,12 @@ def text(name: str) -> str:
     if not any(k[::2]):
         notice += " In this k-set the predators never move."
     return f"""\
-# Jones (1975), equations (2). Each list is site 1, then site 2.
+# Jones (1975), equations (2), with his type {numeral} dispersal.
 {textwrap.fill(notice, 100, initial_indent="# Notice: ", subsequent_indent="# ")}
 # Try: Choose another type or class at the top, and compare the two sites again.
 title = "Jones's type {numeral}{letter}, k-set {k_set}, start {start}"
 description = "Two Lotka-Volterra sites with {TYPES[numeral]} dispersal. {meaning}"
+# Each list is site 1, then site 2.
 t_end = 30
 sample_every = 0.1
 

@@ -1,7 +1,5 @@
 """Every kind of landscape: the keys that it takes, and how it is built."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial
 from inspect import signature
@@ -35,8 +33,8 @@ def _of_keys(function: Callable[..., Landscape]) -> Kind:
 
 
 KINDS = {
-    "single": _of_keys(partial(layouts.grid, 1, 1)),
-    "two-site": _of_keys(partial(layouts.grid, 1, 2)),  # Jones (1975)
+    "single": _of_keys(lambda: layouts.grid(1, 1)),
+    "two-site": _of_keys(lambda: layouts.grid(1, 2)),  # Jones (1975)
     "huffaker": _of_keys(layouts.huffaker),
     "grid": _of_keys(layouts.grid),
     "torus": _of_keys(partial(layouts.grid, wrap=True)),

@@ -1,7 +1,5 @@
 """The `[landscape]` table of a scenario: which landscape to build, and with what settings."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import reduce
@@ -13,7 +11,6 @@ from typing import Self
 import numpy as np
 from pydantic import ValidationError, model_validator
 
-from landscapes.builtin import layouts
 from landscapes.catalogue import KINDS
 from landscapes.files.graphs.in_scenario import for_each_patch
 from landscapes.files.graphs.networkx_graphs import LISTED_KEYS, READING_KEYS, graph_keys, is_graph
@@ -21,12 +18,11 @@ from landscapes.graph.landscape import MAX_PATCHES, SPECIES, Landscape
 from landscapes.graph.linking import RawLandscape
 from landscapes.graph.spec_fields import EVERY_KIND, SpecFields
 from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError, suggest
+from landscapes.inputs.errors import InputError, check_limit, suggest
 from landscapes.inputs.safe_text import without_folders
 from landscapes.inputs.schema import LARGEST, SMALLEST
 from landscapes.inputs.text import on_disk
 
-MAX_ORANGES = 2_000  # prey drift between every pair
 AXES = ("x", "y"), ("longitude", "latitude")
 
 
@@ -103,7 +99,8 @@ class LandscapeSpec(SpecFields):
     @model_validator(mode="after")
     def _check(self) -> Self:
         self._check_keys()
-        self._check_size()
+        size = self.patches or (self.rows or 1) * (self.columns or 1)
+        check_limit(f"kind '{self.kind}'", size, MAX_PATCHES, "patches")
         self._check_lists_and_names()
         self._check_kernels()
         return self
@@ -129,14 +126,6 @@ class LandscapeSpec(SpecFields):
                 )
         if missing := [key for key in kind.required if getattr(self, key) is None]:
             raise ValueError(f"kind '{self.kind}' needs {' and '.join(missing)}.")
-
-    def _check_size(self) -> None:
-        size, limit = self.patches or (self.rows or 1) * (self.columns or 1), MAX_PATCHES
-        if self.kind == "huffaker":
-            size = (self.rows or layouts.TRAY_ROWS) * (self.columns or layouts.TRAY_COLUMNS)
-            size, limit = size * (self.trays or layouts.TRAYS), MAX_ORANGES
-        if size > limit:
-            raise ValueError(f"{size:,} patches is over the limit of {limit:,}. Use fewer.")
 
     def _check_lists_and_names(self) -> None:
         values = {key: getattr(self, key) for pair in AXES for key in pair}

@@ -1,8 +1,6 @@
 """Random landscapes. The same seed always gives the same one."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -12,9 +10,6 @@ from landscapes.graph.landscape import Landscape, Links
 from landscapes.graph.linking import RawLandscape
 from landscapes.inputs.arrays import Floats
 from landscapes.inputs.errors import InputError, check_limit
-
-if TYPE_CHECKING:
-    import networkx as nx
 
 MAX_GROWN_LINKS = 1_000_000  # for the generators that add links one at a time
 
@@ -37,7 +32,7 @@ def small_world(patches: int, neighbours: int = 4, rewire: float = 0.1, seed: in
             f"not {neighbours}."
         )
     check_limit("landscape.patches", patches * neighbours // 2, MAX_GROWN_LINKS, "grown links")
-    links = _links(nx.watts_strogatz_graph(patches, neighbours, rewire, seed))
+    links = _links(patches, nx.watts_strogatz_graph(patches, neighbours, rewire, seed).edges)
     return Landscape(circle(patches), links, links)
 
 
@@ -52,7 +47,7 @@ def scale_free(patches: int, attachments: int = 2, seed: int = 0) -> Landscape:
             f"landscape.attachments: must be less than the {patches} patches, not {attachments}."
         )
     check_limit("landscape.patches", patches * attachments, MAX_GROWN_LINKS, "grown links")
-    links = _links(nx.barabasi_albert_graph(patches, attachments, seed))
+    links = _links(patches, nx.barabasi_albert_graph(patches, attachments, seed).edges)
     return Landscape(arrange(links), links, links, located=False)
 
 
@@ -89,6 +84,6 @@ def _tree_positions(below: list[int]) -> tuple[Floats, Floats]:
     return np.column_stack([left + headwaters / 2, np.multiply(height, stretch)]), headwaters
 
 
-def _links(graph: nx.Graph) -> Links:
-    source, target = np.reshape(list(graph.edges), (-1, 2)).T
-    return Links.between(len(graph), source, target, both_ways=True)
+def _links(patches: int, edges: Iterable[tuple[int, int]]) -> Links:
+    source, target = np.reshape(list(edges), (-1, 2)).T
+    return Links.between(patches, source, target, both_ways=True)

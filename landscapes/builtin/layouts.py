@@ -4,11 +4,12 @@ import numpy as np
 
 from landscapes.graph.landscape import Landscape, Links, Scenery, Segment
 from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError
+from landscapes.inputs.errors import InputError, check_limit
 
 TRAYS, TRAY_ROWS, TRAY_COLUMNS = 3, 4, 10
 BARRIER_WEIGHT = 0.2  # of an open step; a barrier is partial
 TRAY_GAP = 0.8
+MAX_ORANGES = 2_000  # prey drift between every pair
 
 
 def grid(rows: int, columns: int, neighbours: int = 4, *, wrap: bool = False) -> Landscape:
@@ -68,6 +69,7 @@ def huffaker(
     open, top and bottom in turn. Three bridges join each pair of trays.
     """
     size = trays * rows * columns
+    check_limit("landscape", size, MAX_ORANGES, "oranges")
     tray, row, column = np.unravel_index(np.arange(size), (trays, rows, columns))
     height = tray * (rows + TRAY_GAP) + row
     positions = np.column_stack([column, height.max() - height])

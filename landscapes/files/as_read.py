@@ -4,11 +4,9 @@ It is JSON, with the patches and their routes before any rule has linked them. S
 linking still apply to it, and those for reading are used up.
 """
 
-from __future__ import annotations
-
 import json
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import asdict
 from typing import Any
 
@@ -37,9 +35,8 @@ def is_for_reading(key: str, value: object) -> bool:
 
 def stored_form(raw: RawLandscape, spec: SpecFields, columns: Collection[str]) -> Stored:
     """What `spec` read, with only these of its further columns."""
-    movers: dict[Routes | None, list[str]] = {}
-    for name in spec.movements():
-        movers.setdefault(raw.routes.get(name), []).append(name)
+    distinct = list(dict.fromkeys(raw.routes.values()))
+    places = {name: distinct.index(routes) for name, routes in raw.routes.items()}
     has_areas = np.ndim(raw.area) and is_for_reading("area", spec.area)
     return {
         "refugia_landscape": FORMAT,
@@ -52,9 +49,8 @@ def stored_form(raw: RawLandscape, spec: SpecFields, columns: Collection[str]) -
         "columns": {name: _listed(x) for name, x in raw.columns.items() if name in columns},
         "counts": {name: counts.tolist() for name, counts in raw.counts.items()},
         "lengths_read": spec.any_needs_distance,
-        "links": [
-            {"species": names, "routes": _stored(routes)} for routes, names in movers.items()
-        ],
+        "links": list(map(_stored, distinct)),
+        "species": dict.fromkeys(spec.movements()) | places,  # which of the links each takes
         "provenance": asdict(raw.provenance),
     }
 
@@ -85,15 +81,13 @@ def _landscape(stored: Stored, spec: SpecFields) -> RawLandscape:
     size, positions, area = len(ids), stored["positions"], stored["area"]
     if not 0 < size == len(set(ids)):
         raise ValueError
-    known: dict[str, Routes | None] = {}
-    for each in stored["links"]:
-        known |= dict.fromkeys(each["species"], _routes(each["routes"], size))
+    links, known = [_routes(each, size) for each in stored["links"]], stored["species"]
     routes = {}
     for name, rule in spec.movements().items():
         if name not in known and len(set(known.values())) > 1:
             raise _used_up(spec, f"has no links for the {name}")
-        if own := known.get(name, known["prey"]):
-            routes[name] = own
+        if (place := known.get(name, known["prey"])) is not None:
+            routes[name] = own = links[place]
             if rule.needs_distance and "distance" not in own.values and not stored["lengths_read"]:
                 raise _used_up(spec, "lacks the links' lengths")
     scale = (spec.area_scale or 1.0) / _numbers([stored["area_scale"]], 1, least=1e-300)[0]
@@ -129,10 +123,8 @@ def _numbers(listed: object, size: int, least: float = -np.inf, most: float = np
     return values
 
 
-def _stored(routes: Routes | None) -> Stored | None:
+def _stored(routes: Routes) -> Stored:
     """Their ends are patches' places among the ids, from 0."""
-    if routes is None:
-        return None
     return {
         "directed": routes.directed,
         "every_pair": routes.every_pair,
@@ -142,9 +134,7 @@ def _stored(routes: Routes | None) -> Stored | None:
     }
 
 
-def _routes(stored: Mapping[str, Any] | None, size: int) -> Routes | None:
-    if stored is None:
-        return None
+def _routes(stored: Stored, size: int) -> Routes:
     count = len(stored["source"])
     source, target = (
         _numbers(stored[end], count, 0, size - 1).astype(np.int32) for end in ("source", "target")

@@ -1,20 +1,16 @@
 """Telling the formats of GIS and graph tools apart. A file's contents say what it is."""
 
-from __future__ import annotations
-
 import re
 from pathlib import Path
 
 from landscapes.files.gis.companions import COMPANIONS, Source, unzip
+from landscapes.files.gis.gdal import read_geopackage, read_shapefile
 from landscapes.files.gis.geojson import read_geojson
-from landscapes.files.gis.geopackage import read_geopackage
 from landscapes.files.gis.kml import read_kml
 from landscapes.files.gis.raster import read_raster
-from landscapes.files.gis.shapefile import read_shapefile
-from landscapes.files.graphs.gexf import read_gexf
 from landscapes.files.graphs.gml import read_gml
-from landscapes.files.graphs.graphml import read_graphml
 from landscapes.files.graphs.pajek import read_pajek
+from landscapes.files.graphs.xml_graphs import read_gexf, read_graphml
 from landscapes.files.tables.links import LinkTable
 from landscapes.files.tables.patches import PatchTable
 from landscapes.inputs.errors import InputError
@@ -56,7 +52,7 @@ def read_format(source: Source) -> Tables | None:
 
 
 def _read(source: Source) -> Tables | None:
-    name, data = source.name, source.data
+    name, data, spec = source.name, source.data, source.spec
     suffix = Path(name).suffix.lower()
     if suffix in COMPANIONS[".shp"]:
         raise InputError(f"{name}: is one part of a shapefile. Name the .shp that goes with it.")
@@ -68,11 +64,7 @@ def _read(source: Source) -> Tables | None:
         return read_geopackage(source), None
     if data.startswith((b"II*\0", b"MM\0*", b"II+\0")):
         raise InputError(f"{name}: is a TIFF. Save the patch numbers as an ASCII grid (.asc).")
-    return _read_text(decode(data, name, source.notes), source)
-
-
-def _read_text(text: str, source: Source) -> Tables | None:
-    name, spec = source.name, source.spec
+    text = decode(data, name, source.notes)
     root = parse_xml(text, name) if XML.match(text) else None
     if root is not None and tag_of(root) in ("kml", "Document", "Folder"):
         return read_kml(root, source), None

@@ -1,7 +1,5 @@
 """Landscapes of kind "file". A file's contents, not its name, say what it is."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from pathlib import Path
 
@@ -82,9 +80,7 @@ def open_file(
         conefor = not sheet.headed and len(sheet.header) == 2 and spec.x is None
         return PatchTable(sheet, {"id": "V1", "area": "V2"} if conefor else {}), None
     usual = all(sheet.matching(LINK_COLUMNS[end]) for end in ("source", "target"))
-    placed = (
-        spec.x or spec.longitude or sheet.matching(PATCH_COLUMNS["x"] | PATCH_COLUMNS["longitude"])
-    )
+    placed = any(getattr(spec, x) or sheet.matching(PATCH_COLUMNS[x]) for x in ("x", "longitude"))
     if spec.source or usual or (not placed and names_both_ends(sheet)):
         return None, LinkTable(sheet, spec)
     return PatchTable(sheet), None
@@ -131,9 +127,7 @@ def _unplaced(sheet: Sheet) -> InputError:
         f"give a file of links with {setting('links', 'FILE')}."
     )
     if not sheet.headed:
-        remedy += (
-            f" If its rows are links, set {setting('source', 'V1')} and {setting('target', 'V2')}."
-        )
+        remedy += ' If its rows are links, set source = "V1" and target = "V2".'
     if abs(len(sheet) - len(sheet.header)) <= 2:
         remedy += (
             " A matrix must be square, with one order of patches, and zeros on its diagonal unless "

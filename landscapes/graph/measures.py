@@ -32,21 +32,12 @@ class Connectivity:
     component: NDArray[np.int64]  # of each patch, from 1 for the largest
     neighbours: NDArray[np.int64]  # of each patch
 
-    @property
-    def isolated(self) -> int:
-        return int((self.neighbours == 0).sum())
-
-    @property
-    def largest(self) -> int:
-        """Patches in the largest component."""
-        return int((self.component == 1).sum())
-
     def counts(self) -> dict[str, int]:
         return {
             "links": self.links,
             "components": self.components,
-            "largest_component": self.largest,
-            "isolated": self.isolated,
+            "largest_component": int((self.component == 1).sum()),
+            "isolated": int((self.neighbours == 0).sum()),
         }
 
 
@@ -56,7 +47,7 @@ class Summary:
     either: Connectivity  # patches count as joined if either species moves between them
     species: dict[str, Connectivity]
     capacity: dict[str, float | None]
-    spacing: Floats | None
+    spacing: Floats | None  # from each patch to its nearest, if they have real positions
 
 
 def summarize(landscape: Landscape, species: Sequence[str] = ()) -> Summary:
@@ -66,20 +57,14 @@ def summarize(landscape: Landscape, species: Sequence[str] = ()) -> Summary:
     distinct = list(dict.fromkeys(by_species.values()))
     each = {links: connectivity(links) for links in distinct}
     capacities = {links: capacity(links, landscape.areas) for links in distinct}
+    space = Space(landscape.positions, landscape.geographic)
     return Summary(
         by_species,
         connectivity(*distinct) if len(distinct) > 1 else each[distinct[0]],
         {name: each[links] for name, links in by_species.items()},
         {name: capacities[links] for name, links in by_species.items()},
-        spacing(landscape),
+        space.nearest() if landscape.located and landscape.size > 1 else None,
     )
-
-
-def spacing(landscape: Landscape) -> Floats | None:
-    """Each patch's distance to its nearest other, if patches have real positions."""
-    if not landscape.located or landscape.size < 2:
-        return None
-    return Space(landscape.positions, landscape.geographic).nearest()
 
 
 def connectivity(*species: Links) -> Connectivity:

@@ -34,10 +34,6 @@ class Routes:
     def between_patches(self) -> Self:
         return self.take(self.source != self.target)
 
-    def lists_the_way_back(self) -> NDArray[np.bool_]:
-        source, target = self.source.astype(np.int64), self.target.astype(np.int64)
-        return np.isin(target << 32 | source, source << 32 | target)
-
     def distinct(self, describe: Callable[[int], str]) -> Self:
         """These routes less repeats, which must agree."""
         ends = self.source.astype(np.int64), self.target.astype(np.int64)

@@ -108,8 +108,10 @@ def test_the_summary_matches_networkx():
     summary, graph = summarize(landscape), to_graph(landscape)
     assert summary.either.links == graph.number_of_edges() > summary.species["predator"].links
     assert summary.either.components == nx.number_connected_components(graph)
-    assert summary.either.isolated == nx.number_of_isolates(graph) > 0
-    assert summary.either.largest == max(map(len, nx.connected_components(graph)))
+    assert summary.either.counts()["isolated"] == nx.number_of_isolates(graph) > 0
+    assert summary.either.counts()["largest_component"] == max(
+        map(len, nx.connected_components(graph))
+    )
 
 
 @pytest.mark.parametrize("size", [30, 300])

@@ -1,23 +1,125 @@
-"""What every GIS format comes to: attributes, centres and areas, as a table of patches."""
-
-from __future__ import annotations
+"""What every GIS format comes to: attributes, centres and true areas, as a table of patches."""
 
 import math
 from collections.abc import Sequence
+from numbers import Real
+
+import numpy as np
+from numpy.typing import NDArray
 
 from landscapes.files.gis.companions import Source
-from landscapes.files.gis.projection import Frame
+from landscapes.files.gis.projection import Frame, frame_of
 from landscapes.files.tables.column_names import PATCH_COLUMNS
 from landscapes.files.tables.patches import GLOBE, PLANE, PatchTable
+from landscapes.graph.space import unit_vectors
 from landscapes.graph.spec_fields import SpecFields
 from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import setting
+from landscapes.inputs.errors import InputError, setting
 from landscapes.inputs.names import plain
+from landscapes.inputs.schema import LARGEST
 from landscapes.inputs.sheet import Sheet
 
 FEATURE_ID = "feature id"
 
 Records = Sequence[dict[str, str]]  # each feature's attributes
+Shapes = NDArray[np.object_]  # of shapely's geometries, or None
+Owners = NDArray[np.intp]
+
+LONGEST_EDGE = 1_000.0  # metres, over which a line on the map is as good as a geodesic
+MOST_NEW_CORNERS = 2_000_000
+
+
+def shape_table(
+    source: Source,
+    records: Records,
+    shapes: Shapes,
+    stated: str | None,
+    property_first: bool = False,
+) -> PatchTable:
+    """The records with each shape's centre and area. A point has no area."""
+    import shapely
+
+    name = source.name
+    corners, whose = shapely.get_coordinates(shapes, return_index=True)
+    if len(impossible := whose[~(abs(corners) <= LARGEST).all(axis=1)]):
+        raise InputError(f"{name}, feature {impossible[0] + 1}: has an impossible coordinate.")
+    frame = frame_of(corners, stated, source)
+    drawn, first = np.unique(whose, return_index=True)
+    starts = np.full((len(shapes), 2), np.nan)
+    starts[drawn] = corners[first]
+    if frame.in_degrees:  # a shape that crosses the date line runs on past 180
+        corners[:, 0] -= 360 * np.round((corners[:, 0] - starts[whose, 0]) / 360)
+        shapes = shapely.set_coordinates(shapes.copy(), corners)
+
+    sizes = shapely.get_num_coordinates(shapes)
+    dimension = np.where(sizes > 0, shapely.get_dimensions(shapes), -1)
+    scattered = (dimension == 0) & (sizes > 1)
+    unfit = (dimension == 1) | scattered
+    if unfit.any() and not source.spec.drop_missing:
+        row = int(unfit.argmax())
+        raise InputError(
+            f"{name}, feature {row + 1}: is a {shapes[row].geom_type}. A patch must be a point or "
+            f"a polygon. Leave such features out with {setting('drop_missing', True)}."
+        )
+
+    polygons = np.where(dimension == 2, shapes, np.array(None))
+    broken = (dimension == 2) & ~shapely.is_valid(polygons)
+    if broken.any():
+        polygons[broken] = shapely.make_valid(polygons[broken], method="structure")
+        source.notes.append(
+            f"Mended {broken.sum()} polygon(s) whose outlines cross or overlap, first feature "
+            f"{broken.argmax() + 1}."
+        )
+    parts, owners = _parts(polygons)
+    solid = shapely.area(parts) > 0  # not the point that labels a polygon in KML
+    measures = measure_polygons(parts[solid], owners[solid], len(shapes), frame)
+    arealess = (dimension >= 0) & ~unfit & np.isnan(measures[:, 0])
+    measures[arealess, :2] = frame.place(starts[arealess])
+    measures[arealess & (dimension == 2), 2] = 0
+    return feature_table(source, records, frame, measures, property_first)
+
+
+def measure_polygons(polygons: Shapes, owners: Owners, size: int, frame: Frame) -> Floats:
+    """A row of x, y and area for each of `size` patches, from the polygons that each one owns."""
+    import shapely
+
+    centres = frame.place(shapely.get_coordinates(shapely.centroid(polygons)))
+    if frame.geographic:
+        areas = _on_the_ellipsoid(polygons, frame)
+        centres = unit_vectors(centres)  # since parts may lie either side of the date line
+    else:
+        areas = shapely.area(polygons) * frame.unit**2
+    total = np.bincount(owners, areas, size)
+    total = np.where(total > 0, total, np.nan)
+    mean = [np.bincount(owners, areas / total[owners] * axis, size) for axis in centres.T]
+    if frame.geographic:
+        x, y, z = mean
+        mean = [np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))]
+    return np.where(np.isnan(total)[:, None], np.nan, np.column_stack([*mean, total]))
+
+
+def _on_the_ellipsoid(polygons: Shapes, frame: Frame) -> Floats:
+    """Square metres on WGS 84, less holes, whichever way the rings are wound."""
+    import shapely
+    from pyproj import Geod
+
+    step = max(LONGEST_EDGE / frame.unit, shapely.length(polygons).sum() / MOST_NEW_CORNERS)
+    on_globe = shapely.transform(
+        shapely.segmentize(shapely.orient_polygons(polygons), step), frame.place
+    )
+    earth = Geod(ellps="WGS84")
+    return np.abs([earth.geometry_area_perimeter(polygon)[0] for polygon in on_globe])
+
+
+def _parts(shapes: Shapes) -> tuple[Shapes, Owners]:
+    """Every single point, line and polygon, and the shape that it is part of."""
+    import shapely
+
+    parts, owners = shapely.get_parts(shapes, return_index=True)
+    while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
+        parts, within = shapely.get_parts(parts, return_index=True)
+        owners = owners[within]
+    return parts, owners
 
 
 def feature_table(
@@ -36,16 +138,12 @@ def feature_table(
     roles |= _id_role(sheet, source.spec)
     if area in measured and source.spec.area is None:
         stated = [own for own in sheet.header if plain(own) in PATCH_COLUMNS["area"]]
-        if stated and property_first:
-            sheet.notes.append(
-                "The areas are from a property. For the polygons' own, set "
-                f"{setting('area', 'geometry')}."
-            )
-        else:
+        if not (stated and property_first):
             roles["area"] = area
-            if stated:
-                other = setting("area", stated[0])
-                sheet.notes.append(f"The areas are the polygons' own. For the file's, set {other}.")
+        if stated:
+            used = "a property" if property_first else "the polygons"
+            other = setting("area", "geometry" if property_first else stated[0])
+            sheet.notes.append(f"The areas are from {used}. For the others, set {other}.")
     return PatchTable(sheet, roles, measured=True, system=frame.stated)
 
 
@@ -64,8 +162,9 @@ def _id_role(sheet: Sheet, spec: SpecFields) -> dict[str, str]:
 
 def as_cell(value: object) -> str:
     """A stored value as the text of a table's cell."""
-    if isinstance(value, bool) or (isinstance(value, float) and value.is_integer()):
+    if isinstance(value, str):
+        return value
+    if isinstance(value, int | np.integer | np.bool_):
         return str(int(value))
-    if value is None or isinstance(value, list | dict | bytes):
-        return ""
-    return "" if isinstance(value, float) and math.isnan(value) else str(value)
+    number = float(value) if isinstance(value, Real) else math.nan
+    return "" if math.isnan(number) else str(int(number) if number.is_integer() else number)

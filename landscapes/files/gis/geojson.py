@@ -1,16 +1,13 @@
 """GeoJSON, by Shapely. GDAL would fetch a `crs` that is a link, and turn ids into dates."""
 
-from __future__ import annotations
-
 import json
 from typing import Any
 
 import numpy as np
 
 from landscapes.files.gis.companions import Source
-from landscapes.files.gis.features import FEATURE_ID, as_cell
+from landscapes.files.gis.features import FEATURE_ID, as_cell, shape_table
 from landscapes.files.gis.projection import DEGREES
-from landscapes.files.gis.shapes import shape_table
 from landscapes.files.tables.patches import PatchTable
 from landscapes.inputs.errors import InputError
 

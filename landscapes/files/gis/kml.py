@@ -1,15 +1,13 @@
 """KML, as Google Earth and GIS programs write it. Each folder of placemarks is a layer."""
 
-from __future__ import annotations
-
 import re
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from landscapes.files.gis.companions import Source
+from landscapes.files.gis.features import shape_table
 from landscapes.files.gis.projection import DEGREES
-from landscapes.files.gis.shapes import shape_table
 from landscapes.files.tables.patches import PatchTable
 from landscapes.inputs.errors import InputError, choose, setting
 from landscapes.inputs.markup import tag_of

@@ -95,7 +95,7 @@ def _distortion(points: Floats, frame: Frame) -> float:
         end = frame.degrees(points + np.array([math.cos(angle), math.sin(angle)]) / frame.unit)
         metres = np.array(Geod(ellps="WGS84").inv(*start.T.tolist(), *end.T.tolist())[2])
         worst = max(worst, abs(1 / np.maximum(metres, 1e-9) - 1).max())
-    return worst
+    return float(worst)
 
 
 def frame_of(
@@ -108,7 +108,7 @@ def frame_of(
             raise InputError(f"{name}: crs and projected both describe the coordinates. Keep one.")
         return Frame(False) if spec.projected else _in_degrees(points, name)
     if spec.crs is not None:
-        if (frame := _defined(spec.crs, points, name, notes)) is None:
+        if (frame := _defined(spec.crs, points, name)) is None:
             raise InputError(
                 f"{name}: '{spec.crs:.60}' is not a known system of map coordinates. Give a code, "
                 f"as in {setting('crs', 'EPSG:32633')}."
@@ -128,7 +128,7 @@ def frame_of(
             )
         notes.append(f"{Path(name).name} states no coordinate system, so its own unit is used.")
         return Frame(False)
-    if (frame := _defined(_in_wkt(stated), points, name, notes)) is None:
+    if (frame := _defined(_in_wkt(stated), points, name)) is None:
         raise AmbiguousFile(
             f"{name}: its coordinates are in a system that is not known "
             f"({' '.join(stated.split()):.50}). {remedy}",
@@ -184,7 +184,7 @@ def _in_wkt(stated: str) -> str:
     return stated
 
 
-def _defined(definition: str, points: Floats, name: str, notes: list[str]) -> Frame | None:
+def _defined(definition: str, points: Floats, name: str) -> Frame | None:
     """None if the definition is of no system for maps."""
     from pyproj.exceptions import ProjError
 
@@ -204,13 +204,7 @@ def _defined(definition: str, points: Floats, name: str, notes: list[str]) -> Fr
     if system.is_geographic:
         return replace(_in_degrees(points * (unit / math.radians(1)), name), degrees=degrees)
     flat = Frame(False, unit, degrees, system.name)
-    if not len(points) or (distortion := _distortion(points, flat)) <= TRUE_TO:
-        return flat
-    notes.append(
-        f"Lengths in {system.name} are out by up to {distortion:.1%} here, so areas and distances "
-        "are measured on the globe."
-    )
-    return replace(flat, geographic=True)
+    return replace(flat, geographic=len(points) > 0 and _distortion(points, flat) > TRUE_TO)
 
 
 def _in_degrees(points: Floats, name: str) -> Frame:

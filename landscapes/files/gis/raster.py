@@ -1,7 +1,5 @@
 """An ASCII grid of patch numbers, as RangeShifter uses: a patch for each number above 0."""
 
-from __future__ import annotations
-
 import math
 import re
 import warnings
@@ -12,9 +10,8 @@ from numpy.typing import NDArray
 
 from landscapes.files.ambiguity import AmbiguousFile
 from landscapes.files.gis.companions import Source
-from landscapes.files.gis.features import feature_table
+from landscapes.files.gis.features import Owners, feature_table, measure_polygons
 from landscapes.files.gis.projection import Frame, frame_of
-from landscapes.files.gis.shapes import Owners, measure_polygons
 from landscapes.files.tables.patches import PatchTable
 from landscapes.graph.landscape import MAX_PATCHES
 from landscapes.inputs.arrays import Floats

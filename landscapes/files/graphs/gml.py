@@ -36,17 +36,15 @@ def read_gml(text: str, name: str) -> Network:
         network.nodes.append({NODE_ID: record.pop("id", "")} | record)
     # igraph keeps the user's ids as names, and the others keep them as labels.
     labels = ("name", "label") if "igraph" in text[:200] else ("label", "name")
-    network.label = next((key for key in labels if any(key in n for n in network.nodes)), None)
+    network.label = next((key for key in labels if any(key in n for n in network.nodes)), NODE_ID)
 
     directed = _values(graph).get("directed", "0")
     edges = list(map(_values, _lists(graph, "edge")))
     keys = {key for edge in edges for key in edge}
     valued = "value" in keys and not LINK_COLUMNS["weight"] & set(map(plain, keys))
-    if valued:
-        network.notes.append("The links' weights are the edges' 'value', as Gephi writes them.")
     for edge in edges:
         edge.pop("id", None)
-        if valued:
+        if valued:  # as Gephi writes weights
             edge["weight"] = edge.get("value", "1")
         network.edges.append({"directed": directed} | edge)
     return network

@@ -1,7 +1,5 @@
 """Landscapes of kind "graph", whose patches and links are written in the scenario itself."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 
 import numpy as np

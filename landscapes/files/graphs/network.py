@@ -1,7 +1,5 @@
 """What every graph format comes to: nodes as a table of patches, and edges as a table of links."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass, field, replace
 from itertools import product
@@ -28,7 +26,7 @@ class Network:
     name: str
     nodes: list[Record] = field(default_factory=list)
     edges: list[Record] = field(default_factory=list)
-    label: str | None = None  # the attribute with the user's own names, if the ids are not those
+    label: str = NODE_ID  # the attribute with the user's own names, if the ids are not those
     notes: list[str] = field(default_factory=list)
 
     def tables(self, spec: SpecFields) -> tuple[PatchTable, LinkTable | None]:
@@ -36,7 +34,10 @@ class Network:
             raise InputError(f"{self.name}: has no nodes. Check that it is the file you meant.")
         sheet = Sheet.of_records(self.name, self.nodes, "node")
         sheet.notes.extend(self.notes)
-        key = self._id_column(sheet)
+        labels = {node.get(self.label, "").strip() for node in self.nodes}
+        ids = {node[NODE_ID] for node in self.nodes}
+        # Repeated ids are kept, to be refused as that.
+        key = self.label if len(labels - {""}) == len(ids) == len(sheet) else NODE_ID
         drawn = _has_only_a_layout(sheet, spec)
         patches = PatchTable(sheet, {"id": key} | (DRAWN if drawn else {}), key, drawn=drawn)
         if not self.edges:
@@ -53,15 +54,6 @@ class Network:
                 )
             edge[end] = names[edge[end]]
         return patches, LinkTable(Sheet.of_records(self.name, edges, "edge"), spec)
-
-    def _id_column(self, sheet: Sheet) -> str:
-        if self.label is None or self.label not in sheet.header:
-            return NODE_ID
-        labels, ids = (sheet.columns[sheet.header.index(key)] for key in (self.label, NODE_ID))
-        # Repeated ids are kept, to be refused as that.
-        return (
-            self.label if all(labels) and len(set(labels)) == len(set(ids)) == len(ids) else NODE_ID
-        )
 
 
 def without_drawing(table: PatchTable, spec: SpecFields) -> PatchTable:

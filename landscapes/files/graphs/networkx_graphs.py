@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from dataclasses import replace
-from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -74,7 +73,7 @@ def graph_keys(graph: nx.Graph, reading: SpecFields) -> dict[str, object]:
     raw.provenance.dropped_links = graph.number_of_edges() - len(edges)
     ends = [(ids[a], ids[b]) for a, b, _ in edges]
     # An edge may lack an attribute, but one that it has must have a value.
-    records = [{str(key): _cell(v) or "NA" for key, v in data.items()} for _, _, data in edges]
+    records = [{str(key): as_cell(v) or "NA" for key, v in data.items()} for _, _, data in edges]
     sheet = replace(Sheet.of_records(NAME, records, "edge"), lines=ends)
     prey, predator = (_links(sheet, ends, species, reading) for species in SPECIES)
     notes = raw.provenance.remarks() + sheet.notes
@@ -141,23 +140,16 @@ def _node_table(graph: nx.Graph) -> PatchTable:
     axes = GLOBE if graph.graph.get("geographic") else PLANE
     roles, records = {"id": NODE_ID}, []
     for number, (_, data) in enumerate(graph.nodes(data=True)):
-        record = {str(key): _cell(value) for key, value in data.items() if key != "pos"}
+        record = {str(key): as_cell(value) for key, value in data.items() if key != "pos"}
         place = data.get("pos", (data["x"], data["y"]) if "x" in data and "y" in data else None)
         if place is not None:  # one number is a place on a line
-            record |= zip(axes, map(_cell, [*np.array(place, object).flat, 0]), strict=False)
+            record |= zip(axes, map(as_cell, [*np.array(place, object).flat, 0]), strict=False)
             roles |= {axis: axis for axis in axes}
         records.append(record | {NODE_ID: str(number)})
     sheet = replace(Sheet.of_records(NAME, records, "node"), lines=[repr(_id(x)) for x in graph])
     exact = {"area": "area"} | {f"{species}_count": species for species in SPECIES}
     roles |= {role: name for role, name in exact.items() if name in sheet.header}
     return PatchTable(sheet, roles, NODE_ID)
-
-
-def _cell(value: object) -> str:
-    value = value.item() if isinstance(value, np.generic) else value
-    if isinstance(value, Real) and not isinstance(value, int):
-        return as_cell(float(value))
-    return as_cell(value) if isinstance(value, int | str) else ""
 
 
 def _links(

@@ -35,21 +35,24 @@ def read_pajek(text: str, name: str, wanted: str | None) -> Network:
         words = [bare or _unescaped(quoted) for quoted, bare in WORD.findall(line)]
         try:
             if line[0] == "*":
-                # A project's partitions and vectors each have a *Vertices of their own.
-                if (heading := words[0][1:].lower()) in SECTIONS and not (
-                    heading == "vertices" and network.nodes
-                ):
-                    section, row = heading, 0
-                    _begin(network, section, words)
-                    numbered = RELATION.match(line)
-                    relation = numbered[1] if numbered else "1"
-                    if numbered and numbered[2]:
-                        titles[relation] = numbered[2]
-                elif heading != "vertices":
-                    section = "skipped"
+                heading = words[0][1:].lower()
+                if heading == "network" and network.nodes:
+                    raise InputError(f"{name}: has several networks. Save one as a .net file.")
+                if heading == "vertices" and not network.nodes:
+                    check_limit(name, size := int(words[1]), MAX_PATCHES, "patches")
+                    network.nodes = [{NODE_ID: str(i + 1)} for i in range(size)]
+                elif heading == "vertices":
+                    # A project's partitions and vectors each have a *Vertices of their own.
+                    if section != "skipped":
+                        raise ValueError
+                    continue
+                section, row = heading if heading in SECTIONS else "skipped", 0
+                if section == "skipped":
                     network.notes.append(f"Skipped the section {words[0]:.40} of {name}.")
-                elif section != "skipped":
-                    raise ValueError
+                numbered = RELATION.match(line)
+                relation = numbered[1] if numbered else "1"
+                if numbered and numbered[2]:
+                    titles[relation] = numbered[2]
             elif section != "skipped":
                 row += 1
                 for edge in _read_line(network.nodes, section, row, words):
@@ -73,14 +76,6 @@ def read_pajek(text: str, name: str, wanted: str | None) -> Network:
     if any("weight" in edge for edge in network.edges):
         network.edges = [{"weight": "1"} | edge for edge in network.edges]
     return network
-
-
-def _begin(network: Network, section: str, words: Sequence[str]) -> None:
-    if section == "network" and network.nodes:
-        raise InputError(f"{network.name}: has several networks. Save one as a .net file.")
-    if section == "vertices":
-        check_limit(network.name, size := int(words[1]), MAX_PATCHES, "patches")
-        network.nodes = [{NODE_ID: str(number + 1)} for number in range(size)]
 
 
 def _read_line(nodes: list[Record], section: str, row: int, words: list[str]) -> Iterator[Record]:

@@ -2,38 +2,26 @@
 
 from landscapes.inputs.names import PREDATOR, PREY, counts_of, plain, spellings
 
-
-def _axis(letter: str, words: str) -> frozenset[str]:
-    prefixes = "_ utm coord coords point pos centroid center centre patch"
-    suffixes = "_ m km utm coor coor1 coord coords coordinate pos centroid center centre"
-    return spellings(prefixes, f"{letter} {words}", suffixes)
-
-
-def _degrees(words: str) -> frozenset[str]:
-    return spellings("_ decimal centroid gps", words, "_ dd deg degrees wgs84")
-
-
-def _link_end(words: str, number: str) -> frozenset[str]:
-    numbered = spellings("id patch node site", number)
-    return spellings(words, "_ id patch node site") | numbered
-
-
+BEFORE_AXIS = "_ utm coord coords point pos centroid center centre patch"
+AFTER_AXIS = "_ m km utm coor coor1 coord coords coordinate pos centroid center centre"
+BEFORE_DEGREES, AFTER_DEGREES = "_ decimal centroid gps", "_ dd deg degrees wgs84"
+PATCH = "id patch node site"
 AREA_UNITS = "_ ha hectares m2 km2 sqm sqkm acres"
 
 PATCH_COLUMNS = {
     "id": spellings("_ patch site node plot", "id name code label no number")
     | spellings("patch site node plot"),
-    "x": _axis("x", "easting east"),
-    "y": _axis("y", "northing north"),
-    "longitude": _degrees("longitude long lon lng"),
-    "latitude": _degrees("latitude lat"),
+    "x": spellings(BEFORE_AXIS, "x easting east", AFTER_AXIS),
+    "y": spellings(BEFORE_AXIS, "y northing north", AFTER_AXIS),
+    "longitude": spellings(BEFORE_DEGREES, "longitude long lon lng", AFTER_DEGREES),
+    "latitude": spellings(BEFORE_DEGREES, "latitude lat", AFTER_DEGREES),
     "area": spellings("_ patch", "area size", AREA_UNITS) | spellings("ha hectares"),
     "prey_count": counts_of(PREY),
     "predator_count": counts_of(PREDATOR),
 }
 LINK_COLUMNS = {
-    "source": _link_end("source from origin", "1 a"),
-    "target": _link_end("target to destination", "2 b"),
+    "source": spellings("source from origin", f"_ {PATCH}") | spellings(PATCH, "1 a"),
+    "target": spellings("target to destination", f"_ {PATCH}") | spellings(PATCH, "2 b"),
     "distance": spellings("_ cost", "distance dist length", "_ m km") | {"cost"},
     "weight": spellings("weight probability prob strength"),
     "survival": spellings("survival"),

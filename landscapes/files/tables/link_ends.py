@@ -2,7 +2,6 @@
 
 from collections.abc import Collection
 from dataclasses import replace
-from typing import NamedTuple
 
 from landscapes.files.tables.column_names import LINK_COLUMNS, PATCH_COLUMNS
 from landscapes.files.tables.direction import end_named
@@ -35,27 +34,15 @@ MEASURES = spellings("x y lat lon long latitude longitude area size date time da
 VALUES = frozenset().union(*(names for key, names in LINK_COLUMNS.items() if key not in ENDS))
 
 
-class Ends(NamedTuple):
-    sheet: Sheet  # with its header found, if only the ids showed that it has one
-    columns: tuple[int, int]  # the source's and the target's
-    guessed: bool
-
-
 def names_both_ends(sheet: Sheet) -> bool:
     """Whether the header has some word for each end of a link."""
-    sheet = _with_header(sheet, ())
+    sheet = with_header(sheet, ())
     return all(_called(sheet, end, range(len(sheet.header))) for end in range(len(ENDS)))
 
 
-def find_ends(sheet: Sheet, given: tuple[str | None, str | None], ids: Collection[str]) -> Ends:
-    """The ends by their names, or else by holding `ids`: the folded names of the patches."""
-    if not any(name and plain(name) in map(plain, sheet.header) for name in given):
-        sheet = _with_header(sheet, ids)
-    found = [
-        sheet.find(end, name, LINK_COLUMNS[end]) for end, name in zip(ENDS, given, strict=True)
-    ]
-    guessed = None in found
-    if guessed:
+def find_ends(sheet: Sheet, found: list[int | None], ids: Collection[str]) -> tuple[int, int]:
+    """Any end not yet `found`, by a rarer name or by holding `ids`: the patches' folded names."""
+    if None in found:
         free = _likely_columns(sheet, ids, [i for i in found if i is not None])
         for end, key in enumerate(ENDS):
             if found[end] is None:
@@ -73,7 +60,7 @@ def find_ends(sheet: Sheet, given: tuple[str | None, str | None], ids: Collectio
             f"{sheet.name}: a table of links needs two columns of patch ids. Name them with "
             f"source and target. {sheet.listing()}"
         )
-    return Ends(sheet, (source, target), guessed)
+    return source, target
 
 
 def _called(sheet: Sheet, end: int, columns: Collection[int]) -> list[int]:
@@ -101,7 +88,7 @@ def _likely_columns(sheet: Sheet, ids: Collection[str], taken: list[int]) -> lis
     return fitting if len(fitting) + len(taken) >= len(ENDS) else free
 
 
-def _with_header(sheet: Sheet, ids: Collection[str]) -> Sheet:
+def with_header(sheet: Sheet, ids: Collection[str]) -> Sheet:
     """Above rows of text, a header with unusual names looks like one more link."""
     if sheet.headed or len(sheet) < 2:
         return sheet

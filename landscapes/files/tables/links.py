@@ -1,7 +1,5 @@
 """A table of links: a row for each, naming the two patches."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -12,7 +10,7 @@ from numpy.typing import NDArray
 from landscapes.files.ambiguity import AmbiguousFile
 from landscapes.files.tables.column_names import LINK_COLUMNS, own_column
 from landscapes.files.tables.direction import direction_column, one_way_rows
-from landscapes.files.tables.link_ends import OWN_NUMBER, find_ends
+from landscapes.files.tables.link_ends import ENDS, OWN_NUMBER, find_ends, with_header
 from landscapes.files.tables.patches import DROPPED
 from landscapes.graph.landscape import Provenance
 from landscapes.graph.routes import HIGHEST, Routes
@@ -34,8 +32,11 @@ class LinkTable:
     """
 
     def __init__(self, sheet: Sheet, spec: SpecFields, ids: Collection[str] = ()) -> None:
-        self.sheet, self.ends, self._guessed = find_ends(sheet, (spec.source, spec.target), ids)
-        self.spec, self._directions = spec, direction_column(self.sheet)
+        if not sheet.matching({plain(name) for name in (spec.source, spec.target) if name}):
+            sheet = with_header(sheet, ids)
+        named = [sheet.find(end, getattr(spec, end), LINK_COLUMNS[end]) for end in ENDS]
+        self.sheet, self.spec, self._guessed = sheet, spec, None in named
+        self.ends, self._directions = find_ends(sheet, named, ids), direction_column(sheet)
 
     def labels(self) -> list[str]:
         """The ids that the links mention, in order of first mention."""
@@ -109,25 +110,21 @@ class LinkTable:
                 f"The ends of links are from '{source}' and '{target}', so one link {link}. For "
                 f"others, set {setting('source', 'COLUMN')} and {setting('target', 'COLUMN')}."
             )
-        if (
-            self._directions is None
-            and self.spec.directed is None
-            and "distance" not in routes.values
-        ):
-            names_a_way = sheet.headed and words(source) != words(target)  # unlike ID1 and ID2
-            returns = routes.between_patches().lists_the_way_back()
-            if names_a_way and returns.any() and not returns.all():
-                raise AmbiguousFile(
-                    f"{sheet.name}: lists some links in both directions, and others in one. Set "
-                    f"{setting('directed', True)} if each goes only from its '{source}' to its "
-                    f"'{target}', or else {setting('directed', False)}.",
-                    directed=False,
-                )
-            if names_a_way and not returns.all():
-                sheet.notes.append(
-                    f"Links go both ways, so from '{b}' to '{a}' too. If each goes only from its "
-                    f"'{source}' to its '{target}', set {setting('directed', True)}."
-                )
+        is_told = self._directions is not None or self.spec.directed is not None
+        names_a_way = sheet.headed and words(source) != words(target)  # unlike ID1 and ID2
+        if is_told or not names_a_way or "distance" in routes.values:
+            return
+        starts, ends = routes.source.astype(np.int64), routes.target.astype(np.int64)
+        returns = np.isin(ends << 32 | starts, starts << 32 | ends)[starts != ends]
+        remedy = f"If each goes only from its '{source}' to its '{target}', set directed = true."
+        if not returns.any():
+            sheet.notes.append(f"Links go both ways, so from '{b}' to '{a}' too. {remedy}")
+        elif not returns.all():
+            raise AmbiguousFile(
+                f"{sheet.name}: lists some links in both directions, and others in one. {remedy} "
+                "If not, set directed = false.",
+                directed=False,
+            )
 
     def _value_columns(self, species: str) -> dict[str, int]:
         sheet, found, needs_distance = self.sheet, {}, self.spec.any_needs_distance

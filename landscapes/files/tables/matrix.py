@@ -1,7 +1,5 @@
 """A square matrix, or one triangle of it, of distances or weights between patches."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 

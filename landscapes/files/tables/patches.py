@@ -1,11 +1,9 @@
 """A table of patches: which column is which, and what its rows hold."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import compress
+from itertools import compress, permutations
 
 import numpy as np
 from numpy.typing import NDArray
@@ -129,13 +127,10 @@ def _row_numbers(size: int) -> list[str]:
 
 def _index(keys: Sequence[str], kept: NDArray[np.bool_]) -> dict[str, int]:
     numbers = np.where(kept, np.cumsum(kept) - 1, DROPPED).tolist()
-    live = {key for key, number in zip(keys, numbers, strict=True) if number != DROPPED}
-    index: dict[str, int] = {}
-    for row, (key, number) in enumerate(zip(keys, numbers, strict=True)):
-        # Every row keeps its place, since a matrix without labels goes by it.
-        clashes = number == DROPPED and (key in live or key in index)
-        index[f"\0{row}" if clashes else key] = number
-    return index
+    rows = {key: row for row, key in enumerate(keys)}
+    rows |= {keys[row]: row for row in np.flatnonzero(kept).tolist()}
+    # A dropped row whose id is another's keeps its place, since a matrix without labels goes by it.
+    return {key if rows[key] == row else f"\0{row}": numbers[row] for row, key in enumerate(keys)}
 
 
 def _roles(table: PatchTable, spec: SpecFields, ends: Collection[str]) -> dict[str, int]:
@@ -148,17 +143,16 @@ def _roles(table: PatchTable, spec: SpecFields, ends: Collection[str]) -> dict[s
         if given[key] is None and not (chose_axes and key in PLANE + GLOBE):
             given[key] = name
 
-    roles = {}
-    for key in (*_axes(sheet, given), "area", "prey_count", "predator_count"):
+    roles, axes = {}, _axes(sheet, given)
+    for key in (*axes, "area", "prey_count", "predator_count"):
         if (column := sheet.find(key, given[key], PATCH_COLUMNS[key])) is not None:
             roles[key] = column
-    for pair in (PLANE, GLOBE):
-        for has, lacks in (pair, pair[::-1]):
-            if has in roles and roles.get(lacks, roles[has]) == roles[has]:
-                raise InputError(
-                    f"{sheet.name}: has a column for {has} but none of its own for {lacks}. Name "
-                    f"it with {setting(lacks, 'COLUMN')}. {sheet.listing()}"
-                )
+    for has, lacks in permutations(axes, 2):
+        if has in roles and roles.get(lacks, roles[has]) == roles[has]:
+            raise InputError(
+                f"{sheet.name}: has a column for {has} but none of its own for {lacks}. Name it "
+                f"with {setting(lacks, 'COLUMN')}. {sheet.listing()}"
+            )
     if given["id"] is None:
         column = _id_column(sheet, set(roles.values()), ends)
         usual = sheet.matching(PATCH_COLUMNS["id"])
@@ -290,8 +284,7 @@ def _areas(
     areas = sheet.numbers(column) * (spec.area_scale or 1)
     for row in np.flatnonzero((areas < SMALLEST) | (areas > LARGEST))[:1].tolist():
         wanted = "above 0" if areas[row] <= 0 else f"between {SMALLEST:g} and {LARGEST:g}"
-        droppable = areas[row] <= 0 < areas.max()
-        drop = f"drop such rows with {setting('drop_missing', True)}, " * bool(droppable)
+        drop = "drop such rows with drop_missing = true, " if areas[row] <= 0 < areas.max() else ""
         raise InputError(
             f"{sheet.where(row, column)}: the area is {areas[row]:g}, and must be {wanted}. "
             f"Correct it, {drop}name another column with area, or give every patch "

@@ -1,7 +1,5 @@
 """Finding a matrix among a file's cells: a square of numbers, and any ids around it."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection
 from dataclasses import dataclass

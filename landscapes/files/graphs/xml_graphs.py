@@ -1,4 +1,4 @@
-"""GEXF, as Gephi and networkx write it."""
+"""GraphML and GEXF, as networkx, igraph, Gephi, Cytoscape and yEd write them."""
 
 from collections.abc import Iterator
 from xml.etree.ElementTree import Element
@@ -8,6 +8,37 @@ from landscapes.files.tables.column_names import LINK_COLUMNS
 from landscapes.files.tables.patches import DRAWN
 from landscapes.inputs.errors import InputError
 from landscapes.inputs.names import plain
+
+
+def read_graphml(root: Element, name: str) -> Network:
+    graphs = root.findall(".//{*}graph")
+    if len(graphs) != 1 or root.find(".//{*}hyperedge") is not None:
+        raise InputError(
+            f"{name}: is not GraphML with one flat graph (it has {len(graphs)}). "
+            "Save one graph, with no groups or hyperedges."
+        )
+    graph = graphs[0]
+    nodes = _records(root, graph, "node", {NODE_ID: "id"})
+    edges = _records(root, graph, "edge", {"source": "source", "target": "target"})
+    default = "true" if graph.get("edgedefault") == "directed" else "false"
+    for edge, element in zip(edges, graph.iterfind("{*}edge"), strict=True):
+        edge["directed"] = element.get("directed", default)
+    # igraph numbers its nodes n0, n1, ... and keeps the user's ids as their names.
+    numbered = all(node[NODE_ID] == f"n{i}" for i, node in enumerate(nodes))
+    return Network(name, nodes, edges, "name" if numbered else NODE_ID)
+
+
+def _records(root: Element, graph: Element, tag: str, own: dict[str, str]) -> list[Record]:
+    """Each element's attributes in `own`, and its data under the names that the keys declare."""
+    keys = [key for key in root.iterfind("{*}key") if key.get("for", "all") in (tag, "all")]
+    titles, defaults = _declared(keys, "attr.name")
+    records = []
+    for element in graph.iterfind(f"{{*}}{tag}"):
+        record = dict.fromkeys(own, "") | defaults
+        for data in element.iterfind("{*}data"):
+            record[titles.get(data.get("key"), data.get("key", ""))] = data.text or ""
+        records.append(record | {key: element.get(name, "").strip() for key, name in own.items()})
+    return records
 
 
 def read_gexf(root: Element, name: str) -> Network:
@@ -22,7 +53,7 @@ def read_gexf(root: Element, name: str) -> Network:
         network.nodes.append(own | record)
     # Gephi numbers the nodes that are made in it, and shows their labels.
     if all(node[NODE_ID].removeprefix("n").isdecimal() for node in network.nodes):
-        network.label = "label" if any(node["label"] for node in network.nodes) else None
+        network.label = "label"
 
     edges = list(_attributed(graph, "edge", name))
     attributes = {plain(title) for _, record in edges for title in record}
@@ -43,12 +74,7 @@ def read_gexf(root: Element, name: str) -> Network:
 def _attributed(graph: Element, tag: str, name: str) -> Iterator[tuple[Element, Record]]:
     """Each node or edge, with its values under the titles that the file declares."""
     declared = graph.findall(f"{{*}}attributes[@class='{tag}']/{{*}}attribute")
-    titles = {own.get("id"): own.get("title") or own.get("id", "") for own in declared}
-    defaults = {
-        titles[own.get("id")]: default
-        for own in declared
-        if (default := own.findtext("{*}default")) is not None
-    }
+    titles, defaults = _declared(declared, "title")
     for number, element in enumerate(graph.iterfind(f"{{*}}{tag}s/{{*}}{tag}"), start=1):
         record: Record = {}
         for given in element.iterfind("{*}attvalues/{*}attvalue"):
@@ -60,3 +86,10 @@ def _attributed(graph: Element, tag: str, name: str) -> Iterator[tuple[Element, 
                 )
         record.pop("networkx_key", None)
         yield element, defaults | record
+
+
+def _declared(keys: list[Element], title: str) -> tuple[dict[str | None, str], Record]:
+    """The attributes' titles by their ids, and any defaults by their titles."""
+    titles = {key.get("id"): key.get(title) or key.get("id", "") for key in keys}
+    defaults = {titles[key.get("id")]: key.findtext("{*}default") for key in keys}
+    return titles, {name: value for name, value in defaults.items() if value is not None}

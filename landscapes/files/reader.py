@@ -127,7 +127,9 @@ def _unplaced(sheet: Sheet) -> InputError:
         f"give a file of links with {setting('links', 'FILE')}."
     )
     if not sheet.headed:
-        remedy += ' If its rows are links, set source = "V1" and target = "V2".'
+        remedy += (
+            f" If its rows are links, set {setting('source', 'V1')} and {setting('target', 'V2')}."
+        )
     if abs(len(sheet) - len(sheet.header)) <= 2:
         remedy += (
             " A matrix must be square, with one order of patches, and zeros on its diagonal unless "

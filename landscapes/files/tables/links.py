@@ -116,13 +116,14 @@ class LinkTable:
             return
         starts, ends = routes.source.astype(np.int64), routes.target.astype(np.int64)
         returns = np.isin(ends << 32 | starts, starts << 32 | ends)[starts != ends]
-        remedy = f"If each goes only from its '{source}' to its '{target}', set directed = true."
+        directed, undirected = setting("directed", True), setting("directed", False)
+        remedy = f"If each goes only from its '{source}' to its '{target}', set {directed}."
         if not returns.any():
             sheet.notes.append(f"Links go both ways, so from '{b}' to '{a}' too. {remedy}")
         elif not returns.all():
             raise AmbiguousFile(
                 f"{sheet.name}: lists some links in both directions, and others in one. {remedy} "
-                "If not, set directed = false.",
+                f"If not, set {undirected}.",
                 directed=False,
             )
 

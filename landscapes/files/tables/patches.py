@@ -284,7 +284,8 @@ def _areas(
     areas = sheet.numbers(column) * (spec.area_scale or 1)
     for row in np.flatnonzero((areas < SMALLEST) | (areas > LARGEST))[:1].tolist():
         wanted = "above 0" if areas[row] <= 0 else f"between {SMALLEST:g} and {LARGEST:g}"
-        drop = "drop such rows with drop_missing = true, " if areas[row] <= 0 < areas.max() else ""
+        droppable = areas[row] <= 0 < areas.max()
+        drop = f"drop such rows with {setting('drop_missing', True)}, " if droppable else ""
         raise InputError(
             f"{sheet.where(row, column)}: the area is {areas[row]:g}, and must be {wanted}. "
             f"Correct it, {drop}name another column with area, or give every patch "

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Collection, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import TypeVar, cast
@@ -102,16 +102,17 @@ class Habitat:
     @property
     def uniform(self) -> bool:
         """Whether every patch has the same rates and pulses."""
-        return self.uniform_in(pulses=True)
+        return self.uniform_with(range(len(self.table.pulses)))
 
-    def uniform_in(self, *, pulses: bool) -> bool:
+    def uniform_with(self, pulses: Iterable[int]) -> bool:
+        """The same, counting only these of the table's pulses."""
         drivers = (driver.values[0] for driver in self.scenario.series.values())
         formulas = [event.rate for event in self.table.events]
         formulas += [event.young.mean for event in self.table.events if event.young]
         formulas += [event.move.willingness for event in self.table.events if event.move]
         formulas += [landing.chance for landing in self.table.settling]
         formulas += [lifespan.end.rate for lifespan in self.table.lifespans]
-        for pulse in self.table.pulses if pulses else ():
+        for pulse in map(self.table.pulses.__getitem__, pulses):
             formulas += [*pulse.formulas, *(around.formula for around in pulse.arounds.values())]
             for _, species, arrivals in pulse.arounds.values():
                 reach = summed_around(self.links[species], arrivals, np.ones(self.size))

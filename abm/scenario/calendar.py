@@ -143,9 +143,11 @@ def _in_run(scenario: Timed, name: str) -> Driver:
         for known in driver.known if table.beyond is None else ():
             for check in (_check_reach, _check_breaks):
                 check(driver.times[known], times[known], clock, scenario.t_end)
+    period = None
     if table.beyond == "repeat" and len(times) > 1:
-        times, values = _repeated(times, values, scenario.t_end)
-    return Driver(times, values, driver.patches, notes)
+        period = float(np.ptp(times) + np.median(np.diff(times)))  # the last holds the usual step
+        times, values = _repeated(times, values, period, scenario.t_end)
+    return Driver(times, values, driver.patches, notes, period=period)
 
 
 def _check_reach(written: Floats, times: Floats, clock: Clock, t_end: float) -> None:
@@ -173,9 +175,8 @@ def _check_breaks(written: Floats, times: Floats, clock: Clock, t_end: float) ->
         )
 
 
-def _repeated(times: Floats, values: Floats, t_end: float) -> tuple[Floats, Floats]:
-    """Laid end to end over the whole run. The last value holds for the usual step."""
-    period = float(np.ptp(times) + np.median(np.diff(times)))
+def _repeated(times: Floats, values: Floats, period: float, t_end: float) -> tuple[Floats, Floats]:
+    """Laid end to end over the whole run."""
     first, last = math.floor(-times[0] / period), math.floor((t_end - times[0]) / period)
     if (last - first + 1) * values.size > MAX_CELLS:
         raise InputError(

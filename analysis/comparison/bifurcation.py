@@ -1,4 +1,7 @@
-"""Stability along one parameter: the equilibrium, where it turns, the cycle, and the agents."""
+"""Stability along one parameter: the equilibrium, where it turns, the cycle, and the agents.
+
+In a repeating world the equilibrium is the cycle of one period, seen at the start of that.
+"""
 
 from __future__ import annotations
 
@@ -20,10 +23,13 @@ from analysis.comparison import controls
 from analysis.comparison.effort import SECOND, Effort, part, pilot
 from analysis.comparison.overlay import capped, still_alive
 from analysis.ensemble import Progress, simulate
-from analysis.meanfield import Trajectory, solve
+from analysis.meanfield import MeanField, Trajectory, solve
+from analysis.meanfield.averages import changing_drivers
 from analysis.stability import Equilibrium, coexistence
-from analysis.stability.changes import changes_in_time
 from analysis.stability.dynamics import Present
+from analysis.stability.iterated import attractor
+from analysis.stability.period_map import CHEAP, PeriodMap, dynamics_of
+from analysis.stability.repeats import repeats_of
 from analysis.stability.system import system_of
 from landscapes.inputs.arrays import Floats
 from landscapes.inputs.errors import InputError, suggest
@@ -31,6 +37,7 @@ from landscapes.inputs.errors import InputError, suggest
 VALUES, EVERY = 49, 4  # at which the equilibrium is found; cycles and agents take every fourth
 BUDGET = 10 * SECOND
 MOST_PATCHES = 400  # that differ
+LATE_STATES = 150  # of each orbit in an orbit diagram
 PER_CYCLE = 60
 SETTLED = 0.03  # change in a cycle's range, from one eighth of the time to the next
 TURN = {"stable", "unstable"}
@@ -43,7 +50,8 @@ class Span(NamedTuple):
 
 
 class Point(NamedTuple):
-    kind: str  # "hopf", "real eigenvalue" or "edge of coexistence"
+    # "hopf", "period doubling", "neimark-sacker", "real eigenvalue" or "edge of coexistence"
+    kind: str
     value: float
     period: float | None
     above: str  # the stability just above it, or "absent"
@@ -57,6 +65,8 @@ class Bifurcation:
     species: tuple[str, ...]  # those that the equilibrium has
     table: pd.DataFrame  # a row a value; `cycle_*` and `agents_*` are NaN where not computed
     points: list[Point]
+    period: float | None  # of the world, if it repeats
+    orbits: pd.DataFrame  # by value, the late states of its orbit, where the cycle is not stable
 
 
 def check_span(scenario: Scenario, given: tuple[str, float, float]) -> Span:
@@ -70,7 +80,7 @@ def check_span(scenario: Scenario, given: tuple[str, float, float]) -> Span:
         ) from None
     if not span.low < span.high or not math.isfinite(span.high - span.low):
         raise InputError("bifurcation: the two ends must be finite numbers that differ.")
-    steady = controls.steady(scenario)
+    steady = _to_vary(scenario, span.key)
     key, known = whole_key(span.key, vars(steady)), _numeric_keys(steady)
     if key.startswith("drivers."):
         key = key.replace("drivers.", "parameters.", 1)
@@ -79,18 +89,13 @@ def check_span(scenario: Scenario, given: tuple[str, float, float]) -> Span:
             f"bifurcation: {span.key} is not a rate or a parameter of this scenario. "
             f"{suggest(span.key, [*steady.parameters, *known])}"
         )
-    own = key.replace("parameters.", "drivers.", 1)
-    if changes := [each for each in changes_in_time(Habitat(scenario)) if each != own]:
-        raise InputError(
-            f"bifurcation: changes in time could overturn any verdict on stability. Remove "
-            f"{' and '.join(changes)}. A driver can become a number in [parameters]."
-        )
     if span.key.startswith("drivers."):
         span = span._replace(key=span.key.removeprefix("drivers."))
     # The third is for a key that takes only whole numbers.
     for value in (span.low, span.high, span.low + (span.high - span.low) / math.pi):
         scenario = steady.set({span.key: value})
-    if (size := system_of(scenario).field.size) > MOST_PATCHES:
+    habitat = Habitat(scenario)
+    if (size := dynamics_of(habitat, repeats_of(habitat)).field.size) > MOST_PATCHES:
         raise InputError(
             f"bifurcation: {size:,} unlike patches is over the limit of {MOST_PATCHES}. Use fewer, "
             "or a landscape whose patches are alike, such as a torus."
@@ -98,11 +103,27 @@ def check_span(scenario: Scenario, given: tuple[str, float, float]) -> Span:
     return span
 
 
+def _to_vary(scenario: Scenario, key: str) -> Scenario:
+    """With what repeats, and nothing else that changes. A driver that is varied is a parameter."""
+    changing = {*changing_drivers(Habitat(scenario))} - {key.rpartition(".")[2]}
+    held = controls.drivers_held(scenario, [x for x in scenario.drivers if x not in changing])
+    repeats = repeats_of(Habitat(held))
+    if repeats.others:
+        why = f": {repeats.obstacle}" if repeats.obstacle else ""
+        raise InputError(
+            f"bifurcation: changes in time could overturn any verdict on stability{why}. Remove "
+            f"{' and '.join(repeats.others)}. A driver can become a number in [parameters]."
+        )
+    return held if repeats.period or key.startswith("season.") else controls.steady(held)
+
+
 def _numeric_keys(scenario: Scenario) -> list[str]:
     landscape = [name for name, value in scenario.landscape if isinstance(value, float)]
     return [
         *(rate.key for rate in rate_keys(scenario)),
         *(f"parameters.{name}" for name in scenario.parameters),
+        *(key for pulse in scenario.pulses for key in pulse.numbers if not key.endswith(".when")),
+        *(f"season.{which}.amplitude" for which in range(len(scenario.season))),
         *(f"landscape.{name}" for name in dict.fromkeys(["area", *landscape])),
     ]
 
@@ -121,7 +142,7 @@ def bifurcation(
     budget: float = BUDGET,
     progress: Progress | None = None,
 ) -> Bifurcation:
-    steady, names = controls.steady(scenario), scenario.community.columns
+    steady, names = _to_vary(scenario, span.key), scenario.community.columns
     values = np.linspace(span.low, span.high, VALUES).tolist()
     branch = Branch(steady, span.key, _taking_part(scenario, steady.set({span.key: values[1]})))
     for step, value in enumerate(values):
@@ -132,12 +153,21 @@ def bifurcation(
     rows = [{"value": value, **branch.described(value)} for value in values]
     points = branch.points(values)
 
+    period = repeats_of(Habitat(steady.set({span.key: values[1]}))).period
+    orbits = _orbit_diagram(branch, values if period else [], part(progress, 0.2, 0.3))
     watched = list(zip(values, rows, strict=True))[::EVERY]
     for step, (value, row) in enumerate(watched):
-        within = part(
-            progress, 0.2 + 0.8 * step / len(watched), 0.2 + 0.8 * (step + 1) / len(watched)
-        )
-        start, cycle = _attractor(steady.set({span.key: value}), branch.at(value))
+        within = part(progress, *(0.3 + 0.7 * (step + k) / len(watched) for k in (0, 1)))
+        varied = steady.set({span.key: value})
+        if period:
+            start, late = (
+                _on_cycle(varied, branch.at(value), period),
+                orbits[orbits["value"] == value],
+            )
+            ends = [end for name in names for end in (late[name].min(), late[name].max())]
+            cycle = dict(zip(_ranges("cycle", names), ends, strict=True))
+        else:
+            start, cycle = _attractor(varied, branch.at(value))
         # Away from an equilibrium there is no telling how large the system will grow.
         used = (
             Effort.at_rest(start, engine).engine if branch.at(value) or engine == "mesa" else engine
@@ -148,7 +178,9 @@ def bifurcation(
     columns = ["value", *names, "stability", "growth", "period"]
     columns += [*_ranges("cycle", names), *_ranges("agents", names), "agents_extinct"]
     species = tuple(compress(scenario.community.species, branch.present))
-    return Bifurcation(span.key, species, pd.DataFrame(rows, columns=columns), points)
+    return Bifurcation(
+        span.key, species, pd.DataFrame(rows, columns=columns), points, period, orbits
+    )
 
 
 def _taking_part(scenario: Scenario, varied: Scenario) -> Present:
@@ -193,7 +225,7 @@ class Branch:
     def described(self, value: float) -> dict[str, float | str]:
         if (found := self.at(value)) is None:
             return {"stability": "absent"}
-        field, verdict = system_of(self.scenario.set({self.key: value})).field, found.verdict
+        field, verdict = _field(self.scenario.set({self.key: value}), found), found.verdict
         amounts = (field.totals(found.state) / field.weight.sum()).tolist()
         return {
             **dict(zip(field.habitat.columns, amounts, strict=True)),
@@ -224,11 +256,15 @@ class Branch:
 
     def _turn(self, below: float, above: float) -> Point:
         def growth(value: float) -> float:
-            return found.verdict.growth if (found := self.at(value)) else 0.0
+            return math.atan(found.verdict.growth) if (found := self.at(value)) else 0.0
 
         value = float(brentq(growth, below, above, xtol=1e-7 * (above - below)))
         period = found.verdict.period if (found := self.at(value)) else None
-        return Point("hopf" if period else "real eigenvalue", value, period, self.state(above))
+        kind = "hopf" if period else "real eigenvalue"
+        if period and found and found.cycle:
+            alternates = math.isclose(period, 2 * found.cycle.period)
+            kind = "period doubling" if alternates else "neimark-sacker"
+        return Point(kind, value, period, self.state(above))
 
     def _edge(self, below: float, above: float) -> Point:
         state, absent_below = self.state(above), self.at(below) is None
@@ -264,6 +300,50 @@ def _attractor(scenario: Scenario, found: Equilibrium | None) -> tuple[Habitat, 
     timed = scenario.set({"t_end": 20 * period, "sample_every": period / 25})
     timed = capped(timed, sum(found.amounts.values()) * _extent(scenario))
     return controls.starting_at(timed, system.field, found.state), cycle
+
+
+def _orbit_diagram(branch: Branch, values: list[float], progress: Progress | None) -> pd.DataFrame:
+    """Where a period costs little, there are two more values between each two."""
+    rows, columns = [], branch.scenario.community.columns
+    for step, (value, following) in enumerate(pairwise([*values, math.nan])):
+        found, shares = branch.at(value), [0.0, 1 / 3, 2 / 3]
+        if all(branch.state(each) == "stable" for each in values[step : step + 2]):
+            continue
+        for share in shares[: 1 if math.isnan(following) else None]:
+            here = value + share * (following - value) if share else value
+            habitat = Habitat(branch.scenario.set({branch.key: here}))
+            system = dynamics_of(habitat, repeats_of(habitat))
+            if not isinstance(system, PeriodMap):
+                break
+            is_near = found is not None and found.state.shape == system.shape
+            late = attractor(system, found.state if found and is_near else system.start)
+            if late is not None and len(late) > 1:
+                totals = [system.field.totals(y) / system.weight.sum() for y in late[-LATE_STATES:]]
+                rows += [(here, *each) for each in totals]
+            if system.cost > CHEAP:
+                break
+        if progress:
+            progress(step / len(values))
+    return pd.DataFrame(rows, columns=["value", *columns], dtype=float)
+
+
+def _on_cycle(scenario: Scenario, found: Equilibrium | None, period: float) -> Habitat:
+    """The scenario set to start on its cycle, and to be sampled once a period."""
+    swings = (found and found.verdict.period) or period
+    periods = int(np.clip(20 * swings / period, 20, 200))
+    timing = {"t_end": periods * period, "sample_every": period}
+    if found is None:
+        timed = scenario.set(timing)
+        return Habitat(capped(timed, float(Habitat(timed).expected_start.sum())))
+    most = found.cycle.amounts.sum(axis=1).max() if found.cycle else sum(found.amounts.values())
+    timed = capped(controls.under_way(scenario).set(timing), most * _extent(scenario))
+    return controls.starting_at(timed, _field(scenario, found), found.state)
+
+
+def _field(scenario: Scenario, found: Equilibrium) -> MeanField:
+    """That of which it is a state."""
+    lumped = found.state.shape[1] == 1
+    return system_of(scenario, lump=lumped, averaged=found.cycle is None).field
 
 
 def _settled_range(path: Trajectory, extent: float) -> list[float]:

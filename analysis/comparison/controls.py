@@ -3,20 +3,25 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
+from abm.events.pulses import Pulse
 from abm.formulas.program import Values
 from abm.habitat import Habitat
+from abm.routes import summed_around
 from abm.scenario import Scenario
 from abm.scenario.keys import assign
 from abm.scenario.schedule import MAX_POPULATION
 from abm.scenario.tables import rate_keys
 from abm.scenario.terms import Meanings
-from analysis.meanfield import MeanField, mean_field
+from analysis.meanfield import MeanField
+from analysis.meanfield.colonies import ColonyField
+from analysis.meanfield.field import patches_are_alike
 from analysis.meanfield.individuals import IndividualField
+from analysis.stability.repeats import DIGITS, recurs
 from landscapes.graph.landscape import Landscape, Links
 from landscapes.inputs.arrays import Floats
 from landscapes.inputs.drivers import Driver
@@ -44,14 +49,28 @@ def without(scenario: Scenario, *tables: str) -> Scenario:
 
 def steady(scenario: Scenario) -> Scenario:
     """For a scenario in which nothing changes by `t_end`, the same for all time."""
-    return _drivers_held(without(scenario, *RANDOM, *SCHEDULED))
+    return drivers_held(without(scenario, *RANDOM, *SCHEDULED), scenario.drivers)
 
 
-def _drivers_held(scenario: Scenario) -> Scenario:
-    """Each driver as a parameter, at its value at the start."""
+def under_way(scenario: Scenario) -> Scenario:
+    """Just after the start of a period, with only the pulses that repeat, and those all begun."""
+    changes: dict[str, object] = {}
+    for name in ("release", "pulse"):
+        entries = []
+        for entry in getattr(scenario, name):
+            if recurs(entry, scenario.t_end):
+                times = [round(x / entry.every % 1, DIGITS) or 1.0 for x in entry.firsts]
+                begun = {"time": tuple(entry.every * x for x in times), "until": None}
+                entries.append(entry.model_copy(update=begun))
+        changes[name] = entries or None
+    return scenario.set(changes)
+
+
+def drivers_held(scenario: Scenario, names: Iterable[str]) -> Scenario:
+    """Each of these drivers as a parameter, at its value at the start."""
     changes: dict[str, object] = {}
     values = Habitat(scenario).values
-    for name in scenario.drivers:
+    for name in names:
         if (first := values.get(f"drivers.{name}")) is not None:
             changes |= {f"drivers.{name}": None, f"parameters.{name}": np.asarray(first).tolist()}
     return scenario.set(changes) if changes else scenario
@@ -94,6 +113,8 @@ def given_by_patch(scenario: Scenario) -> dict[str, tuple[float, ...]]:
     """The keys whose value is a list, with a number for each patch."""
     values = {rate.key: rate.value for rate in rate_keys(scenario)}
     values |= {f"parameters.{name}": value for name, value in scenario.parameters.items()}
+    for pulse in scenario.pulses:
+        values |= pulse.numbers
     return {key: value for key, value in values.items() if isinstance(value, tuple)}
 
 
@@ -112,8 +133,35 @@ def well_mixed(habitat: Habitat) -> MeanField:
     changes["loss"] = [loss.model_dump() | {"links": ()} for loss in scenario.loss if loss.patches]
     mixed = Habitat(on_landscape(scenario, _all_linked(scenario), changes))
     # What still differs: the weights of links, and areas or columns in a formula of the state.
-    means = {name: float(np.mean(x)) for name, x in mixed.values.items() if np.ndim(x)}
-    return mean_field(mixed.with_values(means), lump=True)
+    unlike = (name for name, x in mixed.values.items() if np.ndim(x))
+    means = {x: float(np.mean(mixed.values[x])) for x in unlike if not x.endswith(".patches")}
+    mixed = mixed.with_values(means)
+    return _AllLinked(mixed, patches_are_alike(mixed), habitat)
+
+
+def sums_over_links(scenario: Scenario) -> bool:
+    """Whether a formula has `around`, which grows with a patch's number of links."""
+    pulses = Habitat(scenario).table.pulses
+    return any(not each.arrivals for pulse in pulses for each in pulse.arounds.values())
+
+
+class _AllLinked(ColonyField):
+    """A patch has as much around it as the mean patch on the `real` links, but of all others."""
+
+    def __init__(self, habitat: Habitat, lumped: bool, real: Habitat) -> None:
+        super().__init__(habitat, lumped)
+        self._real = real
+
+    def under(self, habitat: Habitat) -> _AllLinked:
+        return _AllLinked(habitat, self.lumped, self._real)
+
+    def around(self, pulse: Pulse, place: int, values: Floats) -> Floats:
+        (_, species, arrivals), size = pulse.arounds[place], self.habitat.size
+        sums = super().around(pulse, place, values)
+        if arrivals:
+            return sums
+        weight = summed_around(self._real.links[species], False, np.ones(size)).mean()
+        return np.asarray(sums * weight / max(size - 1, 1))
 
 
 class _Pooled(IndividualField):
@@ -126,13 +174,19 @@ class _Pooled(IndividualField):
             for name, value in habitat.values.items()
             if np.ndim(value)
         }
-        # A release at some patches brings as many animals to the mean patch as it does on average.
-        means |= {
-            name: float(np.mean(habitat.values[name]))
-            for name in means
-            if name.endswith((".patches", ".count"))
-        }
         super().__init__(habitat.with_values(means), lumped)
+
+    def under(self, habitat: Habitat) -> _Pooled:
+        drivers = (f"drivers.{name}" for name in habitat.scenario.series)
+        return _Pooled(self._apart.with_values({key: habitat.values[key] for key in drivers}))
+
+    def pulsed(self, time: float | None, y: Floats, which: int) -> Floats:
+        """It meets the pooled density in each real patch, and the animals then mix again."""
+        if self.habitat.table.pulses[which].move is not None:
+            return super().pulsed(time, y, which)
+        field = self._apart.derived(IndividualField)
+        after = field.pulsed(time, np.repeat(y, field.size, axis=1), which)
+        return np.asarray(after @ field.weight[:, np.newaxis] / self.weight)
 
     @property
     def initial(self) -> Floats:  # type: ignore[override]

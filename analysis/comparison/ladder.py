@@ -116,7 +116,8 @@ class _Steps:
     def add_uncorrelated(self, calm: Scenario, alike: bool, progress: Progress | None) -> bool:
         habitat = self.overlay.habitat
         choosy = any(map(habitat.is_choosy, range(len(habitat.species))))  # these list every link
-        copies = 1 if alike and not choosy and all(k.count for k in habitat.links) else COPIES
+        same_if_complete = alike and not choosy and not controls.sums_over_links(calm)
+        copies = 1 if same_if_complete and all(k.count for k in habitat.links) else COPIES
         links = sum(each.count for each in dict.fromkeys(habitat.links)) * copies**2
         cost = self.overlay.effort(habitat, copies).cost_of(FEWEST_RUNS)
         if copies > 1 and (links > MOST_LINKS or cost > MOST_COST):

@@ -155,7 +155,7 @@ def _check_scenario(habitat: Habitat) -> None:
 def _equilibrium(system: System, final: Floats) -> Floats:
     """With the species that last, which may be fewer than are still there at the end."""
     amounts = final[: len(system.species)]
-    alive = (amounts > 0) | system.habitat.immigrates
+    alive = (amounts > 0) | system.habitat.immigrates[: len(amounts)]
     sets = [alive, alive & (amounts > amounts[alive].min(initial=np.inf))]
     settled = where_the_start_leads(system) if system.start.size <= FOLLOWED_UP_TO else {}
     guesses = [*settled.values()][:1]

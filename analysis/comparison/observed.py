@@ -122,6 +122,8 @@ def against_runs(series: pd.DataFrame, overlay: Overlay) -> Observed:
     table = pd.DataFrame(
         [_placed(name, values) for name, values in measured.items()], columns=COLUMNS
     )
+    if len(runs) < FEWEST_RUNS:  # so few say nothing of the range that holds 95%
+        table = table[["statistic", "observed", "median"]]
     return Observed(inside, table, sources, len(runs), unlike, notes)
 
 

@@ -11,7 +11,12 @@ from abm.scenario import Scenario
 from abm.scenario.pulses import Planned
 from abm.scenario.tables import rate_keys
 from abm.scenario.terms import Meanings
-from analysis.comparison.controls import given_by_patch, on_landscape, scaled_limits
+from analysis.comparison.controls import (
+    given_by_patch,
+    on_landscape,
+    scaled_limits,
+    sums_over_links,
+)
 from landscapes.builtin.layouts import TRAYS
 from landscapes.inputs.errors import InputError
 from landscapes.inputs.schema import LARGEST, SMALLEST
@@ -77,7 +82,7 @@ def _scaled_counts(pulse: Planned, factor: float, formulas: dict[str, str]) -> d
     for key, amount in pulse.numbers.items():
         if pulse.table.each or key.endswith((".chance", ".when")):
             continue
-        if isinstance(amount, str):
+        if not isinstance(amount, tuple):  # as a formula, it need not come to a whole number
             changes[key] = f"({formulas.get(key, amount)}) * {factor!r}"
         else:
             changes[key] = (np.asarray(amount) * factor).tolist()
@@ -104,6 +109,11 @@ def _more_patches(scenario: Scenario, factor: float) -> dict[str, object]:
         raise InputError(
             "size: the number of patches cannot change while rates, pulses or losses are given "
             "patch by patch. Give one value for all patches."
+        )
+    if spec.kind == "complete" and sums_over_links(scenario):
+        raise InputError(
+            "size: on the complete graph, `around` would grow with the number of patches. Use "
+            "`overall`, or a kind such as 'torus'."
         )
     _refuse_rates_by_place(scenario)
     # No formula reads areas that differ, and a list of them would no longer fit.

@@ -289,7 +289,7 @@ class ColonyField(MeanField):
                     return Fault(what, name, wrong[0, 1], values[tuple(wrong[0])])
         return None
 
-    def pulsed(self, time: float, y: Floats, which: int) -> Floats:
+    def pulsed(self, time: float | None, y: Floats, which: int) -> Floats:
         """A sum `around` a patch is taken at its mean."""
         pulse = self.habitat.table.pulses[which]
         (species,) = pulse.change

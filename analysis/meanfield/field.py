@@ -88,7 +88,7 @@ class MeanField:
         """The events that change one patch."""
         raise NotImplementedError
 
-    def pulsed(self, time: float, y: Floats, which: int) -> Floats:
+    def pulsed(self, time: float | None, y: Floats, which: int) -> Floats:
         """The state after one of the table's pulses. It raises `PulseFault` if a formula fails."""
         raise NotImplementedError
 

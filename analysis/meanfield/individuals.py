@@ -105,7 +105,7 @@ class IndividualField(MeanField):
                 changes += [arrive - leave, -leave]
         return np.concatenate(rates), sparse.hstack(changes, format="csr")
 
-    def pulsed(self, time: float, y: Floats, which: int) -> Floats:
+    def pulsed(self, time: float | None, y: Floats, which: int) -> Floats:
         pulse, counts = self.habitat.table.pulses[which], self._counts(y)
         own, arounds = self._pulse_rates[which]
 

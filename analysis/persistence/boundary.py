@@ -1,4 +1,4 @@
-"""Where, across a sweep, the mean field has a stable equilibrium with every species.
+"""Where, across a sweep, the mean field has a stable equilibrium or cycle with every species.
 
 Stability can end by a change of sign or because the equilibrium vanishes, so the boundary is found
 by bisection on the verdict. Places count a factor's levels: 0 is the first and 1 the second.
@@ -48,21 +48,27 @@ def survey(
     between_steps: Callable[[], object] = lambda: None,
 ) -> Stability:
     from analysis.stability import coexistence  # slow to load, and only a sweep needs it
-    from analysis.stability.changes import changes_in_time
+    from analysis.stability.repeats import repeats_of
 
     began = time.process_time()
-    changing: dict[str, None] = {}
+    doubts: dict[str, None] = {}
 
     def verdict(scenario: Scenario) -> str:
         between_steps()
         if time.process_time() - began > BUDGET:
             raise _OutOfTime
         habitat = Habitat(scenario)
-        if changes := changes_in_time(habitat):
-            changing.update(dict.fromkeys(changes))
-            return "unknown"
-        found = coexistence(habitat)
-        return found.verdict.stability if found else "none"
+        repeats = habitat.derived(repeats_of)
+        if repeats.others:
+            why = repeats.obstacle or f"conditions change in time ({', '.join(repeats.others)})"
+        elif found := coexistence(habitat):
+            return found.verdict.stability
+        elif repeats.has_thresholds:
+            why = "a pulse's threshold leaves no cycle of one period"
+        else:
+            return "none"
+        doubts[why] = None
+        return "unknown"
 
     verdicts: list[str] = []
     pieces, notes = [], []
@@ -75,11 +81,7 @@ def survey(
     except (InputError, _OutOfTime) as error:
         notes.append(f"The mean field's stability is left out: {error}")
         verdicts = ["unknown"] * len(cells)
-    if changing:
-        notes.append(
-            "The mean field's stability is unknown where conditions change in time "
-            f"({', '.join(changing)})."
-        )
+    notes += [f"The mean field's stability is unknown where {why}." for why in doubts]
     is_split = 0 < verdicts.count("stable") < len(verdicts)
     if len(factors) <= 2 and is_split and "unknown" not in verdicts:
         pieces = _Tracer(base, factors, verdicts, verdict).pieces()

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
+from abm.formulas.tree import leaves
 from abm.scenario.in_use import named_species
 from abm.scenario.shorthand import CLASSIC
-from analysis.stability.changes import changes_in_time
 from analysis.stability.communities import Equilibrium
+from analysis.stability.period_map import PeriodMap
 from analysis.stability.search import FEW_PATCHES
 from analysis.stability.system import System
 
@@ -15,7 +16,11 @@ from analysis.stability.system import System
 def absence(system: System, found: Sequence[Equilibrium], *, is_steady: bool) -> Iterator[str]:
     """That there is no equilibrium with every species, and why, if that can be told."""
     habitat, species = system.habitat, named_species(system.habitat.scenario)
-    possible = habitat.may_follow(system.present(system.start))
+    possible = (
+        habitat.may_appear
+        if habitat.table.pulses
+        else system.may_follow(system.present(system.start))
+    )
     missing = " or ".join(_plural(name) for s, name in enumerate(species) if not possible[s])
     if any(len(each.residents) == len(species) for each in found):
         if missing:
@@ -40,6 +45,11 @@ def absence(system: System, found: Sequence[Equilibrium], *, is_steady: bool) ->
     opening = "There is" if sure or missing else "The search found"
     if not is_steady and not missing:
         opening = "At the mean rates, the search found"
+    if isinstance(system, PeriodMap):
+        if system.repeats.has_thresholds and not missing:
+            why = ". A pulse has a threshold, so the orbit may repeat only after several, or never"
+        yield f"The search found no cycle of one period with {everyone}{why}."
+        return
     yield f"{opening} no equilibrium with {everyone}{why}."
 
 
@@ -48,12 +58,17 @@ def may_hide_patterns(system: System, found: Equilibrium) -> bool:
     habitat = system.habitat
     if not system.lumped or habitat.size == 1 or found.even or not found.state.any():
         return False
+    if isinstance(system, PeriodMap) and any(
+        pulse.move is not None or pulse.arounds or leaves(pulse.formulas, "count")
+        for pulse in habitat.table.pulses
+    ):
+        return True  # a pulse can overshoot, even with one variable
     if not habitat.colonies and not any(event.move for event in habitat.table.events):
         return False
     return len(found.state) > 1 or habitat.is_choosy(0)  # blind dispersal evens one variable out
 
 
-def cautions(system: System, found: Sequence[Equilibrium]) -> Iterator[str]:
+def cautions(system: System, found: Sequence[Equilibrium], *, is_steady: bool) -> Iterator[str]:
     size = system.habitat.size
     for each in found:
         if each.even and each.even.stability != "unstable" == each.verdict.stability:
@@ -62,14 +77,16 @@ def cautions(system: System, found: Sequence[Equilibrium]) -> Iterator[str]:
                 "but differences between patches grow, so dispersal makes a pattern."
             )
     if loose := [each for each in found if not each.isolated]:
+        sign = "a multiplier of 1" if loose[0].cycle else "a zero eigenvalue"
         yield (
-            f"There is a zero eigenvalue at {_the(loose)}: that marks a threshold, or a "
+            f"There is {sign} at {_the(loose)}: that marks a threshold, or a "
             "continuum, among which the start decides."
         )
     unknown = [each for each in found if each.verdict.stability == "unknown"]
     if kinked := [each for each in unknown if each.kink]:
-        yield f"A rate has a kink or a jump at {_the(kinked)}, so its stability is unknown."
-    if not changes_in_time(system.habitat) and any(not each.kink for each in unknown):
+        what = "A rate or a pulse" if kinked[0].cycle else "A rate"
+        yield f"{what} has a kink or a jump at {_the(kinked)}, so its stability is unknown."
+    if is_steady and any(not each.kink for each in unknown):
         yield (
             f"The {size:,} patches are solved as one, so stability is unknown where dispersal "
             "could make a pattern grow. A smaller landscape of the same kind shows whether it does."
@@ -109,8 +126,5 @@ def _plural(species: str) -> str:
 
 def _the(found: Sequence[Equilibrium]) -> str:
     kinds = [*dict.fromkeys(each.kind for each in found)]
-    return (
-        f"the {' and the '.join(kinds)} equilibrium"
-        if len(kinds) <= 3
-        else f"{len(found)} equilibria"
-    )
+    one, many = ("cycle", "cycles") if found[0].cycle else ("equilibrium", "equilibria")
+    return f"the {' and the '.join(kinds)} {one}" if len(kinds) <= 3 else f"{len(found)} {many}"

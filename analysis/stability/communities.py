@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain, combinations, islice
 
@@ -10,15 +10,18 @@ import numpy as np
 
 from analysis.meanfield.positive import PositiveSolver
 from analysis.stability.classify import UNKNOWN, ZERO, Verdict, classify
-from analysis.stability.dynamics import Averaged, Dynamics, Present
+from analysis.stability.dynamics import Averaged, Dynamics, NoSlope, Present
+from analysis.stability.floquet import Complexes
+from analysis.stability.period_map import Cycle
 from analysis.stability.search import FEW_PATCHES, search
-from analysis.stability.spectrum import Complexes, NoSlope, Spectrum, has_kink, spectrum
+from analysis.stability.spectrum import Spectrum, has_kink, spectrum
 from analysis.stability.trends import Estimate
 from landscapes.inputs.arrays import Floats
 
 MOST_SETS, FEWEST_SETS = 256, 16  # of species: every set of 8, and of 4
 MOST_WORK = 16_384  # sets × equations
 THOROUGH_UP_TO = 4  # species; with more, each set gets fewer guesses
+LARGEST_EXPONENT = 700.0  # of a number that can be written
 SETTLING = 4000  # calls of the equations, to see which species the start leaves
 
 
@@ -37,6 +40,8 @@ class Equilibrium:
     even: Verdict | None = None  # for disturbances alike in all patches, if others were examined
     # Where the residents leave it to swing for good: the mean growth when rare along those swings.
     invasion_of_swings: dict[str, Estimate] = field(default_factory=dict)
+    # In a repeating world `amounts` are at the start of a period, and eigenvalues are exponents.
+    cycle: Cycle | None = None
 
     @property
     def prey(self) -> float:
@@ -48,16 +53,25 @@ class Equilibrium:
 
     @property
     def residents(self) -> list[str]:
-        return [name for name, amount in self.amounts.items() if amount > 0]
+        most = self.cycle.present if self.cycle else self.amounts.values()
+        return [name for name, amount in zip(self.amounts, most, strict=True) if amount > 0]
+
+    @property
+    def multiplier(self) -> float | None:
+        """The factor by which a disturbance of a cycle grows in one period."""
+        if self.cycle is None:
+            return None
+        return float(np.exp(min(self.verdict.growth * self.cycle.period, LARGEST_EXPONENT)))
 
     @property
     def complete(self) -> bool:
         """Whether every species is present."""
-        return all(self.amounts.values())
+        return len(self.residents) == len(self.amounts)
 
     @property
     def kind(self) -> str:
-        here, absent = self.residents, [name for name, x in self.amounts.items() if not x]
+        here = self.residents
+        absent = [name for name in self.amounts if name not in here]
         if not here:
             return "empty"
         if len(here) > 2 and 0 < len(absent) < len(here):
@@ -75,7 +89,9 @@ class Equilibrium:
         )
 
 
-def equilibria(system: Dynamics) -> tuple[list[Equilibrium], int]:
+def equilibria(
+    system: Dynamics, progress: Callable[[float], object] | None = None
+) -> tuple[list[Equilibrium], int]:
     """Those found, the fullest first, and how many sets of species were left unsearched."""
     count = len(system.species)
     most = int(np.clip(MOST_WORK // system.start.size, FEWEST_SETS, MOST_SETS))
@@ -96,6 +112,8 @@ def equilibria(system: Dynamics) -> tuple[list[Equilibrium], int]:
                 same.pop()
                 break
         same.sort(key=lambda each: list(each.amounts.values()))
+        if progress:
+            progress(sum(1 + sum(each) for each in found) / sum(1 + sum(each) for each in sets))
     order = sorted(found, key=lambda present: (sum(present), present), reverse=True)
     return [each for present in order for each in found[present]], 2**count - len(sets)
 
@@ -112,7 +130,7 @@ def _invaded(
 ) -> Iterator[Floats]:
     """The equilibria that lack one of these species, with it added. Those it can invade first."""
     options = [
-        (each.invasion[system.species[newcomer]], newcomer, each.state)
+        (each.invasion.get(system.species[newcomer], 0.0), newcomer, each.state)
         for newcomer in np.flatnonzero(present).tolist()
         for each in found.get((*present[:newcomer], False, *present[newcomer + 1 :]), ())
     ]
@@ -124,8 +142,19 @@ def _invaded(
 def where_the_start_leads(system: Dynamics) -> dict[Present, Floats]:
     """The mean state after a while, less those who are dying out: surely, and then perhaps."""
     shape = system.shape
-    if shape[1] > FEW_PATCHES:
-        system = Averaged(system)
+    if (path := system.early_path()) is not None:
+        late = path[-len(path) // 10 :]
+    else:
+        system = Averaged(system) if shape[1] > FEW_PATCHES else system
+        path, late = _early_path(system)
+    left, most = (system.means(part).max(axis=0) for part in (late, path))
+    lasting = (tuple((left > share * most).tolist()) for share in (1e-6, 1e-3, 0.03))
+    mean = np.broadcast_to(late.mean(axis=0), shape)
+    return {who: mean * system.free(who)[:, np.newaxis] for who in lasting}
+
+
+def _early_path(system: Dynamics) -> tuple[Floats, Floats]:
+    """The states on the way from the start, and the late ones among them."""
     solver = PositiveSolver(
         lambda _, x: system.flat_change(x), 0.0, system.start.ravel(), 1e9, rtol=1e-5
     )
@@ -134,11 +163,7 @@ def where_the_start_leads(system: Dynamics) -> dict[Present, Floats]:
         solver.step()
         states.append(solver.y)
     path = np.reshape(states, (-1, *system.shape))
-    late = path[-1:] if solver.status == "finished" else path[-len(path) // 10 :]
-    left, most = (system.means(part).max(axis=0) for part in (late, path))
-    lasting = (tuple((left > share * most).tolist()) for share in (1e-6, 1e-3, 0.03))
-    mean = np.broadcast_to(late.mean(axis=0), shape)
-    return {who: mean * system.free(who)[:, np.newaxis] for who in lasting}
+    return path, path[-1:] if solver.status == "finished" else path[-len(path) // 10 :]
 
 
 def judge(system: Dynamics, y: Floats) -> Equilibrium:

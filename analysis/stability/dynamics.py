@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -23,6 +23,31 @@ class Period(NamedTuple):
     ending: Floats  # 1 / its mean, in each patch
 
 
+class NoSlope(ArithmeticError):
+    """A rate is undefined beside this state, as predators / prey is where there are no prey."""
+
+
+def differences(
+    f: Callable[[Floats], Floats], y: Floats, direction: Floats
+) -> tuple[Floats, Floats, float]:
+    """The slope of f in a direction, from nudges that never go below 0.
+
+    Also how far a slope from above moves when the step is doubled, and that step.
+    """
+    scale = np.where(y.any(axis=1), y.max(axis=1), 0.01 * (y.max() or 1.0))[:, np.newaxis]
+    step = 1e-5 / (np.abs(direction / scale).max() + 1e-100)
+    # Where there is no room below, the same lift is added to both sides.
+    lift = np.where(y < 2 * step * np.abs(direction), np.abs(direction), 0.0)
+
+    def across(size: float) -> Floats:
+        above, below = (f(y + size * (lift + side * direction)) for side in (1, -1))
+        return (above - below) / (2 * size)
+
+    near = across(step)
+    doubt = near - across(2 * step) if lift.any() else np.zeros_like(near)
+    return near + doubt, doubt, step
+
+
 class Dynamics:
     """dy/dt = change(y), for a state of shape (variables, patches) that is never negative.
 
@@ -34,6 +59,7 @@ class Dynamics:
     crowded = False  # a patch affects so many others that the Jacobian is costly to write out
     switches = False  # some rate jumps, by way of a narrow ramp
     batched = False  # `changes` is hardly dearer than `change`
+    costliness = 0  # of `change`: at 1 few guesses are tried, and at 2 only until one succeeds
     period: Period | None = None
 
     def __init__(
@@ -62,17 +88,8 @@ class Dynamics:
         return jacobian(self.flat_change, y.ravel())
 
     def along(self, y: Floats, direction: Floats) -> Floats:
-        """The Jacobian times a direction, from nudges that never go below 0."""
-        scale = np.where(y.any(axis=1), y.max(axis=1), 0.01 * (y.max() or 1.0))[:, np.newaxis]
-        step = 1e-5 / (np.abs(direction / scale).max() + 1e-100)
-        # Where there is no room below, the same lift is added to both sides.
-        lift = np.where(y < 2 * step * np.abs(direction), np.abs(direction), 0.0)
-
-        def across(size: float) -> Floats:
-            above, below = (self.change(y + size * (lift + side * direction)) for side in (1, -1))
-            return (above - below) / (2 * size)
-
-        return 2 * across(step) - across(2 * step) if lift.any() else across(step)
+        """The Jacobian times a direction."""
+        return differences(self.change, y, direction)[0]
 
     def means(self, y: Floats) -> Floats:
         """Each species over the whole landscape. Any earlier axes of `y` are kept."""
@@ -86,8 +103,21 @@ class Dynamics:
         return np.asarray(self.readout[species] > 0)
 
     def free(self, present: Present) -> Mask:
-        """The variables that count no absent species."""
-        return np.asarray(~self.readout[~np.array(present, bool)].any(axis=0))
+        """The variables that count no absent species, and are not always empty."""
+        return np.asarray(~self.readout[~np.array(present, bool)].any(axis=0) & ~self.empty)
+
+    @property
+    def empty(self) -> Mask:
+        """The variables that are 0 in any state worth asking about."""
+        return np.zeros(self.shape[0], bool)
+
+    def guesses(self, present: Present) -> Iterator[Floats]:
+        """States that may be near an equilibrium with these species."""
+        return iter(())
+
+    def early_path(self) -> Floats | None:
+        """States on the way from the start, if they are not to be had by integrating `change`."""
+        return None
 
     def inside(self, amounts: Floats) -> Floats:
         """A state with about this much of each species, given as a column or for each patch."""
@@ -129,6 +159,7 @@ class Averaged(Dynamics):
 
     def __init__(self, whole: Dynamics) -> None:
         self.whole, self.fractions = whole, whole.fractions
+        self.costliness = whole.costliness
         self.shares: Floats = (whole.weight / whole.weight.sum())[:, np.newaxis]
         super().__init__(whole.species, whole.variables, whole.readout, whole.start @ self.shares)
 
@@ -143,6 +174,10 @@ class Averaged(Dynamics):
 
     def allows(self, y: Floats) -> bool:
         return self.whole.allows(y)
+
+    @property
+    def empty(self) -> Mask:
+        return self.whole.empty
 
     @cached_property
     def inert(self) -> Mask:

@@ -106,11 +106,11 @@ def _grow(
             visited.append(orbits[len(times) % count, :size])
     states = np.zeros((len(visited), len(live)))
     states[:, live] = from_logarithms(np.reshape(visited, (-1, size)))
-    rate = _mean_rate(np.array(times), np.array(grown))
+    rate = mean_rate(np.array(times), np.array(grown))
     return Growth(rate, (1 - SETTLING) * times[-1], states[int(SETTLING * len(states)) :])
 
 
-def _mean_rate(times: Floats, grown: Floats) -> Estimate:
+def mean_rate(times: Floats, grown: Floats) -> Estimate:
     """From the growth so far, by time and orbit."""
     if len(times) < 25 * STRETCHES:
         return Estimate(0.0, np.inf)

@@ -8,6 +8,7 @@ from contourpy import contour_generator
 from abm.habitat import Habitat
 from abm.scenario import Scenario
 from analysis.meanfield.averages import changing_drivers
+from analysis.stability.repeats import repeats_of
 from analysis.stability.search import search
 from analysis.stability.system import System, system_of
 from landscapes.inputs.arrays import Floats
@@ -18,13 +19,15 @@ def isoclines(
 ) -> dict[str, list[Floats]] | None:
     """Each species' curves, as rows of (first species, second), without the axes.
 
-    None unless there are two species of one variable each, and no driver changes. Patches that are
-    alike count as one.
+    None unless there are two species of one variable each, no driver changes and no pulse
+    repeats. Patches that are alike count as one.
 
     With a fixed or gamma period, the predator's curve is where invasions balance their mean end.
     """
     system = system_of(scenario)
     if system.shape != (2, 1) or len(system.species) != 2 or changing_drivers(system.habitat):
+        return None
+    if repeats_of(system.habitat).pulses:
         return None
     if not right or not top:
         usual = _extent(system)

@@ -4,34 +4,23 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from analysis.meanfield.positive import Mask
-from analysis.stability import exponents
+from analysis.stability import exponents, iterated
 from analysis.stability.communities import Equilibrium, most_stable
 from analysis.stability.dynamics import Dynamics
 from analysis.stability.orbits import classify_orbit, follow
-from analysis.stability.trends import FAINT, Estimate, Fate, Kind
+from analysis.stability.period_map import PeriodMap
+from analysis.stability.trends import FAINT, Estimate, Fate, LongRun
 from landscapes.inputs.arrays import Floats
 
 CYCLES, MOST_CALLS = 320, 25_000  # for which the orbit is followed
 GLANCE, STUDY = 5_000, 40_000  # calls, for an exponent; the first if the orbit plainly repeats
 ORBITS, MOST_VALUES = 48, 400  # side by side, where that costs little
 MOST_INVASIONS = 6  # measured along swings
-
-
-@dataclass(frozen=True)
-class LongRun:
-    kind: Kind
-    settled: bool  # at rest, where `stable` may also mean that swings are still fading
-    time: float  # for which it was followed
-    period: float | None
-    ranges: dict[str, tuple[float, float]]  # each species' least and most, towards the end
-    lost: tuple[str, ...]  # the species that die out
-    diverging: tuple[tuple[str, int | None], ...]  # species that grow without bound, and where
-    lyapunov: Estimate | None  # the largest exponent, if the orbit keeps swinging
 
 
 def long_run(system: Dynamics, found: Sequence[Equilibrium], horizon: float) -> LongRun:
@@ -108,6 +97,8 @@ def with_invasions_of_swings(
 
 
 def _invasions_of_swings(system: Dynamics, at: Equilibrium, t_end: float) -> dict[str, Estimate]:
+    if isinstance(system, PeriodMap):
+        return iterated.invasions_of_swings(system, at)
     state = np.broadcast_to(at.state, system.shape).ravel()
     start = state * np.random.default_rng(0).uniform(0.9, 1.0, state.size)
     start = np.where(system.inert.ravel(), state, start)

@@ -15,7 +15,9 @@ from scipy.linalg import eigvalsh_tridiagonal
 
 from analysis.meanfield.transport import Transport
 from analysis.stability.classify import fastest_rate
-from analysis.stability.spectrum import Complexes, by_real_part, spectrum_of
+from analysis.stability.floquet import SCALE, Complexes, uneven_exponents
+from analysis.stability.period_map import PeriodMap
+from analysis.stability.spectrum import by_real_part, spectrum_of
 from analysis.stability.system import System
 from landscapes.graph.landscape import Links
 from landscapes.inputs.arrays import Floats
@@ -28,6 +30,9 @@ _known: WeakKeyDictionary[Links, Complexes | None] = WeakKeyDictionary()
 
 def uneven_spectrum(system: System, y: Floats) -> tuple[Complexes, float] | None:
     """A lumped system's eigenvalues and fastest rate. None where patterns do not separate."""
+    if isinstance(system, PeriodMap):
+        values = uneven_exponents(system, y)
+        return None if values is None else (values, SCALE / system.length)
     whole, links = system.whole, system.habitat.links[0]
     if links not in _known:
         _known[links] = _patterns(links)
@@ -54,7 +59,7 @@ def uneven_spectrum(system: System, y: Floats) -> tuple[Complexes, float] | None
     if system.period:
         values = np.concatenate([spectrum_of(system, matrix).values for matrix in matrices])
     else:
-        values = np.linalg.eigvals(matrices)
+        values = np.linalg.eigvals(matrices[:, ~system.empty][..., ~system.empty])
     return by_real_part(values), max(map(fastest_rate, matrices[[0, -1]]))
 
 

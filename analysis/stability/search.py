@@ -31,6 +31,8 @@ def search(
         if spare and seen:
             return
         start = np.where(system.inert, system.start, start)
+        if system.present(start * system.free(present)[:, np.newaxis]) != present:
+            continue
         y = find_equilibrium(system, start, system.free(present), first_step=first_step)
         if y is None or system.present(y) != present or not system.allows(y):
             continue
@@ -44,27 +46,30 @@ def _guesses(
 ) -> Iterator[tuple[Floats, float, bool]]:
     """A state, a first step, and whether to try it only if all else has failed."""
     patches, usual = system.shape[1], system.inside(system.typical)
-    many = patches > FEW_PATCHES
+    many, quick = patches > FEW_PATCHES, quick or system.costliness > 0
+    spare = many or system.costliness > 1
     for guess in given:
         if np.shape(guess) in (system.shape, (system.shape[0], 1)):
-            yield np.broadcast_to(guess, system.shape), LEAP, many
-    if patches > 1:
+            yield np.broadcast_to(guess, system.shape), LEAP, spare
+    for guess in system.guesses(present):
+        yield guess, LEAP, spare or (quick and bool(given))
+    if patches > 1 and system.costliness < 2:
         for y in islice(search(Averaged(system), present, quick=quick or patches > 200), 4):
             yield np.broadcast_to(y, system.shape), BETWEEN, False
-    yield usual, FOLLOW, many
-    if not any(present) or (many and not all(present)):
+    yield usual, FOLLOW, spare
+    if not any(present) or (spare and not all(present)):
         return
-    yield usual, LEAP, many
+    yield usual, LEAP, spare
     if patches > 1 and not system.start.all():  # a species may never reach a patch that it lacks
         reached = system.start > 0
         for _ in range(min(patches, 50)):
             reached |= system.change(usual * reached) > 0
         if not reached.all():
             yield usual * reached, BETWEEN, True
-    if patches <= 40:
+    if patches <= 40 and system.costliness < 2:
         for factors in _factors(system, present, quick or patches > 1):
             state = system.inside(system.typical * np.array(factors)[:, np.newaxis])
-            yield state, LEAP if patches == 1 else FOLLOW, many
+            yield state, LEAP if patches == 1 else FOLLOW, spare
 
 
 def _factors(system: Dynamics, present: Present, few: bool) -> Iterator[Sequence[float]]:

@@ -8,27 +8,24 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import ArpackError, LinearOperator, aslinearoperator, eigs
 
 from analysis.meanfield.positive import Mask
+from analysis.stability import floquet
 from analysis.stability.classify import ZERO, Matrix, fastest_rate
-from analysis.stability.dynamics import Dynamics, Present
+from analysis.stability.dynamics import Dynamics, NoSlope, Present
+from analysis.stability.floquet import Complexes
+from analysis.stability.period_map import PeriodMap
 from analysis.stability.periods import period_filter, with_period
 from landscapes.inputs.arrays import Floats
 from landscapes.inputs.errors import InputError
 
-Complexes = NDArray[np.complex128]
-
 ALL_UP_TO = 700  # variables in one block; beyond it, only the leading eigenvalues are sought
 DENSE_UP_TO = 4000  # the same, if that search fails
 LEADING = 6
-
-
-class NoSlope(ArithmeticError):
-    """A rate is undefined beside this state, as predators / prey is where there are no prey."""
 
 
 class Spectrum(NamedTuple):
@@ -46,6 +43,8 @@ def by_real_part(values: ArrayLike) -> Complexes:
 
 def spectrum(system: Dynamics, y: Floats) -> Spectrum:
     """An absent species feels only itself, so the eigenvalues of its block are some of them all."""
+    if isinstance(system, PeriodMap):
+        return _of_cycle(system, y)
     present, patches = system.present(y), y.shape[1]
     blocks = {
         species: np.repeat(_invader(system, present, species), patches)
@@ -63,6 +62,25 @@ def spectrum(system: Dynamics, y: Floats) -> Spectrum:
     if not np.isfinite(matrix.sum()):
         raise NoSlope
     return spectrum_of(system, matrix, residents, blocks)
+
+
+def _of_cycle(system: PeriodMap, y: Floats) -> Spectrum:
+    """Its Floquet exponents: the logarithms of its multipliers, per unit time."""
+    here, absent = floquet.parts(system, y)
+    present = system.present(y)
+    invaders = {
+        species: _invader(system, present, species)
+        for species in range(len(present))
+        if absent[system.of_species(species)].all()
+    }
+    own = by_real_part(floquet.exponents(system, y, here, here))
+    blocks = {s: floquet.exponents(system, y, rows, absent) for s, rows in invaders.items()}
+    others = [*blocks.values()]
+    if len(others) > 1:  # one may turn into another
+        others = [floquet.exponents(system, y, absent, absent)]
+    invasion = {species: _growth(by_real_part(block)) for species, block in blocks.items()}
+    values = by_real_part(np.concatenate([own, *others]))
+    return Spectrum(values, floquet.SCALE / system.length, None, own, invasion)
 
 
 def _invader(system: Dynamics, present: Present, species: int) -> Mask:
@@ -105,7 +123,7 @@ def spectrum_of(
         far[:1] = False
         return values[~far]
 
-    values = among(np.ones(size, bool))
+    values = among(np.repeat(~system.empty, size // system.shape[0]))
     invasion = {species: _growth(among(rows)) for species, rows in (absent or {}).items()}
     own = values if residents is None or residents.all() else among(residents)
     return Spectrum(values, rate, trace, own, invasion)
@@ -118,9 +136,12 @@ def _growth(values: Complexes) -> float:
 
 def has_kink(system: Dynamics, y: Floats) -> bool:
     """Whether the rates bend or jump at `y`, so that eigenvalues describe one side at best."""
+    if isinstance(system, PeriodMap):
+        return floquet.has_kink(system, y)
     size = 1e-2 if system.switches else 1e-5  # past the ramp that smooths a switch
     rough = np.random.default_rng(0).uniform(0.2, 1.0, y.shape)
     rough[:, 1::2] *= np.where(y[:, 1::2] > 0, -1, 1)
+    rough[system.empty] = 0.0
     direction, centre = rough * np.where(y > 0, y, y.max() or 1.0), system.change(y)
 
     def bend(nudge: Floats) -> float:

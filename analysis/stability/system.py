@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -9,13 +11,15 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from abm.events.event import Event
+from abm.events.faults import Fault
 from abm.formulas.program import evaluate
 from abm.formulas.tree import leaves
 from abm.habitat import Habitat
 from abm.scenario import Scenario
+from abm.scenario.in_use import named_species
 from analysis.meanfield.averages import changing_drivers, conditions
 from analysis.meanfield.colonies import ColonyField
-from analysis.meanfield.field import MeanField
+from analysis.meanfield.field import MeanField, PulseFault
 from analysis.meanfield.individuals import IndividualField
 from analysis.meanfield.positive import Mask
 from analysis.meanfield.transport import Transport
@@ -31,9 +35,9 @@ MOST_CONDITIONS = 200_000  # distinct values of the drivers, times unlike patche
 FULL = 1e-4  # colonists that seek room have run out of it
 
 
-def same_everywhere(habitat: Habitat) -> bool:
+def same_everywhere(habitat: Habitat, pulses: Sequence[int] = ()) -> bool:
     """Whether a state that is the same in every patch stays so, whatever the scenario's start."""
-    if not habitat.uniform_in(pulses=False) or (
+    if not habitat.uniform_with(pulses) or (
         not habitat.colonies and np.ptp(habitat.landscape.areas)
     ):
         return False
@@ -44,11 +48,18 @@ def same_everywhere(habitat: Habitat) -> bool:
     )
 
 
-def system_of(scenario: Habitat | Scenario | str, *, lump: bool | None = None) -> System:
-    """The equations with each rate at its mean over time, and as one patch if all are alike."""
+def system_of(
+    scenario: Habitat | Scenario | str, *, lump: bool | None = None, averaged: bool = True
+) -> System:
+    """The equations with each rate at its mean over time, and as one patch if all are alike.
+
+    If not `averaged`, the field is also fit to be followed through time.
+    """
     habitat = Habitat.of(scenario)
     lumped = same_everywhere(habitat) if lump is None else lump
-    return (_Colonies if habitat.colonies else _Individuals)(habitat, lumped)
+    return (
+        _Colonies(habitat, lumped, averaged) if habitat.colonies else _Individuals(habitat, lumped)
+    )
 
 
 class System(Dynamics):
@@ -57,18 +68,27 @@ class System(Dynamics):
     def __init__(self, field: MeanField) -> None:
         self.field = field
         self.habitat, self.lumped = field.habitat, field.lumped
-        species = self.habitat.species
+        species = named_species(self.habitat.scenario)
         readout = field.readout[: len(species)]
         super().__init__(species, field.variables, readout, self._start(), field.weight)
 
     def _start(self) -> Floats:
-        """With each release made once, in the order of time. Lumped patches start at their mean."""
+        """With each release made once, and each pulse that acts only once, in the order of time.
+
+        Lumped patches start at their mean.
+        """
         habitat, pulses = self.habitat, self.habitat.table.pulses
-        releases = [which for which, x in enumerate(pulses) if not (x.actors or x.is_step)]
-        field = self.field.patch_by_patch() if releases or not habitat.colonies else self.field
+        once = [
+            which
+            for which, pulse in enumerate(pulses)
+            if not (pulse.actors or pulse.is_step)
+            or (not pulse.times.every and pulse.times.number_by(habitat.scenario.t_end) == 1)
+        ]
+        field = self.field.patch_by_patch() if once or not habitat.colonies else self.field
         y = field.initial
-        for which in sorted(releases, key=lambda which: min(pulses[which].times.firsts)):
-            y = field.pulsed(0.0, y, which)
+        for which in sorted(once, key=lambda which: min(pulses[which].times.firsts)):
+            with suppress(PulseFault):  # it was not meant for this state
+                y = field.pulsed(0.0, y, which)
         return y.mean(axis=1, keepdims=True) if self.lumped else y
 
     @cached_property
@@ -115,7 +135,21 @@ class System(Dynamics):
         return self.field.derivative(None, y)
 
     def could_last(self, present: Present) -> bool:
-        return self.habitat.may_follow(present) == present
+        return self.may_follow(present) == present
+
+    def may_follow(self, present: Present) -> Present:
+        unnamed = (False,) * (len(self.habitat.species) - len(present))
+        return self.habitat.may_follow(present + unnamed)[: len(present)]
+
+    def fault(self, y: Floats, within: float) -> Fault | None:
+        return self.field.fault(None, y, within)
+
+    @cached_property
+    def empty(self) -> Mask:
+        """The predator, in a scenario that speaks only of prey."""
+        return np.asarray(
+            self.field.readout[len(self.species) : len(self.habitat.species)].any(axis=0)
+        )
 
     @cached_property
     def inert(self) -> Mask:
@@ -124,6 +158,7 @@ class System(Dynamics):
             for flow in self.field.flows(None, self.inside(np.full((len(self.species), 1), level))):
                 for variable, amount in enumerate(flow.change):
                     inert[variable] &= flow.rate * amount == 0
+        inert[self.empty] = False
         return inert
 
     @cached_property
@@ -140,7 +175,10 @@ class _Colonies(System):
     fractions = True
     field: ColonyField
 
-    def __init__(self, habitat: Habitat, lumped: bool) -> None:
+    def __init__(self, habitat: Habitat, lumped: bool, averaged: bool) -> None:
+        if not averaged:
+            super().__init__(ColonyField(habitat, lumped))
+            return
         _refuse_two_drivers(habitat)
         field, lifespans = ColonyField(habitat, lumped, memoryless=True), habitat.table.lifespans
         variable = field.sole_variable(lifespans[0].species) if len(lifespans) == 1 else None
@@ -153,8 +191,8 @@ class _Colonies(System):
 
     def inside(self, amounts: Floats) -> Floats:
         """The species are taken as independent, among the states that a patch can be in."""
-        shape = len(self.species), self.field.size
-        shares = np.minimum(np.broadcast_to(amounts, shape), 0.98)
+        shares = np.zeros((len(self.habitat.species), self.field.size))
+        shares[: len(self.species)] = np.minimum(amounts, 0.98)
         parts = []
         for group in self.field.groups:
             weights = ((shares / (1 - shares)) ** group.states.held[..., np.newaxis]).prod(axis=1)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from abm.habitat import Habitat
 from analysis.meanfield import mean_field, solve
+from analysis.stability.communities import LARGEST_EXPONENT
 from analysis.stability.equilibria import Analysis
 from analysis.stability.isoclines import isoclines
 
@@ -31,7 +32,32 @@ def equilibria_table(habitat: Habitat, analysis: Analysis) -> pd.DataFrame:
         [(*(getattr(e.verdict, v) for v in VERDICT), e.trace, e.kink) for e in analysis.equilibria],
         columns=[*VERDICT, "trace", "kink"],
     )
-    return table.join(verdicts.astype(dict.fromkeys((*VERDICT[1:], "trace"), float)))
+    table = table.join(verdicts.astype(dict.fromkeys((*VERDICT[1:], "trace"), float)))
+    if analysis.repeats.period:
+        multipliers = np.array([each.multiplier for each in analysis.equilibria], float)
+        table.insert(table.columns.get_loc("growth"), "multiplier", multipliers)
+    return table
+
+
+def cycle_table(habitat: Habitat, analysis: Analysis) -> pd.DataFrame:
+    rows = [
+        (row, time, *amounts)
+        for row, each in enumerate(analysis.equilibria)
+        if each.cycle
+        for time, amounts in zip(each.cycle.times, each.cycle.amounts, strict=True)
+    ]
+    return pd.DataFrame(rows, columns=["equilibrium", "time", *habitat.columns])
+
+
+def multiplier_table(analysis: Analysis) -> pd.DataFrame:
+    """From the exponents, which the table of eigenvalues has."""
+    table, period = eigenvalue_table(analysis), analysis.repeats.period
+    if not period:
+        return pd.DataFrame(columns=[*table.columns, "modulus"])
+    modulus = np.exp(np.minimum(table["real"].to_numpy(float) * period, LARGEST_EXPONENT))
+    angle = table["imaginary"].to_numpy(float) * period
+    real, imaginary = (modulus * np.round(part(angle), 14) + 0.0 for part in (np.cos, np.sin))
+    return table.assign(real=real, imaginary=imaginary, modulus=modulus)
 
 
 def invasion_table(analysis: Analysis) -> pd.DataFrame:

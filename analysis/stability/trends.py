@@ -55,6 +55,18 @@ class Fate:
     late: Floats = field(repr=False)  # the states of the last half, one to a row
 
 
+@dataclass(frozen=True)
+class LongRun:
+    kind: Kind
+    settled: bool  # at rest, where `stable` may also mean that swings are still fading
+    time: float  # for which it was followed
+    period: float | None
+    ranges: dict[str, tuple[float, float]]  # each species' least and most, towards the end
+    lost: tuple[str, ...]  # the species that die out
+    diverging: tuple[tuple[str, int | None], ...]  # species that grow without bound, and where
+    lyapunov: Estimate | None  # the largest exponent, if the orbit keeps swinging
+
+
 def classify_trajectory(
     times: ArrayLike, states: ArrayLike, watch: Sequence[int] | None = None
 ) -> Fate:
@@ -88,7 +100,7 @@ def classify_trajectory(
     elif (rising_on | recovering)[watched].any():
         kind = "undecided"
     else:
-        kind = "stable" if swings[-1] <= rest else _trend(logs)
+        kind = "stable" if swings[-1] <= rest else trend(logs)
         if (falling_on & ~vanishing)[watched].any() and (swings[-1] <= rest or kind != "stable"):
             kind = "undecided"
     moving = [window for window, swing in zip(windows, swings, strict=True) if swing > rest]
@@ -133,7 +145,7 @@ def _ever_higher(x: Floats) -> bool:
     return False
 
 
-def _trend(logs: Floats) -> Kind:
+def trend(logs: Floats) -> Kind:
     """From the logarithms of the swings.
 
     Over two equal spans, exponential change is equal. The later is two thirds of the earlier under

@@ -30,6 +30,7 @@ class Driver:
     notes: tuple[str, ...]  # what was assumed or filled in
     clock: Clock | None = None  # None if the times are the run's own
     known: tuple[NDArray[np.bool_], ...] = ()  # which times had values: each patch's, if unlike
+    period: float | None = None  # after which it repeats
 
     def for_patches(self, ids: Sequence[str]) -> Floats:
         """The values by time and patch, in the order of `ids`. A shared series is not copied."""

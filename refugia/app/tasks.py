@@ -70,12 +70,12 @@ def equations(progress: Progress, scenario: Scenario) -> dict[str, object]:
 def theory(progress: Progress, scenario: Scenario) -> dict[str, object]:
     """The verdict of `refugia theory`, with the equilibria in the counts that the plots show."""
     habitat = Habitat(scenario)
-    found = stability.analyse(habitat)
-    progress(0.5)
+    found = stability.analyse(habitat, progress=progress)
     words = in_words(habitat, found)
     verdict = found.coexistence and found.coexistence.verdict.stability
+    is_unknown = found.changes or (found.repeats.has_thresholds and not verdict)
     return {
-        "stability": "unknown" if found.changes else verdict,
+        "stability": "unknown" if is_unknown else verdict,
         "words": " ".join(words),
         "equilibria": [
             {

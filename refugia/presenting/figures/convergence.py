@@ -14,6 +14,7 @@ from analysis.comparison.convergence import Convergence
 from analysis.comparison.noise import Noise
 from refugia.presenting.figures import style
 from refugia.presenting.figures.comparison import finish, label_bottom, stacked
+from refugia.presenting.words.comparison import TURNS
 from refugia.presenting.words.phrases import percent, plural
 
 BRANCHES = {"stable": "-", "unstable": "--", "neutral": "-.", "unknown": ":"}
@@ -78,12 +79,13 @@ def error_by_size(found: Convergence, ax: Axes | None = None) -> Axes:
 def diagram(scenario: Scenario, found: Bifurcation) -> Figure:
     drawn, axes = stacked(len(found.species[: style.MOST_PANELS]))
     table, watched = found.table, found.table[found.table["agents_extinct"].notna()]
+    rest = "cycle of one period" if found.period else "equilibrium"
     for name, ax in zip(found.species, axes, strict=False):
         colour = style.colours(scenario)[name]
         for state, dashes in BRANCHES.items():
             if (own := table["stability"] == state).any():
                 reach = own | own.shift(fill_value=False)  # on to the next value, to leave no gap
-                label = f"{state.capitalize()} equilibrium"
+                label = f"{state.capitalize()} {rest}"
                 ax.plot(
                     table["value"],
                     table[name].where(reach),
@@ -91,7 +93,11 @@ def diagram(scenario: Scenario, found: Bifurcation) -> Figure:
                     color=style.THEORY,
                     label=label,
                 )
-        _cycle(ax, found, name)
+        if not found.period:
+            _cycle(ax, found, name)
+        elif len(found.orbits):
+            orbits = found.orbits["value"], found.orbits[name]
+            ax.plot(*orbits, ".", ms=2.5, mew=0, color=style.ACCENT, label="Orbit", zorder=3)
         lasting = watched["agents_extinct"] <= 0.5
         for rows, shade, label in (
             (watched[lasting], colour, "Agents' range"),
@@ -101,13 +107,17 @@ def diagram(scenario: Scenario, found: Bifurcation) -> Figure:
                 ends = rows[f"agents_{name}_low"], rows[f"agents_{name}_high"]
                 look: style.Look = {"lw": 7, "alpha": 0.55, "zorder": 1}
                 ax.vlines(rows["value"], *ends, color=shade, label=label, **look)
-        for place, point in enumerate(each for each in found.points if each.kind == "hopf"):
-            label = "" if place else f"Hopf point, {point.value:.5g}"
+        for place, point in enumerate(each for each in found.points if each.kind in TURNS):
+            turn = TURNS[point.kind]
+            label = f"{turn[0].upper()}{turn[1:]}, {point.value:.5g}" if place < 3 else ""
             ax.axvline(point.value, color=style.EARTH, ls=":", label=label)
         amount = "density" if not scenario.has_colonies else "share of patches"
         ax.set(ylabel=f"{style.name(name)}, {amount}", xlabel=found.key, ylim=(0, None))
     label_bottom(axes)
-    title = "Bifurcation diagram" + style.part_shown(len(axes), len(found.species))
+    title = "Bifurcation diagram"
+    if found.period:
+        title += f", at the start of each period of {found.period:g}"
+    title += style.part_shown(len(axes), len(found.species))
     return finish(drawn, scenario, title)
 
 

@@ -251,31 +251,39 @@ def _about_slope(found: Convergence) -> list[str]:
     return [first, f"A typical run is within {percent(accuracy)} with {size}{beyond}."]
 
 
+TURNS = {
+    "hopf": "Hopf point",
+    "period doubling": "period-doubling point",
+    "neimark-sacker": "Neimark-Sacker point",
+}
+
+
 def bifurcation(found: Bifurcation) -> Iterator[str]:
     key, table, points = found.key, found.table, found.points
     low, high = table["value"].iloc[[0, -1]]
     whom, kept = ("every species", "them all") if found.species[1:] else ("the species", "it")
+    what, an = ("cycle of one period", "a") if found.period else ("equilibrium", "an")
     for point in points:
         where = f"{key} = {point.value:.6g}"
-        if point.kind == "hopf":
+        if point.kind in TURNS:
             yield (
-                f"There is a Hopf point at {where}, with period {point.period:.4g}. Above it the "
-                f"equilibrium is {point.above}."
+                f"There is a {TURNS[point.kind]} at {where}, with period {point.period:.4g}. Above "
+                f"it the {what} is {point.above}."
             )
         elif point.kind == "real eigenvalue":
-            yield f"Above {where} the equilibrium is {point.above}; it turns without cycles."
+            yield f"Above {where} the {what} is {point.above}; it turns without swings."
         else:
             side = "below" if point.above == "absent" else "above"
-            yield f"An equilibrium with {whom} was found only {side} {key} = {point.value:.4g}."
-    if not any(point.kind == "hopf" for point in points):
+            opening = f"{an.capitalize()} {what} with {whom}"
+            yield f"{opening} was found only {side} {key} = {point.value:.4g}."
+    if not any(point.kind in TURNS for point in points):
         said = {"unknown": "of unknown stability"}
         states = [said.get(x, x) for x in table["stability"].unique() if x != "absent"]
         state = (
-            f"the equilibrium is {' or '.join(states)}"
-            if states
-            else f"nor was an equilibrium with {whom}"
+            f"the {what} is {' or '.join(states)}" if states else f"nor was {an} {what} with {whom}"
         )
-        yield f"No Hopf point was found for {key} from {low:g} to {high:g}: {state}."
+        sought = "period-doubling or Neimark-Sacker" if found.period else "Hopf"
+        yield f"No {sought} point was found for {key} from {low:g} to {high:g}: {state}."
     dying = table[(table["agents_extinct"] > 0.5) & (table["stability"] != "absent")]
     if len(dying):
         yield (

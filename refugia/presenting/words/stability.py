@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 from abm.habitat import Habitat
 from abm.scenario.in_use import named_species
-from analysis.stability import Analysis, Equilibrium, Verdict
-from analysis.stability.changes import SHOCKS
-from analysis.stability.long_run import LongRun
-from analysis.stability.trends import Estimate
+from analysis.stability import Analysis, Equilibrium
+from analysis.stability.changes import is_shock
+from analysis.stability.period_map import Cycle
+from analysis.stability.repeats import Repeats
+from analysis.stability.trends import Estimate, LongRun
 from refugia.presenting.words.phrases import listing, number, plural
 
 MOST_NAMED, MOST_TOLD = 8, 4  # species in a sentence, and equilibria of one sort
@@ -26,11 +27,17 @@ def in_words(habitat: Habitat, analysis: Analysis) -> list[str]:
     lasting = [each for each in partial if each.verdict.stability == "stable"]
     words += [_equilibrium(habitat, each, whole) for each in lasting[:MOST_TOLD] if each.residents]
     words += [line for each in partial for line in _invasions_of_swings(each)]
+    if analysis.repeats.period and not analysis.changes:
+        invasions = [line for each in found for line in _invasions_over_time(each)]
+        words = [_repeats(analysis.repeats), *words, *invasions[:MOST_TOLD]]
     if analysis.changes:
         invasions = [line for each in found for line in _invasions_over_time(each)]
         words = [_changes(analysis), *words, *invasions[:MOST_TOLD]]
     if analysis.long_run:
-        words += _long_run(habitat, analysis.long_run, whole)
+        stable = [each for each in found if each.verdict.stability == "stable"]
+        words += _long_run(
+            habitat, analysis.long_run, whole, bool(analysis.repeats.period), len(stable) == 1
+        )
     return words
 
 
@@ -38,20 +45,32 @@ def _is_complete(habitat: Habitat, found: Equilibrium) -> bool:
     return len(found.residents) == len(named_species(habitat.scenario))
 
 
-def _changes(analysis: Analysis) -> str:
-    text = (
-        f"Conditions change in time ({listing(analysis.changes)}). These equilibria are those of "
-        "each rate's mean over time"
+def _repeats(repeats: Repeats) -> str:
+    return (
+        f"Conditions repeat with period {repeats.period:g} ({listing(repeats.followed)}), so these "
+        "are cycles of that period. Amounts are those at its start, after any pulses then."
     )
-    if SHOCKS.intersection(analysis.changes):
-        text += ", with no releases, losses or catastrophes"
+
+
+def _changes(analysis: Analysis) -> str:
+    repeats = analysis.repeats
+    text = f"Conditions change in time ({listing(repeats.others)})"
+    if repeats.obstacle:
+        text += f", and cannot be followed: {repeats.obstacle}"
+    if repeats.period:
+        text += f". These cycles are those of the pulses that repeat every {repeats.period:g}, with"
+    else:
+        text += ". These equilibria are those of"
+    text += " each rate's mean over time"
+    if left_out := [key for key in repeats.others if is_shock(key)]:
+        text += f", and leave out {listing(left_out)}"
     return f"{text}. To see what lasts, use `refugia persist`."
 
 
 def _invasions_over_time(found: Equilibrium) -> Iterator[str]:
     among = f"Among {listing(map(plural, found.residents))}" if found.residents else "Alone"
     for name, rate in found.invasion.items():
-        if rate > 0:
+        if rate > 0 and name not in found.invasion_of_swings:
             yield f"{among}, {plural(name)} increase when rare, at a mean rate of {rate:.3g}."
 
 
@@ -74,18 +93,36 @@ def _amounts(habitat: Habitat, amounts: Mapping[str, float], whole: float, digit
 def _equilibrium(habitat: Habitat, found: Equilibrium, whole: float) -> str:
     amounts = _amounts(habitat, {name: found.amounts[name] for name in found.residents}, whole, 4)
     if found.verdict.stability == "unknown":
-        return f"The rates balance with {amounts}, but whether that is stable is unknown."
+        opening = "There is a cycle" if found.cycle else "The rates balance"
+        return f"{opening} with {amounts}, but whether that is stable is unknown."
     is_complete = _is_complete(habitat, found)
-    text = f"The equilibrium with {'' if is_complete else 'only '}{amounts} is "
-    text += f"{_verdict(found.verdict)}."
+    what = "cycle" if found.cycle else "equilibrium"
+    text = f"The {what} with {'' if is_complete else 'only '}{amounts} is {_verdict(found)}."
+    if found.cycle and len(found.amounts) <= MOST_NAMED:
+        text += _course(found.amounts, found.cycle)
     if not is_complete and len(found.invasion) <= MOST_NAMED:
         rates = [f"{plural(name)} at {-rate:.3g}" for name, rate in found.invasion.items()]
         text += f" Newcomers would dwindle, per unit time: {listing(rates)}."
     return text
 
 
-def _verdict(verdict: Verdict) -> str:
+def _course(species: Iterable[str], cycle: Cycle) -> str:
+    """Nothing is said where the amounts change only from one period to the next."""
+    spans = [
+        f"{plural(name)} go from {amounts.min():.4g} to {amounts.max():.4g} (mean {mean:.4g})"
+        for name, amounts, mean in zip(species, cycle.amounts.T, cycle.means, strict=False)
+        if amounts.max() > amounts.min() * (1 + 1e-4)
+    ]
+    return f" Within a period, {listing(spans)}." if spans else ""
+
+
+def _verdict(found: Equilibrium) -> str:
+    verdict = found.verdict
     cycles = f", in cycles of period {verdict.period:.4g}" if verdict.period else ""
+    if found.cycle and verdict.stability != "neutral":
+        swings = f", in swings of period {verdict.period:.4g}" if verdict.period else ""
+        factor = f"is multiplied by {found.multiplier:.6g} in each period"
+        return f"{verdict.stability}: a small disturbance {factor}{swings}"
     if verdict.stability == "neutral":
         return f"neutral: a small disturbance neither grows nor fades{cycles}"
     does = "fades" if verdict.stability == "stable" else "grows"
@@ -96,6 +133,7 @@ def _verdict(verdict: Verdict) -> str:
 
 
 def _invasions_of_swings(found: Equilibrium) -> Iterator[str]:
+    rest = "cycle of one period" if found.cycle else "equilibrium"
     for name, rate in found.invasion_of_swings.items():
         can = (
             "may or may not" if abs(rate.value) <= rate.error else "can" + "not" * (rate.value < 0)
@@ -103,11 +141,13 @@ def _invasions_of_swings(found: Equilibrium) -> Iterator[str]:
         yield (
             f"By themselves, {listing([*map(plural, found.residents)])} keep swinging. Then "
             f"{plural(name)} {can} invade: their growth when rare is {with_error(rate)}, against "
-            f"{found.invasion[name]:.2g} at the equilibrium."
+            f"{found.invasion[name]:.2g} at the {rest}."
         )
 
 
-def _long_run(habitat: Habitat, run: LongRun, whole: float) -> Iterator[str]:
+def _long_run(
+    habitat: Habitat, run: LongRun, whole: float, repeats: bool, is_told: bool
+) -> Iterator[str]:
     if run.diverging:
         (species, patch), landscape = run.diverging[0], habitat.landscape
         where = "" if patch is None else f" in patch {landscape.ids[patch]}"
@@ -122,6 +162,11 @@ def _long_run(habitat: Habitat, run: LongRun, whole: float) -> Iterator[str]:
     opening = "After that," if run.lost else "From the start,"
     period = f", with period {run.period:.4g}" if run.period else ""
     so_far = f"at time {run.time:,.0f}, which is as far as it was followed"
+    if run.settled and repeats:
+        yield f"{opening} the orbit settles on a cycle of one period."
+        if not is_told and len(left) <= MOST_NAMED:
+            yield _range(habitat, left, whole)
+        return
     if run.settled:
         amounts = _amounts(habitat, {name: high for name, (_, high) in left.items()}, whole, 3)
         yield f"{opening} the orbit settles, with {amounts}."
@@ -131,7 +176,7 @@ def _long_run(habitat: Habitat, run: LongRun, whole: float) -> Iterator[str]:
         "unstable": f"the swings are still growing {so_far}",
         "undecided": f"the orbit is still on its way {so_far}",
         "sustained": f"the orbit keeps swinging, but is on no cycle yet {so_far}",
-        "cycle": f"the orbit goes to a limit cycle{period}",
+        "cycle": f"the orbit goes to a {'longer' if repeats else 'limit'} cycle{period}",
         "neutral": f"the orbit keeps to one of a family of neutral cycles{period}",
         "chaos": "the orbit ends in chaos",
     }[run.kind]
@@ -143,7 +188,13 @@ def _long_run(habitat: Habitat, run: LongRun, whole: float) -> Iterator[str]:
             else ", which does not show chaos."
         )
     if run.kind in ("cycle", "neutral", "chaos") and len(left) <= MOST_NAMED:
-        spans = [f"{a:.4g} to {b:.4g} for {plural(name)}" for name, (a, b) in left.items()]
-        counts = listing(f"{number(a * whole)} to {number(b * whole)}" for a, b in left.values())
-        in_all = f" ({counts} {'patches' if habitat.colonies else 'animals'} in all)"
-        yield f"Its range is {listing(spans)}{in_all * (whole != 1)}."
+        yield _range(habitat, left, whole)
+
+
+def _range(habitat: Habitat, ranges: Mapping[str, tuple[float, float]], whole: float) -> str:
+    spans = [f"{a:.4g} to {b:.4g} for {plural(name)}" for name, (a, b) in ranges.items()]
+    if whole == 1:
+        return f"Its range is {listing(spans)}."
+    counts = listing(f"{number(a * whole)} to {number(b * whole)}" for a, b in ranges.values())
+    kind = "patches" if habitat.colonies else "animals"
+    return f"Its range is {listing(spans)} ({counts} {kind} in all)."

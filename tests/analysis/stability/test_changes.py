@@ -63,9 +63,14 @@ def test_patches_that_take_turns_get_no_verdict_from_their_mean():
 @pytest.mark.parametrize(
     "change",
     [
-        {"season": {"event": "prey.birth", "amplitude": 0.5, "period": 10}},
+        {
+            "season": [
+                {"event": "prey.birth", "amplitude": 0.5, "period": 1},
+                {"event": "predator.death", "amplitude": 0.5, "period": math.pi},
+            ]
+        },
         {"noise": {"event": "prey.birth", "sd": 0.2}},
-        {"release": {"species": "predator", "every": 1}},
+        {"release": {"species": "predator", "every": 1, "until": 2}},
         {"release": [{"species": "predator", "time": time} for time in (1, 2)]},
         {"loss": {"time": 1, "patches": [0]}},
         {"catastrophe": {"rate": 1, "prey": 0.9}},

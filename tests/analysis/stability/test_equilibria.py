@@ -110,7 +110,7 @@ def test_food_is_a_third_variable():
     )
     found = kinds(scenario)
     assert found["prey only"].state[:, 0] == pytest.approx([0.3 * 30 / 0.25, 0, 10])
-    assert sorted(found["empty"].eigenvalues.real) == pytest.approx([-0.3, 0, 0.75])
+    assert sorted(found["empty"].eigenvalues.real) == pytest.approx([-0.3, 0.75])
     assert isoclines(scenario) is None
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from PIL import Image
 
+from abm import presets
 from tests.refugia.app.browser.page import SMALL
 
 pytestmark = [pytest.mark.ci, pytest.mark.xdist_group("browser")]
@@ -61,11 +62,13 @@ def test_the_convergence_plot_is_of_one_model(app):
         app.field("System size").fill(doublings)
         app.settle(background=True)
     assert app.spec(plot, points) == [20, 40]
+    app.field("Replicates").fill("1")
     with app.slow_server():
         app.field("prey.birth").fill("2")
         app.button("Compare").click()
     app.settle(background=True)
     assert app.spec(plot, points) == [40]
+    assert "1 run; area 40" in app.page.locator(".judged").inner_text()
     assert not app.page.locator(".judged .stale-note").count()
     app.visit("preset=hastings-lattice")
     app.expect(app.page.locator(".judged")).to_contain_text("is of A small pond, prey.birth = 2")
@@ -128,6 +131,17 @@ def test_a_ghost_tells_its_changes_and_stays_with_its_scenario_as_counts_do(app)
     app.button("Bring it back").click()
     app.settle(background=True)
     assert {"Prey, ghost 1", "Prey, counted"} <= {*app.lines("Totals over time")}
+
+
+def test_each_of_joness_types_has_its_own_about(app):
+    app.visit("preset=jones&engine=compiled")
+    app.button("About").click()
+    app.field("Dispersal type").select_option("III")
+    app.expect(app.story).to_contain_text("type III")
+    own, first = (presets.about(name).notice for name in ("jones-III", "jones"))
+    shown = app.page.locator(".about").inner_text()
+    app.button("About").click()
+    assert own in shown and first not in shown
 
 
 def test_a_note_goes_when_it_turns_false(app):

@@ -10,12 +10,11 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import combinations
 from typing import Any
 
-from landscapes.files.ambiguity import AmbiguousFile
 from landscapes.files.gis.projection import look_up
 from landscapes.files.graphs.network import without_drawing
 from landscapes.files.reader import open_file, read_files
 from landscapes.files.tables.direction import END, end_named
-from landscapes.inputs.errors import InputError
+from landscapes.inputs.errors import AmbiguousFile, InputError
 from landscapes.spec import LandscapeSpec
 
 FORMAT = 2

@@ -1,13 +1,12 @@
-"""Telling the formats of GIS and graph tools apart. A file's contents say what it is."""
+"""Telling the formats of GIS and graph tools apart. A file's contents say what it is.
+
+The GIS readers are imported only when needed, as their libraries are slow to load.
+"""
 
 import re
 from pathlib import Path
 
 from landscapes.files.gis.companions import COMPANIONS, Source, unzip
-from landscapes.files.gis.gdal import read_geopackage, read_shapefile
-from landscapes.files.gis.geojson import read_geojson
-from landscapes.files.gis.kml import read_kml
-from landscapes.files.gis.raster import read_raster
 from landscapes.files.graphs.gml import read_gml
 from landscapes.files.graphs.pajek import read_pajek
 from landscapes.files.graphs.xml_graphs import read_gexf, read_graphml
@@ -58,15 +57,17 @@ def _read(source: Source) -> Tables | None:
         raise InputError(f"{name}: is one part of a shapefile. Name the .shp that goes with it.")
     if suffix in PROMISED and not data.startswith(PROMISED[suffix][0]):
         raise InputError(f"{name}: is not {PROMISED[suffix][1]}. Export it again, or rename it.")
-    if data.startswith(SHAPEFILE):
-        return read_shapefile(source), None
-    if data.startswith(SQLITE):
-        return read_geopackage(source), None
+    if data.startswith((SHAPEFILE, SQLITE)):
+        from landscapes.files.gis.gdal import read_geopackage, read_shapefile
+
+        return (read_geopackage if data.startswith(SQLITE) else read_shapefile)(source), None
     if data.startswith((b"II*\0", b"MM\0*", b"II+\0")):
         raise InputError(f"{name}: is a TIFF. Save the patch numbers as an ASCII grid (.asc).")
     text = decode(data, name, source.notes)
     root = parse_xml(text, name) if XML.match(text) else None
     if root is not None and tag_of(root) in ("kml", "Document", "Folder"):
+        from landscapes.files.gis.kml import read_kml
+
         return read_kml(root, source), None
     source.has_no_layers()
     if root is not None:
@@ -79,8 +80,12 @@ def _read(source: Source) -> Tables | None:
             )
         raise InputError(f"{name}: is XML, but not GraphML, GEXF or KML. Export it as one of them.")
     if JSON.match(text):
+        from landscapes.files.gis.geojson import read_geojson
+
         return read_geojson(text, source), None
     if RASTER.match(text):
+        from landscapes.files.gis.raster import read_raster
+
         return read_raster(text, source), None
     if GML.match(text):
         return read_gml(text, name).tables(spec)

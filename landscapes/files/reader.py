@@ -9,7 +9,7 @@ from landscapes.files.gis.companions import Source
 from landscapes.files.gis.projection import in_stated_system
 from landscapes.files.graphs.network import without_drawing
 from landscapes.files.tables.column_names import LINK_COLUMNS, PATCH_COLUMNS
-from landscapes.files.tables.link_ends import names_both_ends
+from landscapes.files.tables.direction import names_both_ends
 from landscapes.files.tables.links import LinkTable
 from landscapes.files.tables.matrix import Matrix, refuse_broken_matrix
 from landscapes.files.tables.patches import PatchTable, read_patches

@@ -1,7 +1,7 @@
 """The one error that bad input raises, in every package."""
 
 import json
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from difflib import get_close_matches
@@ -12,6 +12,15 @@ Held = TypeVar("Held")
 
 class InputError(ValueError):
     """A scenario, file or option cannot be used. The message names the cause and the remedy."""
+
+
+class AmbiguousFile(InputError):
+    """It can be read in two ways. `at_face_value` has the keys that choose the plainest."""
+
+    def __init__(self, message: str, **at_face_value: object) -> None:
+        super().__init__(message)
+        self.at_face_value = at_face_value
+        self.captions: list[Sequence[str]] = []  # a matrix's corner, and its rows of title
 
 
 def check_limit(name: str, count: int, limit: int, things: str, remedy: str = "Use fewer.") -> None:

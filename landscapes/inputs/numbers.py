@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
+from numbers import Real
 
 import numpy as np
 
@@ -75,3 +76,13 @@ def to_floats(cells: Sequence[str], mark: str) -> Floats:
             pass
     match, table = PATTERNS[mark].fullmatch, TO_PYTHON[mark]
     return np.array([float(cell.translate(table)) if match(cell) else math.nan for cell in cells])
+
+
+def as_cell(value: object) -> str:
+    """A stored value as the text of a table's cell."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, int | np.integer | np.bool_):
+        return str(int(value))
+    number = float(value) if isinstance(value, Real) else math.nan
+    return "" if math.isnan(number) else str(int(number) if number.is_integer() else number)

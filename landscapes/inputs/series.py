@@ -101,8 +101,6 @@ def read_series(
     """
     import pandas as pd
 
-    if unknown := options.keys() - {*FILE_KEYS, *groups, *own_keys(animals)}:
-        raise TypeError(f"read_series has no option {min(unknown)!r}")
     texts = {key: str(value) for key, value in options.items() if value is not None}
     time, species, count, sheet, decimal, dates, missing, visit = (
         texts.pop(key, None) for key in FILE_KEYS

@@ -89,10 +89,8 @@ class Sheet:
         """The column that the user named under `key`."""
         for spell in (str.strip, lambda text: text.strip().casefold(), plain, _before_comma):
             found = [i for i, own in enumerate(self.header) if spell(own) == spell(name)]
-            if len(found) == 1:
-                return found[0]
-            if found:
-                raise InputError(f"{self.name}: two columns are called '{name}'. Rename one.")
+            if (column := self.only(key, found)) is not None:
+                return column
         raise InputError(
             f"{self.name}: has no column '{name}' for {key}. "
             + suggest(name, filter(None, self.header))

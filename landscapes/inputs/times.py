@@ -7,7 +7,7 @@ import numpy as np
 
 from landscapes.inputs import dates
 from landscapes.inputs.arrays import Floats
-from landscapes.inputs.dates import DAY, date_text
+from landscapes.inputs.dates import DAY, YEARS, date_text
 from landscapes.inputs.errors import InputError, setting, suggest
 from landscapes.inputs.names import plain, spellings, words
 from landscapes.inputs.numbers import is_missing, is_number
@@ -66,7 +66,7 @@ class Clock:
         if number is not None and not self.is_dated:
             return number
         if number is not None and self.unit == "day" and not dates.COMPACT.fullmatch(text):
-            return number * DAY + (dates.EXCEL_EPOCH if _are_serials(number) else first)
+            return number * DAY + (dates.EXCEL_EPOCH if _all_within(number, SERIALS) else first)
         if not self.is_dated or (moment := dates.moment_of(text)) is None:
             wanted = "a year, or a date like 2024-01-31" if self.is_dated else "a finite number"
             raise InputError(f"start must be {wanted}, not {start!r:.40}.")
@@ -100,7 +100,7 @@ def read_times(
     unit = units.pop() if len(units) == 1 else None
     if plain(name) in PARTS["day of the year"]:
         unit = "day"
-    if style != "none" and (unit == "year" or _is_called_date(name)) and _are_years(values):
+    if style != "none" and (unit == "year" or _is_called_date(name)) and _all_within(values, YEARS):
         return dates.from_years(values), Clock(name, "year", True)
     return values, Clock(name, unit)
 
@@ -109,20 +109,15 @@ def _is_called_date(name: str) -> bool:
     return bool(DATE_WORDS.intersection(words(name)))
 
 
-def _are_years(values: Floats) -> bool:
-    return not np.any((values < dates.YEARS[0]) | (values > dates.YEARS[1]))
-
-
-def _are_serials(values: Floats | float) -> bool:
-    return not np.any((values < SERIALS[0]) | (values > SERIALS[1]))
+def _all_within(values: Floats | float, bounds: tuple[int, int]) -> bool:
+    return not np.any((values < bounds[0]) | (values > bounds[1]))
 
 
 def _time_column(table: Sheet, given: str | None) -> int:
     column = table.find("time", given, TIME)
     if column is None and given is None:
-        column = table.only("time", [i for i, x in enumerate(table.header) if _is_called_date(x)])
-    if column is None and given is None:
-        column = table.find("time", None, RARER_NAMES)
+        dated = [i for i, name in enumerate(table.header) if _is_called_date(name)]
+        column = table.only("time", dated or table.matching(RARER_NAMES))
     if column is None:
         raise InputError(
             f"{table.name}: no column is known to hold the time. "
@@ -161,7 +156,7 @@ def _in_parts(table: Sheet, style: str | None) -> tuple[Floats, Clock] | None:
     elif {"year", "day of the year"} <= found.keys():
         day = [found["year"], found["day of the year"]]
         moments = _joined(table, day, " j ")
-    elif {"year", "month"} == found.keys() and _are_years(table.loose_numbers(found["year"])):
+    elif {"year", "month"} == found.keys() and _all_within(table.loose_numbers(day[0]), YEARS):
         moments = _joined(table, day, "-")
     else:
         raise _unjoined(table, usual)
@@ -211,7 +206,8 @@ def _holds_dates(table: Sheet, column: int, style: str | None) -> bool:
         return True
     if all(map(dates.COMPACT.fullmatch, cells)):
         return bool(cells)
-    return _is_called_date(table.header[column]) and _are_serials(table.loose_numbers(column))
+    is_date = _is_called_date(table.header[column])
+    return is_date and _all_within(table.loose_numbers(column), SERIALS)
 
 
 def _moments(table: Sheet, column: int, style: str | None, careful: bool = True) -> Floats:

@@ -49,8 +49,7 @@ class Source:
 def companions(path: Path) -> list[Path]:
     """The files that are read with this one, such as a shapefile's .dbf, in any letter case."""
     found = []
-    for suffix in COMPANIONS.get(path.suffix.lower(), ()):
-        own = path.with_suffix(suffix)
+    for own in map(path.with_suffix, COMPANIONS.get(path.suffix.lower(), ())):
         alike = [p for p in sorted(path.parent.glob("*.???")) if _same(p.name, own.name)]
         found += [own] if own in alike else alike[:1]
     return found

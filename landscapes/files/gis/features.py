@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from numbers import Real
 
 import numpy as np
+import shapely
 from numpy.typing import NDArray
+from pyproj import Geod
 
 from landscapes.files.gis.companions import Source
 from landscapes.files.gis.projection import Frame, frame_of
@@ -16,6 +17,7 @@ from landscapes.graph.spec_fields import SpecFields
 from landscapes.inputs.arrays import Floats
 from landscapes.inputs.errors import InputError, setting
 from landscapes.inputs.names import plain
+from landscapes.inputs.numbers import as_cell
 from landscapes.inputs.schema import LARGEST
 from landscapes.inputs.sheet import Sheet
 
@@ -37,8 +39,6 @@ def shape_table(
     property_first: bool = False,
 ) -> PatchTable:
     """The records with each shape's centre and area. A point has no area."""
-    import shapely
-
     name = source.name
     corners, whose = shapely.get_coordinates(shapes, return_index=True)
     if len(impossible := whose[~(abs(corners) <= LARGEST).all(axis=1)]):
@@ -81,8 +81,6 @@ def shape_table(
 
 def measure_polygons(polygons: Shapes, owners: Owners, size: int, frame: Frame) -> Floats:
     """A row of x, y and area for each of `size` patches, from the polygons that each one owns."""
-    import shapely
-
     centres = frame.place(shapely.get_coordinates(shapely.centroid(polygons)))
     if frame.geographic:
         areas = _on_the_ellipsoid(polygons, frame)
@@ -100,9 +98,6 @@ def measure_polygons(polygons: Shapes, owners: Owners, size: int, frame: Frame) 
 
 def _on_the_ellipsoid(polygons: Shapes, frame: Frame) -> Floats:
     """Square metres on WGS 84, less holes, whichever way the rings are wound."""
-    import shapely
-    from pyproj import Geod
-
     step = max(LONGEST_EDGE / frame.unit, shapely.length(polygons).sum() / MOST_NEW_CORNERS)
     on_globe = shapely.transform(
         shapely.segmentize(shapely.orient_polygons(polygons), step), frame.place
@@ -113,8 +108,6 @@ def _on_the_ellipsoid(polygons: Shapes, frame: Frame) -> Floats:
 
 def _parts(shapes: Shapes) -> tuple[Shapes, Owners]:
     """Every single point, line and polygon, and the shape that it is part of."""
-    import shapely
-
     parts, owners = shapely.get_parts(shapes, return_index=True)
     while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
         parts, within = shapely.get_parts(parts, return_index=True)
@@ -158,13 +151,3 @@ def _id_role(sheet: Sheet, spec: SpecFields) -> dict[str, str]:
     if spec.id is not None or spec.given_links() or distinct:
         return {}
     return own or {"id": ""}
-
-
-def as_cell(value: object) -> str:
-    """A stored value as the text of a table's cell."""
-    if isinstance(value, str):
-        return value
-    if isinstance(value, int | np.integer | np.bool_):
-        return str(int(value))
-    number = float(value) if isinstance(value, Real) else math.nan
-    return "" if math.isnan(number) else str(int(number) if number.is_integer() else number)

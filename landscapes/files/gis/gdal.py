@@ -14,12 +14,15 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 import numpy as np
+import shapely
+from pyogrio import raw, read_info
 
 from landscapes.files.gis.companions import Source
-from landscapes.files.gis.features import FEATURE_ID, Records, Shapes, as_cell, shape_table
+from landscapes.files.gis.features import FEATURE_ID, Records, Shapes, shape_table
 from landscapes.files.tables.patches import PatchTable
 from landscapes.inputs.cells import check_cells
 from landscapes.inputs.errors import InputError, choose
+from landscapes.inputs.numbers import as_cell
 from landscapes.inputs.text import decode
 
 HEADER = 100  # bytes
@@ -91,8 +94,7 @@ def read_geopackage(source: Source) -> PatchTable:
             f"{name}: may have changes that are still in {log.name}. Close it in your GIS first."
         )
     with _private_copy({".gpkg": source.data}) as copy:
-        layers = _stored_layers(copy, source)
-        if not layers:
+        if not (layers := _stored_layers(copy, source)):
             raise InputError(f"{name}: stores no layer of features. Export the patches as one.")
         features = _read_layer(copy, name, choose(name, "layer", layers, source.layer))
     return shape_table(source, *features)
@@ -142,9 +144,6 @@ def _private_copy(parts: Mapping[str, bytes]) -> Iterator[Path]:
 
 def _read_layer(copy: Path, name: str, layer: str | None) -> tuple[Records, Shapes, str | None]:
     """Each feature's attributes, the shapes, and the system that the layer states."""
-    import shapely
-    from pyogrio import raw, read_info
-
     try:
         with warnings.catch_warnings(action="ignore"):  # about heights, and the winding of rings
             facts = read_info(copy, layer=layer)

@@ -4,19 +4,19 @@ import json
 from typing import Any
 
 import numpy as np
+import shapely
+from shapely.geometry import shape
 
 from landscapes.files.gis.companions import Source
-from landscapes.files.gis.features import FEATURE_ID, as_cell, shape_table
+from landscapes.files.gis.features import FEATURE_ID, shape_table
 from landscapes.files.gis.projection import DEGREES
 from landscapes.files.tables.patches import PatchTable
 from landscapes.inputs.errors import InputError
+from landscapes.inputs.numbers import as_cell
 
 
 def read_geojson(text: str, source: Source) -> PatchTable:
     """The features as a table: their properties, and columns that their geometry gives."""
-    import shapely
-    from shapely.geometry import shape
-
     features, system = _parse(text, source.name)
     records, shapes = [], np.full(len(features), None)
     malformed = TypeError, ValueError, LookupError, AttributeError, OverflowError, RecursionError

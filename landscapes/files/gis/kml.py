@@ -4,6 +4,7 @@ import re
 from xml.etree.ElementTree import Element
 
 import numpy as np
+import shapely
 
 from landscapes.files.gis.companions import Source
 from landscapes.files.gis.features import shape_table
@@ -46,8 +47,6 @@ def _chosen(root: Element, source: Source) -> list[Element]:
 
 
 def _shape(placemark: Element, where: str) -> object:
-    import shapely
-
     def found(element: Element, path: str) -> list[list[list[float]]]:
         texts = (own.text or "" for own in element.iterfind(f".//{path}//{{*}}coordinates"))
         tuples = (re.sub(r"\s*,\s*", ",", text).split() for text in texts)

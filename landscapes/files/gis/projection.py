@@ -14,12 +14,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from landscapes.files.ambiguity import AmbiguousFile
 from landscapes.files.gis.companions import Source
 from landscapes.graph.linking import RawLandscape
 from landscapes.graph.spec_fields import SpecFields
 from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError, setting
+from landscapes.inputs.errors import AmbiguousFile, InputError, setting
 
 if TYPE_CHECKING:
     from pyproj import CRS

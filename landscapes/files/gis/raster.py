@@ -6,16 +6,18 @@ import warnings
 from typing import NamedTuple, Self
 
 import numpy as np
+import shapely
 from numpy.typing import NDArray
+from scipy import ndimage
 
-from landscapes.files.ambiguity import AmbiguousFile
 from landscapes.files.gis.companions import Source
 from landscapes.files.gis.features import Owners, feature_table, measure_polygons
 from landscapes.files.gis.projection import Frame, frame_of
 from landscapes.files.tables.patches import PatchTable
 from landscapes.graph.landscape import MAX_PATCHES
 from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError, check_limit, setting
+from landscapes.inputs.errors import AmbiguousFile, InputError, check_limit, setting
+from landscapes.inputs.numbers import to_floats
 
 MAX_RASTER_CELLS = 50_000_000
 HEADER_LINE = re.compile(
@@ -42,10 +44,8 @@ class Header(NamedTuple):
         given, end = {}, 0
         while line := HEADER_LINE.match(text, end):
             key, end = line[1].lower().replace("centre", "center"), line.end()
-            try:
-                given[key] = _number(line[2])
-            except ValueError:
-                raise InputError(f"{name}: its {key}, '{line[2]:.40}', is not a number.") from None
+            # ArcGIS writes a decimal comma where Windows does.
+            given[key] = to_floats([line[2].replace(",", ".")], ".").item()
 
         def value(*keys: str, above: float = -math.inf) -> float:
             found = next((given[key] for key in keys if key in given), math.nan)
@@ -64,8 +64,6 @@ class Header(NamedTuple):
 
 
 def read_raster(text: str, source: Source) -> PatchTable:
-    from scipy import ndimage
-
     name, spec = source.name, source.spec
     header = Header.read(text, name)
     grid = _grid(text, header, name)
@@ -93,8 +91,6 @@ def read_raster(text: str, source: Source) -> PatchTable:
 
 
 def _first_divided(grid: Grid, patches: Grid) -> int | None:
-    from scipy import ndimage
-
     boxes = ndimage.find_objects(np.searchsorted(patches, grid, side="right"))
     for number, box in zip(patches.tolist(), boxes, strict=True):
         own = grid[box] == number
@@ -103,14 +99,9 @@ def _first_divided(grid: Grid, patches: Grid) -> int | None:
     return None
 
 
-def _number(word: str) -> float:
-    """ArcGIS writes a decimal comma where Windows does, and R writes NA."""
-    return math.nan if word == "NA" else float(word.replace(",", "."))
-
-
 def _grid(text: str, header: Header, name: str) -> Grid:
     """Each cell's patch number, or 0. Line ends mean nothing in this format."""
-    body = text[header.length :].replace(",", ".").replace("NA", "nan")
+    body = text[header.length :].replace(",", ".").replace("NA", "nan")  # as R writes it
     try:
         with warnings.catch_warnings(action="error"):  # older NumPy only warns of a stray word
             cells = np.fromstring(body, sep=" ")
@@ -154,8 +145,6 @@ def _measure(counts: Floats, centres: Floats, owners: Owners, cell: Floats, fram
     if not frame.geographic:
         mean = np.column_stack([np.bincount(owners, counts * axis) / cells for axis in centres.T])
         return np.column_stack([frame.place(mean), cells * cell.prod() * frame.unit**2])
-    import shapely
-
     half = np.sqrt(counts)[:, None] * cell / 2  # of a box as large as the piece
     boxes = shapely.box(*(centres - half).T, *(centres + half).T)
     return measure_polygons(boxes, owners, len(cells), frame)

@@ -4,12 +4,11 @@ import re
 from dataclasses import dataclass, field, replace
 from itertools import product
 
-from landscapes.files.ambiguity import AmbiguousFile
 from landscapes.files.tables.column_names import PATCH_COLUMNS
 from landscapes.files.tables.links import LinkTable
 from landscapes.files.tables.patches import DRAWN, GLOBE, PLANE, PatchTable
 from landscapes.graph.spec_fields import SpecFields
-from landscapes.inputs.errors import InputError, setting
+from landscapes.inputs.errors import AmbiguousFile, InputError, setting
 from landscapes.inputs.names import plain
 from landscapes.inputs.sheet import Sheet
 

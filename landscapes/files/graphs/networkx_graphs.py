@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from landscapes.files.gis.features import as_cell
 from landscapes.files.graphs.network import NODE_ID, without_drawing
 from landscapes.files.tables.column_names import LINK_COLUMNS
 from landscapes.files.tables.links import note_unused
@@ -20,6 +19,7 @@ from landscapes.graph.spec_fields import SpecFields
 from landscapes.graph.spec_values import Link
 from landscapes.inputs.arrays import Floats
 from landscapes.inputs.errors import InputError
+from landscapes.inputs.numbers import as_cell
 from landscapes.inputs.sheet import Sheet
 
 if TYPE_CHECKING:
@@ -76,8 +76,7 @@ def graph_keys(graph: nx.Graph, reading: SpecFields) -> dict[str, object]:
     records = [{str(key): as_cell(v) or "NA" for key, v in data.items()} for _, _, data in edges]
     sheet = replace(Sheet.of_records(NAME, records, "edge"), lines=ends)
     prey, predator = (_links(sheet, ends, species, reading) for species in SPECIES)
-    notes = raw.provenance.remarks() + sheet.notes
-    if notes:
+    if notes := raw.provenance.remarks() + sheet.notes:
         keys["notes"] = list(dict.fromkeys(notes))
     keys |= {key: graph.graph[key] for key in ("self_links", "weights") if key in graph.graph}
     own = {
@@ -163,9 +162,7 @@ def _links(
         for own in filter(LINK_COLUMNS.get, (key, f"{species}_{key}")):
             name = own if given is None and own in sheet.header else given
             if (column := sheet.find(key, name, LINK_COLUMNS[own])) is not None:
-                needed = np.array(
-                    [bool(cell) or key == "distance" for cell in sheet.columns[column]]
-                )
+                needed = np.fromiter(map(bool, sheet.columns[column]), bool) | (key == "distance")
                 sheet.take(needed).complete([column], drop=None)
                 numbers = sheet.numbers(column, 0, HIGHEST[key])
                 values = np.where(needed, numbers, 1.0 if values is None else values)

@@ -7,11 +7,10 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import takewhile
 
-from landscapes.files.ambiguity import AmbiguousFile
 from landscapes.files.graphs.network import NODE_ID, Network, Record
 from landscapes.files.tables.patches import DRAWN
 from landscapes.graph.landscape import MAX_PATCHES
-from landscapes.inputs.errors import InputError, check_limit, setting
+from landscapes.inputs.errors import AmbiguousFile, InputError, check_limit, setting
 from landscapes.inputs.numbers import is_number
 
 WORD = re.compile(r'"((?:[^"\\]|\\.)*)"|(\S+)')

@@ -5,18 +5,22 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
-from landscapes.files.ambiguity import AmbiguousFile
 from landscapes.files.tables.column_names import LINK_COLUMNS, own_column
-from landscapes.files.tables.direction import direction_column, one_way_rows
-from landscapes.files.tables.link_ends import ENDS, OWN_NUMBER, find_ends, with_header
+from landscapes.files.tables.direction import (
+    ENDS,
+    OWN_NUMBER,
+    direction_column,
+    find_ends,
+    one_way_rows,
+    with_header,
+)
 from landscapes.files.tables.patches import DROPPED
 from landscapes.graph.landscape import Provenance
 from landscapes.graph.routes import HIGHEST, Routes
 from landscapes.graph.spec_fields import SpecFields
 from landscapes.inputs.arrays import Indices
-from landscapes.inputs.errors import InputError, setting, suggest
+from landscapes.inputs.errors import AmbiguousFile, InputError, setting, suggest
 from landscapes.inputs.names import folded, plain, unit, words
 from landscapes.inputs.numbers import is_number
 from landscapes.inputs.sheet import Sheet
@@ -64,14 +68,23 @@ class LinkTable:
             for end in self.ends
         )
         values = {name: sheet.numbers(column, 0, HIGHEST[name]) for name, column in found.items()}
-        routes = Routes(source, target, values, bool(self.spec.directed))
         kept = (source != DROPPED) & (target != DROPPED)
         provenance.dropped_links = max(provenance.dropped_links, len(whole) - int(kept.sum()))
         if "distance" in values:
             provenance.distance_unit = unit(sheet.header[found["distance"]])
             kept &= np.isfinite(values["distance"])  # Inf is how R says that there is no way
-        rows = np.flatnonzero(kept)
-        routes, rows = self._with_directions(sheet, routes.take(rows), rows)
+        one_way = kept & bool(self.spec.directed)
+        if self._directions is not None and self.spec.directed is None:
+            one_way = kept & one_way_rows(sheet, self._directions)
+        routes = Routes(source, target, values, bool(one_way.any()))
+        if (between := kept & (source != target)).any():
+            first = int(np.argmax(between * (1 + one_way)))
+            self._note_reading(sheet, routes.take(between), first, bool(one_way[first]))
+        # Beside one-way links, each of the others is listed again for the way back.
+        back = np.flatnonzero(kept & ~one_way & routes.directed)
+        rows = np.append(np.flatnonzero(kept), back)
+        ends = np.append(source[kept], target[back]), np.append(target[kept], source[back])
+        routes = replace(routes.take(rows), source=ends[0], target=ends[1])
         routes = routes.distinct(lambda row: sheet.where(int(rows[row])))
 
         for role, column in {"source": self.ends[0], "target": self.ends[1], **found}.items():
@@ -80,25 +93,6 @@ class LinkTable:
             provenance.columns[f"{species}_{role}" if differs else role] = name
         provenance.notes.extend(sheet.notes)
         return routes
-
-    def _with_directions(
-        self, sheet: Sheet, routes: Routes, rows: NDArray[np.intp]
-    ) -> tuple[Routes, NDArray[np.intp]]:
-        """The routes of these rows, one-way where the file says so, and the row of each."""
-        one_way = np.full(len(rows), routes.directed)
-        if self._directions is not None and self.spec.directed is None:
-            one_way = one_way_rows(sheet, self._directions)[rows]
-        between = routes.source != routes.target
-        if between.any():
-            first = int(np.argmax(between * (1 + one_way)))
-            self._note_reading(sheet, routes, int(rows[first]), bool(one_way[first]))
-        if not one_way.any():
-            return routes, rows
-        back = np.flatnonzero(~one_way & between)
-        order = np.append(np.arange(len(rows)), back)
-        source = np.append(routes.source, routes.target[back])
-        target = np.append(routes.target, routes.source[back])
-        return replace(routes.take(order), source=source, target=target, directed=True), rows[order]
 
     def _note_reading(self, sheet: Sheet, routes: Routes, row: int, one_way: bool) -> None:
         """Whatever was assumed about the ends and the direction, with the link in `row` to show."""
@@ -115,7 +109,7 @@ class LinkTable:
         if is_told or not names_a_way or "distance" in routes.values:
             return
         starts, ends = routes.source.astype(np.int64), routes.target.astype(np.int64)
-        returns = np.isin(ends << 32 | starts, starts << 32 | ends)[starts != ends]
+        returns = np.isin(ends << 32 | starts, starts << 32 | ends)
         directed, undirected = setting("directed", True), setting("directed", False)
         remedy = f"If each goes only from its '{source}' to its '{target}', set {directed}."
         if not returns.any():

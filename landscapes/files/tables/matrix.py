@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from landscapes.files.ambiguity import AmbiguousFile
 from landscapes.files.tables.direction import rows_of_matrix
 from landscapes.files.tables.links import look_up
 from landscapes.files.tables.patches import DROPPED
@@ -14,7 +13,7 @@ from landscapes.graph.landscape import Provenance
 from landscapes.graph.routes import Routes
 from landscapes.graph.spec_fields import SpecFields
 from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError, setting
+from landscapes.inputs.errors import AmbiguousFile, InputError, setting
 from landscapes.inputs.sheet import Sheet
 
 TOLERANCE = 1e-4  # between the two triangles, which may have been rounded separately

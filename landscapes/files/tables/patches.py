@@ -8,13 +8,12 @@ from itertools import compress, permutations
 import numpy as np
 from numpy.typing import NDArray
 
-from landscapes.files.ambiguity import AmbiguousFile
 from landscapes.files.tables.column_names import PATCH_COLUMNS
 from landscapes.graph.landscape import MAX_PATCHES, SPECIES, Provenance
 from landscapes.graph.linking import RawLandscape
 from landscapes.graph.spec_fields import SpecFields
 from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError, check_limit, setting
+from landscapes.inputs.errors import AmbiguousFile, InputError, check_limit, setting
 from landscapes.inputs.names import folded, plain, spellings, unit, words
 from landscapes.inputs.numbers import is_missing, is_number
 from landscapes.inputs.schema import LARGEST, SMALLEST

@@ -7,13 +7,12 @@ from itertools import chain
 
 import numpy as np
 
-from landscapes.files.ambiguity import AmbiguousFile
 from landscapes.files.tables.direction import without_ends
 from landscapes.files.tables.matrix import Matrix, uneven
 from landscapes.graph.spec_fields import SpecFields
 from landscapes.inputs.arrays import Floats
 from landscapes.inputs.cells import MAX_CELLS, Cells, check_cells, is_comment
-from landscapes.inputs.errors import InputError, setting
+from landscapes.inputs.errors import AmbiguousFile, InputError, setting
 from landscapes.inputs.names import plain
 from landscapes.inputs.numbers import is_missing, is_number, to_floats
 from landscapes.inputs.sheet import Sheet

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from abm.engines import engine_class
 from abm.habitat import Habitat
+from abm.measuring import measure
 from abm.runs import Cause, Runs
 from abm.scenario import Scenario
 from abm.scenario.tables import sample_times
@@ -57,6 +58,7 @@ class Recording:
     limit_reached: str | None
     blocked: int
     cause: Cause = Cause.NONE  # of its being stopped
+    measures: Sequence[Sequence[float]] = ()  # the least and the most that each can be
 
 
 @dataclass(frozen=True)
@@ -95,7 +97,15 @@ class Ensemble:
 
     def outcomes(self) -> pd.DataFrame:
         rows = [(replicate, *run.outcome) for replicate, run in enumerate(self.runs, self.first)]
-        return pd.DataFrame(rows, columns=["replicate", "time", "outcome"])
+        table = pd.DataFrame(rows, columns=["replicate", "time", "outcome"])
+        for place, name in enumerate(self.habitat.scenario.measures):
+            least, most = self.measures()[:, place].T
+            table[name] = np.where(least == most, least, np.nan)
+        return table
+
+    def measures(self) -> Floats:
+        """By replicate and measure, the least and the most that it can be."""
+        return np.array([run.measures for run in self.runs])
 
     def extinctions(self) -> pd.DataFrame:
         numbered = enumerate(self.runs, self.first)
@@ -245,6 +255,7 @@ class _Recorder:
 
         samples = np.searchsorted(times[: sample + 1], runs.time, side="right").tolist()
         events, blocked = (runs.record[name].tolist() for name in ("events", "blocked"))
+        measures = measure(runs).tolist()
         unrecorded = np.empty((0, habitat.size, columns), np.int64)
         return [
             Recording(
@@ -257,6 +268,7 @@ class _Recorder:
                 runs.notes.get(run),
                 blocked[run],
                 Cause(runs.record["cause"][run]),
+                measures[run],
             )
             for run, reached in enumerate(samples)
         ]

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from abm.scenario import Scenario
 from analysis.ensemble import Ensemble
 from analysis.meanfield import mean_field, solve
+from analysis.persistence.measures import Summary
 from analysis.persistence.survival import Survival
 from analysis.uncertainty import Unknowns
 from landscapes.inputs.arrays import Floats
@@ -35,11 +36,12 @@ class Runs(Unknowns):
     notes: list[str]
     totals: pd.DataFrame = field(repr=False)  # replicate, time, counts
     patches: pd.DataFrame = field(repr=False)  # replicate, time, patch, counts
-    outcomes: pd.DataFrame = field(repr=False)  # replicate, time, outcome, any drawn keys
+    outcomes: pd.DataFrame = field(repr=False)  # replicate, time, outcome, measures, drawn keys
     extinctions: pd.DataFrame = field(repr=False)  # replicate, species, time
     mean_field: pd.DataFrame = field(repr=False)  # time, counts
     agent_classes: dict[str, str] = field(default_factory=dict, repr=False)  # names, by species
     error: str | None = field(default=None, repr=False)  # in the model, if a run met a bad rate
+    measures: dict[str, Summary] = field(default_factory=dict, repr=False)
 
 
 def survival_of(runs: Runs) -> Survival:

@@ -22,7 +22,7 @@ from landscapes.inputs.errors import InputError, suggest
 OF_TOTALS = ("highest", "lowest", "mean", "final")
 # Results have a column for each measure beside these, and each of them may have any of the endings.
 BESIDE_MEASURES = (
-    *("replicate", "time", "outcome", "patch", "rank", "treatment", "t_end", "change"),
+    *("replicate", "time", "outcome", "patch", "rank", "measure", "t_end", "change"),
     *("p_adjusted", "replicates", "extinct", "censored", "limited", "survival_at_end"),
     *("median_time", "mean_time", "mean_field", "chance_share", "survival_change"),
 )

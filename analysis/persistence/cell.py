@@ -14,7 +14,8 @@ from abm.scenario import Scenario
 from analysis.persistence import abundance, census, ledger, synchrony
 from analysis.persistence.census import Census
 from analysis.persistence.intervals import Estimate
-from analysis.persistence.sensitivity import Sensitivity
+from analysis.persistence.measures import Measured, Summary, known, measured
+from analysis.persistence.sensitivity import CHANCE, Sensitivity
 from analysis.persistence.survival import Survival
 from landscapes.inputs.arrays import Floats
 
@@ -28,6 +29,7 @@ class Cell:
     censuses: Sequence[Census]  # of the first replicates
     species: Sequence[str]  # of the whole experiment, as in `records`
     drawn: pd.DataFrame | None = None  # each replicate's values, if any keys are uncertain
+    measure_names: Sequence[str] = ()  # of the whole experiment, as in `records`
 
     def __post_init__(self) -> None:
         if self.stopped[: len(self.censuses)].any():  # whose patches were watched only in part
@@ -39,12 +41,45 @@ class Cell:
         return np.asarray(self.records["outcome"] == ledger.LIMIT)
 
     def outcomes(self) -> pd.DataFrame:
-        table = ledger.outcomes(self.records, self.species)
+        table = ledger.outcomes(self.records, self.species, self.measure_names)
         return table if self.drawn is None else table.join(self.drawn)
 
     @cached_property
     def sensitivity(self) -> Sensitivity | None:
         return None if self.drawn is None else Sensitivity(self.outcomes(), [*self.drawn.columns])
+
+    @cached_property
+    def measures(self) -> dict[str, Measured]:
+        if not self.measure_names:
+            return {}
+        return measured(self.scenario, self.records["measures"], self.measure_names)
+
+    @property
+    def questions(self) -> list[Survival | Measured]:
+        """What is estimated: the time to extinction, and each measure."""
+        return [self.curve, *self.measures.values()]
+
+    def has_precision(self, precision: float) -> bool:
+        return all(each.precision() <= precision for each in self.questions)
+
+    def measure_summaries(self) -> dict[str, Summary]:
+        found = {name: each.summary() for name, each in self.measures.items()}
+        for name, summary in found.items():
+            if self.sensitivity and summary["is_share"]:
+                low, high = self.sensitivity.range_of(self.measures[name].values)
+                summary["range_low"], summary["range_high"] = known(low), known(high)
+        return found
+
+    def measure_sensitivity(self) -> pd.DataFrame | None:
+        """Each key's share of each measure's variance, and then chance's."""
+        if self.drawn is None or not self.measures:
+            return None
+        outcomes, tables = self.outcomes(), []
+        for name in self.measures:
+            own = Sensitivity(outcomes, [*self.drawn.columns], name)
+            chance = pd.DataFrame([{"key": CHANCE, **own.chance().columns("share")}])
+            tables.append(pd.concat([own.shares(), chance]))
+        return stack([{"measure": name} for name in self.measures], tables)
 
     def minima(self) -> pd.DataFrame:
         return ledger.minima(self.records, self.species)
@@ -66,6 +101,8 @@ class Cell:
     def row(self) -> dict[str, float]:
         """All of it, as a row of a table."""
         row: dict[str, float] = dict(self.counts())
+        for name, each in self.measures.items():
+            row |= each.columns(name)
         for name, bounds in self.curve.measures.items():
             row |= bounds.columns(name)
         for name, estimate in self.expected_minima().items():

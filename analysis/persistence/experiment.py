@@ -2,6 +2,9 @@
 
 Replicate `i` of every cell uses the seed's stream `i`. So a run's result depends only on its cell
 and number, and not on who ran it, when, or how many others there are.
+
+Measures are of whole runs, so a run that an extinction ended is made again, to `t_end`. All else is
+taken from its first making, and so is the same with measures as without.
 """
 
 from __future__ import annotations
@@ -18,21 +21,23 @@ from numpy.typing import NDArray
 
 from abm.engines import engine_class
 from abm.habitat import Habitat
+from abm.measuring import measure
 from abm.runs import Cause, Runs
 from abm.scenario import Scenario
 from analysis.ensemble import BadRate, Progress, in_batches, starter
+from analysis.persistence.cell import Cell
 from analysis.persistence.census import most_at_once, take_censuses
 from analysis.persistence.ledger import (
     ABSENT,
     Chunk,
+    Layout,
     Ledger,
     Records,
     outcome_names,
-    outcomes,
     record_type,
     run_numbers,
 )
-from analysis.persistence.survival import Survival
+from analysis.persistence.measures import measures_of
 from analysis.settings import Settings
 from analysis.uncertainty import KNOWN, Batch, Uncertainty, batches
 from analysis.workers import Item, Result, Task, Team
@@ -60,6 +65,14 @@ class Plan:
     @cached_property
     def species(self) -> list[str]:
         return species_of(self.cells)
+
+    @cached_property
+    def measures(self) -> list[str]:
+        return measures_of(self.cells)
+
+    @property
+    def layout(self) -> Layout:
+        return record_type(len(self.species), measures=len(self.measures))
 
 
 def species_of(cells: Sequence[Scenario]) -> list[str]:
@@ -109,11 +122,38 @@ class Runner:
 
         censuses = take_censuses(runs, between_slices) if census else []
         runs.advance(t_end, between_slices)
+        records, notes = _records(runs, cell, plan), dict(runs.notes)
+        if plan.measures:
+            records["measures"] = math.nan
+        if habitat.scenario.measures:
+            notes = self._measure(runs, batch, records, between_slices) | notes
         return Chunk(
-            _records(runs, cell, plan.species),
+            records,
             {(cell, int(replicates[run])): each for run, each in enumerate(censuses)},
-            runs.notes[min(runs.notes)] if runs.notes else "",
+            notes[min(notes)] if notes else "",
         )
+
+    def _measure(
+        self,
+        runs: Runs,
+        batch: Batch,
+        records: Records,
+        between_slices: Callable[[], object],
+    ) -> dict[int, str]:
+        """Fill in the records' measures. Gives the notes of any runs that halted only later."""
+        plan, habitat, found, notes = self.plan, batch.habitat, measure(runs), {}
+        if len(ended := np.flatnonzero(~runs.going & ~runs.record["halted"])):
+            again = starter(habitat, plan.engine, plan.agent_classes)(
+                plan.seed, runs.replicates[ended], threshold=plan.threshold,
+                values={key: own[ended] for key, own in batch.values.items()},
+            )  # fmt: skip
+            again.advance(habitat.scenario.t_end, between_slices)
+            found[ended] = measure(again)
+            notes = {int(ended[run]): note for run, note in again.notes.items()}
+            went_wrong = ended[again.record["cause"] == Cause.BAD_RATE]
+            records["outcome"][went_wrong] = outcome_names(plan.species).index("bad_rate")
+        records["measures"][:, [*map(plan.measures.index, habitat.scenario.measures)]] = found
+        return notes
 
     def _habitat(self, cell: int) -> Habitat:
         if (habitat := self._habitats.get(cell)) is None:
@@ -124,8 +164,9 @@ class Runner:
         return habitat
 
 
-def _records(runs: Runs, cell: int, species: Sequence[str]) -> Records:
-    habitat, record, names = runs.habitat, runs.record, outcome_names(species)
+def _records(runs: Runs, cell: int, plan: Plan) -> Records:
+    habitat, record, species = runs.habitat, runs.record, plan.species
+    names = outcome_names(species)
     ends = record["extinct_at"][:, runs.watch]
     is_bad = record["cause"] == Cause.BAD_RATE
     died = np.isfinite(ends).any(axis=1) & ~is_bad
@@ -135,7 +176,7 @@ def _records(runs: Runs, cell: int, species: Sequence[str]) -> Records:
     # A run may end before a species is released.
     known = record["seen"] | habitat.immigrates | np.isfinite(record["extinct_at"])
 
-    records = np.zeros(len(runs), record_type(len(species)))
+    records = np.zeros(len(runs), plan.layout)
     records["cell"], records["replicate"] = cell, runs.replicates
     records["time"] = np.where(died, ends.min(axis=1), runs.time)
     records["outcome"] = np.where(died, gone[ends.argmin(axis=1)], otherwise)
@@ -176,7 +217,7 @@ def conduct(
                     most = min(MOST_ADDED, MAX_RUNS // len(cells))
                     counts = [
                         _next_count(
-                            Survival(outcomes(records, plan.species), cell.t_end, plan.species),
+                            Cell(cell, records, (), plan.species, measure_names=plan.measures),
                             precision,
                             most,
                         )
@@ -220,14 +261,15 @@ def _missing(ledger: Ledger, counts: Sequence[int], stretch: int) -> NDArray[np.
     return jobs[np.argsort(jobs % 2**32 // stretch, kind="stable")]
 
 
-def _next_count(curve: Survival, precision: float, most: int) -> int:
-    if curve.runs == 1:  # which gives no interval
+def _next_count(cell: Cell, precision: float, most: int) -> int:
+    if (runs := len(cell.records)) == 1:  # which gives no interval
         return 2
-    excess = curve.precision() / precision
-    if curve.is_open or not excess > 1:  # more runs would only meet the same limit
-        return curve.runs
+    # Where the question is open, more runs would only meet the same limit.
+    widths = [each.precision() for each in cell.questions if not each.is_open]
+    if not (excess := max(widths, default=0) / precision) > 1:
+        return runs
     growth = min(1.1 * min(excess, 2) ** 2, 4)  # a small sample's estimate of its need is rough
-    return max(min(math.ceil(curve.runs * growth), most), curve.runs)
+    return max(min(math.ceil(runs * growth), most), runs)
 
 
 class Clerk:

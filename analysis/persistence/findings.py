@@ -17,9 +17,10 @@ from abm.scenario import Scenario
 from analysis.persistence import abundance
 from analysis.persistence.boundary import Stability
 from analysis.persistence.cell import Cell, stack
-from analysis.persistence.contrasts import log_rank_table, removal_table
+from analysis.persistence.contrasts import log_rank_table, measure_removal_table, removal_table
 from analysis.persistence.factors import Factor, Label, combinations
 from analysis.persistence.intervals import Bounds, Estimate
+from analysis.persistence.measures import Definition, Summary
 from analysis.uncertainty import Unknowns
 
 CURVE_STEPS = 200  # rows of each survival curve in a sweep
@@ -31,7 +32,7 @@ Interval = list[float | None]  # low and high
 
 @dataclass(frozen=True, eq=False)
 class Findings(Unknowns):
-    """What every experiment records. The last four are None unless some keys were drawn."""
+    """What every experiment records. The last five are None unless some keys were drawn."""
 
     scenario: Scenario = field(repr=False)
     seed: int
@@ -46,6 +47,7 @@ class Findings(Unknowns):
     risk_range: pd.DataFrame | None = field(default=None, repr=False)  # time, risk, range_low, ...
     chance_share: float | None = field(default=None, repr=False)  # in a sweep, a column of cells
     chance_share_interval: Interval | None = field(default=None, repr=False)
+    measure_sensitivity: pd.DataFrame | None = field(default=None, repr=False)  # measure, key, ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +77,7 @@ class Times(Findings):
     patches: pd.DataFrame = field(repr=False)  # the same for each patch
     synchrony: pd.DataFrame = field(repr=False)  # species, distance, pairs, correlation
     bounds: dict[str, Interval] = field(default_factory=dict, repr=False)  # by name, as mean_time
+    measures: dict[str, Summary] = field(default_factory=dict, repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +97,7 @@ class Swept(Findings):
     synchrony: pd.DataFrame = field(repr=False)  # with patch_runs: species, distance, ...
     log_rank: pd.DataFrame = field(repr=False)  # first, second, z, p, p_adjusted
     boundary: pd.DataFrame = field(repr=False)  # x_from, y_from, x_to, y_to, counting levels from 0
+    measures: dict[str, Definition] = field(default_factory=dict, repr=False)  # columns of cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +112,8 @@ class Removals(Findings):
     ranking: pd.DataFrame = field(repr=False)  # rank, patch, change, p_adjusted, ...
     outcomes: pd.DataFrame = field(repr=False)  # patch (the one removed, or ""), replicate, ...
     bounds: dict[str, Interval] = field(default_factory=dict, repr=False)
+    measures: dict[str, Summary] = field(default_factory=dict, repr=False)
+    measure: str | None = None  # the one that is ranked by, in place of the mean time
 
 
 class Known(NamedTuple):
@@ -139,6 +145,7 @@ def _with_shares(common: Findings, cell: Cell) -> Findings:
         risk_range=cell.risk_range(),
         chance_share=chance.value,
         chance_share_interval=chance.interval,
+        measure_sensitivity=cell.measure_sensitivity(),
     )
 
 
@@ -173,6 +180,7 @@ def times(common: Findings, cell: Cell, by: Sequence[float]) -> Times:
         patches=cell.patches(),
         synchrony=cell.synchrony(),
         bounds=_bounds(curve.measures),
+        measures=cell.measure_summaries(),
     )
 
 
@@ -191,6 +199,11 @@ def swept(
 
     if shares := [cell.sensitivity.shares() for cell in cells if cell.sensitivity]:
         common = replace(common, sensitivity=stack(labels, shares))
+    by_measure = [
+        (own, cell.measure_sensitivity()) for own, cell in zip(labels, cells, strict=True)
+    ]
+    if tables := [(own, table) for own, table in by_measure if table is not None]:
+        common = replace(common, measure_sensitivity=stack(*zip(*tables, strict=True)))
     replicates, extinct, censored, limited = (int(rows[name].sum()) for name in COUNTS)
     return Swept(
         **vars(replace(common, notes=common.notes + theory.notes)),
@@ -207,14 +220,30 @@ def swept(
         synchrony=stacked(Cell.synchrony),
         log_rank=log_rank_table(factors, [cell.curve for cell in cells]),
         boundary=theory.boundary,
+        measures={name: _definition(name, cells) for name in cells[0].measure_names},
     )
 
 
-def removals(common: Findings, patches: Sequence[str], cells: Sequence[Cell]) -> Removals:
+def _definition(name: str, cells: Sequence[Cell]) -> Definition:
+    """Its formula is empty if the cells differ in that."""
+    own = [cell.measures[name] for cell in cells if name in cell.measures]
+    formula, *others = {each.formula for each in own}
+    return Definition(formula="" if others else formula, is_share=all(x.is_share for x in own))
+
+
+def removals(
+    common: Findings, patches: Sequence[str], cells: Sequence[Cell], measure: str | None = None
+) -> Removals:
     """The first cell is the intact landscape, and each of the others lacks one of `patches`."""
     intact, *without = (cell.curve for cell in cells)
     mean, end = Known.of(intact.mean()), Known.of(intact.at(intact.t_end))
     labels = [{"patch": patch} for patch in (INTACT, *patches)]
+    if measure is None:
+        ranking = removal_table(intact, dict(zip(patches, without, strict=True)))
+    else:
+        whole, *less = (cell.measures[measure] for cell in cells)
+        ranking = measure_removal_table(measure, whole, dict(zip(patches, less, strict=True)))
+        common = replace(common, inconclusive=any(each.is_open for each in (whole, *less)))
     return Removals(
         **vars(_with_shares(common, cells[0])),
         replicates=intact.runs,
@@ -222,7 +251,9 @@ def removals(common: Findings, patches: Sequence[str], cells: Sequence[Cell]) ->
         mean_time_interval=mean.interval,
         survival_at_end=end.value,
         survival_at_end_interval=end.interval,
-        ranking=removal_table(intact, dict(zip(patches, without, strict=True))),
+        ranking=ranking,
+        measures=cells[0].measure_summaries(),
+        measure=measure,
         outcomes=stack(labels, [cell.outcomes() for cell in cells]),
         bounds=_bounds({name: intact.measures[name] for name in ("survival_at_end", "mean_time")}),
     )

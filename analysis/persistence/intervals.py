@@ -101,6 +101,24 @@ def mean_of(values: ArrayLike) -> Estimate:
     return Estimate(mean, float(mean - half), float(mean + half))
 
 
+def skewed_mean(values: Floats) -> Estimate:
+    """The mean with Student's interval, lengthened on the side of any long tail.
+
+    That end is from Hall's (1992) cubic transformation of Student's statistic.
+    """
+    runs = len(values)
+    if not np.ptp(values):
+        return Estimate(*[float(values[0])] * (3 if runs > 1 else 1))
+    mean, low, high = mean_of(values)
+    skew = float(np.mean(((values - mean) / values.std()) ** 3)) / math.sqrt(runs)
+    if abs(skew) > 1e-6:
+        quantile = -math.copysign(student(runs), skew)
+        statistic = 3 * (math.cbrt(1 + skew * (quantile - skew / 6)) - 1) / skew
+        end = mean - statistic * float(values.std(ddof=1)) / math.sqrt(runs)
+        low, high = min(low, end), max(high, end)
+    return Estimate(mean, max(low, 0.0) if values.min() >= 0 else low, high)
+
+
 def ratio_of(tops: Floats, bottoms: Floats) -> tuple[Floats, Floats, Floats]:
     """Sum over sum along the first axis, which counts runs, with the delta method's interval."""
     runs, total = len(tops), bottoms.sum(axis=0)

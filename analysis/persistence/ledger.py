@@ -17,7 +17,8 @@ Records = NDArray[np.void]
 Layout = np.dtype[np.void]  # of a record, which begins with its cell and replicate
 
 
-def record_type(species: int, total: str = "<i8") -> np.dtype[np.void]:
+def record_type(species: int, total: str = "<i8", measures: int = 0) -> np.dtype[np.void]:
+    bounds = [("measures", "<f8", (measures, 2))] if measures else []  # the least and the most
     return np.dtype(
         [
             ("cell", "<i4"),
@@ -26,6 +27,7 @@ def record_type(species: int, total: str = "<i8") -> np.dtype[np.void]:
             ("outcome", "u1"),  # a place in `outcome_names`
             ("lowest", total, (species,)),
             ("blocked", "?"),  # whether prey colonists ran out of empty patches
+            *bounds,
         ]
     )
 
@@ -84,10 +86,17 @@ class Ledger:
         return [own[own["replicate"] < count] for own, count in zip(cells, counts, strict=True)]
 
 
-def outcomes(records: Records, species: Sequence[str]) -> pd.DataFrame:
+def outcomes(
+    records: Records, species: Sequence[str], measures: Sequence[str] = ()
+) -> pd.DataFrame:
+    """With a column for each measure, which is NaN where the run did not settle it."""
     names = np.array(outcome_names(species), object)[records["outcome"]]
     replicates = records["replicate"].astype(np.int64)
-    return pd.DataFrame({"replicate": replicates, "time": records["time"], "outcome": names})
+    columns = {"replicate": replicates, "time": records["time"], "outcome": names}
+    for place, name in enumerate(measures):
+        least, most = records["measures"][:, place].T
+        columns[name] = np.where(least == most, least, np.nan)
+    return pd.DataFrame(columns)
 
 
 def minima(records: Records, species: Sequence[str]) -> pd.DataFrame:

@@ -26,56 +26,70 @@ MOST_FOR_A_RANGE = 10_000
 FEWEST_UNLIKE = 5  # runs with the rarer outcome, for a range
 MOST_DEGREE, MOST_TERMS, MOST_RANGE_TERMS = 10, 120, 30
 RANGE = 0.9  # of the keys' possible values
+CHANCE = "chance"  # in place of a key, in a table of shares
 
 
 class Sensitivity:
     """`outcomes` has each run's time, outcome and value of every key.
 
-    Nothing is told that would turn on what became of the runs that a limit stopped.
+    The shares are of the variance in the column named `of`: the time, or a measure. Nothing
+    is told that would turn on what became of the runs that a limit stopped.
     """
 
-    def __init__(self, outcomes: pd.DataFrame, keys: list[str]) -> None:
+    def __init__(self, outcomes: pd.DataFrame, keys: list[str], of: str = "time") -> None:
         runs = outcomes.head(MOST_RUNS)
         self.keys, self._values = keys, runs[keys].to_numpy(float)
         self._times = runs["time"].to_numpy(float)
         self._died = runs["outcome"].str.endswith("_extinct").to_numpy(bool)
         stops = self._times[(runs["outcome"] == "limit").to_numpy(bool)]
         self._first_stop = stops.min(initial=math.inf)
+        is_unknown = of == "time" and len(stops)
+        self._results = np.full(len(runs), math.nan) if is_unknown else runs[of].to_numpy(float)
 
     def shares(self) -> pd.DataFrame:
-        """Of the variance in time, the part that each key explains alone. The largest is first."""
+        """Of the variance, the part that each key explains alone. The largest is first."""
         found = zip(self.keys, self._alone, strict=True)
         table = pd.DataFrame([{"key": key, **share.columns("share")} for key, share in found])
         return table.sort_values("share", ascending=False, kind="stable", ignore_index=True)
 
     def chance(self) -> Estimate:
         """The part that would be left if every key were known."""
-        values, times = self._values, self._times
         if math.isnan(self._alone[0].value):
             return UNKNOWN
         together = self._alone[0]
         if len(self.keys) > 1:  # they explain no less than the best of them does
-            together = max(explained(np.hstack(_surface(values)), times), *self._alone)
+            together = max(
+                explained(np.hstack(_surface(self._values)), self._results), *self._alone
+            )
         return Estimate(1 - together.value, 1 - together.high, 1 - together.low)
 
     def ranges(self, times: Iterable[float]) -> pd.DataFrame:
         """Between what the risk by each time lies, for the middle 90% of the keys' values."""
-        some, rows = slice(MOST_FOR_A_RANGE), []
-        lines, bends = _surface(self._values[some])
+        rows = []
         for time in times:
-            died = (self._died & (self._times <= time))[some]
             if time < self._first_stop:
-                rows.append(range_of_chance(lines, bends[:, :MOST_RANGE_TERMS], died))
+                rows.append(self.range_of(1.0 * (self._died & (self._times <= time))))
             else:
                 rows.append((math.nan, math.nan))
         return pd.DataFrame(rows, columns=["range_low", "range_high"], dtype=float)
 
+    def range_of(self, happened: Floats) -> tuple[float, float]:
+        """The same for anything that is 1 or 0 in each run, or NaN if that is not known."""
+        if np.isnan(happened).any():
+            return math.nan, math.nan
+        lines, bends = self._range_surface
+        return range_of_chance(lines, bends[:, :MOST_RANGE_TERMS], happened[:MOST_FOR_A_RANGE])
+
+    @cached_property
+    def _range_surface(self) -> tuple[Floats, Floats]:
+        return _surface(self._values[:MOST_FOR_A_RANGE])
+
     @cached_property
     def _alone(self) -> list[Estimate]:
-        values, times = self._values, self._times
-        if len(times) < FEWEST_RUNS or not np.ptp(times) or self._first_stop < math.inf:
+        values, results = self._values, self._results
+        if len(results) < FEWEST_RUNS or not np.ptp(results) > 0:
             return [UNKNOWN] * len(self.keys)
-        return [explained(_curves(column), times) for column in values.T]
+        return [explained(_curves(column), results) for column in values.T]
 
 
 def _curves(values: Floats) -> Floats:

@@ -21,13 +21,15 @@ from analysis.persistence.cell import Cell
 from analysis.persistence.experiment import MAX_RUNS, Plan, Runner, conduct, species_of
 from analysis.persistence.factors import Label, naming
 from analysis.persistence.findings import Findings
-from analysis.persistence.ledger import Layout, Ledger, Records, run_numbers
+from analysis.persistence.ledger import Layout, Ledger, Records, record_type, run_numbers
+from analysis.persistence.measures import measures_of
 from analysis.settings import Settings
 from analysis.uncertainty import KNOWN, Uncertainty
 from landscapes.inputs.errors import InputError, suggest
 from refugia.api.advice import Advice
 from refugia.api.design import Design
 from refugia.api.preparing import ask_for_classes, own_files
+from refugia.presenting.words import measures as measure_words
 from refugia.presenting.words import notes
 from refugia.presenting.words.uncertainty import about_shares
 from refugia.results.checkpoint import OR_ELSE, Checkpoint
@@ -149,9 +151,10 @@ class Experiment:
         design, settings = self.design, self.settings
         for method in filter(design.model_dump(include={"rare", "exact"}).get, ("rare", "exact")):
             raise InputError(f"{method}: {self.kind.COMMAND} needs plain runs. Remove the key.")
-        with self.opened(_gives_again) as (plan, saved, counts):
+        layout = record_type(len(species_of(self.cells)), measures=len(measures_of(self.cells)))
+        with self.opened(_gives_again, layout) as (plan, saved, counts):
             species, seed, watch = plan.species, plan.seed, self.watch
-            ledger = saved or Ledger(species)
+            ledger = saved or Ledger(species, layout)
             left = sum(counts) - sum(map(len, ledger.by_cell(counts)))
             advice = Advice(self.cells, left, watch, design.threshold)
             try:
@@ -166,14 +169,17 @@ class Experiment:
             for index, (scenario, own) in enumerate(zip(self.cells, records, strict=True)):
                 watched = [(index, i) for i in range(min(plan.patch_runs, len(own)))]
                 censuses = [whole.censuses[key] for key in watched if key in whole.censuses]
-                cells.append(Cell(scenario, own, censuses, species, drawn))
-            said = notes.about_cells(cells, whole.limit_reached, design.precision) + self.cautions
-            said += about_shares(cells)
+                cells.append(Cell(scenario, own, censuses, species, drawn, plan.measures))
+            said = notes.about_cells(cells, whole.limit_reached, design.precision)
+            is_told = any(cell.curve.limited for cell in cells)
+            limit = "" if is_told else whole.limit_reached
+            said += measure_words.about([cell.measures for cell in cells], limit)
+            said += [*self.cautions, *about_shares(cells)]
             said += notes.about_engine(self.scenario, settings.engine)
             said += notes.about_builds(saved.identity["earlier_builds"] if saved else ())
             common = Findings(
                 self.scenario, seed, settings.engine, design.threshold, said,
-                inconclusive=any(cell.curve.is_open for cell in cells),
+                inconclusive=any(each.is_open for cell in cells for each in cell.questions),
                 watch=watch, agent_classes=settings.class_names, **vars(self.uncertainty.unknowns),
             )  # fmt: skip
             yield Done(common, cells, saved.finish([*map(len, records)]) if saved else None)
@@ -186,6 +192,7 @@ class Experiment:
             "set_of_uncertain_keys": _drawing(self.uncertainty),
             "scenario": self.cells,
             "list_of_species": plan.species,
+            "list_of_measures": plan.measures,
             "set_of_watched_species": [] if watches_all else plan.watch,
             "seed": plan.seed,
             "engine": plan.engine,
@@ -225,7 +232,8 @@ def _has_functions(scenario: Scenario) -> bool:
 
 
 def _gives_again(plan: Plan, kept: Records) -> bool:
-    return bool((Runner(plan)(run_numbers(kept).tolist()).records == kept).all())
+    # As bytes, since a measure may be NaN.
+    return Runner(plan)(run_numbers(kept).tolist()).records.tobytes() == kept.tobytes()
 
 
 def _check_functions(saved: Checkpoint, plan: Plan, gives_again: Recheck) -> None:

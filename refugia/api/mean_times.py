@@ -73,6 +73,8 @@ def check_options(design: Design, settings: Settings) -> None:
 @contextmanager
 def _timed(experiment: Experiment) -> Iterator[tuple[list[LongTime], list[str], Folder | None]]:
     """Each cell's time, the notes on them all, and a folder that is ready for the results."""
+    if any(cell.measures for cell in experiment.cells):
+        experiment.cautions.append("The measures are left out, as they need plain runs.")
     design, settings, cells = experiment.design, experiment.settings, experiment.cells
     for cell, labels in zip(cells, experiment.labels, strict=True):
         with naming(labels):

@@ -110,7 +110,7 @@ class ExperimentKeywords(Resumable, Drawn, total=False):
     ]
     precision: Annotated[
         float | None,
-        Flag("Add runs until the mean time is known this well: 0.05 is ±5%.", "FRACTION"),
+        Flag("Add runs until the estimates are this close: 0.05 is ±5%.", "FRACTION"),
     ]
     threshold: Annotated[int | None, Flag("A total this low counts as extinct.", "COUNT")]
     watch: Annotated[
@@ -133,6 +133,9 @@ class RankKeywords(ExperimentKeywords, total=False):
     patches: Annotated[
         Iterable[object] | None,
         Flag("Rank only these, such as a,b. Repeatable. Default: all.", "IDS", list, name="patch"),
+    ]
+    measure: Annotated[
+        str | None, Flag("Rank by one of the scenario's measures. Default: the mean time.", "NAME")
     ]
 
 

@@ -12,7 +12,7 @@ from analysis.persistence.factors import (
     MAX_CELLS,
     Label,
 )
-from landscapes.inputs.errors import InputError
+from landscapes.inputs.errors import InputError, suggest
 from refugia.api.design import announced, read_experiment
 from refugia.api.experiment import Experiment
 from refugia.api.job import job, settings_of
@@ -25,6 +25,7 @@ from refugia.results.persistence import Ranking
 def rank(scenario: Scenario | str | Path, **options: Unpack[RankKeywords]) -> Ranking:
     """Remove each patch in turn, or each of `patches`, and rank them by the change in mean time.
 
+    With `measure`, it is by the change in the mean of that one of the scenario's measures.
     The other arguments are those of `persist`, and `replicates` is for each removal.
     """
     source = scenario
@@ -37,6 +38,12 @@ def rank(scenario: Scenario | str | Path, **options: Unpack[RankKeywords]) -> Ra
     scenario, uncertainty, said = read_uncertainty(announced(scenario), design, settings)
     check_same_patches(scenario, uncertainty, "rank")
     ids = _chosen(scenario, options["patches"])
+    measure = options["measure"]
+    if measure is not None and measure not in [*scenario.measures]:
+        hint = "Add it to a [measures] table."
+        if scenario.measures:
+            hint = suggest(str(measure), scenario.measures)
+        raise InputError(f"measure: the scenario has none called {measure!r:.40}. {hint}")
     losses = [loss.model_dump(exclude_none=True) for loss in scenario.loss]
     cells = [scenario, *(scenario.set({"loss": [*losses, {"patches": [each]}]}) for each in ids)]
     levels: dict[str, list[Label]] = {"patch": [findings.INTACT, *ids]}
@@ -47,7 +54,8 @@ def rank(scenario: Scenario | str | Path, **options: Unpack[RankKeywords]) -> Ra
         uncertainty=uncertainty, cautions=said,
     )  # fmt: skip
     with experiment.conducted() as done:
-        return done.save(Ranking(**vars(findings.removals(done.common, ids, done.cells))))
+        found = findings.removals(done.common, ids, done.cells, measure)
+        return done.save(Ranking(**vars(found)))
 
 
 def _chosen(scenario: Scenario, patches: Iterable[object] | None) -> list[str]:

@@ -17,6 +17,7 @@ from abm.scenario.tables import sample_times
 from analysis.comparison.effort import part
 from analysis.ensemble import MAX_TOTALS, check_ensemble, simulate
 from analysis.meanfield import solve
+from analysis.persistence.measures import measured
 from analysis.runs import mean_field_beside
 from analysis.settings import Settings
 from analysis.uncertainty import Uncertainty
@@ -28,6 +29,7 @@ from refugia.api.job import job, settings_of
 from refugia.api.options import RunKeywords
 from refugia.api.preparing import own_files, prepare_runs
 from refugia.api.uncertain import check_same_patches, read_uncertainty
+from refugia.presenting.words import measures as measure_words
 from refugia.presenting.words import notes
 from refugia.results.folder import Folder
 from refugia.results.ownership import MANIFEST
@@ -140,7 +142,7 @@ def _record(subject: Subject, replicates: int, first: int, settings: Settings) -
         keep_errors=True,
     )
     error = ensemble.bad_rate(seed)
-    outcomes = ensemble.outcomes()
+    outcomes, measures = ensemble.outcomes(), measured(scenario, ensemble.measures())
     theory, about_theory = mean_field_beside(ensemble)
     said = [*notes.about_scenarios(scenario), *notes.about_ensemble(ensemble), *about_theory]
     return Run(
@@ -153,6 +155,7 @@ def _record(subject: Subject, replicates: int, first: int, settings: Settings) -
         [
             *about_keys,
             *said,
+            *measure_words.about([measures], ""),
             *notes.about_engine(scenario, settings.engine),
             *notes.about_agents(settings.class_names),
         ],
@@ -163,6 +166,7 @@ def _record(subject: Subject, replicates: int, first: int, settings: Settings) -
         theory,
         settings.class_names,
         str(error) if error else None,
+        {} if error else {name: each.summary() for name, each in measures.items()},
         **vars(uncertainty.unknowns),
     )
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Literal, Unpack, overload
 
 from abm.scenario import Scenario
+from abm.scenario.measures import ENDINGS
 from analysis.persistence import boundary, census, findings, synchrony
 from analysis.persistence.experiment import species_of
 from analysis.persistence.factors import (
@@ -18,6 +19,7 @@ from analysis.persistence.factors import (
     combinations,
     read_factors,
 )
+from analysis.persistence.measures import measures_of
 from analysis.uncertainty import Unknowns
 from landscapes.inputs.errors import InputError
 from refugia.api import mean_times
@@ -83,6 +85,9 @@ def sweep(
     cells = build_cells(scenario, factors)
     taken = mean_times.COLUMNS if is_timed else {f"{each}_first" for each in species_of(cells)}
     taken = taken | {"key", "share", "chance_share"} if uncertainty.keys else taken
+    taken = taken | {name + ending for name in measures_of(cells) for ending in ENDINGS}
+    if uncertainty.keys and measures_of(cells):
+        taken.add("measure")
     for name in levels:
         if name in TAKEN | taken:
             raise InputError(f"sweep: '{name}' is a column of the results. Choose another name.")

@@ -29,7 +29,11 @@ LOCK = f"{CHECKPOINT}/.lock"
 OR_ELSE = "choose another --out, or pass --overwrite to replace them"
 DAMAGE = OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile
 # What an identity that does not say has: the first version knew no others.
-UNSAID = {"list_of_species": ["prey", "predator"], "set_of_watched_species": []}
+UNSAID = {
+    "list_of_species": ["prey", "predator"],
+    "set_of_watched_species": [],
+    "list_of_measures": [],
+}
 
 
 class Resumable:

@@ -36,7 +36,7 @@ class Persistence(Times, WithUnknowns):
     COMMAND = "persist"
     TABLES = (
         "outcomes", "minima", "survival", "risk", "quasi_extinction", "turnover", "patches",
-        "synchrony", "draws", "sensitivity", "risk_range",
+        "synchrony", "draws", "sensitivity", "risk_range", "measure_sensitivity",
     )  # fmt: skip
 
     def summary(self) -> Facts:
@@ -45,7 +45,7 @@ class Persistence(Times, WithUnknowns):
         return facts | self._by_species() | {"risk": self.risk.to_dict("records")}
 
     def figures(self) -> dict[str, Figure]:
-        """Survival and quasi-extinction; with several patches, occupancy and synchrony too."""
+        """Any measures, survival and quasi-extinction; with patches, occupancy and synchrony."""
         from refugia.presenting.figures.persistence_sheets import times
 
         return times(self)
@@ -83,7 +83,7 @@ class Sweep(Swept, WithUnknowns):
     ALSO = (EXPERIMENT,)
     TABLES = (
         "cells", "outcomes", "survival", "risk", "patches", "synchrony", "log_rank", "boundary",
-        "draws", "sensitivity",
+        "draws", "sensitivity", "measure_sensitivity",
     )  # fmt: skip
 
     def summary(self) -> Facts:
@@ -114,7 +114,7 @@ class Ranking(Removals, WithUnknowns):
     """The result of `rank`. The single numbers are for the intact landscape."""
 
     COMMAND = "rank"
-    TABLES = ("ranking", "outcomes", "draws", "sensitivity", "risk_range")
+    TABLES = ("ranking", "outcomes", "draws", "sensitivity", "risk_range", "measure_sensitivity")
 
     def summary(self) -> Facts:
         """What `--json` prints."""

@@ -14,7 +14,7 @@ import pandas as pd
 from abm.scenario import Scenario
 from analysis.persistence.cell import stack
 from analysis.persistence.factors import crossed
-from analysis.persistence.ledger import Ledger, outcomes
+from analysis.persistence.ledger import Ledger, outcomes, record_type
 from analysis.rare.tallies import RECORD, repeats_so_far
 from landscapes.inputs.errors import InputError
 from landscapes.inputs.safe_text import csv_safe
@@ -192,14 +192,16 @@ def _unfinished(folder: Path) -> Results:
         facts = {key: identity[key] for key in ("format", "command", "seed", "engine")}
         return Results("fit", False, Scenario.load(folder / "scenario.toml"), facts, {})
     species, is_rare = identity["list_of_species"], identity["command"].startswith("rare")
-    ledger, labels = Ledger(species, RECORD if is_rare else None), crossed(identity["sweep"])
+    measures, labels = identity["list_of_measures"], crossed(identity["sweep"])
+    layout = RECORD if is_rare else record_type(len(species), measures=len(measures))
+    ledger = Ledger(species, layout)
     for chunk in read_chunks(folder, ledger.layout):
         ledger.add(chunk)
     cells = ledger.by_cell([2**31 - 1] * len(labels))
     if is_rare:
         tables = {"repeats": stack(labels, [repeats_so_far(records) for records in cells])}
     else:
-        tables = {"outcomes": stack(labels, [outcomes(records, species) for records in cells])}
+        tables = {"outcomes": stack(labels, [outcomes(own, species, measures) for own in cells])}
     facts = {key: identity[key] for key in ("format", "command", "seed", "engine", "threshold")}
     return Results(
         identity["command"], False, Scenario.load(folder / "scenario.toml"), facts, tables

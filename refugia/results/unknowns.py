@@ -14,7 +14,7 @@ from refugia.results.folder import Facts, Folder
 from refugia.results.result import Result
 
 EXPERIMENT, DRAWS = "experiment.toml", "draws.csv"
-ONLY_IF_DRAWN = ("uncertain", "draws", "doubts", "sensitivity", "risk_range")
+ONLY_IF_DRAWN = ("uncertain", "draws", "doubts", "sensitivity", "risk_range", "measure_sensitivity")
 ONLY_IF_DRAWN_ALONE = ("chance_share", "chance_share_interval")  # a sweep has them by cell
 
 
@@ -29,8 +29,9 @@ class WithUnknowns(Unknowns, Result):
             facts |= {"uncertain": self.uncertain, "drawn_keys": self.drawn_keys}
         if self.doubts:
             facts["doubts"] = self.doubts
-        if (shares := vars(self).get("sensitivity")) is not None:
-            facts["sensitivity"] = shares.to_dict("records")
+        for name in ("sensitivity", "measure_sensitivity"):
+            if (shares := vars(self).get(name)) is not None:
+                facts[name] = shares.to_dict("records")
         return facts
 
     def save(self, out: str | Path | Folder, *, overwrite: bool = False) -> Path:

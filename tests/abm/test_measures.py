@@ -104,6 +104,39 @@ def test_the_peak_of_a_stage_and_of_a_formula_match_their_chain(engine, patches)
     assert z_of_share(found["adults"], chance_of_reaching(reached["adults"], 0.6)) > Z_LIMIT
 
 
+@pytest.mark.ci
+def test_leaping_peaks_match_exact_ones_where_movers_die_and_catastrophes_strike():
+    scenario = Scenario(
+        t_end=3,
+        landscape={"kind": "random-geometric", "patches": 4}
+        | {"max_distance": 5, "transit_mortality": 1},
+        species={
+            "mite": {"initial": 150, "birth": 1.5, "death": 0.3, "dispersal": 1}
+            | {"stages": {"egg": {"initial": 100, "duration": 1, "shape": 2}}}
+        },
+        catastrophe={"rate": 0.1, "mite": 0.2, "scope": "local"},
+        measures={
+            "dip": "lowest(mite.adult)", "gap": "highest(mite.egg - 2 * mite.adult)",
+            "peak": "highest(mite.egg)",
+        },
+    )  # fmt: skip
+    exact, leaping = (measured(scenario, engine, 4000) for engine in ("compiled", "leaping"))
+    for name in scenario.measures:
+        assert abs(stats.ttest_ind(exact[name], leaping[name]).statistic) < Z_LIMIT
+
+
+@pytest.mark.parametrize("engine", ALL)
+def test_lowest_is_0_only_in_a_run_that_dies_out(engine):
+    scenario = Scenario(
+        t_end=3, landscape={"kind": "complete", "patches": 2},
+        species={"mite": {"initial": 2, "birth": 1, "death": 1, "dispersal": 0.3}},
+        measures={"fewest": "lowest(mite)", "left": "final(mite)"},
+    )  # fmt: skip
+    found = measured(scenario, engine, RUNS[engine] // 10)
+    assert np.array_equal(found["fewest"] == 0, found["left"] == 0)
+    assert z_of_share(found["fewest"] == 0, 0.75**4) < Z_LIMIT
+
+
 def harvest_chain(chance):
     """The mean harvests, final count and mean count of `HARVEST`, in one patch."""
     n = np.arange(60)

@@ -15,8 +15,17 @@ from analysis.persistence.factors import describe
 from analysis.persistence.findings import Removals, Swept, Times
 from analysis.rare.findings import LongTime, LongTimes
 from analysis.runs import Runs
-from refugia.presenting.figures import patches, run_sheets, series, style, survival, sweeps
+from refugia.presenting.figures import (
+    measures,
+    patches,
+    run_sheets,
+    series,
+    style,
+    survival,
+    sweeps,
+)
 from refugia.presenting.figures import theory as theory_plots
+from refugia.presenting.words import measures as measure_words
 
 MOST_BARS = 15
 
@@ -36,6 +45,10 @@ def run(found: Runs, ax: Axes) -> None:
 
 
 def times(found: Times, ax: Axes) -> None:
+    if found.measures:
+        name = next(iter(found.measures))
+        measures.spread(name, found.measures[name], found.outcomes[name], ax)
+        return
     survival.survival_curve(found, ax).legend(frameon=False, fontsize="small")
     ax.set_title("The chance of lasting")
 
@@ -46,28 +59,34 @@ def swept(found: Swept | LongTimes, ax: Axes) -> None:
     fixed = {name: labels[0] for name, labels in ordered[2:]}
     plane = {name: labels for name, labels in found.sweep.items() if name not in fixed}
     cells = found.cells[(found.cells[[*fixed]] == [*fixed.values()]).all(axis=1)]
-    label = style.mean_time_label(found.scenario)
+    column, label, is_share = "mean_time", style.mean_time_label(found.scenario), False
+    title = "Mean time"
+    if isinstance(found, Swept) and found.measures:
+        column, measure = next(iter(found.measures.items()))
+        label, is_share = measure_words.label(column, measure), measure["is_share"]
+        title = style.literal(measure["formula"])
+    elif isinstance(found, Swept) and found.censored:
+        title += ", with survivors counted at t_end"
     boundary = found.boundary if isinstance(found, Swept) and not fixed else None
     if len(plane) == 2 and len(ordered[1][1]) > sweeps.MOST_LINES:
-        scale = sweeps.colour_scale(cells["mean_time"], share=False)
-        sweeps.heat_map(cells, plane, "mean_time", label, scale, boundary, ax)
+        scale = sweeps.colour_scale(cells[column], share=is_share)
+        sweeps.heat_map(cells, plane, column, label, scale, boundary, ax)
         key: style.Look = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.15), "ncols": 3}
     else:
-        sweeps.curves(cells, dict(ordered[:2]), "mean_time", label, boundary, ax)
+        sweeps.curves(cells, dict(ordered[:2]), column, label, boundary, ax)
         key = {"title": style.literal("".join(dict(ordered[1:2]))) or None}
         if isinstance(found, LongTimes) and (cells["mean_time"] > 0).any():
             ax.set_yscale("log", nonpositive="mask")
             style.plain_ticks(ax.yaxis)
-        else:
+        elif not (cells[column] < 0).any():
             ax.set_ylim(bottom=0)
     if ax.get_legend_handles_labels()[0]:
         ax.legend(fontsize="small", frameon=False, **key)
-    cut = ", with survivors counted at t_end" * (isinstance(found, Swept) and found.censored > 0)
-    ax.set_title(f"Mean time{cut}" + style.literal(f"\nat {describe(fixed)}") * bool(fixed))
+    ax.set_title(f"{title}\nat {style.literal(describe(fixed))}" if fixed else title)
 
 
 def removals(found: Removals, ax: Axes) -> None:
-    patches.ranking(found.scenario, found.ranking, ax, MOST_BARS)
+    patches.ranking(found, ax, MOST_BARS)
     ax.legend(frameon=False, fontsize="small")
     ax.set_title("The effect of losing each patch")
 

@@ -10,9 +10,11 @@ from matplotlib.lines import Line2D
 from matplotlib.typing import ColorType
 
 from abm.scenario import Scenario
+from analysis.persistence.findings import Removals
 from analysis.persistence.intervals import TAIL
 from analysis.persistence.synchrony import counts_links
 from refugia.presenting.figures import maps, style
+from refugia.presenting.words.measures import subject
 from refugia.presenting.words.phrases import plural
 
 MOST_BARS = 30
@@ -52,12 +54,15 @@ def synchrony(
     return ax
 
 
-def _change_label(scenario: Scenario) -> str:
-    return style.mean_time_label(scenario).replace("Mean", "Change in mean", 1)
+def _change_label(found: Removals) -> str:
+    if found.measure:
+        return f"Change in the {subject(found.measure, found.measures[found.measure])}"
+    return style.mean_time_label(found.scenario).replace("Mean", "Change in mean", 1)
 
 
-def ranking(scenario: Scenario, table: pd.DataFrame, ax: Axes, most: int = MOST_BARS) -> Axes:
+def ranking(found: Removals, ax: Axes, most: int = MOST_BARS) -> Axes:
     """The top of the ranking, and the bottom too if it is long."""
+    table = found.ranking
     rows = table if len(table) <= most else pd.concat([table[: most - 5], table[-5:]])
     y = np.arange(len(rows)) + (rows.index >= most - 5) * (len(table) > most)
     ax.axvline(0, color=style.THEORY, lw=0.8)
@@ -77,13 +82,13 @@ def ranking(scenario: Scenario, table: pd.DataFrame, ax: Axes, most: int = MOST_
             ax.hlines(y[chosen], own["change_low"], own["change_high"], color=colour, lw=1.5)
             ax.plot(own["change"], y[chosen], "o", color=colour, ms=5, label=name)
     ax.set_yticks(y, [style.literal(patch[:30]) for patch in rows["patch"]], fontsize=9)
-    ax.set(xlabel=f"{_change_label(scenario)}, with 95% interval", ylabel="Patch removed")
+    ax.set(xlabel=f"{_change_label(found)}, with 95% interval", ylabel="Patch removed")
     ax.set_ylim(y[-1] + 0.8, -0.8)
     return ax
 
 
-def ranking_map(scenario: Scenario, table: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    landscape = scenario.patches
+def ranking_map(found: Removals, ax: Axes | None = None) -> Axes:
+    landscape, table = found.scenario.patches, found.ranking
     ax = maps.backdrop(landscape, ax)
     places = np.array([landscape.index(patch) for patch in table["patch"]])
     change, clear = np.full(landscape.size, np.nan), np.zeros(landscape.size, bool)
@@ -98,7 +103,7 @@ def ranking_map(scenario: Scenario, table: pd.DataFrame, ax: Axes | None = None)
         edgecolors=np.where(clear, style.THEORY, "#999999"),
         linewidths=np.where(clear, 2.0, 0.5),
     )
-    ax.figure.colorbar(drawn, ax=ax, label=_change_label(scenario), shrink=0.7, pad=0.02)
+    ax.figure.colorbar(drawn, ax=ax, label=_change_label(found), shrink=0.7, pad=0.02)
     unnamed = landscape.size > maps.MOST_NAMES  # by the backdrop
     for place in places[clear[places]][: maps.MOST_NAMES * unnamed]:
         name = style.literal(landscape.ids[place][:20])

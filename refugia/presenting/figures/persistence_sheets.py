@@ -4,7 +4,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from analysis.persistence.findings import Removals, Times
-from refugia.presenting.figures import maps, patches, style, survival, uncertainty
+from refugia.presenting.figures import maps, measures, patches, style, survival, uncertainty
+from refugia.presenting.words.measures import is_all_there_is
 from refugia.presenting.words.persistence import first_to_go
 
 TITLES = {
@@ -18,7 +19,8 @@ TITLES = {
 
 
 def times(found: Times) -> dict[str, Figure]:
-    scenario, drawn = found.scenario, {"survival": _survival(found)}
+    scenario = found.scenario
+    drawn = {} if is_all_there_is(found) else {"survival": _survival(found)}
     present = [name for name in found.minimum if found.minima[name].notna().any()]
     shown, width = present[: style.MOST_PANELS], 5.25 if len(present) <= 2 else 3.3
     if shown:
@@ -44,7 +46,11 @@ def times(found: Times) -> dict[str, Figure]:
         style.legend_below(ax)
     for name, figure in drawn.items():
         figure.suptitle(style.title(scenario, TITLES[name], len(shown) * (name != "survival")))
-    return drawn | uncertainty.sheets(found)
+    return (
+        measures.sheets(scenario, found.measures, found.outcomes)
+        | drawn
+        | uncertainty.sheets(found)
+    )
 
 
 def _survival(found: Times) -> Figure:
@@ -61,10 +67,10 @@ def removals(found: Removals) -> dict[str, Figure]:
     drawn = {}
     drawn["map"], ax = style.figure(size=(8, 1.2 + maps.map_height(found.scenario.patches, 6.6)))
     drawn["map"].set_layout_engine("compressed")  # or a tall map would hug its colour bar
-    patches.ranking_map(found.scenario, found.ranking, ax)
+    patches.ranking_map(found, ax)
     bars = min(len(found.ranking), patches.MOST_BARS)
     drawn["ranking"], ax = style.figure(size=(7, 2.3 + 0.2 * bars))
-    patches.ranking(found.scenario, found.ranking, ax)
+    patches.ranking(found, ax)
     style.legend_below(ax)
     for name, figure in drawn.items():
         figure.suptitle(style.title(found.scenario, TITLES[name]))

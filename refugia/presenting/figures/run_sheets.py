@@ -12,7 +12,7 @@ from abm.scenario import Scenario
 from abm.scenario.in_use import named_species
 from analysis.runs import Runs, first_run
 from landscapes.inputs.arrays import Floats
-from refugia.presenting.figures import maps, series, style
+from refugia.presenting.figures import maps, measures, series, style
 from refugia.presenting.words.phrases import plural
 
 MOST_SERIES = 100
@@ -29,7 +29,7 @@ def sheets(found: Runs) -> dict[str, Figure]:
     times, counts = first_run(found)
     drawn["patch-map"] = _maps(found.scenario, times, counts)
     drawn["space-time"] = _space_time(found.scenario, times, counts)
-    return drawn
+    return drawn | measures.sheets(found.scenario, found.measures, found.outcomes)
 
 
 def _time_series(found: Runs, columns: Sequence[str]) -> Figure:

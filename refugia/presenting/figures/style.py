@@ -124,9 +124,14 @@ def plain_ticks(axis: Axis) -> None:
         axis.set_minor_locator(NullLocator())
 
 
-def legend_below(ax: Axes, title: str = "") -> None:
+def legend_below(ax: Axes, title: str = "", others: Sequence[Axes] = ()) -> None:
     """One legend under the whole figure, from these axes, in as few rows as will fit."""
     handles, labels = ax.get_legend_handles_labels()
+    for other in others:
+        for handle, label in zip(*other.get_legend_handles_labels(), strict=True):
+            if label not in labels:
+                handles.append(handle)
+                labels.append(label)
     if handles:
         room = LETTERS * ax.figure.bbox.width / ax.figure.dpi
         rows = math.ceil(sum(len(label) + KEY for label in labels) / room)

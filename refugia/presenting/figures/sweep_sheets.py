@@ -11,11 +11,15 @@ from analysis.persistence.findings import Swept
 from analysis.rare.findings import LongTimes
 from refugia.presenting.figures import patches, style, survival, sweeps
 from refugia.presenting.figures.sweeps import Levels
-from refugia.presenting.words.phrases import plural
+from refugia.presenting.words import measures as measure_words
+from refugia.presenting.words.phrases import clipped, plural
 
 MOST_CURVES = 10
 MOST_MAPS = 8
+MOST_MAPPED = 3  # measures, side by side
 TITLES = {
+    "measures-map": "A map of the measures",
+    "measures": "The measures, from setting to setting, with 95% intervals",
     "heat-map": "A map of how long the runs last",
     "curves": "How long the runs last, from setting to setting",
     "survival": "The chance of lasting, with pointwise 95% intervals",
@@ -26,11 +30,19 @@ TITLES = {
 def sheets(found: Swept) -> dict[str, Figure]:
     scenario, levels, cells, boundary = found.scenario, found.sweep, found.cells, found.boundary
     drawn, sizes = {}, [len(labels) for labels in levels.values()]
+    has_times = not measure_words.is_all_there_is(found)
+    own = {name: measure_words.label(name, each) for name, each in found.measures.items()}
     if len(sizes) >= 2 and len(cells) <= MOST_MAPS * sizes[0] * sizes[1]:
-        drawn["heat-map"] = _heat_maps(scenario, levels, cells, boundary)
+        if own:
+            drawn["measures-map"] = _heat_maps(found, dict([*own.items()][:MOST_MAPPED]))
+        if has_times:
+            drawn["heat-map"] = _heat_maps(found, _measures(scenario, cells))
     if len(sizes) == 1 or (len(sizes) == 2 and min(sizes) <= sweeps.MOST_LINES):
-        drawn["curves"] = _curves(scenario, levels, cells, boundary, found.watch[0])
-    if len(cells) <= MOST_CURVES:
+        if own:
+            drawn["measures"] = _measure_curves(found)
+        if has_times:
+            drawn["curves"] = _curves(scenario, levels, cells, boundary, found.watch[0])
+    if len(cells) <= MOST_CURVES and has_times:
         drawn["survival"], ax = style.figure(size=(8, 4.2))
         longest = scenario.model_copy(
             update={"t_end": cells["t_end"].max() if "t_end" in levels else scenario.t_end}
@@ -39,8 +51,8 @@ def sheets(found: Swept) -> dict[str, Figure]:
             longest, dict(_by_cell(found.survival, levels)), ", ".join(levels), ax
         )
         ax.set_ylabel(survival.lasting_label(found))
-        if len(found.synchrony):
-            drawn["synchrony"] = _synchrony(scenario, levels, found.synchrony)
+    if len(cells) <= MOST_CURVES and len(found.synchrony):
+        drawn["synchrony"] = _synchrony(scenario, levels, found.synchrony)
     for name, figure in drawn.items():
         figure.suptitle(style.title(scenario, TITLES[name]))
     return drawn
@@ -96,18 +108,31 @@ def _curves(
     return drawn
 
 
-def _heat_maps(
-    scenario: Scenario, levels: Levels, cells: pd.DataFrame, boundary: pd.DataFrame
-) -> Figure:
-    """A row of maps for each combination of any keys after the second."""
+def _measure_curves(found: Swept) -> Figure:
+    longest_first = dict(sorted(found.sweep.items(), key=lambda factor: -len(factor[1])))
+    size = (6.5, 4.4) if len(found.measures) == 1 else (4.2, 3.6)
+    drawn, axes = style.panels(len(found.measures), size, 3)
+    for ax, (name, measure) in zip(axes, found.measures.items(), strict=True):
+        label = measure_words.label(name, measure)
+        sweeps.curves(found.cells, longest_first, name, label, found.boundary, ax)
+        ax.set_title(style.literal(clipped(measure["formula"], 45)), size=10)
+        if measure["is_share"]:
+            ax.set_ylim(-0.02, 1.02)
+    style.legend_below(axes[0], "".join(list(longest_first)[1:]), axes[1:])
+    return drawn
+
+
+def _heat_maps(found: Swept, measures: dict[str, str]) -> Figure:
+    """A row of maps of these columns, for each combination of any keys after the second."""
+    levels, cells, boundary = found.sweep, found.cells, found.boundary
+    shares = ["survival_at_end", *(name for name, x in found.measures.items() if x["is_share"])]
     plane, others = dict(list(levels.items())[:2]), list(levels)[2:]
     slices = list(cells.groupby(others, sort=False)) if others else [((), cells)]
-    measures = _measures(scenario, cells)
     size = (1.5 + 5 * len(measures), 0.9 + 4 * len(slices))
     drawn, axes = style.figure(len(slices), len(measures), size, squeeze=False)
     for row, (labels, rows) in zip(axes, slices, strict=True):
         for ax, (measure, label) in zip(row, measures.items(), strict=True):
-            scale = sweeps.colour_scale(cells[measure], share=measure == "survival_at_end")
+            scale = sweeps.colour_scale(cells[measure], share=measure in shares)
             sweeps.heat_map(rows, plane, measure, label, scale, boundary, ax)
             ax.set_title(style.literal(describe(dict(zip(others, labels, strict=True)))), size=10)
     style.legend_below(max(axes[:, 0], key=lambda ax: len(ax.lines)))

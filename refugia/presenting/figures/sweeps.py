@@ -11,14 +11,19 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import LogLocator, NullLocator
+from matplotlib.typing import ColorType
 
 from analysis.persistence.factors import Label, is_geometric, is_number, short, value_at
+from landscapes.inputs.arrays import Floats
 from refugia.presenting.figures import style
-from refugia.presenting.figures.survival import STOPPED, colours
+from refugia.presenting.figures.survival import colours
 
 MOST_TICKS, MOST_LINES = 12, 4
 BOUNDARY = "Mean field's stability boundary"
 STABLE = "Mean field is stable"
+BOUNDS, AT_LEAST, AT_MOST = (
+    f"{x}, as a limit stopped runs" for x in ("Bounds", "At least", "At most")
+)
 
 Levels = Mapping[str, Sequence[Label]]  # each factor's labels
 
@@ -56,9 +61,8 @@ def curves(
         if numeric:
             ax.fill_between(x, low, high, color=colour, alpha=0.15, lw=0)
         if f"{measure}_least" in rows and (unknown := np.isnan(value)).any():
-            bounds = (rows[measure + end].to_numpy(float)[unknown] for end in ("_least", "_most"))
-            name = "" if STOPPED in ax.get_legend_handles_labels()[1] else STOPPED
-            ax.vlines(x[unknown], *bounds, color=colour, lw=7, alpha=0.45, label=name)
+            least, most = (rows[measure + end].to_numpy(float) for end in ("_least", "_most"))
+            _mark_bounds(ax, x[unknown], least[unknown], most[unknown], colour)
     if is_geometric(labels):
         ax.set_xscale("log")
     if not numeric:
@@ -69,6 +73,18 @@ def curves(
         _mark_stable(ax, table, labels, boundary)
     ax.set(xlabel=style.literal(key), ylabel=label)
     return ax
+
+
+def _mark_bounds(ax: Axes, x: Floats, least: Floats, most: Floats, colour: ColorType) -> None:
+    """A bar between the two, or an arrowhead at the one that is not endless."""
+    named = ax.get_legend_handles_labels()[1]
+    if not np.isnan(least + most).all():
+        name = "" if BOUNDS in named else BOUNDS
+        ax.vlines(x, least, most, color=colour, lw=7, alpha=0.45, label=name)
+    for bound, other, marker, name in ((least, most, "^", AT_LEAST), (most, least, "v", AT_MOST)):
+        if (alone := np.isnan(other) & ~np.isnan(bound)).any():
+            name = "" if name in named else name
+            ax.plot(x[alone], bound[alone], marker, color=colour, mfc="white", label=name)
 
 
 def _mark_stable(
@@ -91,6 +107,8 @@ def _mark_stable(
 def colour_scale(values: pd.Series, share: bool) -> Normalize:
     """From 0 to 1 for a share. Times that span a wide range are shown by their logarithm."""
     low, high = values.min(), values.max()
+    if low < 0:
+        return Normalize(low, high)
     if share or not high > 0:
         return Normalize(0, 1)
     return LogNorm(low, high) if high > 20 * low > 0 else Normalize(0, high)

@@ -8,11 +8,13 @@ from matplotlib.ticker import PercentFormatter
 
 from abm.scenario import Scenario
 from analysis.persistence.findings import Findings, Removals
+from analysis.persistence.sensitivity import CHANCE
 from refugia.presenting.figures import style
 from refugia.presenting.words import uncertainty as words
 
 TITLES = {
     "risk-range": "How far the risk is known",
+    "measure-sensitivity": "What decides the measures",
     "sensitivity": "What decides how long a run lasts",
 }
 MOST_BARS = 25
@@ -27,6 +29,14 @@ def sheets(found: Findings) -> dict[str, Figure]:
         bars = min(len(found.drawn_keys), MOST_BARS) + 1
         drawn["sensitivity"], ax = style.figure(size=(7, 1.8 + 0.35 * bars))
         shares(words.shares(found), ax)
+    if found.measure_sensitivity is not None and len(known := found.measure_sensitivity.dropna()):
+        measures = known.groupby("measure", sort=False)
+        height = 1.4 + 0.35 * (min(len(found.drawn_keys), MOST_BARS) + 1)
+        drawn["measure-sensitivity"], axes = style.panels(
+            len(measures), (7, height), 1 + (len(measures) > 3)
+        )
+        for (measure, rows), ax in zip(measures, axes, strict=True):
+            shares(rows, ax, str(measure))
     for name, figure in drawn.items():
         intact = ", with every patch" * isinstance(found, Removals)
         figure.suptitle(style.title(found.scenario, TITLES[name] + intact))
@@ -50,10 +60,10 @@ def risk_range(scenario: Scenario, table: pd.DataFrame, ax: Axes | None = None) 
     return ax
 
 
-def shares(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+def shares(table: pd.DataFrame, ax: Axes | None = None, of: str = "time") -> Axes:
     """`table` has key, and share with its interval. Of a sweep, it has each key for each cell."""
     ax, means = style.axes(ax), table.groupby("key")["share"].mean()
-    keys = [*means.drop(words.CHANCE).nlargest(MOST_BARS).index, words.CHANCE]
+    keys = [*means.drop(CHANCE).nlargest(MOST_BARS).index, CHANCE]
     colours = [style.ACCENT] * (len(keys) - 1) + [style.MUTED]
     ax.barh(range(len(keys)), means[keys], 0.65, color=colours, alpha=0.75)
     rows = table[table["key"].isin(keys)]
@@ -66,7 +76,7 @@ def shares(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
         ax.errorbar(share, places, xerr=reach, fmt="none", color=style.THEORY, capsize=3)
         marks = "with 95% intervals"
     ax.set_yticks(range(len(keys)), [*map(style.literal, keys[:-1]), "Chance"])
-    ax.set(xlabel=f"Share of the variance in time, {marks}", xlim=(0, 1))
+    ax.set(xlabel=f"Share of the variance in {of}, {marks}", xlim=(0, 1))
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     ax.invert_yaxis()
     return ax

@@ -8,6 +8,7 @@ from typing import Any
 from abm.scenario import Scenario
 from refugia.presenting.methods.markup import Code, Page
 from refugia.presenting.methods.values import shown
+from refugia.presenting.words.measures import METHOD
 from refugia.presenting.words.phrases import estimate, listing, some
 
 Manifest = Mapping[str, Any]
@@ -19,6 +20,15 @@ def write_procedure(page: Page, scenario: Scenario, facts: Manifest, build: str)
     """`facts` is empty for a scenario that has not been run. `build` is this one."""
     page.heading("Simulation and software")
     page.say(*_engine(scenario, facts), *_analysis(facts))
+    page.table(
+        {"Measure": 0.3, "Formula, of the landscape's totals": 0.7},
+        ((Code(name), Code(formula)) for name, formula in scenario.measures.items()),
+    )
+    if scenario.measures:
+        page.say(
+            "In these, highest and lowest were taken over the whole run, mean over the sample",
+            "times, and final at the end. The function times counts a pulse in each patch.",
+        )
     page.table(
         {"Key varied": 0.4, "Values": 0.6},
         ((Code(key), ", ".join(map(shown, x))) for key, x in facts.get("sweep", {}).items()),
@@ -84,7 +94,12 @@ def _analysis(facts: Manifest) -> Iterator[str]:
             yield "taking those first as extinct at once, and then as lasting to the end."
         yield "Other runs were censored at their end. Survival is the product-limit estimate"
         yield "(Kaplan and Meier 1958), and the mean time is the area under it up to the last time."
-    if command == "rank":
+    if facts.get("measures"):
+        yield METHOD
+    if command == "rank" and facts.get("measure"):
+        yield f"Patches were ranked by the size of the change in the mean of {facts['measure']}"
+        yield "when each was removed in turn."
+    elif command == "rank":
         yield "Patches were ranked by the change in that mean when each was removed in turn."
     elif command in ("rare", "rare-sweep") and facts.get("method") == "exact":
         yield "The mean time to extinction was solved from the master equation."

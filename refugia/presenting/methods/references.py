@@ -24,6 +24,8 @@ REFERENCES = {
     "Häggström et al. 2024": "Häggström, H., Rodrigues, P. L. C., Oudoumanessah, G., Forbes, F. "
     "and Picchini, U. 2024. Fast, accurate and lightweight sequential simulation-based inference "
     "using Gaussian locally linear mappings. arXiv:2403.07454.",
+    "Hall 1992": "Hall, P. 1992. On the removal of skewness by transformation. Journal of the "
+    "Royal Statistical Society B 54: 221–228.",
     "Hastings 1977": "Hastings, A. 1977. Spatial heterogeneity and the stability of predator-prey "
     "systems. Theoretical Population Biology 12: 37–48.",
     "Huber and Kim 1996": "Huber, G. A. and Kim, S. 1996. Weighted-ensemble Brownian dynamics "

@@ -6,6 +6,7 @@ from analysis.persistence.census import MEASURES
 from analysis.persistence.findings import Findings, Removals, Swept, Times
 from analysis.rare.findings import LongTimes
 from refugia.presenting.reports.page import Report
+from refugia.presenting.words import measures as measure_words
 from refugia.presenting.words import persistence as words
 from refugia.presenting.words import uncertainty
 from refugia.presenting.words.notes import about_engine
@@ -13,14 +14,16 @@ from refugia.presenting.words.phrases import worded
 
 
 def times(report: Report, found: Times) -> None:
-    report.heading("How long they coexist" if len(found.watch) > 1 else "How long they last")
+    heading = "How long they coexist" if len(found.watch) > 1 else "How long they last"
+    report.heading("What the runs show" if found.measures else heading)
     report.points(report.overview.points)
     report.text(report.overview.caption)
     report.warnings(found.notes)
+    report.figure("measures", "How each measure is spread over the runs, and its mean.")
     report.figure("survival", "The chance of lasting, and of each species' being the first to go.")
     _chance_and_ignorance(report, found)
     report.heading("Risk")
-    report.table(report.overview.tables["risk"])
+    report.table(words.risk_table(found))
     report.figure("quasi-extinction", "The chance that a total falls this low before the run ends.")
     if found.patch_runs:
         report.heading("Patches")
@@ -40,20 +43,25 @@ def swept(report: Report, found: Swept) -> None:
     report.points(report.overview.points)
     report.warnings(found.notes)
     report.heading("Figures")
+    report.figure("measures-map", "The measures' means in each cell of the sweep.")
+    report.figure("measures", "The measures' means, with 95% intervals.")
     report.figure("heat-map", "Persistence in each cell of the sweep.")
     report.figure("curves", "Persistence, with 95% intervals.")
     report.figure("survival", "Kaplan-Meier curves, with pointwise 95% intervals.")
     report.figure("synchrony", "How closely two patches' counts move together, with 95% intervals.")
     report.heading("Cells")
-    report.text(
-        "Brackets hold 95% intervals. The mean time counts each survivor as t_end. The last "
-        "column is the mean field's equilibrium with every species; none means that it has none."
-    )
+    caption = "Brackets hold 95% intervals."
+    if not measure_words.is_all_there_is(found):
+        caption += (
+            " The mean time counts each survivor as t_end. The last column is the mean field's "
+            "equilibrium with every species; none means that it has none."
+        )
+    report.text(caption)
     named = found.watch if 1 < len(found.watch) <= words.MOST_NAMED else []
     firsts = [f"{name}_first" for name in named if found.cells[f"{name}_first"].any()]
     report.table(words.cells_table(found, *firsts), {"stable": "good"})
     _chance_and_ignorance(report, found)
-    if len(found.log_rank):
+    if len(found.log_rank) and not measure_words.is_all_there_is(found):
         report.heading("Log-rank tests")
         report.text(
             "z is positive where the first persists longer. Adjusted p allows for the number of "
@@ -81,7 +89,8 @@ def removals(report: Report, found: Removals) -> None:
     report.heading("Which patches matter")
     report.points(report.overview.points)
     report.warnings(found.notes)
-    report.figure("map", "The change in mean time when each patch alone is removed.")
+    what = f"the mean of {found.measure}" if found.measure else "mean time"
+    report.figure("map", f"The change in {what} when each patch alone is removed.")
     report.heading("Ranking")
     report.figure("ranking", "Where intervals overlap, the order may be chance.")
     report.table(report.overview.tables["ranking"])
@@ -110,7 +119,11 @@ def _chance_and_ignorance(report: Report, found: Findings) -> None:
         "alone were known. Chance is the part that would stay if all were. Any more is what "
         "keys explain only together.",
     )
-    report.table(uncertainty.shares_table(found))
+    if found.measure_sensitivity is not None:
+        report.figure("measure-sensitivity", "Each key's share of each measure's variance.")
+        report.table(measure_words.shares_table(found.measure_sensitivity))
+    if found.sensitivity["share"].notna().any():
+        report.table(uncertainty.shares_table(found))
     if isinstance(found, Swept):
         report.text("Each cell's risk, and its range over the middle 90% of the drawn values:")
         report.table(words.risk_table(found))
@@ -136,3 +149,5 @@ def _method(report: Report, found: Findings, more: str = "") -> None:
         "intervals are 95%, and measure "
         f"{measured}{more}"
     )
+    if found.scenario.measures:
+        report.text(measure_words.METHOD)

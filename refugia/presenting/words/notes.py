@@ -49,7 +49,7 @@ def _idle_keys(scenario: Scenario) -> Iterator[str]:
     if not (moves or scenario.has_colonies) and any(x.count for x in scenario.patches.links):
         keys = " or ".join(f"{name}.dispersal" for name in named_species(scenario)[:2])
         yield f"Landscape: It has links, but no animal disperses along them. Set {keys}."
-    written = [each.value for each in rates]
+    written = [*(each.value for each in rates), *scenario.measures.values()]
     written += [x for pulse in scenario.pulses for x in pulse.numbers.values()]
     formulas = " ".join(value for value in written if isinstance(value, str))
     used = set(re.findall(r"[\w.]+", formulas))
@@ -156,7 +156,7 @@ def about_cells(cells: Sequence[Cell], limit_reached: str, precision: float | No
             f"given as bounds, from their all dying out to their all lasting.{doubt} "
             f"{limit_reached}"
         )
-    if not limited and not any(curve.extinct for curve in curves):
+    if not limited and not any(curve.extinct for curve in curves) and not cells[0].measure_names:
         said.append(_nothing_died(cells))
     if at_once := round(sum(curve.runs * (1 - curve.best.at(0).value) for curve in curves)):
         said.append(
@@ -168,7 +168,7 @@ def about_cells(cells: Sequence[Cell], limit_reached: str, precision: float | No
             f"In {blocked:,} of {runs:,} runs some prey colonists found no empty patch in reach. "
             "Sabelis and Diekmann's equations assume that there always is one."
         )
-    if precision and (short := [c for c in curves if not c.precision() <= precision]):
+    if precision and (short := [cell.curve for cell in cells if not cell.has_precision(precision)]):
         where = f" in {len(short):,} of {len(curves):,} cells" if len(curves) > 1 else ""
         said.append(
             f"A precision of {precision:g} was not reached{where}, after "

@@ -9,6 +9,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from functools import partial
 from statistics import NormalDist
 from typing import Any
 
@@ -25,6 +26,7 @@ from analysis.runs import Runs
 from refugia.presenting.words import comparison as comparison_words
 from refugia.presenting.words import fit as fit_words
 from refugia.presenting.words import landscape as landscape_words
+from refugia.presenting.words import measures as measure_words
 from refugia.presenting.words import persistence as words
 from refugia.presenting.words import runs as run_words
 from refugia.presenting.words import uncertainty
@@ -85,7 +87,7 @@ def _experiment(
 ) -> Overview:
     """With how much is chance and how much ignorance, if any keys were drawn."""
     if found.sensitivity is not None:
-        points = [*points, *uncertainty.in_words(found)]
+        points = [*points, *uncertainty.in_words(found), *measure_words.what_decides(found)]
         if found.sensitivity["share"].notna().any():
             tables = tables | {"sensitivity": uncertainty.shares_table(found)}
     return Overview(
@@ -200,8 +202,11 @@ def times(found: Times) -> Overview:
             said += f", but could well be {span(low, high)}, as some values are uncertain"
         elif len(found.watch) > 1 and found.first[usual] > 2 / 3 * found.extinct:
             said += f", with the {plural(usual)} usually the first to go"
-    tables = {"risk": words.risk_table(found)}
-    return _experiment(found, said, runs, words.times(found), tables, found.limited)
+    if found.measures:
+        said = measure_words.headline(found.measures, found.replicates)
+    tables = {} if measure_words.is_all_there_is(found) else {"risk": words.risk_table(found)}
+    is_unsure = found.limited or found.inconclusive
+    return _experiment(found, said, runs, words.times(found), tables, is_unsure)
 
 
 def _plain(key: str) -> str:
@@ -240,7 +245,14 @@ def _extremes(
 def swept(found: Swept) -> Overview:
     scenario = found.scenario
     ends = found.outcomes.loc[found.outcomes["outcome"] == "completed", "time"].unique()
-    if not found.extinct and not found.limited:
+    if found.measures:
+        name, measure = next(iter(found.measures.items()))
+        said = f"The {measure_words.subject(name, measure)} "
+        if unknown := int(found.cells[name].isna().sum()):
+            said += f"is not known in {unknown:,} of {len(found.cells):,} settings"
+        else:
+            said += _extremes(found, name, partial(measure_words.roughly, measure))
+    elif not found.extinct and not found.limited:
         said = "Every run lasted to its end, in every setting"
     elif found.limited:
         settings = f"{(found.cells['limited'] > 0).sum():,} of {len(found.cells):,} settings"
@@ -252,14 +264,27 @@ def swept(found: Swept) -> Overview:
         said = f"The {_average_time(found, found.censored)} "
         said += _extremes(found, "mean_time", lambda time: _about(time, scenario))
     runs = f"{found.replicates:,} runs in {len(found.cells):,} cells"
-    tables = {"cells": words.cells_table(found).drop(columns=["censored", "median_time"])}
+    left_out = ["censored", "median_time"]
+    if found.measures:  # to leave room for them
+        left_out += ["extinct", "mean_time", "mean_field"]
+        if not found.extinct:
+            left_out.append("survival_at_end")
+    tables = {"cells": words.cells_table(found).drop(columns=left_out, errors="ignore")}
     caption = INTERVALS
-    if found.censored or found.limited:
+    if (found.censored or found.limited) and "mean_time" in tables["cells"]:
         caption += " The mean time counts each run that lasted as t_end."
-    return _experiment(found, said, runs, (), tables, found.limited, caption)
+    return _experiment(found, said, runs, (), tables, found.limited or found.inconclusive, caption)
 
 
 def removals(found: Removals) -> Overview:
+    runs = f"{len(found.outcomes):,} runs for {len(found.ranking):,} patches"
+    if name := found.measure:
+        said, points = (
+            measure_words.removals_headline(found, name),
+            measure_words.removals(found, name),
+        )
+        tables = {"ranking": measure_words.ranking_table(found, name)}
+        return _experiment(found, said, runs, points, tables, found.ranking["change"].isna().any())
     clear = found.ranking[found.ranking["p_adjusted"] < 2 * TAIL]
     time = f"the {_average_time(found, found.ranking['censored'].any())}"
     if unknown := int(found.ranking["change"].isna().sum()):
@@ -279,7 +304,6 @@ def removals(found: Removals) -> Overview:
         )
     else:
         said = f"These runs show no patch whose loss alone clearly changes {time}"
-    runs = f"{len(found.outcomes):,} runs for {len(found.ranking):,} patches"
     tables = {"ranking": words.ranking_table(found)}
     return _experiment(found, said, runs, words.removals(found), tables, unknown)
 

@@ -9,6 +9,7 @@ import pandas as pd
 from analysis.persistence.findings import COUNTS, Findings, Interval, Removals, Swept, Times
 from analysis.persistence.intervals import TAIL
 from analysis.rare.findings import LongTime, LongTimes
+from refugia.presenting.words import measures as measure_words
 from refugia.presenting.words.phrases import between, estimate, listing, plural, span, worded
 
 SWEEP_MEASURES = {"survival_at_end": "%", "median_time": "", "mean_time": ""}
@@ -48,6 +49,11 @@ def times(found: Times) -> Iterator[str]:
     def told(value: float | None, interval: Interval) -> str:
         return estimate(value, interval[0], interval[1])
 
+    yield from measure_words.in_words(found.measures, found.replicates)
+    if measure_words.is_all_there_is(found):
+        lasted = measure(found, "survival_at_end", "%")
+        yield f"Every run lasted to time {end}. Chance of lasting: {lasted}."
+        return
     who = whose_end(found)
     yield (
         f"{who[0].upper()}{who[1:]} {gone} in {found.extinct:,} of {found.replicates:,} runs"
@@ -94,7 +100,11 @@ def cells_table(found: Swept, *extra: str) -> pd.DataFrame:
     measures = SWEEP_MEASURES | dict.fromkeys(
         {f"{found.watch[0]}_synchrony"} & set(found.cells), ""
     )
-    shown = worded(found.cells, measures)[[*found.sweep, *counts, *extra, *measures, "mean_field"]]
+    own = measure_words.forms(found.measures)
+    columns = [*counts, *extra, *measures, "mean_field"]
+    if measure_words.is_all_there_is(found):
+        columns = ["replicates"]
+    shown = worded(found.cells, own | measures)[[*found.sweep, *own, *columns]]
     return shown.rename(columns={"replicates": "runs"})
 
 

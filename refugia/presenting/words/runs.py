@@ -9,12 +9,14 @@ import pandas as pd
 
 from abm.scenario.in_use import named_species
 from analysis.runs import Runs, survival_of
+from refugia.presenting.words import measures
 from refugia.presenting.words.phrases import between, estimate, listing, number, plural, some
 
 
 def in_words(found: Runs) -> Iterator[str]:
     scenario, runs = found.scenario, some(found.replicates, "run")
     names = named_species(scenario)
+    yield from measures.in_words(found.measures, found.replicates)
     if found.replicates == 1:
         for _, species, time in found.extinctions.itertuples(index=False):
             yield f"The {plural(species)} died out at time {time:.4g}."

@@ -9,10 +9,9 @@ import pandas as pd
 
 from analysis.persistence.cell import Cell
 from analysis.persistence.findings import Findings, Removals, Swept
-from analysis.persistence.sensitivity import FEWEST_RUNS
+from analysis.persistence.sensitivity import CHANCE, FEWEST_RUNS
 from refugia.presenting.words.phrases import estimate, listing, number, span, worded
 
-CHANCE = "chance"
 ALIKE = 0.5  # a rank correlation at which two keys' shares overlap much
 
 
@@ -91,7 +90,10 @@ def about_shares(cells: Sequence[Cell]) -> Iterator[str]:
         yield f"The keys' shares need {FEWEST_RUNS} runs or more."
         return
     if not any(curve.extinct for curve in curves):
-        yield "As nothing died out, the times have no variance to share among the keys."
+        if not cells[0].measure_names:
+            yield "As nothing died out, the times have no variance to share among the keys."
+        else:
+            yield from _about_overlap(drawn)
         return
     runs = sum(curve.runs for curve in curves)
     if (censored := sum(curve.censored for curve in curves)) > runs / 10:
@@ -99,6 +101,10 @@ def about_shares(cells: Sequence[Cell]) -> Iterator[str]:
             f"{censored / runs:.0%} of runs lasted, and count as t_end in the keys' shares of the "
             "variance. So those say nothing of what decides later extinctions."
         )
+    yield from _about_overlap(drawn)
+
+
+def _about_overlap(drawn: pd.DataFrame) -> Iterator[str]:
     ranks, keys = drawn.head(10_000).corr("spearman").to_numpy(), [*drawn.columns]
     clearly = max(ALIKE, 4 / math.sqrt(len(drawn)))
     if pairs := [

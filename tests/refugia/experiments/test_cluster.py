@@ -50,6 +50,7 @@ def test_workers_need_none_of_a_food_webs_files(dask, tmp_path):
     (tmp_path / "weather.csv").write_text("day,T\n0,20\n4,25\n")
     web, options = refugia.Scenario.load(tmp_path / "web.toml"), {"watch": "hunter", "seed": 1}
     (tmp_path / "weather.csv").unlink()
+    web = web.set({"measures.peak": "highest(hunter)"})
     there = refugia.persist(web, scheduler=dask[0], **options)
     here = refugia.persist(web, workers=1, **options)
     assert there.extinct and there.outcomes.equals(here.outcomes)

@@ -16,7 +16,7 @@ import cloudpickle  # it sends lambdas too
 
 from analysis.build_identity import build_identity
 from analysis.workers import run_batch
-from landscapes.inputs.errors import InputError
+from landscapes.inputs.errors import InputError, refused
 
 CONNECT_SECONDS = 5.0
 HEADCOUNT_SECONDS = 2.0  # workers come and go
@@ -71,13 +71,14 @@ class Cluster:
         except (CancelledError, OSError):
             raise _lost_scheduler() from None
         if isinstance(error, KilledWorker):
-            raise InputError(
-                f"scheduler: workers keep dying on these runs. Give them more memory. {GO_ON}"
+            raise refused(
+                "scheduler", f"workers keep dying on these runs. Give them more memory. {GO_ON}"
             )
         if isinstance(error, ImportError):
-            raise InputError(
-                f"scheduler: a worker cannot run this ({error}). Install the same version of "
-                "Refugia on every worker, from the same files and in the same way."
+            raise refused(
+                "scheduler",
+                f"a worker cannot run this ({error}). Install the same version of "
+                "Refugia on every worker, from the same files and in the same way.",
             )
         if error is not None:
             raise error
@@ -100,18 +101,20 @@ def connect(scheduler: Any) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError(
-            "scheduler: Dask is not installed. Install Refugia's 'cluster' extra, or run: "
-            "pip install distributed"
+        raise refused(
+            "scheduler",
+            "Dask is not installed. Install Refugia's 'cluster' extra, or run: "
+            "pip install distributed",
         ) from None
     if isinstance(scheduler, Client):
         if scheduler.status != "running":
-            raise InputError("scheduler: this Client is closed. Make a new one.")
+            raise refused("scheduler", "this Client is closed. Make a new one.")
         return scheduler
     if not isinstance(scheduler, str) or not scheduler.strip():  # Dask would start a cluster
-        raise InputError(
-            "scheduler: must be an address such as tcp://127.0.0.1:8786, or a distributed.Client, "
-            f"not {scheduler!r:.40}."
+        raise refused(
+            "scheduler",
+            "must be an address such as tcp://127.0.0.1:8786, or a distributed.Client, "
+            f"not {scheduler!r:.40}.",
         )
     try:
         # Dask's own timeout misses a port that accepts the connection and then says nothing.
@@ -121,9 +124,10 @@ def connect(scheduler: Any) -> Any:
         )
     except (OSError, ValueError, TypeError, OverflowError) as error:
         reason = "nothing answered" if isinstance(error, OSError) else str(error).rstrip(".")
-        raise InputError(
-            f"scheduler: cannot reach a Dask scheduler at {scheduler}: {reason}. Check that it is "
-            "running, and use the address that it printed, such as tcp://127.0.0.1:8786."
+        raise refused(
+            "scheduler",
+            f"cannot reach a Dask scheduler at {scheduler}: {reason}. Check that it is "
+            "running, and use the address that it printed, such as tcp://127.0.0.1:8786.",
         ) from None
 
 
@@ -142,7 +146,7 @@ def _within(seconds: float, function: Callable[[], Any]) -> Any:
 
 
 def _lost_scheduler() -> InputError:
-    return InputError(f"scheduler: the connection was lost. {GO_ON}")
+    return refused("scheduler", f"the connection was lost. {GO_ON}")
 
 
 def _runner(name: str) -> Callable[[bytes, Sequence[Any]], Any]:

@@ -9,7 +9,7 @@ from pathlib import Path
 from abm.scenario.checks import check_seed
 from analysis.ensemble import Progress
 from analysis.workers import MAX_WORKERS, check_count
-from landscapes.inputs.errors import InputError
+from landscapes.inputs.errors import refused
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,11 +31,11 @@ class Settings:
         if self.seed is not None:
             check_seed(self.seed)
         if self.agent_classes and self.engine != "mesa":
-            raise InputError("engine: your own agent classes need engine='mesa'.")
+            raise refused("engine", "your own agent classes need engine='mesa'.")
         if self.workers is not None:
             check_count("workers", self.workers, MAX_WORKERS)
             if self.scheduler is not None:
-                raise InputError("workers: a scheduler uses all of its own. Leave out --workers.")
+                raise refused("workers", "a scheduler uses all of its own. Leave out --workers.")
 
     @property
     def class_names(self) -> dict[str, str]:

@@ -17,7 +17,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Generic, Protocol, Self, TypeVar
 
-from landscapes.inputs.errors import InputError
+from landscapes.inputs.errors import InputError, refused
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -35,9 +35,7 @@ _task: Any = None  # in a worker: its file, until the first batch loads it
 
 def check_count(name: str, count: Any, most: int, least: int = 1) -> int:
     if isinstance(count, bool) or not hasattr(count, "__index__") or not least <= count <= most:
-        raise InputError(
-            f"{name}: must be a whole number from {least} to {most:,}, not {count!r:.40}."
-        )
+        raise refused(name, f"must be a whole number from {least} to {most:,}, not {count!r:.40}.")
     return int(count)
 
 

@@ -14,7 +14,7 @@ from landscapes.inputs.arrays import Floats
 from landscapes.inputs.cells import MAX_CELLS
 from landscapes.inputs.dates import DAY, date_text, moment_of, periods
 from landscapes.inputs.drivers import Driver
-from landscapes.inputs.errors import InputError, setting
+from landscapes.inputs.errors import InputError, blaming, setting
 from landscapes.inputs.times import UNITS, Clock, unit_named
 
 YEAR = 365.25 * DAY
@@ -115,10 +115,8 @@ def drivers_in_run(scenario: Timed) -> dict[str, Driver]:
     check_one_unit(scenario)
     found = {}
     for name in scenario.measured:
-        try:
+        with blaming(f"drivers.{name}"):
             found[name] = _in_run(scenario, name)
-        except InputError as error:
-            raise InputError(f"drivers.{name}: {error}") from None
     return found
 
 

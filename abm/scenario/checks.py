@@ -24,7 +24,7 @@ from abm.scenario.shorthand import CLASSIC
 from abm.scenario.species import Species
 from abm.scenario.tables import RateKey, Tables, rate_keys
 from abm.scenario.terms import AREA, Meanings
-from landscapes.inputs.errors import InputError, suggest
+from landscapes.inputs.errors import InputError, blaming, refused, suggest
 
 MAX_SAMPLES = 1_000_000
 MAX_SEED = 2**63 - 1  # the largest integer in a TOML file
@@ -49,7 +49,7 @@ def check_seed(seed: object) -> int:
         or not isinstance(seed, int | np.integer)
         or not 0 <= seed <= MAX_SEED
     ):
-        raise InputError(f"seed: must be a whole number from 0 to 2^63 - 1, not {seed!r:.40}.")
+        raise refused("seed", f"must be a whole number from 0 to 2^63 - 1, not {seed!r:.40}.")
     return int(seed)
 
 
@@ -64,9 +64,9 @@ def before_building(scenario: Tables) -> None:
         _check_no_animals(scenario)
     for unused in rate_keys(scenario, unused=True):
         if unused.value != unused.field.default:
-            raise InputError(
-                f"{unused.key}: model '{scenario.model}' has no such rate. Remove it, or change "
-                "'model'."
+            raise refused(
+                unused.key,
+                f"model '{scenario.model}' has no such rate. Remove it, or change 'model'.",
             )
     if scenario.seed is not None:
         check_seed(scenario.seed)
@@ -132,21 +132,22 @@ def _check_names(scenario: Tables) -> None:
 def _check_feeding(scenario: Tables) -> None:
     community = scenario.community
     if community.food is None and scenario.food.renewal:
-        raise InputError("food.renewal: needs food.amount, as prey otherwise never go hungry.")
+        raise refused("food.renewal", "needs food.amount, as prey otherwise never go hungry.")
     for stage in community.stages:
         table, hunts = stage.table, bool(community.prey_of(stage.species))
         if not hunts and not (community.grazer and community.grazer.species == stage.species):
             needs = "needs food.amount" if stage.species == "prey" else "needs a [[feeding]] link"
             if table.starvation:
-                raise InputError(f"{stage.key}.starvation: {needs}, or they never go hungry.")
+                raise refused(f"{stage.key}.starvation", f"{needs}, or they never go hungry.")
             if table.dispersal_rule == "hunger" and table.dispersal:
-                raise InputError(f"{stage.key}.dispersal_rule: 'hunger' {needs}, or none moves.")
+                raise refused(f"{stage.key}.dispersal_rule", f"'hunger' {needs}, or none moves.")
         if isinstance(table, Species) and table.breeds_on_prey:
             is_shorthand = stage.key == "predator"  # whose `birth` is a `birth_per_prey`
             if table.birth and (table.birth_per_prey or not is_shorthand):
-                raise InputError(
-                    f"{stage.key}.birth: does not go with births that follow the prey. Write "
-                    "birth_per_prey alone, or one formula for 'birth'."
+                raise refused(
+                    f"{stage.key}.birth",
+                    "does not go with births that follow the prey. Write "
+                    "birth_per_prey alone, or one formula for 'birth'.",
                 )
             for name in ("birth", "birth_per_prey", "numerical_response"):
                 if not hunts and getattr(table, name):
@@ -155,9 +156,10 @@ def _check_feeding(scenario: Tables) -> None:
                         "Add a [[feeding]] link."
                     )
             if table.capacity is not None:
-                raise InputError(
-                    f"{stage.key}.capacity: does not apply where births follow the prey. For "
-                    f'crowding, write death = "0.1 + 0.01 * others({stage.species})".'
+                raise refused(
+                    f"{stage.key}.capacity",
+                    f"does not apply where births follow the prey. For "
+                    f'crowding, write death = "0.1 + 0.01 * others({stage.species})".',
                 )
     for link in community.links:
         for name in ("cooperation", "interference"):
@@ -179,13 +181,14 @@ def _check_events(scenario: Tables) -> None:
         name for x in scenario.season for name in events_called(scenario, "season", x.event)
     ]
     if len(set(seasonal)) < len(seasonal):
-        raise InputError("season.event: an event can have only one season. Remove the other.")
+        raise refused("season.event", "an event can have only one season. Remove the other.")
     for name in seasonal:
         colonies = scenario.colonies.get(name.partition(".")[0])
         if colonies and colonies.every:
-            raise InputError(
-                f"season.event: '{name}' happens only at steps, which would each meet one moment "
-                "of the season. Use a driver."
+            raise refused(
+                "season.event",
+                f"'{name}' happens only at steps, which would each meet one moment "
+                "of the season. Use a driver.",
             )
     for noise in scenario.noise:
         events_called(scenario, "noise", noise.event)
@@ -204,9 +207,10 @@ def _count_events(scenario: Tables) -> None:
         for name, added in event.change.items():
             steps = len(community.changed(key, name))
             if steps > 1 and added < -MAX_TAKEN:
-                raise InputError(
-                    f"{key}.change: taking {-added} from a stage with a 'shape' is over the limit "
-                    f"of {MAX_TAKEN}."
+                raise refused(
+                    f"{key}.change",
+                    f"taking {-added} from a stage with a 'shape' is over the limit "
+                    f"of {MAX_TAKEN}.",
                 )
             rows[key] *= math.comb(steps - 1 - min(added, 0), steps - 1)
     if rows.total() > MAX_EVENTS:
@@ -238,8 +242,8 @@ def against_landscape(scenario: Tables) -> None:
         if isinstance(rule, str) and rule in RULES and RULES[rule].rate_is_fraction:
             rates = meanings.per_patch(f"{stage.key}.dispersal")
             if rates is not None and np.max(rates) > 1:
-                raise InputError(
-                    f"{stage.key}.dispersal: must be at most 1 under this dispersal_rule."
+                raise refused(
+                    f"{stage.key}.dispersal", "must be at most 1 under this dispersal_rule."
                 )
     _check_movers(scenario)
     if scenario.community.colonies:
@@ -256,9 +260,9 @@ def _check_movers(scenario: Tables) -> None:
     community, landscape, listed = scenario.community, scenario.patches, scenario.landscape.species
     for name in listed or ():
         if name not in community.species:
-            raise InputError(
-                f"landscape.species: there is no species {name!r:.60}. "
-                f"{suggest(name, community.species)}"
+            raise refused(
+                "landscape.species",
+                f"there is no species {name!r:.60}. {suggest(name, community.species)}",
             )
     for stage in community.stages:
         name, links = stage.species, landscape.by_species[landscape.mover(stage.species)]
@@ -267,41 +271,44 @@ def _check_movers(scenario: Tables) -> None:
             continue
         key = f"{stage.key}.colonization" if colonies else f"{stage.key}.dispersal"
         if name not in landscape.by_species and links is not landscape.predator_links:
-            raise InputError(
-                f"{key}: this landscape has one set of links for prey and another "
-                f'for predators. Under [landscape.species], write {name} = "prey" or "predator".'
+            raise refused(
+                key,
+                f"this landscape has one set of links for prey and another "
+                f'for predators. Under [landscape.species], write {name} = "prey" or "predator".',
             )
         if not links.count and any(each.count for each in landscape.other_links.values()):
             table = name if name in CLASSIC else f"species.{name}"
-            raise InputError(f"{key}: it has no links. Give it some in [landscape.{table}].")
+            raise refused(key, f"it has no links. Give it some in [landscape.{table}].")
         if stage.table.selective and not (community.prey_of(name) or community.enemies_of(name)):
-            raise InputError(f"{stage.key}.selective: needs a [[feeding]] link, or none moves.")
+            raise refused(f"{stage.key}.selective", "needs a [[feeding]] link, or none moves.")
 
 
 def _check_values(scenario: Tables, meanings: Meanings, rate: RateKey) -> None:
     values = meanings.per_patch(rate.key)
     if values is None:
         if rate.name == "initial" or rate.key == "food.amount":
-            raise InputError(
-                f"{rate.key}: is fixed at the start, so its formula can use parameters, columns "
-                "and area, but no species or driver."
+            raise refused(
+                rate.key,
+                "is fixed at the start, so its formula can use parameters, columns "
+                "and area, but no species or driver.",
             )
         return
     low, high = float(np.min(values)), float(np.max(values))
     if rate.name.endswith("response"):
         if not 0 <= low <= high < math.inf:
-            raise InputError(f"{rate.key}: '{rate.value}' must be a finite number, 0 or more.")
+            raise refused(rate.key, f"'{rate.value}' must be a finite number, 0 or more.")
     elif isinstance(rate.value, str):
         try:
-            type(rate.table).model_validate(dict(rate.table) | {rate.name: [low, high]})
+            for end in (low, high):
+                type(rate.table).model_validate(dict(rate.table) | {rate.name: end})
         except ValidationError as error:
-            reason = keys.explain(error).split(" ", 3)[-1]
+            reason = keys.reason_for(error, rate.key)
             what = (
                 "in column" if leaves([meanings.term(rate.key)], "symbol") == [rate.key] else "of"
             )
-            raise InputError(f"{rate.key}: each value {what} '{rate.value}' {reason}") from None
+            raise refused(rate.key, f"each value {what} '{rate.value}' {reason}") from None
     if rate.about.most and high > rate.about.most:
-        raise InputError(f"{rate.key}: must be at most {rate.about.most:g}, not {high:g}.")
+        raise refused(rate.key, f"must be at most {rate.about.most:g}, not {high:g}.")
 
 
 def _check_start(scenario: Tables, meanings: Meanings) -> None:
@@ -315,12 +322,12 @@ def _check_start(scenario: Tables, meanings: Meanings) -> None:
     animals, limit = sum(map(np.sum, starts)), scenario.limits.population or MAX_POPULATION
     if animals > limit:
         crowded: Stage = stages[int(np.argmax([start.sum() for start in starts]))]
-        raise InputError(
-            f"{crowded.key}.initial: {animals:,.0f} animals is over the limit of {limit:,}. "
-            "Lower it, or landscape.area."
+        raise refused(
+            f"{crowded.key}.initial",
+            f"{animals:,.0f} animals is over the limit of {limit:,}. Lower it, or landscape.area.",
         )
     if food.max() > MAX_POPULATION:
-        raise InputError(f"food.amount: a patch holds at most {MAX_POPULATION:,} portions.")
+        raise refused("food.amount", f"a patch holds at most {MAX_POPULATION:,} portions.")
 
 
 def _check_colonies(scenario: Tables, meanings: Meanings) -> None:
@@ -331,7 +338,7 @@ def _check_colonies(scenario: Tables, meanings: Meanings) -> None:
     for species, stage in enumerate(community.stages):
         table, chances = community.colonies[stage.species], asked[:, species]
         if chances.max() > 1:
-            raise InputError(f"{stage.key}.initial: is a fraction of patches, so at most 1.")
+            raise refused(f"{stage.key}.initial", "is a fraction of patches, so at most 1.")
         is_random = np.any((chances > 0) & (chances < 1))
         if (
             scenario.colonies
@@ -339,8 +346,8 @@ def _check_colonies(scenario: Tables, meanings: Meanings) -> None:
             and is_random
             and np.ptp(asked, axis=0).any()
         ):
-            raise InputError(
-                f"{stage.key}.start: 'exact' needs each 'initial' to be the same in every patch."
+            raise refused(
+                f"{stage.key}.start", "'exact' needs each 'initial' to be the same in every patch."
             )
         landscape = scenario.patches
         if (
@@ -348,19 +355,22 @@ def _check_colonies(scenario: Tables, meanings: Meanings) -> None:
             and table.seeking
             and landscape.mover(stage.species) in landscape.absolute
         ):
-            raise InputError(
-                f"{stage.key}.seeking: would let a colonist go any distance at no cost, in spite "
-                'of the kernel. Remove it, or set landscape.weights = "shares".'
+            raise refused(
+                f"{stage.key}.seeking",
+                "would let a colonist go any distance at no cost, in spite "
+                'of the kernel. Remove it, or set landscape.weights = "shares".',
             )
         if table.every and (table.shape or table.seeking):
-            raise InputError(
-                f"{stage.key}.every: does not go with a 'period' or with 'seeking', which follow "
-                "colonies one at a time. Remove one."
+            raise refused(
+                f"{stage.key}.every",
+                "does not go with a 'period' or with 'seeking', which follow "
+                "colonies one at a time. Remove one.",
             )
         if table.shape and meanings.per_patch(f"{stage.key}.extinction") is None:
-            raise InputError(
-                f"{stage.key}.extinction: with a 'period', a colony's end is set as it is founded, "
-                "so this can use parameters, columns and area, but no species or driver."
+            raise refused(
+                f"{stage.key}.extinction",
+                "with a 'period', a colony's end is set as it is founded, "
+                "so this can use parameters, columns and area, but no species or driver.",
             )
     if (crowded := np.argwhere(fitting < asked)).size:
         patch, species = crowded[0]
@@ -377,15 +387,13 @@ def _check_colonies(scenario: Tables, meanings: Meanings) -> None:
 def _check_schedule(scenario: Tables) -> None:
     landscape, span = scenario.patches, scenario.t_end
     for loss in scenario.loss:
-        try:
+        with blaming("loss"):
             for patch in loss.patches:
                 landscape.index(patch)
             for a, b in loss.links:
                 _check_link(scenario, a, b)
-        except InputError as error:
-            raise InputError(f"loss: {error}") from None
     if not landscape.located and any(entry.radius for entry in scenario.catastrophe):
-        raise InputError("catastrophe.radius: this landscape has no coordinates. Remove it.")
+        raise refused("catastrophe.radius", "this landscape has no coordinates. Remove it.")
     expected = {
         "noise.every": sum(span / noise.every for noise in scenario.noise),
         "catastrophe.rate": sum(
@@ -395,9 +403,10 @@ def _check_schedule(scenario: Tables) -> None:
     }
     for key, count in expected.items():
         if count > MAX_INTERVENTIONS:
-            raise InputError(
-                f"{key}: {count:,.0f} of these by t_end is over the limit of "
-                f"{MAX_INTERVENTIONS:,}. Make them rarer."
+            raise refused(
+                key,
+                f"{count:,.0f} of these by t_end is over the limit of "
+                f"{MAX_INTERVENTIONS:,}. Make them rarer.",
             )
 
 

@@ -21,7 +21,7 @@ from abm.scenario.fields import Names
 from abm.scenario.shorthand import CLASSIC, Predation, PredatorTable, PreyTable, general_links
 from abm.scenario.species import Food, Life, Species, Young
 from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError, suggest
+from landscapes.inputs.errors import InputError, refused, suggest
 
 MAX_SPECIES = 100
 MAX_STAGES = 20  # of one species
@@ -73,7 +73,7 @@ def check_name(key: str, name: str, reserved: Sequence[str] = IN_FORMULAS) -> No
             f"letter. Try '{mended}'."
         )
     if name in reserved:
-        raise InputError(f"{key}: '{name}' already has a meaning. Try '{name}_1'.")
+        raise refused(key, f"'{name}' already has a meaning. Try '{name}_1'.")
 
 
 class Community:
@@ -108,7 +108,7 @@ class Community:
         self.grazer: Stage | None = None  # whose births eat it
         if food.amount is not None:
             if "food" in species:
-                raise InputError("species.food: the table [food] has that name. Try 'food_1'.")
+                raise refused("species.food", "the table [food] has that name. Try 'food_1'.")
             grazer = food.species or "prey"
             self.food, self.grazer = len(self.compartments), self.one("food.species", grazer)
             self.compartments.append("food")
@@ -133,8 +133,8 @@ class Community:
     def all(self, key: str, name: str) -> tuple[Stage, ...]:
         """The stage with this name, or every stage of the species."""
         if name not in self.groups:
-            raise InputError(
-                f"{key}: there is no species or stage {name!r:.60}. {suggest(name, self.columns)}"
+            raise refused(
+                key, f"there is no species or stage {name!r:.60}. {suggest(name, self.columns)}"
             )
         return self.groups[name]
 
@@ -185,7 +185,7 @@ class Community:
 
 def _check_species(species: Mapping[str, Species], keys: Mapping[str, str]) -> None:
     if len(species) > MAX_SPECIES:
-        raise InputError(f"species: {len(species):,} is over the limit of {MAX_SPECIES}.")
+        raise refused("species", f"{len(species):,} is over the limit of {MAX_SPECIES}.")
     steps = 0
     for name, table in species.items():
         check_name(keys[name], name, IN_FORMULAS + BESIDE_SPECIES)
@@ -202,7 +202,8 @@ def _check_species(species: Mapping[str, Species], keys: Mapping[str, str]) -> N
             check_name(f"species.{name}.stages.{stage}", stage, ())
         steps += 1 + sum(young.shape for young in table.stages.values())
     if steps > MAX_COMPARTMENTS:
-        raise InputError(
-            f"species: the stages have {steps:,} steps in all, which is over the limit of "
-            f"{MAX_COMPARTMENTS}. Lower their 'shape'."
+        raise refused(
+            "species",
+            f"the stages have {steps:,} steps in all, which is over the limit of "
+            f"{MAX_COMPARTMENTS}. Lower their 'shape'.",
         )

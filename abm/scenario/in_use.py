@@ -14,7 +14,7 @@ from abm.scenario.community import Stage
 from abm.scenario.event_names import events_called
 from abm.scenario.shorthand import CLASSIC
 from abm.scenario.tables import Tables
-from landscapes.inputs.errors import InputError
+from landscapes.inputs.errors import refused
 from landscapes.inputs.schema import Table
 
 # By the last part of an event's name, the keys of which it needs one.
@@ -65,9 +65,10 @@ def refuse_idle_keys(scenario: Tables, among: Collection[str] | None = None) -> 
     """Of all its keys, or of those that were just set."""
     for key, needs in _idle_keys(scenario):
         if among is None or key in among:
-            raise InputError(
-                f"{key}: can do nothing without {needs}. Give that, if only as 0 for a control, "
-                "or remove this."
+            raise refused(
+                key,
+                f"can do nothing without {needs}. Give that, if only as 0 for a control, "
+                "or remove this.",
             )
 
 

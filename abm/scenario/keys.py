@@ -12,7 +12,7 @@ from abm.scenario.migration import is_old
 from abm.scenario.shorthand import CLASSIC
 from abm.scenario.species import Species
 from abm.scenario.tables import Tables
-from landscapes.inputs.errors import InputError, nearest, suggest
+from landscapes.inputs.errors import InputError, nearest, refused, suggest
 from landscapes.spec import LandscapeSpec
 
 
@@ -117,9 +117,10 @@ def _refuse_fixed(tables: dict[str, Any], changes: Mapping[str, Any]) -> None:
     fixed = {whole_key(str(key), tables) for key in listed}
     for key in changes:
         if fixed & {whole_key(key, tables), f"parameters.{key}"}:
-            raise InputError(
-                f"{key}: cannot be set, as the SBML model ties it to other values (it is in "
-                "fixed_keys). Change it in the SBML file."
+            raise refused(
+                key,
+                "cannot be set, as the SBML model ties it to other values (it is in "
+                "fixed_keys). Change it in the SBML file.",
             )
 
 
@@ -169,7 +170,7 @@ def _table(place: Any, part: str, key: str) -> Any:
     if isinstance(place, dict):
         return {"0": place} if part == "0" else place
     if not isinstance(place, list):
-        raise InputError(f"{key}: '{part}' is not a key, because what comes before is no table.")
+        raise refused(key, f"'{part}' is not a key, because what comes before is no table.")
     if part.isdecimal() and int(part) < len(place):
         return place
     if not place and part in ("0", part.strip("0123456789")):
@@ -177,7 +178,7 @@ def _table(place: Any, part: str, key: str) -> Any:
         return _table(place, part, key)
     if len(place) == 1 and isinstance(place[0], dict) and not part.isdecimal():
         return place[0]
-    raise InputError(f"{key}: say which of the {len(place)} entries, counting from 0.")
+    raise refused(key, f"say which of the {len(place)} entries, counting from 0.")
 
 
 def look_up(table: Any, key: str) -> Any:
@@ -194,7 +195,7 @@ def look_up(table: Any, key: str) -> Any:
         if isinstance(table, BaseModel):
             known = dict(BaseModel.__iter__(table))  # which a whole scenario hides
         if part not in known:
-            raise InputError(f"{key}: unknown key '{part}'. {suggest(part, known)}")
+            raise refused(key, f"unknown key '{part}'. {suggest(part, known)}")
         table = known[part]
     return table
 
@@ -212,19 +213,25 @@ def anchor_files(tables: dict[str, Any], folder: Path | None) -> None:
         spec = LandscapeSpec.model_validate(tables.get("landscape", {}))
     except ValidationError as error:
         if folder is None:
-            raise InputError(explain(error, "landscape")) from None
+            raise explain(error, "landscape") from None
         return  # a change may yet mend it, and otherwise the scenario reports it
     if not spec.files():
         return
     if folder is None:
-        raise InputError("landscape: a scenario given as text cannot read files.")
+        raise refused("landscape", "a scenario given as text cannot read files.")
     tables["landscape"] = spec.relative_to(folder).model_dump(exclude_none=True, warnings=False)
 
 
-def explain(error: ValidationError, *within: str) -> str:
-    """One message for the first thing that is wrong."""
+def explain(error: ValidationError, *within: str) -> InputError:
+    """One error for the first thing that is wrong."""
+    place = (*within, *error.errors()[0]["loc"])
+    key = ".".join(str(part) for part in place if str(part).strip())
+    reason = reason_for(error, key)
+    return refused(key, reason) if key else InputError(reason)
+
+
+def reason_for(error: ValidationError, key: str) -> str:
     problem = error.errors()[0]
-    key = ".".join(str(part) for part in (*within, *problem["loc"]) if str(part).strip())
     if problem["type"] == "value_error":
         reason = str(problem["ctx"]["error"])
     elif problem["type"] == "missing":
@@ -236,4 +243,4 @@ def explain(error: ValidationError, *within: str) -> str:
             problem["msg"].replace("Input should", "must").replace("valid integer", "whole number")
         )
         reason = f"{wanted[0].lower()}{wanted[1:]}, not {problem['input']!r:.40}"
-    return (f"{key}: " if key else "") + reason + ("" if reason.endswith((".", "?")) else ".")
+    return reason if reason.endswith((".", "?")) else f"{reason}."

@@ -12,7 +12,7 @@ from abm.scenario.schedule import MAX_INTERVENTIONS, MAX_POPULATION
 from abm.scenario.species import Young
 from abm.scenario.tables import Tables
 from abm.scenario.terms import Meanings
-from landscapes.inputs.errors import InputError
+from landscapes.inputs.errors import InputError, blaming, refused
 
 
 def check_pulses(scenario: Tables, meanings: Meanings) -> None:
@@ -29,12 +29,10 @@ def check_pulses(scenario: Tables, meanings: Meanings) -> None:
         if pulse.table.name is not None:
             check_name(f"{pulse.key}.name", pulse.name, ())
         if names[pulse.name] > 1:
-            raise InputError(f"{pulse.key}.name: two pulses are called '{pulse.name}'. Rename one.")
-        try:
+            raise refused(f"{pulse.key}.name", f"two pulses are called '{pulse.name}'. Rename one.")
+        with blaming(f"{pulse.key}.patches"):
             for patch in pulse.table.patches or ():
                 scenario.patches.index(patch)
-        except InputError as error:
-            raise InputError(f"{pulse.key}.patches: {error}") from None
         _check_form(scenario, pulse)
         _check_numbers(scenario, meanings, pulse)
     _check_waiting_stages(scenario)
@@ -43,20 +41,21 @@ def check_pulses(scenario: Tables, meanings: Meanings) -> None:
 def _check_form(scenario: Tables, pulse: Planned) -> None:
     key, table, community = pulse.key, pulse.table, scenario.community
     if not (table.change or table.young or table.move):
-        raise InputError(f"{key}: does nothing. Give it a 'change', 'young' or move = true.")
+        raise refused(key, "does nothing. Give it a 'change', 'young' or move = true.")
     if table.move and table.each is None:
-        raise InputError(f"{key}.move: needs 'each', the species or stage that moves.")
+        raise refused(f"{key}.move", "needs 'each', the species or stage that moves.")
     if community.colonies and (table.young or table.move or len(table.change) > 1):
-        raise InputError(
-            f"{key}: can only found or end the colonies of one species, as in change = "
-            f"{{ {community.species[0]} = -1 }}. Colonists move by 'colonization'."
+        raise refused(
+            key,
+            f"can only found or end the colonies of one species, as in change = "
+            f"{{ {community.species[0]} = -1 }}. Colonists move by 'colonization'.",
         )
     if table.each is not None:
         community.all(f"{key}.each", table.each)
     where = key if pulse.key.startswith("pulse") else f"{key}.species"
     changed = [community.changed(where, name) for name in table.change]
     if len(set(changed)) < len(changed):
-        raise InputError(f"{key}.change: names the same animals twice. Keep one.")
+        raise refused(f"{key}.change", "names the same animals twice. Keep one.")
     for name in table.young:
         community.all(f"{key}.young", name)
 
@@ -70,7 +69,7 @@ def _check_numbers(scenario: Tables, meanings: Meanings, pulse: Planned) -> None
         if (values := known[key]) is not None:
             wrong = np.atleast_1d(values)[~((np.atleast_1d(values) >= least) & (values <= most))]
             if wrong.size:
-                raise InputError(f"{key}: must be {wanted}, not {wrong[0]:g}.")
+                raise refused(key, f"must be {wanted}, not {wrong[0]:g}.")
 
     refuse_outside(f"{pulse.key}.chance", 0, 1, "from 0 to 1")
     for name in table.young:
@@ -83,19 +82,21 @@ def _check_numbers(scenario: Tables, meanings: Meanings, pulse: Planned) -> None
             refuse_outside(key, 0, np.inf, "0 or more")
         elif table.each is not None and values is not None and may_take:
             if table.change[name] != -1 or not community.are_same(name, table.each):
-                raise InputError(
-                    f"{key}: takes more than 'each' has. An animal can take only itself, as in "
-                    f"change = {{ {table.each} = -1 }}."
+                raise refused(
+                    key,
+                    f"takes more than 'each' has. An animal can take only itself, as in "
+                    f"change = {{ {table.each} = -1 }}.",
                 )
             if table.move:
-                raise InputError(f"{key}: an animal that is taken cannot also move.")
+                raise refused(key, "an animal that is taken cannot also move.")
         elif table.each is None and may_take and len(community.changed(key, name)) > 1:
-            raise InputError(
-                f"{key}: cannot take a set number from a stage with a 'shape'. Write each = "
-                f"\"{name}\", with a 'chance'."
+            raise refused(
+                key,
+                f"cannot take a set number from a stage with a 'shape'. Write each = "
+                f"\"{name}\", with a 'chance'.",
             )
         if values is not None and not np.max(np.abs(values)) * places <= MAX_POPULATION:
-            raise InputError(f"{key}: over the limit of {MAX_POPULATION:,} animals in all.")
+            raise refused(key, f"over the limit of {MAX_POPULATION:,} animals in all.")
 
 
 def _check_waiting_stages(scenario: Tables) -> None:
@@ -108,9 +109,9 @@ def _check_waiting_stages(scenario: Tables) -> None:
     for stage in community.stages:
         if isinstance(stage.table, Young) and stage.table.duration is None:
             if stage.table.shape > 1:
-                raise InputError(f"{stage.key}.shape: needs a 'duration'.")
+                raise refused(f"{stage.key}.shape", "needs a 'duration'.")
             if not any(stage in community.groups[name] for name in taken):
-                raise InputError(
-                    f"{stage.key}.duration: is missing, and no pulse takes animals from this "
-                    "stage. Add one or the other."
+                raise refused(
+                    f"{stage.key}.duration",
+                    "is missing, and no pulse takes animals from this stage. Add one or the other.",
                 )

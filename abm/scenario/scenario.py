@@ -19,7 +19,7 @@ from abm.scenario.sbml.reader import read_sbml
 from abm.scenario.shorthand import CLASSIC
 from abm.scenario.tables import Tables, rate_keys
 from landscapes.files.formats import LANDSCAPE_SUFFIXES
-from landscapes.inputs.errors import InputError
+from landscapes.inputs.errors import InputError, within
 from landscapes.inputs.schema import Table
 from landscapes.inputs.text import legible, read_text
 from landscapes.spec import LandscapeSpec
@@ -42,7 +42,7 @@ class Scenario(Tables):
         try:
             super().__init__(**tables)
         except ValidationError as error:
-            raise InputError(keys.explain(error)) from None
+            raise keys.explain(error) from None
         self.__dict__.update(already_read)
         checks.before_building(self)
         checks.against_landscape(self)
@@ -121,7 +121,7 @@ class Scenario(Tables):
         if not tables:
             raise InputError(f"{name} is empty. Start from a preset: refugia show huffaker.")
         tables.setdefault("title", legible(Path(name).stem))
-        try:
+        with within(name):
             tables.pop("_read", None)
             if isinstance(fit := tables.pop("fit", None), dict) and "scenario" in fit:
                 raise InputError(f"is a fit of {fit['scenario']!r:.60}. Name that scenario here.")
@@ -132,8 +132,6 @@ class Scenario(Tables):
             if was_old:  # as with a changed copy, keys that cannot act are let be
                 tables["_read"] = {}
             return cls(**tables)
-        except InputError as error:
-            raise InputError(f"{name}: {error}") from None
 
     def set(self, changes: Mapping[str, Any]) -> Self:
         """A copy with these dotted keys changed, such as `{"prey.birth": 2}`. None removes one."""

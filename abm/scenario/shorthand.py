@@ -11,7 +11,7 @@ from abm.scenario.colonies import Colonies
 from abm.scenario.feeding import Feeding, Hunting
 from abm.scenario.fields import COLONIES, INVASIONS, RATE, Names, Period, key
 from abm.scenario.species import PER_PREY, Species
-from landscapes.inputs.errors import InputError
+from landscapes.inputs.errors import refused
 from landscapes.inputs.schema import PatchRate
 
 CLASSIC = ("prey", "predator")  # the species that may have tables of their own
@@ -64,9 +64,10 @@ def general_links(
     is_given = predation.model_dump(warnings=False) != Predation().model_dump()
     has_both = set(CLASSIC) <= set(species)
     if is_given and not has_both:
-        raise InputError(
-            "predation: links [predator] to [prey], and one of those is missing. Link other "
-            "species with [[feeding]]."
+        raise refused(
+            "predation",
+            "links [predator] to [prey], and one of those is missing. Link other "
+            "species with [[feeding]].",
         )
     if is_given or (has_both and not feeding and isinstance(species["predator"], PredatorTable)):
         yield "predation", predation, "predator", "prey"

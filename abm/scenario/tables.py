@@ -33,7 +33,7 @@ from abm.scenario.species import Food, Species
 from landscapes.graph.landscape import Landscape
 from landscapes.inputs.arrays import Floats
 from landscapes.inputs.drivers import Driver
-from landscapes.inputs.errors import InputError, suggest
+from landscapes.inputs.errors import blaming, suggest
 from landscapes.inputs.schema import Positive, Table
 from landscapes.spec import LandscapeSpec
 
@@ -111,10 +111,8 @@ class Tables(Table):
         """The drivers, at their files' times. For Refugia's own use."""
         found = {}
         for name, driver in self.drivers.items():
-            try:
+            with blaming(f"drivers.{name}"):
                 found[name] = driver.read(self.patches.ids)
-            except InputError as error:
-                raise InputError(f"drivers.{name}: {error}") from None
         return found
 
     @cached_property

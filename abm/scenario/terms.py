@@ -43,7 +43,7 @@ from abm.scenario.shorthand import CLASSIC, written_as
 from abm.scenario.tables import Tables, rate_tables
 from landscapes.graph.measures import connectivity
 from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError, suggest
+from landscapes.inputs.errors import InputError, blaming, refused, suggest
 from landscapes.inputs.names import counts_of, plain
 
 Value = float | Floats  # for all patches, or for each
@@ -81,9 +81,10 @@ def count_column(scenario: Tables, stage: Stage) -> str | None:
     usual = counts_of(f"{plain(stage.label)} {plain(stage.label)}s")
     found = [name for name in scenario.patches.columns if plain(name) in usual]
     if len(found) > 1:
-        raise InputError(
-            f"{stage.key}.initial: is left out, and both '{found[0]}' and '{found[1]}' may hold "
-            'the starting counts. Rename one, or write initial = "COLUMN / area".'
+        raise refused(
+            f"{stage.key}.initial",
+            f"is left out, and both '{found[0]}' and '{found[1]}' may hold "
+            'the starting counts. Rename one, or write initial = "COLUMN / area".',
         )
     return found[0] if found else None
 
@@ -112,10 +113,8 @@ class Meanings:
 
     def term(self, key: str) -> Expr:
         if key not in self._terms:
-            try:
+            with blaming(key):
                 self._terms[key] = self._read(key)
-            except InputError as error:
-                raise InputError(f"{key}: {error}") from None
         return self._terms[key]
 
     def per_patch(self, key: str) -> Value | None:
@@ -143,9 +142,10 @@ class Meanings:
             return None
         counts = landscape.columns[name]
         for patch in np.flatnonzero(~((counts >= 0) & (counts % 1 == 0)))[:1].tolist():
-            raise InputError(
-                f"{key}: is left out, so the column '{name}' holds the starting counts, but patch "
-                f"'{landscape.ids[patch]}' has no whole number there. Mend it, or give {key}."
+            raise refused(
+                key,
+                f"is left out, so the column '{name}' holds the starting counts, but patch "
+                f"'{landscape.ids[patch]}' has no whole number there. Mend it, or give {key}.",
             )
         return counts
 
@@ -377,5 +377,5 @@ def per_patch(scenario: Tables, key: str) -> Value:
     """The value of a numeric key: one number if every patch has the same."""
     value = Meanings(scenario).per_patch(key)
     if value is None:
-        raise InputError(f"{key}: is a formula that changes during a run, and this needs a number.")
+        raise refused(key, "is a formula that changes during a run, and this needs a number.")
     return value

@@ -13,7 +13,7 @@ import pandas as pd
 from abm.scenario import Scenario, calendar
 from abm.scenario.in_use import named_species
 from landscapes.inputs.dates import date_text, moment_of
-from landscapes.inputs.errors import InputError, reading, setting, suggest
+from landscapes.inputs.errors import InputError, reading, setting, suggest, within
 from landscapes.inputs.series import FILE_KEYS, own_keys, read_series
 from landscapes.inputs.times import Clock
 
@@ -51,10 +51,8 @@ class CountFile:
         zeros = self.firsts().to_numpy() if self.start == EACH else self._zero(times.min())
         if clock.is_dated and self.start != EACH:
             self.notes.append(f"Time 0 is {clock.show(np.min(zeros))}.")
-        try:
+        with within(self.path):
             since = calendar.elapsed(times, zeros, clock, self.scenario.time_unit, self.time_scale)
-        except InputError as error:
-            raise InputError(f"{self.path}: {error}") from None
         return self.table.assign(time=since, zero=zeros, moment=times if clock.is_dated else np.nan)
 
     def _zero(self, first: float) -> float:

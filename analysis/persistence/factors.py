@@ -6,8 +6,8 @@ import itertools
 import json
 import math
 import tomllib
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeGuard
@@ -18,7 +18,7 @@ from abm.scenario import Scenario
 from abm.scenario.keys import parse_value
 from landscapes.graph.landscape import Landscape
 from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError
+from landscapes.inputs.errors import InputError, within
 
 MAX_CELLS = 2_500
 INERT = ("seed", "title", "description", "format", "time_unit")
@@ -64,13 +64,9 @@ def _unevenness(gaps: Floats) -> float:
     return float(gaps.max() / gaps.min())
 
 
-@contextmanager
-def naming(labels: Mapping[str, Label]) -> Iterator[None]:
+def naming(labels: Mapping[str, Label]) -> AbstractContextManager[None]:
     """Say in which cell of a sweep a refusal arose."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"at {describe(labels)}: {error}" if labels else error) from None
+    return within(f"at {describe(labels)}") if labels else nullcontext()
 
 
 def flatten(tables: Mapping[str, object]) -> dict[str, object]:
@@ -149,10 +145,8 @@ def build_cells(base: Scenario, factors: Sequence[Factor]) -> list[Scenario]:
     built: dict[str, Landscape] = {}
     settings = itertools.product(*(factor.changes for factor in factors))
     for labels, parts in zip(combinations(factors), settings, strict=True):
-        try:
+        with within(f"sweep: at {describe(labels)}"):
             cell = base.set({key: value for part in parts for key, value in part.items()})
-        except InputError as error:
-            raise InputError(f"sweep: at {describe(labels)}: {error}") from None
         if cell.patches is not base.patches:  # keep one copy of each landscape
             spec = cell.landscape.model_dump_json(warnings=False)
             cell.__dict__["patches"] = built.setdefault(spec, cell.patches)

@@ -11,7 +11,38 @@ Held = TypeVar("Held")
 
 
 class InputError(ValueError):
-    """A scenario, file or option cannot be used. The message names the cause and the remedy."""
+    """A scenario, file or option cannot be used. The message names the cause and the remedy.
+
+    `key` is the scenario's key or the option that is at fault, or None if the error names none.
+    """
+
+    key: str | None = None
+
+
+def refused(key: str, reason: str) -> InputError:
+    error = InputError(f"{key}: {reason}")
+    error.key = key
+    return error
+
+
+@contextmanager
+def within(place: object) -> Iterator[None]:
+    """Say in which file, or with which values, an error arose. It keeps its key."""
+    try:
+        yield
+    except InputError as error:
+        placed = InputError(f"{place}: {error}")
+        placed.key = error.key
+        raise placed from None
+
+
+@contextmanager
+def blaming(key: str) -> Iterator[None]:
+    """An error in the block is one of this key."""
+    try:
+        yield
+    except InputError as error:
+        raise (error if error.key == key else refused(key, str(error))) from None
 
 
 class AmbiguousFile(InputError):

@@ -8,7 +8,7 @@ from pathlib import Path
 from abm import presets
 from abm.scenario import Scenario
 from analysis.build_identity import build_identity
-from landscapes.inputs.errors import InputError, suggest
+from landscapes.inputs.errors import InputError, refused, suggest
 from refugia.api.design import read_experiment
 from refugia.presenting.methods.markup import Latex, Markdown, Page
 from refugia.presenting.methods.model import Description
@@ -28,7 +28,7 @@ def describe(source: Scenario | str | Path, *, format: str = "markdown") -> str:
     It is derived from the table of events. For a results folder it also says what was run, and how.
     """
     if format not in FORMATS:
-        raise InputError(f"format: there is no {format!r:.40}. {suggest(str(format), FORMATS)}")
+        raise refused("format", f"there is no {format!r:.40}. {suggest(str(format), FORMATS)}")
     if is_folder(source):
         scenario, facts = _stored(Path(str(source)))
     else:

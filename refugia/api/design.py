@@ -19,7 +19,7 @@ from analysis.persistence.experiment import MAX_RUNS
 from analysis.persistence.factors import flatten
 from analysis.rare.tallies import REPEATS
 from analysis.workers import check_count
-from landscapes.inputs.errors import InputError
+from landscapes.inputs.errors import InputError, within
 from landscapes.inputs.schema import Table, number_between
 from landscapes.inputs.text import decode, read_bytes, read_text
 from refugia.presenting.words.notes import about_scenarios
@@ -81,7 +81,7 @@ class Design(Table):
         try:
             design = self.model_validate(values | {k: v for k, v in given.items() if v is not None})
         except ValidationError as error:
-            raise InputError(keys.explain(error)) from None
+            raise keys.explain(error) from None
         check_count("replicates", design.replicates, MAX_RUNS)
         return design
 
@@ -125,10 +125,8 @@ def design_of(source: str | Path) -> Design:
     if not isinstance(table, dict):
         raise InputError(f"{path}: experiment: must be a table, [experiment], with its keys below.")
     table.pop("scenario", None)
-    try:
+    with within(f"{path}: in [experiment]"):
         return Design().overridden(**anchored(table, path.parent))
-    except InputError as error:
-        raise InputError(f"{path}: in [experiment]: {error}") from None
 
 
 def scenario_of(
@@ -141,13 +139,11 @@ def scenario_of(
         raise InputError(f"{path}: scenario: must be a preset's name or a path, in quotes.")
     if not presets.exists(base) and (Path(base).suffix or (path.parent / base).exists()):
         base = path.parent / base
-    try:
+    with within(path):
         own = flatten(anchored(tables, path.parent))
         if migration.is_old(tables):  # its own keys are migrated, and later changes are not
             return Scenario.load(base, own).set(changes or {})
         return Scenario.load(base, own | dict(changes or {}))
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def tables_of(source: object) -> dict[str, Any]:

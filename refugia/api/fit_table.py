@@ -19,7 +19,7 @@ from analysis.fitting.outcome import METHODS, FitOptions
 from analysis.fitting.particle_mcmc import MOST_PARTICLES
 from analysis.persistence.factors import flatten
 from landscapes.inputs.dates import date_text
-from landscapes.inputs.errors import InputError, suggest
+from landscapes.inputs.errors import InputError, suggest, within
 from landscapes.inputs.schema import Count, Table, number_between
 from landscapes.inputs.text import legible
 from landscapes.inputs.times import Clock
@@ -79,7 +79,7 @@ class FitTable(Table):
         try:
             return cls.model_validate(table)
         except ValidationError as error:
-            raise InputError(keys.explain(error)) from None
+            raise keys.explain(error) from None
 
     def overridden(self, **given: object) -> Self:
         """With each of these that is not None. One file of counts serves all the data sets."""
@@ -161,10 +161,8 @@ def read_fit(
     if not isinstance(table, dict):
         raise InputError(f"{path}: fit: must be a table, [fit], with its keys below.")
     base = table.pop("scenario", None)
-    try:
+    with within(f"{path}: in [fit]"):
         asked = FitTable.of(table)
-    except InputError as error:
-        raise InputError(f"{path}: in [fit]: {error}") from None
     data = [
         {"path": each.path and str(path.parent / Path(each.path).expanduser())}
         | {"set": anchored(each.set, path.parent)}

@@ -81,4 +81,4 @@ def _spec(source: object, settings: Facts) -> tuple[str, LandscapeSpec]:
     try:
         return name, LandscapeSpec.model_validate(keys | settings)
     except ValidationError as error:
-        raise InputError(explain(error)) from None
+        raise explain(error) from None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import tomllib
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from itertools import product
 from pathlib import Path
 from typing import NamedTuple
@@ -20,7 +20,7 @@ from analysis.persistence.factors import flatten, is_number
 from analysis.ranges import Range, full_key, parse_ranges
 from analysis.settings import Settings
 from analysis.uncertainty import Uncertainty, Unknowns, keys_by_run
-from landscapes.inputs.errors import InputError
+from landscapes.inputs.errors import InputError, blaming, refused, within
 from landscapes.inputs.header import read_table
 from landscapes.inputs.names import plain
 from landscapes.inputs.text import read_text
@@ -56,11 +56,11 @@ def read_uncertainty(
         return scenario, Uncertainty(), [*_about_origin(settings)]
     fixed = {full_key(scenario, key): "set" for key in settings.changed}
     fixed |= {full_key(scenario, key): "swept" for key in swept}
-    with _blaming("uncertain"):
+    with blaming("uncertain"):
         ranges = _ranges(design.uncertain or {}, scenario, fixed)
     fixed |= {each.key: "given a range" for each in ranges}
     said: list[str] = []
-    with _blaming("draws"):
+    with blaming("draws"):
         source = None if design.draws is None else _read_source(design.draws, settings, said)
         if source and source.fitted and source.fitted.start and scenario.start is None:
             scenario = scenario.set({"start": source.fitted.start})
@@ -69,13 +69,11 @@ def read_uncertainty(
     doubts = source.doubts if source and draws is not None else []
     said = [*about_doubts(doubts, "These draws are"), *said]
     uncertainty = Uncertainty(ranges, draws, doubts)
-    with _blaming("uncertain" if ranges else "draws"):
+    with blaming("uncertain" if ranges else "draws"):
         centred = uncertainty.centred(scenario)
         _check_ends(centred, uncertainty, settings.engine)
     if design.patch_runs and (key := moves_patches(uncertainty)):
-        raise InputError(
-            f"patch_runs: the patches differ with {key}, which is drawn. Leave it out."
-        )
+        raise refused("patch_runs", f"the patches differ with {key}, which is drawn. Leave it out.")
     for each in rate_keys(scenario):
         if each.key in uncertainty.keys and not (each.value is None or is_number(each.value)):
             said.append(f"{each.key} is drawn as one number, in place of {each.value!r:.40}.")
@@ -92,18 +90,11 @@ def check_same_patches(scenario: Scenario, uncertainty: Uncertainty, command: st
     for key, ends in _ends(uncertainty).items():
         for end in ends if key.startswith("landscape.") else ():
             if [*scenario.set({key: end}).patches.ids] != [*scenario.patches.ids]:
-                raise InputError(
-                    f"{key}: changes which patches there are, and {command} needs the same ones in "
-                    "every run. It can be drawn for persist."
+                raise refused(
+                    key,
+                    f"changes which patches there are, and {command} needs the same ones in "
+                    "every run. It can be drawn for persist.",
                 )
-
-
-@contextmanager
-def _blaming(what: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{what}: {str(error).removeprefix(what + ': ')}") from None
 
 
 def _ranges(given: object, scenario: Scenario, fixed: Mapping[str, str]) -> list[Range]:
@@ -159,10 +150,10 @@ def _draws(
             continue
         values = pd.to_numeric(table.iloc[:, place], errors="coerce").to_numpy(float)
         if not np.isfinite(values).all():
-            raise InputError(f"{key}: draw {np.isfinite(values).argmin() + 1:,} is not a number.")
+            raise refused(key, f"draw {np.isfinite(values).argmin() + 1:,} is not a number.")
         is_whole = Range(key, float(values.min()), float(values.max())).within(scenario).is_whole
         if is_whole and (values % 1).any():
-            raise InputError(f"{key}: must be a whole number, not {values[values % 1 > 0][0]:g}.")
+            raise refused(key, f"must be a whole number, not {values[values % 1 > 0][0]:g}.")
         columns[key] = values.astype(np.int64) if is_whole else values
     return pd.DataFrame(columns) if columns else None
 
@@ -245,7 +236,7 @@ def _check_ends(centred: Scenario, uncertainty: Uncertainty, engine: str) -> Non
     trials = [{key: end} for key in ends if key not in crossed for end in ends[key]]
     corners = product(*(ends[key] for key in crossed))
     for trial in trials + [dict(zip(crossed, each, strict=True)) for each in corners if each]:
-        with _blaming("at " + ", ".join(f"{key} = {value:g}" for key, value in trial.items())):
+        with within("at " + ", ".join(f"{key} = {value:g}" for key, value in trial.items())):
             engine_class(engine, Habitat(centred.set(trial)))
 
 

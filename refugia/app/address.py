@@ -18,7 +18,7 @@ from urllib.parse import parse_qs, quote, urlencode
 from abm.runs import choose_seed
 from abm.scenario.checks import check_seed
 from abm.scenario.keys import parse_setting, parse_value
-from landscapes.inputs.errors import InputError, suggest
+from landscapes.inputs.errors import InputError, suggest, within
 from refugia.app import controls, takeaway
 from refugia.app.settings import Settings, preset_scenario, shared_preset
 from refugia.app.uploads import Shelf, parse_toml
@@ -57,10 +57,8 @@ def _scenario_pairs(settings: Settings, opening: Settings) -> list[tuple[str, st
 
 
 def read(address: str, opening: Settings) -> list[Settings]:
-    try:
+    with within("this address could not be opened"):
         return list(_read(address, opening))
-    except InputError as error:
-        raise InputError(f"this address could not be opened: {error}") from None
 
 
 def _read(address: str, opening: Settings) -> Iterator[Settings]:

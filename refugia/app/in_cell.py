@@ -145,10 +145,10 @@ def _serve() -> None:
         threading.Thread(target=await_the_end, daemon=True).start()
         from refugia.app import server
 
-        with server.listen("127.0.0.1", port) as listener:
+        with server.listen("127.0.0.1", port, "`port`") as listener:
             server.serve(listener, opening, lambda url: print(url, file=replies))
     except InputError as error:
-        print(str(error).replace("--host and ", "").replace("--port", "`port`"), file=replies)
+        print(error, file=replies)
     except (KeyboardInterrupt, EOFError):
         pass
 

@@ -44,7 +44,7 @@ SOLARA = {
 }
 
 
-def listen(host: str, port: int) -> socket.socket:
+def listen(host: str, port: int, option: str = "--port") -> socket.socket:
     """Take the port before any slow work, so that a clash is reported at once."""
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -53,10 +53,10 @@ def listen(host: str, port: int) -> socket.socket:
         if getattr(error, "errno", None) == errno.EADDRINUSE:
             raise InputError(
                 f"port {port} is in use, perhaps by another `refugia app`. Stop that, or choose "
-                "another with --port."
+                f"another with {option}."
             ) from None
         raise InputError(
-            f"cannot serve on {host}, port {port}: {error}. Check --host and --port."
+            f"cannot serve on {host}, port {port}: {error}. Check the host and {option}."
         ) from None
     # Each frame is several small messages, which would otherwise wait 40 ms for each other.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

@@ -27,7 +27,7 @@ from analysis.ranges import Range
 from landscapes.files.folders import holds_links
 from landscapes.files.formats import GRAPH_SUFFIXES
 from landscapes.files.gis.companions import COMPANIONS, companions, unpack
-from landscapes.inputs.errors import InputError
+from landscapes.inputs.errors import InputError, within
 from landscapes.inputs.text import decode
 from landscapes.spec import LandscapeSpec
 from refugia.api.fit_table import FitTable
@@ -135,7 +135,7 @@ class Shelf:
         try:
             spec = LandscapeSpec.model_validate(table)
         except ValidationError as error:
-            raise InputError(explain(error, "landscape")) from None
+            raise explain(error, "landscape") from None
         check_patches(math.prod(n or 1 for n in (spec.patches, spec.rows, spec.columns)))
         files = spec.files().items()
         return spec.with_files({key: self.path(f"landscape.{key}", path) for key, path in files})
@@ -151,15 +151,13 @@ class Shelf:
 
     def scenario(self, tables: Facts, name: str) -> Scenario:
         """As the command line reads it, once each of its paths is one on this shelf."""
-        try:
+        with within(name):
             tables = _over_its_preset(tables)
             drivers = tables.get("drivers")
             for own, driver in drivers.items() if isinstance(drivers, dict) else ():
                 if isinstance(driver, dict) and "path" in driver:
                     driver["path"] = self.path(f"drivers.{own}.path", driver["path"]).as_posix()
             spec = self.landscape(tables.get("landscape", {}))
-        except InputError as error:
-            raise InputError(f"{name}: {error}") from None
         if spec.files():
             tables["landscape"] = spec.model_dump(exclude_none=True, warnings=False)
         return Scenario.from_toml(tomli_w.dumps(tables), name=name, folder=Path())
@@ -168,7 +166,7 @@ class Shelf:
         """Its `[fit]` table. A file of counts that is yet to be uploaded keeps its bare name."""
         if not isinstance(given := tables.get("fit"), dict):
             return None
-        try:
+        with within(f"{name}: in [fit]"):
             table = FitTable.of({key: given[key] for key in given.keys() - {"scenario"}})
             for key, ends in table.estimate.items():
                 Range.of(key, ends)
@@ -177,8 +175,6 @@ class Shelf:
                 _refuse_files(each.set)
                 path = each.path and str(self._paths.get(_name(each.path), _name(each.path)))
                 data.append(each.model_copy(update={"path": path}))
-        except InputError as error:
-            raise InputError(f"{name}: in [fit]: {error}") from None
         return table.model_copy(update={"data": tuple(data)})
 
     def without_folders(self, value: Any) -> Any:

@@ -88,12 +88,10 @@ def main(arguments: list[str] | None = None) -> None:
         with asked_by(as_typed(arguments)), spelled(_spelling):
             cli(jobs.with_sizes_joined(arguments), prog_name="refugia")
     except (InputError, MemoryError) as error:
-        message = (
-            legible(str(error))
-            if isinstance(error, InputError)
-            else "out of memory. Try less at once."
-        )
+        message, key = "out of memory. Try less at once.", None
+        if isinstance(error, InputError):
+            message, key = legible(str(error)), error.key and legible(error.key)
         print(f"Error: {message}", file=sys.stderr)
         if "--json" in arguments:
-            print(json.dumps({"error": message}))
+            print(json.dumps({"error": message, "key": key}))
         sys.exit(2)

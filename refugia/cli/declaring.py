@@ -6,7 +6,7 @@ from typing import Annotated, Any, get_args
 
 import typer
 
-from landscapes.inputs.errors import InputError
+from landscapes.inputs.errors import InputError, refused
 from refugia.api.flags import Flag
 from refugia.api.options import Option, declared
 
@@ -70,4 +70,4 @@ def _parsed(option: Option, typed: Any) -> object:
     try:
         return option.flag.parse(typed) if typed else option.default
     except InputError as error:
-        raise InputError(f"{_spelling(option)}: {error}") from None
+        raise refused(_spelling(option), str(error)) from None

@@ -94,7 +94,7 @@ class Result(Shown):
         file = folder.path / "scenario.toml"
         text = file.read_text("utf-8") if hasattr(self, "scenario") else ""
         seed, scenario = getattr(self, "seed", None), text if len(text) <= MOST_TEXT else ""
-        return report.html(Foot(version("refugia"), seed, command_of(self), scenario))
+        return report.html(self.COMMAND, Foot(version("refugia"), seed, command_of(self), scenario))
 
     def _manifest(self) -> Facts:
         return self.summary()

@@ -19,7 +19,7 @@ from analysis.papers.scorecard import oaten_murdoch, papers
 from refugia import InputError, Scenario
 from refugia.app.scene import scene
 from refugia.presenting.figures import maps, style
-from refugia.presenting.words.terms import TERMS, defined
+from refugia.presenting.words.terms import MEANINGS, USED_BY, glossary
 from refugia.results.command import command_of, recorded
 from tests.refugia.test_results import FEW, MAKERS, SMALLER, ponds
 
@@ -146,8 +146,8 @@ def test_a_call_is_written_as_it_could_be_typed():
 
 
 def test_only_the_terms_in_use_are_defined():
-    assert [*defined("The Mean-field's equilibria, in a monkey.")] == ["Equilibrium", "Mean field"]
-    assert all(term in defined(term) for term, *_ in TERMS if term != "p")
+    assert "Hopf point" in glossary(["compare", "bifurcation"]).keys() - glossary(["compare"])
+    assert {term for terms in USED_BY.values() for term in terms} == set(MEANINGS)
 
 
 def discs(ax):

@@ -17,7 +17,7 @@ from abm.scenario.community import BESIDE_SPECIES, IN_FORMULAS, MAX_NAME
 from abm.scenario.sbml import units
 from abm.scenario.sbml.document import Names, Part
 from abm.scenario.sbml.mathml import TIME, Mathematics, finite
-from landscapes.inputs.errors import InputError
+from landscapes.inputs.errors import InputError, within
 from landscapes.inputs.schema import LARGEST
 
 MOST_HELD = 10**6  # a larger constant amount is a parameter, or it would count towards the limits
@@ -28,10 +28,8 @@ Linear = dict[str, float]  # the multiple of each species' amount; under "", a c
 @contextmanager
 def about(what: str, name: str) -> Iterator[None]:
     """Names the part of the model in which an error arises."""
-    try:
+    with within(f"{what} '{name:.60}'"):
         yield
-    except InputError as error:
-        raise InputError(f"{what} '{name:.60}': {error}") from None
 
 
 def whole(value: float) -> int | None:

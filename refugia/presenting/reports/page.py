@@ -15,7 +15,7 @@ from refugia.presenting.equations.legend import Equations
 from refugia.presenting.figures import style
 from refugia.presenting.words.overviews import Overview
 from refugia.presenting.words.phrases import cell
-from refugia.presenting.words.terms import defined
+from refugia.presenting.words.terms import glossary
 
 MOST_ROWS = 500
 
@@ -26,16 +26,12 @@ class Picture(NamedTuple):
     png: bytes
     width: int  # on a page, in pixels
     title: str
-    words: str  # of its title, legends and axes
 
     @classmethod
     def of(cls, figure: Figure) -> "Picture":
         title = figure.get_suptitle() or figure.axes[0].get_title()
-        legends = filter(None, [*figure.legends, *(ax.get_legend() for ax in figure.axes)])
-        words = [title, *(text.get_text() for legend in legends for text in legend.get_texts())]
-        words += [label for ax in figure.axes for label in (ax.get_xlabel(), ax.get_ylabel())]
         title = title.replace(r"\$", "$").replace("\n", ": ")
-        return cls(style.png(figure), round(96 * figure.get_figwidth()), title, "\n".join(words))
+        return cls(style.png(figure), round(96 * figure.get_figwidth()), title)
 
     @property
     def data(self) -> str:
@@ -60,23 +56,21 @@ class Report:
     def __init__(self, overview: Overview, pictures: Pictures) -> None:
         self.overview, self.pictures = overview, pictures
         self.blocks: list[dict[str, object]] = []
-        self._words = [overview.headline, overview.how]  # in which to look for terms to define
 
-    def _add(self, kind: str, words: Iterable[str], **block: object) -> None:
+    def _add(self, kind: str, **block: object) -> None:
         self.blocks.append({"kind": kind, **block})
-        self._words += words
 
     def heading(self, text: str) -> None:
-        self._add("heading", [text], text=text)
+        self._add("heading", text=text)
 
     def text(self, text: str, tone: str = "") -> None:
         """A paragraph. A `tone` of good, warn or bad sets it in a box."""
-        self._add("text", [text], text=text, tone=tone)
+        self._add("text", text=text, tone=tone)
 
     def points(self, sentences: Iterable[str]) -> None:
         """A list, as a paragraph that is full of numbers is hard to read."""
         if said := list(sentences):
-            self._add("points" if said[1:] else "text", said, points=said, text=said[0])
+            self._add("points" if said[1:] else "text", points=said, text=said[0])
 
     def warnings(self, notes: Iterable[str]) -> None:
         for note in notes:
@@ -85,20 +79,19 @@ class Report:
     def table(self, table: pd.DataFrame, tones: Mapping[str, str] | None = None) -> None:
         """`tones` marks cells with certain values as good, warn or bad."""
         columns, *rows = as_text(table.head(MOST_ROWS))
-        words = [*columns, *{value for row in rows for value in row}]
-        self._add("table", words, columns=columns, rows=rows, tones=tones or {})
+        self._add("table", columns=columns, rows=rows, tones=tones or {})
         if len(table) > MOST_ROWS:
             self.text(f"These are the first {MOST_ROWS} of {len(table):,} rows.")
 
     def figure(self, name: str, caption: str) -> None:
         """The picture with this name, if it was drawn."""
         if picture := self.pictures.get(name):
-            self._add("figure", [caption, picture.words], picture=picture, caption=caption)
+            self._add("figure", picture=picture, caption=caption)
 
     def equations(self, lines: Sequence[str]) -> None:
         """Lines in the TeX that Matplotlib reads, without dollar signs."""
         for line in lines:
-            self._add("equation", (), data=equation_svg(line), text=line)
+            self._add("equation", data=equation_svg(line), text=line)
 
     def model(self, written: Equations) -> None:
         """A scenario's mean field, and what each of its symbols stands for."""
@@ -109,9 +102,9 @@ class Report:
         for note in written.notes:
             self.text(note)
 
-    def html(self, foot: Foot) -> str:
+    def html(self, command: str, foot: Foot) -> str:
         """It opens with the headline, and ends by defining the terms that it used."""
-        terms = defined("\n".join(self._words))
+        terms = glossary([command, *self.pictures])
         return render("page.html", report=self, overview=self.overview, terms=terms, foot=foot)
 
 

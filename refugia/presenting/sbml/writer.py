@@ -28,7 +28,7 @@ from abm.scenario.sbml.mathml import TIME
 from abm.scenario.sbml.quantities import whole
 from abm.scenario.sbml.reader import KEPT_IF_EDITED
 from abm.scenario.terms import AREA, ITSELF
-from landscapes.inputs.errors import InputError
+from landscapes.inputs.errors import InputError, within
 from refugia.presenting.sbml.laws import Laws, worked_out
 
 MAX_REACTIONS = 5000
@@ -107,10 +107,8 @@ class Writer:
         }
         self._populate()
         for event in habitat.table.events:
-            try:
+            with within(event.name):
                 self._moves(event, event.move) if event.move else self._within_patches(event)
-            except InputError as error:
-                raise InputError(f"{event.name}: {error}") from None
         self._schedule()
         self.reactions: int = self.model.getNumReactions()
         self.text = self._annotated()

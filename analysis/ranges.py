@@ -61,6 +61,12 @@ class Range:
             np.clip(np.rint(values) if self.is_whole else values, self.low, self.high)
         )
 
+    def at_one(self, place: float) -> float:
+        """`at`, many times quicker for one place, but perhaps not to the last digit."""
+        low, high = self.low - self.is_whole / 2, self.high + self.is_whole / 2
+        value = low * (high / low) ** place if self.is_logarithmic else low + (high - low) * place
+        return self.plain(min(max(value, self.low), self.high))
+
     def plain(self, value: float) -> float:
         """As a scenario takes it."""
         return round(value) if self.is_whole else float(value)

@@ -78,6 +78,7 @@ class Program:
 
         steps = [slot(*found) for found in fold(formulas, visit)]
         self.source, self.functions = _write(steps)
+        self.steady = [*slots]  # the constants, as formulas
         self._constants = [ZERO if k in self._changing else x for k, x in enumerate(slots)]
 
     def constants(self, values: Values) -> list[Numbers]:

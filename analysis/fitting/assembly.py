@@ -11,11 +11,12 @@ import pandas as pd
 
 from abm.engines import engine_class
 from abm.scenario import Scenario
+from abm.scenario.terms import Meanings
 from analysis.fitting.counts import COLUMNS, TOTAL, Treatment, name_count
 from analysis.fitting.datasets import DataSet, held_out, read_data_sets
 from analysis.fitting.model import FitModel
-from analysis.fitting.observation import PREFIX, Binomial, Normal, Observer, check_number
-from analysis.ranges import Range
+from analysis.fitting.observation import PREFIX, Binomial, Normal, Observer, Presence, check_number
+from analysis.ranges import Range, full_key
 from landscapes.inputs.errors import InputError, setting, suggest
 
 MOST_KEYS, MOST_COUNTS, MOST_SERIES = 40, 200_000, 500
@@ -48,7 +49,9 @@ def assemble(
     if (series := table.groupby(["treatment", "replicate"]).ngroups) > MOST_SERIES:
         raise InputError(f"{series:,} replicates is over the limit of {MOST_SERIES}. Use fewer.")
     table = table.assign(held_out=held_out(table, hold_out))[COLUMNS]
+    treatments = [_with_detection(treatment, table) for treatment in treatments]
     _round_counts(table, treatments)
+    estimate = {**_unknown_starts(scenario, treatments, estimate, notes), **estimate}
     treatments = [_with_units(treatment, table) for treatment in treatments]
     model = FitModel(_ranges(scenario, estimate, treatments, table), treatments, table, engine)
     _check_sizes(model)
@@ -60,6 +63,38 @@ def assemble(
                     "patch. To keep those, estimate a parameter that scales them."
                 )
     return model, list(dict.fromkeys(notes))
+
+
+def _with_detection(treatment: Treatment, table: pd.DataFrame) -> Treatment:
+    """Only repeat visits tell of missed detections. In the table, any number above 0 becomes 1."""
+    observers = dict(treatment.observers)
+    for species, each in observers.items():
+        if isinstance(each, Presence):
+            own = (table["treatment"] == treatment.name) & (table["species"] == species)
+            table.loc[own, "count"] = (table.loc[own, "count"] > 0).astype(float)
+            fitted = table[(table["species"] == species) & ~table["held_out"]]
+            if not fitted.duplicated(["treatment", "replicate", "patch", "time"]).any():
+                observers[species] = replace(each, is_given=True)
+    return replace(treatment, observers=observers)
+
+
+def _unknown_starts(
+    scenario: Scenario,
+    treatments: Sequence[Treatment],
+    estimate: Mapping[str, object],
+    notes: list[str],
+) -> dict[str, object]:
+    """Surveyed colonies that were given no start would otherwise begin in no patch."""
+    observers = (each for treatment in treatments for each in treatment.observers.values())
+    surveyed = {each.species for each in observers if isinstance(each, Presence)}
+    asked, found = {full_key(scenario, key) for key in estimate}, dict[str, object]()
+    for stage in scenario.community.stages if scenario.colonies else ():
+        key = f"{stage.key}.initial"
+        is_left_out = stage.table.initial is None and Meanings(scenario).counted(stage) is None
+        if stage.species in surveyed and is_left_out and key not in asked and not scenario.pulses:
+            found[key] = 0.0, 1.0
+            notes.append(f"{key} is left out, so it is estimated.")
+    return found
 
 
 def _round_counts(table: pd.DataFrame, treatments: Sequence[Treatment]) -> None:
@@ -113,7 +148,8 @@ def _ranges(
                     raise InputError(f"{asked.key}: is given twice. Keep one range.")
                 own[asked.key] = asked
             elif key in owners:
-                for end in (asked.low, asked.high):
+                is_from_none = isinstance(owners[key], Presence) and asked.low == 0
+                for end in (asked.high,) if is_from_none else (asked.low, asked.high):
                     check_number(type(owners[key]), f"{key}:", end, key.rpartition(".")[2])
                 observers[key] = asked
             else:
@@ -150,6 +186,8 @@ def _check_sizes(model: FitModel) -> None:
         )
         start = np.ceil(habitat.mean_start()) @ habitat.community.readout.T
         for each, places in series.by_species():
+            if isinstance(each, Presence):
+                continue
             counts, patches = series.counts[places], series.patches[places]
             most = np.full(len(places), float(scenario.limits.population or kind.MOST_ANIMALS))
             if habitat.colonies and not rebuilt:

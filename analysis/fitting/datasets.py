@@ -12,7 +12,7 @@ from abm.scenario import Scenario
 from abm.scenario.calendar import sharing_calendar
 from analysis.comparison.count_file import CountFile, check_together, read_count_file
 from analysis.fitting.counts import Source, Treatment
-from analysis.fitting.observation import Normal, Observer, observer
+from analysis.fitting.observation import Normal, Observer, Presence, Relative, observer
 from landscapes.inputs.dates import date_text, moment_of
 from landscapes.inputs.errors import InputError, setting, suggest
 from landscapes.inputs.names import folded
@@ -86,7 +86,13 @@ def _treatments(
     patches = _patches(table["patch"], scenario, data.read.get(FIRST_PATCH), data.path)
     table = table.assign(patch=patches, replicate=table["replicate"].map(from_csv_safe))
     given = _observers(data, scenario)
-    observers = {name: given.get(name) or observer(name) for name in table["species"].unique()}
+    observers = {}
+    for name, labels in table.groupby("species", sort=False)["patch"]:
+        is_survey = scenario.has_colonies and (labels != "").all()
+        usual = Presence.NAME if is_survey else Relative.NAME
+        observers[str(name)] = given.get(str(name)) or observer(str(name), usual)
+    if file.clock.is_dated and (step := _step(scenario)):
+        table = _at_nearest_steps(table, step, file.notes)
     if (count := table["treatment"].nunique()) > 1:
         file.notes.append(
             f"The {count} treatments in {data.path.name} all run one scenario. To give each "
@@ -110,6 +116,23 @@ def _treatments(
             source = Source(own, file.clock, file.time_scale, data.observe)
             treatment = Treatment(name, scenario.set(clock), changes, observers, source)
             yield treatment, own.assign(treatment=name)
+
+
+def _step(scenario: Scenario) -> float | None:
+    """The shortest time between the steps of colonies, if they all change in steps."""
+    steps = [table.every or 0.0 for table in scenario.colonies.values()]
+    return min(steps, default=0.0) or None
+
+
+def _at_nearest_steps(table: pd.DataFrame, step: float, notes: list[str]) -> pd.DataFrame:
+    """A yearly survey that is made a week early must not be taken for last year's."""
+    nearest = ((table["time"] / step).round() * step).round(10)
+    if (furthest := float((nearest - table["time"]).abs().max())) > step / 100:
+        notes.append(
+            f"Each date is taken at the model's nearest step, which moves it by {furthest:.2g} at "
+            f"most. The steps are {step:g} apart."
+        )
+    return table.assign(time=nearest)
 
 
 def as_fitted(scenario: Scenario, treatments: Sequence[Treatment]) -> Scenario:

@@ -155,7 +155,30 @@ class Binomial(Observer):
         return np.asarray(rng.binomial(animals.astype(np.int64), self.share(values)), float)
 
 
-KINDS = {kind.NAME: kind for kind in (Relative, Normal, Poisson, NegativeBinomial, Binomial)}
+@dataclass(frozen=True)
+class Presence(Observer):
+    """Seen or not: 1 or 0. Each animal, or a colony, is found with the chance F."""
+
+    is_given: bool = True  # if F is not, it is estimated from repeat visits, or else is 1
+
+    NAME = "presence"
+
+    def unknown(self, counts: Floats) -> list[Range]:
+        return [] if self.is_given else [Range(self.keys[0], 0.0, 1.0)]
+
+    def log_chance(self, count: Number, animals: Floats, values: Values) -> Floats:
+        missed = xlog1py(animals, -self.share(values))
+        with np.errstate(divide="ignore"):
+            return np.where(count, np.log(-np.expm1(missed)), missed)
+
+    def best(self, count: Floats, values: Values) -> Floats:
+        return np.zeros(len(count))
+
+    def draw(self, animals: Floats, values: Values, rng: np.random.Generator) -> Floats:
+        return (rng.random(animals.shape) >= (1 - self.share(values)) ** animals).astype(float)
+
+
+KINDS = {x.NAME: x for x in (Relative, Normal, Poisson, NegativeBinomial, Binomial, Presence)}
 
 
 def observer(species: str, text: str = Relative.NAME) -> Observer:
@@ -174,10 +197,12 @@ def observer(species: str, text: str = Relative.NAME) -> Observer:
         raise InputError(f"{place}: {text!r:.40} is not of the form {name}{form}.") from None
     for part, number in numbers.items():
         check_number(kind, f"{place}: its {part.replace('width', kind.WIDTH)}", number, part)
+    if kind is Presence and not numbers:
+        return Presence(species, is_given=False)
     return kind(species, **numbers)
 
 
 def check_number(kind: type[Observer], what: str, number: float, part: str) -> None:
-    most = 1 if kind is Binomial and part == "fraction" else 1e12
+    most = 1 if kind in (Binomial, Presence) and part == "fraction" else 1e12
     if not 0 < number <= most:
         raise InputError(f"{what} must be above 0 and at most {most:g}, not {number:g}.")

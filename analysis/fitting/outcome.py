@@ -13,11 +13,14 @@ from analysis.fitting.particle_mcmc import FilterError, ParticleSampler
 from analysis.fitting.pool import Journal, SimulationPool
 from analysis.fitting.posterior import Posterior
 from analysis.fitting.prediction import Prediction, predict
+from analysis.fitting.surveys.prediction import predict_surveys
+from analysis.fitting.surveys.sampler import sample
+from analysis.fitting.surveys.scope import are_surveys, check_followable
 from analysis.fitting.synthetic_likelihood import SyntheticSampler
 from analysis.settings import Settings
 from landscapes.inputs.errors import InputError
 
-METHODS = ("auto", "filter", "summaries")
+METHODS = ("auto", "filter", "summaries", "histories")
 MOST_HIDDEN = 10  # patches behind a total, for a filter
 MOST_AT_ONCE = 20  # counts at one time
 
@@ -34,7 +37,7 @@ class FitOptions:
 @dataclass(frozen=True)
 class Choice:
     method: str
-    cause: str  # "asked", "followable", "colonies", "totals", "patches" or "failed"
+    cause: str  # "asked", "followable", "colonies", "surveys", "totals", "patches" or "failed"
     size: int = 0  # the patches or counts that are too many
     failure: str = ""
 
@@ -55,6 +58,14 @@ class FitOutcome:
 
 
 def choose(model: FitModel, options: FitOptions) -> Choice:
+    if options.method == "histories" and not are_surveys(model):
+        raise InputError(
+            "method: histories needs colonies that all have 'every', and surveys of presence by "
+            "patch. Leave it out."
+        )
+    if options.method in ("auto", "histories") and not options.particles and are_surveys(model):
+        check_followable(model)
+        return Choice("histories", "surveys")
     if options.method != "auto" or options.particles:
         return Choice("filter" if options.method == "auto" else options.method, "asked")
     for series in model.series if model.ranges else ():
@@ -78,7 +89,9 @@ def run_fit(
     with SimulationPool(
         model, options.seed, 60 * options.budget, settings, journal or Journal()
     ) as pool:
-        if not model.ranges:
+        if choice.method == "histories":
+            posterior = sample(pool, options.effective)
+        elif not model.ranges:
             posterior = ParticleSampler(pool, options.particles).likelihood_alone()
         elif choice.method == "summaries":
             posterior = SyntheticSampler(pool).posterior(options.effective)
@@ -97,5 +110,5 @@ def run_fit(
                     ) from None
                 choice = Choice("summaries", "failed", failure=str(error))
                 posterior = SyntheticSampler(pool).posterior(options.effective)
-        prediction = predict(pool, posterior)
+        prediction = (predict_surveys if choice.method == "histories" else predict)(pool, posterior)
     return FitOutcome(model, choice, posterior, prediction, pool.runs, pool.spent / 60)

@@ -100,10 +100,10 @@ class SimulationPool:
         self._done = min(max(self._done, done, self.spent / self.budget), 0.99)
         self._tell(self._done)
 
-    def do(self, task: Task, rows: Floats) -> Floats:
-        """Rows are shared out by their reckoned cost, whatever the number of workers."""
+    def do(self, task: Task, rows: Floats, *, alone: bool = False) -> Floats:
+        """Rows are shared out `alone` or by their reckoned cost, whatever the number of workers."""
         self._round += 1
-        rows, size = np.round(rows, DIGITS), self._rows_at_once(task, len(rows))
+        rows, size = np.round(rows, DIGITS), 1 if alone else self._rows_at_once(task, len(rows))
         blocks = np.array_split(rows, math.ceil(len(rows) / size))
         orders = [Order(task, block, (self._round, k)) for k, block in enumerate(blocks)]
         if not self._salt:  # a journal of other code, or of other Python functions, is of no use

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from analysis.fitting.model import Limits
 from landscapes.inputs.arrays import Floats
@@ -28,6 +29,8 @@ class Posterior:
     particles: int | None = None
     variance: float | None = None  # of the log-likelihood, with that many particles
     impossible: str = ""  # why the likelihood is 0
+    # For each of the points, the first series' counts at its last fitted time, by patch and compartment.
+    states: NDArray[np.generic] | None = None
 
 
 class Mixing(NamedTuple):

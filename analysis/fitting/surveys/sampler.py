@@ -1,0 +1,168 @@
+"""Starts some chains, tunes them, and runs them until their draws are enough."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from analysis.fitting.model import FitModel
+from analysis.fitting.particle_mcmc import ParticleSampler
+from analysis.fitting.pool import SimulationPool
+from analysis.fitting.posterior import DRAWS, Posterior, mixing
+from analysis.fitting.surveys.chain import Chain
+from analysis.fitting.surveys.links import is_of_a_kernel
+from landscapes.inputs.arrays import Floats
+from landscapes.inputs.errors import InputError
+
+CHAINS = 4
+TRIED = 12  # places from the prior, of which a chain starts at the likeliest
+CLIMBS, TUNINGS, TUNING = 12, 4, 20  # steps uphill; rounds of tuning, and the iterations of each
+SWEEPS = 30  # in which a possible history must be found
+STRETCH_SECONDS, LONGEST_STRETCH = 3.0, 150  # of a chain's iterations, between looks at them all
+SETTLING = 0.1  # the share of each chain that is left out
+FOR_PREDICTION = 0.15  # of the budget
+WORST_R_HAT, FEWEST_EFFECTIVE, GOOD_R_HAT = 1.1, 100, 1.02
+MOST_FILTERED = 10  # patches × species whose likelihood a particle filter can give
+
+
+def _rows(chain: Chain, *parts: Floats) -> Floats:
+    return np.concatenate([*parts, [chain.seconds]])[np.newaxis]
+
+
+@dataclass(frozen=True)
+class Starting:
+    """A task: a chain's first `state`, whose history the model can produce."""
+
+    particles: int = 1
+
+    def __call__(self, model: FitModel, rows: Floats, rng: np.random.Generator) -> Floats:
+        chain = Chain(model, rng)
+        for k in chain.slow:
+            key = model.ranges[k].key
+            if is_of_a_kernel(key):  # the furthest reach
+                chain.places[k] = float(key.endswith("scale"))
+        for each in chain.histories:
+            each.fill()
+            each.years.draw(chain.point(), 0, rng)
+        _find_possible(chain)
+        tried = [(chain.log_density(chain.weigh()), chain.places.tolist())]
+        for _ in range(TRIED * bool(chain.slow)):
+            chain.places[chain.slow] = rng.uniform(0.1, 0.9, len(chain.slow))
+            tried.append((chain.log_density(chain.weigh()), chain.places.tolist()))
+        chain.places[:] = max(tried)[1]
+        return _rows(chain, chain.state)
+
+
+def _find_possible(chain: Chain) -> None:
+    for _ in range(SWEEPS):
+        chain.sweep()
+        chain.weigh()
+        if not any(len(each.impossible(chain.point())) for each in chain.histories):
+            return
+        chain.places[chain.quick] = chain.rng.random(len(chain.quick))
+    _refuse_impossible(chain)
+
+
+def _refuse_impossible(chain: Chain) -> None:
+    for each in chain.histories:
+        for level, patch in each.impossible(chain.point())[:1]:
+            remedy = "It does not agree with 'initial'. Estimate that, or leave it out."
+            if level and each.states[level, patch] > each.states[level - 1, patch]:
+                remedy = (
+                    "No colonist could have settled there. Check that survey, widen the links, or "
+                    "allow some 'immigration'."
+                )
+            elif level:
+                remedy = "Check that survey and 'extinction', or allow for missed detections."
+            raise InputError(f"the model cannot produce {each.name(level, patch)}. {remedy}")
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """A task: a chain's `state` after a round of climbing, or a later round of tuning."""
+
+    round: int
+    particles: int = 1
+
+    def __call__(self, model: FitModel, rows: Floats, rng: np.random.Generator) -> Floats:
+        chain = Chain(model, rng)
+        chain.state = rows[0]
+        if not self.round:
+            for _ in range(CLIMBS):
+                chain.climb()
+                chain.iterate()
+            return _rows(chain, chain.state)
+        chain.information += (chain.measure()[1] - chain.information) / self.round
+        for _ in range(TUNING):
+            chain.iterate(0.3 / self.round)
+        return _rows(chain, chain.state)
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """A task: a chain's `state` after so many iterations, and then each one's draw."""
+
+    particles: int
+
+    def __call__(self, model: FitModel, rows: Floats, rng: np.random.Generator) -> Floats:
+        chain, draws = Chain(model, rng), []
+        chain.state = rows[0]
+        for _ in range(self.particles):
+            if chain.iterate():  # it gains more from the other surveys than even that costs
+                chain.weigh()
+                _refuse_impossible(chain)
+            draws += [chain.places.copy(), chain.histories[0].packed(slice(-1, None))]
+        return _rows(chain, chain.state, *draws)
+
+
+def sample(pool: SimulationPool, effective: int) -> Posterior:
+    model, keys = pool.model, len(pool.model.ranges)
+    states = pool.do(Starting(), np.zeros((CHAINS, 1)), alone=True)[:, :-1]
+    for number in range(1 + TUNINGS):
+        if pool.left > pool.budget / 2 or number < 2:
+            tuned = pool.do(Tuning(number), states, alone=True)
+            states, pace = tuned[:, :-1], tuned[:, -1].mean() / TUNING
+    length, stretches = int(np.clip(STRETCH_SECONDS / pace, 10, LONGEST_STRETCH)), []
+    while True:
+        results = pool.do(Drawing(length), states, alone=True)
+        states, drawn = np.hsplit(results[:, :-1], [states.shape[1]])
+        stretches.append(drawn.reshape(CHAINS, length, -1).swapaxes(0, 1).astype(np.float32))
+        draws = np.concatenate(stretches)[int(SETTLING * length * len(stretches)) :]
+        size, r_hat = mixing(draws[..., :keys].astype(float)) if keys else (math.inf, 1.0)
+        pool.report((1 - FOR_PREDICTION) * min(size / effective, 1.0) if keys else 0.0)
+        is_enough = size >= effective and r_hat < GOOD_R_HAT and CHAINS * len(draws) >= DRAWS
+        if is_enough or pool.left - results[:, -1].sum() < FOR_PREDICTION * pool.budget:
+            break
+    draws = draws.reshape(-1, draws.shape[-1]).astype(float)
+    kept = draws[pool.rng.permutation(np.linspace(0, len(draws) - 1, DRAWS).astype(int))]
+    best, chain = np.median(draws[:, :keys], axis=0), Chain(model, pool.rng)
+    chain.state = states[0]
+    chain.places = best
+    log_likelihood, error = _likelihood(pool, chain)
+    return Posterior(
+        kept[:, :keys],
+        best,
+        log_likelihood,
+        error,
+        size >= FEWEST_EFFECTIVE and r_hat <= WORST_R_HAT,
+        model.first_limits(),
+        size if keys else None,
+        r_hat if keys else None,
+        states=np.array([chain.histories[0].unpacked(x, 1)[0] for x in kept[:, keys:]]),
+    )
+
+
+def _likelihood(pool: SimulationPool, chain: Chain) -> tuple[float, float | None]:
+    """Exactly, if the patches are apart or all is seen. Otherwise it is a sum over too much."""
+    if not len(chain.years):
+        if all(step.is_apart for each in chain.histories for step in each.plan.steps):
+            return chain.sweep(), 0.0
+        if all((each.allowed.sum(axis=2) == 1).all() for each in chain.histories):
+            return chain.sweep(), 0.0
+    is_small = all(x.habitat.size * x.plan.species <= MOST_FILTERED for x in chain.histories)
+    if is_small and not pool.model.ranges:
+        filtered = ParticleSampler(pool, None).likelihood_alone()
+        return filtered.log_likelihood, filtered.error
+    return math.nan, None

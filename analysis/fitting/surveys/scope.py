@@ -1,0 +1,55 @@
+"""Which models and counts can be fitted by their histories."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from abm.habitat import Habitat
+from analysis.fitting.counts import TOTAL
+from analysis.fitting.model import FitModel
+from analysis.fitting.observation import Presence
+from landscapes.inputs.errors import InputError
+
+MOST_SPECIES = 6  # a patch has a state for each set of them
+TIMES = (".every", ".time", ".until", ".correlation")
+
+
+def are_surveys(model: FitModel) -> bool:
+    """Whether the counts are all of presence by patch, and the colonies all change in steps."""
+    for series in model.all_series:
+        tables = model.treatments[series.treatment].scenario.colonies.values()
+        if not tables or not all(table.every for table in tables):
+            return False
+        if not all(isinstance(each, Presence) for each in series.observers.values()):
+            return False
+        if np.any(series.patches == TOTAL):
+            return False
+    return True
+
+
+def check_followable(model: FitModel) -> None:
+    for problem in (x for setup in model.setups for x in _problems(setup.habitat)):
+        raise InputError(f"{problem}, or use --method summaries, which is only approximate.")
+
+
+def _problems(habitat: Habitat) -> Iterator[str]:
+    scenario = habitat.scenario
+    if len(habitat.species) > MOST_SPECIES:
+        yield f"colonies: a fit to surveys follows {MOST_SPECIES} species at most. Take fewer"
+    for name in ("loss", "catastrophe", "season"):
+        if getattr(scenario, name):
+            yield f"{name}: a fit to surveys cannot follow [[{name}]]. Add it only to forecast"
+    for n, noise in enumerate(scenario.noise):
+        if noise.correlation != 1 and noise.sd > 0:
+            yield (
+                f"noise.{n}.correlation: a fit to surveys takes good and bad years that all patches "
+                "share. Set it to 1"
+            )
+    for name, table in scenario.colonies.items():
+        if table.start == "exact":
+            yield f"colonies.{name}.start: a fit to surveys needs each patch's own. Leave it out"
+    for key in habitat.varied:
+        if key.endswith(TIMES) and not key.startswith("parameters."):
+            yield f"estimate: a fit to surveys cannot estimate {key}. Give it a value"

@@ -8,6 +8,8 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
+from scipy.special import bdtr
 
 from analysis.fitting.kinds import GRAVE
 from analysis.fitting.observation import PREFIX
@@ -20,6 +22,7 @@ NEAR = 1.5  # deviations from a bound; a half-normal law is at 1.32, and a flat 
 ENTANGLED = 0.85
 NOISY = 4.0  # the log-likelihood's variance
 FEW_INSIDE = 0.7  # of the counts, in the 90% band
+UNLIKELY, BEYOND_DOUBT = 1e-2, 1e-4  # chances of so few surveys' totals in theirs
 WIDE_SPREAD = 0.9
 OFTEN_STOPPED = 0.1
 
@@ -57,6 +60,8 @@ def _of_the_model(found: FitOutcome) -> Iterator[Doubt]:
         yield Doubt(
             "cannot_produce", tuple(dict.fromkeys(f"{name} ({who})" for who, name in pairs))
         )
+    elif found.choice.method == "histories":
+        yield from _of_the_totals(found.prediction.band)
     elif len(fitted) >= 10 and inside.mean() < FEW_INSIDE and len(found.model.series) > 2:
         yield Doubt("outside_band", value=float(inside.mean()))
     for key, values in found.draws().items():
@@ -66,6 +71,15 @@ def _of_the_model(found: FitOutcome) -> Iterator[Doubt]:
     has_blanks = counts[["low", "high", "score"]].isna().any(axis=None)
     if has_blanks or found.prediction.stopped > OFTEN_STOPPED:
         yield Doubt("runaway", value=found.prediction.stopped)
+
+
+def _of_the_totals(band: pd.DataFrame) -> Iterator[Doubt]:
+    """Of surveys. A tenth of their totals should lie outside the 90% band."""
+    inside = inside_band(band[~band["held_out"]])
+    chance = bdtr(int(inside.sum()), len(inside), 0.9)
+    if chance < UNLIKELY:
+        kind = "years_differ_greatly" if chance < BEYOND_DOUBT else "years_differ"
+        yield Doubt(kind, value=float(inside.mean()))
 
 
 def _of_the_keys(found: FitOutcome) -> Iterator[Doubt]:

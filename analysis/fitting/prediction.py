@@ -37,6 +37,7 @@ class Prediction:
     band: pd.DataFrame  # by treatment, replicate, patch, species and time
     checks: pd.DataFrame  # `CHECKS`: summaries of the counts, against 95% of the runs'
     stopped: float  # the share of runs that reached a limit, in the series that has most
+    capacity: pd.DataFrame | None = None  # of surveys: by species and draw, its `ratio`
 
 
 class Sample(NamedTuple):

@@ -38,8 +38,8 @@ def inside_band(counts: pd.DataFrame) -> pd.Series:
     return inside.astype(float).where(inside | outside)
 
 
-def held_out_scores(counts: pd.DataFrame) -> pd.DataFrame | None:
-    """For each species, and then for them all."""
+def held_out_scores(counts: pd.DataFrame, band: pd.DataFrame) -> pd.DataFrame | None:
+    """For each species, and then for them all. Of surveys, `inside` is the share of the totals."""
     held = counts[counts["held_out"]]
     if held.empty:
         return None
@@ -50,6 +50,11 @@ def held_out_scores(counts: pd.DataFrame) -> pd.DataFrame | None:
         for name, own in groups
     ]
     table = pd.DataFrame(rows, columns=["species", "counts", "inside", "score", "baseline"])
+    if "chance" in counts:
+        totals = band[band["held_out"]]
+        inside = inside_band(totals)
+        table["inside"] = [*inside.groupby(totals["species"]).mean()[table["species"][:-1]], inside.mean()]
+        table["constant"] = [own["constant"].mean() for _, own in groups]
     return table.assign(ratio=table["score"] / table["baseline"])
 
 
@@ -70,6 +75,8 @@ def check_comparable(own: pd.DataFrame, other: pd.DataFrame) -> None:
 def contrast(own: pd.DataFrame, other: pd.DataFrame) -> Contrast | None:
     """Neighbouring counts err together, so the interval is from whole series, or stretches."""
     check_comparable(own, other)
+    if ("chance" in own) != ("chance" in other):  # a Brier score, and one of logarithms
+        return None
     first, second = (x[x["held_out"]].sort_values(PLACE, kind="stable") for x in (own, other))
     gaps = first["score"].to_numpy() - second["score"].to_numpy()
     if np.isnan(gaps).any():

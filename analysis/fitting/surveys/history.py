@@ -8,6 +8,7 @@ from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 from abm.compiled.histories import FLOOR, LINKS, SYMBOL, WORLD, HistoryPlan, kernels
 from abm.environment import NewHabitat, NewWeather, PulseDue, Timeline
@@ -315,6 +316,16 @@ class History:
     def changes(self) -> NDArray[np.bool_]:
         """By step and patch."""
         return np.asarray(self.states[1:] != self.states[:-1])
+
+    def sums_of(self, which: int, n: int) -> csr_array:
+        """A pulse's nth sum as a matrix, with a row for each patch that sends."""
+        start, end, target, weight, factor = self._held[which, n]
+        degree = np.diff(start)
+        is_used = np.arange(len(target)) < np.repeat(end, degree)
+        data = np.where(is_used, weight, 0.0) * np.repeat(factor, degree)
+        matrix = csr_array((data, target, start), (len(degree),) * 2, copy=True)
+        matrix.eliminate_zeros()
+        return matrix
 
     def impossible(self, point: Point) -> NDArray[np.intp]:
         """The levels and patches whose state cannot follow, going by the last `weigh`."""

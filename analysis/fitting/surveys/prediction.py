@@ -16,6 +16,7 @@ from analysis.fitting.model import FitModel
 from analysis.fitting.pool import SimulationPool
 from analysis.fitting.posterior import Posterior
 from analysis.fitting.prediction import CHECKS, QUANTILES, Prediction
+from analysis.fitting.surveys.capacity import capacities
 from analysis.fitting.surveys.chain import histories, move_years
 from analysis.fitting.surveys.history import History, Point
 from analysis.fitting.surveys.sampler import FOR_PREDICTION
@@ -132,9 +133,8 @@ def predict_surveys(pool: SimulationPool, posterior: Posterior) -> Prediction:
         band, own = _beside_surveys(model, history, totals)
         bands.append(band)
         checks += own
-    return Prediction(
-        _scored(table), pd.concat(bands, ignore_index=True), pd.DataFrame(checks, columns=CHECKS), 0
-    )
+    band, capacity = pd.concat(bands, ignore_index=True), capacities(pool, posterior)
+    return Prediction(_scored(table), band, pd.DataFrame(checks, columns=CHECKS), 0.0, capacity)
 
 
 def _forecasts(

@@ -15,6 +15,7 @@ REASONS = {
     "cannot_produce": "the model cannot produce counts like these",
     "outside_band": "too many counts lie outside the fitted runs",
     "mostly_noise": "the model explains little of the counts",
+    "years_differ_greatly": "the years differ far more than the model allows",
 }
 
 

@@ -15,6 +15,7 @@ from analysis.fitting.scores import Contrast
 from refugia.presenting.words.doubts import reasons
 from refugia.presenting.words.phrases import estimate, listing, number, percent, some
 
+OF_YEARS = "Add a [[noise]] with correlation = 1 to the rates, and estimate its sd."
 REMEDIES = {
     "impossible": "Check that count, and --observe.",
     "not_converged": "Run it again with {more}, or estimate fewer keys.",
@@ -22,6 +23,8 @@ REMEDIES = {
     "cannot_produce": "Widen the ranges, check the fixed keys, or add a process to the model.",
     "outside_band": "Allow more error in --observe, or add noise to the model.",
     "mostly_noise": "Check the counts' scale and the ranges, or add a process to the model.",
+    "years_differ": OF_YEARS,
+    "years_differ_greatly": OF_YEARS,
     "runaway": "Check that each species has something that limits it, such as a capacity.",
     "trade_off": "Measure one, or keep them together with --draws.",
     "uninformed": "Make sure that the range is what you believe, since results will follow it.",
@@ -52,6 +55,11 @@ def verdict(found: FitOutcome, doubts: Sequence[Doubt]) -> str:
 
 def why(found: FitOutcome) -> str:
     choice, posterior = found.choice, found.posterior
+    if choice.method == "histories":
+        return (
+            "The likelihood is that of every patch's own history, with whatever was not seen "
+            "drawn along with the keys."
+        )
     if choice.method == "filter":
         cause = "as asked" if choice.cause == "asked" else "as runs can follow these counts"
         return (
@@ -103,6 +111,11 @@ def _finding(doubt: Doubt, found: FitOutcome) -> str:
             return _about_unmatched(found.prediction.checks)
         case "outside_band":
             return f"The fitted runs' 90% band holds only {percent(value)} of the counts."
+        case "years_differ" | "years_differ_greatly":
+            return (
+                f"The 90% band holds only {percent(value)} of the surveys' totals, so a risk from "
+                "this fit would be too low."
+            )
         case "mostly_noise":
             return (
                 f"The {keys} counts stray from the model by a typical factor of "
@@ -154,6 +167,17 @@ def about_period(checks: pd.DataFrame) -> Iterator[str]:
         )
 
 
+def about_capacity(capacity: pd.DataFrame | None) -> Iterator[str]:
+    for species, own in () if capacity is None else capacity.groupby("species", sort=False):
+        ratio = own["ratio"]
+        yield (
+            f"For {species}, the metapopulation capacity is "
+            f"{estimate(*ratio.quantile([0.5, 0.025, 0.975]))} times its threshold, and is above it "
+            f"in {percent((ratio > 1).mean())} of the draws. Above it, a few colonies spread in "
+            "average years with no help from outside."
+        )
+
+
 def about_scores(scores: pd.DataFrame | None, against: Contrast | None) -> Iterator[str]:
     if scores is None:
         return
@@ -165,7 +189,14 @@ def about_scores(scores: pd.DataFrame | None, against: Contrast | None) -> Itera
         f"The 90% band holds {percent(whole['inside'])} of the "
         f"{some(whole['counts'], 'held-out count')}."
     )
-    if pd.notna(whole["ratio"]):
+    if "constant" in scores:
+        said = (
+            f"The {some(whole['counts'], 'held-out visit')} have a Brier score of "
+            f"{whole['score']:.4f}, and lower is better. \"As last time\" scores "
+            f"{whole['baseline']:.4f}, and constant chances {whole['constant']:.4f}. The 90% band "
+            f"holds {percent(whole['inside'])} of their totals."
+        )
+    elif pd.notna(whole["ratio"]):
         how = "better" if whole["ratio"] < 1 else "no better"
         said += (
             f" The prediction is {how} than using the fitted counts as the forecast: it scores "
@@ -204,4 +235,6 @@ def checks_table(checks: pd.DataFrame) -> pd.DataFrame:
 def about_likelihood(value: float | None, error: float | None) -> list[str]:
     if value is None or error is None:
         return []
+    if error == 0:
+        return [f"The log-likelihood is {value:.3f}."]
     return [f"The log-likelihood is {value:.2f} ± {error:.2f}."]

@@ -285,7 +285,9 @@ class _Writer:
             checked = [value(x, patch) if x != step.chance else chance for x, _, _ in checks]
             self.chances[self._at(k, patch)] = chance
             for number, (found, (_, least, most)) in enumerate(zip(checked, checks, strict=True)):
-                self._check(number, k, patch, found, (found >= float(least)) & (found <= float(most)))
+                self._check(
+                    number, k, patch, found, (found >= float(least)) & (found <= float(most))
+                )
             part = self._of_what_came(chance, k, patch)
             product.times(part if without is None else code.where(patch == without, 1.0, part))
         self.work.value += self.size * FORMULA
@@ -310,7 +312,9 @@ class _Writer:
             return product.log()
         changes, weights, differs = [], [], code.variable(0)
         for n, (_, formula) in enumerate(step.arounds):
-            new, old = (self._value(formula, k, patch, x, {}) for x in (state, self._state(k, patch)))
+            new, old = (
+                self._value(formula, k, patch, x, {}) for x in (state, self._state(k, patch))
+            )
             links = self._links(step, n)
             changes.append((new - old) * Array(links.factor, FLOATS)[patch])
             weights.append(Array(links.weight, FLOATS))
@@ -400,7 +404,9 @@ class _Writer:
                 whole.value += row[state]
             left = code.variable(uniform(stream) * whole.value)
             for state in code.count(0, self.kinds):
-                chosen.value = code.where((left.value >= 0.0) & (row[state] > 0.0), state, chosen.value)
+                chosen.value = code.where(
+                    (left.value >= 0.0) & (row[state] > 0.0), state, chosen.value
+                )
                 left.value -= row[state]
             return chosen.value
 

@@ -53,7 +53,10 @@ def held_out_scores(counts: pd.DataFrame, band: pd.DataFrame) -> pd.DataFrame | 
     if "chance" in counts:
         totals = band[band["held_out"]]
         inside = inside_band(totals)
-        table["inside"] = [*inside.groupby(totals["species"]).mean()[table["species"][:-1]], inside.mean()]
+        table["inside"] = [
+            *inside.groupby(totals["species"]).mean()[table["species"][:-1]],
+            inside.mean(),
+        ]
         table["constant"] = [own["constant"].mean() for _, own in groups]
     return table.assign(ratio=table["score"] / table["baseline"])
 

@@ -162,7 +162,7 @@ def _result(
     estimates = {each.key: intervals.pop(each.key) for each in own}
     fitted = scenario.set({key: values["fitted"] for key, values in estimates.items()})
     found_doubts = doubts(found)
-    scores = held_out_scores(prediction.counts)
+    scores = held_out_scores(prediction.counts, prediction.band)
     difference = None if rival is None else contrast(prediction.counts, rival)
     variants = [setup.habitat.scenario for setup in model.setups]
     return Fit(

@@ -136,7 +136,9 @@ class Chain:
         self.information = information.reshape(self.information.shape)
         for each in self.histories:
             own, row = np.split(row, [len(each.packed(slice(None)))])
-            each.states[:] = each.unpacked(own, len(each.states)) @ (1 << np.arange(each.plan.species))
+            each.states[:] = each.unpacked(own, len(each.states)) @ (
+                1 << np.arange(each.plan.species)
+            )
 
     def point(self) -> Point:
         return {x.key: x.at_one(p) for x, p in zip(self.model.ranges, self.places, strict=True)}

@@ -14,7 +14,7 @@ from abm.compiled.histories import FLOOR, LINKS, SYMBOL, WORLD, HistoryPlan, ker
 from abm.environment import NewHabitat, NewWeather, PulseDue, Timeline
 from abm.events.faults import Fault
 from abm.events.remedies import OF_CHANCES
-from abm.formulas.program import Program
+from abm.formulas.program import Program, Values
 from abm.formulas.tree import leaves
 from abm.habitat import Habitat
 from analysis.fitting.counts import Series, name_count
@@ -63,6 +63,7 @@ class History:
         self._held: dict[object, Arrays] = {}
         self._starts = Program(habitat.table.starts)
         self._taken: dict[str, float] = {}
+        self._start: tuple[Point, Floats] | None = None
         self._bind(habitat)
         self.restrict(0, steps)
 
@@ -190,7 +191,8 @@ class History:
         series = self.series
         own = np.flatnonzero((series.patches == patch) & (self.levels >= level))
         if not len(own):
-            return f"the surveys around patch {self.habitat.landscape.ids[patch]}"
+            time, name = np.append(0, self.times)[level], self.habitat.landscape.ids[patch]
+            return f"the surveys that need a colony in patch {name} at time {time:g}"
         own = own[self.levels[own] == self.levels[own[0]]]
         return name_count(self.model.table, series.rows[own[series.counts[own].argmax()]])
 
@@ -198,7 +200,7 @@ class History:
 
     def forget(self) -> None:
         """So that a task's work does not depend on the one that came before it."""
-        self._taken, self.seconds = {}, 0.0
+        self._taken, self._start, self.seconds = {}, None, 0.0
 
     def take(self, point: Point) -> None:
         """Take up these values for the steps."""
@@ -222,7 +224,12 @@ class History:
 
     def start_law(self, point: Point) -> Floats:
         """The chance of each state, by patch."""
-        values = self.values | {key: point[key] for key in self.start_keys if key in self.values}
+        own = {key: point[key] for key in self.start_keys}
+        if self._start is None or own != self._start[0]:
+            self._start = own, self._start_law(self.values | own)
+        return self._start[1]
+
+    def _start_law(self, values: Values) -> Floats:
         ties, size = self.habitat.community.ties, self.habitat.size
         law = np.ones((size, len(self.bits)))
         if not any(ties.needs) and not any(ties.replaces):

@@ -78,7 +78,13 @@ class KernelLinks:
         return int((self.end - self.start[:-1]).sum())
 
     def arrays(self, arrivals: bool) -> Arrays:
-        return self.start, self.end, self.target, self.weight, self.shares if arrivals else self.ones
+        return (
+            self.start,
+            self.end,
+            self.target,
+            self.weight,
+            self.shares if arrivals else self.ones,
+        )
 
     @property
     def values(self) -> dict[str, Floats]:

@@ -171,19 +171,28 @@ def _beside_surveys(
             edges = np.quantile(totals[:, number, s, 0], [*QUANTILES.values()], method="nearest")
             rows.append(
                 {name: labels[name] for name in ("treatment", "replicate")}
-                | {"patch": "", "time": series.times[here][0], "species": history.habitat.species[s]}
+                | {
+                    "patch": "",
+                    "time": series.times[here][0],
+                    "species": history.habitat.species[s],
+                }
                 | dict(zip(QUANTILES, edges, strict=True))
                 | {"count": seen[number, s, 0], "surveyed": int(surveyed[:, s].sum())}
                 | {"held_out": not is_fitted[number, s]}
             )
     checks: list[tuple[object, ...]] = []
     for s in np.flatnonzero(is_fitted.any(axis=0)).tolist():
-        values, runs = seen[is_fitted[:, s], s].sum(axis=0), totals[:, is_fitted[:, s], s].sum(axis=1)
+        values, runs = (
+            seen[is_fitted[:, s], s].sum(axis=0),
+            totals[:, is_fitted[:, s], s].sum(axis=1),
+        )
         for name, value, own in zip(STATISTICS, values, runs.T, strict=True):
             beyond = min(np.mean(own <= value), np.mean(own >= value))
             ends = np.quantile(own, [0.5, 0.025, 0.975])
             name = f"number of {name}"
-            checks.append((labels["treatment"], history.habitat.species[s], name, value, *ends, beyond))
+            checks.append(
+                (labels["treatment"], history.habitat.species[s], name, value, *ends, beyond)
+            )
     return pd.DataFrame(rows), checks
 
 
@@ -200,5 +209,7 @@ def _scored(table: pd.DataFrame) -> pd.DataFrame:
     usual = fitted.groupby(table["species"]).transform("mean")
     constant = fitted.groupby([table["species"], before.fillna(-1)]).transform("mean").fillna(usual)
     scores = {"score": table["chance"], "baseline": before.fillna(usual), "constant": constant}
-    edges = {x: (table["chance"] > 1 - QUANTILES[x]).astype(float) for x in ("low", "median", "high")}
+    edges = {
+        x: (table["chance"] > 1 - QUANTILES[x]).astype(float) for x in ("low", "median", "high")
+    }
     return table.assign(**edges, **{name: (x - table["count"]) ** 2 for name, x in scores.items()})

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -55,28 +58,38 @@ class Starting:
         return _rows(chain, chain.state)
 
 
+class Blocked(NamedTuple):
+    """A state that cannot follow. The blame moves among patches, and is best laid on a survey."""
+
+    is_surveyed: bool
+    message: str
+
+
 def _find_possible(chain: Chain) -> None:
+    found: list[Blocked] = []
     for _ in range(SWEEPS):
         chain.sweep()
-        chain.weigh()
-        if not any(len(each.impossible(chain.point())) for each in chain.histories):
+        if not (blocked := [*islice(_blocked(chain), SWEEPS)]):
             return
+        found += blocked
         chain.places[chain.quick] = chain.rng.random(len(chain.quick))
-    _refuse_impossible(chain)
+    raise InputError(max(found[len(found) // 4 :], key=lambda each: each.is_surveyed).message)
 
 
-def _refuse_impossible(chain: Chain) -> None:
+def _blocked(chain: Chain) -> Iterator[Blocked]:
+    chain.weigh()
     for each in chain.histories:
-        for level, patch in each.impossible(chain.point())[:1]:
+        for level, patch in each.impossible(chain.point()):
             remedy = "It does not agree with 'initial'. Estimate that, or leave it out."
             if level and each.states[level, patch] > each.states[level - 1, patch]:
                 remedy = (
-                    "No colonist could have settled there. Check that survey, widen the links, or "
+                    "No colonist could have settled there. Check the surveys, widen the links, or "
                     "allow some 'immigration'."
                 )
             elif level:
                 remedy = "Check that survey and 'extinction', or allow for missed detections."
-            raise InputError(f"the model cannot produce {each.name(level, patch)}. {remedy}")
+            message = f"the model cannot produce {each.name(level, patch)}. {remedy}"
+            yield Blocked(bool(each.seen[level, patch].any()), message)
 
 
 @dataclass(frozen=True)
@@ -110,9 +123,9 @@ class Drawing:
         chain, draws = Chain(model, rng), []
         chain.state = rows[0]
         for _ in range(self.particles):
-            if chain.iterate():  # it gains more from the other surveys than even that costs
-                chain.weigh()
-                _refuse_impossible(chain)
+            # The other surveys may pull the keys to where one cannot be, even at that cost.
+            if chain.iterate() and (blocked := next(_blocked(chain), None)):
+                raise InputError(blocked.message)
             draws += [chain.places.copy(), chain.histories[0].packed(slice(-1, None))]
         return _rows(chain, chain.state, *draws)
 

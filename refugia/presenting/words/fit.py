@@ -192,7 +192,7 @@ def about_scores(scores: pd.DataFrame | None, against: Contrast | None) -> Itera
     if "constant" in scores:
         said = (
             f"The {some(whole['counts'], 'held-out visit')} have a Brier score of "
-            f"{whole['score']:.4f}, and lower is better. \"As last time\" scores "
+            f'{whole["score"]:.4f}, and lower is better. "As last time" scores '
             f"{whole['baseline']:.4f}, and constant chances {whole['constant']:.4f}. The 90% band "
             f"holds {percent(whole['inside'])} of their totals."
         )

@@ -29,7 +29,7 @@ class Posterior:
     particles: int | None = None
     variance: float | None = None  # of the log-likelihood, with that many particles
     impossible: str = ""  # why the likelihood is 0
-    # For each of the points, the first series' counts at its last fitted time, by patch and compartment.
+    # By point, patch and compartment: the first series at the time of its last fitted count.
     states: NDArray[np.generic] | None = None
 
 

@@ -27,7 +27,7 @@ from landscapes.inputs.errors import InputError
 Point = Mapping[str, float]  # the value of each estimated key
 MOST_CELLS = 20_000_000  # patches × steps × states of a patch
 MOST_STEPS = 10_000
-# Seconds of one core: for a unit of the kernels' work, a call from Python, and a link that is built.
+# Seconds of one core: for a unit of the kernels' work, a call from Python, and building a link.
 WORK, CALL, LINK_BUILT = 1.1e-9, 70e-6, 300e-9
 
 

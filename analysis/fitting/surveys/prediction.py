@@ -87,7 +87,7 @@ def _statistics(found: Floats, surveyed: Floats, before: Floats) -> Floats:
 def _run_on(
     history: History, point: Point, first: int | None, last: int, rng: np.random.Generator
 ) -> Floats:
-    """From a level, or from nothing. It gives each species' chance by patch, before its last step."""
+    """From a level, or from nothing. It gives the chance of each species in each patch."""
     states, bits = history.states, history.bits
     if first is None:
         law = history.start_law(point)

@@ -44,8 +44,8 @@ def _problems(habitat: Habitat) -> Iterator[str]:
     for n, noise in enumerate(scenario.noise):
         if noise.correlation != 1 and noise.sd > 0:
             yield (
-                f"noise.{n}.correlation: a fit to surveys takes good and bad years that all patches "
-                "share. Set it to 1"
+                f"noise.{n}.correlation: a fit to surveys takes good and bad years that all "
+                "patches share. Set it to 1"
             )
     for name, table in scenario.colonies.items():
         if table.start == "exact":

@@ -172,9 +172,9 @@ def about_capacity(capacity: pd.DataFrame | None) -> Iterator[str]:
         ratio = own["ratio"]
         yield (
             f"For {species}, the metapopulation capacity is "
-            f"{estimate(*ratio.quantile([0.5, 0.025, 0.975]))} times its threshold, and is above it "
-            f"in {percent((ratio > 1).mean())} of the draws. Above it, a few colonies spread in "
-            "average years with no help from outside."
+            f"{estimate(*ratio.quantile([0.5, 0.025, 0.975]))} times its threshold, and is "
+            f"above it in {percent((ratio > 1).mean())} of the draws. Above it, a few colonies "
+            "spread in average years with no help from outside."
         )
 
 

@@ -1,6 +1,6 @@
 """Fits to surveys of presence and absence, against exact chains."""
 
-from itertools import product
+from itertools import pairwise, product
 
 import networkx as nx
 import numpy as np
@@ -182,7 +182,7 @@ def test_the_spread_of_the_years_has_its_exact_posterior(tmp_path, memory):
     onward = stats.norm.pdf(normal, kept * normal[:, None], np.sqrt(1 - kept**2))
     for (i, e), (j, sd) in product(enumerate(0.1 * 20**grid), enumerate(0.05 * 40**grid)):
         stays, law = np.exp(-e * np.exp(sd * (normal - sd / 2))), stats.norm.pdf(normal)
-        for now, then in zip(states, states[1:], strict=False):
+        for now, then in pairwise(states):
             law = law * stays ** (now & then).sum() * (1 - stays) ** (now & ~then).sum() @ onward
         weights[i, j] = law.sum()
     assert_matches(points, weights, grid)

@@ -48,10 +48,10 @@ def fit(
     `counts` is a file, a DataFrame, or a list of data sets as under `[[fit.data]]`. `estimate`
     gives each key's range, as in `{"prey.birth": (0.2, 5)}`, and `observe` how a species was
     counted, as in `{"prey": "binomial:0.1"}`. `hold_out`, such as `{"last": 0.25}`, keeps counts
-    back to score the prediction, and `against` is another fit to compare by that score. `method`
-    is "auto", "filter" or "summaries". `budget` is in minutes of one core, reckoned from the work
-    and not by the clock. Whatever is not given comes from the file's `[fit]` table, if it has one.
-    With the same `out`, a fit that was stopped goes on.
+    back to score the prediction, and `against` is another fit to compare by that score. `method` is
+    "auto", "filter", "summaries" or "histories". `budget` is in minutes of one core, reckoned from
+    the work and not by the clock. Whatever is not given comes from the file's `[fit]` table, if it
+    has one. With the same `out`, a fit that was stopped goes on.
     """
     loaded, table = read_fit(scenario, options["set"])
     asked = {name: value for name, value in options.items() if name in FitTable.model_fields}
@@ -192,7 +192,11 @@ def _result(
         minutes=found.minutes,
         warnings=[words.warning(each, found, options) for each in found_doubts],
         against=difference and difference._asdict(),
-        words=[*words.about_period(prediction.checks), *words.about_scores(scores, difference)],
+        words=[
+            *words.about_period(prediction.checks),
+            *words.about_capacity(prediction.capacity),
+            *words.about_scores(scores, difference),
+        ],
         notes=[*about_scenarios(*variants), *about_engine(scenario, model.engine), *notes],
         draws=draws[list(estimates)] if estimates else None,
         observation_draws=draws[list(intervals)] if intervals else None,
@@ -200,5 +204,6 @@ def _result(
         band=prediction.band,
         checks=prediction.checks,
         scores=scores,
+        capacity=prediction.capacity,
         inputs=inputs,
     )

@@ -37,15 +37,15 @@ class Fit(Result):
     """
 
     COMMAND = "fit"
-    TABLES = ("draws", "observation_draws", "counts", "band", "checks", "scores")
+    TABLES = ("draws", "observation_draws", "counts", "band", "checks", "scores", "capacity")
     ALSO = ("fit.toml", FITTED)
 
     verdict: str
-    method: str  # "filter" or "summaries"
+    method: str  # "filter", "summaries" or "histories"
     why: str
     estimates: dict[str, Facts]
     observation: dict[str, Facts]
-    log_likelihood: float | None  # of `fitted`; None for summaries
+    log_likelihood: float | None  # of `fitted`; None for summaries, and for most linked surveys
     log_likelihood_error: float | None
     converged: bool
     effective_draws: float | None
@@ -68,6 +68,7 @@ class Fit(Result):
     draws: pd.DataFrame | None = None
     observation_draws: pd.DataFrame | None = None
     scores: pd.DataFrame | None = None
+    capacity: pd.DataFrame | None = None  # of surveys: by draw, its `ratio` to the threshold
     inputs: Mapping[str, bytes]  # the files that repeat it
 
     def summary(self) -> Facts:
@@ -78,12 +79,16 @@ class Fit(Result):
 
     def figures(self) -> dict[str, Figure]:
         """The counts on their bands, the priors against the posteriors, and the pairs, by name."""
-        from refugia.presenting.figures.fit import sheets
+        from refugia.presenting.figures import fit, surveys
 
         tables = [table for table in (self.draws, self.observation_draws) if table is not None]
         draws = pd.concat(tables, axis=1) if tables else pd.DataFrame()
         ranges = {key: x["range"] for key, x in (self.estimates | self.observation).items()}
-        return sheets(self.scenario, self.counts, self.band, draws, ranges)
+        if self.method == "histories":
+            own = surveys.sheets(self.fitted, self.counts, self.band, draws, self.capacity)
+        else:
+            own = {"counts": fit.on_bands(self.scenario, self.counts, self.band)}
+        return own | fit.of_draws(draws, ranges)
 
     @classmethod
     def load(cls, stored: Results, folder: Path) -> Fit:
@@ -128,9 +133,16 @@ class Fit(Result):
         return overviews.fit(self.scenario, vars(self), self.checks)
 
     def _draw(self, ax: Axes) -> None:
-        from refugia.presenting.figures import fit
+        from refugia.presenting.figures import fit, surveys
 
-        fit.overview(self.scenario, self.counts, self.band, ax)
+        if self.method == "histories":
+            _, first = next(
+                iter(self.band.groupby(["species", "treatment", "replicate"], sort=False))
+            )
+            surveys.totals(self.scenario, first, ax)
+            ax.set_title(surveys.TOTALS, fontsize="medium")
+        else:
+            fit.overview(self.scenario, self.counts, self.band, ax)
 
     def _fill(self, report: Report) -> None:
         from refugia.presenting.reports.fit import page

@@ -19,14 +19,8 @@ MOST_ROWS, MOST_ACROSS, MOST_PAIRED = 12, 3, 6
 Ranges = Mapping[str, Sequence[float]]
 
 
-def sheets(
-    scenario: Scenario,
-    counts: pd.DataFrame,
-    band: pd.DataFrame,
-    draws: pd.DataFrame,
-    ranges: Ranges,
-) -> dict[str, Figure]:
-    found = {"counts": _counts(scenario, counts, band)}
+def of_draws(draws: pd.DataFrame, ranges: Ranges) -> dict[str, Figure]:
+    found = {}
     if ranges:
         found["posteriors"] = _posteriors(draws, ranges)
     if len(ranges) > 1:
@@ -69,7 +63,7 @@ def _colour(scenario: Scenario, species: str) -> str:
     return style.colours(scenario).get(species.partition(".")[0], style.MUTED)
 
 
-def _counts(scenario: Scenario, counts: pd.DataFrame, band: pd.DataFrame) -> Figure:
+def on_bands(scenario: Scenario, counts: pd.DataFrame, band: pd.DataFrame) -> Figure:
     panels = _panels(counts, band)
     across = min(band["species"].nunique(), MOST_ACROSS)
     shown = panels[: MOST_ROWS * across]

@@ -126,6 +126,9 @@ def _fit(facts: Manifest) -> Iterator[str]:
         if facts["estimates"]:
             yield "The posterior was sampled by tempering (Del Moral, Doucet and Jasra 2006), with"
             yield "particle Metropolis moves (Andrieu, Doucet and Holenstein 2010)."
+    elif facts["method"] == "histories":
+        yield "The posterior was sampled by Markov chain Monte Carlo, along with each patch's"
+        yield "unseen states, by forward filtering and backward sampling (Touloupou et al. 2020)."
     else:
         yield "The posterior is from a synthetic likelihood of summaries of the counts (Wood 2010),"
         yield "learned as a mixture of normal laws (Häggström et al. 2024)."

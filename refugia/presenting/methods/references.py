@@ -39,6 +39,9 @@ REFERENCES = {
     "agent-based modeling with Python in 2025. Journal of Open Source Software 10(107): 7668.",
     "Vandermeer 1973": "Vandermeer, J. H. 1973. On the regional stabilization of locally unstable "
     "predator-prey relationships. Journal of Theoretical Biology 41: 161–170.",
+    "Touloupou et al. 2020": "Touloupou, P., Finkenstädt, B. and Spencer, S. E. F. 2020. Scalable "
+    "Bayesian inference for coupled hidden Markov and semi-Markov models. Journal of Computational "
+    "and Graphical Statistics 29: 238–249.",
     "Wood 2010": "Wood, S. N. 2010. Statistical inference for noisy nonlinear ecological dynamic "
     "systems. Nature 466: 1102–1104.",
 }

@@ -77,7 +77,9 @@ def test_bands_and_scores_that_depend_on_runs_given_up_are_blank():
     assert sample.quantile(0.5) == pytest.approx([49.5, 49.5, np.nan], nan_ok=True)
     assert sample.quantile(0.95) == pytest.approx([94.05, np.nan, np.nan], nan_ok=True)
     table = {"species": "prey", "held_out": True, "count": 5, "low": 1, "median": 4, "baseline": 1}
-    scores = held_out_scores(pd.DataFrame(table | {"high": [9, np.nan], "score": [1, np.nan]}), None)
+    scores = held_out_scores(
+        pd.DataFrame(table | {"high": [9, np.nan], "score": [1, np.nan]}), None
+    )
     assert scores[["inside", "score", "ratio"]].isna().all(axis=None)
 
 

@@ -23,14 +23,14 @@ from refugia.presenting.words.phrases import listing, plural
 
 Control = dict[str, object]
 
-STARTS = ("initial", "start", "amount", "period", "shape")
+STARTS = ("initial", "start", "amount", "period", "shape", "every", "seeking")
 TIMES = {
     "t_end": ("length of run", "t_end: when Play first stops, and how long experiments run."),
     "sample_every": ("sample every", "sample_every: the time between samples, and of a Step."),
 }
 SEPARATE_UP_TO = 2  # patches; with more, one slider scales them all
 FIRST = ("birth", "capacity", "death", "colonization", "extinction", "duration")
-FRACTIONS = ("refuge_fraction", "escape")
+FRACTIONS = ("refuge_fraction", "escape", "settling")
 RULE_NAMES = {
     name: f"{name} ({rule.numeral})" if rule.numeral else name for name, rule in RULES.items()
 }
@@ -40,6 +40,7 @@ CHOICES = {
     "coupling": {"regional": "regional", "local": "local"},
     "start": {"exact": "exact", "poisson": "poisson"},
 }
+COLONY_STARTS = {"chance": "chance", "exact": "exact"}
 
 
 def keys(scenario: Scenario) -> set[str]:
@@ -133,7 +134,8 @@ def _kinds(now: Meanings, first: Meanings, scenario: Scenario, rate: RateKey) ->
     if isinstance(value, bool):
         yield {"kind": "switch", "value": value}
     elif rate.name in CHOICES:
-        options = {str(value): f"gamma, shape {value}"} | CHOICES[rate.name]
+        own = COLONY_STARTS if rate.name == "start" and scenario.colonies else CHOICES[rate.name]
+        options = {str(value): f"gamma, shape {value}"} | own
         yield {"kind": "choice", "value": str(value), "options": options}
     elif rate.name == "shape":
         yield {"kind": "number", "value": value}

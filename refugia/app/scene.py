@@ -7,7 +7,9 @@ from matplotlib.colors import to_hex, to_rgb
 
 from abm.habitat import Habitat
 from abm.scenario import Scenario
+from abm.scenario.fields import INVASIONS
 from abm.scenario.in_use import named_species
+from analysis.meanfield.patch_states import PatchStates
 from refugia.presenting.figures import style
 from refugia.presenting.figures.maps import MOST_LINKS, patch_diameter
 from refugia.presenting.words.phrases import plural
@@ -61,9 +63,16 @@ def scene(habitat: Habitat, shown: Sequence[Scenario]) -> dict[str, object]:
         "bridges": scenery.bridges,
         "full_food": np.broadcast_to(full_food, habitat.size).astype(np.float64),
         "colonies": habitat.colonies,
-        "exclusive": any(habitat.community.ties.replaces),
+        "exclusive": _is_exclusive(habitat),
         "everyone_linked": links.everyone is not None,
     }
+
+
+def _is_exclusive(habitat: Habitat) -> bool:
+    """Whether it has colonies of one or two species, and no patch can hold both."""
+    if not habitat.colonies or len(habitat.species) > 2:
+        return False
+    return bool(PatchStates(habitat, range(len(habitat.species))).held.sum(axis=1).max() <= 1)
 
 
 def described_columns(habitat: Habitat, shown: Sequence[Scenario]) -> Iterator[dict[str, object]]:
@@ -82,12 +91,16 @@ def described_columns(habitat: Habitat, shown: Sequence[Scenario]) -> Iterator[d
             part = f" ({name.rpartition('.')[2]})"
             label, one = style.name(stage.species) + part, stage.species + part
             many = plural(stage.species) + part
+        key = many
         if habitat.colonies:
-            invaded = name == "predator" and any(habitat.community.ties.replaces)
-            label = "Invaded patches" if invaded else style.count_label(habitat.scenario, name)
+            label = style.count_label(habitat.scenario, name)
+        if habitat.scenario.model in INVASIONS:  # an invaded patch counts as the predators' alone
+            key = "prey only" if name == "prey" else "invaded by predators"
+            label = label if name == "prey" else "Invaded patches"
         yield {
             "name": name,
             "label": label,
+            "key": key,  # in the map's legend, for colonies
             "unused": stage.species not in named,
             "singular": one,
             "plural": many,

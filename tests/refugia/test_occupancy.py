@@ -42,7 +42,7 @@ def test_hanskis_threshold_is_the_capacity_that_it_states():
     xy, areas = report.patches[["x", "y"]].to_numpy(), report.patches["area"].to_numpy()
     kernel = np.exp(-np.linalg.norm(xy[:, None] - xy, axis=-1)) - np.eye(len(xy))
     capacity = np.linalg.eigvalsh(kernel * np.outer(areas, areas)).max()
-    assert report.summary()["capacity"] == {"butterfly": pytest.approx(capacity, rel=1e-3)}
+    assert report.summary()["capacity"] == {"butterfly": pytest.approx(capacity, rel=1e-6)}
     assert f"which is {report.summary()['capacity']['butterfly']:.2f}." in presets.text("hanski")
     below, above = (stable("hanski", {"e": 0.1 * capacity * x})[0] for x in (0.99, 1.01))
     assert below > 0 and above == 0

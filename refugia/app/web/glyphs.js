@@ -21,7 +21,8 @@ export function chooseStyle({ scene, radius, x }) {
   if (x.length > (scene.lattice && !scene.trays.length ? MOST_LATTICE_DISCS : MOST_DISCS)) {
     return cells;
   }
-  return !scene.colonies && radius >= SMALLEST_FOR_DOTS ? animals : shades;
+  if (scene.colonies) return scene.species > 2 ? slices : shades;
+  return radius >= SMALLEST_FOR_DOTS ? animals : shades;
 }
 
 /** The patches with nothing on them. Cells cover theirs. */
@@ -161,13 +162,28 @@ function animals(layout) {
 
 const swatch = (colour, text) => ({ look: "large dot", colour, text });
 
-function colonyLegend({ exclusive, columns: [prey, predator] }, both) {
-  return [
-    swatch(prey.colour, exclusive ? "prey only" : "prey"),
-    swatch(predator.colour, exclusive ? "invaded by predators" : "predators"),
-    ...(both && !exclusive ? [swatch(both, "both")] : []),
-    { look: "ring", colour: "edge", text: "empty" },
-  ];
+function colonyLegend(kinds, ...more) {
+  const own = shortened(kinds.map(({ colour, key }) => swatch(colour, key)));
+  return [...own, ...more, { look: "ring", colour: "edge", text: "empty" }];
+}
+
+/** Colonies of more than two species: each has its own slice of every patch. */
+function slices({ scene, x, y, radii }) {
+  const [kinds, width] = [drawnOf(scene), scene.columns.length];
+  const angle = (k) => 2 * Math.PI * (k / kinds.length - 0.25);
+  return (context, { counts }) => {
+    kinds.forEach(({ at, colour }, k) => {
+      context.fillStyle = tone(colour);
+      context.beginPath();
+      radii.forEach((r, i) => {
+        if (!counts[width * i + at]) return;
+        context.moveTo(x[i], y[i]);
+        context.arc(x[i], y[i], r, angle(k), angle(k + 1));
+      });
+      context.fill();
+    });
+    return colonyLegend(kinds);
+  };
 }
 
 /** Gives the function that writes a patch's colour, from its counts, into three places of an array. */
@@ -220,7 +236,7 @@ function shades(layout) {
       const share = scene.exclusive ? 1 : Math.max(0.62 * Math.sqrt(count / spot.most), 0.3);
       disc(context, x[i], y[i], Math.max(r * share, Math.min(r, 2.8)), fill, r > 4 && edge, 0.7);
     });
-    if (scene.colonies) return colonyLegend(scene);
+    if (scene.colonies) return colonyLegend(kinds);
     if (!spot) return [...mixedLegend(kinds), ...eaten];
     return [
       swatch(kinds[0].colour, `full colour: ${some(kinds[0].most, kinds[0])}`),
@@ -257,7 +273,10 @@ function cells({ scene, x, y, radius, spacing }) {
     context.imageSmoothingEnabled = false;
     context.drawImage(sheet, left - side / 2, top - side / 2, across * side, down * side);
     context.imageSmoothingEnabled = true;
-    if (scene.colonies) return colonyLegend(scene, BOTH);
+    if (scene.colonies) {
+      const mixed = kinds.length > 2 ? { look: "none", text: "a blend: several" } : swatch(BOTH, "both");
+      return colonyLegend(kinds, ...(scene.exclusive ? [] : [mixed]));
+    }
     return [...mixedLegend(kinds), ...(kinds.length === 2 ? [swatch(BOTH, "many of both")] : [])];
   };
 }

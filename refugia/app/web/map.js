@@ -18,7 +18,7 @@ const Tip = {
   template: `
     <div v-if="watched" class="tip" role="tooltip" :style="beside(pointer)">
       <b class="name">{{ watched.name }}</b>
-      <span v-if="!scene.colonies" class="muted">area {{ number(watched.area) }}</span>
+      <span v-if="!scene.colonies || watched.area !== 1" class="muted">area {{ number(watched.area) }}</span>
       <div v-if="frame.lost && frame.lost[watched.patch]">This patch is lost.</div>
       <div v-if="frame.food">
         Food: {{ number(frame.food[watched.patch]) }} of {{ number(scene.full_food[watched.patch]) }} portions

@@ -47,7 +47,7 @@ export const Transport = {
         return { tone: "bad", text: deaths.join(" ") };
       if (ended) return { tone: "good", text: "Nothing died out. Play goes on from here." };
       return state.frame.blocked
-        ? { tone: "warn", text: "Some prey colonists found no empty patch in reach." }
+        ? { tone: "warn", text: "Some colonists found no patch with room in reach." }
         : {};
     },
   },

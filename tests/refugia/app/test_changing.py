@@ -5,7 +5,9 @@ import pytest
 
 import refugia
 from abm import presets
+from abm.habitat import Habitat
 from refugia.app import controls, playback
+from refugia.app.scene import scene
 from refugia.app.verbs import playing
 
 START = "gause-refuge", "compiled"
@@ -178,3 +180,25 @@ def test_sabelis_and_diekmanns_extinction_has_its_own_help():
     scenario = refugia.Scenario.load("sabelis-diekmann")
     shown = controls.describe(scenario, scenario)
     assert "invaded" in next(x["help"] for x in shown if x["key"] == "predator.extinction")
+
+
+@pytest.mark.parametrize("engine", ["mesa", "compiled"])
+def test_own_colonies_have_their_own_legend_and_take_every_control(tab, engine):
+    page = tab("tilman", engine, {"landscape.patches": 30})
+    drawn = scene(Habitat(page.session.settings.scenario), [page.session.settings.scenario])
+    assert [column["key"] for column in drawn["columns"]] == ["strong", "weak"]
+    assert drawn["exclusive"]
+    changes = {"seeking": "true", "source": "0.5", "immigration": "0.5", "start": "exact"}
+    for name, text in (changes | {"settling": "1", "every": "0.5"}).items():
+        page.play(0.5)
+        page.ask("set", key=f"colonies.weak.{name}", text=text)
+        if name == "seeking":
+            page.play(0.5)
+            page.ask("set", key="colonies.weak.seeking", text="false")
+    page.play(0.5)
+    scenario = page.session.settings.scenario
+    assert scenario.get("weak.every") == 0.5 and scenario.get("weak.source") == 0.5
+    assert not scene(Habitat(scenario), [scenario])["exclusive"]
+    shown = {each["key"]: each for each in page.shown["settings"]["controls"]}
+    assert set(shown["colonies.weak.start"]["options"]) == {"chance", "exact"}
+    assert shown["colonies.weak.settling"]["top"] == 1

@@ -50,7 +50,7 @@ class Ends:
         with self.code.loop():
             self.code.leave_if(node.value >= self.size)
             left = node.value << 1
-            node.value = left + (self.nodes[left] > root).to(WORD)
+            node.value = left + (self.nodes.block(left).value > root).to(WORD)
         return node.value - self.size
 
 

@@ -27,20 +27,20 @@ def absence(system: System, found: Sequence[Equilibrium], *, is_steady: bool) ->
             yield f"The scenario starts with no {missing}, and none arrive later."
         return
     stable = [each for each in found if each.verdict.stability == "stable"]
-    why = ""
+    why, is_classic = "", species == CLASSIC and not habitat.scenario.colonies
     if missing:
         why = f": the scenario has no {missing}"
     elif habitat.table.seekers:
         why = " and empty patches to spare"
-    elif species == CLASSIC and any(each.residents == ["prey"] for each in stable):
+    elif is_classic and any(each.residents == ["prey"] for each in stable):
         why = ": predators cannot increase even where prey are at their most"
-    elif species == CLASSIC and stable:
+    elif is_classic and stable:
         why = ": prey cannot increase when they are rare"
     elif stable:
         absent = [*map(_plural, stable[0].invasion)]
         who = " and ".join(absent) if len(absent) <= 2 else f"{len(absent)} of them"
         why = f": at a stable one, {who} cannot increase when rare"
-    sure = species == CLASSIC and (system.shape[1] == 1 or why)
+    sure = is_classic and (system.shape[1] == 1 or why)
     everyone = {1: species[0], 2: "both species"}.get(len(species), "every species")
     opening = "There is" if sure or missing else "The search found"
     if not is_steady and not missing:

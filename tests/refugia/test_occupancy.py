@@ -73,6 +73,13 @@ def test_theory_takes_a_species_that_needs_another():
     assert empty["invasion"] == pytest.approx({"host": 0.8, "wasp": -0.3})
 
 
+def test_the_isoclines_of_a_species_that_needs_another_are_in_shares_of_each():
+    lines = refugia.theory(host_and_wasp()).isoclines
+    host, wasp = (lines[lines["species"] == name] for name in ("host", "wasp"))
+    assert len(host) > 5 and host["host"].to_numpy() == pytest.approx(0.8, abs=0.005)
+    assert len(wasp) > 5 and (wasp["host"] - wasp["wasp"]).to_numpy() == pytest.approx(0.15)
+
+
 def test_a_landscape_is_reported_for_the_colonies_by_name():
     own = {"kernel": "exponential", "scale": 2}
     landscape = {"kind": "random-geometric", "patches": 9, "max_distance": 2}

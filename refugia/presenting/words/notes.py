@@ -18,6 +18,8 @@ from refugia.presenting.words.phrases import listing, plural
 
 MOST_REMARKS = 12
 
+ALWAYS_ROOM = "Theory assumes that there always is some, as Sabelis and Diekmann did."
+
 
 def about_scenarios(*scenarios: Scenario) -> list[str]:
     """What is known before any work. Every command says it, and every result keeps it.
@@ -125,10 +127,7 @@ def about_ensemble(ensemble: Ensemble) -> Iterator[str]:
 
 def blocked_colonists(ensemble: Ensemble) -> Iterator[str]:
     if blocked := sum(run.blocked for run in ensemble.runs):
-        yield (
-            f"{blocked:,} prey colonists found no empty patch in reach. Sabelis and Diekmann's "
-            "equations assume that there always is one."
-        )
+        yield (f"{blocked:,} colonists that seek room found none in reach. {ALWAYS_ROOM}")
 
 
 def about_absences(absent: Sequence[Sequence[str]]) -> Iterator[str]:
@@ -165,8 +164,8 @@ def about_cells(cells: Sequence[Cell], limit_reached: str, precision: float | No
         )
     if blocked := sum(int(cell.records["blocked"].sum()) for cell in cells):
         said.append(
-            f"In {blocked:,} of {runs:,} runs some prey colonists found no empty patch in reach. "
-            "Sabelis and Diekmann's equations assume that there always is one."
+            f"In {blocked:,} of {runs:,} runs some colonists that seek room found none in reach. "
+            + ALWAYS_ROOM
         )
     if precision and (short := [cell.curve for cell in cells if not cell.has_precision(precision)]):
         where = f" in {len(short):,} of {len(curves):,} cells" if len(curves) > 1 else ""

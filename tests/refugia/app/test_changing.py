@@ -184,17 +184,15 @@ def test_sabelis_and_diekmanns_extinction_has_its_own_help():
 
 @pytest.mark.parametrize("engine", ["mesa", "compiled"])
 def test_own_colonies_have_their_own_legend_and_take_every_control(tab, engine):
-    page = tab("tilman", engine, {"landscape.patches": 30})
+    page = tab("tilman", engine, {"landscape.patches": 30, "weak.start": "exact"})
     drawn = scene(Habitat(page.session.settings.scenario), [page.session.settings.scenario])
     assert [column["key"] for column in drawn["columns"]] == ["strong", "weak"]
     assert drawn["exclusive"]
-    changes = {"seeking": "true", "source": "0.5", "immigration": "0.5", "start": "exact"}
-    for name, text in (changes | {"settling": "1", "every": "0.5"}).items():
+    changes = {"source": "0.5", "immigration": "0.5", "settling": "1"}
+    for name, text in (changes | {"every": "0.5"}).items():
         page.play(0.5)
         page.ask("set", key=f"colonies.weak.{name}", text=text)
-        if name == "seeking":
-            page.play(0.5)
-            page.ask("set", key="colonies.weak.seeking", text="false")
+    page.ask("set", key="colonies.strong.seeking", text="true")
     page.play(0.5)
     scenario = page.session.settings.scenario
     assert scenario.get("weak.every") == 0.5 and scenario.get("weak.source") == 0.5

@@ -243,8 +243,7 @@ def known_totals(ensemble: Ensemble) -> Known:
             f"In {len(held):,} of {runs:,} runs the {' or '.join(dict.fromkeys(held))} passed "
             f"{limit:,} after their predators died out. They are counted as that many from then "
             "on, so their mean is a lower bound."
-            + " The rest keep their last counts there, and are not judged."
-            * bool(below.any())
+            + (" The rest keep their last counts there, and are not judged." if below.any() else "")
         )
     if stopped:
         notes.append(

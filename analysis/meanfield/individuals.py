@@ -152,7 +152,8 @@ class IndividualField(MeanField):
             moved = counts.copy()
             moved[k] *= 1 + (-within, within)[side]
             bad = np.logical_and(bad, wrong(moved)[1])
-        for which, patch in np.argwhere(bad)[:1].tolist():
+        if bad.any():
+            which, patch = np.argwhere(bad)[0].tolist()
             row, value = self._suspects[which], rates[which, patch]
             event = self._rows[row]
             if len(self._local) <= row < self._first_move:

@@ -107,9 +107,8 @@ class _Integration:
         self.foundings = Foundings(field.delay, self.carried) if field.delay else None
         self.notes: dict[str, None] = {}
         if scenario.catastrophe or scenario.noise:
-            left_out = ["catastrophes"] * bool(scenario.catastrophe) + ["noise"] * bool(
-                scenario.noise
-            )
+            chances = {"catastrophes": scenario.catastrophe, "noise": scenario.noise}
+            left_out = [name for name, tables in chances.items() if tables]
             self.notes[f"The mean field leaves out the random {' and '.join(left_out)}."] = None
         self.timeline = Timeline(field.habitat)
         self._intervene(pulses=start is None)
@@ -208,7 +207,7 @@ class _Integration:
         fault = self.field.fault(self.time, self.state(self.time, self.carried), self._leeway)
         if fault:
             patch = self.field.habitat.landscape.ids[fault.patch]
-            place = f" in patch '{patch}'" * (self.field.size > 1)
+            place = f" in patch '{patch}'" if self.field.size > 1 else ""
             wrong = "negative" if -math.inf < fault.value < 0 else "not finite"
             self.notes[
                 f"The mean field stops at time {self.time:.4g}, where {fault.what.lower()} of "

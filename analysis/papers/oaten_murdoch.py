@@ -24,7 +24,7 @@ class Holling:
 
 
 @dataclass(frozen=True)
-class Model:
+class Equations:
     """(3), or with a numerical response `g` of its own, (5). The state is (H, P)."""
 
     a: float

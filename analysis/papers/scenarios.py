@@ -48,7 +48,7 @@ def _keys(system: object, start: list[float]) -> Keys:
             return {"model": "sabelis-diekmann"} | _both(start[0], start[1]) | rates
         case oaten_murdoch.FixedPredators(a, P, f):
             return _both(start[0], P) | _response(f) | {"prey.birth": a, "predation.conversion": 0}
-        case oaten_murdoch.Model(a, c, d, f, g):
+        case oaten_murdoch.Equations(a, c, d, f, g):
             keys = _both(start[0], start[1]) | _response(f) | {"prey.birth": a, "predator.death": c}
             if g is None:
                 return keys | {"predation.conversion": d}

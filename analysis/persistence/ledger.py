@@ -34,7 +34,8 @@ def record_type(species: int, total: str = "<i8", measures: int = 0) -> np.dtype
 
 def outcome_names(species: Sequence[str]) -> list[str]:
     """Saved runs hold places in this list, in which "limit" has always been the fourth."""
-    first, second, *others = [f"{name}_extinct" for name in species] + [""] * (len(species) < 2)
+    first, *rest = [f"{name}_extinct" for name in species]
+    second, *others = rest or [""]
     return ["completed", first, second, "limit", *others, "bad_rate"]
 
 

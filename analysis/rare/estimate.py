@@ -26,7 +26,7 @@ NEGLIGIBLE = 0.02  # a share of the mean time
 
 
 @dataclass(frozen=True)
-class Estimate:
+class MeanTimeEstimate:
     mean: float | None
     interval: tuple[float, float] | None  # 95%
     notes: list[str]
@@ -44,20 +44,22 @@ class Estimate:
         )
 
     @classmethod
-    def none(cls, why: str, rows: Floats | None = None) -> Estimate:
+    def none(cls, why: str, rows: Floats | None = None) -> MeanTimeEstimate:
         rows = np.empty((0, len(Tally._fields))) if rows is None else rows
         return cls(None, None, [f"Not converged. {why}"], table(rows))
 
 
-def combine(rows: Floats) -> Estimate:
+def combine(rows: Floats) -> MeanTimeEstimate:
     """`rows` has a `Tally` for each repeat."""
     tally = Tally(*rows.T)
     if not (rows[:, :2] > 0).any():
         notes = ["A species is extinct from the start."]
-        return Estimate(0.0, (0.0, 0.0), notes, table(rows), converged=True, settled=True)
+        return MeanTimeEstimate(0.0, (0.0, 0.0), notes, table(rows), converged=True, settled=True)
     mean, error = _mean_time(rows)
     if not math.isfinite(mean + error):
-        return Estimate.none("Too few runs died out to give a time. Raise --replicates.", rows)
+        return MeanTimeEstimate.none(
+            "Too few runs died out to give a time. Raise --replicates.", rows
+        )
     below, above = _reach(error, len(rows))
     notes = []
     factor = math.sqrt(above * below)
@@ -72,8 +74,10 @@ def combine(rows: Floats) -> Estimate:
     )
     unsteady = [*_about_drift(tally, extrapolated, tolerated), *_about_others(tally, extrapolated)]
     if unsteady:  # the mean takes the risk to stay as it was measured, so it may be far out
-        return Estimate(None, None, unsteady, table(rows))
-    return Estimate(mean, (mean / below, mean * above), notes, table(rows), not notes, settled=True)
+        return MeanTimeEstimate(None, None, unsteady, table(rows))
+    return MeanTimeEstimate(
+        mean, (mean / below, mean * above), notes, table(rows), not notes, settled=True
+    )
 
 
 def _mean_time(rows: Floats) -> tuple[float, float]:

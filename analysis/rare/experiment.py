@@ -17,7 +17,7 @@ from abm.habitat import Habitat
 from analysis.persistence.experiment import Clerk, Plan, team_for
 from analysis.persistence.factors import Label, naming
 from analysis.persistence.ledger import Chunk, Ledger, Records
-from analysis.rare.estimate import Estimate, combine
+from analysis.rare.estimate import MeanTimeEstimate, combine
 from analysis.rare.pilot import Lesson, OutOfReach, learn
 from analysis.rare.splitting import repeat
 from analysis.rare.tallies import MOST_REPEATS, RECORD, Tally
@@ -36,7 +36,7 @@ OUT_OF_REACH = (
 )
 
 
-class Job(NamedTuple):
+class Repeat(NamedTuple):
     """A repeat, or without a lesson the cell's trial."""
 
     cell: int
@@ -54,7 +54,7 @@ class Worker:
     def __reduce__(self) -> tuple[object, ...]:
         return Worker, (self.plan, self.labels)  # it builds its own habitats, and has no bar
 
-    def __call__(self, job: Job) -> Lesson | Tally | None:
+    def __call__(self, job: Repeat) -> Lesson | Tally | None:
         """None if it is out of reach."""
         if not self.latest or self.latest[0] != job.cell:
             plan, habitat = self.plan, Habitat(self.plan.cells[job.cell], horizon=math.inf)
@@ -77,7 +77,7 @@ class Worker:
 
 def gives_again(plan: Plan, records: Records) -> bool:
     """Whether the first of a cell's saved repeats is what it would be now."""
-    worker, job = Worker(plan, [{}] * len(plan.cells)), Job(*records[0].item()[:2])
+    worker, job = Worker(plan, [{}] * len(plan.cells)), Repeat(*records[0].item()[:2])
     lesson = worker(job)
     tally = worker(job._replace(lesson=lesson)) if isinstance(lesson, Lesson) else None
     return np.allclose(
@@ -94,7 +94,7 @@ class _Quest:
     precision: float | None
     attempt: int = 0
     lesson: Lesson | None = None
-    found: Estimate | None = None
+    found: MeanTimeEstimate | None = None
     is_over: bool = False
 
     def lacking(self, records: Records) -> list[int]:
@@ -128,7 +128,7 @@ def conduct(
     repeats: int,
     precision: float | None,
     settings: Settings,
-) -> list[Estimate]:
+) -> list[MeanTimeEstimate]:
     """Do whatever the ledger lacks. With `precision`, cells get more repeats until they have it."""
     quests = [_Quest(cell, repeats, precision) for cell in range(len(plan.cells))]
     clerk = Clerk(ledger, settings.progress)
@@ -147,24 +147,28 @@ def conduct(
         clerk.save()
     if settings.progress:
         settings.progress(1.0)
-    return [quest.found or Estimate.none(OUT_OF_REACH) for quest in quests]
+    return [quest.found or MeanTimeEstimate.none(OUT_OF_REACH) for quest in quests]
 
 
 def _work(
-    team: Team[Job, Lesson | Tally | None], clerk: Clerk, due: list[tuple[_Quest, list[int]]]
+    team: Team[Repeat, Lesson | Tally | None], clerk: Clerk, due: list[tuple[_Quest, list[int]]]
 ) -> None:
     new = [(quest, lacking) for quest, lacking in due if quest.lesson is None]
-    for (quest, lacking), lesson in zip(new, team.map([Job(x.cell) for x, _ in new]), strict=True):
+    for (quest, lacking), lesson in zip(
+        new, team.map([Repeat(x.cell) for x, _ in new]), strict=True
+    ):
         if isinstance(lesson, Lesson):
             quest.lesson = lesson
         else:
-            clerk.enter(_chunk(Job(quest.cell, lacking[0]), None))
-    jobs = [Job(x.cell, number, x.lesson) for x, lacking in due if x.lesson for number in lacking]
+            clerk.enter(_chunk(Repeat(quest.cell, lacking[0]), None))
+    jobs = [
+        Repeat(x.cell, number, x.lesson) for x, lacking in due if x.lesson for number in lacking
+    ]
     for job, tally in zip(jobs, team.map(jobs), strict=True):
         clerk.enter(_chunk(job, tally))
         if tally is None:  # the cell's other repeats would be as long, and of no use
             return
 
 
-def _chunk(job: Job, tally: Lesson | Tally | None) -> Chunk:
+def _chunk(job: Repeat, tally: Lesson | Tally | None) -> Chunk:
     return Chunk(np.array([(job.cell, job.replicate, tally or math.nan)], RECORD))

@@ -11,7 +11,7 @@ from abm.habitat import Habitat
 from abm.scenario import Scenario
 from analysis.persistence.cell import stack
 from analysis.persistence.factors import Label, crossed, describe
-from analysis.rare.estimate import Estimate
+from analysis.rare.estimate import MeanTimeEstimate
 
 COLUMNS = ("replicates", "states", "mean_time", "mean_time_low", "mean_time_high", "converged")
 MOST_NOTES = 12  # about a sweep's cells
@@ -58,7 +58,7 @@ class LongTimes:
 
 def by_splitting(
     scenario: Scenario,
-    found: Estimate,
+    found: MeanTimeEstimate,
     seed: int,
     threshold: int,
     watch: Sequence[str],

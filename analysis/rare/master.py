@@ -143,8 +143,8 @@ def _rates(chain: Chain, threshold: int, at_risk: list[int]) -> _Rates:
     places = np.concatenate(sources), np.concatenate(targets)
     between = sparse.csr_array((np.concatenate(values), places), (size, size))
     kept = np.flatnonzero(_reached(between, start > 0) & ~over)
-    for state in states[kept[faulty[kept]][:1]]:
-        raise InputError(chain.fault(state))
+    if faulty[kept].any():
+        raise InputError(chain.fault(states[kept[faulty[kept].argmax()]]))
     between = between[kept]
     return _Rates(between[:, kept], between @ over.astype(float), blocked[:, kept], start[kept])
 

@@ -23,7 +23,7 @@ def species_at_risk(habitat: Habitat, watch: Sequence[str] = ()) -> list[int]:
     if not at_risk:
         names = [*watch] or habitat.species
         raise InputError(
-            f"nothing here can die out, as each {'watched ' * bool(watch)}species is absent or "
+            f"nothing here can die out, as each {'watched ' if watch else ''}species is absent or "
             f"immigrates. Set {names[0]}.initial, or remove the immigration."
         )
     return at_risk

@@ -145,8 +145,8 @@ class Walkers:
         events, animals = int(runs.record["events"].sum()), runs.totals[self._places]
         for _ in range(MOST_SLICES):
             there = runs.advance_slice(time)
-            for note in runs.notes.values():
-                raise LimitReached(note)
+            if runs.notes:
+                raise LimitReached(next(iter(runs.notes.values())))
             if system.between_slices:
                 system.between_slices()
             self.work = work + system.work_of(int(runs.record["events"].sum()) - events, animals)

@@ -25,7 +25,7 @@ from analysis.persistence.ledger import Layout, Ledger, Records, record_type, ru
 from analysis.persistence.measures import measures_of
 from analysis.settings import Settings
 from analysis.uncertainty import KNOWN, Uncertainty
-from landscapes.inputs.errors import InputError, suggest
+from landscapes.inputs.errors import InputError, refused, suggest
 from refugia.api.advice import Advice
 from refugia.api.design import Design
 from refugia.api.preparing import ask_for_classes, own_files
@@ -73,18 +73,23 @@ class Experiment:
     def __post_init__(self) -> None:
         design, settings = self.design, self.settings
         if design.replicates * len(self.cells) > MAX_RUNS:
-            raise InputError(
-                f"replicates: {design.replicates:,} in each of {len(self.cells):,} cells is over "
-                f"the limit of {MAX_RUNS:,} runs in all. Use fewer."
+            raise refused(
+                "replicates",
+                f"{design.replicates:,} in each of {len(self.cells):,} cells is over "
+                f"the limit of {MAX_RUNS:,} runs in all. Use fewer.",
             )
         species = species_of(self.cells)
-        for name in (name for name in design.watch if name not in species):
-            raise InputError(f"watch: there is no species {name!r:.40}. {suggest(name, species)}")
+        for name in design.watch:
+            if name not in species:
+                raise refused(
+                    "watch", f"there is no species {name!r:.40}. {suggest(name, species)}"
+                )
         patches = sum(cell.patches.size for cell in self.cells)
         if (design.patch_runs or 0) * patches > (most := most_rows(MAX_WATCHED, self.scenario)):
-            raise InputError(
-                f"patch_runs: {design.patch_runs:,} runs of {patches:,} patches is over the "
-                f"limit of {most:,} in all. Use fewer."
+            raise refused(
+                "patch_runs",
+                f"{design.patch_runs:,} runs of {patches:,} patches is over the "
+                f"limit of {most:,} in all. Use fewer.",
             )
         engine_class(settings.engine, Habitat(self.cells[0]))
         absent, starts, named = [], list[str](), self._named
@@ -109,7 +114,7 @@ class Experiment:
         habitat = Habitat(cell, self.uncertainty.spans)
         engine_class(self.settings.engine, habitat)
         if (last := max(self.design.by, default=0)) > cell.t_end:
-            raise InputError(f"by: time {last:g} is after t_end, {cell.t_end:g}. Raise t_end.")
+            raise refused("by", f"time {last:g} is after t_end, {cell.t_end:g}. Raise t_end.")
         return habitat
 
     @property
@@ -149,8 +154,9 @@ class Experiment:
     def conducted(self) -> Iterator[Done]:
         """Run it, or what is left of it. The folder stays locked until the block ends."""
         design, settings = self.design, self.settings
-        for method in filter(design.model_dump(include={"rare", "exact"}).get, ("rare", "exact")):
-            raise InputError(f"{method}: {self.kind.COMMAND} needs plain runs. Remove the key.")
+        if design.rare or design.exact:
+            method = "rare" if design.rare else "exact"
+            raise refused(method, f"{self.kind.COMMAND} needs plain runs. Remove the key.")
         layout = record_type(len(species_of(self.cells)), measures=len(measures_of(self.cells)))
         with self.opened(_gives_again, layout) as (plan, saved, counts):
             species, seed, watch = plan.species, plan.seed, self.watch

@@ -19,7 +19,7 @@ from analysis.rare.splitting import FEWEST_RUNS
 from analysis.rare.tallies import FEWEST_REPEATS, MOST_REPEATS, RECORD, Tally
 from analysis.settings import Settings
 from analysis.workers import check_count
-from landscapes.inputs.errors import InputError
+from landscapes.inputs.errors import InputError, refused
 from refugia.api.advice import Advice
 from refugia.api.design import Design
 from refugia.api.experiment import Experiment
@@ -51,6 +51,7 @@ def run_swept(experiment: Experiment) -> MeanTimes:
 
 
 def check_options(design: Design, settings: Settings) -> None:
+    engines = ("compiled", "leaping") if design.rare else ("compiled",)
     unused = {
         "--exact": design.rare and design.exact,
         "--precision": design.exact and design.precision,
@@ -59,15 +60,15 @@ def check_options(design: Design, settings: Settings) -> None:
         "--draws": design.draws is not None,
         "--patch-runs": design.patch_runs,
         "your own agent classes": settings.agent_classes,
-        f"--engine {design.engine}": design.engine
-        not in ("compiled", "leaping" if design.rare else ""),
+        f"--engine {design.engine}": design.engine not in engines,
         "--scheduler": design.exact and settings.scheduler is not None,
     }
-    for option in filter(unused.get, unused):
-        method = "rare" if design.rare else "exact"
-        raise InputError(f"--{method} does not take {option}. Leave one out.")
+    method = "rare" if design.rare else "exact"
+    for option, is_given in unused.items():
+        if is_given:
+            raise InputError(f"--{method} does not take {option}. Leave one out.")
     if design.rare and check_count("replicates", design.replicates, MOST_REPEATS) < FEWEST_REPEATS:
-        raise InputError(f"replicates: an interval needs {FEWEST_REPEATS} or more.")
+        raise refused("replicates", f"an interval needs {FEWEST_REPEATS} or more.")
 
 
 @contextmanager

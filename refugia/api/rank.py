@@ -12,7 +12,7 @@ from analysis.persistence.factors import (
     MAX_CELLS,
     Label,
 )
-from landscapes.inputs.errors import InputError, suggest
+from landscapes.inputs.errors import InputError, refused, suggest
 from refugia.api.design import announced, read_experiment
 from refugia.api.experiment import Experiment
 from refugia.api.job import job, settings_of
@@ -43,7 +43,7 @@ def rank(scenario: Scenario | str | Path, **options: Unpack[RankKeywords]) -> Ra
         hint = "Add it to a [measures] table."
         if scenario.measures:
             hint = suggest(str(measure), scenario.measures)
-        raise InputError(f"measure: the scenario has none called {measure!r:.40}. {hint}")
+        raise refused("measure", f"the scenario has none called {measure!r:.40}. {hint}")
     losses = [loss.model_dump(exclude_none=True) for loss in scenario.loss]
     cells = [scenario, *(scenario.set({"loss": [*losses, {"patches": [each]}]}) for each in ids)]
     levels: dict[str, list[Label]] = {"patch": [findings.INTACT, *ids]}
@@ -61,7 +61,7 @@ def rank(scenario: Scenario | str | Path, **options: Unpack[RankKeywords]) -> Ra
 def _chosen(scenario: Scenario, patches: Iterable[object] | None) -> list[str]:
     landscape = scenario.patches
     if landscape.size < 2:
-        raise InputError("landscape: there is only one patch, so there is nothing to rank.")
+        raise refused("landscape", "there is only one patch, so there is nothing to rank.")
     named = [patches] if isinstance(patches, str | int) else patches
     ids, places = set(landscape.ids), set(range(landscape.size) if named is None else ())
     try:
@@ -69,10 +69,11 @@ def _chosen(scenario: Scenario, patches: Iterable[object] | None) -> list[str]:
             is_list = isinstance(each, str) and each not in ids  # an id may itself have a comma
             places.update(map(landscape.index, str(each).split(",") if is_list else [each]))
     except InputError as error:
-        raise InputError(f"patches: {error}") from None
+        raise refused("patches", f"{error}") from None
     if not 0 < len(places) <= MAX_CELLS:
-        raise InputError(
-            f"patches: from 1 to {MAX_CELLS:,} can be ranked at once, not {len(places):,}. Name "
-            "them with --patch."
+        raise refused(
+            "patches",
+            f"from 1 to {MAX_CELLS:,} can be ranked at once, not {len(places):,}. Name "
+            "them with --patch.",
         )
     return [landscape.ids[place] for place in sorted(places)]

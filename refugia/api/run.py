@@ -22,7 +22,7 @@ from analysis.runs import mean_field_beside
 from analysis.settings import Settings
 from analysis.uncertainty import Uncertainty
 from analysis.workers import check_count
-from landscapes.inputs.errors import InputError
+from landscapes.inputs.errors import InputError, refused
 from refugia.api.advice import Advice
 from refugia.api.design import announced, read_experiment
 from refugia.api.job import job, settings_of
@@ -82,7 +82,7 @@ def _prepare(settings: Settings, scenarios: Sequence[Scenario], animate: bool) -
     folder = prepare_runs(Run, settings, *scenarios)
     if animate:
         if folder is None:
-            raise InputError("animate: needs `out`. Or call the result's animation().")
+            raise refused("animate", "needs `out`. Or call the result's animation().")
         folder.spare((), [ANIMATION])
     if folder and len(scenarios) > 1:
         folder.spare((), [f"{BESIDE}/{MANIFEST}", f"{SIDE_BY_SIDE}.png"])
@@ -179,8 +179,9 @@ def mean_field(scenario: Scenario | str | Path, *, by_patch: bool = False) -> pd
     scenario = Scenario.load(scenario)
     wanted = len(sample_times(scenario)) * scenario.patches.size * len(scenario.community.columns)
     if by_patch and wanted > MAX_COUNTS:
-        raise InputError(
-            f"by_patch: {wanted:,} counts is over the limit of {MAX_COUNTS:,}. Raise sample_every."
+        raise refused(
+            "by_patch",
+            f"{wanted:,} counts is over the limit of {MAX_COUNTS:,}. Raise sample_every.",
         )
     trajectory = solve(scenario, patches=by_patch)
     table = trajectory.frame()

@@ -21,7 +21,7 @@ from analysis.persistence.factors import (
 )
 from analysis.persistence.measures import measures_of
 from analysis.uncertainty import Unknowns
-from landscapes.inputs.errors import InputError
+from landscapes.inputs.errors import refused
 from refugia.api import mean_times
 from refugia.api.design import Design, read_experiment
 from refugia.api.experiment import Experiment
@@ -90,7 +90,7 @@ def sweep(
         taken.add("measure")
     for name in levels:
         if name in TAKEN | taken:
-            raise InputError(f"sweep: '{name}' is a column of the results. Choose another name.")
+            raise refused("sweep", f"'{name}' is a column of the results. Choose another name.")
     inputs = partial(
         _write_experiment,
         design=design,

@@ -65,8 +65,9 @@ def _read(address: str, opening: Settings) -> Iterator[Settings]:
     if len(address) > LONGEST:
         raise InputError(f"it is over the limit of {LONGEST:,} characters.")
     given, known = parse_qs(address), [prefix + key for prefix in PREFIXES for key in KEYS]
-    for key in given.keys() - known:
-        raise InputError(f"unknown key {key!r:.40}. {suggest(key, known)}")
+    for key in given:
+        if key not in known:
+            raise InputError(f"unknown key {key!r:.40}. {suggest(key, known)}")
     shared: dict[str, str] = {}  # the second side has the first's seed and engine, unless it says
     for prefix in PREFIXES:
         own = {key: given[prefix + key] for key in KEYS if prefix + key in given}
@@ -89,8 +90,10 @@ def _settings(given: dict[str, str], changes: dict[str, object], opening: Settin
         original = original if preset else scenario
     elif not preset:
         preset = opening.preset
-    for key in changes.keys() - (known := controls.keys(scenario)):
-        raise InputError(f"the page has no control {key!r:.60}. {suggest(key, known)}")
+    known = controls.keys(scenario)
+    for key in changes:
+        if key not in known:
+            raise InputError(f"the page has no control {key!r:.60}. {suggest(key, known)}")
     seed = check_seed(parse_value(given["seed"])) if "seed" in given else opening.seed
     engine = given.get("engine", opening.engine)
     seed = choose_seed(seed, scenario)

@@ -125,7 +125,7 @@ class App:
         self.stop()
 
     def __repr__(self) -> str:
-        return f"<App at {self.url}{', stopped' * (self._process.poll() is not None)}>"
+        return f"<App at {self.url}{', stopped' if self._process.poll() is not None else ''}>"
 
 
 def _serve() -> None:

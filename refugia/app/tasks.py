@@ -28,7 +28,6 @@ from refugia.app.takeaway import FILE
 from refugia.presenting.equations import equations as write_equations
 from refugia.presenting.reports.page import equation_svg
 from refugia.presenting.words import comparison as comparison_words
-from refugia.presenting.words import persistence as persistence_words
 from refugia.presenting.words.phrases import number, some
 from refugia.presenting.words.stability import in_words
 from refugia.results.folder import Facts
@@ -110,7 +109,7 @@ def persistence(progress: Progress, settings: Settings, replicates: int) -> Outc
     )
     curve = result.survival[["time", "survival", "low", "high"]].to_numpy()
     facts = {
-        "words": list(persistence_words.times(result)),
+        "words": result.overview().points,
         "notes": result.notes,
         "curve": curve[_thinned(len(curve))],
     }

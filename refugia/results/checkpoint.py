@@ -29,7 +29,7 @@ LOCK = f"{CHECKPOINT}/.lock"
 OR_ELSE = "choose another --out, or pass --overwrite to replace them"
 DAMAGE = OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile
 # What an identity that does not say has: the first version knew no others.
-UNSAID = {
+IDENTITY_DEFAULTS = {
     "list_of_species": ["prey", "predator"],
     "set_of_watched_species": [],
     "list_of_measures": [],
@@ -209,7 +209,7 @@ def read_identity(folder: Path) -> Facts | None:
         raise InputError(f"{folder / IDENTITY} is damaged. To start again, {OR_ELSE}.") from None
     if identity.get("format") != FORMAT:
         raise InputError(f"{folder} is not in format {FORMAT}. Upgrade Refugia to open it.")
-    return UNSAID | identity
+    return IDENTITY_DEFAULTS | identity
 
 
 def read_chunks(folder: Path, layout: Layout) -> list[Chunk]:

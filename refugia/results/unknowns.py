@@ -23,7 +23,9 @@ class WithUnknowns(Unknowns, Result):
 
     def summary(self) -> Facts:
         facts = super().summary()
-        left_out = ONLY_IF_DRAWN + ONLY_IF_DRAWN_ALONE * (not facts.get("chance_share_interval"))
+        left_out = set(ONLY_IF_DRAWN)
+        if not facts.get("chance_share_interval"):
+            left_out.update(ONLY_IF_DRAWN_ALONE)
         facts = {key: value for key, value in facts.items() if key not in left_out}
         if self.drawn_keys:
             facts |= {"uncertain": self.uncertain, "drawn_keys": self.drawn_keys}

@@ -47,7 +47,7 @@ class OwnSite(TwoSites):
 
 def symbol(found: Fate) -> str:
     starred = REFUGE_PREY in found.diverging and found.kind != "unstable"
-    return LETTERS[found.kind] + "*" * starred
+    return LETTERS[found.kind] + ("*" if starred else "")
 
 
 def row(numeral: str, letter: str = "R", kind: type[TwoSites] = TwoSites) -> list[list[str]]:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis.papers.oaten_murdoch import Community, FixedPredators, Holling, Model, Response
+from analysis.papers.oaten_murdoch import Community, Equations, FixedPredators, Holling, Response
 from analysis.papers.scenarios import scenario_of
 from analysis.papers.scorecard import evidence
 from analysis.papers.scorecard.claims import Check, Claim, Finding, Results, numbers, tally
@@ -80,10 +80,10 @@ def criterion(seed: int) -> Results:
 def models(seed: int) -> Results:
     H_m, f_m = both_measures(TYPE_3)
 
-    def judge(model: Model) -> Verdict:
+    def judge(model: Equations) -> Verdict:
         return verdict(model, model.equilibrium)
 
-    def runs_agree(*models: Model) -> Finding:
+    def runs_agree(*models: Equations) -> Finding:
         """A stable model starts far from rest, and an unstable one near it."""
         found = []
         for model in models:
@@ -97,11 +97,11 @@ def models(seed: int) -> Results:
         )
         return Finding(text, all(each.holds for each in found))
 
-    usual = Model(a=1, c=0.5, d=1, f=TYPE_3)
+    usual = Equations(a=1, c=0.5, d=1, f=TYPE_3)
     edge = evidence.threshold(lambda c: judge(replace(usual, c=c)), 0.1, 1.1)
     # Each response saturates at 1/handling, and c/d is a share of that.
     systems = [
-        Model(a, d * share / 5.5 / handling, d, Holling(attack, handling, 1 + power / 2))
+        Equations(a, d * share / 5.5 / handling, d, Holling(attack, handling, 1 + power / 2))
         for a, d, share, attack, handling, power in random_rates(60, 6)
     ]
     passed = tally(
@@ -147,10 +147,10 @@ def models(seed: int) -> Results:
         evidence.settles(scenario_of(held, [H_m], AREA, 40), (H_m / 2, held.P), seed),
     )
 
-    def breeding(H: float) -> Model:
+    def breeding(H: float) -> Equations:
         """A numerical response of its own, which makes this density the equilibrium."""
         g = Holling(1.0, 1.0)
-        return Model(1.0, 2 * g(H), 2.0, TYPE_3, g)
+        return Equations(1.0, 2 * g(H), 2.0, TYPE_3, g)
 
     yield Claim(
         "case (b)",

@@ -87,13 +87,14 @@ class Writer(Notation):
     def _densities(self, patch: str) -> dict[Expr, Sum]:
         """By the count of a compartment, a stage or a species, the symbol for its density."""
         community, found = self.community, {}
-        where = f" in patch {patch}" * bool(patch)
+        where = f" in patch {patch}" if patch else ""
 
         def density(tag: str, whose: str, step: str = "") -> Sum:
             name = (
                 subscripted(tag, patch) if tag in ("h", "p") else subscripted("n", tag, step, patch)
             )
-            return self.symbol(name, f"density of {whose}{f', step {step}' * bool(step)}{where}")
+            which = f"{whose}, step {step}" if step else whose
+            return self.symbol(name, f"density of {which}{where}")
 
         def add_up(stages: Sequence[Stage], whole: Sum, parts: Sequence[Expr]) -> None:
             found[heads(stages)] = whole
@@ -151,7 +152,8 @@ class Writer(Notation):
         tag, words = self.owners[self.community.one("", stage).key]
         if place:
             (link,) = (link for link in self.community.links if link.key == place)
-            tag = ",".join([self.owners[place][0], *[tag] * (len(link.predators) > 1)])
+            owner = self.owners[place][0]
+            tag = f"{owner},{tag}" if len(link.predators) > 1 else owner
             words = f"{stage} on {', '.join(prey.name for prey in link.prey)}"
         letter, meaning = ASIDES[role]
         name = subscripted(letter, tag * (self.sharers[letter] > 1), self.i)

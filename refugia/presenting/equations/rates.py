@@ -52,7 +52,7 @@ class _Finite(Writer):
         for event in self.events[:most]:
             rate, young = self._rate(event), self.print([event.young.mean] if event.young else [])
             change = ", ".join(f"{names[k]} {n:+d}" for k, n in event.change.items() if n)
-            change += ", and +1 in patch j" * bool(event.move)
+            change += ", and +1 in patch j" if event.move else ""
             change += f"; young of {names[event.young.compartment]}" if event.young else ""
             rows.append(
                 Row(event.name, change.replace("-", "−"), tex.show(rate), *map(tex.show, young))

@@ -37,7 +37,7 @@ def sheet(name: str, built: Landscape, summary: Summary) -> Figure:
 
 def first_map(built: Landscape, summary: Summary, ax: Axes) -> None:
     (species, links), *_ = summary.links.items()
-    whose = f", for the {plural(species)}" * (len(set(summary.links.values())) > 1)
+    whose = f", for the {plural(species)}" if len(set(summary.links.values())) > 1 else ""
     component_map(built, links, summary.species[species], ax).set_title(TITLE + whose)
 
 

@@ -109,7 +109,7 @@ def long_time(found: LongTime, ax: Axes) -> None:
     ax.set_yticks(range(len(rows)), rows)
     style.plain_ticks(ax.xaxis)
     ax.set_xlabel(style.mean_time_label(found.scenario))
-    ax.set_title("Mean time" + ", with its 95% interval" * (found.method != "exact"))
+    ax.set_title("Mean time" + (", with its 95% interval" if found.method != "exact" else ""))
     ax.legend(frameon=False, fontsize="small", loc="upper left")
 
 

@@ -50,7 +50,7 @@ def _time_series(found: Runs, columns: Sequence[str]) -> Figure:
     if theory is not None:
         key = series.theory_key(whose(found))
         drawn.legend(handles=[key], loc="outside lower center", frameon=False)
-    cut = f" (the first {len(shown)} of {len(columns)})" * (len(columns) > len(shown))
+    cut = f" (the first {len(shown)} of {len(columns)})" if len(columns) > len(shown) else ""
     what = NUMBERS if columns == scenario.community.species else "Each stage over time"
     drawn.suptitle(style.title(scenario, what + cut))
     return drawn
@@ -73,7 +73,11 @@ def _phase_planes(found: Runs) -> Figure:
         ax.xaxis.label.set_color(colours[across])
         ax.yaxis.label.set_color(colours[up])
     style.legend_below(axes[0])
-    cut = f" (the first {len(pairs)} of {len(eaten)} feeding links)" * (len(eaten) > len(pairs))
+    cut = (
+        f" (the first {len(pairs)} of {len(eaten)} feeding links)"
+        if len(eaten) > len(pairs)
+        else ""
+    )
     drawn.suptitle(style.title(scenario, PHASES + cut))
     return drawn
 
@@ -136,4 +140,4 @@ def mean_field(found: Runs) -> pd.DataFrame | None:
 def whose(found: Runs) -> str:
     """The equations know the scenario's rates, and nothing of a user's own agents."""
     name = "Mean field of standard agents" if found.agent_classes else "Mean field"
-    return name + " at median values" * bool(found.drawn_keys)
+    return name + (" at median values" if found.drawn_keys else "")

@@ -112,7 +112,7 @@ def title(scenario: Scenario, what: str, shown: int = 0) -> str:
 
 def part_shown(shown: int, whole: int, which: str = "the first") -> str:
     """A word on the species that there was no room for."""
-    return f" ({which} {shown} of {whole} species)" * (shown == MOST_PANELS < whole)
+    return f" ({which} {shown} of {whole} species)" if shown == MOST_PANELS < whole else ""
 
 
 def plain_ticks(axis: Axis) -> None:

@@ -28,7 +28,9 @@ def colours(count: int) -> Sequence[ColorType]:
     """A graded series for treatments, so that none is taken for a species."""
     if count <= 3:
         return (style.ACCENT, style.EARTH, style.THEORY)[:count]
-    ramp = [style.ACCENT, style.LILAC, style.SAND, style.EARTH] + [style.THEORY] * (count > 4)
+    ramp = [style.ACCENT, style.LILAC, style.SAND, style.EARTH]
+    if count > len(ramp):
+        ramp.append(style.THEORY)
     return [*LinearSegmentedColormap.from_list("treatments", ramp)(np.linspace(0, 1, count))]
 
 

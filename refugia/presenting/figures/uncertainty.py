@@ -38,7 +38,7 @@ def sheets(found: Findings) -> dict[str, Figure]:
         for (measure, rows), ax in zip(measures, axes, strict=True):
             shares(rows, ax, str(measure))
     for name, figure in drawn.items():
-        intact = ", with every patch" * isinstance(found, Removals)
+        intact = ", with every patch" if isinstance(found, Removals) else ""
         figure.suptitle(style.title(found.scenario, TITLES[name] + intact))
     return drawn
 

@@ -67,7 +67,7 @@ class Description:
                 "The entities are patches and individuals. An individual has a species, a stage",
                 "and a patch. A patch has an area and is well mixed, so its state is its number of",
                 "individuals in each stage.",
-                "It also holds portions of food." * (community.food is not None),
+                "It also holds portions of food." if community.food is not None else "",
             )
             page.table(
                 {"Species": 0.2, "Stages": 0.4, "Eats": 0.4},
@@ -78,12 +78,12 @@ class Description:
                 ),
             )
         page.say(*self._landscape())
-        unit = f" {scenario.time_unit}" * bool(scenario.time_unit)
+        unit = f" {scenario.time_unit}" if scenario.time_unit else ""
         page.say(f"Time is continuous, and runs from 0 to {shown(scenario.t_end)}{unit}.")
 
     def _landscape(self) -> Iterator[str]:
         habitat, landscape, spec = self.habitat, self.habitat.landscape, self.scenario.landscape
-        unit = f" {landscape.provenance.area_unit}" * bool(landscape.provenance.area_unit)
+        unit = f" {landscape.provenance.area_unit}" if landscape.provenance.area_unit else ""
         yield f"The landscape has {some(habitat.size, 'patch', 'patches')}, of area"
         yield f"{span(landscape.areas)}{unit}."
         if habitat.size == 1:
@@ -197,15 +197,18 @@ class Description:
         ]
         moves = habitat.colonies or any(event.move for event in events)
         moves = moves or any(pulse.move is not None for pulse in habitat.table.pulses)
-        yield (
-            f"Interaction. It is through the rates in the table{', with feeding by ' * bool(diets)}"
-            f"{'; '.join(diets)}. {'Dispersal couples the patches.' * moves}"
-        )
-        random = ["when each event happens", *["where dispersers go"] * moves]
+        feeding = f", with feeding by {'; '.join(diets)}" if diets else ""
+        coupling = " Dispersal couples the patches." if moves else ""
+        yield f"Interaction. It is through the rates in the table{feeding}.{coupling}"
+        random = ["when each event happens"]
+        if moves:
+            random.append("where dispersers go")
         if habitat.table.pulses:
             random.append("whom each pulse takes")
-        random += ["environmental noise"] * bool(scenario.noise)
-        random += ["catastrophes"] * bool(scenario.catastrophe)
+        if scenario.noise:
+            random.append("environmental noise")
+        if scenario.catastrophe:
+            random.append("catastrophes")
         yield f"Stochasticity. Chance decides {listing(random)}."
         yield f"Collectives. {'A colony is one entity.' if habitat.colonies else 'There are none.'}"
         yield (
@@ -227,7 +230,8 @@ class Description:
             f"The expected {'colonies' if habitat.colonies else 'individuals'} at time 0:"
         )
         self.page.table({"Of": 0.25, "In all": 0.2, "In a patch": 0.2, "How": 0.35}, rows)
-        self.page.say("Food starts fresh." * (habitat.community.food is not None))
+        if habitat.community.food is not None:
+            self.page.say("Food starts fresh.")
 
     def _inputs(self) -> None:
         scenario = self.scenario
@@ -284,8 +288,8 @@ def interventions(scenario: Scenario) -> Iterator[str]:
     for loss in scenario.loss:
         lost = {"patches": loss.patches, "links": loss.links}
         what = " and ".join(named(name, x) for name, x in lost.items() if x)
-        until = f", until time {shown(loss.until)}" * (loss.until is not None)
-        dying = " All in a lost patch die." * bool(loss.patches)
+        until = f", until time {shown(loss.until)}" if loss.until is not None else ""
+        dying = " All in a lost patch die." if loss.patches else ""
         yield f"A loss removes {what} at time {shown(loss.time)}{until}.{dying}"
     for blow in scenario.catastrophe:
         reach = (
@@ -310,4 +314,4 @@ def _stage(stage: Stage) -> str:
     name = "adult" if stage.is_adult else stage.name.partition(".")[2]
     if not stage.is_adult and stage.table.model_dump()["duration"] is None:
         return f"{name} (until a pulse)"
-    return name + f" (in {steps} steps, for an Erlang duration)" * (steps > 1)
+    return name + (f" (in {steps} steps, for an Erlang duration)" if steps > 1 else "")

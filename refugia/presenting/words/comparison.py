@@ -73,7 +73,11 @@ def overlay_notes(overlay: Overlay) -> list[str]:
 def verdict(found: Verdict) -> str:
     gap, (at_least, at_most) = found.widest, found.error_interval
     within = f"within {percent(found.tolerance)} of each species' peak"
-    holds = f"It holds to {within} up to time {found.holds_until:.4g}. " * (found.holds_until > 0)
+    holds = (
+        f"It holds to {within} up to time {found.holds_until:.4g}. "
+        if found.holds_until > 0
+        else ""
+    )
     sure = f"{CONFIDENCE:.0%} confidence"
     missed = abs(gap.mean - gap.theory)
     peak = f" of {number(missed / found.error)}" if 0 < found.error < math.inf else ""
@@ -296,7 +300,7 @@ def observed(found: Observed) -> Iterator[str]:
     shared = len({each.time_column for each in found.sources}) == 1
     read = (
         f"{each.counts} {each.species} counts from {each.column!r}"
-        + f" (times from {each.time_column!r})" * (not shared or each is found.sources[-1])
+        + (f" (times from {each.time_column!r})" if not shared or each is found.sources[-1] else "")
         for each in found.sources
     )
     yield f"Observed: {listing(read)}."

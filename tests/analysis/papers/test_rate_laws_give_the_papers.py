@@ -87,10 +87,10 @@ ONE_PATCH = {
     "type II": st.builds(hastings.TypeII, *[rate] * 7),
     "interacting": st.builds(hastings.Interacting, *[rate] * 4, fraction, fraction),
     "refuges": st.builds(hastings.Refuge, *[rate] * 4, fraction, fraction),
-    "oaten (3)": st.builds(oaten_murdoch.Model, *[rate] * 3, responses),
-    "oaten (3), own function": st.builds(oaten_murdoch.Model, *[rate] * 3, st.just(np.tanh)),
+    "oaten (3)": st.builds(oaten_murdoch.Equations, *[rate] * 3, responses),
+    "oaten (3), own function": st.builds(oaten_murdoch.Equations, *[rate] * 3, st.just(np.tanh)),
     "oaten (5)": st.builds(
-        oaten_murdoch.Model, *[rate] * 3, responses, st.builds(Holling, rate, rate)
+        oaten_murdoch.Equations, *[rate] * 3, responses, st.builds(Holling, rate, rate)
     ),
 }
 

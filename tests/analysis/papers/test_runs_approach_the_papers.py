@@ -26,8 +26,8 @@ SYSTEMS = {
     "type-ii": (hastings.TypeII(1, 1, 1, 1, 9, 1, 0.3), (3, 1)),
     "interacting": (hastings.Interacting(help=0.3, hindrance=0.1), (2, 1)),
     "refuges": (hastings.Refuge(fraction=0.2, number=0.3), (3, 1)),
-    "oaten-murdoch": (oaten_murdoch.Model(1, 0.5, 1, TYPE_3), (1.5, 2)),
-    "numerical-response": (oaten_murdoch.Model(1, 0.8, 2, TYPE_3, Holling(1, 1)), (1.5, 2)),
+    "oaten-murdoch": (oaten_murdoch.Equations(1, 0.5, 1, TYPE_3), (1.5, 2)),
+    "numerical-response": (oaten_murdoch.Equations(1, 0.8, 2, TYPE_3, Holling(1, 1)), (1.5, 2)),
     **{
         f"jones-{numeral}{letter}": (
             jones.TwoSites.of_class(numeral, letter, jones.K_SETS[12 if letter == "C" else 1]),

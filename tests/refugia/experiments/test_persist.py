@@ -152,7 +152,7 @@ def test_an_experiment_file_and_the_copy_in_its_results_give_the_same_runs(cli, 
     assert first.cells["plot"].tolist() == ["=wet", "NA"] * 2
     assert first.outcomes["time"].tolist() == again.outcomes["time"].tolist()
     refugia.sweep("moved/experiment.toml", replicates=1, out="moved", overwrite=True)
-    assert len(list(Path("moved/landscape/sweep").rglob("*.csv"))) == 2  # now the only copies
+    assert len(list(Path("moved/sweep").rglob("*.json"))) == 2  # now the only copies
 
 
 @pytest.mark.parametrize(

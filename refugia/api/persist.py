@@ -43,7 +43,8 @@ def persist(
 ) -> Persistence | MeanTime:
     """Run replicates (200 by default) until the first extinction, or `t_end`.
 
-    `precision` adds more until the mean time is known to within that fraction. A species counts as
+    Any of the scenario's `measures` are estimated too, from runs that go on to `t_end`.
+    `precision` adds more until the estimates are known to within that fraction. A species counts as
     extinct at `threshold` or below. `watch` names the species whose extinction ends a run: by
     default, any. `by` gives times for the `risk` table. Patches are watched in the first
     `patch_runs` replicates. `scheduler` is a Dask address or `Client`.

@@ -7,12 +7,16 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import count
 
-from analysis.persistence.contrasts import change_in_mean
+import numpy as np
+
+from analysis.persistence.contrasts import change_in_mean, change_in_measure
+from analysis.persistence.measures import Measured, measured
 from landscapes.inputs.errors import InputError
 from refugia.app import jobs
 from refugia.app.panels import Panel
 from refugia.app.settings import Settings
 from refugia.app.tasks import Outcome
+from refugia.presenting.words.measures import subject
 from refugia.presenting.words.phrases import estimate
 from refugia.results.folder import Facts
 
@@ -118,8 +122,12 @@ class Survivals(Experiment):
             if (other.t_end, other.time_unit) != (scenario.t_end, scenario.time_unit):
                 yield f"It is not compared with {name}, whose runs have another length."
                 continue
+            yield from _measures_against(result, pin)
             assert pin.outcome.survival and result.outcome.survival
-            change = change_in_mean(pin.outcome.survival, result.outcome.survival).estimate
+            curves = pin.outcome.survival, result.outcome.survival
+            if scenario.measures and all(x.censored == x.runs for x in curves):
+                continue
+            change = change_in_mean(*curves).estimate
             if math.isnan(change.value):
                 yield f"It is not compared with {name}, as a limit stopped some runs."
                 continue
@@ -129,3 +137,26 @@ class Survivals(Experiment):
             unit = f" ({scenario.time_unit})" if scenario.time_unit else ""
             amount = estimate(change.value, change.low, change.high, "+")
             yield f"{verdict} {name}. Change in the mean time{unit}: {amount}."
+
+
+def _measured(result: Result) -> dict[str, Measured]:
+    scenario, outcomes = result.settings.scenario, result.outcome.table
+    assert outcomes is not None
+    values = outcomes[[*scenario.measures]].to_numpy(float)
+    return measured(scenario, np.stack([values, values], axis=-1))
+
+
+def _measures_against(result: Result, pin: Result) -> Iterator[str]:
+    """Of each measure that both have, and that every run settled."""
+    earlier = _measured(pin)
+    for name, now in _measured(result).items():
+        if name not in earlier or earlier[name].formula != now.formula:
+            continue
+        change = change_in_measure(earlier[name], now).estimate
+        if math.isnan(change.value):
+            continue
+        verdict = "is not clearly different from"
+        if change.low > 0 or change.high < 0:
+            verdict = f"is {'higher' if change.low > 0 else 'lower'} than in"
+        what = subject(name, now.summary())
+        yield f"The {what} {verdict} result {pin.number}. Change: {estimate(*change, '+')}."

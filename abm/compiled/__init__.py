@@ -1,1 +1,1 @@
-"""The compiled engine: the same Markov process as the agents, on counts, in Numba."""
+"""The compiled engine: the same Markov process as the agents, on counts, in machine code."""

@@ -80,10 +80,12 @@ def test_the_isoclines_of_a_species_that_needs_another_are_in_shares_of_each():
     assert len(wasp) > 5 and (wasp["host"] - wasp["wasp"]).to_numpy() == pytest.approx(0.15)
 
 
-def test_a_landscape_is_reported_for_the_colonies_by_name():
+def test_a_landscape_and_its_weights_are_reported_for_the_colonies_by_name():
     own = {"kernel": "exponential", "scale": 2}
-    landscape = {"kind": "random-geometric", "patches": 9, "max_distance": 2}
-    report = refugia.landscape(host_and_wasp(landscape=landscape | {"species": {"wasp": own}}))
+    landscape = {"kind": "random-geometric", "patches": 9, "kernel": "gaussian", "scale": 1}
+    scenario = host_and_wasp(landscape=landscape | {"species": {"wasp": own}})
+    report = refugia.landscape(scenario)
+    assert "prey" not in refugia.describe(scenario)
     assert list(report.summary()["capacity"]) == ["host", "wasp"]
     assert set(report.links["species"]) == {"host", "wasp"} and "prey" not in str(report)
 

@@ -140,6 +140,8 @@ class Notation:
                 "sending": "summed weight of the links that colonists take from a patch",
             }
             movers = [key for key in self.values if key.startswith(f"{table}.")]
+            if name not in self.habitat.species:  # the links of all with none of their own
+                name = "shared"
             tag = tex.text(name) if len(movers) > 1 else ""
             meaning = f"{name}: {meanings[table]}" if tag else meanings[table]
             return self.symbol(subscripted(r"\ell", tag), meaning, "", value)

@@ -15,7 +15,7 @@ from abm.formulas.elementary import PORTABLE
 from abm.scenario import Scenario
 from abm.scenario.keys import whole_key
 from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError
+from landscapes.inputs.errors import InputError, blaming
 
 NOT_OF_THE_MODEL = ("t_end", "sample_every", "seed", "format", "limits")
 
@@ -83,10 +83,8 @@ class Range:
         if key.startswith("parameters."):
             scenario.get(key)  # setting it would make a new one
         for end in (self.low, self.high):
-            try:
+            with blaming(key):
                 taken = scenario.set({key: int(end) if end.is_integer() else end}).get(key)
-            except InputError as error:
-                raise InputError(error if key in str(error) else f"{key}: {error}") from None
             if isinstance(taken, bool) or not isinstance(taken, int | float):
                 raise InputError(f"{key}: is not a number, so it cannot have a range.")
         checked = replace(self, key=key)

@@ -7,7 +7,6 @@ linking still apply to it, and those for reading are used up.
 import json
 import re
 from collections.abc import Collection
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -51,7 +50,7 @@ def stored_form(raw: RawLandscape, spec: SpecFields, columns: Collection[str]) -
         "lengths_read": spec.any_needs_distance,
         "links": list(map(_stored, distinct)),
         "species": dict.fromkeys(spec.movements()) | places,  # which of the links each takes
-        "provenance": asdict(raw.provenance),
+        "provenance": raw.provenance.facts(),
     }
 
 

@@ -128,12 +128,12 @@ def _unplaced(sheet: Sheet) -> InputError:
     )
     if not sheet.headed:
         remedy += (
-            f" If its rows are links, set {setting('source', 'V1')} and {setting('target', 'V2')}."
+            f" If its rows are links, use {setting('source', 'V1')} and {setting('target', 'V2')}."
         )
     if abs(len(sheet) - len(sheet.header)) <= 2:
         remedy += (
             " A matrix must be square, with one order of patches, and zeros on its diagonal unless "
-            f"you set {setting('matrix', 'weight')}."
+            f"you use {setting('matrix', 'weight')}."
         )
     return InputError(
         f"{sheet.name}: has neither coordinates nor links. {remedy} {sheet.listing()}"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -151,6 +151,11 @@ class Provenance:
     dropped_patches: int = 0
     dropped_links: int = 0
     notes: list[str] = field(default_factory=list)
+    unusable: dict[str, str] = field(default_factory=dict)  # by column, why it can set no rate
+
+    def facts(self) -> dict[str, object]:
+        """What is saved and shown. The notes say all that `unusable` does."""
+        return {name: value for name, value in asdict(self).items() if name != "unusable"}
 
     def remarks(self) -> list[str]:
         """The choices and the dropped rows, in sentences."""
@@ -276,7 +281,6 @@ class Landscape:
             return self.columns[name]
         found = [own for own in self.columns if own.casefold() == name.strip().casefold()]
         if len(found) != 1:
-            why = (note for note in self.provenance.notes if f"column '{name}'" in note)
-            hint = next(why, None) or suggest(name, self.columns)
+            hint = self.provenance.unusable.get(name) or suggest(name, self.columns)
             raise InputError(f"the landscape has no numeric column '{name}'. {hint}")
         return self.columns[found[0]]

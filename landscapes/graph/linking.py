@@ -13,14 +13,13 @@ from landscapes.graph.routes import Routes, connect
 from landscapes.graph.space import Space
 from landscapes.graph.spec_fields import SpecFields
 from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError, setting
+from landscapes.inputs.errors import InputError, SomeNumber, setting
 from landscapes.inputs.names import first_spellings
 from landscapes.inputs.text import legible
 
 # A wrong unit is out by a factor of 1,000, which leaves far fewer and fainter links than these.
 FEWEST_LINKED = 0.1  # of the patches
 FAINT = 1e-9  # an exponential kernel's weight at 21 scales
-NO_RULE = "Set max_distance = D, neighbours = N or a kernel."
 NO_PLACES = "Give links, or coordinates and a max_distance."
 
 
@@ -105,7 +104,7 @@ class RawLandscape:
                 x, y = (setting(axis, self.provenance.columns.get(axis, axis)) for axis in "xy")
                 raise InputError(
                     f"{spec.path}: its positions are a drawing's layout, which gives no distances. "
-                    f"If it was laid out as a map, set {x} and {y}."
+                    f"If it was laid out as a map, use {x} and {y}."
                 )
             is_placed = routes is not None or self.space is not None
             if (routes is None or routes.every_pair) and not (is_placed and rule.selects):
@@ -113,7 +112,7 @@ class RawLandscape:
                 # Where others have rules of their own, there may be no prey and no predator.
                 is_spare = len(spec.movements()) > len(SPECIES) and set(alike) <= set(SPECIES)
                 if self.size > 1 and not is_spare:
-                    remedy = NO_RULE if is_placed else NO_PLACES
+                    remedy = _give_a_rule() if is_placed else NO_PLACES
                     doubts.append(f"Nothing says which patches are linked for {who}. {remedy}")
                 continue
             if rule.max_distance is None and np.isfinite(rule.cut_off):
@@ -135,7 +134,7 @@ class RawLandscape:
         home = np.bincount(loops.source, loops.values.get("weight"), self.size).astype(float)
         if self_links is None and "weight" in loops.values and home.any():
             doubts.append(
-                f"{np.count_nonzero(home):,} link(s) join a patch to itself. Set "
+                f"{np.count_nonzero(home):,} link(s) join a patch to itself. Use "
                 f"{setting('self_links', 'stay')} if their weights are the share that stays, or "
                 f"{setting('self_links', 'drop')} to leave them out."
             )
@@ -162,7 +161,7 @@ class RawLandscape:
             f"{self.size - linked.sum():,} of the {self.size:,} patches are out of reach of any "
             f"other for {who}. Distances are in {unit}, and a patch's nearest is "
             f"{nearest.min():.4g} to {nearest.max():.4g} away. Give {keys or 'distances'} in that "
-            f"unit, or set {setting('unlinked', True)} if this is meant."
+            f"unit, or use {setting('unlinked', True)} if this is meant."
         ]
 
 
@@ -173,3 +172,8 @@ def _who(alike: list[str], movers: int) -> str:
     if alike == [*SPECIES]:
         return "species with no rule of their own"
     return f"the {' and the '.join(alike)}"
+
+
+def _give_a_rule() -> str:
+    within = setting("max_distance", SomeNumber("D"))
+    return f"Use {within}, {setting('neighbours', SomeNumber('N'))} or a kernel."

@@ -42,9 +42,10 @@ class Routes:
         loops, first = low == high, firsts[pair]
         for name, values in self.values.items():
             differs = ~loops & ~np.isclose(values, values[first], rtol=1e-6, atol=0)
-            for row in np.flatnonzero(differs)[:1].tolist():
+            if differs.any():
+                row = int(differs.argmax())
                 reverse = self.source[row] != self.source[first[row]]
-                remedy = f"If direction matters, set {setting('directed', True)}."
+                remedy = f"If direction matters, use {setting('directed', True)}."
                 raise InputError(
                     f"{describe(row)}: this link is given twice, with {name} "
                     f"{values[first[row]]:g} and {values[row]:g}. "

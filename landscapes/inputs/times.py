@@ -242,7 +242,7 @@ def _moments(table: Sheet, column: int, style: str | None, careful: bool = True)
             row = int(differ.argmax())
             raise InputError(
                 f"{table.where(row, column)}: the order of day and month in '{cells[row]}' is not "
-                f"certain. Set {setting('dates', order)} if it is {date_text(moments[row])}, or "
+                f"certain. Use {setting('dates', order)} if it is {date_text(moments[row])}, or "
                 f"{setting('dates', other)} if it is {date_text(rival[row])}."
             )
     # If so, the last dates would stand nearer to the rest a hundred years earlier.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -87,7 +87,7 @@ class LandscapeReport(Result):
             "nearest_patch": None if summary.spacing is None else _spread(summary.spacing),
             "geographic": built.geographic,
             "numeric_columns": list(built.columns),
-            **asdict(built.provenance),
+            **built.provenance.facts(),
         }
 
     def figures(self) -> dict[str, Figure]:

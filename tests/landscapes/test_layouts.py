@@ -116,7 +116,7 @@ def test_a_river_is_a_tree_that_flows_to_its_mouth():
         ({"kind": "small-world", "patches": 9, "neighbours": 3}, "must be even"),
         ({"kind": "scale-free", "patches": 2}, "attachments: must be less"),
         ({"kind": "scale-free", "patches": 3_000_000}, "limit of 1,000,000 grown links"),
-        ({"kind": "random-geometric", "patches": 9}, "Set max_distance = D"),
+        ({"kind": "random-geometric", "patches": 9}, "Use max_distance = D"),
         ({"kind": "random-geometric", "patches": 9, "kernel": "gaussian"}, "needs a scale"),
         ({"kind": "random-geometric", "patches": 9, "kernel": "gauss"}, "mean 'gaussian'"),
         ({"kind": "random-geometric", "patches": 9, "scale": 1}, "belongs to a kernel"),

@@ -25,7 +25,7 @@ def test_a_conefor_pair(read):
     nodes = "10\t2.5\n20\t4\n30\t1\n"
     landscape = read(nodes, "10 20 150\n10 30 900\n20 30 400\n", max_distance=500)
     assert (landscape.areas.tolist(), pairs(landscape)) == ([2.5, 4, 1], {"10-20", "20-30"})
-    with pytest.raises(InputError, match=r'may hold probabilities. Set weight = "V3"'):
+    with pytest.raises(InputError, match=r'may hold probabilities. Use weight = "V3"'):
         read(nodes, "10 20 0.5\n10 30 0\n")
     assert arcs(read(nodes, "10 20 0.5\n10 30 0\n", weight="V3", directed=True)) == {
         ("10", "20"): 0.5

@@ -49,7 +49,7 @@ def test_the_remedy_in_a_message_can_be_typed(cli, ponds):
     assert said.status == 0
     assert "2 patches, 0 links" in said.out
     assert "5 away at the median" in said.out
-    assert "max_distance = D" in said.out
+    assert "--max-distance D" in said.out
 
 
 def test_a_folder_with_a_conefor_pair(cli):

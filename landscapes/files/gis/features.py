@@ -136,7 +136,7 @@ def feature_table(
         if stated:
             used = "a property" if property_first else "the polygons"
             other = setting("area", "geometry" if property_first else stated[0])
-            sheet.notes.append(f"The areas are from {used}. For the others, set {other}.")
+            sheet.notes.append(f"The areas are from {used}. For the others, use {other}.")
     return PatchTable(sheet, roles, measured=True, system=frame.stated)
 
 

@@ -76,7 +76,7 @@ def _to_degrees(system: CRS, name: str) -> Callable[[Floats], Floats]:
             x, y = nowhere[0]
             raise InputError(
                 f"{name}: ({x:g}, {y:g}) is nowhere on Earth in {system.name}. Name the right "
-                f"system with {setting('crs', 'EPSG:CODE')}, or set {setting('projected', True)}."
+                f"system with {setting('crs', 'EPSG:CODE')}, or use {setting('projected', True)}."
             )
         return placed
 
@@ -114,7 +114,7 @@ def frame_of(
             )
         return frame
     remedy = (
-        f"Set {setting('projected', False)} if they are degrees, or {setting('projected', True)} "
+        f"Use {setting('projected', False)} if they are degrees, or {setting('projected', True)} "
         f"if they are flat, or name the system with {setting('crs', 'EPSG:CODE')}."
     )
     like_degrees = may_be_degrees and bool((abs(points) <= MOST_DEGREES).all())
@@ -211,7 +211,7 @@ def _in_degrees(points: Floats, name: str) -> Frame:
         raise InputError(
             f"{name}: ({outside[0, 0]:g}, {outside[0, 1]:g}) is not a longitude and latitude. If "
             f"the file is in a projection such as UTM, name it with {setting('crs', 'EPSG:CODE')}, "
-            f"or set {setting('projected', True)} to take it as flat."
+            f"or use {setting('projected', True)} to take it as flat."
         )
     return Frame(True)
 

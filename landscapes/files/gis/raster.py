@@ -76,7 +76,7 @@ def read_raster(text: str, source: Source) -> PatchTable:
         raise InputError(f"{name}: has 0 numbers above 0, and each is a patch. Give it some.")
     if spec.raster is None and (divided := _first_divided(grid, patches)):
         raise AmbiguousFile(
-            f"{name}: the cells numbered {divided} lie in separate places. Set "
+            f"{name}: the cells numbered {divided} lie in separate places. Use "
             f"{setting('raster', 'habitat')} to make a patch of each group of touching cells above "
             f"0, or {setting('raster', 'patches')} if each number is one patch.",
             raster="patches",

@@ -71,8 +71,8 @@ def without_drawing(table: PatchTable, spec: SpecFields) -> PatchTable:
             roles["area"] = "" if column is None else sheet.header[column]
         elif colours or table.link_key is not None:
             raise AmbiguousFile(
-                f"{sheet.name}: '{size}' may be an area, or only how large a node is drawn. Set "
-                f"{setting('area', size)}, name another column, or set {setting('area', 1)}.",
+                f"{sheet.name}: '{size}' may be an area, or only how large a node is drawn. Use "
+                f"{setting('area', size)}, name another column, or use {setting('area', 1)}.",
                 area=size,
             )
     is_placed = table.measured or spec.x or spec.longitude

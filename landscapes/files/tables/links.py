@@ -102,7 +102,7 @@ class LinkTable:
         if self._guessed:
             sheet.notes.append(
                 f"The ends of links are from '{source}' and '{target}', so one link {link}. For "
-                f"others, set {setting('source', 'COLUMN')} and {setting('target', 'COLUMN')}."
+                f"others, use {setting('source', 'COLUMN')} and {setting('target', 'COLUMN')}."
             )
         is_told = self._directions is not None or self.spec.directed is not None
         names_a_way = sheet.headed and words(source) != words(target)  # unlike ID1 and ID2
@@ -111,13 +111,13 @@ class LinkTable:
         starts, ends = routes.source.astype(np.int64), routes.target.astype(np.int64)
         returns = np.isin(ends << 32 | starts, starts << 32 | ends)
         directed, undirected = setting("directed", True), setting("directed", False)
-        remedy = f"If each goes only from its '{source}' to its '{target}', set {directed}."
+        remedy = f"If each goes only from its '{source}' to its '{target}', use {directed}."
         if not returns.any():
             sheet.notes.append(f"Links go both ways, so from '{b}' to '{a}' too. {remedy}")
         elif not returns.all():
             raise AmbiguousFile(
                 f"{sheet.name}: lists some links in both directions, and others in one. {remedy} "
-                f"If not, set {undirected}.",
+                f"If not, use {undirected}.",
                 directed=False,
             )
 
@@ -141,7 +141,7 @@ class LinkTable:
             if np.nanmax(sheet.loose_numbers(2), initial=0) <= 1 and self.spec.weight is None:
                 raise InputError(
                     f"{sheet.name}: the third column is never above 1, so it may hold "
-                    f"probabilities. Set {setting('weight', 'V3')} if it does, or "
+                    f"probabilities. Use {setting('weight', 'V3')} if it does, or "
                     f"{setting('distance', 'V3')}."
                 )
             if needs_distance:
@@ -160,7 +160,7 @@ def note_unused(sheet: Sheet, used: Collection[int | None] = ()) -> None:
         if name and is_spare and any(map(is_number, sheet.columns[i][:100])):
             sheet.notes.append(
                 f"Every link has the same weight, and the column '{name}' is not used. To use it, "
-                f"set {setting('weight', name)}, or a kernel and {setting('distance', name)}."
+                f"use {setting('weight', name)}, or a kernel and {setting('distance', name)}."
             )
             return
 

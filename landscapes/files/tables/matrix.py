@@ -84,17 +84,17 @@ class Matrix:
             i = int(filled.argmax())
             raise InputError(
                 f"{sheet.where(i, i)}: is {diagonal[i]:g}, but in a matrix of distances the "
-                f"diagonal is 0. Correct that cell, or if the matrix holds weights set {weights}."
+                f"diagonal is 0. Correct that cell, or if the matrix holds weights use {weights}."
             )
         if self.spec.matrix is None and (values[~np.eye(len(values), dtype=bool)] == 0).any():
             raise InputError(
                 f"{sheet.name}: has zeros between different patches, so it may hold weights and "
-                f"not distances. Set {weights} if 0 means no link, or else "
+                f"not distances. Use {weights} if 0 means no link, or else "
                 f"{setting('matrix', 'distance')}."
             )
         if self.spec.matrix is None and np.max(values, initial=0, where=np.isfinite(values)) <= 1:
             raise AmbiguousFile(
-                f"{sheet.name}: has no number above 1, so it may hold probabilities. Set {weights} "
+                f"{sheet.name}: has no number above 1, so it may hold probabilities. Use {weights} "
                 f"if it does, or else {setting('matrix', 'distance')}.",
                 matrix="distance",
             )
@@ -106,7 +106,7 @@ class Matrix:
             row, column = np.argwhere(uneven(values))[0].tolist()
             raise InputError(
                 f"{self.sheet.where(row, column)}: is {values[row, column]:g}, but the way back is "
-                f"{values[column, row]:g}. Correct one, or if direction matters set "
+                f"{values[column, row]:g}. Correct one, or if direction matters use "
                 f"{setting('directed', True)}."
             )
         return np.where(np.isnan(values), values.T, values)
@@ -125,7 +125,7 @@ class Matrix:
         if rows is None:
             choices = (f"{setting('matrix_rows', end)} if {link}" for end, link in links.items())
             doubt = AmbiguousFile(
-                f"{self.sheet.name}: a matrix may go from row to column, or the other way. Set "
+                f"{self.sheet.name}: a matrix may go from row to column, or the other way. Use "
                 f"{', or '.join(choices)}.",
                 matrix_rows="source",
             )

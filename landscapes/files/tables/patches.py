@@ -15,7 +15,7 @@ from landscapes.graph.spec_fields import SpecFields
 from landscapes.inputs.arrays import Floats
 from landscapes.inputs.errors import AmbiguousFile, InputError, check_limit, setting
 from landscapes.inputs.names import folded, plain, spellings, unit, words
-from landscapes.inputs.numbers import is_missing, is_number
+from landscapes.inputs.numbers import UNSAVED, is_missing, is_number, unsaved_formula
 from landscapes.inputs.schema import LARGEST, SMALLEST
 from landscapes.inputs.sheet import Sheet
 
@@ -104,7 +104,7 @@ def read_patches(
         _positions(sheet, roles, provenance),
         geographic="longitude" in roles,
         area=_areas(sheet, roles.get("area"), spec, provenance),
-        columns=_numeric_columns(sheet, roles.get("id")),
+        columns=_numeric_columns(sheet, roles.get("id"), provenance),
         counts={s: _counts(sheet, roles, s) for s in SPECIES if f"{s}_count" in roles},
         provenance=provenance,
         drawn=table.drawn,
@@ -113,7 +113,7 @@ def read_patches(
     if "x" in roles and not is_settled and _may_be_degrees(raw, spec):
         x, y = (provenance.columns[axis] for axis in PLANE)
         raise AmbiguousFile(
-            f"{sheet.name}: '{x}' and '{y}' could be degrees. Set {setting('projected', False)} if "
+            f"{sheet.name}: '{x}' and '{y}' could be degrees. Use {setting('projected', False)} if "
             f"they are longitude and latitude, or {setting('projected', True)} if they are flat.",
             projected=True,
         )
@@ -159,7 +159,7 @@ def _roles(table: PatchTable, spec: SpecFields, ends: Collection[str]) -> dict[s
         if rivals:  # releases, drivers and counts will name the patches by these
             source = "the rows' numbers" if column is None else f"from '{sheet.header[column]}'"
             other = setting("id", sheet.header[min(rivals)])
-            sheet.notes.append(f"The ids are {source}. For others, set {other}.")
+            sheet.notes.append(f"The ids are {source}. For others, use {other}.")
     else:
         column = sheet.find("id", given["id"], ())
     return roles if column is None else {"id": column} | roles
@@ -275,13 +275,14 @@ def _areas(
         likely = [name for name, cells in columns if LIKE_AREA.search(name) and not _is_text(cells)]
         if likely and spec.area is None:
             raise AmbiguousFile(
-                f"{sheet.name}: '{likely[0]}' may hold the areas. Set {setting('area', likely[0])} "
+                f"{sheet.name}: '{likely[0]}' may hold the areas. Use {setting('area', likely[0])} "
                 f"if it does, or give every patch {setting('area', 1)}.",
                 area=1.0,
             )
         return 1.0
     areas = sheet.numbers(column) * (spec.area_scale or 1)
-    for row in np.flatnonzero((areas < SMALLEST) | (areas > LARGEST))[:1].tolist():
+    if (outside := (areas < SMALLEST) | (areas > LARGEST)).any():
+        row = int(outside.argmax())
         wanted = "above 0" if areas[row] <= 0 else f"between {SMALLEST:g} and {LARGEST:g}"
         droppable = areas[row] <= 0 < areas.max()
         drop = f"drop such rows with {setting('drop_missing', True)}, " if droppable else ""
@@ -298,30 +299,39 @@ def _areas(
 
 def _counts(sheet: Sheet, roles: Mapping[str, int], species: str) -> Floats:
     key = f"{species}_count"
-    remedy = f"If this column is not the starting count, set {setting(key, '')}."
+    remedy = f"If this column is not the starting count, use {setting(key, '')}."
     counts = sheet.numbers(roles[key], 0, remedy=remedy)
-    for row in np.flatnonzero(counts % 1)[:1].tolist():
+    if (fractional := counts % 1 != 0).any():
+        row = int(fractional.argmax())
         place = sheet.where(row, roles[key])
         raise InputError(f"{place}: {counts[row]:g} is not a whole number of animals. {remedy}")
     return counts
 
 
-def _numeric_columns(sheet: Sheet, id_column: int | None) -> dict[str, Floats]:
+def _numeric_columns(
+    sheet: Sheet, id_column: int | None, provenance: Provenance
+) -> dict[str, Floats]:
     """The columns that may set rates. A fault in one matters only if it is used, so is a note."""
     columns = {}
     for i, name in enumerate(sheet.header):
         if i == id_column or not name or not any(map(is_number, sheet.columns[i])):
             continue
         if sheet.header.count(name) > 1:
-            sheet.notes.append(f"Two columns are called '{name}', so neither can set a rate.")
+            provenance.unusable[name] = (
+                f"Two columns are called '{name}', so neither can set a rate."
+            )
             continue
         try:
             values = sheet.loose_numbers(i)
         except InputError as error:
-            sheet.notes.append(f"The column '{name}' cannot set a rate: {error}")
+            provenance.unusable[name] = f"The column '{name}' cannot set a rate: {error}"
             continue
         gaps = ~np.isfinite(values)
         text = sum(not is_missing(cell) for cell in compress(sheet.columns[i], gaps))
         if text < (~gaps).sum():
             columns[name] = np.where(gaps, np.nan, values)
+    sheet.notes.extend(provenance.unusable.values())
+    for name, cells in zip(sheet.header, sheet.columns, strict=True):
+        if UNSAVED in cells:  # which has its note already
+            provenance.unusable[name] = str(unsaved_formula(sheet.name))
     return columns

@@ -197,7 +197,7 @@ def _is_numbered(rows: Rows, file: str, spec: SpecFields) -> bool:
     if too_long or (finite % 1).any():
         raise AmbiguousFile(
             f"{file}: the first row and column of the matrix may be ids, as Circuitscape's are. "
-            f"Set {setting('matrix_ids', True)} if they are, or {setting('matrix_ids', False)}.",
+            f"Use {setting('matrix_ids', True)} if they are, or {setting('matrix_ids', False)}.",
             matrix_ids=False,
         )
     return False

@@ -18,7 +18,7 @@ from landscapes.graph.landscape import MAX_PATCHES, SPECIES, Landscape
 from landscapes.graph.linking import RawLandscape
 from landscapes.graph.spec_fields import EVERY_KIND, SpecFields
 from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError, check_limit, suggest
+from landscapes.inputs.errors import InputError, check_limit, suggest, within
 from landscapes.inputs.safe_text import without_folders
 from landscapes.inputs.schema import LARGEST, SMALLEST
 from landscapes.inputs.text import on_disk
@@ -162,10 +162,8 @@ class LandscapeSpec(SpecFields):
 def _areas(area: float | tuple[float, ...] | str, landscape: Landscape) -> Floats | float:
     if isinstance(area, float):
         return area
-    try:
+    with within("landscape.area"):
         given = landscape.column(area) if isinstance(area, str) else area
-    except InputError as error:
-        raise InputError(f"landscape.area: {error} Or give a number or a list.") from None
     values = for_each_patch("area", given, landscape.size)
     for patch in np.flatnonzero(~((values >= SMALLEST) & (values <= LARGEST)))[:1].tolist():
         raise InputError(

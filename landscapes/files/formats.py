@@ -66,21 +66,19 @@ def _read(source: Source) -> Tables | None:
     text = decode(data, name, source.notes)
     root = parse_xml(text, name) if XML.match(text) else None
     if root is not None and tag_of(root) in ("kml", "Document", "Folder"):
-        from landscapes.files.gis.kml import read_kml
+        from landscapes.files.gis.web_formats import read_kml
 
         return read_kml(root, source), None
     source.has_no_layers()
     if root is not None:
         if reader := {"graphml": read_graphml, "gexf": read_gexf}.get(tag_of(root)):
             return reader(root, name).tables(spec)
-        if any("opengis.net/gml" in element.tag for element in root.iter()):
-            raise InputError(
-                f"{name}: is Geography Markup Language, and the GML that is read is the graph "
-                "format. Export it from your GIS as a GeoPackage."
-            )
-        raise InputError(f"{name}: is XML, but not GraphML, GEXF or KML. Export it as one of them.")
+        raise InputError(
+            f"{name}: is XML, but not GraphML, GEXF or KML. Export it as one of them, or if it is "
+            "Geography Markup Language, which is not the GML of graphs, as a GeoPackage."
+        )
     if JSON.match(text):
-        from landscapes.files.gis.geojson import read_geojson
+        from landscapes.files.gis.web_formats import read_geojson
 
         return read_geojson(text, source), None
     if RASTER.match(text):

@@ -150,18 +150,18 @@ class RawLandscape:
         if linked.mean() >= FEWEST_LINKED or self.size == 1:
             return []
         if measured is not None and len(measured.source):
-            nearest = measured.nearest(self.size)
+            spacing = f"the nearest two are {measured.values['distance'].min():.4g} apart"
         elif measured is None and self.space is not None:
             nearest = self.space.nearest()
+            spacing = f"a patch's nearest is {nearest.min():.4g} to {nearest.max():.4g} away"
         else:
             return []
         unit = "metres" if self.geographic else self.provenance.distance_unit or "the file's unit"
         keys = " and ".join(key for key in ("scale", "max_distance") if getattr(rule, key))
         return [
             f"{self.size - linked.sum():,} of the {self.size:,} patches are out of reach of any "
-            f"other for {who}. Distances are in {unit}, and a patch's nearest is "
-            f"{nearest.min():.4g} to {nearest.max():.4g} away. Give {keys or 'distances'} in that "
-            f"unit, or use {setting('unlinked', True)} if this is meant."
+            f"other for {who}. Distances are in {unit}, and {spacing}. Give {keys or 'distances'} "
+            f"in that unit, or use {setting('unlinked', True)} if this is meant."
         ]
 
 

@@ -102,12 +102,10 @@ def capacity(links: Links, areas: Floats) -> float | None:
 
     source, target = links.source, links.target
     flow = areas[source] * areas[target] * links.weight
-    matrix = _matrix(links, flow if links.survival is None else flow * links.survival)
+    flow *= 1.0 if links.survival is None else links.survival
     # Links on no cycle add only zero eigenvalues, which iteration finds poorly.
-    labels = connected_components(matrix, connection="strong")[1]
-    matrix = matrix.tocoo()
-    matrix.data[labels[matrix.row] != labels[matrix.col]] = 0
-    matrix = matrix.tocsr()
+    labels = connected_components(_matrix(links, flow), connection="strong")[1]
+    matrix = _matrix(links, flow * (labels[source] == labels[target]))
     scale = matrix.max()
     if scale == 0:
         return 0.0

@@ -53,13 +53,6 @@ class Routes:
                 )
         return self.take(first == np.arange(len(first)))
 
-    def nearest(self, size: int) -> Floats:
-        """The length of the shortest route of each patch that has any."""
-        shortest = np.full(size, np.inf)
-        for end in (self.source, self.target):
-            np.minimum.at(shortest, end, self.values["distance"])
-        return np.asarray(shortest[np.isfinite(shortest)])
-
 
 def connect(size: int, routes: Routes | None, space: Space | None, movement: Movement) -> Links:
     """A species' links: the given routes, or else pairs near in space, as its rule weights them."""

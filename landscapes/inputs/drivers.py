@@ -102,8 +102,6 @@ def _patches(
     table.complete([column], drop=None, text=[column])
     cells = table.columns[column]
     first = first_spellings(cells)
-    if cell := next((cell for cell in first if first[cell] != cell), None):
-        table.notes.append(f"Took '{cell}' in {table.name} as the patch '{first[cell]}'.")
     number = {name: i for i, name in enumerate(dict.fromkeys(first.values()))}
     return tuple(number), np.array([number[first[cell]] for cell in cells], np.intp)
 
@@ -129,9 +127,8 @@ def _grid(table: Sheet, step: NDArray[np.intp], owner: NDArray[np.intp], values:
 def _held(grid: Floats, name: str, notes: list[str]) -> Floats:
     """Each gap filled by the value before it, or at the very start by the first that follows."""
     known = ~np.isnan(grid)
-    latest = np.maximum.accumulate(np.where(known, np.arange(len(grid))[:, None], -1), axis=0)
-    if held := int((~known & (latest >= 0)).sum()):
-        notes.append(f"{held:,} gap(s) in {name} hold the value before.")
-    if early := int((latest < 0).sum()):
-        notes.append(f"{early:,} gap(s) at the start of {name} take the first value that follows.")
-    return np.take_along_axis(grid, np.where(latest < 0, known.argmax(axis=0), latest), axis=0)
+    if gaps := int((~known).sum()):
+        early = "" if known[0].all() else ", or at the start the first that follows"
+        notes.append(f"{gaps:,} gap(s) in {name} hold the value before{early}.")
+    rows = np.where(known, np.arange(len(grid))[:, None], known.argmax(axis=0))
+    return np.take_along_axis(grid, np.maximum.accumulate(rows, axis=0), axis=0)

@@ -58,9 +58,7 @@ def test_patches_have_their_own_values_and_gaps_hold(write):
     assert driver.patches == ("Mill", "007")
     assert driver.values.tolist() == [[1, 5], [1, 5], [3, 5], [3, 6]]
     assert driver.for_patches(["007", "MILL"])[-1].tolist() == [6, 3]
-    spelling, held, early = driver.notes
-    assert "as the patch 'Mill'" in spelling
-    assert held.startswith("3 gap(s) in 'heat'") and early.startswith("1 gap(s) at the start")
+    assert [note.startswith("4 gap(s) in 'heat'") for note in driver.notes] == [True]
     with pytest.raises(InputError, match=r"no rows for the patch 'Mull'. Did you mean 'Mill'"):
         driver.for_patches(["Mull"])
 

@@ -231,8 +231,11 @@ class _Recorder:
         return [found[replicate] for replicate in replicates]
 
     def _record(self, batch: Batch, done: int) -> list[Recording]:
-        (habitat, replicates, values), times, count = batch, self.times, len(batch.replicates)
-        runs = starter(habitat, self.engine, self.classes)(self.seed, replicates, values=values)
+        habitat, replicates, values, start = batch
+        times, count = self.times, len(replicates)
+        runs = starter(habitat, self.engine, self.classes)(
+            self.seed, replicates, values=values, start=start
+        )
         runs.advance_slice(0.0)  # any compiling happens here, off the clock
         detailed, columns = int(np.sum(replicates < self.detailed)), len(habitat.columns)
         totals = np.empty((count, len(times), columns), np.int64)

@@ -21,6 +21,7 @@ from abm.formulas.tree import leaves
 from abm.habitat import Habitat
 from abm.scenario import Scenario
 from abm.scenario.tables import rate_keys
+from analysis.last_states import LastStates
 from analysis.ranges import Range
 from landscapes.inputs.arrays import Floats
 from landscapes.inputs.errors import InputError
@@ -39,6 +40,7 @@ class Unknowns:
     uncertain: dict[str, list[float]] = field(default_factory=dict, repr=False)  # low and high
     draws: pd.DataFrame | None = field(default=None, repr=False)  # a fit's: a column for each key
     doubts: list[dict[str, object]] = field(default_factory=list, repr=False)  # its warnings
+    states: LastStates | None = field(default=None, repr=False)  # from which the runs went on
 
     @property
     def drawn_keys(self) -> list[str]:
@@ -52,11 +54,12 @@ class Uncertainty:
     ranges: Sequence[Range] = ()
     draws: pd.DataFrame | None = None
     doubts: list[dict[str, object]] = field(default_factory=list)  # the warnings of their fit
+    states: LastStates | None = None  # one for each of the draws, to start from
 
     @property
     def unknowns(self) -> Unknowns:
         ends = {each.key: [each.low, each.high] for each in self.ranges}
-        return Unknowns(uncertain=ends, draws=self.draws, doubts=self.doubts)
+        return Unknowns(uncertain=ends, draws=self.draws, doubts=self.doubts, states=self.states)
 
     @property
     def keys(self) -> list[str]:
@@ -74,12 +77,17 @@ class Uncertainty:
         numbers = np.asarray(replicates, np.int64)
         table = pd.DataFrame(index=range(len(numbers)))
         if self.draws is not None:
-            rows = (_places(seed, numbers, "") * len(self.draws)).astype(int)
-            table = self.draws.iloc[rows].reset_index(drop=True)
+            table = self.draws.iloc[_rows(seed, numbers, len(self.draws))].reset_index(drop=True)
         for each in self.ranges:
             values = each.at(_places(seed, numbers, each.key))
             table[each.key] = values.astype(np.int64) if each.is_whole else values
         return table
+
+    def start(self, habitat: Habitat, seed: int, replicates: Numbers) -> Floats | None:
+        """The states that go with these replicates' draws."""
+        if self.states is None:
+            return None
+        return self.states.start(habitat, _rows(seed, replicates, len(self.states)))
 
     def centred(self, scenario: Scenario) -> Scenario:
         """With each key at its median."""
@@ -91,6 +99,10 @@ class Uncertainty:
 
 
 KNOWN = Uncertainty()
+
+
+def _rows(seed: int, replicates: Numbers, size: int) -> NDArray[np.intp]:
+    return (_places(seed, replicates, "") * size).astype(np.intp)
 
 
 def _places(seed: int, replicates: Numbers, key: str) -> Floats:
@@ -124,6 +136,7 @@ class Batch(NamedTuple):
     habitat: Habitat
     replicates: Numbers  # in the order given
     values: Mapping[str, Floats]  # for `Runs`
+    start: Floats | None = None  # likewise
 
 
 def batches(
@@ -132,7 +145,7 @@ def batches(
     """One, unless some key needs a scenario of its own. The habitat's `varied` are the keys."""
     numbers = np.asarray(replicates, np.int64)
     if not uncertainty.keys:
-        yield Batch(habitat, numbers, {})
+        yield Batch(habitat, numbers, {}, uncertainty.start(habitat, seed, numbers))
         return
     # Agents run one by one in any case, and a user's own may read the scenario.
     by_run = set() if engine == "mesa" else habitat.derived(keys_by_run)
@@ -149,7 +162,8 @@ def batches(
         except InputError as error:
             drawn = ", ".join(f"{key} = {value:g}" for key, value in changes.items())
             raise InputError(f"replicate {numbers[rows[0]]} drew {drawn}: {error}") from None
-        yield Batch(theirs, numbers[rows], {key: values[rows] for key, values in own.items()})
+        by_key = {key: values[rows] for key, values in own.items()}
+        yield Batch(theirs, numbers[rows], by_key, uncertainty.start(theirs, seed, numbers[rows]))
 
 
 def _rebuilder(habitat: Habitat) -> Callable[..., Habitat]:

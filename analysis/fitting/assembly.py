@@ -107,8 +107,8 @@ def _round_counts(table: pd.DataFrame, treatments: Sequence[Treatment]) -> None:
                 row = broken[0]
                 raise InputError(
                     f"observe: {name_count(table, row)} is not a whole number, as {each.NAME} "
-                    f"needs. Scale the counts with {setting(f'{species}_scale', 10)} or the like, "
-                    f"or use {species}=relative, which takes any."
+                    f"needs. Scale the counts with {setting(f'{species}_scale', 10, 'read')} or "
+                    f"the like, or use {species}=relative, which takes any."
                 )
             table.loc[counts.index, "count"] = counts.round()
 

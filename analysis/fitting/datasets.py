@@ -166,11 +166,12 @@ def _patches(labels: pd.Series, scenario: Scenario, first: object, path: Path) -
             names = list(ids if first is None else known)
             remedy = "Correct it"
             if len(ids) == 1:
-                remedy = f"Pass over that column with {setting('patch', '')}"
+                remedy = f"Pass over that column with {setting('patch', '', 'read')}"
                 if labels.nunique() > 1:
-                    remedy += f", or take it as {setting('replicate', 'COLUMN')} too"
+                    remedy += f", or take it as {setting('replicate', 'COLUMN', 'read')} too"
             elif first is None and ids[0] == "0" and label == str(len(ids)):
-                remedy = f"If the file counts them from 1, say so with {setting(FIRST_PATCH, 1)}"
+                from_one = setting(FIRST_PATCH, 1, "read")
+                remedy = f"If the file counts them from 1, say so with {from_one}"
             shown = ", ".join(names[:5]) + (" and so on" if names[5:] else "")
             raise InputError(
                 f"{path}: the landscape has no patch '{label}'. Its ids are {shown}. {remedy}."

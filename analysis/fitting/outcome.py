@@ -9,6 +9,7 @@ import pandas as pd
 
 from analysis.fitting.counts import TOTAL
 from analysis.fitting.model import FitModel
+from analysis.fitting.onward import last_states
 from analysis.fitting.particle_mcmc import FilterError, ParticleSampler
 from analysis.fitting.pool import Journal, SimulationPool
 from analysis.fitting.posterior import Posterior
@@ -17,6 +18,7 @@ from analysis.fitting.surveys.prediction import predict_surveys
 from analysis.fitting.surveys.sampler import sample
 from analysis.fitting.surveys.scope import are_surveys, check_followable
 from analysis.fitting.synthetic_likelihood import SyntheticSampler
+from analysis.last_states import LastStates
 from analysis.settings import Settings
 from landscapes.inputs.errors import InputError
 
@@ -50,6 +52,7 @@ class FitOutcome:
     prediction: Prediction
     runs: int
     minutes: float  # as reckoned
+    states: LastStates | None = None
 
     def draws(self) -> pd.DataFrame:
         values = self.model.values(self.posterior.points)
@@ -111,4 +114,5 @@ def run_fit(
                 choice = Choice("summaries", "failed", failure=str(error))
                 posterior = SyntheticSampler(pool).posterior(options.effective)
         prediction = (predict_surveys if choice.method == "histories" else predict)(pool, posterior)
-    return FitOutcome(model, choice, posterior, prediction, pool.runs, pool.spent / 60)
+        states = last_states(pool, posterior, choice.cause != "patches")
+    return FitOutcome(model, choice, posterior, prediction, pool.runs, pool.spent / 60, states)

@@ -108,12 +108,12 @@ class Runner:
         return Chunk.of(chunks)
 
     def _run(self, cell: int, batch: Batch, census: bool, done: int) -> Chunk:
-        habitat, replicates, values = batch
+        habitat, replicates, values, start = batch
         plan, t_end = self.plan, habitat.scenario.t_end
         watch = [place for place, name in enumerate(habitat.species) if name in plan.watch]
         runs = starter(habitat, plan.engine, plan.agent_classes)(
             plan.seed, replicates, threshold=plan.threshold, watch=watch, turnover=census,
-            values=values,
+            values=values, start=start,
         )  # fmt: skip
 
         def between_slices() -> None:

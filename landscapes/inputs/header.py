@@ -16,7 +16,13 @@ from landscapes.inputs.workbook import split_workbook
 
 SEARCHED_ROWS = 500
 SURELY_DATA = 3  # rows with numbers; one or two may be a title such as "Survey, 2020"
-WHEN = re.compile(r"[XY]?((?:1[6-9]|20)\d\d(?:[-.]\d\d[-.]\d\d.*)?|\d\d?[./]\d\d?[./]\d{2,4})")
+WHEN = re.compile(
+    r"(?i:[xy]|(?:yr|year)[ ._]?)?"
+    r"((?:1[6-9]|20)\d\d(?:[-.]\d\d[-.]\d\d.*)?|\d\d?[./]\d\d?[./]\d{2,4})"
+)
+# R puts an X before a name that begins with a digit, and a spreadsheet drops a leading zero.
+RUN_TOGETHER = re.compile(r"X(\d\d?)(\d\d)(\d\d)")
+OF_VISIT = re.compile(r"(.+?)[\s._-]*(?:visit|v)[\s._-]*(\d\d?)", re.I)
 DIGIT = re.compile(r"[-+−]?[.,]?\d")
 UNIT = re.compile(
     r"[(\[].*[)\]]|[kcm]?m\^?[2²]?|ha|met[er]+s|(°|deg).*|%|[dh]|(hour|day|week|month|year)s?", re.I
@@ -49,18 +55,29 @@ def read_table(
 def _times_down(cells: Cells) -> Cells:
     """A table that has a column for each year or date, with a row for each of them instead."""
     top = [row for row in cells.rows[:SEARCHED_ROWS] if not is_comment(row)]
-    header = next(row for row in top if len(row) >= usual_width(top))
-    times = {i: found[1] for i, name in enumerate(header) if (found := WHEN.fullmatch(name))}
+    wide = [row for row in top if len(row) >= usual_width(top)]
+    header = next((row for row in wide if sum(map(bool, row)) > 2), wide[0])  # not a title
+    times = {i: found for i, name in enumerate(header) if (found := _survey(name))}
     labels = [i for i in range(len(header)) if i not in times]
     if len(times) < 3 or 0 in times or any(is_number(header[i]) for i in labels):
         return cells
-    first = cells.rows.index(header)
-    long = [(cells.lines[first], [*(header[i] for i in labels), "date", "count"])]
+    first, width = cells.rows.index(header), max(map(len, times.values()))
+    names = ["date", "visit"][:width]
+    long = [(cells.lines[first], [*(header[i] for i in labels), "count", *names])]
     for line, row in zip(cells.lines[first + 1 :], cells.rows[first + 1 :], strict=True):
         row = row + [""] * (len(header) - len(row))
         own, extra = [row[i] for i in labels], row[len(header) :]
-        long += [(line, [*own, time, row[i] or "NA", *extra]) for i, time in times.items()]
+        for i, when in times.items():
+            long.append((line, [*own, row[i] or "NA", *[*when, "1"][:width], *extra]))
     return Cells(cells.name, cells.delimiter, notes=cells.notes).fill(long)
+
+
+def _survey(name: str) -> list[str]:
+    """The year or date that a column is named for, and then any visit, as in 2019_v2."""
+    name, *visit = found.groups() if (found := OF_VISIT.fullmatch(name)) else [name]
+    if found := WHEN.fullmatch(name):
+        return [found[1], *visit]
+    return ["/".join(found.groups()), *visit] if (found := RUN_TOGETHER.fullmatch(name)) else []
 
 
 def split(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -32,11 +33,16 @@ FILE_KEYS = ("time", "species", "count", "sheet", "decimal", "dates", "missing",
 GROUPS = {
     "treatment": spellings("treatment treat trt layout condition", "_ id name"),
     "replicate": spellings("replicate rep repl repeat run trial", "_ id no number name"),
-    "patch": spellings("patch site plot bottle island pond node", "_ id no number name"),
+    "patch": spellings("patch site plot bottle island pond node", "_ id no number name") | {"uid"},
 }
 VISIT = spellings("visit occasion observer pass recount subsample", "_ id no number name")
 LABEL = spellings("species sp taxon variable name animal")
 COUNT = spellings("count counts n number value abundance density pop population individuals")
+ANY = COUNT | spellings(
+    "presence present occupancy occupied occ detection detected"
+)  # of one species
+ANSWERS = dict.fromkeys(("yes", "y", "true", "present", "occupied"), "1")
+ANSWERS |= dict.fromkeys(("no", "n", "false", "absent", "empty", "unoccupied"), "0")
 # The other words that a column of one species' counts may have, as in "No. of prey per mL".
 COUNTING = COUNT | spellings(
     "numbers no num nr of total mean observed obs counted seen caught ind indiv individual "
@@ -113,12 +119,14 @@ def read_series(
     known = {name: _Animal.among(name, animals) for name in animals}
     asked = map(plain, filter(None, (time, species, count, *texts.values())))
     usual = (each.counts | each.times for each in known.values())
-    headings = HEADINGS.union(LABEL, COUNT, asked, *usual, *map(GROUPS.__getitem__, groups))
+    headings = HEADINGS.union(LABEL, ANY, asked, *usual, *map(GROUPS.__getitem__, groups))
     table = read_table(path, headings, sheet, decimal, times_across=True)
 
     counted = _wide(table, known, given) if species is None and count is None else {}
     if not counted and (labels := _label_column(table, species, known, given)) is not None:
         counted = _long(table, labels, count, known, given)
+    if not counted and len(animals) == 1 and (only := table.find("count", count, ANY)) is not None:
+        counted = {animals[0]: (only, np.arange(len(table)), table.header[only])}
     if not counted:
         some = " or ".join(animals[:2]) + (", or the rest" if animals[2:] else "")
         raise InputError(
@@ -245,6 +253,8 @@ def _counts(
     except ValueError:
         raise InputError(f"missing must be numbers, such as -9999, not {missing!r:.40}.") from None
     own = table.take(np.isin(np.arange(len(table)), rows))
+    answers = [ANSWERS.get(cell.lower(), cell) for cell in own.columns[column]]
+    own = replace(own, columns=[answers if i == column else x for i, x in enumerate(own.columns)])
     counts = np.full(len(table), np.nan)
     counts[rows] = own.measurements(column, codes, least_code=999)  # 99 is a common count
     if not is_signed:
@@ -253,7 +263,8 @@ def _counts(
 
 
 def _is_text(cells: Sequence[str]) -> bool:
-    return not any(map(is_number, cells)) and not all(map(is_missing, cells))
+    is_silent = all(is_missing(cell) or cell.lower() in ANSWERS for cell in cells)
+    return not any(map(is_number, cells)) and not is_silent
 
 
 def _long(

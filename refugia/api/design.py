@@ -42,6 +42,7 @@ class Design(Table):
     sweep: object = None
     uncertain: object = None  # ranges, by key
     draws: object = None  # a fit
+    onward: bool | None = None  # from its last count
 
     @field_validator("precision", mode="before")
     @classmethod
@@ -88,7 +89,7 @@ class Design(Table):
     def with_options(self, options: Mapping[str, Any]) -> Self:
         """With those of a job's options that a file may hold too."""
         given = {name: options.get(name) for name in type(self).model_fields}
-        given |= {method: given[method] or None for method in ("rare", "exact")}
+        given |= {method: given[method] or None for method in ("rare", "exact", "onward")}
         design = self.overridden(**given)
         if given["exact"] and given["replicates"] and not given["rare"]:
             raise InputError("--exact does not take --replicates. Leave one out.")

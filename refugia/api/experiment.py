@@ -211,7 +211,7 @@ class Experiment:
             folder.write_scenario(self.scenario, plan.seed, self.settings.class_names)
             if self.write_inputs:
                 self.write_inputs(folder)
-            elif self.uncertainty.keys:
+            elif self.uncertainty.keys or self.uncertainty.states:
                 write_experiment(folder, self.design.as_table(), self.uncertainty.unknowns)
 
         saved.resume(identity, begin)
@@ -230,6 +230,8 @@ def _drawing(uncertainty: Uncertainty) -> dict[str, object] | None:
     if uncertainty.draws is not None:
         rows = json.dumps(uncertainty.draws.to_dict("list"), sort_keys=True)
         found["draws"] = hashlib.sha256(rows.encode()).hexdigest()
+    if uncertainty.states:
+        found["onward"] = hashlib.sha256(uncertainty.states.counts.tobytes()).hexdigest()
     return found or None
 
 

@@ -35,6 +35,7 @@ from refugia.results.fit import Fit
 from refugia.results.folder import Facts, Folder
 from refugia.results.journal import SavedJournal
 from refugia.results.reading import read_folder
+from refugia.results.unknowns import STATES
 
 Counts: TypeAlias = str | Path | pd.DataFrame | Sequence[str | Path | Mapping[str, object]]
 
@@ -205,5 +206,5 @@ def _result(
         checks=prediction.checks,
         scores=scores,
         capacity=prediction.capacity,
-        inputs=inputs,
+        inputs={**inputs, STATES: found.states.to_bytes()} if found.states else inputs,
     )

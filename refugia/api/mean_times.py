@@ -58,6 +58,7 @@ def check_options(design: Design, settings: Settings) -> None:
         "--by": design.by,
         "--uncertain": design.uncertain,
         "--draws": design.draws is not None,
+        "--onward": design.onward,
         "--patch-runs": design.patch_runs,
         "your own agent classes": settings.agent_classes,
         f"--engine {design.engine}": design.engine not in engines,

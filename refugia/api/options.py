@@ -89,6 +89,9 @@ class Drawn(TypedDict, total=False):
         "str | Path | pd.DataFrame | HasDraws | None",
         Flag("Each run takes a draw from this result of `refugia fit`.", "FOLDER"),
     ]
+    onward: Annotated[
+        bool, Flag("With --draws: start from the fit's state at its last count.", default=False)
+    ]
 
 
 class RunKeywords(Seeded, Drawn, Work, OwnAgents, total=False):
@@ -169,8 +172,8 @@ class FitKeywords(Resumable, total=False):
         Mapping[str, str] | None,
         Flag(
             "How it was counted: binomial:F, poisson:F, negative-binomial:F or relative:F for a "
-            "counted fraction F, or normal:SD. Default: relative:1, with its spread estimated. "
-            "Repeatable.",
+            "counted fraction F, presence:F, or normal:SD. Default: relative:1, with its spread "
+            "estimated, or presence for colonies by patch. Repeatable.",
             "SPECIES=MODEL",
             flags.pairs("prey=binomial:0.1"),
         ),
@@ -196,7 +199,9 @@ class FitKeywords(Resumable, total=False):
     against: Annotated[
         "Fit | str | Path | None", Flag("Another fit, to compare on the held-out counts.", "DIR")
     ]
-    method: Annotated[str | None, Flag("Default: auto, which says why.", "auto|filter|summaries")]
+    method: Annotated[
+        str | None, Flag("Default: auto, which says why.", "auto|filter|summaries|histories")
+    ]
     particles: Annotated[int | None, Flag("For the filter. Default: as many as it needs.")]
     budget: Annotated[
         float | None,
@@ -282,8 +287,8 @@ class Option(NamedTuple):
 
 # What a job asks is listed first, and then these, which say how it is carried out.
 LISTED_LAST = (
-    "uncertain", "draws", "seed", "engine", "workers", "scheduler", "out", "overwrite", "progress",
-    "prey", "predator", "agents",
+    "uncertain", "draws", "onward", "seed", "engine", "workers", "scheduler", "out", "overwrite",
+    "progress", "prey", "predator", "agents",
 )  # fmt: skip
 
 

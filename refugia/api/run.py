@@ -111,7 +111,10 @@ class Subject(NamedTuple):
     def of(cls, source: Scenario | str | Path, options: RunKeywords, settings: Settings) -> Subject:
         scenario, design = read_experiment(source, options["set"])
         design = design.overridden(
-            uncertain=options["uncertain"], draws=options["draws"], patch_runs=0
+            uncertain=options["uncertain"],
+            draws=options["draws"],
+            onward=options["onward"] or None,
+            patch_runs=0,
         )
         found = cls(*read_uncertainty(announced(scenario), design, settings))
         check_same_patches(found.scenario, found.uncertainty, "run")

@@ -16,6 +16,7 @@ from abm.engines import engine_class
 from abm.habitat import Habitat
 from abm.scenario import Scenario
 from abm.scenario.tables import rate_keys
+from analysis.last_states import LastStates
 from analysis.persistence.factors import flatten, is_number
 from analysis.ranges import Range, full_key, parse_ranges
 from analysis.settings import Settings
@@ -23,9 +24,10 @@ from analysis.uncertainty import Uncertainty, Unknowns, keys_by_run
 from landscapes.inputs.errors import InputError, blaming, refused, within
 from landscapes.inputs.header import read_table
 from landscapes.inputs.names import plain
-from landscapes.inputs.text import read_text
+from landscapes.inputs.text import read_bytes, read_text
 from landscapes.inputs.times import unit_named
 from refugia.api.design import Design
+from refugia.api.onward import NO_STATES, moved_on, starting_as
 from refugia.api.preparing import own_files
 from refugia.presenting.words.doubts import about_doubts, refusal
 from refugia.presenting.words.phrases import listing
@@ -34,7 +36,7 @@ from refugia.results.fit import FITTED, Fit
 from refugia.results.folder import Facts
 from refugia.results.ownership import CHECKPOINT, MANIFEST
 from refugia.results.reading import Results
-from refugia.results.unknowns import DRAWS, EXPERIMENT
+from refugia.results.unknowns import DRAWS, EXPERIMENT, STATES
 
 GO_ON = "Run the same `refugia fit` again, and it will go on."
 MOST_CROSSED = 4  # keys whose ends are tried in every combination
@@ -46,12 +48,15 @@ class Source(NamedTuple):
     table: pd.DataFrame | None
     doubts: list[Facts]  # the warnings of the fit that they come from
     fitted: Scenario | None = None
+    states: LastStates | None = None  # only if they are asked for
 
 
 def read_uncertainty(
     scenario: Scenario, design: Design, settings: Settings, swept: Collection[str] = ()
 ) -> tuple[Scenario, Uncertainty, list[str]]:
     """The scenario with each drawn key at its median, what to draw, and notes on that."""
+    if design.onward and design.draws is None:
+        raise refused("onward", "needs --draws, the fit to go on from.")
     if design.draws is None and not design.uncertain:
         return scenario, Uncertainty(), [*_about_origin(settings)]
     fixed = {full_key(scenario, key): "set" for key in settings.changed}
@@ -61,14 +66,19 @@ def read_uncertainty(
     fixed |= {each.key: "given a range" for each in ranges}
     said: list[str] = []
     with blaming("draws"):
-        source = None if design.draws is None else _read_source(design.draws, settings, said)
+        source = None if design.draws is None else _read_source(design, settings, said)
         if source and source.fitted and source.fitted.start and scenario.start is None:
             scenario = scenario.set({"start": source.fitted.start})
-            said.append(f"Time 0 is {scenario.start}, as in the fit.")
+            if not design.onward:
+                said.append(f"Time 0 is {scenario.start}, as in the fit.")
         draws = None if source is None else _draws(source, scenario, fixed, said)
-    doubts = source.doubts if source and draws is not None else []
+    states = source.states if source else None
+    if source and design.onward:
+        with blaming("onward"):
+            scenario, draws = _onward(scenario, source, draws, fixed, said)
+    doubts = source.doubts if source and (draws is not None or states) else []
     said = [*about_doubts(doubts, "These draws are"), *said]
-    uncertainty = Uncertainty(ranges, draws, doubts)
+    uncertainty = Uncertainty(ranges, draws, doubts, states)
     with blaming("uncertain" if ranges else "draws"):
         centred = uncertainty.centred(scenario)
         _check_ends(centred, uncertainty, settings.engine)
@@ -78,6 +88,32 @@ def read_uncertainty(
         if each.key in uncertainty.keys and not (each.value is None or is_number(each.value)):
             said.append(f"{each.key} is drawn as one number, in place of {each.value!r:.40}.")
     return centred, uncertainty, said
+
+
+def _onward(
+    scenario: Scenario,
+    source: Source,
+    draws: pd.DataFrame | None,
+    fixed: Mapping[str, str],
+    said: list[str],
+) -> tuple[Scenario, pd.DataFrame | None]:
+    """The scenario from the last count on, and the draws that have a state."""
+    if (states := source.states) is None:
+        raise InputError(NO_STATES)
+    if key := next((key for key in fixed if key.endswith(".initial")), None):
+        raise InputError(f"{key} is {fixed[key]}, but runs start from the fit. Leave one out.")
+    if draws is not None:
+        if len(draws) < len(states):
+            raise InputError("some of the fit's draws are gone, so its states no longer match.")
+        draws = draws[: len(states)].filter(regex=r"(?<!\.initial)$")
+        draws = None if draws.empty else draws
+    if source.fitted:  # a forecast's own folder has moved on already
+        scenario = moved_on(scenario, source.fitted, states, [] if draws is None else [*draws])
+    when = f"on {states.date}" if states.date else f"at its time {states.time:g}"
+    said.append(f"Time 0 is the fit's last fitted count, {when}. Each run draws its state then.")
+    if new := len({*scenario.patches.ids} - {*states.patches}):
+        said.append(f"{new:,} patch(es) were not in the fit, and start empty.")
+    return starting_as(scenario, states), draws
 
 
 def moves_patches(uncertainty: Uncertainty) -> str | None:
@@ -112,18 +148,41 @@ def _ranges(given: object, scenario: Scenario, fixed: Mapping[str, str]) -> list
     return ranges
 
 
-def _read_source(given: object, settings: Settings, said: list[str]) -> Source:
+def _read_source(design: Design, settings: Settings, said: list[str]) -> Source:
+    given = design.draws
     if isinstance(given, str | Path):
-        return _read_path(Path(given).expanduser(), settings, said)
+        path = Path(given).expanduser()
+        if design.onward:
+            return _with_states(path, settings, said)
+        return _read_path(path, settings, said)
     if isinstance(given, Fit):
         _check_trusted(given.warnings, "give the fit's .draws")
-        return Source(given.draws, given.warnings, given.fitted)
+        saved = given.inputs.get(STATES) if design.onward else None
+        states = LastStates.from_bytes(saved, STATES) if saved else None
+        return Source(given.draws, given.warnings, given.fitted, states)
     if isinstance(given, Results) and not given.finished:
         raise InputError(f"this is not a finished fit. {GO_ON}")
     table = getattr(given, "draws", given)
     if table is not None and not isinstance(table, pd.DataFrame):
         raise InputError(f"must be a fit, its folder, or a table of draws, not {given!r:.40}.")
     return Source(table, given.doubts if isinstance(given, Unknowns) else [])
+
+
+def _with_states(path: Path, settings: Settings, said: list[str]) -> Source:
+    """From a fit's folder, or from the draws or the states that a results folder holds."""
+    folder = path if path.is_dir() else path.parent
+    if not (folder / STATES).is_file() or not (path.is_dir() or path.name in (DRAWS, STATES)):
+        return _read_path(path, settings, said)
+    if (folder / DRAWS).is_file():
+        source = _read_path(folder / DRAWS if path.name == STATES else path, settings, said)
+    else:
+        source = Source(None, stored_doubts(folder))
+        _check_trusted(source.doubts if path.is_dir() else (), f"give {folder / STATES}")
+    if source.fitted is None and (folder / FITTED).is_file():
+        source = source._replace(fitted=Scenario.load(folder / FITTED))
+    return source._replace(
+        states=LastStates.from_bytes(read_bytes(folder / STATES), folder / STATES)
+    )
 
 
 def _check_trusted(warnings: Sequence[Facts], as_table: str) -> None:
@@ -136,6 +195,9 @@ def _draws(
 ) -> pd.DataFrame | None:
     """A fit's draws, less the keys that are `fixed` in another way. It adds to what is `said`."""
     table = source.table
+    if table is None and source.states:
+        said += _compared(source.fitted, scenario, ()) if source.fitted else ()
+        return None
     if table is None or table.empty:
         raise InputError("there are none. Estimate some of the scenario's keys with --estimate.")
     keys = [full_key(scenario, str(name)) for name in table.columns]

@@ -18,6 +18,7 @@ from refugia.presenting.words.overviews import Overview
 from refugia.results.folder import Facts, Folder
 from refugia.results.reading import Results, rebuild
 from refugia.results.result import Result
+from refugia.results.unknowns import STATES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,7 +39,7 @@ class Fit(Result):
 
     COMMAND = "fit"
     TABLES = ("draws", "observation_draws", "counts", "band", "checks", "scores", "capacity")
-    ALSO = ("fit.toml", FITTED)
+    ALSO = ("fit.toml", FITTED, STATES)
 
     verdict: str
     method: str  # "filter", "summaries" or "histories"
@@ -69,7 +70,7 @@ class Fit(Result):
     observation_draws: pd.DataFrame | None = None
     scores: pd.DataFrame | None = None
     capacity: pd.DataFrame | None = None  # of surveys: by draw, its `ratio` to the threshold
-    inputs: Mapping[str, bytes]  # the files that repeat it
+    inputs: Mapping[str, bytes]  # the files that repeat it, or go on from it
 
     def summary(self) -> Facts:
         """What `--json` prints."""
@@ -96,7 +97,9 @@ class Fit(Result):
         own = [
             name
             for name in files
-            if re.fullmatch(r"fit\.toml|data/\d+/((landscape|drivers)/)?[^/\\]+", name)
+            if re.fullmatch(
+                r"fit\.toml|last_states\.npz|data/\d+/((landscape|drivers)/)?[^/\\]+", name
+            )
         ]
         treatments = facts.get("treatments", {}).items()
         is_zero = facts.get("method") == "filter" and facts.get("log_likelihood") is None

@@ -13,7 +13,7 @@ from refugia.results.doubts import DOUBTS
 from refugia.results.folder import Facts, Folder
 from refugia.results.result import Result
 
-EXPERIMENT, DRAWS = "experiment.toml", "draws.csv"
+EXPERIMENT, DRAWS, STATES = "experiment.toml", "draws.csv", "last_states.npz"
 ONLY_IF_DRAWN = ("uncertain", "draws", "doubts", "sensitivity", "risk_range", "measure_sensitivity")
 ONLY_IF_DRAWN_ALONE = ("chance_share", "chance_share_interval")  # a sweep has them by cell
 
@@ -23,10 +23,12 @@ class WithUnknowns(Unknowns, Result):
 
     def summary(self) -> Facts:
         facts = super().summary()
-        left_out = set(ONLY_IF_DRAWN)
+        left_out = {*ONLY_IF_DRAWN, "states"}
         if not facts.get("chance_share_interval"):
             left_out.update(ONLY_IF_DRAWN_ALONE)
         facts = {key: value for key, value in facts.items() if key not in left_out}
+        if self.states:
+            facts["onward_from"] = self.states.date or self.states.time
         if self.drawn_keys:
             facts |= {"uncertain": self.uncertain, "drawn_keys": self.drawn_keys}
         if self.doubts:
@@ -39,7 +41,7 @@ class WithUnknowns(Unknowns, Result):
     def save(self, out: str | Path | Folder, *, overwrite: bool = False) -> Path:
         """Write the results folder. Only an experiment that was given `out` can be extended."""
         folder = out if isinstance(out, Folder) else Folder.fresh(out, overwrite)
-        if self.drawn_keys and EXPERIMENT not in folder.written:
+        if (self.drawn_keys or self.states) and EXPERIMENT not in folder.written:
             write_experiment(folder, {}, self)
         return super().save(folder)
 
@@ -52,6 +54,9 @@ def write_experiment(folder: Folder, options: Mapping[str, object], unknowns: Un
     if unknowns.draws is not None:
         folder.write_table(DRAWS, unknowns.draws)
         table["draws"] = DRAWS
+    if unknowns.states:
+        folder.write(STATES, unknowns.states.to_bytes())
+        table |= {"draws": table.get("draws", STATES), "onward": True}
     if unknowns.doubts:
         folder.write(DOUBTS, json.dumps({"warnings": unknowns.doubts}, indent=2) + "\n")
     try:

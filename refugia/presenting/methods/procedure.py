@@ -73,6 +73,8 @@ def _engine(scenario: Scenario, facts: Manifest) -> Iterator[str]:
     if classes := facts.get("agent_classes"):
         yield f"The agents were of the classes {listing(classes.values())}, whose own behaviour is"
         yield "not described here."
+    if "onward_from" in facts:
+        yield "Each run began from a state at the last count, drawn along with the fitted values."
     if drawn := [key for key in facts.get("drawn_keys", ()) if key not in facts["uncertain"]]:
         yield f"Each run took {', '.join(drawn)} from one draw of a fit's posterior."
 

@@ -88,7 +88,7 @@ def _map(scenario: Scenario, counts: pd.DataFrame) -> Figure:
             ax.scatter(*at, dots, colours, edgecolors=style.MUTED, linewidths=dots / 200, zorder=2)
             ax.set_title(style.literal(f"{style.name(str(name))}: {title}"), fontsize="medium")
             figure.colorbar(scale, ax=ax, location="bottom", shrink=0.6, aspect=30)
-    figure.suptitle("The share of each patch's visits with a presence")
+    figure.supxlabel("The share of each patch's visits with a presence", fontsize="medium")
     return figure
 
 

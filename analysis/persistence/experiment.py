@@ -146,6 +146,7 @@ class Runner:
             again = starter(habitat, plan.engine, plan.agent_classes)(
                 plan.seed, runs.replicates[ended], threshold=plan.threshold,
                 values={key: own[ended] for key, own in batch.values.items()},
+                start=None if batch.start is None else batch.start[ended],
             )  # fmt: skip
             again.advance(habitat.scenario.t_end, between_slices)
             found[ended] = measure(again)

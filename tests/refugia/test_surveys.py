@@ -70,7 +70,6 @@ def test_the_onward_risk_is_the_exact_chains(tmp_path):
                 afresh + likelihood * dying.mean(),
             )
     risk = (found.outcomes["outcome"] == "moth_extinct").mean()
-    print(risk, lost / whole, afresh / whole)
     assert abs(risk - lost / whole) < 0.04 < abs(risk - afresh / whole)
     again = refugia.persist(tmp_path / "risk" / "experiment.toml", workers=1)
     assert again.outcomes["time"].equals(found.outcomes["time"])
@@ -149,6 +148,14 @@ def test_what_the_fit_had_at_set_times_stays_at_its_moments():
     moved = moved_on(fitted.set({"release": [past, again, new]}), fitted, STATES, [])
     assert [each.time for each in moved.release] == [3, 2]
     assert (moved.season[0].peak, moved.loss[0].time, moved.loss[0].until) == (2, 0, 2)
+
+
+def test_a_run_that_is_measured_past_its_extinction_starts_from_the_fit(tmp_path):
+    scenario = Scenario(**PAIR, prey={"initial": 50, "death": 9}, measures={"top": "highest(prey)"})
+    two = LastStates(np.array([[[3]], [[6]]]), ["1"], ["prey"], 7.0, "")
+    (tmp_path / "last_states.npz").write_bytes(two.to_bytes())
+    found = refugia.persist(scenario, draws=tmp_path, onward=True, replicates=20, **QUIET)
+    assert set(found.outcomes["top"]) == {3, 6}
 
 
 def test_onward_is_refused_where_it_cannot_be_right():

@@ -96,19 +96,6 @@ class Range:
         return checked
 
 
-def parse_ranges(options: Iterable[str]) -> dict[str, str]:
-    """The keys and ends of options such as `--uncertain prey.birth=0.2:5`."""
-    ranges: dict[str, str] = {}
-    for option in options:
-        key, _, ends = (part.strip() for part in option.partition("="))
-        if not key or not ends:
-            raise InputError(f"'{option}' is not KEY=LOW:HIGH. Write it like prey.birth=0.2:5.")
-        if key in ranges:
-            raise InputError(f"{key} is given twice. Keep one range.")
-        ranges[key] = ends
-    return ranges
-
-
 def full_key(scenario: Scenario, key: str) -> str:
     """Its one spelling: `noise.sd` is `noise.0.sd`, if there is one such table."""
     key = whole_key(key, vars(scenario))

@@ -8,7 +8,6 @@ from os.path import expanduser
 from pathlib import Path
 from typing import Self
 
-import numpy as np
 from pydantic import ValidationError, model_validator
 
 from landscapes.catalogue import KINDS
@@ -165,7 +164,8 @@ def _areas(area: float | tuple[float, ...] | str, landscape: Landscape) -> Float
     with within("landscape.area"):
         given = landscape.column(area) if isinstance(area, str) else area
     values = for_each_patch("area", given, landscape.size)
-    for patch in np.flatnonzero(~((values >= SMALLEST) & (values <= LARGEST)))[:1].tolist():
+    if not (fitting := (values >= SMALLEST) & (values <= LARGEST)).all():
+        patch = int(fitting.argmin())
         raise InputError(
             f"landscape.area: patch '{landscape.ids[patch]}' has {values[patch]:g} in '{area}'. "
             f"Give it an area between {SMALLEST:g} and {LARGEST:g}."

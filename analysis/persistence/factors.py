@@ -80,19 +80,6 @@ def flatten(tables: Mapping[str, object]) -> dict[str, object]:
     return flat
 
 
-def parse_sweeps(options: Iterable[str]) -> dict[str, str]:
-    """The keys and values of `--sweep` options."""
-    sweep: dict[str, str] = {}
-    for option in options:
-        key, _, values = (part.strip() for part in option.partition("="))
-        if not key or not values:
-            raise InputError(f"'{option}' needs a key and its values. {EXAMPLE}.")
-        if key in sweep:
-            raise InputError(f"{key} is given twice. Put its values in one list.")
-        sweep[key] = values
-    return sweep
-
-
 def read_factors(sweep: object, base: Scenario) -> list[Factor]:
     """From a mapping of keys to values or ranges, and of other names to treatments."""
     if not isinstance(sweep, Mapping) or not sweep:

@@ -119,7 +119,7 @@ def _grid(table: Sheet, step: NDArray[np.intp], owner: NDArray[np.intp], values:
         other = rows[rivals[rows]][0]
         raise InputError(
             f"{table.where(other)}: has another value for the time of row {table.lines[row]}. "
-            f"Keep one, or if they are of different patches set {setting('patch', 'COLUMN')}."
+            f"Keep one, or if they are of different patches use {setting('patch', 'COLUMN')}."
         )
     return grid
 

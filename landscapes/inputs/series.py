@@ -228,7 +228,7 @@ def _refuse_patch_columns(table: Sheet, species: str, animal: _Animal, is_known:
         raise InputError(
             f"{table.name}: '{alike[0]}' and '{alike[1]}' look like a column for each patch and "
             "species, which cannot be read. Give the table a row for each time and patch, with a "
-            f"column called patch. If one holds the total, set {setting(species, 'COLUMN')}."
+            f"column called patch. If one holds the total, use {setting(species, 'COLUMN')}."
         )
 
 

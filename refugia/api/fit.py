@@ -23,7 +23,7 @@ from analysis.fitting.observation import PREFIX
 from analysis.fitting.outcome import FitOptions, FitOutcome, run_fit
 from analysis.fitting.scores import check_comparable, contrast, held_out_scores
 from analysis.settings import Settings
-from landscapes.inputs.errors import InputError
+from landscapes.inputs.errors import refused
 from refugia.api.advice import advise_fit
 from refugia.api.fit_table import FitTable, read_fit
 from refugia.api.job import job, settings_of
@@ -77,11 +77,11 @@ def _carry_out(
 ) -> Fit:
     data, out = table.data_sets(), settings.out
     if table.particles and table.method == "summaries":
-        raise InputError("particles: only the filter has them. Leave it out, or change 'method'.")
+        raise refused("particles", "only the filter has them. Leave it out, or change 'method'.")
     model, notes = assemble(scenario, data, table.estimate, table.hold_out, table.engine)
     scenario = as_fitted(scenario, model.treatments)
     if not model.ranges and table.method == "summaries":
-        raise InputError("method: summaries give no likelihood. Use --estimate, or the filter.")
+        raise refused("method", "summaries give no likelihood. Use --estimate, or the filter.")
     rival = None if against is None else _counts_of(against)
     if rival is not None:
         check_comparable(model.table, rival)
@@ -114,7 +114,7 @@ def _counts_of(other: Fit | str | Path) -> pd.DataFrame:
         return other.counts
     stored = read_folder(Path(other))
     if stored.command != "fit" or not stored.finished:
-        raise InputError(f"against: {other} does not hold a finished fit.")
+        raise refused("against", f"{other} does not hold a finished fit.")
     return stored.tables["counts"]
 
 

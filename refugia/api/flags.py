@@ -56,15 +56,23 @@ def span(texts: Texts) -> tuple[str, float, float]:
 
 
 def ranges(texts: Texts) -> dict[str, str]:
-    from analysis.ranges import parse_ranges
-
-    return parse_ranges(texts)
+    return _once_each(texts, "is not KEY=LOW:HIGH. Write it like prey.birth=0.2:5.")
 
 
 def sweeps(texts: Texts) -> dict[str, str]:
-    from analysis.persistence.factors import parse_sweeps
+    return _once_each(texts, "needs a key and its values, as in prey.birth=1,2,5 or t_end=1:9:5.")
 
-    return parse_sweeps(texts)
+
+def _once_each(texts: Texts, if_malformed: str) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for text in texts:
+        key, _, value = (part.strip() for part in text.partition("="))
+        if not key or not value:
+            raise InputError(f"'{text}' {if_malformed}")
+        if key in found:
+            raise InputError(f"{key} is given twice. Keep one.")
+        found[key] = value
+    return found
 
 
 def pairs(example: str) -> Callable[[Texts], dict[str, str]]:

@@ -18,7 +18,7 @@ from abm.scenario import Scenario
 from abm.scenario.tables import rate_keys
 from analysis.last_states import LastStates
 from analysis.persistence.factors import flatten, is_number
-from analysis.ranges import Range, full_key, parse_ranges
+from analysis.ranges import Range, full_key
 from analysis.settings import Settings
 from analysis.uncertainty import Uncertainty, Unknowns, keys_by_run
 from landscapes.inputs.errors import InputError, blaming, refused, within
@@ -26,6 +26,7 @@ from landscapes.inputs.header import read_table
 from landscapes.inputs.names import plain
 from landscapes.inputs.text import read_bytes, read_text
 from landscapes.inputs.times import unit_named
+from refugia.api import flags
 from refugia.api.design import Design
 from refugia.api.onward import NO_STATES, moved_on, starting_as
 from refugia.api.preparing import own_files
@@ -135,7 +136,7 @@ def check_same_patches(scenario: Scenario, uncertainty: Uncertainty, command: st
 
 def _ranges(given: object, scenario: Scenario, fixed: Mapping[str, str]) -> list[Range]:
     if isinstance(given, Iterable) and not isinstance(given, Mapping):
-        given = parse_ranges([given] if isinstance(given, str) else map(str, given))
+        given = flags.ranges([given] if isinstance(given, str) else [*map(str, given)])
     if not isinstance(given, Mapping):
         raise InputError(f"must give each key its LOW and HIGH, not {given!r:.40}.")
     ranges = [Range.of(key, ends).within(scenario) for key, ends in flatten(given).items()]

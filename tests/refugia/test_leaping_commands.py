@@ -83,7 +83,7 @@ def test_a_fit_goes_by_its_counts(scenario, times, caplog, monkeypatch, tmp_path
     def stop(*_):
         raise Enough
 
-    monkeypatch.setattr("refugia.api.fit.investigate", stop)
+    monkeypatch.setattr("refugia.api.fit.run_fit", stop)
     count = round(scenario.patches.areas.sum())
     (path := tmp_path / "counts.csv").write_text(
         "time,prey\n" + "".join(f"{t},{count + t}\n" for t in range(8))

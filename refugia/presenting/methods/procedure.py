@@ -52,7 +52,7 @@ def write_procedure(page: Page, scenario: Scenario, facts: Manifest, build: str)
 
 
 def _range(ends: list[float]) -> str:
-    return f"{shown(ends[0])} to {shown(ends[1])}, flat{' in the logarithm' * (ends[0] > 0)}"
+    return f"{shown(ends[0])} to {shown(ends[1])}, flat{' in the logarithm' if ends[0] > 0 else ''}"
 
 
 def _engine(scenario: Scenario, facts: Manifest) -> Iterator[str]:
@@ -89,7 +89,7 @@ def _analysis(facts: Manifest) -> Iterator[str]:
     if "threshold" in facts:
         watched = listing(facts.get("watch") or ["any species"], "or")
         yield f"Extinction was the first time that the total of {watched} fell to"
-        yield f"{facts['threshold']}{' or fewer' * bool(facts['threshold'])}."
+        yield f"{facts['threshold']}{' or fewer' if facts['threshold'] else ''}."
     if command in ("persist", "sweep", "rank"):
         if facts.get("limited") and "inconclusive" in facts:
             yield f"A limit stopped {some(facts['limited'], 'run')}, and results were bounded by"

@@ -41,8 +41,10 @@ from analysis.persistence.measures import measures_of
 from analysis.settings import Settings
 from analysis.uncertainty import KNOWN, Batch, Uncertainty, batches
 from analysis.workers import Item, Result, Task, Team
+from landscapes.inputs.errors import InputError
 
 MAX_RUNS = 10_000_000  # in all cells together
+MAX_MEASURED = 30_000_000  # runs × measures
 MOST_ADDED = 1_000_000  # replicates of a cell, in pursuit of a precision
 MOST_KEPT_PATCHES = 2_000_000  # in the habitats that one process keeps built
 SAVE_SECONDS = 1.0  # at first; chunks lengthen as the experiment goes on
@@ -202,6 +204,12 @@ def conduct(
     """
     progress = settings.progress
     counts, clerk = list(replicates), Clerk(ledger, progress)
+    most_runs = min(MAX_RUNS, MAX_MEASURED // max(len(plan.measures), 1))
+    if sum(counts) > most_runs:
+        raise InputError(
+            f"replicates: {sum(counts):,} runs is over the limit of {most_runs:,} for "
+            f"{len(plan.measures)} measures. Use fewer of either."
+        )
     _check_rates(plan, ledger.whole())
     task = in_batches(Runner(plan, clerk.look_up), Habitat(plan.cells[0]), plan.engine)
     try:
@@ -215,7 +223,7 @@ def conduct(
                 clerk.save()
                 cells, before = ledger.by_cell(counts), counts
                 if precision is not None:
-                    most = min(MOST_ADDED, MAX_RUNS // len(cells))
+                    most = min(MOST_ADDED, most_runs // len(cells))
                     counts = [
                         _next_count(
                             Cell(cell, records, (), plan.species, measure_names=plan.measures),

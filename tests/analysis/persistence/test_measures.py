@@ -131,6 +131,12 @@ def test_precision_is_reached_in_every_measure():
     assert (left["high"] - left["low"]) / 2 <= 0.03 * left["mean"]
 
 
+def test_too_many_runs_of_many_measures_are_refused():
+    scenario = ARRIVALS.set({f"measures.m{k}": "final(mite)" for k in range(8)})
+    with pytest.raises(InputError, match="over the limit of 3,000,000 for 10 measures"):
+        refugia.persist(scenario, replicates=3_000_001)
+
+
 def test_a_sweep_has_each_cells_measures():
     over = {"mite.immigration": [1, 3], "asked": {"both": {}, "one": {"measures.many": None}}}
     result = refugia.sweep(ARRIVALS, over, seed=1, replicates=1000, workers=1)

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from abm.runs import Runs
 from abm.scenario import Scenario
+from abm.scenario.tables import time_digits
 from analysis.fitting.observation import Observer, Values
 from landscapes.inputs.arrays import Floats
 from landscapes.inputs.times import Clock
@@ -101,7 +102,8 @@ def split(table: pd.DataFrame, treatments: Sequence[Treatment]) -> list[Series]:
             series = Series(
                 number,
                 rows.index.to_numpy(),
-                rows["time"].to_numpy(float),
+                # As set times are, or round-off could put a count before the pulse of its moment.
+                rows["time"].to_numpy(float).round(time_digits(treatment.scenario)),
                 np.array([columns.index(name) for name in rows["species"]]),
                 np.array([index(patch) if patch else TOTAL for patch in rows["patch"]]),
                 rows["count"].to_numpy(float),

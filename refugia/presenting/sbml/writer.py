@@ -8,7 +8,6 @@ import re
 import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
 from xml.sax.saxutils import escape
 
 import numpy as np
@@ -25,11 +24,11 @@ from abm.scenario import Scenario
 from abm.scenario.sbml import document
 from abm.scenario.sbml.document import Names, Part
 from abm.scenario.sbml.mathml import TIME
-from abm.scenario.sbml.quantities import whole
 from abm.scenario.sbml.reader import KEPT_IF_EDITED
 from abm.scenario.terms import AREA, ITSELF
 from landscapes.inputs.errors import InputError, within
 from refugia.presenting.sbml.laws import Laws, worked_out
+from refugia.presenting.sbml.pulses import Stock, stocks_of
 
 MAX_REACTIONS = 5000
 MAX_STEPS = 2000  # of releases and drivers
@@ -66,11 +65,6 @@ def _obstacles(habitat: Habitat) -> Iterator[str]:
             str(x).startswith("drivers.") for x in leaves(mean, "symbol")
         ):
             yield f"the conversion of '{event.name}', which changes during a run"
-
-
-class _Stock(NamedTuple):
-    is_kept: bool  # whether those that were there stay
-    animals: float  # that are added
 
 
 class Writer:
@@ -249,7 +243,7 @@ class Writer:
 
     def _schedule(self) -> None:
         timeline, steps = Timeline(self.habitat), 0
-        released: dict[float, dict[str, _Stock]] = defaultdict(dict)
+        released: dict[float, dict[str, Stock]] = defaultdict(dict)
         due: dict[float, dict[str, str]] = defaultdict(dict)
         while (time := timeline.next_time) <= self.scenario.t_end:
             if (steps := steps + 1) > MAX_STEPS:
@@ -293,37 +287,12 @@ class Writer:
                 "Seasons make rates depend on time, which many simulators only approximate."
             )
 
-    def _pulse(self, pulse: Pulse, stocks: dict[str, _Stock]) -> None:
+    def _pulse(self, pulse: Pulse, stocks: dict[str, Stock]) -> None:
         """Add a release to what is done to each species at its moment."""
-        habitat = self.habitat
-        formulas = [pulse.acts, pulse.chance, *pulse.change.values()]
-        reads = {*leaves(formulas, "symbol")} & {f"drivers.{x}" for x in self.scenario.drivers}
-        nobody, plenty = ([np.full(habitat.size, n)] * len(self.ids[0]) for n in (0.0, 1e9))
-        if (
-            pulse.actors
-            or pulse.young
-            or pulse.arounds
-            or reads
-            or pulse.chance is not ONE
-            or leaves([pulse.acts], "count")
-        ):
-            raise InputError(f"{pulse.name}: SBML takes only pulses that add or set whole numbers.")
-        acts, _, *amounts = (x + nobody[0] for x in evaluate(formulas, habitat.values, nobody))
-        crowded = evaluate([*pulse.change.values()], habitat.values, plenty)
-        for k, amount, more in zip(pulse.change, amounts, crowded, strict=True):
-            for patch in np.flatnonzero(acts).tolist():
-                if (animals := whole(amount[patch])) is None:
-                    raise InputError(
-                        f"{pulse.name}: comes to {amount[patch]:g} animals in a patch, and SBML "
-                        "cannot draw the fraction. Make it whole."
-                    )
-                own, taken = self.ids[patch][k], amount[patch] - (more + nobody[0])[patch]
-                if taken not in (0, 1e9):
-                    raise InputError(
-                        f"{pulse.name}: SBML takes only pulses that add or set numbers."
-                    )
-                before = _Stock(False, 0.0) if taken else stocks.get(own, _Stock(True, 0.0))
-                stocks[own] = before._replace(animals=before.animals + animals)
+        for patch, k, stock in stocks_of(self.habitat, pulse):
+            own = self.ids[patch][k]
+            before = stocks.get(own, Stock(True, 0.0)) if stock.is_kept else Stock(False, 0.0)
+            stocks[own] = before._replace(animals=before.animals + stock.animals)
 
     def _annotated(self) -> str:
         """With the scenario in an annotation, unless it reads files, which would not go with it."""

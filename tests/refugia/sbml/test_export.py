@@ -173,3 +173,33 @@ def test_a_pulse_that_replaces_is_an_event_that_sets(tmp_path):
     document = libsbml.readSBMLFromFile(str(path))
     assignment = document.getModel().getEvent(0).getEventAssignment("prey")
     assert libsbml.formulaToL3String(assignment.getMath()) == "20"
+
+
+@pytest.mark.parametrize(
+    "pulse",
+    [
+        {"change": {"prey": "3 * (prey > 2) * (prey < 50)"}},  # the same when empty as when crowded
+        {"change": {"prey": "max(5 - prey, -prey) + (prey == 7)"}},
+        {"change": {"prey": "5 - predator"}},
+        {"change": {"prey": "5 - overall(prey)"}},
+        {"change": {"prey": "5 - prey / 2"}},
+        {"change": {"prey": -2}},
+        {"change": {"prey": 2}, "chance": 0.5},
+        {"change": {"prey": 2}, "when": "prey > 3"},
+    ],
+    ids=str,
+)
+def test_a_pulse_that_neither_adds_nor_sets_is_refused_by_name(tmp_path, pulse):
+    scenario = Scenario(prey={"initial": 9}, pulse={"name": "odd", "time": 1} | pulse)
+    with pytest.raises(refugia.InputError, match="odd: SBML takes only"):
+        refugia.export(scenario, tmp_path / "odd.xml")
+
+
+def test_pulses_at_one_time_are_one_event_whatever_the_area(tmp_path):
+    changes = [7, "-(prey - 10) * area", 4]
+    pulses = [{"time": 1, "change": {"prey": each}} for each in changes]
+    scenario = Scenario(landscape={"area": 0.3}, prey={"initial": 10}, pulse=pulses)
+    refugia.export(scenario, path := tmp_path / "three.xml")
+    document = libsbml.readSBMLFromFile(str(path))
+    assignment = document.getModel().getEvent(0).getEventAssignment("prey")
+    assert libsbml.formulaToL3String(assignment.getMath()) == "7"

@@ -29,7 +29,7 @@ from abm.scenario.colony_starts import time_left
 from abm.scenario.schedule import MAX_POPULATION
 from abm.scenario.tables import sample_times
 from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError
+from landscapes.inputs.errors import InputError, option
 
 Counts = NDArray[np.int64]
 Field = tuple[str, str] | tuple[str, str, int]
@@ -181,7 +181,7 @@ class Runs:
         if (animals := habitat.expected_start.sum()) > cls.MOST_ANIMALS:
             raise InputError(
                 f"{animals:,.0f} animals is over the limit of {cls.MOST_ANIMALS:,} for an exact "
-                "run. Use --engine leaping, or lower 'initial' or landscape.area."
+                f"run. Use {option('engine', 'leaping')}, or lower 'initial' or landscape.area."
             )
 
     @classmethod

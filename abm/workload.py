@@ -14,7 +14,7 @@ import numpy as np
 from abm.formulas.program import evaluate
 from abm.formulas.tree import leaves
 from abm.habitat import Habitat
-from landscapes.inputs.errors import InputError
+from landscapes.inputs.errors import InputError, option
 
 MAX_CYCLES = 10**12  # of a season; with more, its phase is lost in the rounding of time
 MAX_STOPS = 10**9  # in a run
@@ -68,7 +68,7 @@ def _leaps(habitat: Habitat) -> Iterator[Stops]:
     yield Stops("sample_every", span / scenario.sample_every, "leaps", "Raise it.")
     for place, season in enumerate(scenario.season):
         count = math.pi * span / (tolerance * season.period)
-        remedy = "Lengthen it, or use --engine compiled."
+        remedy = f"Lengthen it, or use {option('engine', 'compiled')}."
         yield Stops(f"season.{place}.period", count, "leaps", remedy)
     for event in habitat.table.events:
         if event.move and not {*leaves([event.each], "count"), *leaves([event.each], "call")}:

@@ -32,7 +32,7 @@ from abm.habitat import Habitat
 from abm.pulsing import Amounts, state_for
 from abm.runs import EVERY, TURNOVER, VICTIM_STREAM, Runs, Stop
 from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError
+from landscapes.inputs.errors import InputError, option
 
 MAX_AGENTS = 2_000_000
 MAX_CELLS = 250_000
@@ -59,8 +59,8 @@ class Engine(Runs):
         ):
             if amount > limit:
                 raise InputError(
-                    f"{amount:,.0f} {what} is over the Mesa engine's limit of {limit:,}. Use the "
-                    "compiled engine (--engine compiled)."
+                    f"{amount:,.0f} {what} is over the Mesa engine's limit of {limit:,}. Use "
+                    f"{option('engine', 'compiled')}."
                 )
 
     def compartments(

@@ -68,8 +68,13 @@ class Timetable(Table):
         """How many of its times are no later than `end`."""
         return sum(repeats + 1 for _, repeats in self._repeats_by(end))
 
+    def times_by(self, end: float) -> list[float]:
+        """Those times."""
+        every, series = self.every or 0, self._repeats_by(end)
+        return [first + k * every for first, repeats in series for k in range(repeats + 1)]
+
     def last_by(self, end: float) -> float:
-        """The last of those, or −∞ if there is none."""
+        """The last of them, or −∞ if there is none."""
         lasts = (first + repeats * (self.every or 0) for first, repeats in self._repeats_by(end))
         return max(lasts, default=-math.inf)
 

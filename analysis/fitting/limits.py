@@ -17,7 +17,7 @@ from abm.runs import Cause
 from analysis.fitting.model import FitModel, Limits, MeteredRuns
 from analysis.fitting.pool import SimulationPool
 from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError
+from landscapes.inputs.errors import InputError, option
 
 NEAR, REACHED = 0.5, 0.9  # shares of a limit
 ROOM = 5  # a limit that is raised becomes this multiple of what runs need
@@ -134,9 +134,9 @@ def _refusal(
 ) -> InputError:
     limit = getattr(limits, name)
     key = "limits.events" if name == "events" else "limits.population"
-    remedies = [f"raise {key}" if limit >= getattr(model.ceilings, name) else "raise --budget"]
+    remedies = [f"raise {key if limit >= getattr(model.ceilings, name) else option('budget')}"]
     if model.engine != "leaping":
-        remedies.append("use --engine leaping if there are thousands of animals")
+        remedies.append(f"use {option('engine', 'leaping')} if there are thousands of animals")
     if name == "animals":
         remedies.append("give each species a capacity")
     runs = "runs"

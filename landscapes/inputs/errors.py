@@ -8,6 +8,7 @@ from difflib import get_close_matches
 from typing import NamedTuple, TypeVar
 
 Held = TypeVar("Held")
+OPTION = "option"  # in place of a table, for what a command takes and no scenario holds
 
 
 class InputError(ValueError):
@@ -100,12 +101,14 @@ class SomeNumber(str):
 class Setting(NamedTuple):
     """A key and value that a message offers as a remedy."""
 
-    table: str  # "read" for counts, "landscape" for one read alone, or else the scenario's
+    table: str  # `OPTION`; "read" for counts; "landscape" for one read alone; or the scenario's
     key: str
     value: object
 
     def __str__(self) -> str:
-        """As a file would have it."""
+        """As a file would have it, or for an option the command line."""
+        if self.table == OPTION:
+            return f"--{self.key}" if self.value is None else f"--{self.key} {self.value}"
         if isinstance(self.value, SomeNumber):
             return f"{self.key} = {self.value}"
         return f"{self.key} = {json.dumps(self.value, ensure_ascii=False)}"
@@ -118,6 +121,11 @@ _table = ContextVar("table", default="")
 def setting(key: str, value: object, table: str | None = None) -> str:
     """A remedy for a message, as this user would type it. By default it is of what is `reading`."""
     return _spelling.get()(Setting(_table.get() if table is None else table, key, value))
+
+
+def option(name: str, value: object = None) -> str:
+    """The same for an option of a command, such as `--rare`."""
+    return setting(name, value, OPTION)
 
 
 def reading(table: str) -> AbstractContextManager[None]:

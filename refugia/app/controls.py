@@ -14,11 +14,13 @@ from abm.scenario import Scenario
 from abm.scenario.community import Link, Stage
 from abm.scenario.fields import INVASIONS
 from abm.scenario.keys import parse_value
+from abm.scenario.pulses import Planned
 from abm.scenario.tables import RateKey, rate_keys
 from abm.scenario.terms import Meanings
 from landscapes.inputs.errors import InputError
 from refugia.app.scene import patch_name
 from refugia.presenting.figures import style
+from refugia.presenting.figures.pulses import pulse_name
 from refugia.presenting.words.phrases import listing, plural
 
 Control = dict[str, object]
@@ -27,6 +29,18 @@ STARTS = ("initial", "start", "amount", "period", "shape", "every", "seeking")
 TIMES = {
     "t_end": ("length of run", "t_end: when Play first stops, and how long experiments run."),
     "sample_every": ("sample every", "sample_every: the time between samples, and of a Step."),
+}
+SET_TIMES = {
+    "time": "When it first acts.",
+    "every": "The interval at which it repeats.",
+    "until": "The last time at which it repeats.",
+}
+OF_PULSES = SET_TIMES | {
+    "when": "It acts only in patches where this holds.",
+    "chance": "The chance for each {each}.",
+    "change": "The number added for each {each} that is chosen.",
+    "young": "The mean number of young of each {each} that is chosen.",
+    "count": "Animals for each patch.",
 }
 SEPARATE_UP_TO = 2  # patches; with more, one slider scales them all
 FIRST = ("birth", "capacity", "death", "colonization", "extinction", "duration")
@@ -46,7 +60,26 @@ COLONY_STARTS = {"chance": "chance", "exact": "exact"}
 def keys(scenario: Scenario) -> set[str]:
     """All that have a control. None of them names a file."""
     parameters = (f"parameters.{name}" for name in scenario.parameters)
-    return {*(rate.key for rate in rate_keys(scenario)), *parameters, *TIMES}
+    rates = (rate.key for rate in rate_keys(scenario))
+    return {*rates, *parameters, *pulse_values(scenario), *TIMES}
+
+
+def pulse_values(scenario: Scenario) -> dict[str, object]:
+    """The pulses' and releases' keys that have a control, with their values."""
+    return {key: value for pulse in scenario.pulses for key, value in _adjustable(pulse).items()}
+
+
+def _adjustable(pulse: Planned) -> dict[str, object]:
+    table = pulse.table
+    found: dict[str, object] = {f"{pulse.key}.when": None} | pulse.numbers
+    if pulse.key.startswith("release"):
+        del found[f"{pulse.key}.chance"]
+    for name, key in pulse.change_keys.items():
+        if table.each and table.change[name] == -1:  # the animal itself, which is no quantity
+            del found[key]
+    if not isinstance(table.time, tuple):
+        found[f"{pulse.key}.time"] = table.time
+    return found | {f"{pulse.key}.every": table.every, f"{pulse.key}.until": table.until}
 
 
 def groups(scenario: Scenario) -> Iterator[dict[str, object]]:
@@ -66,6 +99,9 @@ def groups(scenario: Scenario) -> Iterator[dict[str, object]]:
     for place, event in enumerate(scenario.event):
         title = f"Event: {event.name or place}"
         yield {"key": f"event.{place}", "title": title, "removable": True}
+    for pulse in scenario.pulses:
+        title = f"Pulse: {pulse_name(pulse)}"
+        yield {"key": pulse.key, "title": title, "removable": True}
     yield {"key": "food", "title": "Food"}
     yield {"key": "time", "title": "Time"}
 
@@ -88,15 +124,12 @@ def describe(
     first = Meanings(built or original)
     was = {rate.key: rate.value for rate in rate_keys(original)}
     linked = any(links.count for links in scenario.patches.links)
-    mentions = {
-        rate.key: re.findall(r"\w+", rate.value)
-        for rate in rate_keys(scenario)
-        if isinstance(rate.value, str)
-    }
+    values = {rate.key: rate.value for rate in rate_keys(scenario)} | pulse_values(scenario)
+    mentions = {key: re.findall(r"\w+", x) for key, x in values.items() if isinstance(x, str)}
     for name in scenario.parameters:
         key = f"parameters.{name}"
         common: Control = {"key": key, "group": "parameters", "label": name, "unit": ""}
-        users = [own for own, words in mentions.items() if name in words]
+        users = [short_key(scenario, own) for own, words in mentions.items() if name in words]
         common["help"] = f"Used in {listing(users)}." if users else "No rate names it."
         common |= {"restarts": needs_restart(scenario, key), "main": True}
         controls += [common | slider for slider in _sliders(now, first, scenario, key)]
@@ -116,6 +149,8 @@ def describe(
         }
         controls += [common | own for own in _kinds(now, first, scenario, rate)]
     controls.sort(key=lambda control: (*FIRST, control["label"]).index(control["label"]))
+    for pulse in scenario.pulses:
+        controls += _of_pulse(now, first, scenario, pulse)
     for key, (label, about) in TIMES.items():
         controls.append(
             {"key": key, "group": "time", "label": label, "help": about}
@@ -123,6 +158,38 @@ def describe(
             | {"kind": "number", "value": scenario.get(key)}
         )
     return controls
+
+
+def _of_pulse(
+    now: Meanings, first: Meanings, scenario: Scenario, pulse: Planned
+) -> Iterator[Control]:
+    for key, value in _adjustable(pulse).items():
+        name, _, whose = key.removeprefix(f"{pulse.key}.").partition(".")
+        common: Control = {
+            "key": key,
+            "group": pulse.key,
+            "label": f"{name} {whose}".strip(),
+            "help": OF_PULSES[name].format(each=pulse.table.each or "patch"),
+            "unit": scenario.time_unit if name in SET_TIMES else "",
+            "restarts": name in SET_TIMES,
+            "main": value is not None and name not in SET_TIMES and (name, value) != ("chance", 1),
+        }
+        if name == "when" or _is_formula(scenario, value):
+            yield common | {"kind": "formula", "value": value}
+        elif name in SET_TIMES:
+            yield common | {"kind": "number", "value": value}
+        else:
+            most = 1.0 if name == "chance" else math.inf
+            for slider in _sliders(now, first, scenario, key, most=most):
+                yield common | slider | {"whole": name == "count"}
+
+
+def short_key(scenario: Scenario, key: str) -> str:
+    """As a user would write it: `spray.chance` for `pulse.1.chance`."""
+    for pulse in scenario.pulses:
+        if key.startswith(f"{pulse.key}."):
+            return pulse.name + key.removeprefix(pulse.key)
+    return key
 
 
 def _has_grazer(scenario: Scenario) -> bool:
@@ -220,6 +287,8 @@ def changed(scenario: Scenario, key: str, text: str, patch: int | None = None) -
     if key not in keys(scenario):
         raise InputError(f"{key}: the page has no such control.")
     value, old = parse_value(text) if text.strip() else None, scenario.get(key)
+    if key.endswith(".when") and value is not None:
+        value = text.strip()  # a formula, even if it is only 0
     if isinstance(value, int | float) and not isinstance(value, bool):
         if patch is not None and isinstance(old, tuple):
             value = [value if place == patch else own for place, own in enumerate(old)]
@@ -231,6 +300,8 @@ def changed(scenario: Scenario, key: str, text: str, patch: int | None = None) -
 
 def needs_restart(scenario: Scenario, key: str) -> bool:
     table, _, name = key.rpartition(".")
+    if key.startswith(("pulse.", "release.")):
+        return key.split(".", 2)[2] in SET_TIMES
     if table != "parameters":
         return name in STARTS or key in TIMES
     meanings = Meanings(scenario)

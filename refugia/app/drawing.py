@@ -16,6 +16,7 @@ from abm.scenario import Scenario
 from abm.scenario.tables import rate_keys
 from landscapes.graph.landscape import Landscape
 from landscapes.inputs.errors import InputError
+from refugia.presenting.figures.pulses import pulse_name
 from refugia.results.inputs import columns_used
 from refugia.results.tables import as_csv
 
@@ -195,6 +196,9 @@ def stroke(
     sketch = Sketch.of(scenario)
     getattr(sketch, name)(**details)
     carried = _carried(scenario, [*sketch.patches], {frozenset(ends) for ends in sketch.links})
+    for pulse in scenario.pulses:
+        if pulse.table.patches and sketch.patches.keys().isdisjoint(pulse.table.patches):
+            sketch.notes.append(f"With its last patch, {pulse_name(pulse)} has gone. Undo has it.")
     return {"landscape": sketch.table()} | carried, sketch.notes
 
 
@@ -216,15 +220,25 @@ class Step(NamedTuple):
 
 
 def _carried(scenario: Scenario, patches: list[str], links: set[frozenset[str]]) -> Changes:
-    """Its rates by patch, releases and losses, for a landscape with these patches and links."""
+    """Its rates by patch, pulses and losses, for a landscape with these patches and links."""
     old, changes = [*scenario.patches.ids], Changes()
+
+    def refitted(values: object) -> object:
+        if not isinstance(values, tuple):
+            return values
+        known = dict(zip(old, values, strict=True))
+        return [known.get(patch, fmean(values)) for patch in patches]
+
     for key, values in _by_patch(scenario).items():
         if isinstance(values, tuple) and old != patches:
-            known = dict(zip(old, values, strict=True))
-            changes[key] = [known.get(patch, fmean(values)) for patch in patches]
-    for table in ("release", "loss"):
-        left = [each.model_dump() for each in scenario.get(table)]
+            changes[key] = refitted(values)
+    for table in ("release", "pulse", "loss"):
+        left = [dict(each) for each in scenario.get(table)]
         for entry in left:
+            for key in entry.keys() & {"count", "chance"}:
+                entry[key] = refitted(entry[key])
+            for key in entry.keys() & {"change", "young"}:
+                entry[key] = {name: refitted(values) for name, values in entry[key].items()}
             if entry["patches"] is not None:
                 entry["patches"] = [patch for patch in entry["patches"] if patch in patches]
             if "links" in entry:

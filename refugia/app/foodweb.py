@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from abm.habitat import Habitat
 from abm.scenario import Scenario
 from abm.scenario.community import check_name
+from abm.scenario.pulses import PulseTable
 from abm.scenario.shorthand import CLASSIC
 from abm.scenario.tables import rate_tables
 from landscapes.inputs.errors import InputError
@@ -52,9 +55,9 @@ def added(scenario: Scenario, what: str, name: str, other: str = "") -> Scenario
 
 
 def removed(scenario: Scenario, key: str) -> Scenario:
-    """Without the table of this key. An animal takes its links and releases with it."""
+    """Without the table of this key. An animal takes its links and pulses with it."""
     community = scenario.community
-    if key not in rate_tables(scenario):
+    if key not in (*rate_tables(scenario), *(pulse.key for pulse in scenario.pulses)):
         raise InputError(f"{key:.80}: the scenario has no such table.")
     changes: dict[str, object] = {key: None}
     for stage in (each for each in community.stages if each.key == key):
@@ -73,11 +76,21 @@ def removed(scenario: Scenario, key: str) -> Scenario:
                 )
         changes["feeding"] = links
         changes["release"] = [each for each in scenario.release if each.species not in gone]
+        changes["pulse"] = [*_pulses_without(scenario, gone)]
         if stage.is_adult and stage.species in (scenario.landscape.species or {}):
             changes[f"landscape.species.{stage.species}"] = None
         if key in CLASSIC:
             changes["predation"] = None
     return scenario.set(changes)
+
+
+def _pulses_without(scenario: Scenario, gone: set[str]) -> Iterator[PulseTable]:
+    """What each still does to the other animals, if anything."""
+    for pulse in scenario.pulse:
+        change = {name: x for name, x in pulse.change.items() if name not in gone}
+        young = {name: x for name, x in pulse.young.items() if name not in gone}
+        if pulse.each not in gone and (change or young or pulse.move):
+            yield pulse.model_copy(update={"change": change, "young": young})
 
 
 def _tidy(value: float) -> float:

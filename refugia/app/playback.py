@@ -14,6 +14,7 @@ from abm.habitat import Habitat
 from abm.scenario.tables import sample_times, time_digits
 from landscapes.inputs.arrays import Floats
 from landscapes.inputs.errors import InputError
+from refugia.app.pulse_log import PulseLog
 
 KEPT_SAMPLES = 100_000  # past `t_end`, older ones make way for new
 PLOTTED_SAMPLES, PLOTTED_VALUES = 1_200, 12_000  # in a line, and in all the lines of a frame
@@ -35,6 +36,7 @@ class Playback:
         self._tracked = np.arange(habitat.size * self._tracks_all)
         self._by_patch = self._blank(len(self._tracked))
         self.followed: list[int] = []
+        self.pulses = PulseLog(self.run)
         self.samples = 0
         self._sample()
 
@@ -52,6 +54,7 @@ class Playback:
         while not run.limit_reached:
             due = self.next_sample_time
             arrived = run.advance_slice(min(until, due), run.runs.SLICE // SLICES)
+            self.pulses.note()  # a slice ends at any set time
             if arrived and due <= until:
                 self._sample()
             if arrived and until <= due:

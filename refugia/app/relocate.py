@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 
 import numpy as np
 import tomli_w
@@ -11,7 +11,6 @@ from abm.habitat import Habitat
 from abm.scenario import Scenario
 from abm.scenario.community import Community
 from abm.scenario.keys import parse_value
-from abm.scenario.pulses import Release
 from abm.scenario.tables import rate_keys
 from abm.scenario.terms import Meanings, count_column
 from landscapes.builtin import layouts
@@ -19,6 +18,7 @@ from landscapes.catalogue import KINDS
 from landscapes.graph.landscape import Landscape
 from landscapes.spec import LandscapeSpec
 from refugia.app.uploads import by_name, parse_toml
+from refugia.presenting.figures.pulses import pulse_name
 from refugia.presenting.words.phrases import listing, plural
 
 MANY_MORE = 4  # times as many animals as before, which is worth a word
@@ -113,15 +113,21 @@ def changes_for(scenario: Scenario, spec: LandscapeSpec) -> tuple[dict[str, obje
     if list(old.ids) != list(new.ids):
         meanings = Meanings(scenario)
         given = [rate.key for rate in rate_keys(scenario) if rate.about.symbol and rate.value]
+        # A condition has no mean, so one that names a lost column is refused.
+        given += [key for x in scenario.pulses for key in x.numbers if not key.endswith(".when")]
         for key in (*given, *(f"parameters.{name}" for name in scenario.parameters)):
             value = meanings.written(key)
             if isinstance(value, tuple) or (isinstance(value, str) and value in old.columns):
-                changes[key] = float(np.mean(np.asarray(meanings.per_patch(key), float)))
+                mean = float(np.mean(np.asarray(meanings.per_patch(key), float)))
+                is_broken_count = key.startswith("release.") and not mean.is_integer()
+                changes[key] = repr(mean) if is_broken_count else mean
         if changes:
             notes.append(f"Every patch now has the mean of {', '.join(changes)}.")
-        if any(release.patches for release in scenario.release):
-            changes["release"] = [_spread(release, old, new) for release in scenario.release]
-            notes.append("Releases are spread evenly over the same share of the patches.")
+        if listed := [pulse for pulse in scenario.pulses if pulse.table.patches]:
+            for pulse in listed:
+                changes[f"{pulse.key}.patches"] = _spread(pulse.table.patches or (), old, new)
+            names = listing(dict.fromkeys(map(pulse_name, listed)))
+            notes.append(f"The patches of {names} are spread evenly over the same share of these.")
         if scenario.loss:
             changes["loss"] = []
             notes.append("The schedule of losses named the old patches, so it is left out.")
@@ -154,10 +160,7 @@ def _missing_roles(community: Community, landscape: Landscape) -> dict[str, str]
     }
 
 
-def _spread(release: Release, old: Landscape, new: Landscape) -> dict[str, object]:
-    table = release.model_dump(exclude_none=True)
-    if release.patches:
-        places = max(round(len(release.patches) * new.size / old.size), 1)
-        chosen = ((np.arange(places) + 0.5) * new.size / places).astype(int)
-        table["patches"] = [new.ids[patch] for patch in chosen]
-    return table
+def _spread(patches: Sized, old: Landscape, new: Landscape) -> list[str]:
+    places = max(round(len(patches) * new.size / old.size), 1)
+    chosen = ((np.arange(places) + 0.5) * new.size / places).astype(int)
+    return [new.ids[patch] for patch in chosen]

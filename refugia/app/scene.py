@@ -9,6 +9,7 @@ from abm.habitat import Habitat
 from abm.scenario import Scenario
 from abm.scenario.fields import INVASIONS
 from abm.scenario.in_use import named_species
+from abm.scenario.species import Young
 from analysis.meanfield.patch_states import PatchStates
 from refugia.presenting.figures import style
 from refugia.presenting.figures.maps import MOST_LINKS, patch_diameter
@@ -63,6 +64,10 @@ def scene(habitat: Habitat, shown: Sequence[Scenario]) -> dict[str, object]:
         "bridges": scenery.bridges,
         "full_food": np.broadcast_to(full_food, habitat.size).astype(np.float64),
         "colonies": habitat.colonies,
+        # Such a stage may come and go within one moment, so it is not plotted unasked.
+        "has_waiting_stage": any(
+            isinstance(x.table, Young) and x.table.duration is None for x in community.stages
+        ),
         "exclusive": _is_exclusive(habitat),
         "everyone_linked": links.everyone is not None,
     }

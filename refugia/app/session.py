@@ -278,7 +278,8 @@ class Session:
 
 def _heading(settings: Settings) -> Facts:
     scenario = settings.scenario
-    changes = takeaway.in_words(takeaway.differences(settings.original, scenario))
+    changed = takeaway.differences(settings.original, scenario)
+    changes = takeaway.in_words({controls.short_key(scenario, k): x for k, x in changed.items()})
     if not changes and settings.is_edited:
         changes = ["text edited"]
     facts = {key: getattr(scenario, key) for key in ("title", "description", "t_end", "time_unit")}

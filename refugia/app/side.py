@@ -76,6 +76,7 @@ class Side:
             "limit": run.limit_reached,
             "blocked": run.blocked,
             "marks": [(mark.time, mark.text) for mark in self.marks],
+            "pulses": playback.pulses.window(span),
             "watched": None if self.watched is None else census.inspect(run, self.watched),
         }
 

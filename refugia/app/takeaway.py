@@ -12,6 +12,7 @@ from pydantic import BaseModel
 
 from abm.scenario import Scenario
 from abm.scenario.tables import rate_keys
+from refugia.app.controls import pulse_values
 from refugia.app.settings import Settings, shared_preset
 from refugia.app.uploads import ENGINE, by_name
 from refugia.presenting.words.phrases import clipped
@@ -34,9 +35,28 @@ def differences(old: Scenario, new: Scenario) -> dict[str, object]:
         for key in after | before
         if _plain(before.get(key)) != _plain(after.get(key))
     }
+    if kinds := changes.keys() & {"release", "pulse"}:
+        numbers = _pulse_numbers_changed(old, new)
+        if numbers is not None:
+            changes = {key: x for key, x in changes.items() if key not in kinds} | numbers
+            before, after = before | numbers, after | numbers
     if "food web" in changes:  # which says enough of the tables that came or went
         return {key: value for key, value in changes.items() if key in before and key in after}
     return changes
+
+
+def _pulse_numbers_changed(old: Scenario, new: Scenario) -> dict[str, object] | None:
+    """None unless the page's controls alone would turn the old pulses into the new."""
+
+    def forms(scenario: Scenario) -> list[object]:
+        tables = [pulse.table for pulse in scenario.pulses]
+        listed = [x.time for x in tables if isinstance(x.time, tuple)]
+        return [listed, *((x.name, x.each, x.patches, x.move, [*x.change]) for x in tables)]
+
+    before, after = pulse_values(old), pulse_values(new)
+    if forms(old) != forms(new) or before.keys() != after.keys():
+        return None
+    return {key: value for key, value in after.items() if value != before[key]}
 
 
 def _plain(value: object) -> object:

@@ -10,7 +10,8 @@ import traceback
 
 import cloudpickle  # a forecast holds its scenario, and so any functions from a notebook
 
-from landscapes.inputs.errors import InputError
+from landscapes.inputs.errors import InputError, spelled
+from refugia.app.remedies import in_the_page
 
 CANCEL = "cancel"
 REPORT_EVERY = 0.1  # seconds
@@ -60,7 +61,8 @@ def main() -> None:
     while True:
         try:
             task, arguments = pickle.loads(jobs.get())
-            say("result", task(progress, *arguments))
+            with spelled(in_the_page):
+                say("result", task(progress, *arguments))
         except Cancelled:
             say("cancelled")
         except InputError as error:

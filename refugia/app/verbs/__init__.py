@@ -2,7 +2,8 @@
 
 import logging
 
-from landscapes.inputs.errors import InputError
+from landscapes.inputs.errors import InputError, spelled
+from refugia.app.remedies import in_the_page
 from refugia.app.session import Session
 from refugia.app.verbs import changing, playing, sketching, working
 from refugia.results.folder import Facts
@@ -19,7 +20,8 @@ def answer(session: Session, verb: str, arguments: Facts, files: list[bytes]) ->
     """Do what the page asks. A request that fails changes nothing, and is still answered."""
     try:
         try:
-            VERBS[verb](session, **arguments | ({"files": files} if files else {}))
+            with spelled(in_the_page):
+                VERBS[verb](session, **arguments | ({"files": files} if files else {}))
         except InputError as error:
             session.reply["error"] = session.shelf.without_folders(str(error))
         return session.take_reply()

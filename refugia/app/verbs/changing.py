@@ -64,7 +64,8 @@ def on_set(session: Session, key: str, text: str, patch: int | None = None) -> N
     if controls.needs_restart(session.settings.scenario, key):
         session.restart_with(scenario=scenario)
     else:
-        name = key.removeprefix("species.").removeprefix("parameters.")
+        name = controls.short_key(scenario, key)
+        name = name.removeprefix("species.").removeprefix("parameters.")
         session.change(scenario, key, f"{name} = {text.strip() or 'none':.24}")
 
 

@@ -31,7 +31,7 @@ export const Control = {
           :value="shown" @input="draft = $event.target.value" @change="draft === null || send(draft)" @keydown.esc="forget">
       </div>
       <input v-if="control.kind === 'slider'" type="range" :aria-label="name + ' slider'" :min="control.bottom"
-        :max="top" :step="top / SLIDER_STEPS" :value="Number(shown) || 0"
+        :max="top" :step="control.whole ? Math.ceil(top / SLIDER_STEPS) : top / SLIDER_STEPS" :value="Number(shown) || 0"
         @pointerdown="heldTop = top" @pointerup="heldTop = null"
         @input="slide($event.target.value)" @change="draft === null || draft === sent || send(draft)">
       <div :id="id + '-help'">

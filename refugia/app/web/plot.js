@@ -1,10 +1,11 @@
 // A plot on a canvas, quick enough to redraw at every frame.
 //
-// A spec is { x, y, right, layers, rules, scatter }. An axis is { min, max, label, colour, log,
+// A spec is { x, y, right, layers, rules, lanes, scatter }. An axis is { min, max, label, colour, log,
 // fromZeroLog, format }. A layer has x and either y (a line, or with `dots` points) or low and high
 // (a band); with `right` it is measured on the right axis, and with a `name` its value shows on
 // hover. It has as many points as its x.
 // A rule is an upright line `at` some x, perhaps with a `text`. One `byHand` is also marked on the axis.
+// A lane is a row above the plot, with a `text` and a tick at each x, when it acted in some `patches`.
 
 import { Canvas, beside, disc, drawLines, roundUp } from "./canvas.js";
 import { Key } from "./card.js";
@@ -15,6 +16,7 @@ export const DASHED = [6, 4];
 const ROOM = 1.5; // the mean field may stretch an axis this far past the run, and no further
 const MOST_READ = 12; // lines in a tooltip
 const NEAR = 25; // pixels
+const LANE = 20; // pixels, for a line of text and the ticks under it
 const FAR = 1e5; // pixels; a dashed line that runs away to infinity would take for ever to draw
 
 /** The columns of a table that came as one array, row after row. */
@@ -74,7 +76,7 @@ function scale({ min, max, log, fromZeroLog }, from, to) {
 function frame(context, spec, { width, height }) {
   const size = width > 520 && height > 300 ? 14 : 12;
   context.font = `${size}px Roboto, sans-serif`;
-  const [top, bottom] = [8, height - 2 * size - 12];
+  const [top, bottom] = [8 + LANE * (spec.lanes?.length ?? 0), height - 2 * size - 12];
   const sides = [spec.y, spec.right].map((axis) => {
     if (!axis) return { margin: 18 };
     const marks = ticks(axis, (bottom - top) / (2.6 * size));
@@ -119,6 +121,7 @@ function frame(context, spec, { width, height }) {
     yRight,
     top,
     bottom,
+    left,
     right,
     inside: [left - 4, top - 6, right - left + 8, bottom - top + 10],
   };
@@ -182,6 +185,31 @@ function drawRules(context, rules, { x, top, bottom, right }) {
     context.textAlign = fits ? "left" : "right";
     context.fillText(text, x(at) + (fits ? 3 : -3), top + 6 + 13 * (place % 4));
   });
+}
+
+function drawLanes(context, lanes, { x, left, right }) {
+  Object.assign(context, { font: "11px Roboto, sans-serif", textAlign: "left", textBaseline: "middle" });
+  lanes.forEach((lane, place) => {
+    const foot = LANE * (place + 1);
+    context.fillStyle = tone("grid");
+    context.fillRect(left, foot - 1, right - left, 1);
+    context.fillStyle = tone("muted");
+    context.fillText(lane.text, left, foot - 13);
+    context.fillStyle = tone("ink");
+    const width = lane.x.length > 60 ? 1 : 2;
+    for (const time of lane.x) context.fillRect(x(time) - width / 2, foot - 6, width, 6);
+  });
+}
+
+/** What the tick under the pointer stands for, if there is one. */
+function laneReading(spec, { x }, { offsetX, offsetY }) {
+  const lane = spec.lanes?.[Math.floor(offsetY / LANE)];
+  const gaps = Array.from(lane?.x ?? [], (time) => Math.abs(x(time) - offsetX));
+  const at = gaps.indexOf(Math.min(...gaps));
+  if (!(gaps[at] < NEAR)) return null;
+  const patches = lane.patches[at];
+  const value = `in ${number(patches)} ${patches === 1 ? "patch" : "patches"}`;
+  return { heading: `${spec.x.label}: ${number(lane.x[at], 4)}`, lines: [{ look: "none", text: lane.text, value }] };
 }
 
 /** Each named layer's point that is nearest the pointer: in x alone, unless the plot is a scatter. */
@@ -251,7 +279,8 @@ export const Plot = {
     },
     plot(context, box) {
       const scales = frame(context, this.spec, box);
-      const { layers, rules = [] } = this.spec;
+      const { layers, rules = [], lanes = [] } = this.spec;
+      drawLanes(context, lanes, scales);
       context.save();
       context.beginPath();
       context.rect(...scales.inside);
@@ -271,12 +300,12 @@ export const Plot = {
     },
     draw(context, box) {
       const scales = this.plot(context, box);
-      const points = this.pointer ? pointsNear(this.spec, scales, this.pointer) : [];
+      const tick = this.pointer && laneReading(this.spec, scales, this.pointer);
+      const points = this.pointer && !tick ? pointsNear(this.spec, scales, this.pointer) : [];
       for (const { at, layer } of points)
         disc(context, ...at, 4, tone(layer.colour), tone("paper"), 1.5);
-      this.reading = points.length
-        ? Object.freeze({ ...reading(this.spec, points), position: beside(this.pointer) })
-        : null;
+      const told = points.length ? reading(this.spec, points) : tick;
+      this.reading = told ? Object.freeze({ ...told, position: beside(this.pointer) }) : null;
     },
   },
 };

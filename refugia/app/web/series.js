@@ -137,12 +137,18 @@ export const Series = {
         return [...deaths, ...marks];
       });
       if (rules.some(({ byHand }) => byHand)) legend.push({ text: "▲ changed by hand", look: "none" });
+      const lanes = state.frames.flatMap(({ pulses }, place) =>
+        pulses.map(({ label, marks }) => {
+          const [x, patches] = columns(marks, 2);
+          return { text: this.runs[place].suffix ? `${LETTERS[place]}: ${label}` : label, x, patches };
+        }),
+      );
       const { log } = this;
       const [{ y, right }, theory] = [axes(layers, log), layers.filter((layer) => layer.theory)];
       const lines = theory.map((layer) => [layer.y, layer.right ? right : y]);
       const points = lines.length && inSight(theory[0], lines);
       for (const layer of theory) layer.x = layer.x.subarray(0, points);
-      return Object.freeze({ legend, spec: Object.freeze({ x: span(), y, right, layers, rules }) });
+      return Object.freeze({ legend, spec: Object.freeze({ x: span(), y, right, layers, rules, lanes }) });
     },
   },
   methods: {

@@ -7,7 +7,7 @@ const FEW = 2; // stages, which are shown unasked
 const count = () => state.scenes.reduce((sum, x) => sum + x.columns.length - x.species, 0);
 
 export const hasStages = () => count() > 0;
-export const showsStages = () => state.stages ?? count() <= FEW;
+export const showsStages = () => state.stages ?? (count() <= FEW && !state.scenes.some((x) => x.has_waiting_stage));
 
 /** The columns that have a line, each with its place `at` among them all. */
 export function plotted({ columns, species }) {

@@ -12,7 +12,7 @@ from abm.scenario import Scenario
 from abm.scenario.in_use import named_species
 from analysis.runs import Runs, first_run
 from landscapes.inputs.arrays import Floats
-from refugia.presenting.figures import maps, measures, series, style
+from refugia.presenting.figures import maps, measures, pulses, series, style
 from refugia.presenting.words.phrases import plural
 
 MOST_SERIES = 100
@@ -47,9 +47,11 @@ def _time_series(found: Runs, columns: Sequence[str]) -> Figure:
     for column, ax in zip(shown, axes, strict=True):
         series.one_column(scenario, found.totals, theory, column, ax)
     style.label_edges(axes)
+    keys = pulses.mark(scenario, axes[-1])
     if theory is not None:
-        key = series.theory_key(whose(found))
-        drawn.legend(handles=[key], loc="outside lower center", frameon=False)
+        keys.append(series.theory_key(whose(found)))
+    if keys:
+        drawn.legend(handles=keys, loc="outside lower center", frameon=False, ncols=2)
     cut = f" (the first {len(shown)} of {len(columns)})" if len(columns) > len(shown) else ""
     what = NUMBERS if columns == scenario.community.species else "Each stage over time"
     drawn.suptitle(style.title(scenario, what + cut))

@@ -12,21 +12,22 @@ from analysis.fitting.kinds import LOOSE
 from analysis.fitting.observation import PREFIX
 from analysis.fitting.outcome import FitOptions, FitOutcome
 from analysis.fitting.scores import Contrast
+from landscapes.inputs.errors import option
 from refugia.presenting.words.doubts import reasons
 from refugia.presenting.words.phrases import estimate, listing, number, percent, some
 
 OF_YEARS = "Add a [[noise]] with correlation = 1 to the rates, and estimate its sd."
 REMEDIES = {
-    "impossible": "Check that count, and --observe.",
+    "impossible": "Check that count, and {observe}.",
     "not_converged": "Run it again with {more}, or estimate fewer keys.",
-    "noisy": "Try {more}, more error in --observe, or --method summaries.",
+    "noisy": "Try {more}, more error in {observe}, or {summaries}.",
     "cannot_produce": "Widen the ranges, check the fixed keys, or add a process to the model.",
-    "outside_band": "Allow more error in --observe, or add noise to the model.",
+    "outside_band": "Allow more error in {observe}, or add noise to the model.",
     "mostly_noise": "Check the counts' scale and the ranges, or add a process to the model.",
     "years_differ": OF_YEARS,
     "years_differ_greatly": OF_YEARS,
     "runaway": "Check that each species has something that limits it, such as a capacity.",
-    "trade_off": "Measure one, or keep them together with --draws.",
+    "trade_off": "Measure one, or keep them together with {draws}.",
     "uninformed": "Make sure that the range is what you believe, since results will follow it.",
     "at_bound": "Widen its range, unless that is a true limit.",
 }
@@ -80,8 +81,12 @@ def why(found: FitOutcome) -> str:
 
 def warning(doubt: Doubt, found: FitOutcome, options: FitOptions) -> dict[str, object]:
     """As a result keeps it. The `message` ends with the `remedy`."""
-    more = f"--budget {3 * options.budget:g}"
-    remedy = REMEDIES[doubt.kind].format(more=more)
+    remedy = REMEDIES[doubt.kind].format(
+        more=option("budget", f"{3 * options.budget:g}"),
+        observe=option("observe"),
+        summaries=option("method", "summaries"),
+        draws=option("draws"),
+    )
     return {
         "kind": doubt.kind,
         "grave": doubt.is_grave,

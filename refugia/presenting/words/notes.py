@@ -14,6 +14,7 @@ from abm.scenario.terms import count_column
 from analysis.ensemble import Ensemble
 from analysis.persistence.absence import starting_keys
 from analysis.persistence.cell import Cell
+from landscapes.inputs.errors import option
 from refugia.presenting.words.phrases import listing, plural
 
 MOST_REMARKS = 12
@@ -92,7 +93,8 @@ def about_leaping(scenario: Scenario, seconds: float) -> str:
     unit, length = next((each for each in units if seconds >= 2 * each[1]), units[-1])
     return (
         f"Simulating every event may take {max(float(f'{seconds / length:.1g}'), 2):,.0f} {unit}. "
-        "With this many animals, --engine leaping would be far quicker. It is approximate, with a "
+        f"With this many animals, {option('engine', 'leaping')} would be far quicker. "
+        "It is approximate, with a "
         f"tolerance of {scenario.limits.tolerance:g}."
     )
 
@@ -179,5 +181,5 @@ def about_cells(cells: Sequence[Cell], limit_reached: str, precision: float | No
 def _nothing_died(cells: Sequence[Cell]) -> str:
     said = "Every run was censored, so the mean time to extinction is beyond t_end. Raise t_end"
     if len(cells) > 1:
-        return f"{said}, or estimate them with --rare."
-    return f"{said}, or estimate it with --rare."
+        return f"{said}, or estimate them with {option('rare')}."
+    return f"{said}, or estimate it with {option('rare')}."

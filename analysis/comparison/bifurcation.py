@@ -66,7 +66,7 @@ class Bifurcation:
     table: pd.DataFrame  # a row a value; `cycle_*` and `agents_*` are NaN where not computed
     points: list[Point]
     period: float | None  # of the world, if it repeats
-    orbits: pd.DataFrame  # by value, the late states of its orbit, where the cycle is not stable
+    orbits: pd.DataFrame | None  # then each value's late states, where its cycle is not stable
 
 
 def check_span(scenario: Scenario, given: tuple[str, float, float]) -> Span:
@@ -179,7 +179,12 @@ def bifurcation(
     columns += [*_ranges("cycle", names), *_ranges("agents", names), "agents_extinct"]
     species = tuple(compress(scenario.community.species, branch.present))
     return Bifurcation(
-        span.key, species, pd.DataFrame(rows, columns=columns), points, period, orbits
+        span.key,
+        species,
+        pd.DataFrame(rows, columns=columns),
+        points,
+        period,
+        orbits if period else None,
     )
 
 

@@ -23,6 +23,7 @@ MOST_PERIODS, FEWEST_PERIODS = 1500, 8
 WORK = 60_000  # for one orbit
 SAME = 1e-8  # of a species' amount: a state that comes back this close repeats
 PERIODS_SHOWN = 64  # for the range of an orbit that does not repeat
+CRASH = 100  # a fall by this factor
 STEADY = 0.2  # how far a swing may change from one quarter of an orbit to the next
 GONE = 1e-12  # of a species' highest amount
 
@@ -37,17 +38,22 @@ def long_run(system: PeriodMap) -> LongRun | None:
     if not start.complete:
         return None
     path, grown, turns = _follow(system, start.final)
+    rounded = _rounded_off(system.means(path))
+    path, turns = path[:rounded], 0 if rounded else turns
     means, time = system.means(path), origin + system.length * (len(path) - 1)
     beyond = means[-1] > RUNAWAY * system.typical.max()
     if beyond.any():
         diverging = tuple((name, None) for name in np.array(system.species)[beyond].tolist())
         return LongRun("unstable", False, time, None, {}, (), diverging, None)
-    if not turns and len(path) < FEWEST_PERIODS:
+    if not (turns or rounded) and len(path) < FEWEST_PERIODS:
         return None
 
-    lost, late, exponent = _lost(means), path[-(turns or len(path) // 2) :], None
+    lost, late, exponent = _lost(means) & (not rounded), path[-(turns or len(path) // 2) :], None
     kind: Kind = "stable" if turns == 1 else "cycle"
-    if not turns:
+    if rounded:
+        early, recent = (np.ptp(np.log(x + 1e-300), axis=0).max() for x in np.array_split(means, 2))
+        kind = "unstable" if recent > 2 * early else "undecided"
+    elif not turns:
         times = system.length * np.arange(len(grown))
         rate = mean_rate(times, grown[:, np.newaxis])
         exponent = Estimate(rate.value, max(rate.error, 2 / times[-1]))
@@ -122,7 +128,23 @@ def _lost(means: Floats) -> Mask:
         [part.max(axis=0, initial=0.0) for part in np.array_split(means, FEWEST_PERIODS)]
     )
     falling = (np.diff(highs[FEWEST_PERIODS // 2 :], axis=0) <= 0).all(axis=0)
-    return np.asarray(falling & (highs[-1] < GONE * highs.max(axis=0)))
+    is_gone = means.any(axis=0) & ~means[-1].astype(bool)
+    return np.asarray(is_gone | (falling & (highs[-1] < GONE * highs.max(axis=0))))
+
+
+def _rounded_off(means: Floats) -> int | None:
+    """The period in which a species that has crashed and recovered before falls to exactly 0.
+
+    That is the work of round-off, as where a chance of 1 − exp(−40) is taken for 1.
+    """
+    ends = []
+    for own in means.T:
+        if not own[-1] and len(alive := own[own > 0]) > 2:
+            crashed = np.where(alive < np.maximum.accumulate(alive) / CRASH, alive, np.inf)
+            is_sudden = alive[-1] > 1e-290 or alive[-1] < alive[-2] / CRASH**2
+            if is_sudden and (alive > CRASH * np.minimum.accumulate(crashed)).any():
+                ends.append(int(np.flatnonzero(own)[-1]) + 1)
+    return min(ends, default=None)
 
 
 def _trend(means: Floats) -> Kind:

@@ -26,7 +26,7 @@ GONE = 1e-13  # relative to the variable's highest value
 
 
 def find_equilibrium(
-    system: Dynamics, guess: Floats, free: Mask, *, first_step: float, iterations: int = 60
+    system: Dynamics, guess: Floats, free: Mask, *, first_step: float, iterations: int
 ) -> Floats | None:
     """An equilibrium at which the variables that are not `free` are 0, or None if none is near.
 

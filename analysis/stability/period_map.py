@@ -7,7 +7,7 @@ A cycle that repeats with the world is a fixed point of that map, and so an equi
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import islice
@@ -82,6 +82,12 @@ class Cycle(NamedTuple):
     @property
     def means(self) -> Floats:
         return np.asarray(np.trapezoid(self.amounts, self.times, axis=0) / self.period)
+
+    def ranges(self, columns: Iterable[str]) -> dict[str, dict[str, float]]:
+        return {
+            name: {"low": float(own.min()), "mean": float(mean), "high": float(own.max())}
+            for name, own, mean in zip(columns, self.amounts.T, self.means, strict=False)
+        }
 
 
 def dynamics_of(habitat: Habitat, repeats: Repeats) -> System:
@@ -236,7 +242,10 @@ class PeriodMap(System):
 
     @cached_property
     def costliness(self) -> int:  # type: ignore[override]
-        return 1 + (self.cost > DEAR) if self.cost > CHEAP or sum(self.shape) > 2 else 0
+        """Newton's method goes to and fro across a threshold until its steps run out."""
+        if self.cost > DEAR or (self.repeats.has_thresholds and self.crowded):
+            return 2
+        return int(self.cost > CHEAP or self.start.size > 1)
 
     def guesses(self, present: Present) -> Iterator[Floats]:
         """Where these species get to by themselves, and the equilibria of the mean rates."""

@@ -12,6 +12,7 @@ from analysis.stability.newton import find_equilibrium
 from landscapes.inputs.arrays import Floats
 
 FOLLOW, BETWEEN, LEAP = 1.0, 4.0, 1e4  # first steps: with the dynamics, up to Newton's at once
+ITERATIONS = 60, 35, 20  # by a system's costliness
 FEW_PATCHES = 4
 SCATTERED = 24  # guesses, where there are too many species for a grid
 
@@ -33,7 +34,10 @@ def search(
         start = np.where(system.inert, system.start, start)
         if system.present(start * system.free(present)[:, np.newaxis]) != present:
             continue
-        y = find_equilibrium(system, start, system.free(present), first_step=first_step)
+        most = ITERATIONS[system.costliness]
+        y = find_equilibrium(
+            system, start, system.free(present), first_step=first_step, iterations=most
+        )
         if y is None or system.present(y) != present or not system.allows(y):
             continue
         if not any(np.allclose(y, other, rtol=1e-4, atol=1e-7 * y.max()) for other in seen):

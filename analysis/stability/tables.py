@@ -49,11 +49,11 @@ def cycle_table(habitat: Habitat, analysis: Analysis) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["equilibrium", "time", *habitat.columns])
 
 
-def multiplier_table(analysis: Analysis) -> pd.DataFrame:
+def multiplier_table(analysis: Analysis) -> pd.DataFrame | None:
     """From the exponents, which the table of eigenvalues has."""
     table, period = eigenvalue_table(analysis), analysis.repeats.period
     if not period:
-        return pd.DataFrame(columns=[*table.columns, "modulus"])
+        return None
     modulus = np.exp(np.minimum(table["real"].to_numpy(float) * period, LARGEST_EXPONENT))
     angle = table["imaginary"].to_numpy(float) * period
     real, imaginary = (modulus * np.round(part(angle), 14) + 0.0 for part in (np.cos, np.sin))

@@ -84,6 +84,7 @@ def compare(scenario: Scenario | str | Path, **options: Unpack[CompareKeywords])
         spectrum=found.noise and found.noise.spectrum,
         sizes=found.convergence and found.convergence.table,
         bifurcation=found.bifurcation and found.bifurcation.table,
+        orbit_diagram=found.bifurcation and found.bifurcation.orbits,
         observed=found.observed and found.observed.statistics,
         observed_counts=found.observed and found.observed.counts,
         _found=found,

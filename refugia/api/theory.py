@@ -39,11 +39,12 @@ def response_stability(
 @job("Finding equilibria")
 def theory(scenario: Scenario | str | Path, **options: Unpack[TheoryKeywords]) -> Theory:
     """The equilibria of a scenario's mean field, with all its species, some or none, whether each
-    is stable, and where the start leads. Nothing is written unless `out` names a folder."""
+    is stable, and where the start leads. Where the world repeats, these are its cycles. Nothing is
+    written unless `out` names a folder."""
     settings = settings_of(options, scenario)
     scenario = announced(read_experiment(scenario, options["set"])[0])
     folder, habitat = open_folder(Theory, settings, scenario), Habitat(scenario)
-    analysis = analyse(habitat)
+    analysis = analyse(habitat, progress=settings.progress)
     findings = in_words(habitat, analysis)
     try:
         function = criterion.response_of(habitat)

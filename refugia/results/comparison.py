@@ -28,7 +28,7 @@ class Comparison(Result):
     COMMAND = "compare"
     TABLES = (
         "means", "outcomes", "ladder", "curves", "noise", "spectrum", "sizes", "bifurcation",
-        "observed", "observed_counts",
+        "orbit_diagram", "observed", "observed_counts",
     )  # fmt: skip
 
     scenario: Scenario = field(repr=False)
@@ -50,6 +50,7 @@ class Comparison(Result):
     spectrum: pd.DataFrame | None = field(repr=False)
     sizes: pd.DataFrame | None = field(repr=False)
     bifurcation: pd.DataFrame | None = field(repr=False)
+    orbit_diagram: pd.DataFrame | None = field(repr=False)
     observed: pd.DataFrame | None = field(repr=False)
     observed_counts: pd.DataFrame | None = field(repr=False)
     _found: Findings = field(repr=False)

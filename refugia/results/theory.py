@@ -74,11 +74,15 @@ class ResponseStability(Shown):
 class Theory(Result):
     """The result of `theory`. Amounts are mean densities, or fractions of patches.
 
-    Other tables refer to an equilibrium by its row in `equilibria`.
+    Other tables refer to an equilibrium by its row in `equilibria`. Where the world repeats, each
+    is a cycle, with its amounts at the start of a period, and Floquet exponents as eigenvalues.
     """
 
     COMMAND = "theory"
-    TABLES = ("equilibria", "counts", "invasion", "eigenvalues", "patches", "isoclines", "orbit")
+    TABLES = (
+        "equilibria", "counts", "invasion", "eigenvalues", "patches", "isoclines", "orbit",
+        "cycles", "multipliers",
+    )  # fmt: skip
 
     scenario: Scenario
     # kind, each species and stage, stability, growth, period, damping_time, trace, kink
@@ -103,6 +107,22 @@ class Theory(Result):
         It is NaN where changes in time could overturn it.
         """
         return tables.invasion_table(self._analysis)
+
+    @property
+    def repeats(self) -> dict[str, object] | None:
+        """The `period` with which the world repeats, and the `keys` of what does."""
+        repeats = self._analysis.repeats
+        return {"period": repeats.period, "keys": [*repeats.followed]} if repeats.period else None
+
+    @cached_property
+    def cycles(self) -> pd.DataFrame | None:
+        """Each cycle through one period: equilibrium, time, species and stages."""
+        return tables.cycle_table(self._habitat, self._analysis) if self.repeats else None
+
+    @cached_property
+    def multipliers(self) -> pd.DataFrame | None:
+        """Each cycle's factors for one period: equilibrium, real, imaginary and modulus."""
+        return tables.multiplier_table(self._analysis)
 
     @property
     def long_run(self) -> dict[str, object] | None:
@@ -152,11 +172,17 @@ class Theory(Result):
             invasion = {name: None if math.isnan(x) else x for name, x in each.invasion.items()}
             row |= {"counts": animals, "invasion": invasion, "invasion_in_swings": swings}
             row["eigenvalues"] = [[z.real, z.imag] for z in each.eigenvalues[:MOST_LISTED].tolist()]
+        if (multipliers := self.multipliers) is not None:
+            for number, (row, each) in enumerate(zip(rows, self._analysis.equilibria, strict=True)):
+                own = multipliers[multipliers["equilibrium"] == number].head(MOST_LISTED)
+                row["multipliers"] = own[["real", "imaginary"]].to_numpy().tolist()
+                row["cycle"] = each.cycle and each.cycle.ranges(self._habitat.columns)
         measures = ("h_m", "f_h_m", "ranges")
         return {
             "equilibria": rows,
             "response": self.response and {name: getattr(self.response, name) for name in measures},
             "long_run": self.long_run,
+            "repeats": self.repeats,
             "changes": [*self._analysis.changes],
             "unsearched": self._analysis.unsearched,
             "findings": self.findings,
@@ -164,18 +190,23 @@ class Theory(Result):
         }
 
     def figures(self) -> dict[str, Figure]:
-        """`theory` (equilibria, orbit over time and eigenvalues), and any `response`."""
-        from refugia.presenting.figures.theory import sheet
+        """`theory` (equilibria, orbit over time and eigenvalues), and any `cycle` or `response`."""
+        from refugia.presenting.figures import theory
 
-        shown = self.equilibria, self.invasion, self.isoclines, self.orbit, self.eigenvalues
-        drawn = sheet(self.scenario, *shown)
+        shown = self.equilibria, self.invasion, self.isoclines, self.orbit
+        roots = self.eigenvalues if self.multipliers is None else self.multipliers
+        drawn = {"theory": theory.sheet(self.scenario, *shown, roots)}
+        if self.cycles is not None and (
+            course := theory.course(self.scenario, self.equilibria, self.cycles)
+        ):
+            drawn["cycle"] = course
         if not self.response:
-            return {"theory": drawn}
+            return drawn
         bounded = math.isfinite(self.response.h_m or math.inf)
         community = self._habitat.community
         prey = next(name for name in community.species if community.enemies_of(name))
         up_to = None if bounded else tables.extent((prey,), self.equilibria, self.orbit)[0]
-        return {"theory": drawn, "response": self.response.figure(up_to)}
+        return drawn | {"response": self.response.figure(up_to)}
 
     def overview(self) -> Overview:
         return overviews.theory(self.scenario, self.summary(), self.equilibria)

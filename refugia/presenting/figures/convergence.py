@@ -93,7 +93,7 @@ def diagram(scenario: Scenario, found: Bifurcation) -> Figure:
                     color=style.THEORY,
                     label=label,
                 )
-        if not found.period:
+        if found.orbits is None:
             _cycle(ax, found, name)
         elif len(found.orbits):
             orbits = found.orbits["value"], found.orbits[name]

@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Rectangle
+from matplotlib.patches import Circle, Rectangle
 
 from abm.scenario import Scenario
 from abm.scenario.in_use import named_species
@@ -33,7 +33,7 @@ def sheet(
     orbit: pd.DataFrame,
     roots: pd.DataFrame,
 ) -> Figure:
-    """The equilibria, the orbit over time and the eigenvalues."""
+    """The equilibria, the orbit over time and the eigenvalues, or the cycles' multipliers."""
     species = named_species(scenario)
     if len(species) <= 2:
         drawn, (first, series, spectrum) = style.figure(1, 3, size=(13.5, 4.9))
@@ -50,6 +50,8 @@ def sheet(
         if solid:
             phase_space(scenario, orbit, axes["o"])
     what = "The equilibria, the path from the start, and stability"
+    if "multiplier" in equilibria:
+        what = "The cycles at the start of a period, the path from the start, and stability"
     drawn.suptitle(style.title(scenario, what, min(len(species), style.MOST_PANELS)))
     if len(species) == 2:
         phase_plane(scenario, equilibria, isoclines, orbit, first)
@@ -57,6 +59,22 @@ def sheet(
         communities(scenario, equilibria, invasion, first)
     orbit_in_time(scenario, orbit, series)
     eigenvalues(species, equilibria, roots, spectrum)
+    return drawn
+
+
+def course(scenario: Scenario, equilibria: pd.DataFrame, cycles: pd.DataFrame) -> Figure | None:
+    """Of the foremost cycle that changes within a period, if any does."""
+    species = [*named_species(scenario)]
+    amounts = cycles.groupby("equilibrium")[species]
+    changing = (amounts.max() > amounts.min() * (1 + 1e-4)).any(axis=1)
+    if not changing.any():
+        return None
+    ((number, row),) = _foremost(equilibria.loc[changing.index[changing]], 1).iterrows()
+    drawn, ax = style.figure()
+    own = cycles[cycles["equilibrium"] == number]
+    orbit_in_time(scenario, own, ax).set_xlim(0, own["time"].max())
+    stability = "of unknown stability" if row["stability"] == "unknown" else row["stability"]
+    drawn.suptitle(style.title(scenario, f"One period of a cycle ({row['kind']}, {stability})", 0))
     return drawn
 
 
@@ -133,11 +151,12 @@ def communities(
                 cell = Rectangle((x - 0.47, y - 0.44), 0.94, 0.88, color=colours[name], lw=0)
                 ax.add_patch(cell).set_alpha(0.35)
                 ax.text(x, y, phrases.number(row[name]), ha="center", va="center", size=size)
-            elif math.isnan(rate := rates[number, name]):
+            elif math.isnan(rate := rates.get((number, name), math.nan)):
                 ax.text(x, y, "?", ha="center", va="center", size=size, color="dimgray")
             else:
                 colour = style.THEORY if rate > 0 else "dimgray"
                 text = f"{'▲' if rate > 0 else '▽'}{abs(rate):.2g}" if rate else "0"
+                text = "▽" if math.isinf(rate) else text
                 ax.text(x, y, text, ha="center", va="center", size=size, color=colour)
     ax.set_xticks(
         range(len(species)), [*map(style.name, species)], rotation=30 * (len(species) > 5)
@@ -149,12 +168,14 @@ def communities(
     ax.xaxis.tick_top()
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
-    some = f"{len(shown)} of {len(equilibria)} equilibria" * (len(shown) < len(equilibria))
+    what = "cycles" if "multiplier" in equilibria else "equilibria"
+    if len(shown) < len(equilibria):
+        what = f"{len(shown)} of {len(equilibria)} {what}"
     ax.set_xlabel(
-        f"{some or 'Equilibria'}. Shaded: {amount_label(scenario).lower()}.\n"
+        f"{what.capitalize()}. Shaded: {amount_label(scenario).lower()}.\n"
         "Otherwise the rate at which a newcomer grows ▲ or dwindles ▽."
         if len(shown)
-        else "No equilibrium was found.",
+        else f"No {what} were found.",
         size="small",
     )
 
@@ -203,7 +224,8 @@ def eigenvalues(
     ax = style.axes(ax)
     equilibria = equilibria[equilibria["stability"] != "unknown"]
     if equilibria.empty:
-        ax.text(0.5, 0.5, "No eigenvalues settle stability here.", ha="center", va="center")
+        roots = "multipliers" if "modulus" in values else "eigenvalues"
+        ax.text(0.5, 0.5, f"No {roots} settle stability here.", ha="center", va="center")
         ax.set_axis_off()
         return ax
     complete = equilibria[equilibria[[*species]].all(axis=1)]
@@ -217,12 +239,24 @@ def eigenvalues(
             own["real"], own["imaginary"], "oxs^"[place], ms=7 if len(own) < 30 else 3,
             color=style.OTHERS[place], label=textwrap.shorten(label, 40, placeholder=" …"),
         )  # fmt: skip
+    if "modulus" in values:
+        return _with_unit_circle(ax)
     ax.axvline(0, color=style.THEORY, lw=0.8)
     low, high = ax.get_xlim()
     reach = max(high, -low, 0.1 * ax.get_ylim()[1])
     ax.axvspan(0, 2 * reach, color=style.MUTED, alpha=0.15, lw=0, label="Disturbances grow")
     ax.set_xlim(min(1.05 * low, -0.25 * reach), max(1.1 * high, 0.25 * reach))
     ax.set(xlabel="Real part of eigenvalue", ylabel="Imaginary part")
+    _legend(ax, 2)
+    return ax
+
+
+def _with_unit_circle(ax: Axes) -> Axes:
+    reach = max(1.3, 1.05 * np.abs([ax.get_xlim(), ax.get_ylim()]).max())
+    ax.axvspan(-reach, reach, color=style.MUTED, alpha=0.15, lw=0, label="Disturbances grow")
+    ax.add_patch(Circle((0, 0), 1, facecolor="white", edgecolor=style.THEORY, lw=0.8))
+    ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+    ax.set(xlabel="Real part of multiplier", ylabel="Imaginary part")
     _legend(ax, 2)
     return ax
 

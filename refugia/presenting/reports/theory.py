@@ -18,18 +18,23 @@ def page(
     tables: tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame],
     notes: Iterable[str],
 ) -> None:
-    report.heading("Equilibria")
+    is_cyclic = "multiplier" in tables[0]
+    what, roots = ("cycles", "multipliers") if is_cyclic else ("equilibria", "eigenvalues")
+    report.heading(what.capitalize())
     report.points(report.overview.points)
     unnamed = [*{*habitat.species} - {*named_species(habitat.scenario)}]
     equilibria, counts, invasion = (each.drop(columns=unnamed, errors="ignore") for each in tables)
-    invasion = invasion[~invasion["species"].isin(unnamed)]
-    report.table(equilibria if equilibria["kink"].any() else equilibria.drop(columns="kink"))
+    shown = equilibria.drop(columns="trace") if is_cyclic else equilibria
+    report.table(shown if shown["kink"].any() else shown.drop(columns="kink"))
     report.text("Growth is the rate at which a small disturbance grows, or fades if it is below 0.")
-    report.figure("theory", "The equilibria, the orbit from the start, and the eigenvalues.")
+    if is_cyclic:
+        report.text("The multiplier is the factor by which it changes in one period of the world.")
+    report.figure("theory", f"The {what}, the orbit from the start, and the {roots}.")
+    report.figure("cycle", "The amounts within one period of a cycle.")
     report.figure("response", "The functional response. Any stabilizing densities are shaded.")
     report.warnings(dict.fromkeys(notes))
     if len(counts) and not counts.equals(equilibria[counts.columns]):
-        report.heading("The equilibria in counts")
+        report.heading(f"The {what} in counts")
         report.text("These are totals, as a run's plots show them.")
         report.table(counts)
     if len(invasion):

@@ -1,5 +1,6 @@
 """The equilibria, as a table that fits a terminal."""
 
+import math
 from collections.abc import Mapping, Sequence
 from textwrap import shorten
 from typing import Any
@@ -21,6 +22,9 @@ def equilibria_table(species: Sequence[str], rows: Sequence[Row]) -> tuple[pd.Da
         columns = ["kind", *species, "stability", "growth", "period", "damping_time"]
     else:
         columns = [*(species if len(species) <= MOST_SPECIES else ["kind"]), "stability", "growth"]
+    if rows and "multiplier" in rows[0]:  # of cycles
+        columns = [column for column in columns if column != "damping_time"]
+        columns.insert(columns.index("growth"), "multiplier")
     cells = [[_cell(row, column, is_few) for column in columns] for row in rows]
     caption = ""
     if any(_when_rare(row, column) is not None for row in rows for column in columns):
@@ -35,6 +39,8 @@ def _when_rare(row: Row, column: str) -> float | None:
 
 def _cell(row: Row, column: str, is_few: bool) -> str:
     value = row[column]
+    if _when_rare(row, column) == -math.inf:
+        return "0 (none last)" if is_few else "(none)"
     if (rate := _when_rare(row, column)) is not None:
         return f"0 ({rate:+.3g})" if is_few else f"({rate:+.2g})"
     if isinstance(value, float):

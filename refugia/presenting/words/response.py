@@ -20,7 +20,8 @@ def in_words(
     habitat: Habitat, analysis: Analysis, function: Response, response: Measures
 ) -> Iterator[str]:
     yield _measures(response)
-    case = papers_case(habitat) if habitat.size == 1 and not analysis.changes else None
+    is_steady = not (analysis.changes or analysis.repeats.period)
+    case = papers_case(habitat) if habitat.size == 1 and is_steady else None
     for each in analysis.equilibria:
         if not each.complete or each.state.shape[1] > 1 or each.kink:
             continue

@@ -100,8 +100,9 @@ def _equilibrium(habitat: Habitat, found: Equilibrium, whole: float) -> str:
     text = f"The {what} with {'' if is_complete else 'only '}{amounts} is {_verdict(found)}."
     if found.cycle and len(found.amounts) <= MOST_NAMED:
         text += _course(found.amounts, found.cycle)
-    if not is_complete and len(found.invasion) <= MOST_NAMED:
-        rates = [f"{plural(name)} at {-rate:.3g}" for name, rate in found.invasion.items()]
+    finite = {name: rate for name, rate in found.invasion.items() if math.isfinite(rate)}
+    if not is_complete and 0 < len(finite) <= MOST_NAMED:
+        rates = [f"{plural(name)} at {-rate:.3g}" for name, rate in finite.items()]
         text += f" Newcomers would dwindle, per unit time: {listing(rates)}."
     return text
 
@@ -109,9 +110,9 @@ def _equilibrium(habitat: Habitat, found: Equilibrium, whole: float) -> str:
 def _course(species: Iterable[str], cycle: Cycle) -> str:
     """Nothing is said where the amounts change only from one period to the next."""
     spans = [
-        f"{plural(name)} go from {amounts.min():.4g} to {amounts.max():.4g} (mean {mean:.4g})"
-        for name, amounts, mean in zip(species, cycle.amounts.T, cycle.means, strict=False)
-        if amounts.max() > amounts.min() * (1 + 1e-4)
+        f"{plural(name)} go from {x['low']:.4g} to {x['high']:.4g} (mean {x['mean']:.4g})"
+        for name, x in cycle.ranges(species).items()
+        if x["high"] > x["low"] * (1 + 1e-4)
     ]
     return f" Within a period, {listing(spans)}." if spans else ""
 

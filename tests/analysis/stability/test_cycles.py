@@ -7,6 +7,7 @@ import pytest
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
+import refugia
 from abm.habitat import Habitat
 from analysis.comparison import controls, size
 from analysis.comparison.bifurcation import Branch, bifurcation, check_span
@@ -49,7 +50,19 @@ def test_nicholson_and_bailey_swing_ever_wider():
     assert both.multiplier == pytest.approx(math.sqrt(2 * math.log(2)))
     assert both.verdict.period == pytest.approx(8.177, abs=5e-4)
     assert empty.invasion == {"host": pytest.approx(math.log(2)), "wasp": -math.inf}
-    assert found.long_run.kind == "unstable"
+    assert (found.long_run.kind, found.long_run.lost) == ("unstable", ())
+
+
+def test_the_result_has_the_cycle_in_its_tables_and_words():
+    shares = []
+    result = refugia.theory("nicholson-bailey", progress=shares.append)
+    facts = result.summary()
+    assert (facts["repeats"], facts["changes"]) == ({"period": 1, "keys": ["pulse"]}, [])
+    assert facts["long_run"]["kind"] == "unstable"
+    # The trace of the map's Jacobian is 1 + ln 2.
+    assert facts["equilibria"][0]["multipliers"][0][0] == pytest.approx((1 + math.log(2)) / 2)
+    assert "1.17741" in result.findings[1] and "8.177" in result.findings[1]
+    assert shares == sorted(shares) and shares[0] < shares[-1] == 1
 
 
 @pytest.mark.parametrize(
@@ -73,6 +86,7 @@ def test_chaos_has_the_maps_exponent():
     assert abs(run.lyapunov.value - np.mean(slopes)) < run.lyapunov.error < 0.15
 
 
+@pytest.mark.ci
 def test_a_newcomer_meets_the_residents_swings():
     """The mean of Ricker's orbit is 1, and the mean of its square is more."""
     species = {"fish": {"initial": 0.5}, "tern": {"initial": 0.1}}

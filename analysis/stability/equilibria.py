@@ -89,7 +89,7 @@ def _analyse(
         found, skipped = with_invasions_of_swings(system, found, most)
         left_out += caveats.swings_left_out(skipped)
         progress((1 + SEARCHING) / 2)
-        if not repeats.others and _is_open(system, found) and system.means(system.start).any():
+        if not repeats.others and _is_open(system, found):
             future, obstacle = _long_run(system, found)
             if obstacle:
                 left_out.append(f"The orbit's long run is left out, because of {obstacle}.")
@@ -210,7 +210,9 @@ def _with_patterns(system: System, found: Equilibrium) -> Equilibrium:
 def _is_open(system: System, found: list[Equilibrium]) -> bool:
     """Whether the long run needs following. More than two species may cycle round a stable rest."""
     if isinstance(system, PeriodMap):  # which may also have cycles of several periods
-        return True
+        return any(system.habitat.may_appear)
+    if not system.means(system.start).any():
+        return False
     complete = [each for each in found if each.complete]
     if len(complete) != 1 or len(complete[0].amounts) > 2 or complete[0].kink:
         return True

@@ -60,8 +60,9 @@ def long_run(system: PeriodMap) -> LongRun | None:
         is_chaos = Growth(exponent, (1 - SETTLING) * times[-1], late).is_chaos
         kind = "chaos" if is_chaos else _trend(means[:, ~lost])
     amounts = system.means(late)
+    shown = late[:0] if rounded else late[-PERIODS_SHOWN:]
     with suppress(TooCostly):  # the whole of each period, and not only its start
-        within = (system.cycle(y, 200 // len(late) + 8).amounts for y in late[-PERIODS_SHOWN:])
+        within = (system.cycle(y, 200 // len(late) + 8).amounts for y in shown)
         amounts = np.vstack([amounts, *(each[:, : len(lost)] for each in within)])
     ranges = np.column_stack([amounts.min(axis=0), amounts.max(axis=0)]) * ~lost[:, np.newaxis]
     return LongRun(

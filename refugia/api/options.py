@@ -262,6 +262,7 @@ class CompareKeywords(Seeded, Work, total=False):
 class TheoryKeywords(Changed, total=False):
     out: Annotated[str | Path | None, Flag("Write tables, figures and a report here.", "DIR")]
     overwrite: Overwrite
+    progress: Callable[[float], object] | None
 
 
 class ReproduceKeywords(Work, total=False):

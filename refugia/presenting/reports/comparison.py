@@ -22,8 +22,8 @@ CAPTIONS = {
     "spectrum": "Power spectra of the total counts, in runs that begin at the equilibrium. Below, "
     "low and high are the simulated value's 95% interval.",
     "sizes": "The root mean square gap over time, averaged over runs, with 95% intervals.",
-    "bifurcation": "The agents begin at the equilibrium. Their range is that of a typical run over "
-    "its last ten cycles.",
+    "bifurcation": "The agents begin at the equilibrium, or on the cycle. Their range is that of a "
+    "typical run over its second half.",
     "observed": "The shading is the spread of single runs, not the uncertainty of their mean.",
 }
 

@@ -365,6 +365,10 @@ def comparison(scenario: Scenario, facts: Facts, ladder: pd.DataFrame) -> Overvi
 
 def theory(scenario: Scenario, facts: Facts, equilibria: pd.DataFrame) -> Overview:
     species, run = [*named_species(scenario)], facts.get("long_run")
+    repeats, swings, steady = facts.get("repeats"), SWINGS, "steady numbers"
+    if repeats:
+        steady = "the same numbers in every period"
+        swings = SWINGS | {"stable": f"come to have {steady}"}
     if facts.get("changes"):
         said = f"{_the(species)} meet changing conditions, so steady numbers are only a rough guide"
     elif run and run["diverging"]:
@@ -372,18 +376,20 @@ def theory(scenario: Scenario, facts: Facts, equilibria: pd.DataFrame) -> Overvi
     elif run:
         left = [name for name in species if name not in run["lost"]]
         fates = [f"{_the(run['lost'])} will die out"] if run["lost"] else []
-        fates += [f"{_the(left)} will {SWINGS[run['kind']]}"] if left else []
+        fates += [f"{_the(left)} will {swings[run['kind']]}"] if left else []
         said = ", and ".join(fates)
     else:
         complete = equilibria.loc[equilibria[species].all(axis=1), "stability"]
         cannot = "cannot all" if len(species) > 2 else "cannot"
-        said = f"{_the(species)} {cannot} stay at steady numbers"
+        said = f"{_the(species)} {cannot} stay at {steady}"
         if (complete == "stable").any():
-            said = f"{_the(species)} can last at steady numbers"
+            said = f"{_the(species)} can last at {steady}"
         elif (complete == "neutral").any():
-            said = f"{_the(species)} can last, but will not return to steady numbers if disturbed"
+            said = f"{_the(species)} can last, but will not return to {steady} if disturbed"
         elif (complete == "unknown").any():
-            said = f"it is not known whether {_the(species)} can stay at steady numbers"
+            said = f"it is not known whether {_the(species)} can stay at {steady}"
+        elif not len(complete) and repeats:
+            said = f"no cycle of one period was found in which {_the(species)} would last"
         elif not len(complete):
             said = f"no steady numbers were found at which {_the(species)} would last"
     amounts = "mean densities" if scenario.patches.size > 1 else "densities"
@@ -393,7 +399,7 @@ def theory(scenario: Scenario, facts: Facts, equilibria: pd.DataFrame) -> Overvi
     return Overview(
         scenario.title,
         f"By the equations, which leave out chance, {said}.",
-        how=f"equilibria of the mean field, as {amounts}{unit}",
+        how=f"{'cycles' if repeats else 'equilibria'} of the mean field, as {amounts}{unit}",
         points=facts["findings"],
         tables={"equilibria": table},
         caption=caption,

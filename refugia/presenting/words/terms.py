@@ -52,6 +52,10 @@ MEANINGS = {
     "Mean field": "The scenario as equations, in which every event happens at its average rate and "
     "nothing is left to chance. It suits large populations best.",
     "Median": "The middle value: half are below it, and half above.",
+    "Multiplier": "Where the world repeats, the factor by which a small disturbance of a cycle "
+    "changes in one period. The cycle is stable if all are below 1 in size.",
+    "Neimark-Sacker point": "The value at which a cycle of one period gives way to slower swings "
+    "around it.",
     "Occupancy": "The share of the time for which a species is in a patch.",
     "Orbit": "The path that the equations follow from the starting numbers.",
     "p": "The chance of a difference this large if there were really none. Adjusted, it allows for "
@@ -60,6 +64,7 @@ MEANINGS = {
     "for clumping.",
     "Particle filter": "A way to find the likelihood from many short runs.",
     "Patch": "One piece of habitat, such as a pond, a plant or an island.",
+    "Period doubling": "Where a cycle of one period gives way to high and low periods in turn.",
     "Pointwise": "Said of an interval that holds for any one time, and not for all times at once.",
     "Posterior": "How likely each value is, once the counts are allowed for.",
     "Power spectrum": "How much of the swinging happens at each frequency.",
@@ -101,7 +106,7 @@ USED_BY = {
     ),
     "theory": (
         *OF_DYNAMICS, "Damping time", "Eigenvalue", "Growth when rare", "Isocline", "Key",
-        "Lyapunov exponent", "Orbit", "Run", "Trace",
+        "Lyapunov exponent", "Multiplier", "Orbit", "Run", "Trace",
     ),
     "reproduce": (*OF_DYNAMICS, "Agents", "Functional response", "H_m", "Run", "Stochastic"),
     "occupancy": ("Occupancy",),
@@ -109,7 +114,7 @@ USED_BY = {
     "sensitivity": ("Draws", "Key", "Risk", "Variance"),
     "posteriors": ("Draws", "Key", "Median", "Posterior", "Prior", "R-hat"),
     "spectrum": ("Linear noise", "Power spectrum", "Quasi-cycles", "Variance"),
-    "bifurcation": ("Bifurcation", "Hopf point"),
+    "bifurcation": ("Bifurcation", "Hopf point", "Neimark-Sacker point", "Period doubling"),
     "observed": ("Median",),
     "response": ("Functional response", "H_m"),
 }  # fmt: skip

@@ -175,7 +175,7 @@ class PairField(MeanField):
         weights = STEP * times * (1 + np.exp(-x))
         return [(weight, np.exp(-share * t)) for weight, t in zip(weights, times, strict=True)]
 
-    def pulsed(self, time: float, y: Floats, which: int) -> Floats:
+    def pulsed(self, time: float | None, y: Floats, which: int) -> Floats:
         """Of a pulse that reads no neighbours, so that a link's ends fare independently."""
         pulse, joint = self.habitat.table.pulses[which], self._joint(y)
         (species,), counts = pulse.change, np.repeat(self.features, self.size, axis=1)

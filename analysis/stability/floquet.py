@@ -172,7 +172,7 @@ def has_kink(system: PeriodMap, y: Floats) -> bool:
     """
     rough = np.random.default_rng(0).uniform(0.2, 1.0, y.shape)
     rough[:, 1::2] *= -1
-    direction = y * rough * system.readout.any(axis=0)[:, np.newaxis]
+    direction = y * rough * system.readout.max(axis=0)[:, np.newaxis]
     if not direction.any():
         return False
     try:

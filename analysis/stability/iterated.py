@@ -54,7 +54,7 @@ def long_run(system: PeriodMap) -> LongRun | None:
         early, recent = (np.ptp(np.log(x + 1e-300), axis=0).max() for x in np.array_split(means, 2))
         kind = "unstable" if recent > 2 * early else "undecided"
     elif not turns:
-        times = system.length * np.arange(len(grown))
+        times = system.length * np.arange(len(grown), dtype=float)
         rate = mean_rate(times, grown[:, np.newaxis])
         exponent = Estimate(rate.value, max(rate.error, 2 / times[-1]))
         is_chaos = Growth(exponent, (1 - SETTLING) * times[-1], late).is_chaos
@@ -190,6 +190,6 @@ def invasions_of_swings(system: PeriodMap, at: Equilibrium) -> dict[str, Estimat
                 y, vectors, (gain,) = floquet.carry(system, y, vectors, absent)
                 grown.append(grown[-1] + gain)
             if math.isfinite(grown[-1]):
-                times = system.length * np.arange(len(grown))
+                times = system.length * np.arange(len(grown), dtype=float)
                 rates[name] = mean_rate(times, np.array(grown)[:, np.newaxis])
     return rates

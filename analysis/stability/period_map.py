@@ -28,7 +28,7 @@ from landscapes.inputs.arrays import Floats
 from landscapes.inputs.errors import InputError
 
 TOLERANCE = 1e-10
-MOST_STEPS = 1500  # between two stops: beyond it, the equations are stiff or slide along a jump
+FEWEST_STEPS, MOST_STEPS = 200, 1500  # between two stops, before an orbit is given up as stiff
 LARGEST = 1e100  # a density beyond it is not followed
 MOST_WORK = 600_000  # in calls of small equations: about half a minute
 FEWEST_PERIODS = 40  # that a search takes
@@ -103,6 +103,7 @@ class PeriodMap(System):
         self.between = system_of(habitat, lump=lumped, averaged=False)  # between the pulses
         self.fractions = self.between.fractions
         self.flows = bool(habitat.table.events or habitat.table.lifespans)
+        self.most_steps = MOST_STEPS
         super().__init__(self.between.field)
 
     @cached_property
@@ -165,7 +166,9 @@ class PeriodMap(System):
 
         if not self.flows:
             return states
-        return np.maximum(integrate(slopes, start, end, states, self.sizes), 0.0)
+        return np.maximum(
+            integrate(slopes, start, end, states, self.sizes, most_steps=self.most_steps), 0.0
+        )
 
     def sizes(self, states: Floats) -> Floats:
         """For each variable, the most that its species has. So a trough is followed closely."""
@@ -193,7 +196,7 @@ class PeriodMap(System):
                 passed.append(states[-1])
         totals = np.array([*map(self.field.totals, states)])
         present = (self.means(np.array(states + passed)) > 0).any(axis=0)
-        return Cycle(np.array(times), totals / self.weight.sum(), present)
+        return Cycle(np.array(times), totals / self.weight.sum(), np.asarray(present))
 
     def orbit(self, y: Floats) -> Iterator[Floats]:
         """The state at the start of each period, for as long as it can be followed."""
@@ -209,6 +212,8 @@ class PeriodMap(System):
         cost = max(self.budget.spent - before, 1.0)
         if cost > MOST_WORK / FEWEST_PERIODS:
             raise TooCostly
+        # A guess that takes a dozen times the steps of this orbit is not worth following.
+        self.most_steps = int(np.clip(cost, FEWEST_STEPS, MOST_STEPS))
         return cost
 
     # As equations whose equilibria are the cycles.
@@ -315,6 +320,7 @@ def integrate(
     states: Floats,
     sizes: Callable[[Floats], Floats],
     tolerance: float = TOLERANCE,
+    most_steps: int = MOST_STEPS,
 ) -> Floats:
     """With errors relative to the `sizes` as they then are. An explicit method holds a 0."""
     shape = states.shape
@@ -325,10 +331,10 @@ def integrate(
         return slopes(time, flat.reshape(shape)).ravel()
 
     solver = DOP853(rhs, start, states.ravel(), end, rtol=tolerance, first_step=end - start)
-    for _ in range(MOST_STEPS):
+    for _ in range(most_steps):
         floor = 0.1 * tolerance * sizes(solver.y.reshape(shape)) + 1e-290
         solver.atol = np.broadcast_to(floor, shape).ravel()
         solver.step()
         if solver.status != "running" or solver.y.max() > LARGEST:
-            return solver.y.reshape(shape) * (1 if solver.status == "finished" else np.nan)
+            return np.reshape(solver.y, shape) if solver.status == "finished" else states * np.nan
     raise Stalled

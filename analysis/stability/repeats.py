@@ -81,7 +81,8 @@ def repeats_of(habitat: Habitat) -> Repeats:
     )
     keys = _keys(habitat)
     of_pulses = [(keys[k], pulses[k].times.every) for k in recurring]
-    of_rates = [("season", season.period) for season in scenario.season if season.amplitude]
+    of_rates: list[tuple[str, float | None]] = []
+    of_rates += [("season", season.period) for season in scenario.season if season.amplitude]
     for name in changing_drivers(habitat):
         of_rates.append((f"drivers.{name}", scenario.series[name].period))
     others = [key for key, period in of_rates if period is None] + _irregular(habitat, recurring)

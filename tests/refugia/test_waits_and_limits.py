@@ -109,9 +109,9 @@ def test_a_log_gets_plain_lines_with_the_share_done(capsys, monkeypatch):
 
 
 def test_theory_tells_a_log_that_it_is_at_work_and_its_json_stays_clean(cli, capsys, monkeypatch):
-    def slow(*arguments, find=theory.analyse):
+    def slow(*arguments, find=theory.analyse, **options):
         sys.stderr.write(wait_for("Finding equilibria", capsys))
-        return find(*arguments)
+        return find(*arguments, **options)
 
     Path("few.toml").write_text(FEW.set({"prey.birth": 2, "prey.capacity": 50}).to_toml())
     monkeypatch.setattr(output, "QUIET", 3600)

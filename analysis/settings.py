@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from abm.scenario.checks import check_seed
 from analysis.ensemble import Progress
-from analysis.workers import MAX_WORKERS, check_count
+from analysis.workers import MAX_WORKERS, Item, Result, Task, Team, check_count
 from landscapes.inputs.errors import refused
 
 
@@ -36,6 +36,17 @@ class Settings:
             check_count("workers", self.workers, MAX_WORKERS)
             if self.scheduler is not None:
                 raise refused("workers", "a scheduler uses all of its own. Leave out --workers.")
+
+    def team(
+        self, task: Task[Item, Result], waiting: Callable[[], object], lasting: bool = False
+    ) -> Team[Item, Result]:
+        """This machine's cores, or a cluster's."""
+        pool = None
+        if self.scheduler is not None:
+            from analysis.cluster import Cluster
+
+            pool = Cluster(self.scheduler, task)
+        return Team(task, self.workers, pool, waiting, lasting)
 
     @property
     def class_names(self) -> dict[str, str]:

@@ -16,6 +16,7 @@ from refugia.api.fit import fit as fit
 from refugia.api.landscape import landscape as landscape
 from refugia.api.load import load as load
 from refugia.api.persist import persist as persist
+from refugia.api.plan import plan as plan
 from refugia.api.presets import presets as presets
 from refugia.api.presets import show as show
 from refugia.api.rank import rank as rank
@@ -35,6 +36,7 @@ from refugia.results.persistence import MeanTimes as MeanTimes
 from refugia.results.persistence import Persistence as Persistence
 from refugia.results.persistence import Ranking as Ranking
 from refugia.results.persistence import Sweep as Sweep
+from refugia.results.plan import Plan as Plan
 from refugia.results.reading import Results as Results
 from refugia.results.run import Run as Run
 from refugia.results.scorecard import Scorecard as Scorecard

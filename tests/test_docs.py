@@ -12,7 +12,17 @@ from pathlib import Path
 
 import pytest
 
-from abm.scenario import Scenario, colonies, custom, feeding, pulses, schedule, shorthand, species
+from abm.scenario import (
+    Scenario,
+    colonies,
+    custom,
+    feeding,
+    plan,
+    pulses,
+    schedule,
+    shorthand,
+    species,
+)
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -58,12 +68,12 @@ def test_the_api_page_is_that_of_the_docstrings():
 def test_every_scenario_key_is_documented():
     text = "".join(
         (ROOT / "docs" / name).read_text("utf-8")
-        for name in ("scenarios.md", "environment.md", "set-times.md")
+        for name in ("scenarios.md", "environment.md", "set-times.md", "plans.md")
     )
     schedules = pulses.Release, schedule.Loss, schedule.Catastrophe, schedule.Season
     rates = shorthand.PreyTable, shorthand.PredatorTable, species.Young, species.Food
     links = feeding.Feeding, shorthand.Predation, custom.CustomEvent, custom.DriverTable
     tables = (Scenario, *schedules, schedule.Noise, schedule.Limits, *rates, *links)
-    tables += (colonies.Colonies, pulses.PulseTable)
+    tables += (colonies.Colonies, pulses.PulseTable, plan.PlanTable, plan.OptionTable)
     keys = [key for table in tables for key in table.model_fields]
     assert [key for key in keys if not re.search(rf"[`\[.]{key}[`\].]", text)] == []

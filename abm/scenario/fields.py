@@ -2,9 +2,9 @@
 
 import inspect
 from collections.abc import Callable
-from typing import Annotated, Any, Literal, NamedTuple, Protocol
+from typing import Annotated, Any, Literal, NamedTuple, Protocol, TypeVar
 
-from pydantic import Field, PlainValidator
+from pydantic import BeforeValidator, Field, PlainValidator
 from pydantic.fields import FieldInfo
 
 from abm.dispersal import RULES
@@ -123,6 +123,9 @@ def dotted(table: object) -> object:
     return flat
 
 
+T = TypeVar("T")
+# One `[noise]` table means the same as a list of one, `[[noise]]`.
+Several = Annotated[tuple[T, ...], BeforeValidator(lambda v: [v] if isinstance(v, dict) else v)]
 Names = Annotated[str | tuple[str, ...], PlainValidator(_check_names)]
 Response = Annotated[Callable[[float], float] | str | None, PlainValidator(_check_response)]
 DispersalRule = Annotated[Callable[..., float] | str, PlainValidator(_check_rule)]

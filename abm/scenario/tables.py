@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Annotated, Literal, NamedTuple, TypeVar
+from typing import Literal, NamedTuple
 
 import numpy as np
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 from pydantic.fields import FieldInfo
 
 from abm.scenario import calendar
@@ -16,8 +16,9 @@ from abm.scenario.colonies import Colonies
 from abm.scenario.community import Community
 from abm.scenario.custom import CustomEvent, DriverTable, Parameter
 from abm.scenario.feeding import Feeding
-from abm.scenario.fields import About, about
+from abm.scenario.fields import About, Several, about
 from abm.scenario.migration import FORMAT
+from abm.scenario.plan import PlanTable
 from abm.scenario.pulses import Planned, PulseTable, Release
 from abm.scenario.schedule import Catastrophe, Limits, Loss, Noise, Season
 from abm.scenario.shorthand import (
@@ -36,10 +37,6 @@ from landscapes.inputs.drivers import Driver
 from landscapes.inputs.errors import blaming, suggest
 from landscapes.inputs.schema import Positive, Table
 from landscapes.spec import LandscapeSpec
-
-T = TypeVar("T")
-# One `[noise]` table means the same as a list of one, `[[noise]]`.
-Several = Annotated[tuple[T, ...], BeforeValidator(lambda v: [v] if isinstance(v, dict) else v)]
 
 
 class Tables(Table):
@@ -71,6 +68,7 @@ class Tables(Table):
     season: Several[Season] = ()
     noise: Several[Noise] = ()
     measures: dict[str, str] = Field(default_factory=dict)
+    plan: PlanTable | None = None
     limits: Limits = Limits()
 
     @model_validator(mode="before")

@@ -244,6 +244,10 @@ class Meanings:
 
     def column(self, name: str) -> Floats:
         landscape = self.scenario.patches
+        for own, values in self.scenario.parameters.items():
+            if own.casefold() == name.casefold() and self._replaces_column(own):
+                self.term(f"parameters.{own}")  # which checks its length
+                return np.array(values)
         column = landscape.column(name)
         if gaps := np.flatnonzero(np.isnan(column)).tolist():
             raise InputError(
@@ -251,6 +255,11 @@ class Meanings:
                 f"Fill it in, or set landscape.drop_missing = ['{name}']."
             )
         return column
+
+    def _replaces_column(self, name: str) -> bool:
+        """A parameter with a value for each patch does, as a plan's does."""
+        is_a_column = name in self.scenario.patches.columns
+        return is_a_column and isinstance(self.scenario.parameters.get(name), tuple)
 
     def name(self, name: str) -> Expr:
         """What a name means in a formula. Densities are true quotients, to meet thresholds."""
@@ -266,7 +275,7 @@ class Meanings:
         if name == "area":
             return AREA
         if name in scenario.parameters or name in scenario.drivers or name in self._noises:
-            if name in scenario.patches.columns:
+            if name in scenario.patches.columns and not self._replaces_column(name):
                 raise InputError(f"'{name}' is also a column of the landscape. Rename one.")
             if name in scenario.parameters:
                 return self.term(f"parameters.{name}")

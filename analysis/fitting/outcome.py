@@ -11,13 +11,14 @@ from analysis.fitting.counts import TOTAL
 from analysis.fitting.model import FitModel
 from analysis.fitting.onward import last_states
 from analysis.fitting.particle_mcmc import FilterError, ParticleSampler
-from analysis.fitting.pool import Journal, SimulationPool
+from analysis.fitting.pool import SimulationPool
 from analysis.fitting.posterior import Posterior
 from analysis.fitting.prediction import Prediction, predict
 from analysis.fitting.surveys.prediction import predict_surveys
 from analysis.fitting.surveys.sampler import sample
 from analysis.fitting.surveys.scope import are_surveys, check_followable
 from analysis.fitting.synthetic_likelihood import SyntheticSampler
+from analysis.journal import Journal
 from analysis.last_states import LastStates
 from analysis.settings import Settings
 from landscapes.inputs.errors import InputError

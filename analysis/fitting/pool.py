@@ -1,8 +1,4 @@
-"""Hands a fit's simulations to the workers, keeps their results, and holds them to the budget.
-
-A fit is a fixed sequence of steps, given its seed and what its simulations gave. So to resume one
-is to start it again, and take each result that is in the journal instead of working it out.
-"""
+"""Hands a fit's simulations to the workers, keeps their results, and holds them to the budget."""
 
 from __future__ import annotations
 
@@ -15,6 +11,7 @@ from typing import NamedTuple, Protocol, Self
 import numpy as np
 
 from analysis.fitting.model import BATCH_STOP, BadRateError, FitModel
+from analysis.journal import Journal
 from analysis.settings import Settings
 from analysis.workers import Team
 from landscapes.inputs.arrays import Floats
@@ -38,16 +35,6 @@ class Order(NamedTuple):
     task: Task
     rows: Floats
     stream: tuple[int, ...]
-
-
-class Journal:
-    """Results, by what was asked. This one forgets them."""
-
-    def get(self, key: str) -> Floats | None:
-        return None
-
-    def put(self, key: str, result: Floats) -> None:
-        pass
 
 
 @dataclass(frozen=True)
@@ -79,12 +66,7 @@ class SimulationPool:
         self._tell: Callable[[float], object] = settings.progress or (lambda _: None)
         self._done, self._round, self._salt = 0.0, 0, b""
         self._pace: dict[type, float] = {}  # seconds for a particle, by kind of task
-        cluster = None
-        if settings.scheduler is not None:
-            from analysis.cluster import Cluster
-
-            cluster = Cluster(settings.scheduler, self._worker)
-        self._team = Team(self._worker, settings.workers, cluster, self.report, lasting=True)
+        self._team: Team[Order, Floats] = settings.team(self._worker, self.report, lasting=True)
 
     def __enter__(self) -> Self:
         return self
@@ -109,14 +91,11 @@ class SimulationPool:
         if not self._salt:  # a journal of other code, or of other Python functions, is of no use
             trial = Order(task, rows[:2], (0, 1))
             self._salt = np.round(self._worker(trial), 6).tobytes()
-        keys = [self._key(order) for order in orders]
-        known = {key: found for key in keys if (found := self._journal.get(key)) is not None}
-        wanted = {key: order for key, order in zip(keys, orders, strict=True) if key not in known}
-        for key, result in zip(wanted, self._team.map([*wanted.values()]), strict=True):
-            known[key] = result
-            self._journal.put(key, result)
+        parts = []
+        for part in self._journal.recalled({self._key(x): x for x in orders}, self._team.map):
+            parts.append(part)
             self.report()
-        results = np.vstack([known[key] for key in keys])
+        results = np.vstack(parts)
         self.spent += (seconds := float(results[:, -1].sum()))
         self.runs += len(rows) * task.particles * len(self.model.series)
         self._pace[type(task)] = seconds / (len(rows) * task.particles)

@@ -89,6 +89,7 @@ class Runner:
         self.plan, self.look_up = plan, look_up  # which is told how many of the jobs are done
         self._habitats: dict[int, Habitat] = {}
         self._kept_patches = 0
+        self.events = 0  # in all its runs so far
 
     def __reduce__(self) -> tuple[object, ...]:
         return Runner, (self.plan,)  # a worker builds its own habitats, and has no progress bar
@@ -98,7 +99,7 @@ class Runner:
         chunks: list[Chunk] = []
         plan, done = self.plan, 0
         for cell in dict.fromkeys(cells.tolist()):
-            habitat, own = self._habitat(cell), replicates[cells == cell]
+            habitat, own = self.habitat(cell), replicates[cells == cell]
             size = engine_class(plan.engine, habitat).batch_size(habitat)
             watched = (own < plan.patch_runs) & (habitat.size > 1)
             for census, part in ((True, own[watched]), (False, own[~watched])):
@@ -124,6 +125,7 @@ class Runner:
 
         censuses = take_censuses(runs, between_slices) if census else []
         runs.advance(t_end, between_slices)
+        self.events += int(runs.record["events"].sum())
         records, notes = _records(runs, cell, plan), dict(runs.notes)
         if plan.measures:
             records["measures"] = math.nan
@@ -151,6 +153,7 @@ class Runner:
                 start=None if batch.start is None else batch.start[ended],
             )  # fmt: skip
             again.advance(habitat.scenario.t_end, between_slices)
+            self.events += int(again.record["events"].sum())
             found[ended] = measure(again)
             notes = {int(ended[run]): note for run, note in again.notes.items()}
             went_wrong = ended[again.record["cause"] == Cause.BAD_RATE]
@@ -158,7 +161,7 @@ class Runner:
         records["measures"][:, [*map(plan.measures.index, habitat.scenario.measures)]] = found
         return notes
 
-    def _habitat(self, cell: int) -> Habitat:
+    def habitat(self, cell: int) -> Habitat:
         if (habitat := self._habitats.get(cell)) is None:
             habitat = Habitat(self.plan.cells[cell], self.plan.uncertainty.spans)
             if self._kept_patches < MOST_KEPT_PATCHES:
@@ -210,7 +213,7 @@ def conduct(
             f"replicates: {sum(counts):,} runs is over the limit of {most_runs:,} for "
             f"{len(plan.measures)} measures. Use fewer of either."
         )
-    _check_rates(plan, ledger.whole())
+    check_rates(plan, ledger.whole())
     task = in_batches(Runner(plan, clerk.look_up), Habitat(plan.cells[0]), plan.engine)
     try:
         with team_for(task, settings, clerk) as team:
@@ -219,7 +222,7 @@ def conduct(
                 clerk.wanted, clerk.left = sum(counts), len(jobs)
                 for chunk in team.map(jobs):
                     clerk.enter(chunk)
-                    _check_rates(plan, chunk)
+                    check_rates(plan, chunk)
                 clerk.save()
                 cells, before = ledger.by_cell(counts), counts
                 if precision is not None:
@@ -241,7 +244,7 @@ def conduct(
     return cells
 
 
-def _check_rates(plan: Plan, chunk: Chunk) -> None:
+def check_rates(plan: Plan, chunk: Chunk) -> None:
     """The first run with a bad rate is made again, alone, to say what it met."""
     is_bad = chunk.records["outcome"] == outcome_names(plan.species).index("bad_rate")
     if len(first := chunk.records[is_bad][:1]):

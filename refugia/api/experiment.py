@@ -195,7 +195,7 @@ class Experiment:
         identity = {
             "command": self.kind.COMMAND,
             "sweep": dict(self.levels),
-            "set_of_uncertain_keys": _drawing(self.uncertainty),
+            "set_of_uncertain_keys": drawing(self.uncertainty),
             "scenario": self.cells,
             "list_of_species": plan.species,
             "list_of_measures": plan.measures,
@@ -224,7 +224,7 @@ class Experiment:
         return list(map(max, counts, finished))
 
 
-def _drawing(uncertainty: Uncertainty) -> dict[str, object] | None:
+def drawing(uncertainty: Uncertainty) -> dict[str, object] | None:
     """All that decides the replicates' values, besides the seed."""
     found: dict[str, object] = dict(uncertainty.unknowns.uncertain)
     if uncertainty.draws is not None:

@@ -6,9 +6,11 @@ from pathlib import Path
 
 import pandas as pd
 
+from abm.scenario import Scenario
 from refugia.results.command import recorded
 from refugia.results.fit import Fit
 from refugia.results.persistence import BY_SPECIES, MeanTime, MeanTimes, Persistence, Ranking, Sweep
+from refugia.results.plan import PLANNED, Plan
 from refugia.results.reading import Results, read_folder, rebuild
 from refugia.results.run import Run
 
@@ -16,12 +18,12 @@ from refugia.results.run import Run
 @recorded
 def load(
     folder: str | Path,
-) -> Run | Persistence | Sweep | Ranking | MeanTime | MeanTimes | Fit | Results:
+) -> Run | Persistence | Sweep | Ranking | MeanTime | MeanTimes | Fit | Plan | Results:
     """The results in a folder, as the function that wrote them returned them.
 
-    For commands other than `run`, `persist`, `rank` and `fit` it gives `scenario`, `manifest`
-    and `tables`. An experiment that was stopped gives its `outcomes` or `repeats` so far, with
-    `finished` False.
+    For commands other than `run`, `persist`, `rank`, `fit` and `plan` it gives `scenario`,
+    `manifest` and `tables`. An experiment that was stopped gives its `outcomes` or `repeats` so
+    far, with `finished` False.
     """
     stored = read_folder(Path(folder))
     match stored.command if stored.finished else None:
@@ -40,6 +42,8 @@ def load(
             return rebuild(Ranking, stored, folder)
         case "fit":
             return Fit.load(stored, Path(folder))
+        case "plan":
+            return rebuild(Plan, stored, folder, planned=Scenario.load(Path(folder, PLANNED)))
         case "rare":
             return MeanTime.load(folder)
         case "rare-sweep":

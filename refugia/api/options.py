@@ -107,14 +107,7 @@ class RunKeywords(Seeded, Drawn, Work, OwnAgents, total=False):
     out: Out
 
 
-class ExperimentKeywords(Resumable, Drawn, total=False):
-    replicates: Annotated[
-        int | None, Flag("Independent runs. Default: 200, or 16 repeats for --rare.")
-    ]
-    precision: Annotated[
-        float | None,
-        Flag("Add runs until the estimates are this close: 0.05 is ±5%.", "FRACTION"),
-    ]
+class RiskKeywords(Resumable, Drawn, total=False):
     threshold: Annotated[int | None, Flag("A total this low counts as extinct.", "COUNT")]
     watch: Annotated[
         str | Sequence[str] | None,
@@ -129,6 +122,30 @@ class ExperimentKeywords(Resumable, Drawn, total=False):
         Flag(
             "Default: compiled. Leaping is approximate, and quick for large populations.", ENGINES
         ),
+    ]
+
+
+class ExperimentKeywords(RiskKeywords, total=False):
+    replicates: Annotated[
+        int | None, Flag("Independent runs. Default: 200, or 16 repeats for --rare.")
+    ]
+    precision: Annotated[
+        float | None,
+        Flag("Add runs until the estimates are this close: 0.05 is ±5%.", "FRACTION"),
+    ]
+
+
+class PlanKeywords(RiskKeywords, OwnAgents, total=False):
+    budget: Annotated[
+        float,
+        Flag(
+            "The most work to do, in minutes of one core. It is counted, not timed. Default: 2.",
+            "MINUTES",
+            default=2.0,
+        ),
+    ]
+    replicates: Annotated[
+        int | None, Flag("Fresh runs on which to score the plan. Default: up to 10,000.")
     ]
 
 

@@ -27,6 +27,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "persist": jobs.persist,
     "rank": jobs.rank,
     "fit": jobs.fit,
+    "plan": jobs.plan,
     "compare": jobs.compare,
     "theory": jobs.theory,
     "reproduce": jobs.reproduce,

@@ -88,6 +88,12 @@ def fit(
     tell(_watched("Simulating", refugia.fit, name, counts, **options), out, as_json)
 
 
+def plan(name: ScenarioName, *, as_json: Json, **options: Unpack[declared.PlanKeywords]) -> None:
+    """Find the best of a scenario's options that can be afforded."""
+    out = options["out"] = options["out"] or default_out(name, "plan")
+    tell(_watched("Planning", refugia.plan, name, **options), out, as_json)
+
+
 def compare(
     name: ScenarioName, *, as_json: Json, **options: Unpack[declared.CompareKeywords]
 ) -> None:

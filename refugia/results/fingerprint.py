@@ -14,7 +14,7 @@ from landscapes.files.gis.companions import companions
 from landscapes.inputs.text import read_bytes
 from refugia.results.inputs import columns_used, driver_files, landscape_as_read, linking_keys
 
-IGNORED = {"landscape", "title", "description", "time_unit", "start", "seed"}
+IGNORED = {"landscape", "title", "description", "time_unit", "start", "seed", "plan"}
 DIGITS = 9  # of a driver's times, which dates give only so exactly
 
 

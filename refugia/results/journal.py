@@ -1,4 +1,4 @@
-"""A fit's simulations on disk, so that it can go on after any kind of stop."""
+"""The simulations of a fit or a plan on disk, so that it can go on after any kind of stop."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from analysis.build_identity import build_identity
-from analysis.fitting.pool import Journal
+from analysis.journal import Journal
 from landscapes.inputs.arrays import Floats
 from landscapes.inputs.errors import InputError
 from refugia.results.checkpoint import DAMAGE, Resumable
@@ -56,7 +56,7 @@ class SavedJournal(Resumable, Journal):
     def put(self, key: str, result: Floats) -> None:
         if self._is_of_another_build and self._saved and not self._used:
             raise InputError(
-                f"{self.path} holds a fit by another version of Refugia, whose simulations this "
+                f"{self.path} holds work by another version of Refugia, whose simulations this "
                 "one cannot go on from. It is kept. Finish it with that version, choose another "
                 "--out, or pass --overwrite to start again."
             )
@@ -79,4 +79,4 @@ class SavedJournal(Resumable, Journal):
         shapes = [result.shape for result in results.values()]
         numbers = np.concatenate([result.ravel() for result in results.values()])
         with self.folder.replacing(name) as path, path.open("wb") as file:
-            np.savez(file, keys=list(results), shapes=shapes, numbers=numbers)
+            np.savez_compressed(file, keys=list(results), shapes=shapes, numbers=numbers)

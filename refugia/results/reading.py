@@ -33,7 +33,13 @@ if TYPE_CHECKING:
 Kind = TypeVar("Kind", bound=Result)
 
 FIT_LABELS = ("treatment", "replicate")  # a user's own words, in the tables of a fit
-OWN_WORDS = {"log_rank.csv": ("first", "second"), "landscape-links.csv": ("source", "target")}
+OWN_WORDS = {
+    "choices.csv": ("option", "instead"),
+    "frontier.csv": ("plan",),
+    "rules.csv": ("plan",),
+    "log_rank.csv": ("first", "second"),
+    "landscape-links.csv": ("source", "target"),
+}
 BOOKKEEPING = ("format", "command", "files", "versions")
 # Older pandas rounds the last digit unless told not to, and newer pandas objects to being told.
 OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
@@ -188,9 +194,11 @@ def _table(folder: Path, name: str, manifest: Facts) -> pd.DataFrame:
 def _unfinished(folder: Path) -> Results:
     if (identity := read_identity(folder)) is None:
         raise InputError(f"{folder} holds no results: it has no {MANIFEST}. Check the path.")
-    if identity["command"] == "fit":
+    if identity["command"] in ("fit", "plan"):
         facts = {key: identity[key] for key in ("format", "command", "seed", "engine")}
-        return Results("fit", False, Scenario.load(folder / "scenario.toml"), facts, {})
+        return Results(
+            identity["command"], False, Scenario.load(folder / "scenario.toml"), facts, {}
+        )
     species, is_rare = identity["list_of_species"], identity["command"].startswith("rare")
     measures, labels = identity["list_of_measures"], crossed(identity["sweep"])
     layout = RECORD if is_rare else record_type(len(species), measures=len(measures))

@@ -20,6 +20,8 @@ from landscapes.inputs.arrays import Floats
 from refugia.presenting.figures import style
 
 MOST_LINKS = 20_000  # beyond this they only blacken the map
+MOST_FROM_A_PATCH = 8
+FAINTEST = 0.5  # of a patch's strongest link, where there are too many to show them all
 MOST_DISCS = 5_000  # beyond this, patches are dots
 MOST_SHOWN = 40_000
 MOST_NAMES = 20
@@ -71,7 +73,12 @@ def backdrop(landscape: Landscape, ax: Axes | None = None) -> Axes:
     ax.add_collection(LineCollection(scenery.barriers, colors="#555555", lw=2, zorder=1))
     links = min(landscape.links, key=lambda links: links.count or np.inf)
     if not scenery.trays and len(links.target) <= MOST_LINKS:
-        pairs = np.unique(np.sort(np.column_stack([links.source, links.target])), axis=0)
+        # A kernel links every pair, and its many faint links would hide the few that matter.
+        strongest = np.zeros(landscape.size)
+        np.maximum.at(strongest, links.source, links.weight)
+        is_crowded = links.degree[links.source] > MOST_FROM_A_PATCH
+        is_shown = ~is_crowded | (links.weight >= FAINTEST * strongest[links.source])
+        pairs = np.unique(np.sort(np.column_stack([links.source, links.target])[is_shown]), axis=0)
         ax.add_collection(
             LineCollection(list(landscape.on_map[pairs]), colors="#C8C8C8", lw=0.6, zorder=1)
         )

@@ -71,7 +71,9 @@ class Overview:
         return ": ".join(filter(None, [self.title, self.how]))
 
 
-def _how(runs: str, engine: str, seed: int, agent_classes: Mapping[str, str] | None = None) -> str:
+def how_run(
+    runs: str, engine: str, seed: int, agent_classes: Mapping[str, str] | None = None
+) -> str:
     agents = f" with your own {listing(agent_classes.values())}" if agent_classes else ""
     return f"{runs} on the {engine} engine{agents}, seed {seed}"
 
@@ -94,7 +96,7 @@ def _experiment(
         found.scenario.title,
         f"{headline}.",
         tone="warn" if is_unsure else "",
-        how=_how(runs, found.engine, found.seed, found.agent_classes),
+        how=how_run(runs, found.engine, found.seed, found.agent_classes),
         points=list(points),
         tables=tables,
         caption=caption,
@@ -166,7 +168,7 @@ def run(found: Runs) -> Overview:
         scenario.title,
         f"{said}.",
         tone="bad" if found.error else "warn" if limited else "",
-        how=f"{_how(some(runs, 'run'), found.engine, found.seed, found.agent_classes)} ({work})",
+        how=f"{how_run(some(runs, 'run'), found.engine, found.seed, found.agent_classes)} ({work})",
         points=list(run_words.in_words(found)),
         tables={"totals": run_words.counts_table(found)},
     )
@@ -352,7 +354,7 @@ def comparison(scenario: Scenario, facts: Facts, ladder: pd.DataFrame) -> Overvi
         )
     else:
         said = f"It is not yet clear whether the equations predict {average} to within {gap}"
-    how = _how(some(facts["replicates"], "run"), facts["engine"], facts["seed"])
+    how = how_run(some(facts["replicates"], "run"), facts["engine"], facts["seed"])
     return Overview(
         scenario.title,
         f"{said}.",
@@ -429,7 +431,7 @@ def fit(scenario: Scenario, facts: Facts, checks: pd.DataFrame) -> Overview:
         scenario.title,
         facts["verdict"],
         tone=tone,
-        how=_how(f"fitted by {some(facts['runs'], 'run')}", facts["engine"], facts["seed"]),
+        how=how_run(f"fitted by {some(facts['runs'], 'run')}", facts["engine"], facts["seed"]),
         points=[*facts["words"], " ".join([facts["why"], *likelihood])],
         tables=tables,
         warnings=[each["message"] for each in facts["warnings"]],

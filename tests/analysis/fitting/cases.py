@@ -7,8 +7,9 @@ from abm.scenario import Scenario
 from analysis.fitting.assembly import assemble
 from analysis.fitting.datasets import DataSet
 from analysis.fitting.particle_mcmc import ParticleSampler
-from analysis.fitting.pool import Journal, SimulationPool
+from analysis.fitting.pool import SimulationPool
 from analysis.fitting.synthetic_likelihood import SyntheticSampler
+from analysis.journal import Journal
 from analysis.settings import Settings
 
 ARRIVALS = {"t_end": 20, "prey": {"initial": 5, "immigration": 10, "death": 0.5}}

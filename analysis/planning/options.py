@@ -1,0 +1,255 @@
+"""The options of a `[plan]` one by one: their costs, which go together, and what they do.
+
+A *plan* is a sorted tuple of options' numbers.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice, product
+from typing import NamedTuple, NoReturn
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from abm.formulas.parser import parse
+from abm.formulas.program import evaluate
+from abm.formulas.tree import Expr, leaves
+from abm.scenario import Scenario
+from abm.scenario.plan import OptionTable
+from abm.scenario.terms import IN_TIME, Meanings
+from analysis.persistence.factors import flatten, is_number
+from analysis.planning.changes import Changes
+from landscapes.inputs.errors import InputError, check_limit
+
+MAX_OPTIONS = 5_000
+SLACK = 1e-9  # of what may be spent, so that 3 × 0.1 is not over 0.3
+
+Plan = tuple[int, ...]
+NOTHING: Plan = ()
+
+
+class Option(NamedTuple):
+    name: str
+    place: int | None  # its patch's number
+    set: dict[str, object]  # by the keys as they were typed
+    changes: dict[str, object]  # the same, by whole keys
+    cost: float
+    told_by: tuple[str, ...]  # those of its keys that have a list of values
+
+
+class Options:
+    """All are checked at once. Those that would change nothing are left out.
+
+    No option may set one of the `drawn` keys, which a run would put back.
+    """
+
+    def __init__(self, scenario: Scenario, drawn: Collection[str] = ()) -> None:
+        assert scenario.plan
+        tables = scenario.plan.option
+        offered = sum(_how_many(table, scenario.patches.size) for table in tables)
+        check_limit("plan.option", offered, MAX_OPTIONS, "options")
+        self.base, self._changes = scenario.set({"plan": None}), Changes(scenario)
+        self.each: list[Option] = []
+        self.samples: list[Scenario] = []  # that hold every option, for further checks
+        for position, table in enumerate(tables):
+            try:
+                self.each += self._read(table, drawn)
+            except InputError as error:
+                raise InputError(f"plan.option.{position}: {error}") from None
+        if not self.each:
+            raise InputError("plan.option: each sets only what the scenario has already.")
+        self.costs = np.array([option.cost for option in self.each])
+
+    def __len__(self) -> int:
+        return len(self.each)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {key: v for key, v in vars(self).items() if key not in ("samples", "clashes")}
+
+    def _read(self, table: OptionTable, drawn: Collection[str]) -> Iterator[Option]:
+        given, changes = flatten(table.set), self._changes
+        whole = {typed: changes.key(typed) for typed in given}
+        for typed, key in whole.items():
+            if given[typed] == []:
+                raise InputError(f"{typed}: has no values. Give one, or a list of them.")
+            if not changes.is_read(key):
+                raise InputError(f"{typed}: no formula uses it, so it can do nothing.")
+            if any(_overlap(key, other) for other in drawn):
+                raise InputError(
+                    f"{typed}: is drawn anew for each run, which would undo the option. Make it a "
+                    "formula of two parameters, of which one is drawn and the other is set."
+                )
+        told_by = tuple(key for key, value in given.items() if isinstance(value, list))
+        name, places = table.name or next(iter(given)), self._places(table)
+        for values in product(*(x if isinstance(x, list) else [x] for x in given.values())):
+            typed_set = dict(zip(given, values, strict=True))
+            own = {whole[key]: None if x == "none" else x for key, x in typed_set.items()}
+            if table.patches and not all(is_number(x) or isinstance(x, str) for x in own.values()):
+                raise InputError("set: in one patch alone, a value must be a number or a formula.")
+            options = [
+                Option(name, place, typed_set, own, cost, told_by)
+                for place, cost in zip(places, self._costs(table, typed_set, places), strict=True)
+                if not all(changes.is_so_already(key, x, place) for key, x in own.items())
+            ]
+            if options:
+                self.samples.append(self._with(options))
+            yield from options
+
+    def _places(self, table: OptionTable) -> Sequence[int | None]:
+        landscape = self.base.patches
+        if table.patches is None:
+            return [None]
+        if table.patches == "all":
+            return range(landscape.size)
+        try:
+            return [*dict.fromkeys(map(landscape.index, table.patches))]
+        except InputError as error:
+            raise InputError(f"patches: {error}") from None
+
+    def _costs(
+        self, table: OptionTable, given: Mapping[str, object], places: Sequence[int | None]
+    ) -> list[float]:
+        if not isinstance(table.cost, str):
+            return [table.cost] * len(places)
+        words = _CostWords(Meanings(self.base), given)
+        try:
+            formula = parse(table.cost, words)
+        except InputError as error:
+            raise InputError(f"cost: {error}") from None
+        symbols = map(str, leaves([formula], "symbol"))
+        if leaves([formula], "count") or any(name.startswith(IN_TIME) for name in symbols):
+            words.refuse()
+        found = evaluate([formula], words.meanings.values)[0]
+        by_patch = np.broadcast_to(found, self.base.patches.size)
+        if table.patches is None and by_patch.min() < by_patch.max():
+            raise InputError("cost: differs from patch to patch, and the option has no 'patches'.")
+        costs = [float(f"{by_patch[place or 0]:.12g}") + 0.0 for place in places]
+        for place, cost in zip(places, costs, strict=True):
+            if not 0 <= cost < math.inf:
+                where = "" if place is None else f" in patch '{self.base.patches.ids[place]}'"
+                raise InputError(f"cost: must be 0 or more, and is {cost:g}{where}.")
+        return costs
+
+    def scenario(self, plan: Plan) -> Scenario:
+        return self._with(self.each[option] for option in plan)
+
+    def _with(self, options: Iterable[Option]) -> Scenario:
+        everywhere: dict[str, object] = {}
+        in_patches: dict[str, dict[int, object]] = defaultdict(dict)
+        for option in options:
+            for key, value in option.changes.items():
+                if option.place is None:
+                    everywhere |= self._changes.everywhere(key, value)
+                else:
+                    in_patches[key][option.place] = value
+        changes = everywhere | self._changes.in_patches(in_patches)
+        return self.base.set(changes) if changes else self.base
+
+    def cost(self, plan: Plan) -> float:
+        return float(f"{math.fsum(self.costs[list(plan)]):.12g}")
+
+    def patch(self, option: Option) -> str | None:
+        return None if option.place is None else self.base.patches.ids[option.place]
+
+    def label(self, plan: Plan) -> str:
+        """Such as "restore in G, H; release (count = 5) in A"."""
+        patches: dict[str, list[str]] = defaultdict(list)
+        for option in (self.each[position] for position in plan):
+            values = ", ".join(f"{key} = {option.set[key]}" for key in option.told_by)
+            own = patches[f"{option.name} ({values})" if values else option.name]
+            own += filter(None, [self.patch(option)])
+        parts = (f"{what} in {', '.join(ids)}" if ids else what for what, ids in patches.items())
+        return "; ".join(parts) or "nothing"
+
+    @cached_property
+    def places(self) -> NDArray[np.int64]:
+        """Each option's patch, or −1."""
+        return np.array([-1 if option.place is None else option.place for option in self.each])
+
+    @cached_property
+    def clashes(self) -> NDArray[np.bool_]:
+        """Whether two set the same key in the same patch. Each clashes with itself."""
+        setters = defaultdict(list)
+        for position, option in enumerate(self.each):
+            for key in option.changes:
+                setters[key].append(position)
+        found = np.zeros((len(self), len(self)), bool)
+        for key, own in setters.items():
+            parts = key.split(".")
+            for table in (".".join(parts[: depth + 1]) for depth in range(len(parts))):
+                found[np.ix_(own, np.array(setters.get(table, []), int))] = True
+        here, there = self.places[:, np.newaxis], self.places
+        return np.asarray((found | found.T) & ((here == there) | (here < 0) | (there < 0)))
+
+    def filled(self, order: ArrayLike, spend: float) -> Plan:
+        """Take each in this order, if it can be afforded and goes with those before it."""
+        left, taken = np.asarray(order, int), []
+        money = spend * (1 + SLACK)
+        while len(left := left[self.costs[left] <= money]):
+            taken.append(int(left[0]))
+            money -= self.costs[left[0]]
+            left = left[~self.clashes[left[0], left]]
+        return tuple(sorted(taken))
+
+    def every_plan(self, spend: float, most: int) -> list[Plan] | None:
+        """All that can be afforded, or None if there are more than `most`."""
+
+        def plans() -> Iterator[Plan]:
+            waiting = [(NOTHING, np.arange(len(self)), spend * (1 + SLACK))]
+            while waiting:
+                plan, left, money = waiting.pop()
+                yield plan
+                if len(left := left[self.costs[left] <= money]) > most:
+                    yield from ((*plan, int(option)) for option in left)  # which is too many
+                for position, option in enumerate(left.tolist()):
+                    later = left[position + 1 :]
+                    later = later[~self.clashes[option, later]]
+                    waiting.append(((*plan, option), later, money - self.costs[option]))
+
+        found = list(islice(plans(), most + 1))
+        return None if len(found) > most else found
+
+
+def _how_many(table: OptionTable, size: int) -> int:
+    values = math.prod(len(x) for x in flatten(table.set).values() if isinstance(x, list))
+    return values * (size if table.patches == "all" else len(table.patches or [None]))
+
+
+def _overlap(key: str, other: str) -> bool:
+    """Whether they are one key, or one is a table that holds the other."""
+    return f"{key}.".startswith(f"{other}.") or f"{other}.".startswith(f"{key}.")
+
+
+@dataclass(frozen=True)
+class _CostWords:
+    """A cost may name what its option sets, by the key or by its last part, and the patch's own."""
+
+    meanings: Meanings
+    given: Mapping[str, object]
+
+    def number(self, value: float) -> Expr:
+        return self.meanings.define(f"cost#{value}", value)
+
+    def name(self, name: str) -> Expr:
+        keys = [key for key in self.given if f".{key}".endswith(f".{name}")]
+        if not keys:
+            return self.meanings.name(name)
+        value = self.given[keys[0]]
+        if any(self.given[key] != value for key in keys):
+            raise InputError(f"'{name}' could be {keys[0]} or {keys[1]}. Set them by parameters.")
+        if not is_number(value):
+            raise InputError(f"'{name}' is set to {value!r:.40}, which is not a number.")
+        return self.number(float(value))
+
+    def refuse(self, *_: object) -> NoReturn:
+        raise InputError(
+            "a cost is fixed before the run, so it can use what the option sets, parameters, "
+            "columns and area, but no species or driver."
+        )
+
+    others = overall = around = refuse

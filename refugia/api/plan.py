@@ -1,0 +1,147 @@
+"""`refugia plan`: the best set of options that can be afforded, or the cheapest that will do."""
+
+from __future__ import annotations
+
+import math
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Unpack
+
+from abm.engines import engine_class
+from abm.habitat import Habitat
+from abm.runs import choose_seed
+from abm.scenario import Scenario
+from abm.scenario.in_use import named_species
+from analysis.journal import Journal
+from analysis.persistence import experiment
+from analysis.planning.findings import Scores
+from analysis.planning.goal import Goal
+from analysis.planning.options import Options
+from analysis.planning.search import Search
+from analysis.planning.trials import Trials
+from analysis.settings import Settings
+from analysis.uncertainty import Uncertainty
+from analysis.workers import check_count
+from landscapes.inputs.errors import InputError, suggest
+from landscapes.inputs.schema import number_between
+from refugia.api.design import Design, announced, read_experiment
+from refugia.api.experiment import drawing
+from refugia.api.job import job, settings_of
+from refugia.api.options import PlanKeywords
+from refugia.api.preparing import ask_for_classes, own_files
+from refugia.api.uncertain import check_same_patches, read_uncertainty
+from refugia.presenting.words.notes import about_engine, about_scenarios
+from refugia.results.folder import Folder
+from refugia.results.journal import SavedJournal
+from refugia.results.plan import Plan
+
+FEWEST_RUNS = 3_000  # that a budget must afford
+MOST_FRESH = 1_000_000
+
+
+@job("Planning")
+def plan(scenario: Scenario | str | Path, **options: Unpack[PlanKeywords]) -> Plan:
+    """Search the sets of the scenario's `[[plan.option]]`s for the one that best meets its goal.
+
+    `budget` is the most work, in minutes of one core. The winner is scored on `replicates` fresh
+    runs: by default as many as the budget allows, up to 10,000. The other arguments are those of
+    `persist`. With `out`, the work is saved as it goes, and the same call goes on from there.
+    """
+    source = scenario
+    scenario, design = read_experiment(source, options["set"])
+    design = design.with_options(options)
+    settings = settings_of(options, source, engine=design.engine)
+    for key in ("sweep", "rare", "exact", "precision"):
+        if getattr(design, key):
+            raise InputError(f"{key}: a plan has no use for it. Remove it from [experiment].")
+    if (replicates := options["replicates"]) is not None:
+        check_count("replicates", replicates, MOST_FRESH, least=20)
+    try:
+        seconds = 60 * number_between(1e-3, 1e6)(options["budget"])
+    except ValueError as error:
+        raise InputError(f"budget: {error}. It is in minutes.") from None
+    goal, design = Goal.of(scenario), design.overridden(patch_runs=0)
+    scenario, uncertainty, said = read_uncertainty(announced(scenario), design, settings)
+    check_same_patches(scenario, uncertainty, "plan")
+    offered = Options(scenario, uncertainty.keys)
+    watch = _watched(offered, design, settings, uncertainty, goal)
+    said += [*about_scenarios(scenario), *about_engine(scenario, settings.engine)]
+    ask_for_classes(settings)
+    if (out := settings.out) is not None:
+        Folder(out).spare(own_files(settings, scenario), Plan.file_names())
+
+    with nullcontext() if out is None else SavedJournal(out, settings.overwrite) as journal:
+        seed = scenario.seed if settings.seed is None else settings.seed
+        if journal and seed is None:
+            seed = journal.earlier().get("seed")
+        seed = choose_seed(seed, scenario)
+        setup = experiment.Plan(
+            [], seed, settings.engine, design.threshold, 0, settings.agent_classes, watch,
+            uncertainty,
+        )  # fmt: skip
+        if journal:
+            _resume(journal, scenario, setup, settings)
+        with Trials(offered, goal, setup, seconds, settings, journal or Journal()) as trials:
+            _check_budget(trials)
+            found = Search(trials, offered, goal, seed).found()
+            tried = len(trials.plans)
+            scores = Scores(trials, offered, goal, found, replicates)
+        result = Plan(
+            scenario=scenario, seed=seed, engine=settings.engine, threshold=design.threshold,
+            watch=watch, measure=goal.measure, goal=goal._asdict(),
+            plans=tried, is_exhaustive=found.is_exhaustive, runs=trials.runs,
+            minutes=round(trials.spent / 60, 2), notes=said, agent_classes=settings.class_names,
+            **scores.facts(), **vars(uncertainty.unknowns),
+        )  # fmt: skip
+        if journal:
+            result.save(journal.finish())
+    if settings.progress:
+        settings.progress(1.0)
+    return result
+
+
+def _watched(
+    offered: Options, design: Design, settings: Settings, uncertainty: Uncertainty, goal: Goal
+) -> list[str]:
+    """The species whose extinction counts. Every option is checked against the engine as well."""
+    present: dict[str, None] = {}
+    for scenario in (offered.base, *offered.samples):
+        habitat = Habitat(scenario, uncertainty.spans)
+        engine_class(settings.engine, habitat)
+        named, may_appear = named_species(scenario), habitat.may_appear
+        species = zip(habitat.species, may_appear, strict=True)
+        present |= {name: None for name, may in species if may and name in named}
+    for name in design.watch:
+        if name not in present:
+            raise InputError(
+                f"watch: no species {name!r:.40} is there with any option. {suggest(name, present)}"
+            )
+    if not present and goal.formula is None:
+        raise InputError("plan: no species is there with any option. Give one an 'initial'.")
+    return [name for name in present if name in (design.watch or present)]
+
+
+def _resume(
+    journal: SavedJournal, scenario: Scenario, setup: experiment.Plan, settings: Settings
+) -> None:
+    assert scenario.plan
+    identity = {
+        "command": Plan.COMMAND,
+        "scenario": [scenario],
+        "plan": scenario.plan.model_dump_json(warnings=False),
+        "set_of_uncertain_keys": drawing(setup.uncertainty),
+        "set_of_watched_species": setup.watch,
+        "seed": setup.seed,
+        "engine": setup.engine,
+        "threshold": setup.threshold,
+        "set_of_agent_classes": settings.class_names,
+    }
+    journal.resume(identity, lambda to: to.write_scenario(scenario, setup.seed, {}))
+
+
+def _check_budget(trials: Trials) -> None:
+    if (needed := FEWEST_RUNS * trials.per_run + 100 * trials.per_plan) > trials.budget:
+        raise InputError(
+            f"budget: {trials.budget / 60:g} minutes buys too few runs of this model to tell plans "
+            f"apart. Give it at least {math.ceil(needed / 6) / 10:g}, or shorten t_end."
+        )

@@ -1,0 +1,131 @@
+"""`refugia plan` as a command: its folder, its words, resuming, and what it refuses."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import refugia
+from analysis.planning import trials
+from refugia.results import journal
+
+PATCHES = "id,x,y,area,open,secret\nA,0,0,1,1,5\n=B,1,0,2,0,6\n007,0,1,0.5,0,7\nD,9,9,3,0,8\n"
+SCENARIO = """
+t_end = 5
+[landscape]
+kind = "file"
+path = "patches.csv"
+kernel = "exponential"
+scale = 1
+[parameters]
+e = 0.3
+[colonies.moth]
+initial = "x + y == 0"
+colonization = "2 * area"
+settling = "open"
+extinction = "e / area"
+[plan]
+spend = 3
+[[plan.option]]
+name = "<b>restore</b> $"
+patches = "all"
+set = { open = 1 }
+cost = "area"
+"""
+QUICK = {"seed": 1, "workers": 1, "budget": 0.02}
+FLAGS = ["--seed=1", "--workers=1", "--budget=0.02"]
+
+
+@pytest.fixture(autouse=True)
+def _files(cli):
+    Path("patches.csv").write_text(PATCHES)
+    Path("mine.toml").write_text(SCENARIO)
+
+
+def test_the_folder_holds_the_plan_and_runs_again_elsewhere(cli):
+    said = cli("plan", "mine.toml", *FLAGS, "--json", "--out=here", "--uncertain=e=0.2:0.4")
+    facts = json.loads(said.out)
+    chosen = [(x["patch"], x["set"], x["cost"]) for x in facts["chosen"]]
+    assert (said.status, chosen) == (0, [("=B", {"open": 1}, 2), ("007", {"open": 1}, 0.5)])
+    frontier = pd.read_csv("here/frontier.csv")
+    assert frontier["cost"].tolist() == [0, 0.5, 2, 2.5]
+    assert frontier["value"].iloc[[0, -1]].tolist() == pytest.approx(
+        [facts["nothing"], facts["value"]]
+    )
+    assert "<b>restore" not in Path("here/report.html").read_text("utf-8")
+    assert all("secret" not in path.read_text() for path in Path("here").rglob("*.json"))
+    shutil.move("here", "there")
+    Path("patches.csv").unlink()
+    again = refugia.persist(
+        "there/planned.toml", replicates=facts["replicates"], uncertain={"e": (0.2, 0.4)}, workers=1
+    )
+    assert 1 - again.survival_at_end == pytest.approx(facts["value"], abs=1e-12)
+    loaded = refugia.load("there")
+    assert loaded.chosen == facts["chosen"]
+    assert "falls from" in repr(loaded)
+    assert refugia.plan("there/experiment.toml", **QUICK).value == facts["value"]
+
+
+def test_a_stopped_search_goes_on_to_the_same_answer(monkeypatch):
+    whole, worker, orders = refugia.plan("mine.toml", **QUICK), trials._Worker.__call__, []
+
+    def stop(done):
+        if done > 0.15:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(journal, "SAVE_SECONDS", 0)
+    monkeypatch.setattr(trials._Worker, "__call__", lambda *x: orders.append(x[1]) or worker(*x))
+    with pytest.raises(KeyboardInterrupt):
+        refugia.plan("mine.toml", **QUICK, out="out", progress=stop)
+    assert not refugia.load("out").finished
+    before, orders[:] = orders[2:], []  # less the pilots
+    assert refugia.plan("mine.toml", **QUICK, out="out").summary() == whole.summary()
+    assert before
+    assert not set(before) & set(orders)
+    with pytest.raises(refugia.InputError, match="a different plan"):
+        refugia.plan("mine.toml", **QUICK, out="out", set={"plan.spend": 2})
+
+
+@pytest.mark.ci
+def test_the_answer_is_the_same_on_any_workers():
+    distributed = pytest.importorskip("distributed")
+    alone = refugia.plan("mine.toml", **QUICK).summary()
+    assert refugia.plan("mine.toml", **QUICK | {"workers": 2}).summary() == alone
+    with distributed.Client(processes=False, n_workers=2, dashboard_address=None) as client:
+        assert refugia.plan("mine.toml", seed=1, budget=0.02, scheduler=client).summary() == alone
+
+
+def test_it_says_so_when_no_plan_is_clearly_better_than_none():
+    found = refugia.plan("mine.toml", **QUICK, set={"plan.option.0.patches": ["D"]})
+    assert (found.chosen, found.cost, found.value) == ([], 0, found.nothing)
+    assert found.overview().headline.startswith("No plan is clearly better than doing nothing")
+    assert set(found.figures()) == {"frontier"}
+
+
+def test_it_says_so_when_no_plan_meets_the_requirement(cli):
+    said = cli("plan", "mine.toml", *FLAGS, "--set=plan.require=risk<=0.01")
+    assert said.status == 1
+    assert "No plan that was found meets the requirement of at most 1%" in said.out
+
+
+@pytest.mark.parametrize(
+    ("flag", "said"),
+    [
+        ("--set=plan.minimize=rsik", "plan.minimize: there is no measure 'rsik'"),
+        ("--set=plan.require=risk", "plan.require: must be a measure"),
+        ("--set=plan.require=risk<=5", "plan.require: risk is a chance"),
+        ("--set=plan.spend=-1", "plan.spend: must be 0 or more"),
+        ("--set=plan.spend=none", "plan.spend: is missing"),
+        ("--set=plan=none", "has no options"),
+        ("--set=plan.option.0.patches=Z", "patches: "),
+        ("--watch=mouth", "Did you mean 'moth'"),
+        ("--budget=0.001", "budget: 0.001 minutes buys too few runs"),
+        ("--budget=nan", "budget: must be a finite number"),
+        ("--set=limits.events=1", "Raise limits.events"),
+    ],
+)
+def test_bad_input_is_refused_by_name_and_leaves_nothing(cli, flag, said):
+    answer = cli("plan", "mine.toml", "--out=out", flag)
+    assert (answer.status, said in answer.err, Path("out").exists()) == (2, True, False), answer.err

@@ -40,7 +40,6 @@ from analysis.persistence.ledger import (
 from analysis.persistence.measures import measures_of
 from analysis.settings import Settings
 from analysis.uncertainty import KNOWN, Batch, Uncertainty, batches
-from analysis.workers import Item, Result, Task, Team
 from landscapes.inputs.errors import InputError
 
 MAX_RUNS = 10_000_000  # in all cells together
@@ -49,6 +48,9 @@ MOST_ADDED = 1_000_000  # replicates of a cell, in pursuit of a precision
 MOST_KEPT_PATCHES = 2_000_000  # in the habitats that one process keeps built
 SAVE_SECONDS = 1.0  # at first; chunks lengthen as the experiment goes on
 LONGEST_SAVE_SECONDS = 30.0
+
+# It is given a function that brings each cell up to a number of runs, and gives their records.
+Adding = Callable[[Callable[[Sequence[int]], list[Records]]], object]
 
 
 @dataclass(frozen=True)
@@ -198,12 +200,14 @@ def conduct(
     replicates: Sequence[int],
     precision: float | None,
     settings: Settings,
+    adding: Adding | None = None,
 ) -> list[Records]:
     """Run whatever the ledger lacks of each cell's `replicates`, and give each cell's records.
 
     With `precision`, cells get more in rounds until they have it. Each round's size follows from
     the rounds before, so the final numbers are the same however the work was shared or stopped.
-    A bad rate ends it with `BadRate`, once the ledger has the runs so far.
+    `adding` may ask for more in its own way. A bad rate ends it with `BadRate`, once the ledger has
+    the runs so far.
     """
     progress = settings.progress
     counts, clerk = list(replicates), Clerk(ledger, progress)
@@ -215,28 +219,36 @@ def conduct(
         )
     check_rates(plan, ledger.whole())
     task = in_batches(Runner(plan, clerk.look_up), Habitat(plan.cells[0]), plan.engine)
+    team = settings.team(task, clerk.look_up)
+
+    def run(wanted: Sequence[int]) -> list[Records]:
+        counts[:] = map(max, counts, wanted)
+        jobs: Any = _missing(ledger, counts, task.most)
+        clerk.wanted, clerk.left = sum(counts), len(jobs)
+        for chunk in team.map(jobs):
+            clerk.enter(chunk)
+            check_rates(plan, chunk)
+        clerk.save()
+        return ledger.by_cell(counts)
+
     try:
-        with team_for(task, settings, clerk) as team:
-            while True:
-                jobs: Any = _missing(ledger, counts, task.most)
-                clerk.wanted, clerk.left = sum(counts), len(jobs)
-                for chunk in team.map(jobs):
-                    clerk.enter(chunk)
-                    check_rates(plan, chunk)
-                clerk.save()
-                cells, before = ledger.by_cell(counts), counts
-                if precision is not None:
-                    most = min(MOST_ADDED, most_runs // len(cells))
-                    counts = [
-                        _next_count(
-                            Cell(cell, records, (), plan.species, measure_names=plan.measures),
-                            precision,
-                            most,
-                        )
-                        for records, cell in zip(cells, plan.cells, strict=True)
-                    ]
-                if counts == before:
+        with team:
+            if adding:
+                adding(run)
+            cells = run(counts)
+            while precision is not None:
+                most = min(MOST_ADDED, most_runs // len(cells))
+                wanted = [
+                    _next_count(
+                        Cell(cell, records, (), plan.species, measure_names=plan.measures),
+                        precision,
+                        most,
+                    )
+                    for records, cell in zip(cells, plan.cells, strict=True)
+                ]
+                if wanted == counts:
                     break
+                cells = run(wanted)
     finally:
         clerk.save()
     if progress:
@@ -250,16 +262,6 @@ def check_rates(plan: Plan, chunk: Chunk) -> None:
     if len(first := chunk.records[is_bad][:1]):
         said = Runner(plan)(run_numbers(first).tolist()).limit_reached
         raise BadRate(said, plan.seed, int(first["replicate"][0]), int(first["cell"][0]))
-
-
-def team_for(task: Task[Item, Result], settings: Settings, clerk: Clerk) -> Team[Item, Result]:
-    """This machine's cores, or a cluster's."""
-    pool = None
-    if settings.scheduler is not None:
-        from analysis.cluster import Cluster
-
-        pool = Cluster(settings.scheduler, task)
-    return Team(task, settings.workers, pool, clerk.look_up)
 
 
 def _missing(ledger: Ledger, counts: Sequence[int], stretch: int) -> NDArray[np.int64]:

@@ -232,7 +232,12 @@ def _definition(name: str, cells: Sequence[Cell]) -> Definition:
 
 
 def removals(
-    common: Findings, patches: Sequence[str], cells: Sequence[Cell], measure: str | None = None
+    common: Findings,
+    patches: Sequence[str],
+    cells: Sequence[Cell],
+    measure: str | None = None,
+    *,
+    is_raced: bool = False,
 ) -> Removals:
     """The first cell is the intact landscape, and each of the others lacks one of `patches`."""
     intact, *without = (cell.curve for cell in cells)
@@ -244,6 +249,9 @@ def removals(
         whole, *less = (cell.measures[measure] for cell in cells)
         ranking = measure_removal_table(measure, whole, dict(zip(patches, less, strict=True)))
         common = replace(common, inconclusive=any(each.is_open for each in (whole, *less)))
+    if is_raced:  # each round was another chance for a patch to stand out
+        looks = len({len(cell.records) for cell in cells})
+        ranking["p_adjusted"] = (looks * ranking["p_adjusted"]).clip(upper=1)
     return Removals(
         **vars(_with_shares(common, cells[0])),
         replicates=intact.runs,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from abm.scenario import Scenario
 from abm.scenario.measures import Measures
 from abm.scenario.terms import Meanings
-from landscapes.inputs.errors import InputError, suggest
+from landscapes.inputs.errors import InputError, refused, suggest
 
 RISK = "risk"  # of extinction by `t_end`, unless the scenario has a measure of that name
 REQUIREMENT = re.compile(r"\s*(\w+)\s*(<=?|>=?|≤|≥)\s*(\S+?)\s*(%?)\s*")
@@ -29,9 +29,10 @@ class Goal(NamedTuple):
     def of(cls, scenario: Scenario) -> Goal:
         table = scenario.plan
         if table is None or not table.option:
-            raise InputError(
-                "plan: the scenario has no options to choose from. Add a [plan] table with "
-                "'spend', and a [[plan.option]] with 'set' and 'cost'."
+            raise refused(
+                "plan",
+                "the scenario has no options to choose from. Add a [plan] table with "
+                "'spend', and a [[plan.option]] with 'set' and 'cost'.",
             )
         key, sign, limit = "minimize", 1, None
         name = table.minimize or table.maximize or RISK
@@ -40,17 +41,18 @@ class Goal(NamedTuple):
         if table.require:
             key, (name, sign, limit) = "require", _requirement(table.require)
         elif table.spend is None:
-            raise InputError("plan.spend: is missing. Give the most to spend, or else 'require'.")
+            raise refused("plan.spend", "is missing. Give the most to spend, or else 'require'.")
         known = [*scenario.measures, RISK]
         if name not in known:
-            raise InputError(
-                f"plan.{key}: there is no measure {name!r:.60}. {suggest(name, known)} "
-                "Others go in a [measures] table."
+            raise refused(
+                f"plan.{key}",
+                f"there is no measure {name!r:.60}. {suggest(name, known)} "
+                "Others go in a [measures] table.",
             )
         formula = scenario.measures.get(name)
         is_share = formula is None or Measures.of(Meanings(scenario)).is_share(name)
         if is_share and limit is not None and not 0 <= limit <= 1:
-            raise InputError(f"plan.require: {name} is a chance, from 0 to 1, and not {limit:g}.")
+            raise refused("plan.require", f"{name} is a chance, from 0 to 1, and not {limit:g}.")
         return cls(name, formula, is_share, sign, limit, table.spend)
 
 

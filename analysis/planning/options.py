@@ -24,7 +24,7 @@ from abm.scenario.plan import OptionTable
 from abm.scenario.terms import IN_TIME, Meanings
 from analysis.persistence.factors import flatten, is_number
 from analysis.planning.changes import Changes
-from landscapes.inputs.errors import InputError, check_limit
+from landscapes.inputs.errors import InputError, check_limit, refused
 
 MAX_OPTIONS = 5_000
 SLACK = 1e-9  # of what may be spent, so that 3 × 0.1 is not over 0.3
@@ -45,24 +45,28 @@ class Option(NamedTuple):
 class Options:
     """All are checked at once. Those that would change nothing are left out.
 
-    No option may set one of the `drawn` keys, which a run would put back.
+    No option may set one of the `drawn` keys, which a run would put back. Where runs go `onward`
+    from a fit's last state, none may set a start.
     """
 
-    def __init__(self, scenario: Scenario, drawn: Collection[str] = ()) -> None:
+    def __init__(
+        self, scenario: Scenario, drawn: Collection[str] = (), *, onward: bool = False
+    ) -> None:
         assert scenario.plan
         tables = scenario.plan.option
         offered = sum(_how_many(table, scenario.patches.size) for table in tables)
         check_limit("plan.option", offered, MAX_OPTIONS, "options")
         self.base, self._changes = scenario.set({"plan": None}), Changes(scenario)
+        self._onward = onward
         self.each: list[Option] = []
         self.samples: list[Scenario] = []  # that hold every option, for further checks
         for position, table in enumerate(tables):
             try:
                 self.each += self._read(table, drawn)
             except InputError as error:
-                raise InputError(f"plan.option.{position}: {error}") from None
+                raise refused(f"plan.option.{position}", str(error)) from None
         if not self.each:
-            raise InputError("plan.option: each sets only what the scenario has already.")
+            raise refused("plan.option", "each sets only what the scenario has already.")
         self.costs = np.array([option.cost for option in self.each])
 
     def __len__(self) -> int:
@@ -79,6 +83,11 @@ class Options:
                 raise InputError(f"{typed}: has no values. Give one, or a list of them.")
             if not changes.is_read(key):
                 raise InputError(f"{typed}: no formula uses it, so it can do nothing.")
+            if self._onward and key.endswith(".initial"):
+                raise InputError(
+                    f"{typed}: runs that go onward start from the fit's last state. To bring "
+                    "some in, set the 'count' of a [[release]]."
+                )
             if any(_overlap(key, other) for other in drawn):
                 raise InputError(
                     f"{typed}: is drawn anew for each run, which would undo the option. Make it a "

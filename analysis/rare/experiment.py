@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.habitat import Habitat
-from analysis.persistence.experiment import Clerk, Plan, team_for
+from analysis.persistence.experiment import Clerk, Plan
 from analysis.persistence.factors import Label, naming
 from analysis.persistence.ledger import Chunk, Ledger, Records
 from analysis.rare.estimate import MeanTimeEstimate, combine
@@ -133,7 +133,7 @@ def conduct(
     quests = [_Quest(cell, repeats, precision) for cell in range(len(plan.cells))]
     clerk = Clerk(ledger, settings.progress)
     try:
-        with team_for(Worker(plan, labels, clerk.look_up), settings, clerk) as team:
+        with settings.team(Worker(plan, labels, clerk.look_up), clerk.look_up) as team:
             while True:
                 cells = ledger.by_cell([ATTEMPTS * MOST_REPEATS] * len(quests))
                 due = [(x, lacking) for x in quests if (lacking := x.lacking(cells[x.cell]))]

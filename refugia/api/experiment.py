@@ -18,7 +18,7 @@ from abm.scenario.tables import rate_keys
 from analysis.ensemble import BadRate, most_rows
 from analysis.persistence.absence import absent_species
 from analysis.persistence.cell import Cell
-from analysis.persistence.experiment import MAX_RUNS, Plan, Runner, conduct, species_of
+from analysis.persistence.experiment import MAX_RUNS, Adding, Plan, Runner, conduct, species_of
 from analysis.persistence.factors import Label, naming
 from analysis.persistence.findings import Findings
 from analysis.persistence.ledger import Layout, Ledger, Records, record_type, run_numbers
@@ -69,6 +69,7 @@ class Experiment:
     write_inputs: Callable[[Folder], object] | None = None  # in place of the usual experiment file
     uncertainty: Uncertainty = KNOWN
     cautions: list[str] = field(default_factory=list)
+    adding: Adding | None = None
 
     def __post_init__(self) -> None:
         design, settings = self.design, self.settings
@@ -164,7 +165,10 @@ class Experiment:
             left = sum(counts) - sum(map(len, ledger.by_cell(counts)))
             advice = Advice(self.cells, left, watch, design.threshold)
             try:
-                records = conduct(plan, ledger, counts, design.precision, advice.watching(settings))
+                watched_settings = advice.watching(settings)
+                records = conduct(
+                    plan, ledger, counts, design.precision, watched_settings, self.adding
+                )
             except BadRate as error:
                 kept = f" The runs so far are kept in {saved.path}." if saved else ""
                 with naming(self.labels[error.cell]):
@@ -216,9 +220,9 @@ class Experiment:
 
         saved.resume(identity, begin)
         finished = saved.identity.get("finished", counts)
-        if self.design.precision is None and max(finished) > counts[0]:
+        if self.design.precision is None and not self.adding and min(finished) > counts[0]:
             raise InputError(
-                f"{saved.path} holds results for {max(finished):,} replicates. Ask for that many "
+                f"{saved.path} holds results for {min(finished):,} replicates. Ask for that many "
                 f"or more, {OR_ELSE}."
             )
         return list(map(max, counts, finished))

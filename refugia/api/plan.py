@@ -22,7 +22,7 @@ from analysis.planning.trials import Trials
 from analysis.settings import Settings
 from analysis.uncertainty import Uncertainty
 from analysis.workers import check_count
-from landscapes.inputs.errors import InputError, suggest
+from landscapes.inputs.errors import refused, suggest
 from landscapes.inputs.schema import number_between
 from refugia.api.design import Design, announced, read_experiment
 from refugia.api.experiment import drawing
@@ -53,17 +53,17 @@ def plan(scenario: Scenario | str | Path, **options: Unpack[PlanKeywords]) -> Pl
     settings = settings_of(options, source, engine=design.engine)
     for key in ("sweep", "rare", "exact", "precision"):
         if getattr(design, key):
-            raise InputError(f"{key}: a plan has no use for it. Remove it from [experiment].")
+            raise refused(key, "a plan has no use for it. Remove it from [experiment].")
     if (replicates := options["replicates"]) is not None:
         check_count("replicates", replicates, MOST_FRESH, least=20)
     try:
         seconds = 60 * number_between(1e-3, 1e6)(options["budget"])
     except ValueError as error:
-        raise InputError(f"budget: {error}. It is in minutes.") from None
+        raise refused("budget", f"{error}. It is in minutes.") from None
     goal, design = Goal.of(scenario), design.overridden(patch_runs=0)
     scenario, uncertainty, said = read_uncertainty(announced(scenario), design, settings)
     check_same_patches(scenario, uncertainty, "plan")
-    offered = Options(scenario, uncertainty.keys)
+    offered = Options(scenario, uncertainty.keys, onward=bool(design.onward))
     watch = _watched(offered, design, settings, uncertainty, goal)
     said += [*about_scenarios(scenario), *about_engine(scenario, settings.engine)]
     ask_for_classes(settings)
@@ -113,11 +113,12 @@ def _watched(
         present |= {name: None for name, may in species if may and name in named}
     for name in design.watch:
         if name not in present:
-            raise InputError(
-                f"watch: no species {name!r:.40} is there with any option. {suggest(name, present)}"
+            raise refused(
+                "watch",
+                f"no species {name!r:.40} is there with any option. {suggest(name, present)}",
             )
     if not present and goal.formula is None:
-        raise InputError("plan: no species is there with any option. Give one an 'initial'.")
+        raise refused("plan", "no species is there with any option. Give one an 'initial'.")
     return [name for name in present if name in (design.watch or present)]
 
 
@@ -141,7 +142,8 @@ def _resume(
 
 def _check_budget(trials: Trials) -> None:
     if (needed := FEWEST_RUNS * trials.per_run + 100 * trials.per_plan) > trials.budget:
-        raise InputError(
-            f"budget: {trials.budget / 60:g} minutes buys too few runs of this model to tell plans "
-            f"apart. Give it at least {math.ceil(needed / 6) / 10:g}, or shorten t_end."
+        raise refused(
+            "budget",
+            f"{trials.budget / 60:g} minutes buys too few runs of this model to tell plans "
+            f"apart. Give it at least {math.ceil(needed / 6) / 10:g}, or shorten t_end.",
         )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import Unpack
 
@@ -12,6 +13,7 @@ from analysis.persistence.factors import (
     MAX_CELLS,
     Label,
 )
+from analysis.persistence.removals import FEWEST_RACED, OPENING, race_removals
 from landscapes.inputs.errors import InputError, refused, suggest
 from refugia.api.design import announced, read_experiment
 from refugia.api.experiment import Experiment
@@ -26,7 +28,8 @@ def rank(scenario: Scenario | str | Path, **options: Unpack[RankKeywords]) -> Ra
     """Remove each patch in turn, or each of `patches`, and rank them by the change in mean time.
 
     With `measure`, it is by the change in the mean of that one of the scenario's measures.
-    The other arguments are those of `persist`, and `replicates` is for each removal.
+    The other arguments are those of `persist`, and `replicates` is for each removal. Without it or
+    `precision`, more than ten patches are raced: the likeliest to matter most get the most runs.
     """
     source = scenario
     scenario, design = read_experiment(source, options["set"])
@@ -49,12 +52,17 @@ def rank(scenario: Scenario | str | Path, **options: Unpack[RankKeywords]) -> Ra
     levels: dict[str, list[Label]] = {"patch": [findings.INTACT, *ids]}
     labels: list[dict[str, Label]] = [{}]
     labels += [{"removed patch": each} for each in ids]
+    adding = None
+    if len(ids) >= FEWEST_RACED and not design.model_fields_set & {"replicates", "precision"}:
+        place = None if measure is None else [*scenario.measures].index(measure)
+        total, design = design.replicates * len(cells), design.overridden(replicates=OPENING)
+        adding = partial(race_removals, cells=len(cells), total=total, measure=place)
     experiment = Experiment(
         Ranking, scenario, design, settings, cells, levels, labels,
-        uncertainty=uncertainty, cautions=said,
+        uncertainty=uncertainty, cautions=said, adding=adding,
     )  # fmt: skip
     with experiment.conducted() as done:
-        found = findings.removals(done.common, ids, done.cells, measure)
+        found = findings.removals(done.common, ids, done.cells, measure, is_raced=bool(adding))
         return done.save(Ranking(**vars(found)))
 
 

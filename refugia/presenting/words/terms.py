@@ -98,6 +98,7 @@ USED_BY = {
     "persist": (*OF_SURVIVAL, "Band", "Expected minimum abundance", "Median", "Risk"),
     "sweep": (*OF_SURVIVAL, "Cell", "Equilibrium", "Log-rank test", "Mean field", "Median", "p"),
     "rank": (*OF_SURVIVAL, "p"),
+    "plan": (*OF_RUNS, "Risk"),
     "rare-sweep": (*OF_RUNS, "Cell", "Converged", "Master equation", "Splitting", "t_end"),
     "fit": (*OF_RUNS, "Band", "Correlation", "Held out", "Likelihood", "Particle filter", "Score"),
     "compare": (

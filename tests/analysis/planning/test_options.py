@@ -111,3 +111,6 @@ def test_a_bad_option_is_refused_by_name(option, said):
 def test_an_option_that_a_draw_would_undo_is_refused():
     with pytest.raises(InputError, match="d: is drawn"):
         offered({"set": {"d": 0}, "cost": 1}, drawn=["parameters.d"])
+    scenario = Scenario(**TABLES, plan={"option": {"set": {"vole.initial": 9}, "cost": 1}})
+    with pytest.raises(InputError, match="start from the fit's last state"):
+        Options(scenario, onward=True)

@@ -73,10 +73,10 @@ def test_a_stepping_stone_and_its_mainland_are_found_among_many_with_no_rule_to_
     monkeypatch.setattr(rules.Rules, "plans", lambda *_: {"none": ()})
     rng = np.random.default_rng(0)
     places, areas = rng.uniform(2, 20, (100, 2)), 0.7 * rng.lognormal(0, 0.3, 100)
-    places[:3], areas[:3] = [[0, 0], [-2.3, 0], [-4.6, 0]], [1, 2, 30]
+    places[:3], areas[:3] = [[0, 0], [-3, 0], [-6, 0]], [1, 2, 30]
     meadows = Meadows(places, areas, np.r_[1, 1.4, 1.6, np.ones(97)], 1, 3)
-    singly = sorted(range(1, 100), key=lambda site: meadows.risk([site]))[:3]
-    assert meadows.risk([1, 2]) < meadows.risk(singly) - 0.05
+    stone, mainland, both = (meadows.risk([]) - meadows.risk(x) for x in ([1], [2], [1, 2]))
+    assert both > 2 * (stone + mainland)
     found = planned(meadows.scenario(tmp_path), 0.5)
     assert (restored(found), found.is_exhaustive) == ((1, 2), False)
 
@@ -188,3 +188,23 @@ def test_a_measure_is_maximized():
     )
     assert found.value == pytest.approx(5 * math.exp(-0.2), abs=0.1)
     assert found.gain == pytest.approx(5 * (math.exp(-0.2) - math.exp(-1)), abs=0.15)
+
+
+def test_a_ranking_races_its_patches_and_spends_no_more_runs(tmp_path):
+    """Colonies that do not spread: the last of them ends at the largest of their lifetimes."""
+    rates = np.r_[0.6, np.ones(15)]
+    scenario = refugia.Scenario(
+        t_end=60,
+        landscape={"kind": "ring", "patches": 16},
+        colonies={"moth": {"initial": 1, "extinction": rates}},
+    )
+    times = np.linspace(0, 60, 60_001)[:, None]
+    whole, less = (1 - np.prod(1 - np.exp(-own * times), axis=1) for own in (rates, rates[1:]))
+    found = refugia.rank(scenario, seed=1, workers=1, out=tmp_path)
+    top = found.ranking.iloc[0]
+    assert (top["patch"], top["p_adjusted"] < 0.05) == ("0", True)
+    assert top["change_low"] < (less - whole).sum() / 1000 < top["change_high"]
+    assert len(found.outcomes) <= 200 * 17
+    assert top["replicates"] > 2 * 200
+    again = refugia.rank(scenario, workers=1, out=tmp_path)
+    assert again.ranking.equals(found.ranking)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.scenario import Scenario
+from abm.scenario.tables import time_digits
 from analysis.ensemble import Progress
 from analysis.meanfield import MeanField, Trajectory, mean_field, solve
 from analysis.runs import MOST_EQUATIONS
@@ -41,7 +42,7 @@ def forecast(
         progress(0.0)
         field, state = _equations(leg.scenario, state)
         last, first = leg._replace(state=state), min(max(leg.time, since), end)
-        times = np.linspace(first, end, math.ceil(POINTS * (end - first) / leg.scenario.t_end) + 1)
+        times = _times(field, first, end)
         apart = bool(patches) and not field.lumped
         trajectory = solve(field, times, patches=apart, start=state, start_time=leg.time)
         singly = (_in_patch(field, trajectory, patch) for patch in patches)
@@ -57,6 +58,16 @@ def forecast(
         resume = solve(field, [max(last.time, since)], start=last.state, start_time=last.time)
         last = Leg(last.scenario, float(resume.times[0]), resume.final)
     return Forecast(np.vstack(rows), last, list(dict.fromkeys(notes)))
+
+
+def _times(field: MeanField, first: float, end: float) -> Floats:
+    """With only pulses, those of the run's samples: its steps would seem to lag behind the run."""
+    scenario, table = field.habitat.scenario, field.habitat.table
+    step = scenario.sample_every
+    if table.events or not table.pulses or scenario.t_end > POINTS * step:
+        return np.linspace(first, end, math.ceil(POINTS * (end - first) / scenario.t_end) + 1)
+    samples = step * np.arange(math.ceil(first / step), end / step)
+    return np.unique([first, *samples.round(time_digits(scenario)).clip(first, end), end])
 
 
 def _in_patch(field: MeanField, trajectory: Trajectory, patch: int) -> Floats:

@@ -11,6 +11,7 @@ from landscapes.builtin.layouts import grid
 from refugia import Scenario
 from refugia.presenting.equations import equations
 from refugia.presenting.equations.tex import plain
+from refugia.presenting.figures import series
 from refugia.presenting.words.notes import about_scenarios
 from tests.abm.test_pulses import yearly
 from tests.refugia.test_equations import evaluated
@@ -86,3 +87,15 @@ def test_pulses_are_in_the_equations_and_the_methods_text():
     assert "with the chance 0.9, each mite is removed" in text
     text = refugia.describe(yearly())
     assert "`pika.extinction`" in text and "W_{ji}" in text and "1 − exp(−2 r)" in text
+
+
+@pytest.mark.parametrize(("births", "scale"), [(0.05, "linear"), (1, "symlog")])
+def test_a_figure_takes_a_log_scale_where_a_boom_would_flatten_it_and_marks_pulses(births, scale):
+    breeding = {"name": "spring", "time": 1, "every": 1, "each": "vole", "young": {"vole": births}}
+    cull = {"name": "cull", "time": [2, 5], "when": "vole > 1e9", "change": {"vole": -1}}
+    voles = Scenario(t_end=20, species={"vole": {"initial": 50}}, pulse=[breeding, cull])
+    totals = refugia.mean_field(voles).assign(replicate=0)
+    ax = series.time_series(voles, totals)
+    marks = {x.get_label(): [*x.get_xdata()] for x in ax.lines if x.get_linestyle() == "None"}
+    assert marks == {"cull, if vole > 1e9": [2, 5], "spring": [*range(1, 21)]}
+    assert ax.get_yscale() == scale

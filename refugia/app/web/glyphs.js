@@ -14,6 +14,7 @@ const ORANGE = "#FDBF62";
 const EATEN = "#EFE6D2";
 const SMALLEST_FOR_DOTS = 8; // pixels of radius
 const MOST_KEYS = 8;
+const MEMORY = { cells: 2, shades: 10 }; // among many patches, the fullest is a steady yardstick
 const MOST_DISCS = 3000;
 const MOST_LATTICE_DISCS = 400;
 
@@ -78,10 +79,12 @@ const drawnOf = (scene) =>
     .filter(({ unused }) => !unused)
     .map((kind) => ({ ...kind, most: 1 }));
 
-function notePeaks(kinds, counts, width, scene) {
+/** A peak counts for at most `memory` times the fullest patch now, or one boom would pale the rest. */
+function notePeaks(kinds, counts, width, scene, memory = Infinity) {
   for (const kind of kinds) {
-    for (let i = kind.at; i < counts.length; i += width)
-      if (counts[i] > kind.most) kind.most = counts[i];
+    let fullest = 1;
+    for (let i = kind.at; i < counts.length; i += width) fullest = Math.max(fullest, counts[i]);
+    kind.most = Math.min(Math.max(kind.most, fullest), memory * fullest);
     if (scene) kind.most = sharedScale(scene, `shade ${kind.name}`, kind.most);
   }
 }
@@ -225,7 +228,7 @@ function shades(layout) {
   return (context, { counts, food }) => {
     const eaten = drawFood(context, layout, food);
     const [fill, edge] = [spot && tone(spot.colour), tone("paper")];
-    notePeaks(kinds, counts, width, scene);
+    notePeaks(kinds, counts, width, scene, MEMORY.shades);
     radii.forEach((r, i) => {
       if (shaded.some(({ at }) => counts[width * i + at])) {
         mix(counts, i, colour, 0);
@@ -264,7 +267,7 @@ function cells({ scene, x, y, radius, spacing }) {
   const image = new ImageData(across, down);
   return (context, { counts }) => {
     const { data } = image;
-    notePeaks(kinds, counts, width, scene);
+    notePeaks(kinds, counts, width, scene, MEMORY.cells);
     for (let i = 0; i < pixels.length; i++) {
       mix(counts, i, data, pixels[i]);
       data[pixels[i] + 3] = 255;

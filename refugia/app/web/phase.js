@@ -7,7 +7,7 @@ import { inSight, span } from "./series.js";
 import { plotted } from "./stages.js";
 import { ask, state } from "./store.js";
 import { OTHER_COLOURS } from "./theme.js";
-import { ghostsWithin, view } from "./view.js";
+import { ghostsWithin, isLog, view } from "./view.js";
 
 export const Phase = {
   components: { Card, Plot },
@@ -93,7 +93,8 @@ export const Phase = {
         const beyond = Math.max(
           ...[theory, ...this.equilibria].map((layer) => largest(layer[way])),
         );
-        return { min: 0, max: top(1.05 * most, beyond), label: this.all[this.pair[axis]].label };
+        const { label } = this.all[this.pair[axis]];
+        return { min: 0, max: top(1.05 * most, beyond), label, fromZeroLog: isLog() };
       });
       if (this.expected) {
         const lines = [across, up].map((values, axis) => [values, axis ? y : x]);

@@ -53,7 +53,9 @@ function ticks({ min, max, log, fromZeroLog }, room) {
     for (let power = Math.floor(Math.log10(min)); 10 ** power <= max; power++) {
       found.push(...steps.map((step) => step * 10 ** power));
     }
-    return found.filter((tick) => tick >= min && tick <= max);
+    const inside = found.filter((tick) => tick >= min && tick <= max);
+    const stride = steps.length > 1 ? 1 : Math.ceil(inside.length / Math.max(1.5 * room, 2));
+    return inside.filter((_, i) => (i + 1) % stride === 0);
   }
   const step = roundUp((max - min) / Math.min(Math.max(room, 2), 12));
   for (let i = Math.ceil(min / step - 1e-9); i * step <= max + step * 1e-9; i++)
@@ -63,7 +65,8 @@ function ticks({ min, max, log, fromZeroLog }, room) {
 
 function label(axis, tick) {
   if (axis.format) return axis.format(tick);
-  return axis.max - axis.min >= 1e6 && tick ? `${number(tick / 1e6, 6)}M` : number(tick, 9);
+  const inMillions = axis.fromZeroLog ? tick >= 1e6 : axis.max - axis.min >= 1e6 && tick;
+  return inMillions ? `${number(tick / 1e6, 6)}M` : number(tick, 9);
 }
 
 function scale({ min, max, log, fromZeroLog }, from, to) {

@@ -101,7 +101,8 @@ export const Sidebar = {
     act,
     described,
     reopen,
-    startsOpen({ main, column }) {
+    startsOpen({ key, main, column }) {
+      if (key === "parameters" && main.length <= MOST_OPEN) return true;
       const shown = !column || plotted(state.scene).some(({ name }) => name === column);
       return shown && main.length > 0 && this.groups.length <= MOST_OPEN;
     },

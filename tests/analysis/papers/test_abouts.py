@@ -39,9 +39,9 @@ def totals(name, changes=None, replicates=RUNS):
     return np.moveaxis(played(name, changes, replicates).totals_array(), 2, 0)
 
 
-def by_patch(name, changes=None):
+def by_patch(name, changes=None, replicates=RUNS):
     """By species, patch, run and sample, for the runs whose patches were kept."""
-    runs = _played(Scenario.load(name, changes), RUNS, patches=True).runs
+    runs = _played(Scenario.load(name, changes), replicates, patches=True).runs
     kept = [run.patches for run in runs if len(run.patches)]
     return np.array(kept, float).transpose(3, 2, 0, 1)
 
@@ -479,3 +479,63 @@ def test_each_of_joness_cases_has_its_own_about():
     assert "prey never move" in presets.about("jones-I-k2").notice
     assert "predators never move" in presets.about("jones-I-k3").notice
     assert "one direction" not in presets.text("jones-IC-k1")
+
+
+# Occupancy. `test_occupancy` has the thresholds of the mean fields, and Hanski's patches.
+
+
+@pytest.mark.ci
+@pytest.mark.parametrize(
+    ("name", "changes", "shares"),
+    [
+        ("levins", {"pika.extinction": 0.4}, [0.2]),
+        ("levins", {"pika.extinction": 0.6}, [0]),
+        ("tilman", {"weak.colonization": 0.3}, [0.5, 0]),
+        ("tilman", {"strong.colonization": 0.3}, [2 / 3, 0]),
+        ("hanski", {"e": 0.7}, [0]),
+    ],
+    ids=ids,
+)
+def test_the_share_of_patches_that_is_left(name, changes, shares):
+    left = totals(name, changes)[..., -1] / Scenario.load(name).patches.size
+    assert np.median(left, axis=1) == approx(shares, abs=0.04)
+
+
+@pytest.mark.ci
+def test_every_one_of_levinss_colonies_dies_out():
+    assert (by_patch("levins")[0].min(axis=-1) == 0).mean() > 0.98
+
+
+# Set times. `test_set_times` has who lasts, and the greenhouse's sprays.
+
+
+@pytest.mark.ci
+def test_nicholson_and_baileys_swings_grow_and_attack_sets_only_their_scale():
+    hosts = totals("nicholson-bailey", replicates=64)[0]
+    assert mostly(np.ptp(hosts[:, 8:16], axis=1) > np.ptp(hosts[:, :8], axis=1))
+    halved = {"attack": 2, "host.initial": 0.9, "wasp.initial": 0.35}
+    assert 2 * equations("nicholson-bailey", halved) == approx(equations("nicholson-bailey"))
+
+
+@pytest.mark.ci
+def test_the_lattices_wasps_follow_its_hosts_in_waves_that_break_up_if_hosts_stay():
+    def logs(changes=None):
+        """By species, row, column, run and sample."""
+        late = second_half(by_patch("nicholson-bailey-lattice", changes, 4)[:2])
+        return np.log1p(late).reshape(2, 30, 30, *late.shape[2:])
+
+    def likeness(one, other):
+        return np.corrcoef(one.ravel(), other.ravel())[0, 1]
+
+    (hosts, wasps), broken = logs(), logs({"hosts_moving": 0.2})[0]
+    assert likeness(hosts[..., :-2], wasps[..., 2:]) > max(likeness(hosts, wasps), 0.7)
+    # A spiral turns in about 11 generations, and so brings its pattern back.
+    whole, apart = (likeness(x[..., 11:], x[..., :-11]) for x in (hosts, broken))
+    assert whole > 1.5 * apart > 0
+
+
+@pytest.mark.ci
+def test_the_greenhouses_pest_climbs_until_it_is_found_and_the_predators_catch_up():
+    mites, hunters = totals("greenhouse")
+    assert mostly(mites[:, 28] > 5 * mites[:, 14]) and mostly(hunters[:, :14].max(axis=1) == 0)
+    assert mostly(mites[:, 60:].min(axis=1) < 0.5 * mites[:, :60].max(axis=1))

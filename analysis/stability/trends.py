@@ -12,8 +12,8 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike, NDArray
-from scipy.interpolate import CubicSpline
 
 from analysis.meanfield.positive import densities
 from landscapes.inputs.arrays import Floats
@@ -93,6 +93,11 @@ def classify_trajectory(
     recovering = (highs[-1] < rest) & (highs[-1] > 1.01 * highs[-2])
     dwindles = falling & _keeps_up(-np.log(lows + 1e-300)) & (highs[-1] < highs[QUARTER] / 1.5)
     vanishing = ~recovering & (dwindles | (highs[HALF:].max(axis=0) < 1e-12 * x.max(axis=0)))
+    # While one is on its way back from a long trough, the others have yet to meet it again.
+    was_rare = highs[HALF:-1] < AT_REST * x[0].max()
+    returning = (was_rare & (highs[HALF + 1 :] > 1.01 * highs[HALF:-1])).any(axis=0)
+    if (returning & ~vanishing).any():
+        vanishing[:] = False
 
     kind: Kind
     if diverging[watched].any() or _ever_higher(x[:, watched]):
@@ -182,7 +187,8 @@ def _window(t: Floats, x: Floats, start: float, end: float) -> tuple[Floats, Flo
         return fine, np.repeat(x, len(fine), axis=0)
     positive = (x > 0).all(axis=0)  # a spline through a steep rise would overshoot
     u = np.log(x, out=x.copy(), where=positive)
-    curve = np.clip(CubicSpline(t, u)(fine), u.min(axis=0) - 0.1 * positive, u.max(axis=0) + 0.1)
+    curve = scipy.interpolate.CubicSpline(t, u)(fine)
+    curve = np.clip(curve, u.min(axis=0) - 0.1 * positive, u.max(axis=0) + 0.1)
     return fine, np.exp(curve, out=curve, where=positive)
 
 

@@ -154,3 +154,12 @@ def test_two_steady_orbits_that_are_nearly_alike_are_still_two():
     """This is Lotka-Volterra in the end, and the nudge happens to change its swing by 0.7%."""
     system = OwnSite.of_class("VI", "R", (0.5, 0.5, 0.5, 0.5))
     assert classify_orbit(system, [2, 2, 2, 0], watch=[0, 1], t_end=40).kind == "neutral"
+
+
+@pytest.mark.parametrize("end", [-300, -100, -5, 1])
+def test_a_predator_is_not_lost_while_its_prey_is_on_the_way_back(end):
+    times = np.linspace(0, 300, 601)
+    prey = np.minimum(end - (300 - times), 1)
+    prey[0] = 0
+    assert classify_trajectory(times, np.exp([prey, -times]).T).vanishing == ()
+    assert classify_trajectory(times, np.exp([0 * prey, -times]).T).vanishing == (1,)

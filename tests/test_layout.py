@@ -112,6 +112,20 @@ def python(code, folder):
     return subprocess.run([sys.executable, "-c", code], cwd=folder, capture_output=True, text=True)
 
 
+@pytest.mark.ci
+@pytest.mark.parametrize("command", ["run jones --engine compiled", "theory jones"])
+def test_a_short_command_loads_no_slow_library_that_it_does_not_use(command, tmp_path):
+    arguments = [*command.split(), "--out", "out"]
+    code = (
+        "import atexit, sys, refugia.cli; atexit.register(lambda: print(*sys.modules)); "
+        f"refugia.cli.main({arguments})"
+    )
+    loaded = python(code, tmp_path).stdout.split()
+    assert "matplotlib" in loaded
+    slow = {"scipy.stats", "scipy.signal", "networkx", "mesa", "clevercsv", "dateparser", "xarray"}
+    assert not slow & set(loaded)
+
+
 def test_the_command_line_starts_without_the_slow_libraries(tmp_path):
     loaded = python("import sys, refugia.cli; print(*sys.modules)", tmp_path).stdout.split()
     assert "typer" in loaded

@@ -10,7 +10,6 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
 
 from abm.scenario.community import Community
@@ -50,6 +49,8 @@ class Stretches(NamedTuple):
 
 def stretches(community: Community, chances: Floats, *, rounded: bool = True) -> Stretches:
     """A stretch that does not fit within its hosts' is cut short."""
+    import networkx as nx
+
     ties, tables, size = community.ties, list(community.colonies.values()), chances.shape[-2]
     tied = nx.empty_graph(len(tables))
     tied.add_edges_from((a, b) for a in list(tied) for b in (*ties.needs[a], *ties.replaces[a]))

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy.special import stdtrit
 
 from landscapes.inputs.arrays import Floats
 
@@ -46,7 +46,7 @@ def simultaneous_band(totals: Floats, rng: np.random.Generator) -> Band:
         shift = weights @ flat
         error = standard_error(weights @ squares - shift**2)
         largest.append((np.abs(shift) / np.where(error > 0, error, 1.0)).max(axis=1))
-    at_one_time = stats.t.isf((1 - CONFIDENCE) / 2, runs - 1)
+    at_one_time = -stdtrit(runs - 1, (1 - CONFIDENCE) / 2)
     critical = max(float(np.quantile(largest, CONFIDENCE)), at_one_time)
     half = critical * standard_error(squares.mean(axis=0)).reshape(mean.shape)
     # No bootstrap can see the part of a long tail that was not drawn, as when a few founders carry

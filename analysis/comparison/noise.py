@@ -9,7 +9,7 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
-from scipy import signal
+import scipy
 
 from abm.habitat import Habitat
 from analysis.comparison import controls
@@ -167,7 +167,9 @@ def _affordable_size(habitat: Habitat, engine: str, theory: LinearNoise, budget:
 
 
 def _periodogram(series: Floats, step: float, highest: float) -> tuple[Floats, Floats]:
-    frequencies, power = signal.periodogram(series, 1 / step, ("tukey", 0.5), detrend=False, axis=1)
+    frequencies, power = scipy.signal.periodogram(
+        series, 1 / step, ("tukey", 0.5), detrend=False, axis=1
+    )
     shown = (frequencies > 0) & (frequencies <= highest)
     bins = max(shown.sum() // 200, 1)
     shown &= np.cumsum(shown) <= shown.sum() // bins * bins

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.interpolate import make_interp_spline
+import scipy
 
 from abm.scenario import Scenario
 from abm.scenario.community import Community
@@ -107,7 +107,7 @@ def against_runs(series: pd.DataFrame, overlay: Overlay) -> Observed:
     for species, rows in usable.items():
         times, counts = rows["time"].to_numpy(), rows["count"].to_numpy()
         own = runs[:, :, overlay.columns.index(species)]
-        simulated = make_interp_spline(overlay.times, own, k=1, axis=1)(times)
+        simulated = scipy.interpolate.make_interp_spline(overlay.times, own, k=1, axis=1)(times)
         samples[species] = times, np.vstack([counts, simulated])
         if (ratio := simulated.mean() / counts.mean()) and not 1 / UNLIKE < ratio < UNLIKE:
             unlike[species] = float(counts.mean()), float(simulated.mean())

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy.signal import find_peaks
+import scipy
 
 from analysis.comparison.overlay import Overlay
 from analysis.comparison.rhythm import frequencies, sinusoids
@@ -37,7 +37,8 @@ def cycles(overlay: Overlay) -> Cycles | None:
     times, species = overlay.times, slice(len(overlay.habitat.species))
     theory = (overlay.mean_field / overlay.verdict.scale)[:, species]
     runs = (overlay.totals[overlay.alive[:, -1]] / overlay.verdict.scale)[..., species]
-    peaks = max((find_peaks(each, prominence=VISIBLE)[0] for each in theory.T), key=len)
+    by_species = [scipy.signal.find_peaks(each, prominence=VISIBLE)[0] for each in theory.T]
+    peaks = max(by_species, key=len)
     if len(peaks) < 2 or len(runs) < FEWEST_RUNS:
         return None
     period = float(np.diff(times[peaks])[-1])

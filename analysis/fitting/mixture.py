@@ -5,10 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.cluster.vq import vq
+import scipy
 from scipy.linalg import solve_triangular
 from scipy.special import softmax
-from scipy.stats import multivariate_t
 
 from landscapes.inputs.arrays import Floats
 
@@ -20,7 +19,7 @@ def log_density(residuals: Floats, root: Floats, freedom: float) -> Floats:
     """Of Student's t with this Cholesky factor, by row of its standardized `residuals`."""
     if not len(root):
         return np.zeros(len(residuals))
-    standard = multivariate_t.logpdf(residuals, shape=np.eye(len(root)), df=freedom)
+    standard = scipy.stats.multivariate_t.logpdf(residuals, shape=np.eye(len(root)), df=freedom)
     return np.asarray(np.reshape(standard, len(residuals)) - np.log(np.diag(root)).sum())
 
 
@@ -39,7 +38,9 @@ class Mixture:
         spread = np.atleast_2d(np.cov(points.T)) if count > 1 else np.zeros((axes, axes))
         floor = np.diag(ridge + 1e-6 * np.diag(spread) + 1e-12)
         scaled = points / np.sqrt(np.diag(spread + floor))
-        nearest, _ = vq(scaled, scaled[rng.choice(count, components, replace=False)])
+        nearest, _ = scipy.cluster.vq.vq(
+            scaled, scaled[rng.choice(count, components, replace=False)]
+        )
         membership = np.eye(components)[:, nearest]
         for _ in range(ITERATIONS if components > 1 else 1):
             sizes = membership.sum(axis=1)

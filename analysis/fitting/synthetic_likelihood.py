@@ -13,8 +13,8 @@ import math
 from dataclasses import replace
 
 import numpy as np
+import scipy
 from scipy.special import logsumexp, ndtri
-from scipy.stats import rankdata
 
 from analysis.fitting.limits import check_clear, starting_limits, with_room
 from analysis.fitting.mixture import Mixture, log_density
@@ -163,7 +163,7 @@ class SyntheticSampler:
         while True:
             each = runs // len(rivals)
             found = self.pool.do(self.task, rivals.repeat(each, axis=0))[:, : len(seen)]
-            scores = rankdata(np.vstack([found, seen]), axis=0)
+            scores = scipy.stats.rankdata(np.vstack([found, seen]), axis=0)
             scores = ndtri(scores / (len(scores) + 1))
             by_rival = scores[:-1].reshape(len(rivals), each, -1)
             losses = np.array([ranked_probability_score(x, scores[-1]).sum() for x in by_rival])

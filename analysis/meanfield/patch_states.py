@@ -6,7 +6,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
 from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
 
 from abm.environment import Indices
@@ -25,6 +24,8 @@ State = tuple[int, ...]  # by species, 1 or 0
 
 def entwined(habitat: Habitat) -> list[list[int]]:
     """Groups of species that affect each other within a patch. The groups are independent there."""
+    import networkx as nx
+
     table, size = habitat.table, len(habitat.species)
     graph = nx.empty_graph(size)
 

@@ -13,7 +13,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage, sparse
+import scipy
+from scipy import sparse
 from scipy.special import log_ndtr, logsumexp
 
 from abm.environment import Indices
@@ -93,7 +94,9 @@ class View:
     def nearness(self, roots: Floats) -> Floats:
         """The log risk of each run."""
         places = (roots @ self.axes - self.corner).T - 0.5
-        return np.asarray(ndimage.map_coordinates(self.log_risk, places, order=1, mode="nearest"))
+        return np.asarray(
+            scipy.ndimage.map_coordinates(self.log_risk, places, order=1, mode="nearest")
+        )
 
     def counted(self, steps: Sequence[Step]) -> View | None:
         """From the Markov chain of these steps' moves between cells, if any lost the species."""
@@ -120,9 +123,9 @@ class View:
         # Smooth it, trusting each cell by its visits, and extend it to the cells never visited.
         trust = (np.minimum(visits, 30) * (risk > 0)).reshape(shape).astype(float)
         logs = np.log(np.where(risk > 0, risk, 1.0)).reshape(shape)
-        blur = ndimage.gaussian_filter
+        blur = scipy.ndimage.gaussian_filter
         smooth = blur(logs * trust, 0.5) / (blur(trust, 0.5) + 1e-300)
-        nearest = ndimage.distance_transform_edt(trust == 0, None, False, return_indices=True)
+        nearest = scipy.ndimage.distance_transform_edt(trust == 0, None, False, return_indices=True)
         return replace(self, log_risk=smooth[tuple(nearest)])
 
     def _cell(self, roots: Floats) -> Indices:

@@ -1,7 +1,6 @@
 """A self-contained HTML page: no scripts, no outside requests, and every word escaped."""
 
 import base64
-import io
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -13,6 +12,7 @@ from matplotlib.figure import Figure
 
 from refugia.presenting.equations.legend import Equations
 from refugia.presenting.figures import style
+from refugia.presenting.figures.equation import equation_svg
 from refugia.presenting.words.overviews import Overview
 from refugia.presenting.words.phrases import cell
 from refugia.presenting.words.terms import glossary
@@ -130,14 +130,3 @@ def _interval_apart(value: str) -> tuple[str, ...]:
 def render(template: str, **values: object) -> str:
     text = Path(__file__).with_name(template).read_text(encoding="utf-8")
     return Environment(autoescape=True).from_string(text).render(values, apart=_interval_apart)
-
-
-def equation_svg(tex: str, size: float = 13) -> str:
-    """The equation as an SVG image, in base 64."""
-    drawn, image = Figure(figsize=(0.01, 0.01)), io.BytesIO()
-    drawn.text(0, 0, f"${tex}$", fontsize=size, math_fontfamily="cm")
-    drawn.savefig(
-        image, format="svg", bbox_inches="tight", pad_inches=0.03, transparent=True,
-        metadata={"Date": None},
-    )  # fmt: skip
-    return base64.b64encode(image.getvalue()).decode()

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
@@ -12,6 +13,8 @@ from abm.habitat import Habitat
 from analysis.comparison import controls, size
 from analysis.comparison.bifurcation import Branch, bifurcation, check_span
 from analysis.comparison.linear_noise import DoesNotApply, linear_noise
+from analysis.comparison.observed import against_runs, read_observed
+from analysis.comparison.overlay import overlay
 from analysis.meanfield import solve
 from analysis.persistence.boundary import survey
 from analysis.stability import analyse, coexistence, period_map
@@ -316,3 +319,11 @@ def test_a_release_keeps_its_density_at_any_size():
 def test_linear_noise_names_the_pulses():
     with pytest.raises(DoesNotApply, match="pulse"):
         linear_noise(Habitat(ricker(0.5)), np.array([200.0]))
+
+
+def test_too_few_runs_give_observed_counts_no_range(tmp_path):
+    runs = overlay(ricker(2.2), 1, replicates=3, workers=1)
+    counts = pd.DataFrame({"time": runs.times, "fish": runs.mean_field[:, 0].round()})
+    counts.to_csv(tmp_path / "counts.csv", index=False)
+    seen = against_runs(read_observed(tmp_path / "counts.csv", {}, ricker(2.2)), runs)
+    assert [*seen.statistics] == ["statistic", "observed", "median"]

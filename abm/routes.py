@@ -16,6 +16,7 @@ class Routes(NamedTuple):
     start: NDArray[np.int32]
     target: NDArray[np.int32]
     running_share: Floats  # within each patch's links; empty if all have the same weight
+    guide: NDArray[np.int32]  # where a search of those begins
     survival: Floats
     everyone: NDArray[np.int32]
 
@@ -30,17 +31,31 @@ def routes(links: Links) -> Routes:
 
 
 def _lay_out(links: Links) -> Routes:
-    running = np.empty(0)
+    running, guide = np.empty(0), np.empty(0, np.int32)
     if len(links.weight) and np.ptp(links.weight):
         running = np.cumsum(links.share)
         running -= np.append(0.0, running)[links.start[links.source]]
+        guide = _guide(links, running)
     return Routes(
         links.start.astype(np.int32),
         np.require(links.target, np.int32, ["C", "W"]),
         running,
+        guide,
         np.empty(0) if links.survival is None else np.require(links.survival, float, ["C", "W"]),
         np.empty(0, np.int32) if links.everyone is None else links.everyone,
     )
+
+
+def _guide(links: Links, running: Floats) -> NDArray[np.int32]:
+    """Chen and Asau's (1974) guide table, by which a search takes a step or two on average.
+
+    The draws for a patch of n links are cut into n equal parts. For each, this has the first link
+    that a draw in it can choose.
+    """
+    first, degree = links.start[links.source], np.diff(links.start)[links.source]
+    ends_in = first + np.minimum((running * degree).astype(np.int32), degree - 1)
+    ending = np.bincount(ends_in, minlength=len(running))
+    return np.minimum(np.cumsum(ending) - ending, first + degree - 1).astype(np.int32)
 
 
 class Weights(NamedTuple):

@@ -17,6 +17,7 @@ from abm.events.table import factors
 from abm.formulas.program import Program
 from abm.formulas.tree import ONE, ZERO, Expr, symbol
 from abm.habitat import Habitat
+from abm.routes import Routes
 
 T = TypeVar("T")
 
@@ -43,12 +44,7 @@ FIELDS = (
 )
 
 # One set of links: the addresses of `abm.routes.Routes`, or 0 for an array that does not apply.
-ROUTES = np.dtype(
-    [
-        (name, "i8")
-        for name in ("start", "target", "running_share", "survival", "everyone", "others")
-    ]
-)
+ROUTES = np.dtype([(name, "i8") for name in (*Routes._fields, "others")])
 
 # A table with a row for each run. One that all runs share has a stride of 0.
 TABLES = ("records", "patches", "trees", "constants", "patch_constants", "turnover", "patch_trees")
@@ -56,6 +52,7 @@ WORLD = np.dtype(
     [
         *((name, "i8") for name in ("queue", "queued", "tries", "size", "routes", "functions")),
         *((name, "i8") for name in ("pulse", "weights", "scratch", "faults")),  # for a pulse alone
+        ("edges", "i8"),  # for a lone run
         *((name, "i8", (2,)) for name in TABLES),  # its address and its stride
         ("levels", "i8", (MOST_LEVELS + 1,)),  # where each level of a tree begins, and its end
     ]

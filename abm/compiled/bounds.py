@@ -54,10 +54,12 @@ class Scout:
     goes ahead, a burst of tries at a time. A guess is right unless bounds have changed much since.
     """
 
-    def __init__(self, batch: Batch, stream: Sequence[Variable], draws: int) -> None:
+    def __init__(
+        self, batch: Batch, stream: Sequence[Variable], units: Variable, draws: int
+    ) -> None:
         """Each try takes so many `draws`, and the second of them picks the patch."""
         code = batch.code
-        self.batch, self.draws = batch, draws
+        self.batch, self.units, self.draws = batch, units, draws
         self.stream = [code.variable(word.value) for word in stream]
         self.chances, self.guesses = (code.variable(0, kind, RING) for kind in (FLOAT, WORD))
         self.tries = code.variable(0)
@@ -79,7 +81,7 @@ class Scout:
         return patch.value, into.value
 
     def _look(self, run: Run, soon: Value, later: Value) -> None:
-        batch, units = self.batch, run.record.units
+        batch, units = self.batch, self.units.value
         patch = self.guesses[soon] = locate(batch, run, (self.chances[soon] * units).to(INT))[0]
         if batch.plan.levels > LEVELS_IN_CACHE:
             run.patches.prefetch(patch)
@@ -98,32 +100,33 @@ def misfits(needed: Value, bound: Value) -> Value:
     return ~((needed <= bound) & (bound <= LOOSEST * needed + 2.0))
 
 
-def refit(batch: Batch, run: Run, patch: Value, needed: Value) -> Value:
-    """Give a patch a new bound, or say that the run needs another unit first."""
-    code, record = batch.code, run.record
-    wanted = _bound_for(batch, needed)
-    fits = wanted < MOST_UNITS - record.units
-    with code.when(fits):
-        _set_bound(batch, run, patch, wanted.to(WORD))
-    outgrown: Value = ~fits | (record.units < record.fewest_units)
-    with code.when(outgrown, rarely=True):
-        record.stale = EVERY_PATCH
-    return outgrown
+def bound_for(batch: Batch, needed: Value, units: Value) -> tuple[Value, Value]:
+    """A new bound, and whether there is room for it in a sum of so many `units`."""
+    # A colony's every event changes its patch's rate outright, so slack would only waste tries.
+    wanted = batch.code.floor((1.0 if batch.plan.is_colonies else SLACK) * needed + 1.0)
+    return wanted, wanted < MOST_UNITS - units
 
 
-def _bound_for(batch: Batch, needed: Value) -> Value:
-    """A colony's every event changes its patch's rate outright, so slack would only waste tries."""
-    return (1.0 if batch.plan.is_colonies else SLACK) * needed + 1.0
-
-
-def _set_bound(batch: Batch, run: Run, patch: Value, bound: Value) -> None:
-    code, rise = batch.code, bound - run.patches[patch].bound.to(WORD)
-    run.patches[patch].bound = bound
-    run.record.units += rise
+def add_to_sums(batch: Batch, run: Run, patch: Value, rise: Value) -> None:
+    """Mend the tree, for a patch whose bound has risen by so much."""
+    code = batch.code
     for level in batch.levels[-2::-1]:
         branch, patch = patch & (BRANCHES - 1), patch >> 4
         sums = run.tree.block(level + patch * BRANCHES, BRANCHES)
         sums.value += code.where(code.series(BRANCHES, INT) > branch.to(INT), rise.to(INT), 0)
+
+
+def _refit(batch: Batch, run: Run, patch: Value, needed: Value) -> None:
+    """Give a patch a new bound, or say that the run needs another unit first."""
+    code, record = batch.code, run.record
+    wanted, fits = bound_for(batch, needed, record.units)
+    with code.when(fits):
+        rise = (wanted - run.patches[patch].bound).to(WORD)
+        run.patches[patch].bound = wanted
+        record.units += rise
+        add_to_sums(batch, run, patch, rise)
+    with code.when(~fits | (record.units < record.fewest_units), rarely=True):
+        record.stale = EVERY_PATCH
 
 
 def renew(batch: Batch) -> None:
@@ -149,7 +152,7 @@ def renew(batch: Batch) -> None:
             with code.when(everywhere):
                 _plant(batch, run, whole.value)
             with code.when(~everywhere):
-                refit(batch, run, stale, whole.value * record.per_unit)
+                _refit(batch, run, stale, whole.value * record.per_unit)
 
 
 def _plant(batch: Batch, run: Run, whole: Value) -> None:
@@ -157,13 +160,13 @@ def _plant(batch: Batch, run: Run, whole: Value) -> None:
     code, record = batch.code, run.record
     aim = code.min(batch.size * UNITS, UNITS_IN_ALL)
     record.per_unit = per_unit = aim.to(FLOAT) / code.max(whole, 1e-290)
-    record.unit, record.units = 1.0 / per_unit, 0
+    record.unit, record.units, record.fewest_units = 1.0 / per_unit, 0, 0
     for node in code.count(0, batch.levels[-1] / BRANCHES):
         run.tree.block(node * BRANCHES, BRANCHES).value = 0
     for patch in code.count(0, batch.size):
         needed = run.patches[patch].bound * per_unit
         run.patches[patch].bound = 0.0
         with code.when((needed > 0.0) | (patch == 0)):  # so that the sum is never 0
-            _set_bound(batch, run, patch, _bound_for(batch, needed).to(WORD))
+            _refit(batch, run, patch, needed)
     fewest = code.min(batch.size * FEWEST_UNITS, FEWEST_IN_ALL)
     record.fewest_units = code.where(record.units > fewest, fewest, 0)

@@ -13,12 +13,13 @@ from functools import partial, reduce
 
 from abm.compiled import patch_trees
 from abm.compiled.batch import Batch, Run
+from abm.compiled.choice import Choice
 from abm.compiled.draws import uniform
 from abm.compiled.exact import ManyPatches
 from abm.compiled.links import NOWHERE, choose_link, choose_link_with_room
 from abm.compiled.machine.memory import Array, Variable
 from abm.compiled.machine.values import WORD, Operand, Value
-from abm.compiled.stepper import Choice, assign, values
+from abm.compiled.stepper import assign, values
 
 AS_IT_WAS = -1.0  # in place of the count that an event sets
 
@@ -105,10 +106,6 @@ class Colonies(ManyPatches):
                     self.ending[lane] = place
                     self.go_to(lane, tree.earliest())
 
-    def go_to(self, lane: Value, patch: Value) -> None:
-        self.patch[lane] = patch
-        self.fetch(lane, patch, self.counts, self.constants)
-
     def _change(
         self,
         happens: Value,
@@ -132,12 +129,10 @@ class Colonies(ManyPatches):
         assign(self.counts, after)
         self.watch_turnover(happens, self.patch.value, before, after, self.now.value)
 
-        found = self.batch.work_out(after, constants)
-        needed = self.units_needed(found, self.per_unit.value)
+        self.refit(happens, self.units_needed(self.batch.work_out(after, constants)))
         for lane in code.each(happens):
             run, patch = self.lanes.run(lane), self.patch[lane]
             self.store(lane, patch, self.counts)
-            self.refit(lane, patch, needed[lane])
             if plan.lifespans or plan.seekers:
                 here = self.batch.counts(run, patch)
                 own = self.batch.work_out(here, self.batch.constants(run, patch))

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from abm.compiled import bounds, colonies, exact, leaping, patch_trees, picks
+from abm.compiled import bounds, colonies, exact, leaping, lone_run, patch_trees, picks
 from abm.compiled.batch import Batch
 from abm.compiled.blueprint import (
     BRANCHES,
@@ -50,6 +50,7 @@ BATCH_COUNTS = 500_000  # runs × patches × compartments, to keep a batch's mem
 MOST_IN_BATCH = 4096
 FEWEST_IN_LANES = 4  # fewer runs are quicker one by one
 MOST_PATCHES_IN_LANES = 4096  # beyond this the lanes crowd each other out of the cache
+MOST_PATCHES_WITH_EDGES = 256  # a lone run works all of them out whenever it is taken up
 MOST_COLONY_PATCHES_IN_LANES = 2048  # beyond this a run that draws ahead is as quick
 
 
@@ -115,7 +116,7 @@ class LaneRuns(Runs):
         self._world = np.zeros((), WORLD)
         self._world["size"] = size
         self._world["levels"][1 : levels + 1] = np.cumsum(nodes) * BRANCHES
-        self._scratch = np.empty(0)
+        self._scratch, self._edges = np.empty(0), np.empty(0)
         self._trees = _aligned(runs, sum(nodes) * BRANCHES + picks.BLOCK.itemsize // 4)
         self._queue, self._faults = np.zeros(runs, np.int64), np.zeros(runs, FAULT)
         self._world["faults"] = self._faults.ctypes.data
@@ -273,12 +274,19 @@ class LaneRuns(Runs):
         while len(stale := runs[self.record["stale"][runs] != NO_PATCH]):
             self._call(bounds.renew, stale, 1)
             runs = runs[self.record["stop"][runs] == Stop.PAUSED]
-        if self._plan.is_colonies and self.habitat.size > MOST_COLONY_PATCHES_IN_LANES:
+        size = self.habitat.size
+        if self._plan.is_colonies and size > MOST_COLONY_PATCHES_IN_LANES:
             self._call(picks.PickingAhead.write, runs, 1)
-            return
-        is_huge = self.habitat.size > MOST_PATCHES_IN_LANES
-        stepper = colonies.Colonies if self._plan.is_colonies else exact.ManyPatches
-        self._call(stepper.write, runs, 1 if is_huge else width)
+        elif self._plan.is_colonies:
+            self._call(colonies.Colonies.write, runs, width)
+        elif width == 1 and size <= MOST_PATCHES_WITH_EDGES:
+            room = size * lone_run.edges_in_a_patch(self._plan)
+            if len(self._edges) < room:
+                self._edges = _aligned(1, 2 * room)[0].view(float)
+                self._world["edges"] = self._edges.ctypes.data
+            self._call(lone_run.LoneRun.write, runs, 1)
+        else:
+            self._call(exact.ManyPatches.write, runs, 1 if size > MOST_PATCHES_IN_LANES else width)
 
     def _renew(self, runs: Indices) -> None:
         """Bring the trees up to date. The bounds stay stale, so that a bad rate is still found."""

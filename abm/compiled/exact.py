@@ -3,8 +3,8 @@
 1. Find the time of the next try, and hand the run back if it must stop before that.
 2. Pick a patch by its bound (`bounds.py`), and a point below that bound.
 3. Work out its rates, and choose the event at that point; or none, with chance 1 − rate / bound.
-4. If that is a move, find where to, and bring the animal there.
-5. Change the patch's counts, and its bound if that no longer fits.
+4. If that is a move, find where to.
+5. Change the patch's counts, and its bound if that no longer fits; and so where a mover arrives.
 
 A single patch needs no bound but its rate, which is Gillespie's direct method. Lanes choose by
 comparing and selecting, never by branching, and take turns only for what is rare.
@@ -13,17 +13,18 @@ comparing and selecting, never by branching, and take turns only for what is rar
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 
 from abm.compiled import bounds
 from abm.compiled.batch import Batch, Run, total
-from abm.compiled.blueprint import Formulas
+from abm.compiled.blueprint import EVERY_PATCH, Formulas
+from abm.compiled.choice import Choice
 from abm.compiled.draws import exponential, uniform
-from abm.compiled.links import NOWHERE, choose_link
+from abm.compiled.links import choose_link, degree
 from abm.compiled.machine.memory import Variable
 from abm.compiled.machine.values import FLOAT, INT, WORD, Operand, Value
-from abm.compiled.stepper import Choice, Stepper, assign, values
+from abm.compiled.stepper import Stepper, assign, values
 
 
 class Exact(Stepper):
@@ -57,17 +58,20 @@ class Exact(Stepper):
 
     def changes(self, found: Formulas[Value], choice: Choice) -> list[Operand]:
         """What the chosen event adds to each compartment."""
+        code = self.code
         changes: list[dict[int, Operand]] = [dict(row.change) for row in self.plan.rows]
-        for event, row in enumerate(self.plan.rows):
-            if row.young is not None:
-                mean = found.young[event]
-                whole = self.code.floor(mean)
-                # The coin for the rest is where in the event's stretch the point lies.
-                lucky = choice.edges[event] - (mean - whole) * found.rates[event]
-                born = self.code.where(choice.point >= lucky, whole + 1.0, whole)
-                changes[event][row.young] = born + changes[event].get(row.young, 0)
+        young = {e: row.young for e, row in enumerate(self.plan.rows) if row.young is not None}
+        if young:
+            begins, ends = choice.stretch([*young])
+            (mean,) = code.alike(choice.among({event: found.young[event] for event in young}))
+            whole = code.floor(mean)
+            # The coin for the rest is where in the event's stretch the point lies.
+            lucky = ends - (mean - whole) * (ends - begins)
+            born = code.where(choice.point >= lucky, whole + 1.0, whole)
+            for event, k in young.items():
+                changes[event][k] = born + changes[event][k] if k in changes[event] else born
         return [
-            choice.of([change.get(k, 0) * 1.0 for change in changes], 0.0)
+            code.fit(choice.of([change.get(k, 0.0) for change in changes], 0.0), FLOAT, code.width)
             for k in range(self.plan.compartments)
         ]
 
@@ -102,12 +106,16 @@ class ManyPatches(Exact):
     def __init__(self, batch: Batch) -> None:
         super().__init__(batch)
         lanes, code, rows = self.lanes, self.code, self.plan.rows
-        (self.units,), (self.unit,) = lanes.field("units"), lanes.field("unit")
-        (self.per_unit,) = lanes.field("per_unit")
+        (self.units,) = lanes.field("units", changes=True)
+        (self.fewest_units,) = lanes.field("fewest_units")
+        (self.unit,), (self.per_unit,) = lanes.field("unit"), lanes.field("per_unit")
         self.patch, self.into, self.bound = map(lanes.variable, (WORD, INT, FLOAT))
+        self.there = lanes.variable(WORD)  # where a mover is going
         self.counts = [lanes.variable() for _ in range(self.plan.compartments)]
         self.troubled = code.variable(0)  # a bit for each lane that Python has to look at
         self.has_moves = any(row.mover is not None for row in rows)
+        # For each event, its mover's compartment and species as one number.
+        self.marks = [-1 if x.mover is None else x.change[0][0] << 16 | x.mover for x in rows]
         chancy = (row.is_choosy or row.season is not None for row in rows)
         self.needs_luck = self.plan.is_risky or any(chancy)
         self.locate: Callable[[Run, Value], tuple[Value, Value]] = partial(bounds.locate, batch)
@@ -116,7 +124,7 @@ class ManyPatches(Exact):
         self.troubled.value = 0
         if self.code.width == 1 and self.plan.levels > 2 and not self.plan.is_colonies:
             draws = 2 + self.needs_luck + self.has_moves
-            self.locate = bounds.Scout(self.batch, self.stream, draws).locate
+            self.locate = bounds.Scout(self.batch, self.stream, self.units, draws).locate
         return super().advance(busy, steps)
 
     def step(self, busy: Value, steps: Variable) -> None:
@@ -125,16 +133,17 @@ class ManyPatches(Exact):
         trying = self.next_try(self.units.value * self.unit.value, busy, steps, troubled, failed)
 
         point = self.pick(busy)
-        counts, constants = values(self.counts), values(self.constants)
-        found = self.batch.work_out(counts, constants)
-        choice = Choice(code, found.rates, point)
+        counts = values(self.counts)
+        found = self.batch.work_out(counts, values(self.constants))
+        choice = self.choose(found, point)
         happens, changes, luck = trying & choice.is_made, self.changes(found, choice), None
         if self.needs_luck:  # one draw settles the season, the mover's choice and its survival
             luck = uniform(self.stream) / choice.of(self.in_season(found, self.now.value), 1.0)
             happens &= luck < 1.0
         alters_totals = happens
         if self.has_moves:
-            stayed, arrived = self._move(choice, happens, luck)
+            mover = code.variable(choice.of(self.marks, -1), WORD, code.width)
+            stayed, arrived = self._set_out(mover, happens, luck)
             happens &= ~stayed
             alters_totals = happens & ~arrived
 
@@ -147,52 +156,53 @@ class ManyPatches(Exact):
         for lane in code.each(busy):
             self.store(lane, self.patch[lane], self.counts)
         self.watch_turnover(happens, self.patch.value, counts, after, self.now.value)
+        self._keep_bounded(happens)
+        if self.has_moves:
+            with code.when(arrived.any()):
+                for lane in code.each(arrived):
+                    run, there = self.lanes.run(lane), self.there[lane]
+                    self.arrive(run, there, mover[lane] >> 16, 1.0, self.now.value[lane])
+                    self.go_to(lane, there)
+                self._keep_bounded(arrived)
 
-        found = self.batch.work_out(after, constants)
-        if found.capped:
-            self.troubled.value |= (happens & self.is_crowded(found, self.ceiling.value)).bits()
-        needed = self.units_needed(found, self.per_unit.value)
-        for lane in code.each(happens & bounds.misfits(needed, self.bound.value)):
-            self.refit(lane, self.patch[lane], needed[lane])
+    def choose(self, found: Formulas[Value], point: Value) -> Choice:
+        return Choice(self.code, found.rates, point)
+
+    def go_to(self, lane: Value, patch: Value) -> None:
+        self.patch[lane], self.bound[lane] = patch, self.lanes.run(lane).patches[patch].bound
+        self.fetch(lane, patch, self.counts, self.constants)
 
     def pick(self, busy: Value) -> Value:
         """Step 2. Fetches each lane's patch, and gives the point among its rates."""
         point = uniform(self.stream) * self.units.value
         whole = self.into.value = point.to(INT)
         for lane in self.code.each(busy):
-            run = self.lanes.run(lane)
-            patch, self.into[lane] = self.locate(run, self.into[lane])
-            self.patch[lane], self.bound[lane] = patch, run.patches[patch].bound
-            self.fetch(lane, patch, self.counts, self.constants)
+            patch, self.into[lane] = self.locate(self.lanes.run(lane), self.into[lane])
+            self.go_to(lane, patch)
         return (point - whole.to(FLOAT) + self.into.value.to(FLOAT)) * self.unit.value
 
-    def _move(self, choice: Choice, happens: Value, luck: Value | None) -> tuple[Value, Value]:
-        """Step 4. Gives the lanes whose mover stayed after all, and those where it arrived."""
-        code, batch, rows = self.code, self.batch, self.plan.rows
-        # As one number, a mover's compartment and species.
-        marks = [-1 if row.mover is None else row.change[0][0] << 16 | row.mover for row in rows]
-        mover, draw = code.fit(choice.of(marks, -1), WORD, code.width), uniform(self.stream)
+    def _set_out(self, mover: Variable, happens: Value, luck: Value | None) -> tuple[Value, Value]:
+        """Step 4. Gives the lanes whose mover stays after all, and those where it arrives."""
+        code, batch, draw = self.code, self.batch, self.code.variable(uniform(self.stream))
         stayed, arrived = code.variable(0), code.variable(0)
-        for lane in code.each(happens & (mover >= 0)):
+        for lane in code.each(happens & (mover.value >= 0)):
             run, here, mark = self.lanes.run(lane), self.patch[lane], mover[lane]
-            there, survival = choose_link(code, batch.routes[mark & 0xFFFF], here, draw[lane])
-            goes = arrives = there != NOWHERE
+            routes = batch.routes[mark & 0xFFFF]
+            there, survival = choose_link(code, routes, here, draw[lane])
+            goes = arrives = degree(code, routes, here) > 0
             if luck is not None:
-                going = self._willingness(run, here, code.where(goes, there, here), mark, marks)
+                going = self._willingness(run, here, code.where(goes, there, here), mark)
                 self.failed.value |= (goes & ~(going >= 0.0)).to(WORD) << lane
                 goes &= luck[lane] < going
                 arrives = goes & (luck[lane] < going * survival)
             stayed.value |= (~goes).to(WORD) << lane
-            with code.when(arrives):
-                arrived.value |= 1 << lane
-                self.arrive(run, there, mark >> 16, 1.0, self.now.value[lane])
-                self._keep_bounded(lane, run, there)
+            arrived.value |= arrives.to(WORD) << lane
+            self.there[lane] = there
+            run.patches.prefetch(there)
         return stayed.value.as_lanes(code.width), arrived.value.as_lanes(code.width)
 
-    def _willingness(
-        self, run: Run, here: Value, there: Value, mark: Value, marks: Sequence[int]
-    ) -> Value:
-        code, batch = self.code, self.batch
+    def _willingness(self, run: Run, here: Value, there: Value, mark: Value) -> Value:
+        code, batch, marks = self.code, self.batch, self.marks
         choosy = [event for event, row in enumerate(self.plan.rows) if row.is_choosy]
         going = code.constant(1.0, FLOAT)
         if choosy:
@@ -206,20 +216,37 @@ class ManyPatches(Exact):
                 going = code.where(mark == marks[event], found.willingness[event], going)
         return going
 
-    def _keep_bounded(self, lane: Value, run: Run, patch: Value) -> None:
-        found = self.batch.work_out(self.batch.counts(run, patch), self.batch.constants(run, patch))
-        if found.capped:
-            self.troubled.value |= self.is_crowded(found, self.ceiling[lane]).to(WORD) << lane
-        needed = self.units_needed(found, self.per_unit[lane])
-        with self.code.when(bounds.misfits(needed, run.patches[patch].bound)):
-            self.refit(lane, patch, needed)
+    def work_out_anew(self) -> Formulas[Value]:
+        """For counts that have just changed."""
+        return self.batch.work_out(values(self.counts), values(self.constants))
 
-    def units_needed(self, found: Formulas[Value], per_unit: Value) -> Value:
+    def _keep_bounded(self, changed: Value) -> None:
+        found = self.work_out_anew()
+        if found.capped:
+            self.troubled.value |= (changed & self.is_crowded(found, self.ceiling.value)).bits()
+        needed = self.units_needed(found)
+        misfits = changed & bounds.misfits(needed, self.bound.value)
+        with self.code.when(misfits.any()):
+            self.refit(misfits, needed)
+
+    def units_needed(self, found: Formulas[Value]) -> Value:
         """A patch's rate in units. No bound holds one that is unsound."""
         rate, sound = self.batch.summed(found)
-        return self.code.where(sound, rate * per_unit, math.inf)
+        return self.code.where(sound, rate * self.per_unit.value, math.inf)
 
-    def refit(self, lane: Value, patch: Value, needed: Value) -> None:
-        run = self.lanes.run(lane)
-        self.troubled.value |= bounds.refit(self.batch, run, patch, needed).to(WORD) << lane
-        self.units[lane] = run.record.units
+    def refit(self, chosen: Value, needed: Value) -> None:
+        """Give these lanes' patches new bounds, or stop a run that needs another unit first."""
+        code, old = self.code, self.bound.value
+        wanted, fits = bounds.bound_for(self.batch, needed, self.units.value)
+        self.bound.value = code.where(chosen & fits, wanted, old)
+        rise = code.variable(self.bound.value - old, INT)
+        self.units.value += self.bound.value - old
+        for lane in code.each(chosen):
+            run, patch = self.lanes.run(lane), self.patch[lane]
+            run.patches[patch].bound = self.bound[lane]
+            bounds.add_to_sums(self.batch, run, patch, rise[lane])
+        outgrown = chosen & (~fits | (self.units.value < self.fewest_units.value))
+        with code.when(outgrown.any(), rarely=True):
+            self.troubled.value |= outgrown.bits()
+            for lane in code.each(outgrown):
+                self.lanes.run(lane).record.stale = EVERY_PATCH

@@ -9,6 +9,7 @@ from abm.compiled.machine.values import FLOAT, WORD, Value
 from abm.compiled.patch_trees import Room
 
 NOWHERE = -1
+USUAL_STEPS = 2  # from the guide table. They take no branch, which would be hard to guess.
 
 
 def degree(code: Code, routes: Record, patch: Value) -> Value:
@@ -49,15 +50,20 @@ def choose_link(code: Code, routes: Record, patch: Value, draw: Value) -> tuple[
     start = Array(routes.start, INTS)
     first, choices = start[patch].to(WORD), (start[patch + 1] - start[patch]).to(WORD)
     with code.when(choices > 0):
-        link = code.variable(first + (draw * choices.to(FLOAT)).to(WORD))
+        last = first + choices - 1
+        link = code.variable(code.min(first + (draw * choices.to(FLOAT)).to(WORD), last))
         with code.when(routes.running_share != 0):
-            link.value, left = first, code.variable(choices)
+            link.value = Array(routes.guide, INTS)[link.value]
+
+            def is_passed() -> Value:
+                share: Value = Array(routes.running_share, FLOATS)[link.value]
+                return (share <= draw) & (link.value < last)
+
+            for _ in range(USUAL_STEPS):
+                link.value += is_passed().to(WORD)
             with code.loop():
-                code.leave_if(left.value <= 1)
-                half = left.value >> 1
-                passed = Array(routes.running_share, FLOATS)[link.value + half - 1] <= draw
-                link.value += half & -passed.to(WORD)
-                left.value -= half
+                code.leave_if(~is_passed())
+                link.value += 1
         there.value = Array(routes.target, INTS)[link.value]
         with code.when(routes.survival != 0):
             survival.value = Array(routes.survival, FLOATS)[link.value]

@@ -15,12 +15,13 @@ import numpy as np
 from abm.compiled import bounds
 from abm.compiled.batch import Batch
 from abm.compiled.blueprint import NO_PATCH
+from abm.compiled.choice import Choice
 from abm.compiled.colonies import Colonies
 from abm.compiled.draws import uniforms
 from abm.compiled.links import choose_link
 from abm.compiled.machine.memory import Record, Variable
 from abm.compiled.machine.values import FLOAT, INT, WORD, Value
-from abm.compiled.stepper import Choice, values
+from abm.compiled.stepper import values
 
 TRIES = 16  # in a block. They are taken from the last to the first.
 BLOCK = np.dtype(
@@ -78,7 +79,7 @@ class PickingAhead(Colonies):
     def _draw_block(self, first: tuple[Value, Value] | None = None) -> None:
         """If the `first` try's patch is known, it comes with the whole point in its bound."""
         code, batch, block, run = self.code, self.batch, self.block, self.run
-        units = self.block_units.value = run.record.units
+        units = self.block_units.value = self.units.value.to(WORD)
         self.left.value, self.listed_units.value = TRIES, 0
         _whole(block, "listed").value = NO_PATCH
         waits, links, lucks, points = (uniforms(code, self.stream, TRIES) for _ in range(4))
@@ -121,12 +122,13 @@ class PickingAhead(Colonies):
                 into.value -= bound
         return patch.value, into.value
 
-    def refit(self, lane: Value, patch: Value, needed: Value) -> None:
+    def refit(self, chosen: Value, needed: Value) -> None:
         """A try changes one patch at most, so it has its own place in the list."""
-        code, was_listed, record = self.code, self._is_listed(patch), self.run.patches[patch]
-        self.listed_units.value -= code.where(was_listed, record.bound.to(WORD), 0)
-        super().refit(lane, patch, needed)
-        self.listed_units.value += record.bound.to(WORD)
+        code, patch = self.code, self.patch.value
+        was_listed = self._is_listed(patch)
+        self.listed_units.value -= code.where(was_listed, self.bound.value.to(WORD), 0)
+        super().refit(chosen, needed)
+        self.listed_units.value += self.bound.value.to(WORD)
         listed = _whole(self.block, "listed")
         is_place = (code.series(TRIES, INT) == self.left.value.to(INT)) & ~was_listed
         listed.value = code.where(is_place, patch.to(INT), listed.value)

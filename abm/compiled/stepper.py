@@ -3,32 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import accumulate
 
 from abm.compiled.batch import Batch, Lanes, Run, total
 from abm.compiled.blueprint import SEASON_KEYS, Formulas
-from abm.compiled.machine.code import Code
 from abm.compiled.machine.memory import Variable
 from abm.compiled.machine.values import BOOL, WORD, Operand, Value
 from abm.compiled.peaks import Peaks
 from abm.runs import Stop
-
-
-class Choice:
-    """The event at a point, with all rates laid end to end. One of rate 0 is never chosen."""
-
-    def __init__(self, code: Code, rates: Sequence[Value], point: Value) -> None:
-        self.code, self.point, self.edges = code, point, [*accumulate(rates)]
-        self.passed = [point >= edge for edge in self.edges]
-        self.is_made = ~self.passed[-1] if rates else point < 0.0
-
-    def of(self, values: Sequence[Operand], otherwise: Operand) -> Operand:
-        """Of a value for each event, the chosen one's."""
-        chosen, *later = *values, otherwise
-        for passed, before, value in zip(self.passed, values, later, strict=True):
-            if isinstance(value, Value) or isinstance(before, Value) or value != before:
-                chosen = self.code.where(passed, value, chosen)
-        return chosen
 
 
 class Stepper:

@@ -128,7 +128,16 @@ class Code(Listing, Portable):
         a, b = self.alike(then, otherwise)
         width = max(test.width, a.width)
         a, b = a.spread(width), b.spread(width)
-        return self.emit(a.kind, width, f"select {test.to(BOOL)}, {a}, {b}")
+        # Without the hint LLVM may branch instead, and a random test is often mispredicted.
+        return self.emit(a.kind, width, f"select {test.to(BOOL)}, {a}, {b}, !unpredictable !{{}}")
+
+    def look_up(self, numbers: Sequence[float], index: Value) -> Value:
+        """One of these, from a table in the machine code."""
+        entries = self.alike(*numbers)
+        name, kind = f"@table{len(self.lines)}", entries[0].kind
+        table = f"[{len(entries)} x {kind}] [{', '.join(map(str, entries))}]"
+        self.declarations[f"{name} = private unnamed_addr constant {table}"] = None
+        return Variable(self, kind, 1, name).step(index, 1).value
 
     def floor(self, x: Value) -> Value:
         return x.to(FLOAT).intrinsic("floor")

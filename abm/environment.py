@@ -76,12 +76,14 @@ class Timeline:
         scenario = habitat.scenario
         self._scale = 10.0 ** time_digits(scenario)
         self._queue: list[_Entry] = []
-        changes = [t for loss in scenario.loss for t in (loss.time, loss.until) if t is not None]
+        losses = [t for loss in scenario.loss for t in (loss.time, loss.until) if t is not None]
+        self._losses, changes = [*map(self._round, losses)], [np.array(losses, float)]
         for name, driver in scenario.series.items():
             if f"drivers.{name}" in habitat.values:
                 steps = np.diff(driver.values.reshape(len(driver.times), -1), axis=0)
-                changes += [t for t in driver.times[1:][steps.any(axis=1)].tolist() if t > 0]
-        self._changes = iter(sorted({*map(self._round, changes)}))
+                changes.append(driver.times[1:][steps.any(axis=1) & (driver.times[1:] > 0)])
+        # The times of the habitat's changes that are still to come.
+        self._changes = np.unique(np.rint(np.concatenate(changes) * self._scale) / self._scale)
         self._plan_change()
         for which, pulse in enumerate(habitat.table.pulses):
             for first in pulse.times.firsts:
@@ -96,6 +98,7 @@ class Timeline:
     def pop(self) -> Intervention:
         time, kind, which, repetition, first = heapq.heappop(self._queue)
         if kind == HABITAT:
+            self._changes = self._changes[1:]
             self._plan_change()
             return NewHabitat(self.habitat_at(time))
         if kind == PULSE:
@@ -104,6 +107,28 @@ class Timeline:
         every = self.habitat.scenario.noise[which].every
         self._plan((repetition + 1) * every, NOISE, which, repetition + 1)
         return NewWeather(which)
+
+    def steps_before(self, end: float) -> Floats:
+        """The times at which drivers next take steps, until anything else is due."""
+        others = [entry.time for entry in self._queue if entry.kind != HABITAT]
+        losses = [time for time in self._losses if time >= self.next_time]
+        return self._changes[: np.searchsorted(self._changes, min([end, *others, *losses]))]
+
+    def pass_steps(self, count: int) -> Habitat:
+        """Leave so many of those behind, and give the habitat after the last."""
+        last = float(self._changes[count - 1])
+        heapq.heappop(self._queue)
+        self._changes = self._changes[count:]
+        self._plan_change()
+        return self.habitat_at(last)
+
+    def drivers_at(self, times: Floats) -> dict[str, Floats]:
+        """The values of the drivers' symbols by time, run and patch, or broadcast."""
+        found = {}
+        for name, driver in self.habitat.scenario.series.items():
+            rows = np.searchsorted(driver.times, times + 0.5 / self._scale, "right") - 1
+            found[f"drivers.{name}"] = driver.values[np.maximum(rows, 0)].reshape(len(times), 1, -1)
+        return found
 
     def habitat_at(self, time: float) -> Habitat:
         """The habitat less whatever is lost at this time, with its drivers' values then."""
@@ -132,8 +157,8 @@ class Timeline:
         heapq.heappush(self._queue, _Entry(self._round(time), kind, which, repetition, first))
 
     def _plan_change(self) -> None:
-        if (time := next(self._changes, None)) is not None:
-            self._plan(time, HABITAT)
+        if len(self._changes):
+            self._plan(float(self._changes[0]), HABITAT)
 
     def _repeat(self, which: int, first: float, repetition: int) -> None:
         times = self.habitat.table.pulses[which].times

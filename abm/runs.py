@@ -19,9 +19,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from abm.environment import Indices, NewHabitat, PulseDue, Strike, Timeline, Weather
 from abm.events.faults import Fault, find_fault
-from abm.events.inflow import Inflow
+from abm.events.inflow import Flags, Inflow
 from abm.formulas.intervals import Interval
 from abm.formulas.program import Values, evaluate
+from abm.formulas.tree import leaves
 from abm.habitat import Habitat
 from abm.scenario import Scenario
 from abm.scenario.checks import check_seed
@@ -34,6 +35,7 @@ from landscapes.inputs.errors import InputError, option
 Counts = NDArray[np.int64]
 Field = tuple[str, str] | tuple[str, str, int]
 EVERY = slice(None)
+PATCH_STEPS = 250_000  # runs × patches × steps of the drivers in a slice, to bound time and memory
 
 # A replicate's independent streams. The same seed gives all engines the same start and weather.
 EVENT_STREAM, START_STREAM, ENVIRONMENT_STREAM, VICTIM_STREAM, LIFESPAN_STREAM = range(5)
@@ -81,6 +83,7 @@ class Runs:
     IS_EXACT: ClassVar[bool] = True
     MOST_ANIMALS: ClassVar[int] = 10**9  # at the start, and by default later
     PULSES_ARE_CHEAP: ClassVar[bool] = True  # so that with no other events, numbers cost nothing
+    TAKES_STEPS: ClassVar[bool] = False  # whether it has `_take_steps`
     SLICE: ClassVar[int]  # tries in about 50 ms
     POPULATION_LIMIT: ClassVar[int]
     EVENT_LIMIT: ClassVar[int]
@@ -213,6 +216,13 @@ class Runs:
         """Advance these runs toward `until`, with so many tries in all, and set each's `stop`."""
         raise NotImplementedError
 
+    def _take_steps(self, runs: Indices, times: Floats) -> int:
+        """Take the drivers' step at each of these times but the last, and `_fire` toward the next.
+
+        It ends when any run stops short, and gives the number of steps that it took.
+        """
+        raise NotImplementedError
+
     def _pulse(self, runs: Indices, which: int) -> dict[int, Fault]:
         """Carry out one of the table's pulses, and give the runs in which a formula went wrong."""
         raise NotImplementedError
@@ -321,12 +331,15 @@ class Runs:
         """Do a moment's work toward time `until`, and say whether every run is there or ended."""
         record, planned = self.record, min(self._timeline.next_time, self._next_sample)
         goal = min(until, planned)
-        if goal != self._goal:
+        if is_new := goal != self._goal:
             self._goal, self._pending = goal, np.flatnonzero(self.going & (self.time <= goal))
         if len(runs := self._pending):
             strikes = self._weather.next_strikes(runs)
             record["until"][runs] = np.minimum(strikes, goal)
             self._fire(runs, tries or self.SLICE)
+            if is_new and self.TAKES_STEPS and goal < min(until, self._next_sample):
+                self._follow_drivers(runs, min(until, self._next_sample, strikes.min()))
+                self._goal = goal = planned = self._timeline.next_time
             stops = record["stop"][runs]
             if stops.any() or strikes.min() <= goal:
                 struck = (stops == Stop.REACHED) & (strikes <= goal)
@@ -346,6 +359,22 @@ class Runs:
                 self._take_sample()
             return until <= planned
         return True
+
+    def _follow_drivers(self, runs: Indices, end: float) -> None:
+        """Leave to the engine the steps before `end` at which there is nothing else to do."""
+        most = PATCH_STEPS // (len(self) * self.habitat.size)
+        times = self._timeline.steps_before(end)[: most + 1]
+        if len(times) < 2 or self.record["stop"][runs].any() or not self._is_quiet(runs, times[0]):
+            return
+        while not self._is_quiet(runs, times[-2]):
+            times = times[: len(times) // 2 + 1]
+        self.habitat = self._timeline.pass_steps(self._take_steps(runs, times))
+
+    def _is_quiet(self, runs: Indices, time: float) -> bool:
+        """Whether, until this time, a review can find nothing that the engine would not stop at."""
+        to_come = self._inflow.arriving(self._ancestors[runs], np.full(len(runs), time))
+        unwatched = self._at_risk(runs, to_come) & (self.record["floors"][runs] < 0)
+        return not (unwatched.any() or self._whole_habitat.derived(_ceiling_is_driven))
 
     def resample(self, parents: Indices) -> None:
         """Make each run a copy of its parent, that goes on with random numbers of its own.
@@ -437,7 +466,8 @@ class Runs:
 
     def _intervene(self, now: float = 0.0) -> None:
         """What is done at one moment is one step, so only its outcome can be a minimum."""
-        runs, record, is_stale = np.flatnonzero(self.going), self.record, False
+        runs, record = np.flatnonzero(self.going), self.record
+        is_stale = has_pulsed = False
         lowest = np.where(record["seen"] & (now > 0), record["lowest"], np.iinfo(np.int64).max)
         while self._timeline.next_time <= now:
             intervention = self._timeline.pop()
@@ -446,18 +476,19 @@ class Runs:
                     self._refresh(runs)
                 for run, fault in self._pulse(runs, intervention.which).items():
                     self._halt(run, Cause.BAD_RATE, fault)
-                runs, is_stale = runs[~record["halted"][runs]], False
+                runs, is_stale, has_pulsed = runs[~record["halted"][runs]], False, True
                 continue
             if isinstance(intervention, NewHabitat):
-                lost = np.flatnonzero(intervention.habitat.lost & ~self.habitat.lost)
-                self._strike(runs, Strike.total(self.habitat, lost))
+                if len(lost := np.flatnonzero(intervention.habitat.lost & ~self.habitat.lost)):
+                    self._strike(runs, Strike.total(self.habitat, lost))
                 self.habitat = intervention.habitat
             else:
                 self._weather.redraw(intervention.noise, runs)
             is_stale = True
         lowest = np.where(record["seen"], np.minimum(lowest, self.totals), record["lowest"])
         record["lowest"][runs] = lowest[runs]
-        self._note_arrivals()
+        if has_pulsed:
+            self._note_arrivals()
         if is_stale:
             self._refresh(runs)
         self._review(runs)
@@ -534,6 +565,11 @@ class Runs:
         habitat = self._whole_habitat
         return habitat.inflow(own) if own else habitat.derived(_shared_inflow)
 
+    def _at_risk(self, runs: Indices, to_come: Flags) -> Flags:
+        """By run and species, whether it has yet to die out, and no more of it can arrive."""
+        is_alive = self.record["extinct_at"][runs] == math.inf
+        return np.asarray(self.record["expected"][runs] & is_alive & ~to_come)
+
     def _record_extinctions(self, runs: Indices) -> None:
         """A species is extinct from the moment at which it is gone and can never return."""
         record, totals, now = self.record, self.totals[runs], self.time[runs]
@@ -541,7 +577,7 @@ class Runs:
         few = (totals <= self.threshold) | (fell_at < math.inf)
         ancestors = self._ancestors[runs]
         to_come = self._inflow.arriving(ancestors, now)
-        at_risk = record["expected"][runs] & (record["extinct_at"][runs] == math.inf) & ~to_come
+        at_risk = self._at_risk(runs, to_come)
         if (doubtful := (few & at_risk).any(axis=1)).any():
             present = (~few | to_come)[doubtful]
             may_follow = self._inflow.may_follow(present, ancestors[doubtful], now[doubtful])
@@ -617,6 +653,10 @@ class Runs:
             f"'{habitat.landscape.ids[fault.patch]}' {when}, with "
             f"{fault.counts(habitat.scenario, counts)}. {fault.remedy}"
         )
+
+
+def _ceiling_is_driven(habitat: Habitat) -> bool:
+    return any(str(name).startswith("drivers.") for name in leaves(habitat.table.capped, "symbol"))
 
 
 def _timetables(habitat: Habitat) -> list[object]:

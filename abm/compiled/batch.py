@@ -164,6 +164,7 @@ class Lanes:
                 self._put_back(lane)
                 finish(lane)
             code.leave_if(steps.value <= 0)
+        batch.world.tries = steps.value * code.width  # what is left for any next step of a driver
 
     def _take(self, lane: Value, number: Value) -> None:
         addresses = self.batch.addresses(number)

@@ -53,6 +53,7 @@ WORLD = np.dtype(
         *((name, "i8") for name in ("queue", "queued", "tries", "size", "routes", "functions")),
         *((name, "i8") for name in ("pulse", "weights", "scratch", "faults")),  # for a pulse alone
         ("edges", "i8"),  # for a lone run
+        ("steps", "i8"),  # of the drivers
         *((name, "i8", (2,)) for name in TABLES),  # its address and its stride
         ("levels", "i8", (MOST_LEVELS + 1,)),  # where each level of a tree begins, and its end
     ]

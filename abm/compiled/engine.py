@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from abm.compiled import bounds, colonies, exact, leaping, lone_run, patch_trees, picks
+from abm.compiled import bounds, colonies, drivers, exact, leaping, lone_run, patch_trees, picks
 from abm.compiled.batch import Batch
 from abm.compiled.blueprint import (
     BRANCHES,
@@ -42,6 +42,7 @@ from abm.routes import routes, weights
 from abm.runs import EVERY, LIFESPAN_STREAM, TURNOVER, Runs, Stop
 from abm.scenario.schedule import MAX_POPULATION
 from abm.scenario.tables import time_digits
+from landscapes.graph.landscape import Links
 from landscapes.inputs.arrays import Floats
 from landscapes.inputs.errors import InputError
 
@@ -70,6 +71,13 @@ def pulse_kernel(plan: PulsePlan, record: np.dtype[np.void]) -> Kernel:
     return Kernel(code)
 
 
+@lru_cache(maxsize=16)
+def steps_kernel(record: np.dtype[np.void]) -> Kernel:
+    code = Code(1)
+    drivers.write_steps(code, record)
+    return Kernel(code)
+
+
 class _Call(NamedTuple):
     """A kernel, the record that it is called with, and the arrays that the record points to."""
 
@@ -84,6 +92,7 @@ class LaneRuns(Runs):
     POPULATION_LIMIT = 10_000_000
     EVENT_LIMIT = 2_000_000_000
     FIELDS = FIELDS
+    TAKES_STEPS = True
 
     @classmethod
     def batch_size(cls, habitat: Habitat) -> int:
@@ -110,7 +119,8 @@ class LaneRuns(Runs):
         self._turnover_records = np.zeros(
             (runs, size * self.tracks_turnover, len(self.habitat.species)), TURNOVER
         )
-        plan = self.habitat.derived(Blueprint.of)
+        self._plan = plan = self.habitat.derived(Blueprint.of)
+        self._kernels: dict[tuple[object, int], Kernel] = {}
         levels = plan.levels
         nodes = [-(-size // BRANCHES**above) for above in range(levels, 0, -1)]
         self._world = np.zeros((), WORLD)
@@ -187,9 +197,12 @@ class LaneRuns(Runs):
         return _Call(made, world, (arrays, links, addresses, self._scratch))
 
     def _refresh(self, runs: Indices) -> None:
+        self._forget_layout()
+        self._redraw(runs, EVERY_PATCH)
+
+    def _forget_layout(self) -> None:
         self._is_laid_out = False
         self._pulses: dict[int, _Call] = {}
-        self._redraw(runs, EVERY_PATCH)
 
     def _redraw(self, runs: Indices | slice, stale: Indices | int) -> None:
         record = self.record
@@ -214,42 +227,47 @@ class LaneRuns(Runs):
             self.record[name] = own
         self._redraw(EVERY, self.record["stale"])
 
-    def _lay_out(self) -> None:
-        """Work out the constants, and tell the kernels where everything is."""
-        habitat, world, values = self.habitat, self._world, dict(self.values())
+    def _lay_out(self, steps: Values | None = None) -> tuple[Floats, Floats]:
+        """Work out the constants, and tell the kernels where everything is.
+
+        Gives the tables of constants. They are for now, or else for these `steps` of the drivers.
+        """
+        habitat, world, values = self.habitat, self._world, {**self.values(), **(steps or {})}
         plan, scenario = self._whole_habitat.derived(Blueprint.of), habitat.scenario
         leaps = scenario.limits.tolerance, scenario.sample_every, 10.0 ** time_digits(scenario)
         values |= zip(LEAP_KEYS, leaps, strict=True)
         for place, season in enumerate(scenario.season):
             values |= {f"season.{place}.{key}": getattr(season, key) for key in SEASON_KEYS}
         values |= {f"shape.{each.species}": each.shape for each in habitat.table.lifespans}
-        by_patch, arrays = self._point_to_tables(world, plan.program, values)
-        self._plan = replace(plan, by_patch=by_patch, turnover=self.tracks_turnover)
-        self._kernels: dict[tuple[object, int], Kernel] = {}
-        functions = self._whole_habitat.derived(_functions)[0]
-        world["functions"] = functions.ctypes.data
-        self._in_use, self._is_laid_out = (arrays, functions), True
+        by_patch, constants = self._point_to_tables(world, plan.program, values)
+        if plan.program is not self._plan.program or by_patch != self._plan.by_patch:
+            self._plan = replace(plan, by_patch=by_patch, turnover=self.tracks_turnover)
+            self._kernels = {}
+        world["functions"] = self._whole_habitat.derived(_functions)[0].ctypes.data
+        self._in_use, self._is_laid_out = constants, True
+        return constants
 
     def _point_to_tables(
         self, world: NDArray[np.void], program: Program, values: Values
-    ) -> tuple[tuple[bool, ...], object]:
-        """Gives which of the program's constants differ by patch, and the arrays to keep alive."""
-        constants = [np.atleast_2d(x) for x in program.constants(values)]
-        by_patch = tuple(constant.shape[1] > 1 for constant in constants)
+    ) -> tuple[tuple[bool, ...], tuple[Floats, Floats]]:
+        """Gives which of the program's constants differ by patch, and their tables to keep."""
+        constants = [np.array(x, copy=None, ndmin=3) for x in program.constants(values)]
+        by_patch = tuple(constant.shape[-1] > 1 for constant in constants)
+        shared = _side_by_side([x for x, own in zip(constants, by_patch, strict=True) if not own])
+        varying = _side_by_side([x for x, own in zip(constants, by_patch, strict=True) if own])
         tables: tuple[NDArray[np.generic], ...] = (
             self.record,
             self._patches,
             self._trees,
-            _side_by_side([x for x, own in zip(constants, by_patch, strict=True) if not own]),
-            _side_by_side([x for x, own in zip(constants, by_patch, strict=True) if own]),
+            shared[0],
+            varying[0],
             self._turnover_records,
             self._patch_trees,
         )
         for name, table in zip(TABLES, tables, strict=True):
-            world[name] = table.ctypes.data, table.strides[0] * (len(table) > 1)
-        ways = self.habitat.derived(_routes)
-        world["routes"] = ways.ctypes.data
-        return by_patch, (tables, ways)
+            world[name] = table.ctypes.data, _stride(table)
+        world["routes"] = self._whole_habitat.derived(_routes, self.habitat.links).ctypes.data
+        return by_patch, (shared, varying)
 
     def _fire(self, runs: Indices, tries: int) -> None:
         if not (self.habitat.table.events or self.habitat.table.lifespans):
@@ -258,51 +276,74 @@ class LaneRuns(Runs):
             return
         if not self._is_laid_out:
             self._lay_out()
-        plan = self._plan
         self.record["stop"][runs] = Stop.PAUSED
-        # A Python function is called for one run at a time, and may be slow.
-        is_slow = bool(plan.program.functions)
-        self._world["tries"] = tries // (1 + len(plan.rows) // 16 + 9 * is_slow)
-        self._advance(runs, 1 if is_slow or len(runs) < FEWEST_IN_LANES else LANES)
-        if is_slow:
-            raise_any_failure()
+        is_slow = bool(self._plan.program.functions)
+        self._world["tries"] = tries // (1 + len(self._plan.rows) // 16 + 9 * is_slow)
+        going = runs
+        while self._has_bounds and len(stale := going[self.record["stale"][going] != NO_PATCH]):
+            self._call(self._kernel(bounds.renew, 1), stale)
+            going = going[self.record["stop"][going] == Stop.PAUSED]
+        self._call(self._stepper(runs), going)
 
-    def _advance(self, runs: Indices, width: int) -> None:
-        if not self._plan.levels:
-            self._call(exact.OnePatch.write, runs, width)
-            return
-        while len(stale := runs[self.record["stale"][runs] != NO_PATCH]):
-            self._call(bounds.renew, stale, 1)
-            runs = runs[self.record["stop"][runs] == Stop.PAUSED]
-        size = self.habitat.size
-        if self._plan.is_colonies and size > MOST_COLONY_PATCHES_IN_LANES:
-            self._call(picks.PickingAhead.write, runs, 1)
-        elif self._plan.is_colonies:
-            self._call(colonies.Colonies.write, runs, width)
-        elif width == 1 and size <= MOST_PATCHES_WITH_EDGES:
-            room = size * lone_run.edges_in_a_patch(self._plan)
-            if len(self._edges) < room:
+    def _take_steps(self, runs: Indices, times: Floats) -> int:
+        if not (self.habitat.table.events or self.habitat.table.lifespans):
+            self.record["time"][runs] = times[-1]
+            return len(times) - 1
+        tables = self._lay_out(self._timeline.drivers_at(times[:-1]))
+        renew = self._kernel(bounds.renew, 1).address if self._has_bounds else 0
+        kernels = renew, self._stepper(runs).address
+        steps = np.array(
+            (times.ctypes.data, len(times) - 1, 0, *kernels, *map(_stride, tables)), drivers.STEPS
+        )
+        self._world["steps"] = steps.ctypes.data
+        self._call(steps_kernel(self.record.dtype), runs)
+        self._forget_layout()
+        return int(steps["taken"])
+
+    @property
+    def _has_bounds(self) -> bool:
+        return self.IS_EXACT and self._plan.levels > 0
+
+    def _width(self, runs: Indices) -> int:
+        """A Python function is called for one run at a time."""
+        return 1 if self._plan.program.functions or len(runs) < FEWEST_IN_LANES else LANES
+
+    def _stepper(self, runs: Indices) -> Kernel:
+        """The kernel that suits these runs."""
+        plan, size, width = self._plan, self.habitat.size, self._width(runs)
+        if not plan.levels:
+            return self._kernel(exact.OnePatch.write, width)
+        if plan.is_colonies and size > MOST_COLONY_PATCHES_IN_LANES:
+            return self._kernel(picks.PickingAhead.write, 1)
+        if plan.is_colonies:
+            return self._kernel(colonies.Colonies.write, width)
+        if width == 1 and size <= MOST_PATCHES_WITH_EDGES:
+            if len(self._edges) < (room := size * lone_run.edges_in_a_patch(plan)):
                 self._edges = _aligned(1, 2 * room)[0].view(float)
                 self._world["edges"] = self._edges.ctypes.data
-            self._call(lone_run.LoneRun.write, runs, 1)
-        else:
-            self._call(exact.ManyPatches.write, runs, 1 if size > MOST_PATCHES_IN_LANES else width)
+            return self._kernel(lone_run.LoneRun.write, 1)
+        return self._kernel(exact.ManyPatches.write, 1 if size > MOST_PATCHES_IN_LANES else width)
 
     def _renew(self, runs: Indices) -> None:
         """Bring the trees up to date. The bounds stay stale, so that a bad rate is still found."""
         if not self._is_laid_out:
             self._lay_out()
         stale = self.record["stale"][runs]
-        self._call(bounds.renew, runs, 1)
+        self._call(self._kernel(bounds.renew, 1), runs)
         self.record["stale"][runs] = np.where(
             self.record["stale"][runs] == NO_PATCH, stale, EVERY_PATCH
         )
 
-    def _call(self, write: Callable[[Batch], None], runs: Indices, width: int) -> None:
+    def _kernel(self, write: Callable[[Batch], None], width: int) -> Kernel:
         if (write, width) not in self._kernels:  # a blueprint is slow to look up
             self._kernels[write, width] = kernel(write, self._plan, self.record.dtype, width)
+        return self._kernels[write, width]
+
+    def _call(self, made: Kernel, runs: Indices) -> None:
         self._queue[: len(runs)], self._world["queued"] = runs, len(runs)
-        self._kernels[write, width].run(self._address)
+        made.run(self._address)
+        if self._plan.program.functions:
+            raise_any_failure()
 
 
 class LeapingRuns(LaneRuns):
@@ -327,8 +368,8 @@ class LeapingRuns(LaneRuns):
             streams = event_streams(self.seed, self.replicates, LIFESPAN_STREAM)
             self.record["lifespan_stream"] = streams
 
-    def _advance(self, runs: Indices, width: int) -> None:
-        self._call(leaping.Leaping.write, runs, width)
+    def _stepper(self, runs: Indices) -> Kernel:
+        return self._kernel(leaping.Leaping.write, self._width(runs))
 
     def _inherit(self, parents: Indices) -> None:
         super()._inherit(parents)
@@ -343,8 +384,14 @@ def _aligned(rows: int, length: int) -> NDArray[np.int32]:
 
 
 def _side_by_side(constants: list[Floats]) -> Floats:
-    """By run, patch and constant, with one row where all runs agree."""
-    return np.stack(np.broadcast_arrays(*constants), axis=-1) if constants else np.empty((1, 0))
+    """By step, run, patch and constant, with one row where all agree."""
+    if not constants:
+        return np.empty((1, 1, 0))
+    return np.ascontiguousarray(np.stack(np.broadcast_arrays(*constants), axis=-1))
+
+
+def _stride(table: NDArray[np.generic]) -> int:
+    return table.strides[0] if len(table) > 1 else 0
 
 
 def _functions(habitat: Habitat) -> tuple[NDArray[np.int64], object]:
@@ -353,9 +400,9 @@ def _functions(habitat: Habitat) -> tuple[NDArray[np.int64], object]:
     return np.array([made[own][0] for own in used if isinstance(own, OwnFunction)], np.int64), made
 
 
-def _routes(habitat: Habitat) -> NDArray[np.void]:
+def _routes(_: Habitat, links: tuple[Links, ...]) -> NDArray[np.void]:
     rows = [
         (*(array.ctypes.data * bool(len(array)) for array in ways), len(ways.everyone) - 1)
-        for ways in map(routes, habitat.links)
+        for ways in map(routes, links)
     ]
     return np.array(rows, ROUTES)

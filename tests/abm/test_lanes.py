@@ -4,8 +4,10 @@ import gc
 import os
 import subprocess
 import sys
+from functools import partial
 
 import llvmlite.binding as llvm
+import networkx as nx
 import numpy as np
 import pytest
 from scipy import stats
@@ -124,6 +126,63 @@ def test_a_replicate_is_the_same_alone_in_any_batch_and_with_any_pauses(kind, la
     assert (alone.turnover() == together.turnover()[20]).all()
     assert alone.record["since"] == together.record["since"][20]
     assert len(np.unique(counts, axis=0)) == 37
+
+
+DAYS = np.arange(0, 12, 0.25)
+HEAT = {"times": DAYS.tolist(), "values": (1 + np.sin(DAYS) ** 2).tolist()}
+RAIN = {"times": [0, 2.1, 6.1], "values": [0, 1, 0]}
+DRIVEN = {
+    "t_end": 12,
+    "drivers": {"heat": HEAT, "rain": RAIN},
+    "species": {
+        "mite": {"initial": 3, "birth": "0.5 * heat", "death": 0.6, "dispersal": 0.5},
+        "thrips": {"immigration": "2 * rain", "death": "heat"},
+    },
+    "release": {"species": "mite", "time": 4, "count": 2},
+    "catastrophe": {"rate": 0.01, "mite": 0.5},
+}
+UNEVEN_RING = {"kind": "ring", "patches": 3, "area": [1, 2, 3]}
+
+
+@pytest.mark.parametrize(
+    ("kind", "landscape", "replicates"),
+    [(LaneRuns, {}, 20), (LaneRuns, UNEVEN_RING, 3), (LeapingRuns, {}, 3)],
+)
+def test_a_run_is_the_same_whether_python_or_the_kernel_takes_its_drivers_steps(
+    kind, landscape, replicates, monkeypatch
+):
+    habitat = Habitat(Scenario(landscape=landscape, **DRIVEN), ["species.mite.death"])
+    own = {"species.mite.death": np.linspace(0.5, 2, replicates)}
+    by_kernel, by_python = (kind(habitat, SEED, range(replicates), values=own) for _ in range(2))
+    monkeypatch.setattr(by_python, "TAKES_STEPS", False)
+    slices = [[], []]
+    for runs, ends in zip((by_kernel, by_python), slices, strict=True):
+        runs.advance(12, partial(ends.append, None))
+    assert len(slices[0]) < len(slices[1]) - 15
+    assert np.isfinite(by_kernel.record["extinct_at"]).any(axis=0).all()
+    assert by_kernel.record.tobytes() == by_python.record.tobytes()
+    assert (by_kernel.compartments() == by_python.compartments()).all()
+
+
+def test_the_steps_of_a_driver_do_not_raise_the_lowest_total_of_an_immigrant():
+    scenario = Scenario(drivers={"heat": HEAT}, prey={"immigration": "100 * heat"}, t_end=1)
+    runs = LaneRuns(Habitat(scenario), SEED, [0])
+    runs.advance(1)
+    assert runs.totals[0, 0] > 50
+    assert runs.record["lowest"][0, 0] == 0
+
+
+def test_a_mover_takes_each_link_by_its_weight_however_uneven_they_are():
+    weights = np.array([1e-3] * 8 + [1.0] + [0.01] * 6 + [0.3, 0.02])
+    star = nx.DiGraph()
+    star.add_weighted_edges_from((0, leaf, x) for leaf, x in enumerate(weights, start=1))
+    start = [200_000] + [0] * len(weights)
+    runs = LaneRuns(
+        Habitat(Scenario(landscape=star, prey={"initial": start, "dispersal": 1})), SEED, [0]
+    )
+    runs.advance(50)
+    arrived = runs.counts()[0, 1:, 0]
+    assert stats.chisquare(arrived, start[0] * weights / weights.sum()).pvalue > 0.001
 
 
 def test_guessing_the_next_picks_changes_no_result():

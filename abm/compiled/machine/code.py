@@ -124,6 +124,11 @@ class Code(Listing, Portable):
         pure = "nounwind willreturn memory(none)"
         return self.emit(FLOAT, 1, f"call double {function.name}({given}) {pure}")
 
+    def run(self, address: Value) -> None:
+        """Call another kernel, on the same record."""
+        kernel = self.emit("ptr", 1, f"inttoptr {address} to ptr")
+        self.lines.append(f"call void {kernel.name}({self.argument})")
+
     def where(self, test: Value, then: Operand, otherwise: Operand) -> Value:
         a, b = self.alike(then, otherwise)
         width = max(test.width, a.width)

@@ -42,7 +42,8 @@ class Kernel:
             _optimize(module, machine, thoroughly=effort == len(MOST_LINES))
             engine = llvm.create_mcjit_compiler(module, machine)
             engine.finalize_object()
-        self.run = ctypes.CFUNCTYPE(None, ctypes.c_int64)(engine.get_function_address("kernel"))
+        self.address = engine.get_function_address("kernel")
+        self.run = ctypes.CFUNCTYPE(None, ctypes.c_int64)(self.address)
         weakref.finalize(self, _free, engine, context).atexit = False
 
 

@@ -16,7 +16,7 @@ MAX_FILE_BYTES = 200_000_000
 
 NARROW, WIDE = ["utf_8", "cp1252"], ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 STRAY_BYTE = re.compile("[\udc80-\udcff]")
-WORD_NOT_IN_ASCII = re.compile(r"(?<![A-Za-z])[A-Za-z]*[^\0-\x7f][^\0-@]*")
+NOT_IN_ASCII = re.compile(r"[^\0-\x7f\ufeff]")
 UTF_8_LETTER = re.compile(rb"[\xc2\xc3][\x80-\xbf]|[\xc4\xc5][\x80-\xbf][a-z]|\xe2[\x80-\xbf]{2}")
 OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as .xlsx or CSV",
@@ -68,11 +68,10 @@ def decode(data: bytes, name: str, notes: list[str] | None = None) -> str:
         text = legible(data.decode("utf-8", "surrogateescape"))
     elif found is None or "\0" in (text := str(found).rstrip("\x1a\0")):  # DOS ends with Ctrl-Z
         raise InputError(f"{name}: is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
-    if notes is not None and is_assumed and (word := WORD_NOT_IN_ASCII.search(text)):
-        notes.append(
-            f"Read {legible(name)} as Windows-1252. If {word[0][:30]!r} is garbled, save the file "
-            "as UTF-8."
-        )
+    if notes is not None and is_assumed and (letter := NOT_IN_ASCII.search(text)):
+        # Notes go into results, so they quote no word: it could be from a private column.
+        remedy = f"If it should have no {letter[0]!r}, save it as UTF-8."
+        notes.append(f"Read {legible(name)} as Windows-1252. {remedy}")
     return text.lstrip("\ufeff").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 

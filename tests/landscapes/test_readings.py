@@ -222,6 +222,7 @@ def test_formulas_matter_only_where_they_are_unsaved_and_used(read, write):
         ("notes,pond,x,y\ndry,Mill,0,0\ndeep,Long,1,0\n", ["Mill", "Long"]),
         ("Field comments,x,y,tarn\n,0,0,Mill\n,1,0,Long\n", ["Mill", "Long"]),
         ("observer,pond,x,y\nAB,7,0,0\nCD,9,1,0\n", ["7", "9"]),
+        ("Land owner,pond,x,y\nAB,Mill,0,0\nCD,Long,1,0\n", ["Mill", "Long"]),
         ("seen,pond,x,y\ndry in late May,Mill,0,0\nfull of newts,Long,1,0\n", ["Mill", "Long"]),
         ("key,pond,x,y\nk1,Mill,0,0\nk2,Long,1,0\n", ["k1", "k2"]),
         ("x,y,pond\n0,0,Mill\n1,0,Long\n", ["1", "2"]),

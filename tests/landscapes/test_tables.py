@@ -90,7 +90,7 @@ def test_rows_are_dropped_on_request_and_counted(read):
     ("text", "note"),
     [
         ("Title\nid,x,y\na,0,0\n", "Skipped 1 line"),
-        ("id,x,y\nÉtang,0,0\n".encode("cp1252"), "as Windows-1252. If 'Étang' is garbled"),
+        ("id,x,y\nÉtang,0,0\n".encode("cp1252"), "as Windows-1252. If it should have no 'É'"),
         ("name,id,x,y\na,1,0,0\n", 'id = "id"'),
         ("x;y\n1,234;0\n", "as 1.234"),
     ],

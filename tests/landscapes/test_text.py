@@ -22,7 +22,7 @@ def test_only_an_assumed_code_page_is_noted():
     text.decode("id\nRoë\n".encode(), "f", notes := [])
     assert notes == []
     text.decode(b"id\nRo\xeb\n", "f", notes)
-    assert "If 'Roë' is garbled" in notes[0]
+    assert "If it should have no 'ë'" in notes[0]
 
 
 @pytest.mark.parametrize("first", ["Étang\n", "Étangs\n", "Źdźbło\n", "“Fen”\n"])

@@ -337,3 +337,16 @@ def test_a_fit_of_another_version_that_cannot_go_on_is_refused_and_kept(cli):
     np.savez(work, keys=["of another method"], shapes=[[1, 1]], numbers=[0.0])
     assert_refused(cli, *arguments)
     assert cli(*arguments, "--overwrite").status == 0
+
+
+def test_the_note_on_a_code_page_quotes_no_word_of_an_unused_column():
+    Path("ponds.csv").write_bytes("id;x;y;owner\na;0;0;SECRETé\nb;3;4;\n".encode("cp1252"))
+    Path("heat.csv").write_bytes("time;T;reader\n0;1;éSECRET\n2;3;\n".encode("cp1252"))
+    files = '[landscape]\nkind = "file"\npath = "ponds.csv"\nneighbours = 1\n'
+    files += '[drivers.heat]\npath = "heat.csv"\ncolumn = "T"\n'
+    mine = write("mine.toml", PLAIN.replace("0.5", '"heat / 4"') + files)
+    result = refugia.persist(mine, replicates=4, seed=1, workers=1, out="out")
+    assert sum("should have no 'é'" in note for note in result.notes) == 2
+    assert_private("out")
+    # One species has no rival to go first.
+    assert "The chance of lasting.<" in Path("out/report.html").read_text(encoding="utf-8")

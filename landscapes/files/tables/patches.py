@@ -32,7 +32,7 @@ PLACES = spellings(
 REMARKS = spellings(
     "note comment remark description desc descr memo info detail observation observer recorder "
     "surveyor habitat status condition date notiz bemerkung bemerkungen kommentar commentaire "
-    "remarque nota",
+    "remarque nota owner landowner tenant farmer contact address email phone telephone",
     "_ s",
 )
 

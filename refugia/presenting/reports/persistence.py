@@ -20,7 +20,8 @@ def times(report: Report, found: Times) -> None:
     report.text(report.overview.caption)
     report.warnings(found.notes)
     report.figure("measures", "How each measure is spread over the runs, and its mean.")
-    report.figure("survival", "The chance of lasting, and of each species' being the first to go.")
+    first = ", and of each species' being the first to go" if len(found.watch) > 1 else ""
+    report.figure("survival", f"The chance of lasting{first}.")
     _chance_and_ignorance(report, found)
     report.heading("Risk")
     report.table(words.risk_table(found))

@@ -257,4 +257,4 @@ def test_ready_experiments_show_what_they_describe():
 def test_a_scenario_in_another_code_page_is_pointed_out_once(small, caplog, table):
     small.write_bytes((small.read_text().replace("Small", "Пруд") + table).encode("cp1251"))
     read_experiment(small)
-    assert len(caplog.messages) == 1 and "If 'Ïðóä' is garbled, save" in caplog.messages[0]
+    assert len(caplog.messages) == 1 and "If it should have no 'Ï', save" in caplog.messages[0]

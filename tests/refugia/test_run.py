@@ -111,6 +111,16 @@ def test_exploding_prey_keep_their_data(cli):
     assert pd.read_csv("o/totals.csv")["prey"].iloc[-1] > 5e6
 
 
+def test_a_peak_between_samples_is_not_passed_off_as_the_highest(cli):
+    Path("peak.toml").write_text(
+        "t_end = 1\n[prey]\ninitial = 5\n"
+        "[[pulse]]\ntime = 0.3\nchange = { prey = 90 }\n"
+        "[[pulse]]\ntime = 0.6\nchange = { prey = -88 }\n"
+    )
+    said = " ".join(cli("run", "peak.toml", "--engine", "mesa").out.split())
+    assert "start lowest sample highest sample end" in said and "prey 5 5 7 7" in said
+
+
 def test_results_are_replaced_only_when_asked(cli):
     assert cli("run", "jones", *SMALL, "--beside", "huffaker-merged", "--out", "o").status == 0
     assert Path("o/side-by-side.png").exists()

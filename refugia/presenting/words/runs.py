@@ -50,7 +50,9 @@ def counts_table(found: Runs) -> pd.DataFrame:
     moments = {"start": by_run.first()}
     was_stopped = found.error or (found.outcomes["outcome"] == "limit").any()
     if runs == 1 or not was_stopped:  # or else some runs' later counts are not known
-        moments |= {"lowest": by_run.min(), "highest": by_run.max(), "end": by_run.last()}
+        moments["lowest sample"] = by_run.min()  # a run may go further between two samples
+        moments["highest sample"] = by_run.max()
+        moments["end"] = by_run.last()
     table = pd.DataFrame({"species": species})
     for name, counts in moments.items():
         table[f"mean {name}" if runs > 1 else name] = [*map(number, counts.mean())]

@@ -71,7 +71,7 @@ def pulse_values(scenario: Scenario) -> dict[str, object]:
 
 def _adjustable(pulse: Planned) -> dict[str, object]:
     table = pulse.table
-    found: dict[str, object] = {f"{pulse.key}.when": None} | pulse.numbers
+    found: dict[str, object] = {f"{pulse.key}.when": None, **pulse.numbers}
     if pulse.key.startswith("release"):
         del found[f"{pulse.key}.chance"]
     for name, key in pulse.change_keys.items():
@@ -132,7 +132,9 @@ def describe(
         users = [short_key(scenario, own) for own, words in mentions.items() if name in words]
         common["help"] = f"Used in {listing(users)}." if users else "No rate names it."
         common |= {"restarts": needs_restart(scenario, key), "main": True}
-        controls += [common | slider for slider in _sliders(now, first, scenario, key)]
+        is_chance = any(pulse.table.chance == name for pulse in scenario.pulses)
+        sliders = _sliders(now, first, scenario, key, most=1.0 if is_chance else math.inf)
+        controls += [common | slider for slider in sliders]
     for rate in rate_keys(scenario):
         if callable(rate.value) or (rate.key.startswith("food.") and not _has_grazer(scenario)):
             continue

@@ -52,7 +52,7 @@ def _logarithmic(ax: Axes, axis: Literal["x", "y"], least: float, top: float, ro
     """A scale that still shows 0. It is `room` times as long as it takes to reach `top`."""
     least //= 2
     scale = {"x": ax.set_xscale, "y": ax.set_yscale}[axis]
-    scale("symlog", linthresh=1, linscale=0.3)
+    scale("symlog", linthresh=1, linscale=0.7)
     ax.set(**{f"{axis}lim": (least, top * (2 * top / max(least, 1)) ** (room - 1))})
     if axis == "y":  # side by side, such labels would collide
         ax.yaxis.set_major_formatter("{x:,.0f}")

@@ -5,6 +5,7 @@ import pytest
 
 from abm.scenario import Scenario
 from landscapes.inputs.errors import option, spelled
+from refugia.app import tasks
 from refugia.app.remedies import in_the_page
 
 # Nothing is left to chance: 10 are stocked at each whole time, and emptied once over 25.
@@ -122,6 +123,20 @@ def test_a_changed_pulse_is_in_the_command_the_address_and_the_download(tab):
     assert controls["pulse.1.chance"]["top"] == 1 and "pulse.1.change.mite" not in controls
     assert tab(at=settings["address"]).scenario == page.scenario
     assert Scenario.from_toml(settings["toml"]).pulse == page.scenario.pulse
+
+
+def test_a_parameter_that_is_a_chance_slides_up_to_1(tab):
+    controls = tab("nicholson-bailey-lattice", "compiled").shown["settings"]["controls"]
+    tops = {each["label"]: each["top"] for each in controls if each["group"] == "parameters"}
+    assert tops == {"attack": 5, "fecundity": 10, "hosts_moving": 1, "wasps_moving": 1}
+
+
+def test_the_note_on_runs_that_all_lasted_says_where_its_option_is(tab):
+    page = opened(tab)
+    page.ask("set", key="pulse.1.when", text="0")
+    with spelled(in_the_page):  # as a worker has it
+        notes = tasks.persistence(lambda done: None, page.session.settings, 4).facts["notes"]
+    assert "--rare on the command line" in " ".join(notes)
 
 
 def test_a_drawing_carries_pulses_and_undoes_whole(tab):

@@ -96,11 +96,11 @@ def time_series(
         keys.append(theory_key(whose))
     above = [*axes.values()][-1]
     if marks:  # their labels are long, so they cannot share the species' columns
-        above.add_artist(above.legend(handles=keys, **LEGEND))
-        under = 0, 0, 1, 1 - 0.075 * (rows - len(marks))
-        above.legend(handles=marks, bbox_to_anchor=under, fontsize="small", **LEGEND | {"ncols": 1})
-    else:
-        above.legend(handles=keys, **LEGEND)
+        under, look = (0, 0, 1, 1 - 0.075 * (rows - len(marks))), LEGEND | {"ncols": 1}
+        above.add_artist(
+            above.legend(handles=marks, bbox_to_anchor=under, fontsize="small", **look)
+        )
+    above.legend(handles=keys, **LEGEND)
     return ax
 
 

@@ -22,6 +22,8 @@ WHEN = re.compile(
 )
 # R puts an X before a name that begins with a digit, and a spreadsheet drops a leading zero.
 RUN_TOGETHER = re.compile(r"X(\d\d?)(\d\d)(\d\d)")
+NUMBERED = re.compile(r"(?:(?:x|t|time|survey|census|season|yr|year)[ ._]?)?(\d{1,3})", re.I)
+OF_PATCHES = re.compile(r"(patch|site|plot|pond|island)[ ._]?(id|no|name)?", re.I)
 OF_VISIT = re.compile(r"(.+?)[\s._-]*(?:visit|v)[\s._-]*(\d\d?)", re.I)
 DIGIT = re.compile(r"[-+−]?[.,]?\d")
 UNIT = re.compile(
@@ -57,12 +59,15 @@ def _times_down(cells: Cells) -> Cells:
     top = [row for row in cells.rows[:SEARCHED_ROWS] if not is_comment(row)]
     wide = [row for row in top if len(row) >= usual_width(top)]
     header = next((row for row in wide if sum(map(bool, row)) > 2), wide[0])  # not a title
-    times = {i: found for i, name in enumerate(header) if (found := _survey(name))}
+    times, kind = {i: found for i, name in enumerate(header) if (found := _survey(name))}, "date"
+    if not times and OF_PATCHES.fullmatch(header[0]):
+        numbered = enumerate(map(NUMBERED.fullmatch, header))
+        times, kind = {i: [found[1]] for i, found in numbered if found}, "time"
     labels = [i for i in range(len(header)) if i not in times]
     if len(times) < 3 or 0 in times or any(is_number(header[i]) for i in labels):
         return cells
     first, width = cells.rows.index(header), max(map(len, times.values()))
-    names = ["date", "visit"][:width]
+    names = [kind, "visit"][:width]
     long = [(cells.lines[first], [*(header[i] for i in labels), "count", *names])]
     for line, row in zip(cells.lines[first + 1 :], cells.rows[first + 1 :], strict=True):
         row = row + [""] * (len(header) - len(row))

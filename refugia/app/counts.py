@@ -12,6 +12,7 @@ from abm.scenario import Scenario
 from abm.scenario.calendar import sharing_calendar, start_used
 from analysis.ensemble import Progress
 from analysis.fitting.datasets import read_data_sets
+from analysis.fitting.observation import Presence
 from analysis.ranges import Range, full_key
 from landscapes.inputs.errors import setting
 from refugia.api.fit_table import FitTable
@@ -20,6 +21,7 @@ from refugia.results.folder import Facts
 
 SERIES = ["treatment", "replicate", "patch"]
 MOST_SERIES = 200  # that are plotted
+PRESENCES = "patches with a presence"  # the label of the surveys' totals
 
 
 def names(table: FitTable) -> list[str]:
@@ -69,6 +71,9 @@ def observed(progress: Progress, table: FitTable, scenario: Scenario) -> Facts:
     notes: list[str] = []
     read = read_data_sets(scenario, table.data_sets(), notes)
     rows = pd.concat([own for _, own in read])
+    observers = (each for treatment, _ in read for each in treatment.observers.values())
+    if all(isinstance(each, Presence) for each in observers) and (rows["patch"] != "").all():
+        rows = pd.concat([_presences(rows), rows])
     if rows.groupby(SERIES, dropna=False).ngroups > MOST_SERIES:
         notes.append(f"Only the first {MOST_SERIES} series are plotted. A fit uses them all.")
     starts = {treatment.scenario.start or start_used(scenario) for treatment, _ in read}
@@ -85,6 +90,13 @@ def observed(progress: Progress, table: FitTable, scenario: Scenario) -> Facts:
         "notes": list(dict.fromkeys(notes)),
         "is_this_model": not elsewhere,
     }
+
+
+def _presences(rows: pd.DataFrame) -> pd.DataFrame:
+    """At each survey, how many patches had one."""
+    survey = ["treatment", "replicate", "species", "time"]
+    found = rows.groupby([*survey, "patch"], sort=False)["count"].max() > 0
+    return found.groupby(survey).sum().reset_index().assign(patch=PRESENCES)
 
 
 def by_series(rows: pd.DataFrame, scenario: Scenario, columns: Mapping[str, str]) -> list[Facts]:

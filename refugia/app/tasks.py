@@ -167,6 +167,7 @@ def short_fit(progress: Progress, settings: Settings, ranges: dict[str, str]) ->
     asked = table.model_dump(exclude_defaults=True)
     data = asked.pop("data")
     found = fit(settings.scenario, data, **asked, seed=settings.seed, workers=1, progress=progress)
+    band = found.band.assign(patch=counts.PRESENCES) if found.method == "histories" else found.band
     columns = {"x": "time", "low": "low", "median": "median", "high": "high"}
     values: Facts = {key: _tidy(each["fitted"]) for key, each in found.estimates.items()}
     if sharing_calendar(found.fitted) and found.fitted.start != settings.scenario.start:
@@ -176,7 +177,7 @@ def short_fit(progress: Progress, settings: Settings, ranges: dict[str, str]) ->
         "verdict": found.verdict,
         "warnings": [each["message"] for each in found.warnings],
         "estimates": [{"key": key, **facts} for key, facts in found.estimates.items()],
-        "bands": counts.by_series(found.band, settings.scenario, columns),
+        "bands": counts.by_series(band, settings.scenario, columns),
         "counts": counts.names(table),
         "command": counts.command(table, FILE),
     }

@@ -34,6 +34,12 @@ def test_sheets_are_read_as_people_keep_them(tmp_path, text):
     assert [*zip(table["patch"], years, table["count"], strict=True)] == TIDY
 
 
+@pytest.mark.parametrize("names", ["0,1,4", "t0,t1,t4", "survey_0,survey_1,survey_4"])
+def test_a_column_for_each_step_is_read(tmp_path, names):
+    (path := tmp_path / "surveys.csv").write_text(f"patch,{names}\n1,1,0,1\n")
+    assert read_series(path, ["moth"], GROUPS)["time"].tolist() == [0, 1, 4]
+
+
 def test_a_column_for_each_visit_is_read(tmp_path):
     (path := tmp_path / "surveys.csv").write_text("site,2019 v1,2019 v2,2020 v1\na,1,0,1\n")
     assert read_series(path, ["moth"], GROUPS)["count"].tolist() == [1, 0, 1]

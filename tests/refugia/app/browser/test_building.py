@@ -119,6 +119,20 @@ def test_a_short_fit_finds_a_death_rate_and_is_applied(app):
     assert float(app.field("prey.death").input_value()) == pytest.approx(math.log(2), rel=0.2)
 
 
+def test_a_short_fit_takes_surveys(app):
+    newt = "[colonies.newt]\nevery = 1\ninitial = 0.5\ncolonization = 0.5\nextinction = 0.3"
+    app.open(f'title = "A small pond"\nt_end = 9\n[landscape]\nkind = "ring"\npatches = 3\n{newt}')
+    app.go("Fit")
+    app.upload({"s.csv": "pond,t0,t1,t2,t4\n0,1,1,0,1\n1,0,1,,1\n2,0,0,1,\n"}, "File of counts")
+    app.expect(app.field("Series")).to_have_value("patches with a presence")
+    app.field("Estimate").select_option("colonies.newt.extinction")
+    app.button("Run a short fit").click()
+    app.expect(app.page.get_by_role("table", name="Estimates")).to_contain_text("newt.extinction")
+    app.expect(app.page.locator(".fitted")).to_contain_text("median and 90%")
+    app.page.screenshot(path="/tmp/sv/app.png")
+    assert not app.faults()
+
+
 def test_a_landscape_is_drawn_undone_downloaded_and_opened_again(app):
     app.open(SMALL)
     app.go("Draw")

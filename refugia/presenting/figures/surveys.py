@@ -16,7 +16,7 @@ from analysis.fitting.surveys.links import is_of_a_kernel
 from refugia.presenting.figures import maps, style
 
 MOST_SHOWN = 6  # series, or species
-BINS = 10
+BINS, FEWEST_IN_BIN = 10, 10
 TOTALS = "Patches with a presence, on the 50% and 90% bands forecast from earlier surveys"
 
 
@@ -60,7 +60,7 @@ def totals(scenario: Scenario, band: pd.DataFrame, ax: Axes) -> None:
     ax.set_ylim(0, 1.08 * band[["high", "count"]].max(axis=None) or 1)
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
     if band["held_out"].any():
-        ax.legend(frameon=False, ncols=2)
+        ax.legend(frameon=False, ncols=2, loc="lower left")
 
 
 def _map(scenario: Scenario, counts: pd.DataFrame) -> Figure:
@@ -98,7 +98,8 @@ def _calibration(scenario: Scenario, counts: pd.DataFrame) -> Figure:
     for (name, held), own in counts.groupby(["species", "held_out"], sort=False):
         bins = own.groupby((own["chance"] * BINS).astype(int).clip(upper=BINS - 1))
         means, colour = bins[["chance", "count"]].mean(), style.colours(scenario)[str(name)]
-        errors = 2 * np.sqrt(means["chance"] * (1 - means["chance"]) / bins.size())
+        means = means[bins.size() >= min(FEWEST_IN_BIN, bins.size().max())]
+        errors = 2 * np.sqrt(means["chance"] * (1 - means["chance"]) / bins.size()[means.index])
         label = style.literal(f"{style.name(str(name))}, {'held out' if held else 'fitted'}")
         look = {"color": colour, "mfc": "white" if held else colour, "linewidth": 0.8}
         ax.errorbar(means["chance"], means["count"], errors, fmt="o", label=label, **look)

@@ -128,8 +128,7 @@ def test_a_short_fit_takes_surveys(app):
     app.field("Estimate").select_option("colonies.newt.extinction")
     app.button("Run a short fit").click()
     app.expect(app.page.get_by_role("table", name="Estimates")).to_contain_text("newt.extinction")
-    app.expect(app.page.locator(".fitted")).to_contain_text("median and 90%")
-    app.page.screenshot(path="/tmp/sv/app.png")
+    app.expect(app.page.locator(".fit .fitted")).to_contain_text("median and 90%")
     assert not app.faults()
 
 

@@ -109,15 +109,20 @@ class _Parser:
         return apply(sign, left, right)
 
     def sum(self) -> Expr:
-        return self.chain(self.product, "+", "-")
+        first, tree = self.token, self.product()
+        is_one = self.text[first.place : self.token.place].strip() in ("1", "1.", "1.0")
+        while sign := self.take("+", "-"):
+            term = self.product()
+            # As written, 1 − exp(−x) would round a small chance to 0.
+            is_chance = is_one and sign == "-" and term.op == "exp"
+            tree = -apply("expm1", *term.args) if is_chance else apply(sign, tree, term)
+            is_one = False
+        return tree
 
     def product(self) -> Expr:
-        return self.chain(self.signed, "*", "/")
-
-    def chain(self, operand: Callable[[], Expr], *signs: str) -> Expr:
-        tree = operand()
-        while sign := self.take(*signs):
-            tree = apply(sign, tree, operand())
+        tree = self.signed()
+        while sign := self.take("*", "/"):
+            tree = apply(sign, tree, self.signed())
         return tree
 
     def signed(self) -> Expr:

@@ -19,11 +19,11 @@ from filelock import FileLock, Timeout
 from analysis.persistence.census import Census
 from analysis.persistence.ledger import Chunk, Layout, Ledger, record_type
 from landscapes.inputs.errors import InputError
-from landscapes.inputs.writable import PARTIAL
 from refugia.results.builds import earlier_builds
 from refugia.results.fingerprint import fingerprint, is_of_format_1
 from refugia.results.folder import FORMAT, Facts, Folder
 from refugia.results.ownership import CHECKPOINT, IDENTITY, MANIFEST, WHOLE, Record
+from refugia.results.writable import PARTIAL
 
 LOCK = f"{CHECKPOINT}/.lock"
 OR_ELSE = "choose another --out, or pass --overwrite to replace them"

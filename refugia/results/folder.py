@@ -17,12 +17,12 @@ from typing import TYPE_CHECKING, Any
 from analysis.build_identity import build_identity
 from landscapes.inputs.errors import InputError
 from landscapes.inputs.text import legible
-from landscapes.inputs.writable import PARTIAL, check_writable
 from refugia.results.inputs import driver_files as driver_files
 from refugia.results.inputs import files_of as files_of
 from refugia.results.inputs import portable
 from refugia.results.ownership import MANIFEST, RECORD, Record, is_sealed, sealed
 from refugia.results.tables import escaped
+from refugia.results.writable import PARTIAL, check_writable
 
 if TYPE_CHECKING:
     import pandas as pd

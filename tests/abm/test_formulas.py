@@ -249,3 +249,11 @@ def test_portable_functions_at_their_edges():
         np.testing.assert_allclose(PORTABLE.log1p(finite), np.log1p(finite))
         x, y = np.meshgrid(finite, finite)
         np.testing.assert_allclose(PORTABLE.pow(x, y), np.power(x, y))
+
+
+def test_a_small_chance_is_not_rounded_away():
+    words = Words()
+    texts = "1 - exp(-x)", "1 * y - exp(-x)", "1 - exp(-x) - exp(-x)"
+    program = Program([parse(text, words) for text in texts])
+    found = program.on_arrays([np.array(1e-30), np.array(3.0)], program.constants(words.values))
+    assert [*found] == pytest.approx([1e-30, 2, -1], rel=1e-12, abs=0)

@@ -199,7 +199,7 @@ class Printer:
         if op in ("+", "-"):
             return a + (b if op == "+" else negated(b))
         if op == "negate":
-            return negated(a)
+            return negated(a[::-1] if node.args[0].op == "expm1" else a)  # as 1 − exp(x)
         if op in ("*", "/"):
             return self.times(a, b, 1 if op == "*" else -1)
         if op == "^":

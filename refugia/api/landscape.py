@@ -11,12 +11,12 @@ from pydantic import ValidationError
 from abm import presets
 from abm.scenario import Scenario
 from abm.scenario.keys import explain
-from landscapes.files.folders import files_in
 from landscapes.files.graphs.networkx_graphs import is_graph
 from landscapes.graph.measures import summarize
 from landscapes.inputs.errors import InputError, reading
 from landscapes.inputs.text import legible
 from landscapes.spec import LandscapeSpec
+from refugia.api.landscape_folders import files_in
 from refugia.results.folder import Facts, Folder
 from refugia.results.landscape import LandscapeReport
 

@@ -24,13 +24,13 @@ from abm.scenario.sbml.document import is_xml
 from abm.scenario.sbml.reader import read_sbml
 from analysis.persistence.factors import flatten
 from analysis.ranges import Range
-from landscapes.files.folders import holds_links
 from landscapes.files.formats import GRAPH_SUFFIXES
 from landscapes.files.gis.companions import COMPANIONS, companions, unpack
 from landscapes.inputs.errors import InputError, within
 from landscapes.inputs.text import decode
 from landscapes.spec import LandscapeSpec
 from refugia.api.fit_table import FitTable
+from refugia.api.landscape_folders import holds_links
 from refugia.app.settings import check_patches
 from refugia.results.folder import Facts
 from refugia.results.inputs import files_of

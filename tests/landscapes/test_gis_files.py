@@ -9,8 +9,8 @@ import pytest
 import shapely
 from shapely import MultiPolygon, Point, Polygon, box
 
-from landscapes.files.folders import files_in
 from landscapes.inputs.errors import InputError
+from refugia.api.landscape_folders import files_in
 from tests.landscapes.helpers import pairs
 from tests.landscapes.maps import notes, opened, projected, save, true_area, zipped
 

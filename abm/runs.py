@@ -131,6 +131,7 @@ class Runs:
         record["event_limit"] = limits.events or np.maximum(self.EVENT_LIMIT, 1000 * animals)
         record["extinct_at"] = record["fell_at"] = math.inf
         record["seen"] = self.totals > 0
+        record["began_above"] = (self.totals > threshold) & (threshold > 0)
         # A species that the draw of a random start leaves out has died out at time 0.
         record["expected"] = record["seen"] | habitat.may_appear
         record["peaks"] = -math.inf
@@ -160,6 +161,7 @@ class Runs:
             ("extinct_at", "f8", species),  # infinite while it lives
             ("seen", "?", species),
             ("expected", "?", species),
+            ("began_above", "?", species),  # a threshold above 0, so its first fall to that counts
             (
                 "pulsed",
                 "i8",
@@ -566,9 +568,10 @@ class Runs:
         return habitat.inflow(own) if own else habitat.derived(_shared_inflow)
 
     def _at_risk(self, runs: Indices, to_come: Flags) -> Flags:
-        """By run and species, whether it has yet to die out, and no more of it can arrive."""
+        """By run and species, whether it has yet to die out, and no arrivals would undo that."""
         is_alive = self.record["extinct_at"][runs] == math.inf
-        return np.asarray(self.record["expected"][runs] & is_alive & ~to_come)
+        is_final = ~to_come | self.record["began_above"][runs]
+        return np.asarray(self.record["expected"][runs] & is_alive & is_final)
 
     def _record_extinctions(self, runs: Indices) -> None:
         """A species is extinct from the moment at which it is gone and can never return."""
@@ -581,7 +584,8 @@ class Runs:
         if (doubtful := (few & at_risk).any(axis=1)).any():
             present = (~few | to_come)[doubtful]
             may_follow = self._inflow.may_follow(present, ancestors[doubtful], now[doubtful])
-            gone = at_risk[doubtful] & ~may_follow
+            has_fallen = (few & record["began_above"][runs])[doubtful]
+            gone = at_risk[doubtful] & (~may_follow | has_fallen)
             when = np.minimum(fell_at[doubtful], now[doubtful, np.newaxis])
             before = record["extinct_at"][runs[doubtful]]
             record["extinct_at"][runs[doubtful]] = np.where(gone, when, before)

@@ -72,6 +72,16 @@ def check_options(design: Design, settings: Settings) -> None:
         raise refused("replicates", f"an interval needs {FEWEST_REPEATS} or more.")
 
 
+def _check_threshold(habitat: Habitat, design: Design) -> None:
+    for name, immigrates in zip(habitat.species, habitat.immigrates, strict=True):
+        if design.threshold and immigrates and name in (design.watch or habitat.species):
+            raise refused(
+                "threshold",
+                f"this method cannot time the first fall of {name}, which immigrates. Use plain "
+                "runs, or watch another species.",
+            )
+
+
 @contextmanager
 def _timed(experiment: Experiment) -> Iterator[tuple[list[LongTime], list[str], Folder | None]]:
     """Each cell's time, the notes on them all, and a folder that is ready for the results."""
@@ -82,6 +92,7 @@ def _timed(experiment: Experiment) -> Iterator[tuple[list[LongTime], list[str], 
         with naming(labels):
             habitat = Habitat(cell, horizon=math.inf)
             (master.check_applies if design.exact else last_change)(habitat)
+            _check_threshold(habitat, design)
             species_at_risk(habitat, design.watch)
     if design.exact:
         folder = prepare_runs(experiment.kind, settings, experiment.scenario, *cells)

@@ -114,3 +114,18 @@ def test_immigration_that_is_switched_by_hand_ends_an_extinction_and_allows_anot
     assert not run.extinctions
     run.change_rates(scenario)
     assert run.extinctions == {"prey": 2}
+
+
+@pytest.mark.parametrize("engine", ["compiled", "mesa"])
+def test_the_first_fall_to_a_threshold_counts_though_more_arrive(engine):
+    """From 4 to 3, among Poisson numbers of mean 3: P(4 or more) over the flow from 4 to 3."""
+    chances = [3**n * math.exp(-3) / math.factorial(n) for n in range(5)]
+    exact = (1 - sum(chances[:4])) / (4 * chances[4])
+    habitat = Habitat(Scenario(t_end=50, prey={"initial": 4, "immigration": 3, "death": 1}))
+    kind, times = engine_class(engine, habitat), []
+    for replicates in np.arange(400).reshape(-1, 400 if engine == "compiled" else 1):
+        runs = kind(habitat, 1, replicates, threshold=3, watch=[0])
+        runs.advance(50)
+        times += [*runs.record["extinct_at"][:, 0]]
+    assert np.mean(times) == pytest.approx(exact, abs=3 * np.std(times) / 20)
+    assert np.mean(times) < 1.3 * exact

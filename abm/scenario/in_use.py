@@ -24,8 +24,17 @@ EVENT_KEYS = {
     "crowding": ("capacity",),
     "immigration": ("immigration",),
     "dispersal": ("dispersal",),
+    "colonization": ("colonization", "source"),
+    "extinction": ("extinction",),
 }
 KILLING = ("attack", "response")
+# The same for the keys of colonies.
+COLONY_KEYS = {
+    "settling": ("colonization", "source", "immigration"),
+    "seeking": ("colonization", "source"),
+    "period": ("extinction",),
+    "every": ("colonization", "source", "immigration", "extinction"),
+}
 
 
 def named_species(scenario: Tables) -> tuple[str, ...]:
@@ -77,6 +86,10 @@ def _idle_keys(scenario: Tables) -> Iterator[Idle]:
     has_predator = "predator" in {*scenario.model_fields_set, *scenario.species} or _enters(
         scenario
     )
+    if scenario.colonies:
+        yield from _idle_colonies(scenario)
+        yield from _idle_weather(scenario)
+        return
     if scenario.has_colonies:
         for name in ("extinction", "escape"):  # which act only among predators
             if getattr(scenario.prey, name) and not has_predator:
@@ -100,6 +113,17 @@ def _idle_keys(scenario: Tables) -> Iterator[Idle]:
     yield from _idle_weather(scenario)
 
 
+def _idle_colonies(scenario: Tables) -> Iterator[Idle]:
+    pulsed = {name for pulse in scenario.pulses for name in pulse.table.change}
+    for species, table in scenario.colonies.items():
+        for name in _changed(table):
+            if name == "settling" and species in pulsed:  # a release settles as a colonist does
+                continue
+            if name in COLONY_KEYS and not _writes(table, COLONY_KEYS[name]):
+                key = f"colonies.{species}"
+                yield Idle(f"{key}.{name}", f"{key}.{COLONY_KEYS[name][0]}")
+
+
 def _writes(table: Table, names: Collection[str]) -> bool:
     return not table.model_fields_set.isdisjoint(names)
 
@@ -117,5 +141,5 @@ def _idle_weather(scenario: Tables) -> Iterator[Idle]:
             for event in events_called(scenario, table, entry.event):
                 label, _, kind = event.rpartition(".")
                 stage, keys = stages.get(label), EVENT_KEYS.get(kind)
-                if stage and keys and not _writes(stage.table, keys):
+                if stage and keys and not _writes(scenario.colonies.get(label, stage.table), keys):
                     yield Idle(f"{table}.{place}.event", f"{stage.key}.{keys[0]}")

@@ -40,6 +40,35 @@ def test_a_key_that_cannot_act_is_refused_but_for_a_control_or_in_format_1(table
     )
 
 
+@pytest.mark.parametrize(
+    ("keys", "tables", "key", "needed"),
+    [
+        ({"settling": 0.5}, {}, "colonies.pika.settling", "colonization"),
+        ({"seeking": True, "immigration": 1}, {}, "colonies.pika.seeking", "colonization"),
+        ({"period": "fixed"}, {}, "colonies.pika.period", "extinction"),
+        ({"every": 1}, {}, "colonies.pika.every", "colonization"),
+        ({}, {"noise": [{"event": "pika.extinction", "sd": 1}]}, "noise.0.event", "extinction"),
+    ],
+)
+def test_so_is_one_of_colonies(keys, tables, key, needed):
+    pika = {"initial": 0.5, **keys}
+    with pytest.raises(InputError, match=f"{key}: can do nothing without colonies.pika.{needed}"):
+        Scenario(colonies={"pika": pika}, **tables)
+    control = Scenario(colonies={"pika": pika | {needed: 0}}, **tables)
+    assert Scenario.from_toml(control.set({f"pika.{needed}": None}).to_toml()).get(key)
+
+
+def test_settling_acts_on_a_release():
+    pika = {"settling": 0}
+    barren = Scenario(t_end=2, colonies={"pika": pika}, release=[{"species": "pika", "time": 1}])
+    assert not refugia.mean_field(barren)["pika"].any()
+
+
+def test_a_start_that_chance_left_empty_is_not_said_to_be_missing():
+    rare = Scenario(t_end=1, colonies={"pika": {"initial": 1e-9, "extinction": 1}})
+    assert refugia.run(rare, seed=1).notes == ["By chance, no run had any colonies."]
+
+
 def test_a_slider_may_pass_through_0_but_a_sweep_of_an_idle_key_is_refused():
     barren = Scenario.from_toml(ALONE).set({"prey.birth": 0})
     assert barren.set({"t_end": 2}).set({"prey.capacity": 9}).prey.capacity == 9

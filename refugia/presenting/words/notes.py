@@ -113,8 +113,12 @@ def about_ensemble(ensemble: Ensemble) -> Iterator[str]:
         yield f"{name}.initial rounds to none on so small a landscape."
     yield from about_start(ensemble.habitat)
     if not rounded and not any(run.events or run.totals.any() for run in runs):
-        species = named_species(ensemble.habitat.scenario)
-        yield f"There are no animals. Set {starting_keys(species, 'and')}."
+        what = "colonies" if ensemble.habitat.colonies else "animals"
+        if any(ensemble.habitat.may_appear):
+            yield f"By chance, no run had any {what}."
+        else:
+            species = named_species(ensemble.habitat.scenario)
+            yield f"There are no {what}. Set {starting_keys(species, 'and')}."
     if stopped := [run.limit_reached for run in runs if run.limit_reached]:
         share = f"{len(stopped)} of {len(runs)} runs stopped early, and keep their data. "
         yield share * (len(runs) > 1) + stopped[0]

@@ -264,6 +264,11 @@ def _compared(fitted: Scenario, scenario: Scenario, drawn: Collection[str]) -> I
         raise InputError(
             f"the fit is of the model '{fitted.model}', and this scenario's is '{scenario.model}'."
         )
+    if fitted.has_colonies != scenario.has_colonies:
+        kinds = ["colonies" if each.has_colonies else "animals" for each in (fitted, scenario)]
+        raise InputError(
+            f"the fit is of {kinds[0]}, and this scenario is of {kinds[1]}. Run its own {FITTED}."
+        )
     units = [unit_named(each.time_unit) for each in (fitted, scenario)]
     if all(units) and units[0] != units[1]:
         raise InputError(

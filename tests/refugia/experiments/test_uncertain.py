@@ -202,6 +202,19 @@ def test_bad_input_is_refused_by_name(cli, ring, arguments, cause):
     assert not Path("runs").exists()
 
 
+@pytest.mark.parametrize("kinds", [("animals", "colonies"), ("colonies", "animals")])
+def test_a_fit_of_animals_does_not_serve_colonies_of_the_same_name(tmp_path, kinds):
+    tables = {
+        "animals": {"species": {"pika": {"initial": 1, "death": "e"}}},
+        "colonies": {"colonies": {"pika": {"initial": 1, "extinction": "e"}}},
+    }
+    fitted, asked = (Scenario(parameters={"e": 1}, **tables[kind]) for kind in kinds)
+    (tmp_path / "fitted.toml").write_text(fitted.to_toml())
+    (tmp_path / "draws.csv").write_text("parameters.e\n1\n2\n")
+    with pytest.raises(InputError, match="fit is of {}, and this scenario is of {}".format(*kinds)):
+        refugia.persist(asked, draws=tmp_path)
+
+
 def test_a_fit_of_another_model_is_refused(ring):
     with pytest.raises(InputError, match="fit is of the model 'individuals'"):
         refugia.persist("hastings", draws="fit")

@@ -46,6 +46,7 @@ class Trajectory:
     columns: tuple[str, ...]  # the species, then the stages
     notes: tuple[str, ...] = ()
     complete: bool = True
+    fault: PulseFault | None = None  # if that is what stopped it
 
     def frame(self) -> pd.DataFrame:
         return pd.DataFrame(
@@ -85,6 +86,7 @@ def solve(
         columns,
         tuple(run.notes),
         len(totals) == len(wanted),
+        run.fault,
     )
 
 
@@ -106,6 +108,7 @@ class _Integration:
         self.has_formulas = any(event.is_users for event in field.habitat.table.events)
         self.foundings = Foundings(field.delay, self.carried) if field.delay else None
         self.notes: dict[str, None] = {}
+        self.fault: PulseFault | None = None
         if scenario.catastrophe or scenario.noise:
             chances = {"catastrophes": scenario.catastrophe, "noise": scenario.noise}
             left_out = [name for name, tables in chances.items() if tables]
@@ -275,6 +278,7 @@ class _Integration:
                 try:
                     after = self.field.pulsed(self.time, y, intervention.which)
                 except PulseFault as error:
+                    self.fault = error
                     self._end(f"The mean field stops at time {self.time:.4g}: {error}")
                     return
                 self.carried = after + (self.carried - y)

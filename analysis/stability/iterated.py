@@ -8,7 +8,7 @@ from contextlib import suppress
 import numpy as np
 
 from analysis.meanfield import solve
-from analysis.meanfield.field import patches_are_alike
+from analysis.meanfield.field import PulseFault, patches_are_alike
 from analysis.meanfield.positive import Mask
 from analysis.stability import floquet
 from analysis.stability.communities import Equilibrium
@@ -29,12 +29,17 @@ GONE = 1e-12  # of a species' highest amount
 
 
 def long_run(system: PeriodMap) -> LongRun | None:
-    """None if the orbit cannot be followed for long enough."""
+    """None if the orbit cannot be followed for long enough.
+
+    A pulse that goes out of bounds on the way is refused, as a run would stop there.
+    """
     system = _afresh(system, patches_are_alike(system.habitat))
     firsts = [time for pulse in system.habitat.table.pulses for time in pulse.times.firsts]
     last = max((time for time in firsts if time <= system.habitat.scenario.t_end), default=0.0)
     origin = system.length * math.ceil(last / system.length)  # all has begun to repeat
     start = solve(system.field, [origin])
+    if start.fault:
+        raise start.fault
     if not start.complete:
         return None
     path, grown, turns = _follow(system, start.final)
@@ -45,6 +50,8 @@ def long_run(system: PeriodMap) -> LongRun | None:
     if beyond.any():
         diverging = tuple((name, None) for name in np.array(system.species)[beyond].tolist())
         return LongRun("unstable", False, time, None, {}, (), diverging, None)
+    if not (turns or rounded) and (fault := _fault_after(system, path[-1])):
+        raise fault
     if not (turns or rounded) and len(path) < FEWEST_PERIODS:
         return None
 
@@ -82,6 +89,14 @@ def long_run(system: PeriodMap) -> LongRun | None:
 
 def _afresh(system: PeriodMap, lumped: bool) -> PeriodMap:
     return PeriodMap(system.habitat, system.repeats, lumped, Budget())
+
+
+def _fault_after(system: PeriodMap, y: Floats) -> PulseFault | None:
+    """Of this very state, and not of the nearby orbit."""
+    system = _afresh(system, system.lumped)
+    with suppress(TooCostly):
+        system.advance(y[np.newaxis])
+    return system.pulse_fault
 
 
 def _follow(system: PeriodMap, y: Floats, share: float = 1.0) -> tuple[Floats, Floats, int]:

@@ -104,6 +104,7 @@ class PeriodMap(System):
         self.fractions = self.between.fractions
         self.flows = bool(habitat.table.events or habitat.table.lifespans)
         self.most_steps = MOST_STEPS
+        self.pulse_fault: PulseFault | None = None  # the first that any state has met
         super().__init__(self.between.field)
 
     @cached_property
@@ -131,7 +132,8 @@ class PeriodMap(System):
         self.budget.spend(PULSE, y.size)
         try:
             return field.pulsed(self.clock(time), y, which)
-        except PulseFault:
+        except PulseFault as fault:
+            self.pulse_fault = self.pulse_fault or fault
             return np.full_like(y, np.nan)
 
     def derivative(self, leg: Leg, time: float, y: Floats) -> Floats:

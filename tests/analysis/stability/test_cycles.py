@@ -327,3 +327,13 @@ def test_too_few_runs_give_observed_counts_no_range(tmp_path):
     counts.to_csv(tmp_path / "counts.csv", index=False)
     seen = against_runs(read_observed(tmp_path / "counts.csv", {}, ricker(2.2)), runs)
     assert [*seen.statistics] == ["statistic", "observed", "median"]
+
+
+@pytest.mark.parametrize("initial", [120, 40])
+def test_a_chance_that_passes_1_on_the_orbit_is_refused_as_in_a_run(initial):
+    """The first herd meets it at once, and the second only after many years of growth."""
+    births = YEARLY | {"each": "deer", "young": {"deer": 0.5}}
+    cull = YEARLY | {"each": "deer", "chance": "2 * (deer > 100)", "change": {"deer": -1}}
+    herd = Scenario(species={"deer": {"initial": initial, "death": 0.37}}, pulse=[births, cull])
+    with pytest.raises(refugia.InputError, match=r"chance of 'pulse\.1' is 2 in the mean field"):
+        analyse(herd)

@@ -236,6 +236,8 @@ def reason_for(error: ValidationError, key: str) -> str:
         reason = str(problem["ctx"]["error"])
     elif problem["type"] == "missing":
         reason = "is missing. Add it"
+    elif problem["type"] == "too_short" and not problem["input"]:
+        reason = "is empty. Fill it, or leave it out"
     elif problem["type"] in ("model_type", "dict_type"):
         reason = f"must be a table, such as [{key}] with its keys below it"
     else:

@@ -324,6 +324,7 @@ def test_a_pulse_is_saved_and_is_changed_by_its_name():
         ({"spray.change.wasp": -1}, "pulse.0.change.wasp: takes more than 'each' has"),
         ({"spray.move": True}, "cannot also move"),
         ({"spray.each": "mites"}, "pulse.0.each: there is no species or stage 'mites'"),
+        ({"spray.patches": []}, "pulse.0.patches: is empty"),
         ({"spray.every": 1e-6}, "pulse.0.every: 99,000,001 pulses by t_end is over the limit"),
         ({"spray.patches": ["7"]}, "pulse.0.patches: there is no patch '7'"),
         ({"mite.death": "around(wasp)"}, r"mite.death: around\(\) works only at set times"),

@@ -121,3 +121,13 @@ def test_a_folder_says_how_it_was_run(cli):
 
 def test_the_citation_names_this_version():
     assert f"\nversion: {refugia.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+
+
+def test_a_yearly_model_has_no_waiting_times_and_its_values_by_patch_have_an_index():
+    pika = {"every": 1, "initial": 1, "colonization": "c", "settling": [0.5, 1, 1], "extinction": 1}
+    ring = {"kind": "ring", "patches": 3}
+    scenario = Scenario(landscape=ring, parameters={"c": [1, 2, 3]}, colonies={"pika": pika})
+    text = refugia.describe(scenario)
+    assert "Nothing happens between those times." in text and "waiting times" not in text
+    assert r"\sigma_i" in text and r"\mathrm{c}_i" in text and "e_i" not in text
+    assert "waiting times" in refugia.describe(scenario.set({"pika.every": None}))

@@ -107,10 +107,16 @@ class Notation:
         written = rf"(\sum_j {tex.show(weight)}\,{subscripted('F', tag, 'j')})"
         return tex.atom(written, uses=tex.uses(own, weight))
 
+    def _patch(self, values: ArrayLike | None) -> str:
+        """The subscript of a value that differs between patches."""
+        return self.i if values is not None and np.ptp(values) else ""
+
     def key(self, key: str) -> Sum:
         rate = self.keys[key]
         letter, (tag, whose) = rate.about.symbol or "v", self.owners[key.rpartition(".")[0]]
-        name = subscripted(letter, tag if self.sharers[letter] > 1 else "")
+        name = subscripted(
+            letter, tag if self.sharers[letter] > 1 else "", self._patch(self.values.get(key))
+        )
         name = self.habitat.scenario.paper.letters.get(key, name)
         said = (rate.field.description or rate.name).rstrip(".")
         return self.symbol(name, f"{whose}: {said[0].lower()}{said[1:]}", key, self.values.get(key))
@@ -131,9 +137,11 @@ class Notation:
             series = self.habitat.scenario.series[name].values
             return self.symbol(f"{tex.text(name)}(t)", "a driver", key, series)
         if table == "parameters":
-            return self.symbol(tex.text(name), "a parameter", key, value)
+            shown = subscripted(tex.text(name), self._patch(value))
+            return self.symbol(shown, "a parameter", key, value)
         if table == "columns":
-            return self.symbol(tex.text(name), "a column of the landscape", "", value)
+            shown = subscripted(tex.text(name), self._patch(value))
+            return self.symbol(shown, "a column of the landscape", "", value)
         if table in ("leaving", "sending"):
             meanings = {
                 "leaving": "share of the dispersers that leave their patch",
@@ -144,7 +152,7 @@ class Notation:
                 name = "shared"
             tag = tex.text(name) if len(movers) > 1 else ""
             meaning = f"{name}: {meanings[table]}" if tag else meanings[table]
-            return self.symbol(subscripted(r"\ell", tag), meaning, "", value)
+            return self.symbol(subscripted(r"\ell", tag, self._patch(value)), meaning, "", value)
         if "#" in key or (table == "pulse" and not np.ndim(value)):
             return tex.number(float(value))
         if table == "pulse":

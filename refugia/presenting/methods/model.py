@@ -28,6 +28,7 @@ class Description:
         self.page, self.scenario, self.habitat = page, scenario, Habitat(scenario)
         self.rows, self.symbols = event_rows(self.habitat)
         self.field = equations(self.habitat, math.inf)
+        self.flows = bool(self.habitat.table.events or self.habitat.table.lifespans)
 
     def write(self) -> None:
         self.page.say("The description follows the ODD protocol (Grimm et al. 2020).")
@@ -114,10 +115,16 @@ class Description:
                 "order listed, each in all patches at once, from the state that the last one left.",
                 "Counts are taken after them all.",
             )
+        if self.habitat.table.pulses and not self.flows:
+            timing = "Nothing happens between those times."
+        else:
+            there = "Between any set times there" if self.habitat.table.pulses else "There"
+            timing = (
+                f"{there} is no time step and no order of updating. Events happen one at a time, "
+                "after exponential waiting times, at rates that follow the present state."
+            )
         page.say(
-            "Between any set times there is" if self.habitat.table.pulses else "There is",
-            "no time step and no order of updating. Events happen one at a time, after",
-            "exponential waiting times, at rates that follow the present state.",
+            timing,
             "The table gives each event's rate in patch i."
             if self.habitat.colonies
             else "The table gives each event's rate per unit area, so a patch of area A has A "
@@ -200,11 +207,11 @@ class Description:
         feeding = f", with feeding by {'; '.join(diets)}" if diets else ""
         coupling = " Dispersal couples the patches." if moves else ""
         yield f"Interaction. It is through the rates in the table{feeding}.{coupling}"
-        random = ["when each event happens"]
+        random = ["when each event happens"] if self.flows or not habitat.table.pulses else []
         if moves:
             random.append("where dispersers go")
         if habitat.table.pulses:
-            random.append("whom each pulse takes")
+            random.append("what happens at each set time")
         if scenario.noise:
             random.append("environmental noise")
         if scenario.catastrophe:

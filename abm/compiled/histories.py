@@ -213,6 +213,9 @@ class _Writer:
     def _patches(self) -> Iterator[Value]:
         return self.code.count(0, self.size)
 
+    def _all_states(self) -> Iterator[Value]:
+        return self.code.count(0, self.kinds)
+
     def _kind_of(self, k: Value) -> Iterator[Step]:
         for which, step in enumerate(self.plan.steps):
             with self.code.when(self.which[k] == which):
@@ -359,7 +362,7 @@ class _Writer:
 
     def _filter(self, patch: Value, likelihood: _Product) -> None:
         """By level, the chances of its states given the surveys so far and the others' steps."""
-        code, states = self.code, lambda: self.code.count(0, self.kinds)
+        code, states = self.code, self._all_states
         fits, others = Array(self.world.fits, FLOATS), self._row(self.changing, self.last)
 
         def settle(level: Value) -> None:

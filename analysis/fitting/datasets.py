@@ -39,7 +39,7 @@ def read_data_sets(
     """Each treatment, with its counts. What is passed over is added to `notes`."""
     files = [_read(scenario, each) for each in data]
     check_together(files)
-    found = []
+    found: list[tuple[Treatment, pd.DataFrame]] = []
     for each, file in zip(data, files, strict=True):
         found += _treatments(each, file, len(data) > 1)
         notes += file.notes

@@ -175,7 +175,7 @@ class Presence(Observer):
         return np.zeros(len(count))
 
     def draw(self, animals: Floats, values: Values, rng: np.random.Generator) -> Floats:
-        return (rng.random(animals.shape) >= (1 - self.share(values)) ** animals).astype(float)
+        return np.asarray(rng.random(animals.shape) >= (1 - self.share(values)) ** animals, float)
 
 
 KINDS = {x.NAME: x for x in (Relative, Normal, Poisson, NegativeBinomial, Binomial, Presence)}
@@ -197,7 +197,7 @@ def observer(species: str, text: str = Relative.NAME) -> Observer:
         raise InputError(f"{place}: {text!r:.40} is not of the form {name}{form}.") from None
     for part, number in numbers.items():
         check_number(kind, f"{place}: its {part.replace('width', kind.WIDTH)}", number, part)
-    if kind is Presence and not numbers:
+    if name == Presence.NAME and not numbers:
         return Presence(species, is_given=False)
     return kind(species, **numbers)
 

@@ -248,7 +248,7 @@ class History:
 
     def of_start(self, point: Point) -> Floats:
         """The chance of each patch's state at level 0."""
-        return self.start_law(point)[np.arange(self.habitat.size), self.states[0]]
+        return np.asarray(self.start_law(point)[np.arange(self.habitat.size), self.states[0]])
 
     def detection(self, point: Point) -> dict[int, float]:
         return {s: point.get(x.keys[0], x.fraction) for s, x in self.series.observers.items()}

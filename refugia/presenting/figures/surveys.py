@@ -121,7 +121,7 @@ def _kernel(scenario: Scenario, draws: pd.DataFrame) -> Figure:
             continue
         distances = np.linspace(0, min(5 * rule.scale, rule.cut_off), 100)
         rows = draws[own].rename(columns=fields).to_dict("records")
-        weights = np.array([rule.model_copy(update=row).weight_at(distances) for row in rows])  # type: ignore[arg-type]
+        weights = np.array([rule.model_copy(update=row).weight_at(distances) for row in rows])
         low, median, high = np.quantile(weights, [0.025, 0.5, 0.975], axis=0)
         colour = style.colours(scenario)[name]
         ax.fill_between(distances, low, high, color=colour, alpha=0.22, linewidth=0)

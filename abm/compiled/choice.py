@@ -67,6 +67,13 @@ class NumberedChoice(Choice):
             chosen = self.code.where(is_chosen.to(BOOL), value, chosen)
         return chosen
 
+    def among(self, values: Mapping[int, Operand]) -> Operand:
+        if len(values) == 1:
+            return super().among(values)
+        places = {event: place for place, event in enumerate(values)}
+        place = self.of([places.get(event, 0) for event in range(len(self.passed))], 0)
+        return self.code.slots(self.code.alike(*values.values()))[place]
+
     def stretch(self, events: Sequence[int]) -> tuple[Operand, Operand]:
         return self._edges[self.event], self._edges[self.event + 1]
 

@@ -107,13 +107,17 @@ def _count(
     """
     count, few, many = code.variable(mean * 0.0), (mean > 0.0) & (mean < MANY), mean >= MANY
     with only(code, stream, few):
-        left = code.variable(code.where(few, uniform(stream), -1.0))
-        mass, per_miss = code.variable(of_none()), 1.0 / (1.0 - chance)
-        for tried in code.count(0, MOST_OF_FEW):
-            left.value -= mass.value
-            code.leave_if(~(left.value >= 0.0).any())
-            count.value += left.value >= 0.0
-            mass.value *= code.max(mean - tried * chance, 0.0) * per_miss * (1.0 / (tried + 1.0))
+        drawn = uniform(stream)
+        may_be_some = few & (drawn >= 1.0 - mean)  # as the chance of none is at least that
+        with code.when(may_be_some.any()):
+            left = code.variable(code.where(may_be_some, drawn, -1.0))
+            mass, per_miss = code.variable(of_none()), 1.0 / (1.0 - chance)
+            for tried in code.count(0, MOST_OF_FEW):
+                left.value -= mass.value
+                code.leave_if(~(left.value >= 0.0).any())
+                count.value += left.value >= 0.0
+                ratio = code.max(mean - tried * chance, 0.0) * per_miss * (1.0 / (tried + 1.0))
+                mass.value *= ratio
     with only(code, stream, many):
         z = normal(code, stream)
         bend = (1.0 - 2.0 * chance) / 6.0

@@ -62,6 +62,7 @@ class Emigration(LocalLife):
         code, tolerance = self.code, self.here().leaps[0]
         gone, time_left = code.variable(0.0 * count), code.variable(duration)
         with code.loop():
+            code.leave_if(~(count > 0.0).any())
             rate, here = urge(gone.value), count - gone.value
             chance = code.where(rate > 0.0, -code.expm1(-rate * time_left.value), 0.0)
             drawn = binomial(code, self.stream, here, code.where(here > 0.0, chance, 0.0))

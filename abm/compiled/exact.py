@@ -118,13 +118,13 @@ class ManyPatches(Exact):
         self.marks = [-1 if x.mover is None else x.change[0][0] << 16 | x.mover for x in rows]
         chancy = (row.is_choosy or row.season is not None for row in rows)
         self.needs_luck = self.plan.is_risky or any(chancy)
+        self.draws = 2 + self.needs_luck + self.has_moves  # in a try. The first is for the wait.
         self.locate: Callable[[Run, Value], tuple[Value, Value]] = partial(bounds.locate, batch)
 
     def advance(self, busy: Value, steps: Variable) -> Value:
         self.troubled.value = 0
         if self.code.width == 1 and self.plan.levels > 2 and not self.plan.is_colonies:
-            draws = 2 + self.needs_luck + self.has_moves
-            self.locate = bounds.Scout(self.batch, self.stream, self.units, draws).locate
+            self.locate = bounds.Scout(self.batch, self.stream, self.units, self.draws).locate
         return super().advance(busy, steps)
 
     def step(self, busy: Value, steps: Variable) -> None:
@@ -138,7 +138,7 @@ class ManyPatches(Exact):
         choice = self.choose(found, point)
         happens, changes, luck = trying & choice.is_made, self.changes(found, choice), None
         if self.needs_luck:  # one draw settles the season, the mover's choice and its survival
-            luck = uniform(self.stream) / choice.of(self.in_season(found, self.now.value), 1.0)
+            luck = self.draw() / choice.of(self.in_season(found, self.now.value), 1.0)
             happens &= luck < 1.0
         alters_totals = happens
         if self.has_moves:
@@ -165,6 +165,9 @@ class ManyPatches(Exact):
                     self.go_to(lane, there)
                 self._keep_bounded(arrived)
 
+    def draw(self) -> Value:
+        return uniform(self.stream)
+
     def choose(self, found: Formulas[Value], point: Value) -> Choice:
         return Choice(self.code, found.rates, point)
 
@@ -174,16 +177,20 @@ class ManyPatches(Exact):
 
     def pick(self, busy: Value) -> Value:
         """Step 2. Fetches each lane's patch, and gives the point among its rates."""
-        point = uniform(self.stream) * self.units.value
-        whole = self.into.value = point.to(INT)
+        point = self.draw() * self.units.value
+        self.into.value = point.to(INT)
         for lane in self.code.each(busy):
             patch, self.into[lane] = self.locate(self.lanes.run(lane), self.into[lane])
             self.go_to(lane, patch)
-        return (point - whole.to(FLOAT) + self.into.value.to(FLOAT)) * self.unit.value
+        return self.among_rates(point, self.into.value)
+
+    def among_rates(self, point: Value, into: Value) -> Value:
+        """As a rate, a point among all the bounds whose whole part is so far `into` its patch's."""
+        return (point - point.to(INT) + into) * self.unit.value
 
     def _set_out(self, mover: Variable, happens: Value, luck: Value | None) -> tuple[Value, Value]:
         """Step 4. Gives the lanes whose mover stays after all, and those where it arrives."""
-        code, batch, draw = self.code, self.batch, self.code.variable(uniform(self.stream))
+        code, batch, draw = self.code, self.batch, self.code.variable(self.draw())
         stayed, arrived = code.variable(0), code.variable(0)
         for lane in code.each(happens & (mover.value >= 0)):
             run, here, mark = self.lanes.run(lane), self.patch[lane], mover[lane]

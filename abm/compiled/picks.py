@@ -96,7 +96,7 @@ class PickingAhead(Colonies):
         for k in code.count(0, TRIES):
             self.fetch(k, patches[k].to(WORD), counts, constants)
         rates = batch.work_out(values(counts), values(constants)).rates
-        choice = Choice(code, rates, (points - points.to(INT) + intos.value) * self.unit.value)
+        choice = Choice(code, rates, self.among_rates(points, intos.value))
         _whole(block, "event").value = choice.of(range(len(rates)), len(rates))
 
         _whole(block, "there").value = _whole(block, "patch").value = patches.value

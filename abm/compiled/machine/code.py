@@ -14,6 +14,10 @@ ONE_BITS = 0x3FF << 52
 ROOT_HALF_BITS = int.from_bytes(struct.pack(">d", ROOT_HALF))
 TWO_TO_52, TWO_TO_52_BITS = 2.0**52, 0x433 << 52  # a small whole number added to it is its low bits
 
+# Hints to LLVM. Without the second it may branch on each part of a test, or in place of a `select`,
+# and the processor cannot guess a branch that depends on a random number.
+RARELY, AS_ONE_TEST = ', !prof !{!"branch_weights", i32 1, i32 100}', ", !unpredictable !{}"
+
 
 class Code(Listing, Portable):
     """One function, of the address of a record. It works on `width` lanes.
@@ -65,7 +69,7 @@ class Code(Listing, Portable):
     @contextmanager
     def when(self, test: Value, *, rarely: bool = False) -> Iterator[None]:
         after = self._label()
-        self._go_on_if(test, after, "1, i32 100" if rarely else None)
+        self._go_on_if(test, after, RARELY if rarely else AS_ONE_TEST)
         yield
         self._enter(after)
 
@@ -107,8 +111,8 @@ class Code(Listing, Portable):
     def _enter(self, label: str) -> None:
         self.lines += [f"br label %{label}", f"{label}:"]
 
-    def _go_on_if(self, test: Value, otherwise: str, odds: str | None = None) -> None:
-        onward, hint = self._label(), f', !prof !{{!"branch_weights", i32 {odds}}}' * bool(odds)
+    def _go_on_if(self, test: Value, otherwise: str, hint: str = "") -> None:
+        onward = self._label()
         self.lines += [f"br {test}, label %{onward}, label %{otherwise}{hint}", f"{onward}:"]
 
     # Functions.
@@ -133,8 +137,7 @@ class Code(Listing, Portable):
         a, b = self.alike(then, otherwise)
         width = max(test.width, a.width)
         a, b = a.spread(width), b.spread(width)
-        # Without the hint LLVM may branch instead, and a random test is often mispredicted.
-        return self.emit(a.kind, width, f"select {test.to(BOOL)}, {a}, {b}, !unpredictable !{{}}")
+        return self.emit(a.kind, width, f"select {test.to(BOOL)}, {a}, {b}{AS_ONE_TEST}")
 
     def look_up(self, numbers: Sequence[float], index: Value) -> Value:
         """One of these, from a table in the machine code."""

@@ -29,7 +29,7 @@ from abm.compiled.blueprint import (
     Blueprint,
 )
 from abm.compiled.machine.code import Code
-from abm.compiled.machine.jit import Kernel
+from abm.compiled.machine.jit import Kernel, has_wide_vectors
 from abm.compiled.own_functions import machine_code, raise_any_failure
 from abm.compiled.pulses import FAULT, WEIGHTS, PulsePlan, write_pulse
 from abm.compiled.streams import event_streams
@@ -47,6 +47,7 @@ from landscapes.inputs.arrays import Floats
 from landscapes.inputs.errors import InputError
 
 LANES = 16  # more than a vector holds, so that one part is worked on while another waits
+LEAPING_LANES_IF_NARROW = 4  # with narrow vectors, more are no quicker, and far slower to compile
 BATCH_COUNTS = 500_000  # runs × patches × compartments, to keep a batch's memory small
 MOST_IN_BATCH = 4096
 FEWEST_IN_LANES = 4  # fewer runs are quicker one by one
@@ -369,7 +370,8 @@ class LeapingRuns(LaneRuns):
             self.record["lifespan_stream"] = streams
 
     def _stepper(self, runs: Indices) -> Kernel:
-        return self._kernel(leaping.Leaping.write, self._width(runs))
+        most = LANES if has_wide_vectors() else LEAPING_LANES_IF_NARROW
+        return self._kernel(leaping.Leaping.write, min(self._width(runs), most))
 
     def _inherit(self, parents: Indices) -> None:
         super()._inherit(parents)

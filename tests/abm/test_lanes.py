@@ -185,6 +185,17 @@ def test_a_mover_takes_each_link_by_its_weight_however_uneven_they_are():
     assert stats.chisquare(arrived, start[0] * weights / weights.sum()).pvalue > 0.001
 
 
+def test_leaps_are_the_same_in_the_fewer_lanes_of_narrow_vectors(monkeypatch):
+    habitat, found = Habitat(Scenario(prey={"initial": 1000, "birth": 1, "death": 1})), []
+    for is_wide in (True, False):
+        monkeypatch.setattr(engine, "has_wide_vectors", partial(bool, is_wide))
+        runs = LeapingRuns(habitat, SEED, range(9))
+        runs.advance(1)
+        found.append((runs.totals.tolist(), [width for _, width in runs._kernels]))
+    assert found[0][0] == found[1][0]
+    assert (found[0][1], found[1][1]) == ([16], [4])
+
+
 def test_guessing_the_next_picks_changes_no_result():
     habitat = Habitat(design({"kind": "grid", "rows": 20, "columns": 20}))
     alone, together = (LaneRuns(habitat, SEED, range(runs)) for runs in (1, 8))

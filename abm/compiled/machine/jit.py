@@ -27,6 +27,12 @@ def processor() -> tuple[str, str]:
     return name or llvm.get_host_cpu_name(), features
 
 
+def has_wide_vectors() -> bool:
+    """Those of other processors, such as Apple's, hold only two numbers."""
+    triple: str = llvm.get_process_triple()
+    return triple.startswith("x86")
+
+
 class Kernel:
     """Machine code, which is called with the address of a record, and lets other threads run."""
 

@@ -19,6 +19,8 @@ from refugia.cli.declaring import as_command
 from refugia.cli.landscape import as_a_flag, landscape
 from refugia.results.command import as_typed, asked_by
 
+LOADED_OBJECTS, NEW_OBJECTS = 400_000, 50_000  # before the first search for garbage, and each later
+
 COMMANDS: dict[str, Callable[..., None]] = {
     "app": scenarios.app,
     "list": scenarios.presets,
@@ -81,7 +83,8 @@ def main(arguments: list[str] | None = None) -> None:
         arguments = sys.argv[1:]
         # The libraries make very many lasting objects, and searching those for garbage, while they
         # load and again at exit, would take a fifth of a short command's time.
-        gc.set_threshold(50_000)
+        gc.set_threshold(LOADED_OBJECTS)
+        gc.callbacks.append(lambda *_: gc.set_threshold(NEW_OBJECTS))
         atexit.register(gc.freeze)
         if isinstance(sys.stdout, io.TextIOWrapper):  # a console may lack the papers' Greek letters
             sys.stdout.reconfigure(errors="backslashreplace")

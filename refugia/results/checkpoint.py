@@ -14,7 +14,6 @@ from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
-from filelock import FileLock, Timeout
 
 from analysis.persistence.census import Census
 from analysis.persistence.ledger import Chunk, Layout, Ledger, record_type
@@ -65,6 +64,8 @@ class Resumable:
             Folder.fresh(self.path, self._overwrite)
 
     def __enter__(self) -> Self:
+        from filelock import FileLock, Timeout
+
         self._made = [place for place in (self._home, *self._home.parents) if not place.exists()]
         self._lock = FileLock(self.path / LOCK)
         try:

@@ -23,8 +23,6 @@ from analysis.persistence.findings import Findings, Removals, Swept, Times
 from analysis.persistence.intervals import TAIL
 from analysis.rare.findings import LongTime, LongTimes
 from analysis.runs import Runs
-from refugia.presenting.words import comparison as comparison_words
-from refugia.presenting.words import fit as fit_words
 from refugia.presenting.words import landscape as landscape_words
 from refugia.presenting.words import measures as measure_words
 from refugia.presenting.words import persistence as words
@@ -343,6 +341,8 @@ def long_times(found: LongTimes) -> Overview:
 
 
 def comparison(scenario: Scenario, facts: Facts, ladder: pd.DataFrame) -> Overview:
+    from refugia.presenting.words import comparison as comparison_words  # slow to load
+
     gap, average = percent(facts["tolerance"]), "the average of the simulated runs"
     if facts["verdict"] == "agrees":
         said = f"The equations predict {average} well, to within {gap} of each species' peak"
@@ -420,6 +420,8 @@ def response(ranges: tuple[tuple[float, float], ...]) -> Overview:
 
 
 def fit(scenario: Scenario, facts: Facts, checks: pd.DataFrame) -> Overview:
+    from refugia.presenting.words import fit as fit_words  # slow to load
+
     kinds = {each["kind"] for each in facts["warnings"]}
     tone = "bad" if kinds & set(GRAVE) else "warn" if kinds else "good"
     estimates = facts["estimates"] | facts["observation"]

@@ -23,6 +23,8 @@ from analysis.meanfield.rates import ASIDE, Rates, at_far_end
 from analysis.meanfield.transport import Transport, Ways
 from landscapes.inputs.arrays import Floats
 
+DENSE_UP_TO = 100  # compartments; an event changes only a few of them
+
 
 class _Movers(NamedTuple):
     """The compartments whose animals take the same links, and their rates on each link."""
@@ -64,7 +66,7 @@ class IndividualField(MeanField):
     def derivative(self, time: float | None, y: Floats) -> Floats:
         counts = self._counts(y)
         rates = self._rates.at(time, counts)
-        change = self._changes @ rates
+        change = self._net_change @ rates
         for row, k, transport in self._spreading:
             change[k] += transport.spread(rates[row]) - rates[row] * transport.connected
         for compartments, ways, by_link in self._choosing:
@@ -197,6 +199,11 @@ class IndividualField(MeanField):
     def _counts(self, y: Floats) -> Floats:
         """A solver may stray just below 0, where the laws have no meaning."""
         return np.asarray(np.maximum(y, 0.0) * self.area)
+
+    @cached_property
+    def _net_change(self) -> Floats | sparse.csr_array:
+        is_large = len(self._changes) > DENSE_UP_TO
+        return sparse.csr_array(self._changes) if is_large else self._changes
 
     @cached_property
     def _suspects(self) -> list[int]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -61,6 +61,7 @@ class Dynamics:
     batched = False  # `changes` is hardly dearer than `change`
     costliness = 0  # of `change`: at 1 few guesses are tried, and at 2 only until one succeeds
     period: Period | None = None
+    well_mixed: Dynamics | None = None  # one patch that changes as the mean of like states does
 
     def __init__(
         self,
@@ -90,6 +91,10 @@ class Dynamics:
     def along(self, y: Floats, direction: Floats) -> Floats:
         """The Jacobian times a direction."""
         return differences(self.change, y, direction)[0]
+
+    def linearized(self, y: Floats) -> Callable[[Floats], Floats]:
+        """The same, for many directions at one state."""
+        return partial(self.along, y)
 
     def means(self, y: Floats) -> Floats:
         """Each species over the whole landscape. Any earlier axes of `y` are kept."""
@@ -162,8 +167,15 @@ class Averaged(Dynamics):
         self.costliness = whole.costliness
         self.shares: Floats = (whole.weight / whole.weight.sum())[:, np.newaxis]
         super().__init__(whole.species, whole.variables, whole.readout, whole.start @ self.shares)
+        self.batched = whole.well_mixed is not None
+
+    def changes(self, states: Floats) -> Floats:
+        one = self.whole.well_mixed
+        return one.changes(states) if one else super().changes(states)
 
     def change(self, y: Floats) -> Floats:
+        if one := self.whole.well_mixed:
+            return one.change(y)
         return self.whole.change(np.repeat(y, self.whole.shape[1], axis=1)) @ self.shares
 
     def inside(self, amounts: Floats) -> Floats:

@@ -168,10 +168,12 @@ def _eigenvalues(matrix: Matrix) -> Complexes:
 
 
 def _matrix_free(system: Dynamics, y: Floats, residents: Mask, absent: dict[int, Mask]) -> Spectrum:
+    along = system.linearized(y)
+
     def times(vector: Floats, members: Mask) -> Floats:
         direction = np.zeros(y.size)
         direction[members] = vector.ravel()
-        return system.along(y, direction.reshape(y.shape)).ravel()[members]
+        return along(direction.reshape(y.shape)).ravel()[members]
 
     size, every = np.repeat(y.max(axis=1), y.shape[1]), np.ones(y.size, bool)
     size = np.where(size > 0, size, size.max() or 1.0)

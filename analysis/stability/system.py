@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cached_property
 
@@ -30,6 +30,7 @@ from landscapes.inputs.arrays import Floats
 from landscapes.inputs.errors import InputError
 
 MANY_NEIGHBOURS = 40
+MOST_LINKS = 200_000  # times compartments; up to it, the exact Jacobian beats differences
 MOST_EQUATIONS = 36_000
 MOST_CONDITIONS = 200_000  # distinct values of the drivers, times unlike patches
 FULL = 1e-4  # colonists that seek room have run out of it
@@ -157,7 +158,8 @@ class System(Dynamics):
         for level in (0.3,) if self.fractions else (1e-3, 1.0, 1e6):  # past any refuge
             for flow in self.field.flows(None, self.inside(np.full((len(self.species), 1), level))):
                 for variable, amount in enumerate(flow.change):
-                    inert[variable] &= flow.rate * amount == 0
+                    if isinstance(amount, np.ndarray) or amount:
+                        inert[variable] &= flow.rate * amount == 0
         inert[self.empty] = False
         return inert
 
@@ -246,6 +248,21 @@ class _Individuals(System):
 
     def jacobian(self, y: Floats) -> Matrix:
         return (self.field.dense_jacobian if y.size <= 150 else self.field.jacobian)(None, y)
+
+    def linearized(self, y: Floats) -> Callable[[Floats], Floats]:
+        if self.field.size**2 * len(y) > MOST_LINKS:
+            return super().linearized(y)
+        matrix = self.jacobian(y)
+        return lambda direction: (matrix @ direction.ravel()).reshape(y.shape)
+
+    @cached_property
+    def well_mixed(self) -> Dynamics | None:  # type: ignore[override]
+        """Moves change no total, if all who set out arrive."""
+        habitat = self.habitat
+        is_alike = habitat.uniform_with(()) and not np.ptp(habitat.landscape.areas)
+        if is_alike and all(links.survival is None for links in habitat.links):
+            return _Individuals(habitat, lumped=True)
+        return None
 
     def could_last(self, present: Present) -> bool:
         """Nor can a species that dies, if nothing that these species can do adds to it."""

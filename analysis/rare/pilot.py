@@ -14,7 +14,7 @@ import numpy as np
 from analysis.rare import guide as guiding
 from analysis.rare.guide import Guide, Usual, View
 from analysis.rare.risk import last_change, species_at_risk
-from analysis.rare.walkers import OutOfWork, Step, System, Walkers
+from analysis.rare.walkers import LimitReached, OutOfWork, Step, System, Walkers
 from landscapes.inputs.arrays import Floats
 
 SCOUTS, SCOUT_STEPS = 32, 40
@@ -22,6 +22,7 @@ MOST_WORK, MOST_STEPS = 1e9, 1000
 ROUND, ROUNDS, EXPLORING_ROUNDS = 40, 4, 2  # a round is the steps between improvements of the guide
 FIRST_DEATHS = 5
 FEWEST_RUNS = 150
+PLAIN_RUNS, PLAIN_WORK = 16, 3e7  # to see whether extinction is rare at all: a second or two
 # A species is explored unless the guess at its log risk is this many times that of the likeliest.
 FAR_SAFER = 3
 # The trial's batches, and the first of those that give the answer.
@@ -73,6 +74,17 @@ def learn(system: System) -> Lesson:
     tail, guide = max(6 * usual.memory, arrival + 2 * usual.memory), _counted(guesses, steps)
     scouts = Walkers(system, APPROACH, SCOUTS, MOST_WORK)
     return Lesson(guide, step, _approach(scouts, step, usual, guide, calm) + step * tail, cost)
+
+
+def plain_end(system: System) -> float | None:
+    """A time by which a few plain runs have all died out, if that takes little work."""
+    walkers, step = Walkers(system, PROBE, PLAIN_RUNS, PLAIN_WORK), _first_guess(system)
+    with suppress(OutOfWork, LimitReached):
+        for _ in range(MOST_STEPS // 10):
+            walkers.advance(max(step, walkers.time / 4))
+            if not len(walkers):
+                return walkers.time
+    return None
 
 
 def _first_views(system: System, before: Floats, after: Floats) -> list[View]:

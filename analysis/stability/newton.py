@@ -22,6 +22,7 @@ from analysis.stability.dynamics import Dynamics
 from landscapes.inputs.arrays import Floats
 
 WRITTEN_OUT_UP_TO = 3000  # unknowns, where each patch affects very many others
+BOTH_SIDES_UP_TO = 100  # variables; beyond it, differences from one side halve a large cost
 GONE = 1e-13  # relative to the variable's highest value
 
 
@@ -87,7 +88,7 @@ def _linearized(
     if not system.crowded:
         quick = system.batched and y.size > 3
         matrix = (
-            _by_differences(system, y, unknown)
+            _by_differences(system, y, change, unknown)
             if quick
             else system.jacobian(y)[unknown][:, unknown]
         )
@@ -106,9 +107,13 @@ def _linearized(
     return operator, float(np.abs(times(rough) / size).max())
 
 
-def _by_differences(system: Dynamics, y: Floats, unknown: Mask) -> Floats:
+def _by_differences(system: Dynamics, y: Floats, change: Floats, unknown: Mask) -> Floats:
     """Good enough for a step, and only one call of the equations however many they are."""
     x = y.ravel()
+    if len(x) > BOTH_SIDES_UP_TO:
+        steps = np.where(x > 0, 1e-7 * x, 1e-9 * x.max())
+        higher = system.changes(y + np.diag(steps)[:, unknown])[unknown]
+        return np.asarray((higher - change[unknown, np.newaxis]) / steps[unknown])
     steps = np.where(x > 0, 1e-5 * x, 1e-9 * x.max())
     nudges = np.diag(steps)[:, unknown]
     above, below = y + nudges, np.maximum(y - nudges, 0.0)

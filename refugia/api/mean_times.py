@@ -2,29 +2,35 @@
 
 from __future__ import annotations
 
+import logging
 import math
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
 from abm.habitat import Habitat
 from abm.scenario import Scenario
+from analysis.persistence.experiment import Plan
 from analysis.persistence.factors import naming
 from analysis.persistence.ledger import Ledger
 from analysis.rare import experiment as splitting
 from analysis.rare import findings, master
 from analysis.rare.findings import LongTime
+from analysis.rare.pilot import PLAIN_RUNS, plain_end
 from analysis.rare.risk import last_change, species_at_risk
 from analysis.rare.splitting import FEWEST_RUNS
 from analysis.rare.tallies import FEWEST_REPEATS, MOST_REPEATS, RECORD, Tally
+from analysis.rare.walkers import System
 from analysis.settings import Settings
 from analysis.workers import check_count
-from landscapes.inputs.errors import InputError, refused
-from refugia.api.advice import Advice
+from landscapes.inputs.errors import InputError, option, refused
+from refugia.api.advice import GRACE, Advice
 from refugia.api.design import Design
 from refugia.api.experiment import Experiment
 from refugia.api.preparing import prepare_runs
 from refugia.presenting.words.notes import about_builds, about_engine
+from refugia.presenting.words.phrases import number
 from refugia.results.folder import Folder
 from refugia.results.persistence import MeanTime, MeanTimes
 
@@ -65,9 +71,9 @@ def check_options(design: Design, settings: Settings) -> None:
         "--scheduler": design.exact and settings.scheduler is not None,
     }
     method = "rare" if design.rare else "exact"
-    for option, is_given in unused.items():
+    for other, is_given in unused.items():
         if is_given:
-            raise InputError(f"--{method} does not take {option}. Leave one out.")
+            raise InputError(f"--{method} does not take {other}. Leave one out.")
     if design.rare and check_count("replicates", design.replicates, MOST_REPEATS) < FEWEST_REPEATS:
         raise refused("replicates", f"an interval needs {FEWEST_REPEATS} or more.")
 
@@ -105,6 +111,7 @@ def _timed(experiment: Experiment) -> Iterator[tuple[list[LongTime], list[str], 
         ledger = saved or Ledger(plan.species, RECORD)
         runs = len(cells) * design.replicates * FEWEST_RUNS
         settings = Advice(cells, runs, plan.watch, plan.threshold).watching(settings)
+        settings = _pointing_to_plain_runs(plan, settings)
         found = splitting.conduct(
             plan, experiment.labels, ledger, design.replicates, design.precision, settings
         )
@@ -118,6 +125,39 @@ def _timed(experiment: Experiment) -> Iterator[tuple[list[LongTime], list[str], 
             *about_builds(saved.identity["earlier_builds"] if saved else ()),
         ]
         yield times, said, saved.finish([each.replicates for each in times]) if saved else None
+
+
+def _pointing_to_plain_runs(plan: Plan, settings: Settings) -> Settings:
+    """These settings, with a `progress` that says so once if a slow job needs no splitting."""
+    due = time.monotonic() + GRACE
+
+    def progress(done: float) -> None:
+        nonlocal due
+        if time.monotonic() >= due:
+            due = math.inf
+            if end := _plain_end(plan):
+                long_enough = float(f"{3 * end:.1g}")
+                logging.getLogger("refugia").warning(
+                    f"Extinction is not rare here: {PLAIN_RUNS} plain runs had all died out by "
+                    f"time {number(end)}. It is much quicker to leave out {option('rare')}, and "
+                    f"use {option('set', f't_end={long_enough:g}')}."
+                )
+        if settings.progress:
+            settings.progress(done)
+
+    return replace(settings, progress=progress)
+
+
+def _plain_end(plan: Plan) -> float | None:
+    """A sweep is judged by its first, middle and last cells."""
+    ends = []
+    for cell in sorted({0, len(plan.cells) // 2, len(plan.cells) - 1}):
+        habitat = Habitat(plan.cells[cell], horizon=math.inf)
+        end = plain_end(System(habitat, plan.seed, plan.threshold, plan.watch, None, plan.engine))
+        if end is None:
+            return None
+        ends.append(end)
+    return max(ends)
 
 
 def _solved(experiment: Experiment) -> Iterator[LongTime]:

@@ -26,7 +26,7 @@ from refugia.app import counts
 from refugia.app.settings import Settings
 from refugia.app.takeaway import FILE
 from refugia.presenting.equations import equations as write_equations
-from refugia.presenting.reports.page import equation_svg
+from refugia.presenting.figures.equation import equation_svg
 from refugia.presenting.words import comparison as comparison_words
 from refugia.presenting.words.phrases import number, some
 from refugia.presenting.words.stability import in_words

@@ -1,9 +1,12 @@
+import math
 from pathlib import Path
 
 import pytest
 
 import refugia
-from analysis.rare import experiment
+from abm.habitat import Habitat
+from analysis.rare import experiment, pilot
+from analysis.rare.walkers import System
 
 DEATHS = "[prey]\ninitial = 3\ndeath = 0.5\n"
 MEAN = 2 * (1 + 1 / 2 + 1 / 3)
@@ -29,6 +32,19 @@ def test_rare_is_saved_and_loaded_whole(cli, deaths):
     loaded = refugia.load("here")
     assert (loaded.mean_time, loaded.mean_time_interval) == (facts["mean_time"], (low, high))
     assert (loaded.seed, len(loaded.repeats), loaded.scenario.prey.death) == (1, 4, 0.5)
+
+
+def test_rare_points_to_plain_runs_where_they_die_out(deaths, monkeypatch, caplog):
+    monkeypatch.setattr("refugia.api.mean_times.GRACE", 0)
+    refugia.persist(deaths, workers=1, **RARE)
+    assert caplog.text.count("Extinction is not rare here") == 1
+    assert MEAN * 3 < float(caplog.text.partition("--set t_end=")[2].strip().rstrip(".")) < 100
+
+
+def test_plain_runs_that_last_give_no_end(monkeypatch):
+    monkeypatch.setattr(pilot, "PLAIN_WORK", 1e5)
+    safe = refugia.Scenario(prey={"initial": 50, "birth": 1, "death": 0.1, "capacity": 60})
+    assert pilot.plain_end(System(Habitat(safe, horizon=math.inf), 1)) is None
 
 
 def test_too_few_repeats_are_refused(cli, deaths):

@@ -5,6 +5,7 @@ outlines of its letters are written out here.
 """
 
 import base64
+import re
 from itertools import groupby
 from operator import itemgetter
 
@@ -16,11 +17,14 @@ from numpy.typing import ArrayLike
 
 SIZE, MARGIN = 13, 2.2  # points
 FONT = FontProperties(size=text_to_path.FONT_SCALE, math_fontfamily="cm")
+WORDS = re.compile(r"\\mathrm\{([A-Za-z]+(?:\\ [A-Za-z]+)*)\}")
 COMMANDS = {Path.MOVETO: "M", Path.LINETO: "L", Path.CURVE3: "Q", Path.CURVE4: "C"}
 
 
 def equation_svg(tex: str) -> str:
     """The equation as an SVG image, in base 64."""
+    # Text is read whole, which is several times quicker than a letter at a time.
+    tex = WORDS.sub(lambda found: r"\text{" + found[1].replace("\\", "") + "}", tex)
     text, points = f"${tex}$", SIZE / text_to_path.FONT_SCALE
     width, height, descent = text_to_path.get_text_width_height_descent(text, FONT, ismath=True)
     letters, outlines, rules = text_to_path.get_glyphs_mathtext(FONT, text)

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
-from scipy.integrate import BDF, LSODA, RK23, RK45, OdeSolver
+from scipy.integrate import BDF, DOP853, LSODA, RK23, RK45, OdeSolver
 
 from abm.environment import NewHabitat, PulseDue, Timeline
 from abm.habitat import Habitat
@@ -22,7 +22,7 @@ from analysis.meanfield.build import mean_field
 from analysis.meanfield.colonies import ColonyField
 from analysis.meanfield.delay import Foundings
 from analysis.meanfield.field import MeanField, PulseFault
-from analysis.meanfield.positive import PositiveSolver
+from analysis.meanfield.positive import PositiveSolver, Rhs
 from landscapes.inputs.arrays import Floats
 
 DENSE_UP_TO = 1000  # variables; LSODA copes with stiffness, but through a dense Jacobian
@@ -33,6 +33,8 @@ STALL = 500  # steps that together get no further than one of the next kind
 EVEN_STEPS = 10_000  # in a whole run, once a formula's jump has stalled the solver
 GROWTH_LIMIT = 1e9  # times the starting density
 MAX_WORK = 3e8  # in evaluations × (variables + 1000): about half a minute
+RESTART = 1000  # evaluations that each pulse or step of a driver adds to that
+FEW_STRETCHES, FEW_STEPS = 100, 12  # past the first, a stretch is tried in so many explicit steps
 
 
 @dataclass(frozen=True)
@@ -90,6 +92,13 @@ def solve(
     )
 
 
+def _in_one_step(
+    slope: Rhs, time: float, start: Floats, end: float, **tolerances: ArrayLike
+) -> OdeSolver:
+    """A solver that first tries to cross the whole stretch."""
+    return DOP853(slope, time, start, end, first_step=(end - time) or None, **tolerances)
+
+
 class _Integration:
     def __init__(
         self, field: MeanField, start: Floats | None, time: float, rtol: float | None
@@ -103,6 +112,7 @@ class _Integration:
         self.rtol = rtol or (1e-4 if self.chatters else 1e-10 if self.carried.size <= 20 else 1e-6)
         self.limit = GROWTH_LIMIT * max(self.carried.max(), 1.0)
         self.work, self.stiff, self.has_ended = 0.0, False, False
+        self.stretches, self.are_brief = 0, True
         self.even_step, self.slides = scenario.t_end / EVEN_STEPS, False
         self._sound = np.zeros(self.carried.size)
         self.has_formulas = any(event.is_users for event in field.habitat.table.events)
@@ -172,7 +182,17 @@ class _Integration:
                 if steps == STIFF_AFTER and isinstance(solver, RK45) and self._can_go_implicit():
                     self.stiff = True
                     break
+                if steps == FEW_STEPS and self._strides:
+                    self.are_brief = False
+                    break
+            self.stretches += 1
+            self.work = max(self.work - RESTART * (self.carried.size + 1000), 0.0)
             self._intervene()
+
+    @property
+    def _strides(self) -> bool:
+        """LSODA starts every stretch with tiny steps, where one of high order may cross it."""
+        return self.stretches >= FEW_STRETCHES and self.are_brief and not self.foundings
 
     def _starts_to_slide(self) -> bool:
         """A rate that jumps can hold a density at its threshold, as a harvest above a level does.
@@ -240,9 +260,9 @@ class _Integration:
             return RK23(*problem, rtol=self.rtol, atol=1e-10)
         if size > DENSE_UP_TO and not self.stiff:
             return RK45(*problem, rtol=self.rtol, atol=ATOL)
+        method = _in_one_step if self._strides else LSODA
         if size <= LOGS_UP_TO and not self.field.habitat.colonies:
-            return PositiveSolver(*problem, rtol=self.rtol)
-        method = LSODA
+            return PositiveSolver(*problem, rtol=self.rtol, method=method)
         if size > DENSE_UP_TO:
             pattern = sparse.kron(np.ones((len(self.carried),) * 2), self.field.coupling)
             method = partial(BDF, jac_sparsity=pattern)
@@ -252,10 +272,16 @@ class _Integration:
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
             solver.step()  # a failure shows in its status, and becomes a note
         when = f"time {solver.t:.4g}"
+        if solver.status == "failed" and self._strides:
+            self.are_brief = False
+            return True
         if solver.status == "failed" and self._starts_to_slide():
             return True
-        if solver.status == "failed" or self.work > MAX_WORK:
+        if solver.status == "failed":
             self.notes[f"The mean field stops at {when}, where it gets too stiff to follow."] = None
+            return False
+        if self.work > MAX_WORK:
+            self.notes[f"The mean field stops at {when}, as going on would take too long."] = None
             return False
         if not np.all(solver.y < self.limit):
             self.notes[f"The mean field grows without bound, so it stops at {when}."] = None

@@ -233,3 +233,25 @@ def test_a_harvest_can_hold_the_mean_field_at_a_threshold(monkeypatch, prey, rat
     trajectory = solve(Scenario(t_end=5, prey=prey, event={"rate": rate, "change": {"prey": -1}}))
     assert trajectory.totals[4:, 0] == pytest.approx([level] * 2, abs=0.1)
     assert "only roughly" in trajectory.notes[0]
+
+
+@pytest.mark.parametrize("days", [300, pytest.param(12_000, marks=pytest.mark.ci)])
+def test_a_daily_driver_is_followed_to_its_end(days, monkeypatch):
+    """The work allowed is cut in proportion, to what would run out after about 5,000 days."""
+    module = sys.modules["analysis.meanfield.solve"]
+    monkeypatch.setattr(module, "MAX_WORK", module.MAX_WORK * days / 12_000)
+    births = 0.15 + 0.1 * np.sin(np.arange(days) ** 2.0)
+    found = solve(
+        Scenario(
+            t_end=days,
+            sample_every=days / 100,
+            drivers={"heat": {"times": [*range(days)], "values": births.tolist()}},
+            prey={"initial": 200, "birth": "heat", "death": "0.04 + prey / 2000"},
+        )
+    )
+    expected = [200.0]
+    for birth in births:  # the logistic equation, a day at a time
+        rate, crowding = birth - 0.04, 1 / 2000
+        expected.append(1 / (np.exp(-rate) / expected[-1] - crowding * np.expm1(-rate) / rate))
+    assert found.notes == ()
+    assert found.totals[:, 0] == pytest.approx(expected[:: days // 100], rel=1e-8)

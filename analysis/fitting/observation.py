@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -169,7 +169,7 @@ class Presence(Observer):
     def log_chance(self, count: Number, animals: Floats, values: Values) -> Floats:
         missed = xlog1py(animals, -self.share(values))
         with np.errstate(divide="ignore"):
-            return np.where(count, np.log(-np.expm1(missed)), missed)
+            return np.asarray(np.where(count, np.log(-np.expm1(missed)), missed))
 
     def best(self, count: Floats, values: Values) -> Floats:
         return np.zeros(len(count))
@@ -178,7 +178,9 @@ class Presence(Observer):
         return np.asarray(rng.random(animals.shape) >= (1 - self.share(values)) ** animals, float)
 
 
-KINDS = {x.NAME: x for x in (Relative, Normal, Poisson, NegativeBinomial, Binomial, Presence)}
+KINDS: dict[str, type[Observer]] = {
+    x.NAME: x for x in (Relative, Normal, Poisson, NegativeBinomial, Binomial, Presence)
+}
 
 
 def observer(species: str, text: str = Relative.NAME) -> Observer:
@@ -197,9 +199,8 @@ def observer(species: str, text: str = Relative.NAME) -> Observer:
         raise InputError(f"{place}: {text!r:.40} is not of the form {name}{form}.") from None
     for part, number in numbers.items():
         check_number(kind, f"{place}: its {part.replace('width', kind.WIDTH)}", number, part)
-    if name == Presence.NAME and not numbers:
-        return Presence(species, is_given=False)
-    return kind(species, **numbers)
+    found = kind(species, **numbers)
+    return replace(found, is_given=bool(numbers)) if isinstance(found, Presence) else found
 
 
 def check_number(kind: type[Observer], what: str, number: float, part: str) -> None:

@@ -78,7 +78,7 @@ def move_years(
             move[chosen] = FIRST_STRIDE * deviations * _stride(rng, len(chosen))
             years.logs += move
             proposed = history.weigh(first, last)
-            gain = np.bincount(of_step, proposed - logs, size)
+            gain = np.bincount(of_step, proposed - logs, size).astype(float)
             gain -= move * (precision @ (before - mean)) + curvature * move * move / 2
             is_taken = gain > -rng.exponential(size=size)
             years.logs[:] = np.where(is_taken, years.logs, before)
@@ -295,7 +295,7 @@ class Chain:
         curvature = self.information + precision
         for damping in (0.0, *10.0 ** np.arange(-3, 4)):
             damped = curvature + damping * np.diag(curvature.diagonal())
-            self._shift(np.linalg.solve(damped, score + pull))
+            self._shift(np.linalg.solve(damped, score + pull).astype(float))
             self.places = np.clip(self.places, NUDGE, 1 - NUDGE)
             if self.log_density(self.weigh()) > before:
                 return

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from abm.events.inflow import Flags
 from analysis.fitting.model import FitModel
 from analysis.fitting.pool import SimulationPool
 from analysis.fitting.posterior import Posterior
@@ -79,8 +80,8 @@ def _last_found(history: History, level: int) -> Floats:
     return found
 
 
-def _statistics(found: Floats, surveyed: Floats, before: Floats) -> Floats:
-    each = found, found & (before == 0), surveyed & ~found & (before == 1)  # type: ignore[operator]
+def _statistics(found: Flags, surveyed: Flags, before: Floats) -> Floats:
+    each = found, found & (before == 0), surveyed & ~found & (before == 1)
     return np.stack([x.sum(axis=0) for x in each], axis=1)
 
 

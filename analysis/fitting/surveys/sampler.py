@@ -150,7 +150,7 @@ def sample(pool: SimulationPool, effective: int) -> Posterior:
             break
     draws = draws.reshape(-1, draws.shape[-1]).astype(float)
     kept = draws[pool.rng.permutation(np.linspace(0, len(draws) - 1, DRAWS).astype(int))]
-    best, chain = np.median(draws[:, :keys], axis=0), Chain(model, pool.rng)
+    best, chain = np.median(draws[:, :keys], axis=0).astype(float), Chain(model, pool.rng)
     chain.state = states[0]
     chain.places = best
     log_likelihood, error = _likelihood(pool, chain)

@@ -84,7 +84,8 @@ class CountFile:
         return SAME_ROUND * float(steps[steps > 0].median()) if (steps > 0).any() else 0.0
 
     def out_of_reach(self) -> InputError:
-        first = self.clock.show(self.table["time"].min())
+        time = float(self.table["time"].min())
+        first = self.clock.show(time) if self.clock.is_dated else time
         return InputError(
             f"{self.path}: no count falls between time 0 and t_end, {self.scenario.t_end:g}. Raise "
             f"t_end, or read the counts with {_start(first)}."

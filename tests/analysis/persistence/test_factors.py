@@ -5,7 +5,7 @@ from analysis.persistence import boundary
 from analysis.persistence.factors import build_cells, read_factors, value_at
 from refugia import InputError, Scenario
 
-RING = Scenario(landscape={"kind": "ring", "patches": 4}, prey={"initial": 1})
+RING = Scenario(landscape={"kind": "ring", "patches": 4}, prey={"initial": 1, "birth": 0})
 
 
 @pytest.mark.parametrize(

@@ -192,7 +192,7 @@ def test_a_measure_is_maximized():
 
 def test_a_ranking_races_its_patches_and_spends_no_more_runs(tmp_path):
     """Colonies that do not spread: the last of them ends at the largest of their lifetimes."""
-    rates = np.r_[0.6, np.ones(15)]
+    rates = np.r_[0.6, np.linspace(1, 2, 15)]
     scenario = refugia.Scenario(
         t_end=60,
         landscape={"kind": "ring", "patches": 16},

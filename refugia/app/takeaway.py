@@ -84,11 +84,13 @@ def _flat(scenario: Scenario) -> dict[str, object]:
 
 def in_words(changes: dict[str, object]) -> list[str]:
     """Short enough for a legend."""
-    return [
-        f"{key} = {text}" if (text := _value_in_words(value)) else f"{key} changed"
-        for key, value in changes.items()
-        if value is not None or "landscape.kind" not in changes
-    ]
+    said = []
+    for key, value in changes.items():
+        text = _value_in_words(value)
+        is_implied = value is None or (not text and key.startswith("landscape."))
+        if not (is_implied and "landscape.kind" in changes):
+            said.append(f"{key} = {text}" if text else f"{key} changed")
+    return said
 
 
 def _value_in_words(value: object) -> str | None:

@@ -89,6 +89,16 @@ def test_additions_go_on_huffakers_oranges_and_come_off_again(tab):
     assert page.scenario.predation == before.predation
 
 
+def test_another_kind_of_landscape_is_named_once(tab):
+    page = tab(*START)
+    page.ask("edit", text="t_end = 4\n[prey]\ninitial = 2\n")
+    places = [*range(30)]  # too many for a legend
+    drawn = f'[landscape]\nkind = "graph"\nids = {places}\nx = {places}\ny = {places}\n'
+    drawn += "links = [[0, 1]]\n"
+    reply = page.ask("edit", text="t_end = 4\n[prey]\ninitial = 2\n" + drawn)
+    assert reply["settings"]["changes"] == ["landscape.kind = graph"]
+
+
 def test_an_edited_text_is_named_for_what_changed_even_if_that_is_no_rate(tab):
     page, text = tab(*START), "[prey]\ninitial = 2\n[[event]]\nrate = 1\nchange = { prey = 1 }\n"
     for added, changes in (("", []), ("name = 'gift'", ["text edited"]), ("", [])):

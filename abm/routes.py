@@ -55,7 +55,7 @@ def _guide(links: Links, running: Floats) -> NDArray[np.int32]:
     first, degree = links.start[links.source], np.diff(links.start)[links.source]
     ends_in = first + np.minimum((running * degree).astype(np.int32), degree - 1)
     ending = np.bincount(ends_in, minlength=len(running))
-    return np.minimum(np.cumsum(ending) - ending, first + degree - 1).astype(np.int32)
+    return np.asarray(np.minimum(np.cumsum(ending) - ending, first + degree - 1), np.int32)
 
 
 class Weights(NamedTuple):

@@ -376,7 +376,7 @@ class Runs:
         """Whether, until this time, a review can find nothing that the engine would not stop at."""
         to_come = self._inflow.arriving(self._ancestors[runs], np.full(len(runs), time))
         unwatched = self._at_risk(runs, to_come) & (self.record["floors"][runs] < 0)
-        return not (unwatched.any() or self._whole_habitat.derived(_ceiling_is_driven))
+        return not (self._whole_habitat.derived(_ceiling_is_driven) or unwatched.any())
 
     def resample(self, parents: Indices) -> None:
         """Make each run a copy of its parent, that goes on with random numbers of its own.

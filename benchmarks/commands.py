@@ -27,8 +27,9 @@ prey = { initial = 30, birth = 1, capacity = 100, dispersal = 0.1 }
 predator = { initial = 20, death = 0.5, dispersal = 0.1 }
 predation = { attack = 0.05, handling = 0.4, conversion = 0.5 }
 """
+DRIVER_DAYS = (10_000, 40_000)
 DRIVEN = """
-drivers.heat = { path = "weather.csv", column = "T" }
+drivers.heat.column = "T"
 prey = { initial = 200, birth = "0.01 * heat", death = 0.05, capacity = 400 }
 """
 
@@ -50,18 +51,22 @@ def web():
     return "\n".join(lines)
 
 
-def write_inputs(folder, other, days):
+def weather(days):
+    heat = (15 + 8 * math.sin(day / 58.1) + 3 * math.sin(day * day) for day in range(days + 1))
+    return "time,T\n" + "".join(f"{day},{value:.2f}\n" for day, value in enumerate(heat))
+
+
+def write_inputs(folder, other, scale):
     scenarios = {
         "huffaker": (other / "abm/presets/huffaker.toml").read_text(encoding="utf-8"),
         "benchmark": GRID + BENCHMARK,
         "web": GRID + web(),
-        "driven": DRIVEN,
     }
+    for days in DRIVER_DAYS:
+        Path(folder, f"{days}.csv").write_text(weather(round(days * scale)), encoding="utf-8")
+        scenarios[f"driven-{days}"] = f'drivers.heat.path = "{days}.csv"{DRIVEN}'
     for name, text in scenarios.items():
         Path(folder, f"{name}.toml").write_text(f"format = 1\n{text}", encoding="utf-8")
-    heat = (15 + 8 * math.sin(day / 58.1) + 3 * math.sin(day * day) for day in range(days + 1))
-    weather = "".join(f"{day},{value:.2f}\n" for day, value in enumerate(heat))
-    Path(folder, "weather.csv").write_text(f"time,T\n{weather}", encoding="utf-8")
 
 
 def rows(scale):
@@ -80,8 +85,10 @@ def rows(scale):
         "persist-huffaker": f"persist huffaker.toml --replicates {round(1500 * scale)} {runs}",
         "run-web": f"run web.toml --engine compiled {span(10_000)} {runs}",
         "run-benchmark": f"run benchmark.toml --engine compiled {span(60_000)} {runs}",
-        "persist-driver": f"persist driven.toml --replicates 100 {span(10_000)} {runs}",
-        "persist-driver-long": f"persist driven.toml --replicates 100 {span(36_500)} {runs}",
+        **{
+            f"driver-{days}": f"persist driven-{days}.toml --replicates 100 {span(days)} {runs}"
+            for days in DRIVER_DAYS
+        },
         "theory-huffaker": "theory huffaker.toml",
         "theory-stages": f"theory huffaker.toml {' '.join(shapes)}",
         "compare-huffaker": f"compare huffaker.toml --replicates 40 {runs}",
@@ -129,7 +136,7 @@ def main():
     )
     print("| --- | --- | --- | --- | --- | --- | --- | --- | --- |")
     with tempfile.TemporaryDirectory() as folder:
-        write_inputs(folder, other, round(36_500 * options.scale))
+        write_inputs(folder, other, options.scale)
         for name in options.rows or commands:
             turns = [
                 [measure(checkout, folder, commands[name]) for checkout in (other, HERE)]

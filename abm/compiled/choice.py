@@ -38,7 +38,7 @@ class Choice:
 
     def stretch(self, events: Sequence[int]) -> tuple[Operand, Operand]:
         """Where the chosen event begins and ends, if it is one of these."""
-        edges = [0.0, *self.edges]
+        edges: list[Operand] = [0.0, *self.edges]
         begins = self.among({event: edges[event] for event in events})
         return begins, self.among({event: edges[event + 1] for event in events})
 

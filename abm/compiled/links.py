@@ -56,8 +56,8 @@ def choose_link(code: Code, routes: Record, patch: Value, draw: Value) -> tuple[
             link.value = Array(routes.guide, INTS)[link.value]
 
             def is_passed() -> Value:
-                share: Value = Array(routes.running_share, FLOATS)[link.value]
-                return (share <= draw) & (link.value < last)
+                passed: Value = Array(routes.running_share, FLOATS)[link.value] <= draw
+                return passed & (link.value < last)
 
             for _ in range(USUAL_STEPS):
                 link.value += is_passed().to(WORD)

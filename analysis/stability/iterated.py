@@ -58,8 +58,7 @@ def long_run(system: PeriodMap) -> LongRun | None:
     lost, late, exponent = _lost(means) & (not rounded), path[-(turns or len(path) // 2) :], None
     kind: Kind = "stable" if turns == 1 else "cycle"
     if rounded:
-        early, recent = (np.ptp(np.log(x + 1e-300), axis=0).max() for x in np.array_split(means, 2))
-        kind = "unstable" if recent > 2 * early else "undecided"
+        kind = "unstable" if any(map(_crashes_deepen, means.T)) else "undecided"
     elif not turns:
         times = system.length * np.arange(len(grown), dtype=float)
         rate = mean_rate(times, grown[:, np.newaxis])
@@ -161,6 +160,14 @@ def _rounded_off(means: Floats) -> int | None:
             if is_sudden and (alive > CRASH * np.minimum.accumulate(crashed)).any():
                 ends.append(int(np.flatnonzero(own)[-1]) + 1)
     return min(ends, default=None)
+
+
+def _crashes_deepen(amounts: Floats) -> bool:
+    """Whether the last trough is twice as deep as any before it, in logarithms."""
+    logs = np.log(amounts + 1e-300)
+    is_trough = (logs[1:-1] < logs[:-2]) & (logs[1:-1] < logs[2:])
+    depths = (np.maximum.accumulate(logs) - logs)[1:-1][is_trough]
+    return len(depths) > 1 and bool(depths[-1] > 2 * depths[:-1].max())
 
 
 def _trend(means: Floats) -> Kind:

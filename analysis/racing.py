@@ -29,7 +29,7 @@ def race(
     """
     field, fallen, runs = np.arange(len(entrants)), list[int](), 0
     while len(field) > winners:
-        racing = [entrants[place] for place in field]
+        racing = [entrants[place] for place in field.tolist()]
         wanted = more_runs(racing, runs, math.ceil(math.log2(len(field) / winners)))
         if wanted <= runs:
             break
@@ -41,8 +41,8 @@ def race(
         is_beaten = gaps.mean(axis=1) > BEYOND_DOUBT * standard_errors(gaps)
         # Where the outcome is rare most entrants tie, and only more runs can part them.
         stays = (means <= means[max((len(field) + 1) // 2, winners) - 1]) & ~is_beaten
-        field, fallen = field[stays], [*field[~stays], *fallen]
-    return [entrants[place] for place in (*field, *fallen)]
+        field, fallen = field[stays], [*field[~stays].tolist(), *fallen]
+    return [entrants[place] for place in (*field.tolist(), *fallen)]
 
 
 def standard_errors(values: Floats) -> Floats:

@@ -103,7 +103,9 @@ class Changes:
         for stage in scenario.community.stages:
             if written is None and key == f"{stage.key}.initial":
                 start = evaluate([meanings.start(stage)], meanings.values)[0]
-                return start / (1.0 if scenario.has_colonies else scenario.patches.areas)
+                return np.asarray(
+                    start / (1.0 if scenario.has_colonies else scenario.patches.areas)
+                )
         if written is None or callable(written):
             raise InputError(f"{key}: needs a value in the other patches. Give the scenario one.")
         if isinstance(written, str) and meanings.term(key).label != key:  # which a column's is
@@ -131,7 +133,7 @@ class Changes:
             usual = self.usual(key)
             if not isinstance(usual, str) and all(map(is_number, values.values())):
                 numbers = usual.copy()
-                numbers[list(values)] = list(values.values())
+                numbers[list(values)] = np.array([*values.values()])
                 changes[key] = numbers.tolist()
                 continue
             formula = usual if isinstance(usual, str) else named(usual)

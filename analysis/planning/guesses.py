@@ -53,7 +53,8 @@ class Guesses:
             first = FIRST_OF_GENERATIONS + len(self._generations) * 2**20
             tried = trials.run(dict.fromkeys(plans, range(first, first + runs))).values()
             scores = np.array([x.losses.mean() - self._lasting * x.lasted for x in tried])
-            ranked = [plans[place] for place in np.argsort(self._learn(plans, scores))]
+            order = np.argsort(self._learn(plans, scores), kind="stable")
+            ranked = [plans[place] for place in order]
             parents = ranked[: max(min(PARENTS, count // 4), 1)]
             promising = [*ranked[: 2 * PARENTS], *promising[: PARENTS // 2]]
         return promising
@@ -80,10 +81,7 @@ class Guesses:
         effects = lsqr(design, wanted, damp=math.sqrt(ridge), atol=1e-12, btol=1e-12)[0]
         self._benefit = -np.round(effects[:size] + effects[size] * price, 6)
         self._doubt = 1 / np.sqrt(ridge + np.bincount(taken, weights[rows] ** 2, size))
-        return (
-            np.round((scores + (design @ effects)[-len(plans) :]) / 2, 6)
-            + each[: len(plans)] * 1e-12
-        )
+        return np.asarray(np.round((scores + (design @ effects)[-len(plans) :]) / 2, 6))
 
     def plans(
         self, spend: float, count: int, parents: Sequence[Plan], banned: int | None = None
@@ -125,7 +123,7 @@ class Guesses:
         if rng.random() < 0.5:
             others = order[~np.isin(order, own)]
             new = others[rng.geometric(0.3) - 1 :][: rng.geometric(0.7)]
-        return np.r_[new, own[: len(own) - (rng.random() < 0.3)]]
+        return np.concatenate([new, own[:-1] if rng.random() < 0.3 else own])
 
     def _walk(self, most: int, near: Sequence[int] | NDArray[np.intp] = ()) -> NDArray[np.intp]:
         """Options in the patches of a random walk, from one that is `near`, or from anywhere."""

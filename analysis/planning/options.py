@@ -191,7 +191,7 @@ class Options:
         for key, own in setters.items():
             parts = key.split(".")
             for table in (".".join(parts[: depth + 1]) for depth in range(len(parts))):
-                found[np.ix_(own, np.array(setters.get(table, []), int))] = True
+                found[np.ix_(np.array(own), np.array(setters.get(table, []), int))] = True
         here, there = self.places[:, np.newaxis], self.places
         return np.asarray((found | found.T) & ((here == there) | (here < 0) | (there < 0)))
 

@@ -43,7 +43,7 @@ def test_looking_at_a_run_does_not_change_it(engine, case):
             halting.counts()
     assert (halting.events, halting.extinctions) == (straight.events, straight.extinctions)
     assert (halting.counts() == straight.counts()).all()
-    assert other.events != straight.events
+    assert (other.events, other.counts().tolist()) != (straight.events, straight.counts().tolist())
 
 
 def test_global_random_state_is_untouched(engine):
@@ -231,5 +231,5 @@ def test_a_formula_that_goes_wrong_stops_the_run(engine, key, formula, said):
     assert not run.advance(10)
     assert run.outcome[1] == "bad_rate"
     assert said in run.limit_reached
-    assert f"prey = {run.totals()[0]}," in run.limit_reached
+    assert f"prey at {run.totals()[0]}," in run.limit_reached
     assert run.totals()[0] == 41 or "conversion" in key

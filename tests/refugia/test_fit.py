@@ -243,7 +243,11 @@ def test_a_whole_number_outside_the_rates_can_be_estimated():
         ("", "time,patch,prey\n1,north,2", "has no patch 'north'"),
         ("", "time,tank,prey\n1,a,2\n1,b,2", "--read replicate=tank"),
         ("", "time,rep,prey\n1,a,2\n2,,2", "row 3, column 'rep': has a count but no replicate"),
-        ("--observe prey=normal:1", "time,prey,predator\n1,-2,-3", "'-3' is below 0"),
+        (
+            "--observe prey=normal:1 --set predator.initial=1",
+            "time,prey,predator\n1,-2,-3",
+            "'-3' is below 0",
+        ),
         ("--hold-out replicate=Z", "", "there is no replicate 'Z'"),
         ("--hold-out replicate=A", "", "leaves no count to fit"),
         ("--hold-out after=1915", "", "from time 0.5 to time 8"),

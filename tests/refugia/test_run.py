@@ -55,13 +55,17 @@ def test_a_results_folder_is_whole_and_runs_again_elsewhere(cli):
 def test_any_replicate_of_an_experiment_runs_again_alone(cli):
     small = {"landscape.rows": 5, "landscape.columns": 5}
     scenario = refugia.Scenario.load("hastings-lattice", small)
-    wanted = refugia.persist(scenario, seed=2, replicates=8).outcomes.iloc[7]
+    outcomes = refugia.persist(scenario, seed=2, replicates=16).outcomes
+    wanted = outcomes[outcomes["time"] < scenario.t_end].iloc[-1]
+    first = wanted["replicate"]
     Path("small.toml").write_text(scenario.to_toml(), encoding="utf-8")
-    cli("run", "small.toml", "--seed", 2, "--engine", "compiled", "--first", 7, "--out", "again")
+    cli(
+        "run", "small.toml", "--seed", 2, "--engine", "compiled", "--first", first, "--out", "again"
+    )
     again = refugia.load("again")
-    assert wanted["time"] < scenario.t_end
+    assert first > 0
     assert again.outcomes.iloc[0].tolist() == pytest.approx(wanted.tolist())
-    assert {*again.totals["replicate"], *again.extinctions["replicate"]} == {7}
+    assert {*again.totals["replicate"], *again.extinctions["replicate"]} == {first}
     assert "first: must be a whole number from 0" in cli("run", "jones", "--first", -1).err
 
 

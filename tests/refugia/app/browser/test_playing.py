@@ -195,7 +195,7 @@ def test_a_spreadsheet_becomes_the_landscape_and_its_names_stay_text(app):
     markup = "<b class=injected>{{ 6 * 7 }}</b>"
     app.open(SMALL.replace("A small pond", f"A small pond {markup}"))
     app.upload({"ponds.csv": f"id,x,y\nA,0,0\n{markup},1,0\nC,2,0\n"})
-    app.expect(app.page.get_by_role("alert")).to_contain_text("Set max_distance")
+    app.expect(app.page.get_by_role("alert")).to_contain_text("max_distance = D")
     app.enter("landscape.max_distance", "1.5")
     app.expect(app.page.locator(".landscape summary")).to_contain_text("file, 3 patches")
     app.field("Landscape").hover()

@@ -40,7 +40,8 @@ def absence(system: System, found: Sequence[Equilibrium], *, is_steady: bool) ->
         absent = [*map(_plural, stable[0].invasion)]
         who = " and ".join(absent) if len(absent) <= 2 else f"{len(absent)} of them"
         why = f": at a stable one, {who} cannot increase when rare"
-    sure = is_classic and (system.shape[1] == 1 or why)
+    can_invade = any(x.residents and max(x.invasion.values(), default=0) > 0 for x in found)
+    sure = is_classic and (why or (system.shape[1] == 1 and not can_invade))
     everyone = {1: species[0], 2: "both species"}.get(len(species), "every species")
     opening = "There is" if sure or missing else "The search found"
     if not is_steady and not missing:

@@ -249,6 +249,15 @@ class _Individuals(System):
     def jacobian(self, y: Floats) -> Matrix:
         return (self.field.dense_jacobian if y.size <= 150 else self.field.jacobian)(None, y)
 
+    def inside(self, amounts: Floats) -> Floats:
+        """Each stage gets a like share, or among hundreds of steps hardly any would be adults."""
+        shares = np.ones((self.shape[0], 1))
+        for stage in self.habitat.community.stages:
+            shares[stage.compartments] = 1 / len(stage.compartments)
+        own = self.readout * shares.T
+        spread = (own / own.sum(axis=1, keepdims=True)).T @ amounts
+        return np.where(own.any(axis=0)[:, np.newaxis], spread, self.start / 2)
+
     def linearized(self, y: Floats) -> Callable[[Floats], Floats]:
         if self.field.size**2 * len(y) > MOST_LINKS:
             return super().linearized(y)

@@ -9,6 +9,8 @@ from scipy.optimize import brentq
 from abm.scenario import Scenario
 from analysis.meanfield import mean_field, solve
 from analysis.stability import analyse, coexistence, isoclines, spectrum
+from analysis.stability.search import search
+from analysis.stability.system import system_of
 from landscapes.inputs.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -298,3 +300,16 @@ def test_isoclines_are_the_textbook_curves():
     assert found["prey"][0] @ [1, 3] == pytest.approx(1)
     assert found["predator"][0][:, 0] == pytest.approx(0.25)
     assert found["predator"][0].sum(axis=1).max() < 1.01
+
+
+def test_stages_of_many_steps_do_not_hide_the_equilibrium():
+    """Adult predators die at 0.3 and have 0.5 young a kill, which sets the prey's density."""
+    stages = {name: {"duration": 1, "shape": 100} for name in ("young", "resting")}
+    scenario = Scenario(
+        prey={"initial": 30, "birth": 1, "death": 0.1, "capacity": 100, "stages": stages},
+        predator={"initial": 5, "death": 0.3, "stages": stages},
+        predation={"attack": 0.05, "handling": 0.4, "conversion": 0.5},
+    )
+    system = system_of(scenario)
+    prey, _ = system.means(next(search(system, (True, True))))
+    assert prey == pytest.approx(0.6 / (0.05 * (1 - 0.4 * 0.6)))

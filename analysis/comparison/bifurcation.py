@@ -333,16 +333,28 @@ def _orbit_diagram(branch: Branch, values: list[float], progress: Progress | Non
 
 
 def _on_cycle(scenario: Scenario, found: Equilibrium | None, period: float) -> Habitat:
-    """The scenario set to start on its cycle, and to be sampled once a period."""
-    swings = (found and found.verdict.period) or period
-    periods = int(np.clip(20 * swings / period, 20, 200))
-    timing = {"t_end": periods * period, "sample_every": period}
-    if found is None:
-        timed = scenario.set(timing)
-        return Habitat(capped(timed, float(Habitat(timed).expected_start.sum())))
-    most = found.cycle.amounts.sum(axis=1).max() if found.cycle else sum(found.amounts.values())
-    timed = capped(controls.under_way(scenario).set(timing), most * _extent(scenario))
-    return controls.starting_at(timed, _field(scenario, found), found.state)
+    """The scenario set to start on its cycle, or else on its late orbit, if it has either.
+
+    It is sampled once a period.
+    """
+
+    def timing(swings: float) -> dict[str, float]:
+        periods = int(np.clip(20 * swings / period, 20, 200))
+        return {"t_end": periods * period, "sample_every": period}
+
+    habitat = Habitat(scenario)
+    system = dynamics_of(habitat, repeats_of(habitat))
+    if found:
+        field, state, swings = _field(scenario, found), found.state, found.verdict.period or period
+        amounts = found.cycle.amounts if found.cycle else np.array([[*found.amounts.values()]])
+    elif isinstance(system, PeriodMap) and (late := attractor(system, system.start)) is not None:
+        field, state, swings = system.field, late[-1], len(late) * period
+        amounts = system.means(late)
+    else:
+        return Habitat(capped(scenario.set(timing(period)), float(habitat.expected_start.sum())))
+    most = amounts.sum(axis=1).max() * _extent(scenario)
+    timed = capped(controls.under_way(scenario).set(timing(swings)), most)
+    return controls.starting_at(timed, field, state)
 
 
 def _field(scenario: Scenario, found: Equilibrium) -> MeanField:

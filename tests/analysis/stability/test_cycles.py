@@ -11,7 +11,7 @@ from scipy.linalg import expm
 import refugia
 from abm.habitat import Habitat
 from analysis.comparison import controls, size
-from analysis.comparison.bifurcation import Branch, bifurcation, check_span
+from analysis.comparison.bifurcation import Branch, _on_cycle, bifurcation, check_span
 from analysis.comparison.linear_noise import DoesNotApply, linear_noise
 from analysis.comparison.observed import against_runs, read_observed
 from analysis.comparison.overlay import overlay
@@ -337,3 +337,11 @@ def test_a_chance_that_passes_1_on_the_orbit_is_refused_as_in_a_run(initial):
     herd = Scenario(species={"deer": {"initial": initial, "death": 0.37}}, pulse=[births, cull])
     with pytest.raises(refugia.InputError, match=r"chance of 'pulse\.1' is 2 in the mean field"):
         analyse(herd)
+
+
+def test_with_no_cycle_of_one_period_the_agents_start_on_the_late_orbit():
+    """From 1, the herd would still be growing when its range was taken."""
+    births = YEARLY | {"each": "deer", "young": {"deer": "0.2 / (1 + deer / 500)"}}
+    cull = YEARLY | {"when": "deer > 1000", "change": {"deer": "800 - deer"}}
+    herd = Scenario(species={"deer": {"initial": 1}}, pulse=[births, cull])
+    assert 799 < _on_cycle(herd, None, 1.0).expected_start.sum() <= 1000

@@ -56,8 +56,9 @@ def choose_link(code: Code, routes: Record, patch: Value, draw: Value) -> tuple[
             link.value = Array(routes.guide, INTS)[link.value]
 
             def is_passed() -> Value:
-                passed: Value = Array(routes.running_share, FLOATS)[link.value] <= draw
-                return passed & (link.value < last)
+                share = Array(routes.running_share, FLOATS)[link.value]
+                passed: Value = (share <= draw) & (link.value < last)
+                return passed
 
             for _ in range(USUAL_STEPS):
                 link.value += is_passed().to(WORD)

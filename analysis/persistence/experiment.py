@@ -54,7 +54,7 @@ Adding = Callable[[Callable[[Sequence[int]], list[Records]]], object]
 
 
 @dataclass(frozen=True)
-class Plan:
+class Setup:
     """All that decides each run's result."""
 
     cells: Sequence[Scenario]
@@ -87,37 +87,39 @@ def species_of(cells: Sequence[Scenario]) -> list[str]:
 class Runner:
     """Runs some jobs, each a number as in `run_numbers`, in a batch for each cell among them."""
 
-    def __init__(self, plan: Plan, look_up: Callable[[int], object] | None = None) -> None:
-        self.plan, self.look_up = plan, look_up  # which is told how many of the jobs are done
+    def __init__(self, setup: Setup, look_up: Callable[[int], object] | None = None) -> None:
+        self.setup, self.look_up = setup, look_up  # which is told how many of the jobs are done
         self._habitats: dict[int, Habitat] = {}
         self._kept_patches = 0
         self.events = 0  # in all its runs so far
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Runner, (self.plan,)  # a worker builds its own habitats, and has no progress bar
+        return Runner, (self.setup,)  # a worker builds its own habitats, and has no progress bar
 
     def __call__(self, jobs: Sequence[int]) -> Chunk:
         cells, replicates = np.divmod(jobs, 2**32)
         chunks: list[Chunk] = []
-        plan, done = self.plan, 0
+        setup, done = self.setup, 0
         for cell in dict.fromkeys(cells.tolist()):
             habitat, own = self.habitat(cell), replicates[cells == cell]
-            size = engine_class(plan.engine, habitat).batch_size(habitat)
-            watched = (own < plan.patch_runs) & (habitat.size > 1)
+            size = engine_class(setup.engine, habitat).batch_size(habitat)
+            watched = (own < setup.patch_runs) & (habitat.size > 1)
             for census, part in ((True, own[watched]), (False, own[~watched])):
                 most = min(size, most_at_once(habitat)) if census and len(part) else size
                 for some in (part[at : at + most] for at in range(0, len(part), most)):
-                    for batch in batches(habitat, plan.uncertainty, plan.engine, plan.seed, some):
+                    for batch in batches(
+                        habitat, setup.uncertainty, setup.engine, setup.seed, some
+                    ):
                         chunks.append(self._run(cell, batch, census, done))
                         done += len(batch.replicates)
         return Chunk.of(chunks)
 
     def _run(self, cell: int, batch: Batch, census: bool, done: int) -> Chunk:
         habitat, replicates, values, start = batch
-        plan, t_end = self.plan, habitat.scenario.t_end
-        watch = [place for place, name in enumerate(habitat.species) if name in plan.watch]
-        runs = starter(habitat, plan.engine, plan.agent_classes)(
-            plan.seed, replicates, threshold=plan.threshold, watch=watch, turnover=census,
+        setup, t_end = self.setup, habitat.scenario.t_end
+        watch = [place for place, name in enumerate(habitat.species) if name in setup.watch]
+        runs = starter(habitat, setup.engine, setup.agent_classes)(
+            setup.seed, replicates, threshold=setup.threshold, watch=watch, turnover=census,
             values=values, start=start,
         )  # fmt: skip
 
@@ -128,8 +130,8 @@ class Runner:
         censuses = take_censuses(runs, between_slices) if census else []
         runs.advance(t_end, between_slices)
         self.events += int(runs.record["events"].sum())
-        records, notes = _records(runs, cell, plan), dict(runs.notes)
-        if plan.measures:
+        records, notes = _records(runs, cell, setup), dict(runs.notes)
+        if setup.measures:
             records["measures"] = math.nan
         if habitat.scenario.measures:
             notes = self._measure(runs, batch, records, between_slices) | notes
@@ -147,10 +149,10 @@ class Runner:
         between_slices: Callable[[], object],
     ) -> dict[int, str]:
         """Fill in the records' measures. Gives the notes of any runs that halted only later."""
-        plan, habitat, found, notes = self.plan, batch.habitat, measure(runs), {}
+        setup, habitat, found, notes = self.setup, batch.habitat, measure(runs), {}
         if len(ended := np.flatnonzero(~runs.going & ~runs.record["halted"])):
-            again = starter(habitat, plan.engine, plan.agent_classes)(
-                plan.seed, runs.replicates[ended], threshold=plan.threshold,
+            again = starter(habitat, setup.engine, setup.agent_classes)(
+                setup.seed, runs.replicates[ended], threshold=setup.threshold,
                 values={key: own[ended] for key, own in batch.values.items()},
                 start=None if batch.start is None else batch.start[ended],
             )  # fmt: skip
@@ -159,21 +161,21 @@ class Runner:
             found[ended] = measure(again)
             notes = {int(ended[run]): note for run, note in again.notes.items()}
             went_wrong = ended[again.record["cause"] == Cause.BAD_RATE]
-            records["outcome"][went_wrong] = outcome_names(plan.species).index("bad_rate")
-        records["measures"][:, [*map(plan.measures.index, habitat.scenario.measures)]] = found
+            records["outcome"][went_wrong] = outcome_names(setup.species).index("bad_rate")
+        records["measures"][:, [*map(setup.measures.index, habitat.scenario.measures)]] = found
         return notes
 
     def habitat(self, cell: int) -> Habitat:
         if (habitat := self._habitats.get(cell)) is None:
-            habitat = Habitat(self.plan.cells[cell], self.plan.uncertainty.spans)
+            habitat = Habitat(self.setup.cells[cell], self.setup.uncertainty.spans)
             if self._kept_patches < MOST_KEPT_PATCHES:
                 self._habitats[cell] = habitat
                 self._kept_patches += habitat.size
         return habitat
 
 
-def _records(runs: Runs, cell: int, plan: Plan) -> Records:
-    habitat, record, species = runs.habitat, runs.record, plan.species
+def _records(runs: Runs, cell: int, setup: Setup) -> Records:
+    habitat, record, species = runs.habitat, runs.record, setup.species
     names = outcome_names(species)
     ends = record["extinct_at"][:, runs.watch]
     is_bad = record["cause"] == Cause.BAD_RATE
@@ -184,7 +186,7 @@ def _records(runs: Runs, cell: int, plan: Plan) -> Records:
     # A run may end before a species is released.
     known = record["seen"] | habitat.immigrates | np.isfinite(record["extinct_at"])
 
-    records = np.zeros(len(runs), plan.layout)
+    records = np.zeros(len(runs), setup.layout)
     records["cell"], records["replicate"] = cell, runs.replicates
     records["time"] = np.where(died, ends.min(axis=1), runs.time)
     records["outcome"] = np.where(died, gone[ends.argmin(axis=1)], otherwise)
@@ -195,7 +197,7 @@ def _records(runs: Runs, cell: int, plan: Plan) -> Records:
 
 
 def conduct(
-    plan: Plan,
+    setup: Setup,
     ledger: Ledger,
     replicates: Sequence[int],
     precision: float | None,
@@ -211,14 +213,14 @@ def conduct(
     """
     progress = settings.progress
     counts, clerk = list(replicates), Clerk(ledger, progress)
-    most_runs = min(MAX_RUNS, MAX_MEASURED // max(len(plan.measures), 1))
+    most_runs = min(MAX_RUNS, MAX_MEASURED // max(len(setup.measures), 1))
     if sum(counts) > most_runs:
         raise InputError(
             f"replicates: {sum(counts):,} runs is over the limit of {most_runs:,} for "
-            f"{len(plan.measures)} measures. Use fewer of either."
+            f"{len(setup.measures)} measures. Use fewer of either."
         )
-    check_rates(plan, ledger.whole())
-    task = in_batches(Runner(plan, clerk.look_up), Habitat(plan.cells[0]), plan.engine)
+    check_rates(setup, ledger.whole())
+    task = in_batches(Runner(setup, clerk.look_up), Habitat(setup.cells[0]), setup.engine)
     team = settings.team(task, clerk.look_up)
 
     def run(wanted: Sequence[int]) -> list[Records]:
@@ -227,7 +229,7 @@ def conduct(
         clerk.wanted, clerk.left = sum(counts), len(jobs)
         for chunk in team.map(jobs):
             clerk.enter(chunk)
-            check_rates(plan, chunk)
+            check_rates(setup, chunk)
         clerk.save()
         return ledger.by_cell(counts)
 
@@ -240,11 +242,11 @@ def conduct(
                 most = min(MOST_ADDED, most_runs // len(cells))
                 wanted = [
                     _next_count(
-                        Cell(cell, records, (), plan.species, measure_names=plan.measures),
+                        Cell(cell, records, (), setup.species, measure_names=setup.measures),
                         precision,
                         most,
                     )
-                    for records, cell in zip(cells, plan.cells, strict=True)
+                    for records, cell in zip(cells, setup.cells, strict=True)
                 ]
                 if wanted == counts:
                     break
@@ -256,12 +258,12 @@ def conduct(
     return cells
 
 
-def check_rates(plan: Plan, chunk: Chunk) -> None:
+def check_rates(setup: Setup, chunk: Chunk) -> None:
     """The first run with a bad rate is made again, alone, to say what it met."""
-    is_bad = chunk.records["outcome"] == outcome_names(plan.species).index("bad_rate")
+    is_bad = chunk.records["outcome"] == outcome_names(setup.species).index("bad_rate")
     if len(first := chunk.records[is_bad][:1]):
-        said = Runner(plan)(run_numbers(first).tolist()).limit_reached
-        raise BadRate(said, plan.seed, int(first["replicate"][0]), int(first["cell"][0]))
+        said = Runner(setup)(run_numbers(first).tolist()).limit_reached
+        raise BadRate(said, setup.seed, int(first["replicate"][0]), int(first["cell"][0]))
 
 
 def _missing(ledger: Ledger, counts: Sequence[int], stretch: int) -> NDArray[np.int64]:

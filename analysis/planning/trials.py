@@ -49,7 +49,7 @@ class Tried(NamedTuple):
 class _Worker:
     options: Options
     goal: Goal
-    setup: experiment.Plan  # with no cells yet
+    setup: experiment.Setup  # with no cells yet
 
     def __call__(self, order: Order) -> Floats:
         """A column: each run's loss, the sum of how long they lasted, and their seconds."""
@@ -105,7 +105,7 @@ class Trials:
         self,
         options: Options,
         goal: Goal,
-        setup: experiment.Plan,
+        setup: experiment.Setup,
         budget: float,
         settings: Settings,
         journal: Journal,

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.habitat import Habitat
-from analysis.persistence.experiment import Clerk, Plan
+from analysis.persistence.experiment import Clerk, Setup
 from analysis.persistence.factors import Label, naming
 from analysis.persistence.ledger import Chunk, Ledger, Records
 from analysis.rare.estimate import MeanTimeEstimate, combine
@@ -46,20 +46,20 @@ class Repeat(NamedTuple):
 
 @dataclass
 class Worker:
-    plan: Plan
+    setup: Setup
     labels: Sequence[Mapping[str, Label]]
     between_slices: Callable[[], object] | None = None
     latest: tuple[int, System] | None = None
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Worker, (self.plan, self.labels)  # it builds its own habitats, and has no bar
+        return Worker, (self.setup, self.labels)  # it builds its own habitats, and has no bar
 
     def __call__(self, job: Repeat) -> Lesson | Tally | None:
         """None if it is out of reach."""
         if not self.latest or self.latest[0] != job.cell:
-            plan, habitat = self.plan, Habitat(self.plan.cells[job.cell], horizon=math.inf)
+            setup, habitat = self.setup, Habitat(self.setup.cells[job.cell], horizon=math.inf)
             system = System(
-                habitat, plan.seed, plan.threshold, plan.watch, self.between_slices, plan.engine
+                habitat, setup.seed, setup.threshold, setup.watch, self.between_slices, setup.engine
             )
             self.latest = job.cell, system
         try:
@@ -75,9 +75,9 @@ class Worker:
             return None
 
 
-def gives_again(plan: Plan, records: Records) -> bool:
+def gives_again(setup: Setup, records: Records) -> bool:
     """Whether the first of a cell's saved repeats is what it would be now."""
-    worker, job = Worker(plan, [{}] * len(plan.cells)), Repeat(*records[0].item()[:2])
+    worker, job = Worker(setup, [{}] * len(setup.cells)), Repeat(*records[0].item()[:2])
     lesson = worker(job)
     tally = worker(job._replace(lesson=lesson)) if isinstance(lesson, Lesson) else None
     return np.allclose(
@@ -122,7 +122,7 @@ class _Quest:
 
 
 def conduct(
-    plan: Plan,
+    setup: Setup,
     labels: Sequence[Mapping[str, Label]],
     ledger: Ledger,
     repeats: int,
@@ -130,10 +130,10 @@ def conduct(
     settings: Settings,
 ) -> list[MeanTimeEstimate]:
     """Do whatever the ledger lacks. With `precision`, cells get more repeats until they have it."""
-    quests = [_Quest(cell, repeats, precision) for cell in range(len(plan.cells))]
+    quests = [_Quest(cell, repeats, precision) for cell in range(len(setup.cells))]
     clerk = Clerk(ledger, settings.progress)
     try:
-        with settings.team(Worker(plan, labels, clerk.look_up), clerk.look_up) as team:
+        with settings.team(Worker(setup, labels, clerk.look_up), clerk.look_up) as team:
             while True:
                 cells = ledger.by_cell([ATTEMPTS * MOST_REPEATS] * len(quests))
                 due = [(x, lacking) for x in quests if (lacking := x.lacking(cells[x.cell]))]

@@ -18,7 +18,7 @@ from abm.scenario.tables import rate_keys
 from analysis.ensemble import BadRate, most_rows
 from analysis.persistence.absence import absent_species
 from analysis.persistence.cell import Cell
-from analysis.persistence.experiment import MAX_RUNS, Adding, Plan, Runner, conduct, species_of
+from analysis.persistence.experiment import MAX_RUNS, Adding, Runner, Setup, conduct, species_of
 from analysis.persistence.factors import Label, naming
 from analysis.persistence.findings import Findings
 from analysis.persistence.ledger import Layout, Ledger, Records, record_type, run_numbers
@@ -40,7 +40,7 @@ from refugia.results.unknowns import write_experiment
 MAX_WATCHED = 5_000_000  # patches × patch_runs, in all cells together
 
 Kind = TypeVar("Kind", bound=Result)
-Recheck = Callable[[Plan, Records], bool]  # whether a cell's saved runs would come out the same now
+Recheck = Callable[[Setup, Records], bool]  # whether a cell's saved runs come out the same now
 
 
 @dataclass(frozen=True)
@@ -130,8 +130,8 @@ class Experiment:
     @contextmanager
     def opened(
         self, gives_again: Recheck, layout: Layout | None = None
-    ) -> Iterator[tuple[Plan, Checkpoint | None, list[int]]]:
-        """The plan, any saved runs, and each cell's replicates. The folder is locked meanwhile."""
+    ) -> Iterator[tuple[Setup, Checkpoint | None, list[int]]]:
+        """The setup, any saved runs, and each cell's replicates. The folder is locked meanwhile."""
         design, settings, out = self.design, self.settings, self.settings.out
         seed = self.scenario.seed if settings.seed is None else settings.seed
         counts, species = [int(design.replicates)] * len(self.cells), species_of(self.cells)
@@ -142,14 +142,14 @@ class Experiment:
                 seed = saved.earlier().get("seed")
             seed = choose_seed(seed, self.scenario)
             options = settings.engine, design.threshold, design.patch_runs or 0
-            plan = Plan(
+            setup = Setup(
                 self.cells, seed, *options, settings.agent_classes, self.watch, self.uncertainty
             )
             if saved:
-                counts = self._resume(saved, plan, counts)
-                if plan.agent_classes or any(map(_has_functions, self.cells)):
-                    _check_functions(saved, plan, gives_again)
-            yield plan, saved, counts
+                counts = self._resume(saved, setup, counts)
+                if setup.agent_classes or any(map(_has_functions, self.cells)):
+                    _check_functions(saved, setup, gives_again)
+            yield setup, saved, counts
 
     @contextmanager
     def conducted(self) -> Iterator[Done]:
@@ -159,15 +159,15 @@ class Experiment:
             method = "rare" if design.rare else "exact"
             raise refused(method, f"{self.kind.COMMAND} needs plain runs. Remove the key.")
         layout = record_type(len(species_of(self.cells)), measures=len(measures_of(self.cells)))
-        with self.opened(_gives_again, layout) as (plan, saved, counts):
-            species, seed, watch = plan.species, plan.seed, self.watch
+        with self.opened(_gives_again, layout) as (setup, saved, counts):
+            species, seed, watch = setup.species, setup.seed, self.watch
             ledger = saved or Ledger(species, layout)
             left = sum(counts) - sum(map(len, ledger.by_cell(counts)))
             advice = Advice(self.cells, left, watch, design.threshold)
             try:
                 watched_settings = advice.watching(settings)
                 records = conduct(
-                    plan, ledger, counts, design.precision, watched_settings, self.adding
+                    setup, ledger, counts, design.precision, watched_settings, self.adding
                 )
             except BadRate as error:
                 kept = f" The runs so far are kept in {saved.path}." if saved else ""
@@ -177,9 +177,9 @@ class Experiment:
             if self.uncertainty.keys:
                 drawn = self.uncertainty.values(seed, range(max(map(len, records))))
             for index, (scenario, own) in enumerate(zip(self.cells, records, strict=True)):
-                watched = [(index, i) for i in range(min(plan.patch_runs, len(own)))]
+                watched = [(index, i) for i in range(min(setup.patch_runs, len(own)))]
                 censuses = [whole.censuses[key] for key in watched if key in whole.censuses]
-                cells.append(Cell(scenario, own, censuses, species, drawn, plan.measures))
+                cells.append(Cell(scenario, own, censuses, species, drawn, setup.measures))
             said = notes.about_cells(cells, whole.limit_reached, design.precision)
             is_told = any(cell.curve.limited for cell in cells)
             limit = "" if is_told else whole.limit_reached
@@ -194,25 +194,25 @@ class Experiment:
             )  # fmt: skip
             yield Done(common, cells, saved.finish([*map(len, records)]) if saved else None)
 
-    def _resume(self, saved: Checkpoint, plan: Plan, counts: list[int]) -> list[int]:
-        watches_all = not self.design.watch or plan.watch == plan.species
+    def _resume(self, saved: Checkpoint, setup: Setup, counts: list[int]) -> list[int]:
+        watches_all = not self.design.watch or setup.watch == setup.species
         identity = {
             "command": self.kind.COMMAND,
             "sweep": dict(self.levels),
             "set_of_uncertain_keys": drawing(self.uncertainty),
             "scenario": self.cells,
-            "list_of_species": plan.species,
-            "list_of_measures": plan.measures,
-            "set_of_watched_species": [] if watches_all else plan.watch,
-            "seed": plan.seed,
-            "engine": plan.engine,
-            "threshold": plan.threshold,
-            "patch_runs": plan.patch_runs,
+            "list_of_species": setup.species,
+            "list_of_measures": setup.measures,
+            "set_of_watched_species": [] if watches_all else setup.watch,
+            "seed": setup.seed,
+            "engine": setup.engine,
+            "threshold": setup.threshold,
+            "patch_runs": setup.patch_runs,
             "set_of_agent_classes": self.settings.class_names,
         }
 
         def begin(folder: Folder) -> None:
-            folder.write_scenario(self.scenario, plan.seed, self.settings.class_names)
+            folder.write_scenario(self.scenario, setup.seed, self.settings.class_names)
             if self.write_inputs:
                 self.write_inputs(folder)
             elif self.uncertainty.keys or self.uncertainty.states:
@@ -243,21 +243,21 @@ def _has_functions(scenario: Scenario) -> bool:
     return any(callable(each.value) for each in rate_keys(scenario))
 
 
-def _gives_again(plan: Plan, kept: Records) -> bool:
+def _gives_again(setup: Setup, kept: Records) -> bool:
     # As bytes, since a measure may be NaN.
-    return Runner(plan)(run_numbers(kept).tolist()).records.tobytes() == kept.tobytes()
+    return Runner(setup)(run_numbers(kept).tolist()).records.tobytes() == kept.tobytes()
 
 
-def _check_functions(saved: Checkpoint, plan: Plan, gives_again: Recheck) -> None:
+def _check_functions(saved: Checkpoint, setup: Setup, gives_again: Recheck) -> None:
     """A function's name does not show that it was edited, but running it again does."""
     records = saved.whole().records
     for share in saved.identity["earlier_builds"]:  # whose runs may differ anyway
         for cell, first, last in share["runs"]:
             within = (first <= records["replicate"]) & (records["replicate"] <= last)
             records = records[~(within & (records["cell"] == cell))]
-    for cell in range(len(plan.cells)):
+    for cell in range(len(setup.cells)):
         kept = records[records["cell"] == cell][:3]
-        if len(kept) and not gives_again(plan, kept):
+        if len(kept) and not gives_again(setup, kept):
             raise InputError(
                 f"{saved.path} holds results that your Python functions or classes no longer give. "
                 f"Put them back as they were, {OR_ELSE}."

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 from abm.habitat import Habitat
 from abm.scenario import Scenario
-from analysis.persistence.experiment import Plan
+from analysis.persistence.experiment import Setup
 from analysis.persistence.factors import naming
 from analysis.persistence.ledger import Ledger
 from analysis.rare import experiment as splitting
@@ -107,27 +107,27 @@ def _timed(experiment: Experiment) -> Iterator[tuple[list[LongTime], list[str], 
             experiment.write_inputs(folder)
         yield times, experiment.cautions, folder
         return
-    with experiment.opened(splitting.gives_again, RECORD) as (plan, saved, _):
-        ledger = saved or Ledger(plan.species, RECORD)
+    with experiment.opened(splitting.gives_again, RECORD) as (setup, saved, _):
+        ledger = saved or Ledger(setup.species, RECORD)
         runs = len(cells) * design.replicates * FEWEST_RUNS
-        settings = Advice(cells, runs, plan.watch, plan.threshold).watching(settings)
-        settings = _pointing_to_plain_runs(plan, settings)
+        settings = Advice(cells, runs, setup.watch, setup.threshold).watching(settings)
+        settings = _pointing_to_plain_runs(setup, settings)
         found = splitting.conduct(
-            plan, experiment.labels, ledger, design.replicates, design.precision, settings
+            setup, experiment.labels, ledger, design.replicates, design.precision, settings
         )
         times = [
-            findings.by_splitting(cell, own, plan.seed, plan.threshold, plan.watch, plan.engine)
+            findings.by_splitting(cell, own, setup.seed, setup.threshold, setup.watch, setup.engine)
             for cell, own in zip(cells, found, strict=True)
         ]
         said = [
             *experiment.cautions,
-            *about_engine(experiment.scenario, plan.engine),
+            *about_engine(experiment.scenario, setup.engine),
             *about_builds(saved.identity["earlier_builds"] if saved else ()),
         ]
         yield times, said, saved.finish([each.replicates for each in times]) if saved else None
 
 
-def _pointing_to_plain_runs(plan: Plan, settings: Settings) -> Settings:
+def _pointing_to_plain_runs(setup: Setup, settings: Settings) -> Settings:
     """These settings, with a `progress` that says so once if a slow job needs no splitting."""
     due = time.monotonic() + GRACE
 
@@ -135,7 +135,7 @@ def _pointing_to_plain_runs(plan: Plan, settings: Settings) -> Settings:
         nonlocal due
         if time.monotonic() >= due:
             due = math.inf
-            if end := _plain_end(plan):
+            if end := _plain_end(setup):
                 long_enough = float(f"{3 * end:.1g}")
                 logging.getLogger("refugia").warning(
                     f"Extinction is not rare here: {PLAIN_RUNS} plain runs had all died out by "
@@ -148,12 +148,14 @@ def _pointing_to_plain_runs(plan: Plan, settings: Settings) -> Settings:
     return replace(settings, progress=progress)
 
 
-def _plain_end(plan: Plan) -> float | None:
+def _plain_end(setup: Setup) -> float | None:
     """A sweep is judged by its first, middle and last cells."""
     ends = []
-    for cell in sorted({0, len(plan.cells) // 2, len(plan.cells) - 1}):
-        habitat = Habitat(plan.cells[cell], horizon=math.inf)
-        end = plain_end(System(habitat, plan.seed, plan.threshold, plan.watch, None, plan.engine))
+    for cell in sorted({0, len(setup.cells) // 2, len(setup.cells) - 1}):
+        habitat = Habitat(setup.cells[cell], horizon=math.inf)
+        end = plain_end(
+            System(habitat, setup.seed, setup.threshold, setup.watch, None, setup.engine)
+        )
         if end is None:
             return None
         ends.append(end)

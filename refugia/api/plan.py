@@ -75,7 +75,7 @@ def plan(scenario: Scenario | str | Path, **options: Unpack[PlanKeywords]) -> Pl
         if journal and seed is None:
             seed = journal.earlier().get("seed")
         seed = choose_seed(seed, scenario)
-        setup = experiment.Plan(
+        setup = experiment.Setup(
             [], seed, settings.engine, design.threshold, 0, settings.agent_classes, watch,
             uncertainty,
         )  # fmt: skip
@@ -123,7 +123,7 @@ def _watched(
 
 
 def _resume(
-    journal: SavedJournal, scenario: Scenario, setup: experiment.Plan, settings: Settings
+    journal: SavedJournal, scenario: Scenario, setup: experiment.Setup, settings: Settings
 ) -> None:
     assert scenario.plan
     identity = {

@@ -51,6 +51,18 @@ def web():
     return "\n".join(lines)
 
 
+def staged(shape):
+    """One patch, with four stages of so many steps each."""
+    stage = f"{{ duration = 1, shape = {shape} }}"
+    stages = f"stages = {{ young = {stage}, resting = {stage} }}"
+    return f"""
+landscape = {{ kind = "single", area = 100 }}
+prey = {{ initial = 30, birth = 1, death = 0.1, capacity = 100, {stages} }}
+predator = {{ initial = 5, death = 0.3, {stages} }}
+predation = {{ attack = 0.05, handling = 0.4, conversion = 0.5 }}
+"""
+
+
 def weather(days):
     heat = (15 + 8 * math.sin(day / 58.1) + 3 * math.sin(day * day) for day in range(days + 1))
     return "time,T\n" + "".join(f"{day},{value:.2f}\n" for day, value in enumerate(heat))
@@ -61,6 +73,7 @@ def write_inputs(folder, other, scale):
         "huffaker": (other / "abm/presets/huffaker.toml").read_text(encoding="utf-8"),
         "benchmark": GRID + BENCHMARK,
         "web": GRID + web(),
+        "stages": staged(max(round(100 * scale), 1)),
     }
     for days in DRIVER_DAYS:
         Path(folder, f"{days}.csv").write_text(weather(round(days * scale)), encoding="utf-8")
@@ -76,11 +89,7 @@ def rows(scale):
         t_end = round(t_end * scale)
         return f"--set t_end={t_end} --set sample_every={t_end / 100}"
 
-    runs, steps = "--seed 1 --workers 1", round(100 * scale)
-    shapes = [
-        f"--set {name}.stages.{stage}.shape={steps} --set {name}.stages.{stage}.duration=4"
-        for name, stage in product(("prey", "predator"), ("young", "resting"))
-    ]
+    runs = "--seed 1 --workers 1"
     return {
         "persist-huffaker": f"persist huffaker.toml --replicates {round(1500 * scale)} {runs}",
         "run-web": f"run web.toml --engine compiled {span(10_000)} {runs}",
@@ -90,7 +99,7 @@ def rows(scale):
             for days in DRIVER_DAYS
         },
         "theory-huffaker": "theory huffaker.toml",
-        "theory-stages": f"theory huffaker.toml {' '.join(shapes)}",
+        "theory-stages": "theory stages.toml",
         "compare-huffaker": f"compare huffaker.toml --replicates 40 {runs}",
         "run-jones": f"run jones --engine compiled {runs}",
     }

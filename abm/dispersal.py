@@ -11,7 +11,7 @@ and a choice must not exceed 1.
 from collections.abc import Callable
 from typing import NamedTuple
 
-from abm.formulas.tree import ONE, Expr, apply, positive, where
+from refugia.abm.formulas.tree import ONE, Expr, apply, positive, where
 
 # Urges. `own` is the density of the animal's species, and `other` that of its enemies or its prey.
 

@@ -1,11 +1,11 @@
 """The engines, by name. Each is imported only when it is asked for."""
 
-from abm.habitat import Habitat
-from abm.runs import Runs, choose_seed
-from abm.scenario import Scenario
-from abm.simulation import Simulation
-from abm.workload import check_workload
-from landscapes.inputs.errors import InputError, suggest
+from refugia.abm.habitat import Habitat
+from refugia.abm.runs import Runs, choose_seed
+from refugia.abm.scenario import Scenario
+from refugia.abm.simulation import Simulation
+from refugia.abm.workload import check_workload
+from refugia.landscapes.inputs.errors import InputError, suggest
 
 ENGINES = ("mesa", "compiled", "leaping")
 
@@ -21,11 +21,11 @@ def engine_class(engine: str, habitat: Habitat) -> type[Runs]:
     """The class that runs this habitat, or an error if the engine cannot hold it."""
     kind: type[Runs]
     if engine == "mesa":
-        from abm.agents.model import AgentRuns as kind
+        from refugia.abm.agents.model import AgentRuns as kind
     elif engine == "compiled" or (engine == "leaping" and habitat.colonies):  # nothing to leap
-        from abm.compiled.engine import LaneRuns as kind
+        from refugia.abm.compiled.engine import LaneRuns as kind
     elif engine == "leaping":
-        from abm.compiled.engine import LeapingRuns as kind
+        from refugia.abm.compiled.engine import LeapingRuns as kind
     else:
         raise InputError(
             f"engine: there is none called '{engine}'. {suggest(str(engine), ENGINES)}"

@@ -14,13 +14,12 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-
-from abm.formulas.elementary import PORTABLE
-from abm.habitat import Habitat
-from abm.randomness import Random, draw, stream_of
-from abm.scenario.custom import held
-from abm.scenario.tables import time_digits
-from landscapes.inputs.arrays import Floats
+from refugia.abm.formulas.elementary import PORTABLE
+from refugia.abm.habitat import Habitat
+from refugia.abm.randomness import Random, draw, stream_of
+from refugia.abm.scenario.custom import held
+from refugia.abm.scenario.tables import time_digits
+from refugia.landscapes.inputs.arrays import Floats
 
 Indices = NDArray[np.intp]  # of patches, or of runs
 

@@ -9,18 +9,17 @@ from functools import cached_property
 from typing import TypeVar, cast
 
 import numpy as np
-
-from abm.events.inflow import Flags, Inflow
-from abm.events.table import EventTable
-from abm.formulas.intervals import Interval
-from abm.formulas.program import Program, Values, evaluate
-from abm.randomness import Random, draw, stream_of
-from abm.routes import summed_around
-from abm.scenario import Scenario
-from abm.scenario.colony_starts import Stretches, stretches
-from abm.scenario.terms import Value
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError
+from refugia.abm.events.inflow import Flags, Inflow
+from refugia.abm.events.table import EventTable
+from refugia.abm.formulas.intervals import Interval
+from refugia.abm.formulas.program import Program, Values, evaluate
+from refugia.abm.randomness import Random, draw, stream_of
+from refugia.abm.routes import summed_around
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.colony_starts import Stretches, stretches
+from refugia.abm.scenario.terms import Value
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError
 
 T = TypeVar("T")
 

@@ -6,13 +6,12 @@ import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-
-from abm.formulas.intervals import NOT_NEGATIVE, Interval, bounds
-from abm.formulas.program import Program
-from abm.formulas.tree import leaves
-from abm.runs import Runs
-from abm.scenario.tables import sample_times
-from landscapes.inputs.arrays import Floats
+from refugia.abm.formulas.intervals import NOT_NEGATIVE, Interval, bounds
+from refugia.abm.formulas.program import Program
+from refugia.abm.formulas.tree import leaves
+from refugia.abm.runs import Runs
+from refugia.abm.scenario.tables import sample_times
+from refugia.landscapes.inputs.arrays import Floats
 
 ENDLESS = 1e30  # a bound beyond this comes only of there being no limit to a total
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.errors import InputError
 
 
 def own_classes(

@@ -6,13 +6,12 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-
-from abm.events.faults import Fault
-from abm.events.pulses import Pulse
-from abm.formulas.program import Values, evaluate
-from abm.habitat import Habitat
-from abm.routes import summed_around
-from landscapes.inputs.arrays import Floats
+from refugia.abm.events.faults import Fault
+from refugia.abm.events.pulses import Pulse
+from refugia.abm.formulas.program import Values, evaluate
+from refugia.abm.habitat import Habitat
+from refugia.abm.routes import summed_around
+from refugia.landscapes.inputs.arrays import Floats
 
 
 class Amounts(NamedTuple):

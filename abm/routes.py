@@ -5,9 +5,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
-
-from landscapes.graph.landscape import Links
-from landscapes.inputs.arrays import Floats
+from refugia.landscapes.graph.landscape import Links
+from refugia.landscapes.inputs.arrays import Floats
 
 
 class Routes(NamedTuple):

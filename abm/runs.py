@@ -16,21 +16,20 @@ from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-
-from abm.environment import Indices, NewHabitat, PulseDue, Strike, Timeline, Weather
-from abm.events.faults import Fault, find_fault
-from abm.events.inflow import Flags, Inflow
-from abm.formulas.intervals import Interval
-from abm.formulas.program import Values, evaluate
-from abm.formulas.tree import leaves
-from abm.habitat import Habitat
-from abm.scenario import Scenario
-from abm.scenario.checks import check_seed
-from abm.scenario.colony_starts import time_left
-from abm.scenario.schedule import MAX_POPULATION
-from abm.scenario.tables import sample_times
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError, option
+from refugia.abm.environment import Indices, NewHabitat, PulseDue, Strike, Timeline, Weather
+from refugia.abm.events.faults import Fault, find_fault
+from refugia.abm.events.inflow import Flags, Inflow
+from refugia.abm.formulas.intervals import Interval
+from refugia.abm.formulas.program import Values, evaluate
+from refugia.abm.formulas.tree import leaves
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.checks import check_seed
+from refugia.abm.scenario.colony_starts import time_left
+from refugia.abm.scenario.schedule import MAX_POPULATION
+from refugia.abm.scenario.tables import sample_times
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError, option
 
 Counts = NDArray[np.int64]
 Field = tuple[str, str] | tuple[str, str, int]

@@ -6,11 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
-
-from abm.environment import Indices
-from abm.habitat import Habitat
-from abm.runs import EVERY, Counts, Runs
-from abm.scenario import Scenario
+from refugia.abm.environment import Indices
+from refugia.abm.habitat import Habitat
+from refugia.abm.runs import EVERY, Counts, Runs
+from refugia.abm.scenario import Scenario
 
 
 class Simulation:

@@ -10,11 +10,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-
-from abm.formulas.program import evaluate
-from abm.formulas.tree import leaves
-from abm.habitat import Habitat
-from landscapes.inputs.errors import InputError, option
+from refugia.abm.formulas.program import evaluate
+from refugia.abm.formulas.tree import leaves
+from refugia.abm.habitat import Habitat
+from refugia.landscapes.inputs.errors import InputError, option
 
 MAX_CYCLES = 10**12  # of a season; with more, its phase is lost in the rounding of time
 MAX_STOPS = 10**9  # in a run

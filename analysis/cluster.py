@@ -13,10 +13,9 @@ from importlib import import_module
 from typing import Any
 
 import cloudpickle  # it sends lambdas too
-
-from analysis.build_identity import build_identity
-from analysis.workers import run_batch
-from landscapes.inputs.errors import InputError, refused
+from refugia.analysis.build_identity import build_identity
+from refugia.analysis.workers import run_batch
+from refugia.landscapes.inputs.errors import InputError, refused
 
 CONNECT_SECONDS = 5.0
 HEADCOUNT_SECONDS = 2.0  # workers come and go
@@ -78,7 +77,7 @@ class Cluster:
             raise refused(
                 "scheduler",
                 f"a worker cannot run this ({error}). Install the same version of "
-                "Refugia on every worker, from the same files and in the same way.",
+                "Refugia on every worker.",
             )
         if error is not None:
             raise error

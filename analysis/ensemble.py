@@ -11,17 +11,16 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-
-from abm.engines import engine_class
-from abm.habitat import Habitat
-from abm.measuring import measure
-from abm.runs import Cause, Runs
-from abm.scenario import Scenario
-from abm.scenario.tables import sample_times
-from analysis.uncertainty import KNOWN, Batch, Uncertainty, batches
-from analysis.workers import Team, Together, check_count
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError
+from refugia.abm.engines import engine_class
+from refugia.abm.habitat import Habitat
+from refugia.abm.measuring import measure
+from refugia.abm.runs import Cause, Runs
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.tables import sample_times
+from refugia.analysis.uncertainty import KNOWN, Batch, Uncertainty, batches
+from refugia.analysis.workers import Team, Together, check_count
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError
 
 # These are for two columns of counts, and fall in proportion for more.
 MAX_TOTALS = 20_000_000  # replicates × samples

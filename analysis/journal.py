@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TypeVar
 
-from landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.arrays import Floats
 
 Order = TypeVar("Order")
 

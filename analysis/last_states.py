@@ -8,10 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-
-from abm.habitat import Habitat
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError
+from refugia.abm.habitat import Habitat
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,12 +10,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
-
-from abm.formulas.elementary import PORTABLE
-from abm.scenario import Scenario
-from abm.scenario.keys import whole_key
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError, blaming
+from refugia.abm.formulas.elementary import PORTABLE
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.keys import whole_key
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError, blaming
 
 NOT_OF_THE_MODEL = ("t_end", "sample_every", "seed", "format", "limits")
 

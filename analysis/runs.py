@@ -7,15 +7,14 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-
-from abm.scenario import Scenario
-from analysis.ensemble import Ensemble
-from analysis.meanfield import mean_field, solve
-from analysis.persistence.measures import Summary
-from analysis.persistence.survival import Survival
-from analysis.uncertainty import Unknowns
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError
+from refugia.abm.scenario import Scenario
+from refugia.analysis.ensemble import Ensemble
+from refugia.analysis.meanfield import mean_field, solve
+from refugia.analysis.persistence.measures import Summary
+from refugia.analysis.persistence.survival import Survival
+from refugia.analysis.uncertainty import Unknowns
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError
 
 MOST_EQUATIONS = 20_000  # patches; solving more would take longer than most runs
 

@@ -6,10 +6,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from abm.scenario.checks import check_seed
-from analysis.ensemble import Progress
-from analysis.workers import MAX_WORKERS, Item, Result, Task, Team, check_count
-from landscapes.inputs.errors import refused
+from refugia.abm.scenario.checks import check_seed
+from refugia.analysis.ensemble import Progress
+from refugia.analysis.workers import MAX_WORKERS, Item, Result, Task, Team, check_count
+from refugia.landscapes.inputs.errors import refused
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,7 +43,7 @@ class Settings:
         """This machine's cores, or a cluster's."""
         pool = None
         if self.scheduler is not None:
-            from analysis.cluster import Cluster
+            from refugia.analysis.cluster import Cluster
 
             pool = Cluster(self.scheduler, task)
         return Team(task, self.workers, pool, waiting, lasting)

@@ -15,16 +15,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
-
-from abm.formulas.intervals import Interval
-from abm.formulas.tree import leaves
-from abm.habitat import Habitat
-from abm.scenario import Scenario
-from abm.scenario.tables import rate_keys
-from analysis.last_states import LastStates
-from analysis.ranges import Range
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError
+from refugia.abm.formulas.intervals import Interval
+from refugia.abm.formulas.tree import leaves
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.tables import rate_keys
+from refugia.analysis.last_states import LastStates
+from refugia.analysis.ranges import Range
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError
 
 VALUE_STREAM = 200  # apart from those of a run itself
 BLOCK = 1024  # replicates whose places come from one generator

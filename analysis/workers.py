@@ -17,7 +17,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Generic, Protocol, Self, TypeVar
 
-from landscapes.inputs.errors import InputError, refused
+from refugia.landscapes.inputs.errors import InputError, refused
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -14,7 +14,7 @@ import sys
 import tempfile
 import time
 
-from abm import presets
+from refugia.abm import presets
 
 GRID = ("landscape.kind=grid", "landscape.rows=100", "landscape.columns=100")
 MOVING = ("landscape.area=5", "prey.dispersal=0.1", "predator.dispersal=0.1", "t_end=10")

@@ -33,8 +33,8 @@ def persist_seconds(scenario, replicates, settings):
 
 
 def batch(scenario, engine, replicates, **options):
-    from abm.engines import engine_class
-    from abm.habitat import Habitat
+    from refugia.abm.engines import engine_class
+    from refugia.abm.habitat import Habitat
 
     habitat = Habitat(scenario)
     runs = engine_class(engine, habitat)(habitat, SEED, range(replicates), **options)

@@ -14,9 +14,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from refugia.abm.engines import start
+from refugia.abm.habitat import Habitat
 
-from abm.engines import start
-from abm.habitat import Habitat
 from refugia import Scenario
 
 STEPS, REPEATS = 1000, 5

@@ -80,7 +80,7 @@ def peak_megabytes():
 
 
 def started(model, engine="compiled", seed=1):
-    from abm.engines import start
+    from refugia.abm.engines import start
 
     return start(MODELS[model][0](), engine, seed)
 
@@ -166,8 +166,8 @@ def throughput(only):
 
 def ensemble(preset):
     """Events a second in a batch of replicates, once they have left their start."""
-    from abm.engines import engine_class
-    from abm.habitat import Habitat
+    from refugia.abm.engines import engine_class
+    from refugia.abm.habitat import Habitat
 
     habitat = Habitat.of(preset)
     runs = engine_class("compiled", habitat)(habitat, 1, range(ENSEMBLE))

@@ -5,13 +5,13 @@ from functools import partial
 from inspect import signature
 from typing import NamedTuple
 
-from landscapes.builtin import generators, layouts
-from landscapes.files.graphs.in_scenario import read_written
-from landscapes.files.reader import read_files
-from landscapes.graph.landscape import SPECIES, Landscape
-from landscapes.graph.linking import RawLandscape
-from landscapes.graph.movement import Movement
-from landscapes.graph.spec_fields import FileKeys, GraphKeys, PlaceKeys, SpecFields
+from refugia.landscapes.builtin import generators, layouts
+from refugia.landscapes.files.graphs.in_scenario import read_written
+from refugia.landscapes.files.reader import read_files
+from refugia.landscapes.graph.landscape import SPECIES, Landscape
+from refugia.landscapes.graph.linking import RawLandscape
+from refugia.landscapes.graph.movement import Movement
+from refugia.landscapes.graph.spec_fields import FileKeys, GraphKeys, PlaceKeys, SpecFields
 
 MOVEMENT = (*Movement.model_fields, *SPECIES, "unlinked")
 

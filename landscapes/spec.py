@@ -9,18 +9,22 @@ from pathlib import Path
 from typing import Self
 
 from pydantic import ValidationError, model_validator
-
-from landscapes.catalogue import KINDS
-from landscapes.files.graphs.in_scenario import for_each_patch
-from landscapes.files.graphs.networkx_graphs import LISTED_KEYS, READING_KEYS, graph_keys, is_graph
-from landscapes.graph.landscape import MAX_PATCHES, SPECIES, Landscape
-from landscapes.graph.linking import RawLandscape
-from landscapes.graph.spec_fields import EVERY_KIND, SpecFields
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError, check_limit, suggest, within
-from landscapes.inputs.safe_text import without_folders
-from landscapes.inputs.schema import LARGEST, SMALLEST
-from landscapes.inputs.text import on_disk
+from refugia.landscapes.catalogue import KINDS
+from refugia.landscapes.files.graphs.in_scenario import for_each_patch
+from refugia.landscapes.files.graphs.networkx_graphs import (
+    LISTED_KEYS,
+    READING_KEYS,
+    graph_keys,
+    is_graph,
+)
+from refugia.landscapes.graph.landscape import MAX_PATCHES, SPECIES, Landscape
+from refugia.landscapes.graph.linking import RawLandscape
+from refugia.landscapes.graph.spec_fields import EVERY_KIND, SpecFields
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError, check_limit, suggest, within
+from refugia.landscapes.inputs.safe_text import without_folders
+from refugia.landscapes.inputs.schema import LARGEST, SMALLEST
+from refugia.landscapes.inputs.text import on_disk
 
 AXES = ("x", "y"), ("longitude", "latitude")
 

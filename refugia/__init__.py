@@ -5,21 +5,24 @@ keeps `refugia --help` quick.
 """
 
 from importlib import import_module
-
-from abm import display as _display
+from pathlib import Path as _Path
 
 __version__ = "0.1.0"
 
+# In a checkout, `landscapes`, `abm` and `analysis` lie beside this folder, and not yet within it.
+if not _Path(__path__[0], "abm").is_dir():
+    __path__.append(str(_Path(__path__[0]).parent))
+
 _HOMES = {
-    "InputError": "landscapes.inputs.errors",
-    "Scenario": "abm.scenario",
-    "Model": "abm.agents.model",
-    "Animal": "abm.agents.animals",
-    "Prey": "abm.agents.animals",
-    "Predator": "abm.agents.animals",
-    "Colony": "abm.agents.colonies",
-    "PreyColony": "abm.agents.colonies",
-    "PredatorColony": "abm.agents.colonies",
+    "InputError": "refugia.landscapes.inputs.errors",
+    "Scenario": "refugia.abm.scenario",
+    "Model": "refugia.abm.agents.model",
+    "Animal": "refugia.abm.agents.animals",
+    "Prey": "refugia.abm.agents.animals",
+    "Predator": "refugia.abm.agents.animals",
+    "Colony": "refugia.abm.agents.colonies",
+    "PreyColony": "refugia.abm.agents.colonies",
+    "PredatorColony": "refugia.abm.agents.colonies",
     "presets": "refugia.api.presets",
     "show": "refugia.api.presets",
     "run": "refugia.api.run",
@@ -56,7 +59,12 @@ _HOMES = {
 }
 __all__ = list(_HOMES)
 
-_display.scenario_html = lambda it: import_module("refugia.presenting.methods.card").card(it)
+
+def _card(scenario: object) -> object:
+    return import_module("refugia.presenting.methods.card").card(scenario)
+
+
+import_module("refugia.abm.display").scenario_html = _card
 
 
 def __getattr__(name: str) -> object:

@@ -1,14 +1,13 @@
 """The public names, for editors and type checkers, which cannot follow the lazy imports."""
 
-from abm.agents.animals import Animal as Animal
-from abm.agents.animals import Predator as Predator
-from abm.agents.animals import Prey as Prey
-from abm.agents.colonies import Colony as Colony
-from abm.agents.colonies import PredatorColony as PredatorColony
-from abm.agents.colonies import PreyColony as PreyColony
-from abm.agents.model import Model as Model
-from abm.scenario import Scenario as Scenario
-from landscapes.inputs.errors import InputError as InputError
+from refugia.abm.agents.animals import Animal as Animal
+from refugia.abm.agents.animals import Predator as Predator
+from refugia.abm.agents.animals import Prey as Prey
+from refugia.abm.agents.colonies import Colony as Colony
+from refugia.abm.agents.colonies import PredatorColony as PredatorColony
+from refugia.abm.agents.colonies import PreyColony as PreyColony
+from refugia.abm.agents.model import Model as Model
+from refugia.abm.scenario import Scenario as Scenario
 from refugia.api.compare import compare as compare
 from refugia.api.describe import describe as describe
 from refugia.api.export import export as export
@@ -28,6 +27,7 @@ from refugia.api.theory import response_stability as response_stability
 from refugia.api.theory import theory as theory
 from refugia.app.in_cell import App as App
 from refugia.app.in_cell import open_app as open_app
+from refugia.landscapes.inputs.errors import InputError as InputError
 from refugia.results.comparison import Comparison as Comparison
 from refugia.results.fit import Fit as Fit
 from refugia.results.landscape import LandscapeReport as LandscapeReport

@@ -11,8 +11,7 @@ import shlex
 from pathlib import Path
 
 import pytest
-
-from abm.scenario import (
+from refugia.abm.scenario import (
     Scenario,
     colonies,
     custom,

@@ -42,6 +42,9 @@ def imports(name, known):
         else:
             continue
         for target in found:
+            assert target[0] not in PACKAGES[:-1], f"{known[name]}: import it from refugia."
+            if target[0] == "refugia" and {*target[1:2]} & {*PACKAGES}:
+                target = target[1:]
             nearest = (target, (*target, "__init__"), target[:-1], (*target[:-1], "__init__"))
             yield next((each for each in nearest if each in known), target)
 
@@ -54,6 +57,11 @@ def circles(known):
             depth = next(i for i, (a, b) in enumerate(zip(name, target, strict=False)) if a != b)
             graph.add_edge(".".join(name[: depth + 1]), ".".join(target[: depth + 1]))
     return [sorted(part) for part in nx.strongly_connected_components(graph) if len(part) > 1]
+
+
+def test_tests_import_the_packages_by_their_installed_names():
+    known = modules(ROOT, ["tests", "benchmarks", "scripts"])
+    assert ("abm", "scenario", "Scenario") in {x for name in known for x in imports(name, known)}
 
 
 def test_no_imports_run_in_a_circle():

@@ -35,7 +35,8 @@ assert refugia.Scenario.from_toml(scenario.to_toml()).get("vole.competition") ==
 def test_a_new_term_is_one_change_in_one_file(tmp_path):
     page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
     ((name, change),) = re.findall(r"```diff\n--- (\S+)\n(.*?)```", page, re.DOTALL)
-    shutil.copytree(ROOT / "abm", tmp_path / "abm")
+    for package in ("landscapes", "abm", "analysis", "refugia"):
+        shutil.copytree(ROOT / package, tmp_path / package)
     source = (tmp_path / name).read_text(encoding="utf-8")
     for hunk in change.split("\n\n"):
         before, after = (
@@ -48,7 +49,7 @@ def test_a_new_term_is_one_change_in_one_file(tmp_path):
     done = subprocess.run(
         [sys.executable, "-c", TRIAL],
         cwd=tmp_path,
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, [tmp_path, ROOT]))},
+        env=os.environ | {"PYTHONPATH": str(tmp_path)},
         capture_output=True,
         text=True,
     )

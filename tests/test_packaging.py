@@ -1,7 +1,6 @@
 """What is installed. `.ci/wheel` also installs the wheel, and runs the README's examples on it."""
 
 import os
-import runpy
 import subprocess
 import sys
 import tomllib
@@ -11,12 +10,10 @@ from pathlib import Path
 import pytest
 from hatchling.builders.wheel import WheelBuilder
 from packaging.requirements import Requirement
-
-from analysis.build_identity import build_identity
+from refugia.analysis.build_identity import build_identity
 
 ROOT = Path(__file__).parent.parent
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
-prefixed = runpy.run_path(str(ROOT / "scripts" / "hatch_build.py"))["prefixed"]
 
 USERS_SCRIPT = """
 import importlib, pickle, pkgutil, sys
@@ -43,6 +40,8 @@ def test_the_wheel_is_one_package_that_works_beside_a_users_own_modules(tmp_path
         archive.extractall(site := tmp_path / "site")
     assert {path.name.split("-")[0] for path in site.iterdir()} == {"refugia"}
     assert (site / "refugia" / "app" / "web" / "app.js").is_file()
+    for path in (ROOT / "abm").rglob("*.py"):
+        assert (site / "refugia" / path.relative_to(ROOT)).read_bytes() == path.read_bytes()
 
     (tmp_path / "analysis.py").write_text(USERS_SCRIPT)
     (tmp_path / "abm.py").write_text("OWN = 1")
@@ -51,28 +50,6 @@ def test_the_wheel_is_one_package_that_works_beside_a_users_own_modules(tmp_path
     options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}, "text": True}
     said = subprocess.run([sys.executable, "analysis.py"], capture_output=True, **options)
     assert said.stdout == f"{site / 'refugia' / '__init__.py'}|2|1|2", said.stderr
-
-
-@pytest.mark.parametrize(
-    "line",
-    [
-        "from @abm import presets",
-        "    from @abm.scenario import (",
-        "import @abm.scenario as scenario",
-        'import_module("@abm.scenario")',
-        "'@analysis.workers:Team'",
-        'open("analysis.py"), "analysis", "abm.nothing"',
-        "# what we learn from analysis is from abmx import y",
-    ],
-)
-def test_only_modules_names_are_prefixed(line):
-    result = prefixed(line.replace("@", ""), ["abm", "analysis"], ROOT)
-    assert result == line.replace("@", "refugia.")
-
-
-def test_an_import_that_cannot_be_prefixed_stops_the_build():
-    with pytest.raises(ValueError, match=r"import abm\.scenario"):
-        prefixed("import abm.scenario\n", ["abm"], ROOT)
 
 
 def test_every_dependency_has_a_lower_bound():
@@ -84,7 +61,7 @@ def test_every_dependency_has_a_lower_bound():
     assert [name for name in signs if not signs[name] & {">=", "=="}] == []
 
 
-@pytest.mark.parametrize("marked", ["py.typed", "abm/py.typed"], ids=["installed", "checkout"])
+@pytest.mark.parametrize("marked", ["py.typed", "refugia/py.typed"], ids=["installed", "checkout"])
 def test_builds_are_told_apart_by_their_code_and_presets_alone(tmp_path_factory, marked):
     def identity(changes):
         root = tmp_path_factory.mktemp("build")

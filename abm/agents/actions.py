@@ -8,15 +8,14 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 
 from mesa import Agent
-
-from abm.agents.animals import Animal
-from abm.agents.colonies import Colony
-from abm.agents.patch import Patch
-from abm.agents.rates import Row
-from abm.agents.resident import Resident
-from abm.agents.world import World
-from abm.events.event import Kind
-from abm.formulas.program import Program
+from refugia.abm.agents.animals import Animal
+from refugia.abm.agents.colonies import Colony
+from refugia.abm.agents.patch import Patch
+from refugia.abm.agents.rates import Row
+from refugia.abm.agents.resident import Resident
+from refugia.abm.agents.world import World
+from refugia.abm.events.event import Kind
+from refugia.abm.formulas.program import Program
 
 Action = Callable[[World, Row, Patch, Agent], bool]
 

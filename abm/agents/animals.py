@@ -8,11 +8,10 @@ from __future__ import annotations
 from typing import Self
 
 from mesa.discrete_space import CellAgent
-
-from abm.agents.patch import Patch
-from abm.agents.rates import Row
-from abm.agents.resident import OwnRate, Resident
-from landscapes.inputs.errors import InputError
+from refugia.abm.agents.patch import Patch
+from refugia.abm.agents.rates import Row
+from refugia.abm.agents.resident import OwnRate, Resident
+from refugia.landscapes.inputs.errors import InputError
 
 
 class Animal(Resident, CellAgent):

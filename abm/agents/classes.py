@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 
-from abm.agents.animals import Animal, Predator, Prey
-from abm.agents.colonies import Colony, PredatorColony, PreyColony
-from abm.agents.resident import Resident
-from abm.habitat import Habitat
-from landscapes.inputs.errors import InputError, suggest
+from refugia.abm.agents.animals import Animal, Predator, Prey
+from refugia.abm.agents.colonies import Colony, PredatorColony, PreyColony
+from refugia.abm.agents.resident import Resident
+from refugia.abm.habitat import Habitat
+from refugia.landscapes.inputs.errors import InputError, suggest
 
 
 def agent_classes(habitat: Habitat, given: Mapping[str, type]) -> dict[str, type[Resident]]:

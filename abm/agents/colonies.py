@@ -5,10 +5,9 @@ from __future__ import annotations
 import math
 
 from mesa.discrete_space import FixedAgent
-
-from abm.agents.patch import Patch
-from abm.agents.resident import OwnRate, Resident
-from abm.agents.world import World
+from refugia.abm.agents.patch import Patch
+from refugia.abm.agents.resident import OwnRate, Resident
+from refugia.abm.agents.world import World
 
 
 class Colony(Resident, FixedAgent):

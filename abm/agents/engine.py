@@ -18,21 +18,20 @@ from operator import le
 
 import numpy as np
 from numpy.typing import NDArray
-
-from abm.agents.actions import ACTIONS
-from abm.agents.patch import Patch
-from abm.agents.pulses import Deeds
-from abm.agents.rates import NOT_OWN, Rates, Row
-from abm.agents.world import World
-from abm.environment import Indices, season_factor
-from abm.events.event import LARGEST_RATE
-from abm.events.faults import Fault
-from abm.formulas.program import Program
-from abm.habitat import Habitat
-from abm.pulsing import Amounts, state_for
-from abm.runs import EVERY, TURNOVER, VICTIM_STREAM, Runs, Stop
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError, option
+from refugia.abm.agents.actions import ACTIONS
+from refugia.abm.agents.patch import Patch
+from refugia.abm.agents.pulses import Deeds
+from refugia.abm.agents.rates import NOT_OWN, Rates, Row
+from refugia.abm.agents.world import World
+from refugia.abm.environment import Indices, season_factor
+from refugia.abm.events.event import LARGEST_RATE
+from refugia.abm.events.faults import Fault
+from refugia.abm.formulas.program import Program
+from refugia.abm.habitat import Habitat
+from refugia.abm.pulsing import Amounts, state_for
+from refugia.abm.runs import EVERY, TURNOVER, VICTIM_STREAM, Runs, Stop
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError, option
 
 MAX_AGENTS = 2_000_000
 MAX_CELLS = 250_000

@@ -11,17 +11,16 @@ from typing import NamedTuple, SupportsIndex
 
 import mesa
 from numpy.typing import ArrayLike
-
-from abm.agents.classes import agent_classes
-from abm.agents.engine import Engine
-from abm.agents.world import World
-from abm.habitat import Habitat
-from abm.own_classes import own_classes
-from abm.runs import EVENT_STREAM, choose_seed
-from abm.scenario import Scenario
-from abm.scenario.tables import sample_times, time_digits
-from abm.simulation import Simulation
-from landscapes.inputs.arrays import Floats
+from refugia.abm.agents.classes import agent_classes
+from refugia.abm.agents.engine import Engine
+from refugia.abm.agents.world import World
+from refugia.abm.habitat import Habitat
+from refugia.abm.own_classes import own_classes
+from refugia.abm.runs import EVENT_STREAM, choose_seed
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.tables import sample_times, time_digits
+from refugia.abm.simulation import Simulation
+from refugia.landscapes.inputs.arrays import Floats
 
 
 class _Arguments(NamedTuple):

@@ -9,10 +9,9 @@ from typing import Protocol
 
 from mesa import Agent, Model
 from mesa.discrete_space import Cell, CellCollection
-
-from abm.agents.census import Census, LifeStep, RateKey
-from landscapes.graph.landscape import Landscape
-from landscapes.inputs.errors import InputError
+from refugia.abm.agents.census import Census, LifeStep, RateKey
+from refugia.landscapes.graph.landscape import Landscape
+from refugia.landscapes.inputs.errors import InputError
 
 MAX_CONNECTIONS = 500_000
 TIMES = ("handling_time", "duration")  # the own rates whose events get rarer as they rise

@@ -10,15 +10,14 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
-
-from abm.agents.actions import exchange, take_link
-from abm.agents.animals import Animal
-from abm.agents.patch import Patch
-from abm.agents.rates import NOT_OWN, Row
-from abm.agents.world import World
-from abm.events.pulses import Pulse
-from abm.pulsing import Amounts
-from landscapes.inputs.arrays import Floats
+from refugia.abm.agents.actions import exchange, take_link
+from refugia.abm.agents.animals import Animal
+from refugia.abm.agents.patch import Patch
+from refugia.abm.agents.rates import NOT_OWN, Row
+from refugia.abm.agents.world import World
+from refugia.abm.events.pulses import Pulse
+from refugia.abm.pulsing import Amounts
+from refugia.landscapes.inputs.arrays import Floats
 
 
 class Deeds:

@@ -14,18 +14,17 @@ from itertools import accumulate, combinations
 from typing import cast
 
 import numpy as np
-
-from abm.agents.census import RateKey
-from abm.agents.patch import Patch
-from abm.events.event import LARGEST_RATE, Event
-from abm.events.table import EventTable, factors
-from abm.formulas import tree
-from abm.formulas.program import Program, Values
-from abm.formulas.tree import ZERO, Expr, given, where
-from abm.habitat import Habitat
-from abm.scenario.community import Stage
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError
+from refugia.abm.agents.census import RateKey
+from refugia.abm.agents.patch import Patch
+from refugia.abm.events.event import LARGEST_RATE, Event
+from refugia.abm.events.table import EventTable, factors
+from refugia.abm.formulas import tree
+from refugia.abm.formulas.program import Program, Values
+from refugia.abm.formulas.tree import ZERO, Expr, given, where
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario.community import Stage
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError
 
 MOST_YOUNG = 1e6  # of one kill
 NOT_OWN = -1.0  # stands for the own rate of an agent that has none

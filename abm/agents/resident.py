@@ -6,11 +6,10 @@ import math
 from typing import Self, overload
 
 from mesa import Agent, Model
-
-from abm.agents.census import LifeStep
-from abm.agents.patch import Patch
-from abm.agents.world import World
-from landscapes.inputs.errors import InputError
+from refugia.abm.agents.census import LifeStep
+from refugia.abm.agents.patch import Patch
+from refugia.abm.agents.world import World
+from refugia.landscapes.inputs.errors import InputError
 
 HAS_DATASETS = hasattr(Model, "scenario")  # Mesa 3.5 has more places to remove an agent from
 

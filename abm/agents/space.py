@@ -10,13 +10,12 @@ from collections.abc import Callable, Sequence, Set
 import networkx as nx
 from mesa import Model
 from mesa.discrete_space import Network
-
-from abm.agents.census import Census
-from abm.agents.patch import Patch, has_connections
-from abm.habitat import Habitat
-from abm.routes import routes
-from landscapes.graph.landscape import Links
-from landscapes.inputs.errors import InputError
+from refugia.abm.agents.census import Census
+from refugia.abm.agents.patch import Patch, has_connections
+from refugia.abm.habitat import Habitat
+from refugia.abm.routes import routes
+from refugia.landscapes.graph.landscape import Links
+from refugia.landscapes.inputs.errors import InputError
 
 TAKES_LAYOUT = "layout" in inspect.signature(Network).parameters  # or Mesa 3.5 draws it at random
 

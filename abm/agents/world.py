@@ -7,13 +7,12 @@ from heapq import heappush
 from typing import Protocol
 
 import mesa
-
-from abm.agents.census import Census
-from abm.agents.patch import Patch
-from abm.agents.rates import Rates, Row
-from abm.agents.register import Register
-from abm.agents.space import Space
-from abm.habitat import Habitat
+from refugia.abm.agents.census import Census
+from refugia.abm.agents.patch import Patch
+from refugia.abm.agents.rates import Rates, Row
+from refugia.abm.agents.register import Register
+from refugia.abm.agents.space import Space
+from refugia.abm.habitat import Habitat
 
 
 class Planned(Protocol):

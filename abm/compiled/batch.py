@@ -8,13 +8,12 @@ from operator import add
 from typing import NamedTuple
 
 import numpy as np
-
-from abm.compiled.blueprint import ROUTES, TABLES, WORLD, Blueprint, Formulas, patch_record
-from abm.compiled.machine.code import Code
-from abm.compiled.machine.memory import Array, Record, Variable
-from abm.compiled.machine.values import FLOAT, WORD, Operand, Value
-from abm.events.event import LARGEST_RATE
-from abm.runs import TURNOVER
+from refugia.abm.compiled.blueprint import ROUTES, TABLES, WORLD, Blueprint, Formulas, patch_record
+from refugia.abm.compiled.machine.code import Code
+from refugia.abm.compiled.machine.memory import Array, Record, Variable
+from refugia.abm.compiled.machine.values import FLOAT, WORD, Operand, Value
+from refugia.abm.events.event import LARGEST_RATE
+from refugia.abm.runs import TURNOVER
 
 FLOATS, WORDS, INTS = np.dtype("f8"), np.dtype("i8"), np.dtype("i4")
 

@@ -11,13 +11,12 @@ from dataclasses import dataclass, field
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
-
-from abm.compiled import jumps
-from abm.events.table import factors
-from abm.formulas.program import Program
-from abm.formulas.tree import ONE, ZERO, Expr, symbol
-from abm.habitat import Habitat
-from abm.routes import Routes
+from refugia.abm.compiled import jumps
+from refugia.abm.events.table import factors
+from refugia.abm.formulas.program import Program
+from refugia.abm.formulas.tree import ONE, ZERO, Expr, symbol
+from refugia.abm.habitat import Habitat
+from refugia.abm.routes import Routes
 
 T = TypeVar("T")
 

@@ -7,13 +7,13 @@ A bound has some slack, so most events leave the tree as it is.
 
 from collections.abc import Sequence
 
-from abm.compiled.batch import INTS, Batch, Run, total
-from abm.compiled.blueprint import BRANCHES, EVERY_PATCH, NO_PATCH
-from abm.compiled.draws import uniform
-from abm.compiled.machine.memory import Array, Variable
-from abm.compiled.machine.values import FLOAT, INT, WORD, Value
-from abm.compiled.patch_trees import keep_up
-from abm.runs import Stop
+from refugia.abm.compiled.batch import INTS, Batch, Run, total
+from refugia.abm.compiled.blueprint import BRANCHES, EVERY_PATCH, NO_PATCH
+from refugia.abm.compiled.draws import uniform
+from refugia.abm.compiled.machine.memory import Array, Variable
+from refugia.abm.compiled.machine.values import FLOAT, INT, WORD, Value
+from refugia.abm.compiled.patch_trees import keep_up
+from refugia.abm.runs import Stop
 
 SLACK = 1.08  # a new bound, over the rate
 LOOSEST = 1.2  # the most that a bound may be over the rate. More wastes tries, and less moves sums.

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from itertools import accumulate
 
-from abm.compiled.machine.code import Code
-from abm.compiled.machine.memory import Array
-from abm.compiled.machine.values import BOOL, WORD, Operand, Value
+from refugia.abm.compiled.machine.code import Code
+from refugia.abm.compiled.machine.memory import Array
+from refugia.abm.compiled.machine.values import BOOL, WORD, Operand, Value
 
 EDGES_AT_ONCE = 8  # what one vector comparison takes
 

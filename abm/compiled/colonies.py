@@ -11,15 +11,15 @@ from __future__ import annotations
 
 from functools import partial, reduce
 
-from abm.compiled import patch_trees
-from abm.compiled.batch import Batch, Run
-from abm.compiled.choice import Choice
-from abm.compiled.draws import uniform
-from abm.compiled.exact import ManyPatches
-from abm.compiled.links import NOWHERE, choose_link, choose_link_with_room
-from abm.compiled.machine.memory import Array, Variable
-from abm.compiled.machine.values import WORD, Operand, Value
-from abm.compiled.stepper import assign, values
+from refugia.abm.compiled import patch_trees
+from refugia.abm.compiled.batch import Batch, Run
+from refugia.abm.compiled.choice import Choice
+from refugia.abm.compiled.draws import uniform
+from refugia.abm.compiled.exact import ManyPatches
+from refugia.abm.compiled.links import NOWHERE, choose_link, choose_link_with_room
+from refugia.abm.compiled.machine.memory import Array, Variable
+from refugia.abm.compiled.machine.values import WORD, Operand, Value
+from refugia.abm.compiled.stepper import assign, values
 
 AS_IT_WAS = -1.0  # in place of the count that an event sets
 

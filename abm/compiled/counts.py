@@ -6,10 +6,10 @@ Small means are drawn by inversion, and others by Hörmann's (1993) transformed 
 import math
 from collections.abc import Callable, Sequence
 
-from abm.compiled.draws import uniform
-from abm.compiled.machine.code import Code
-from abm.compiled.machine.memory import Variable
-from abm.compiled.machine.values import Operand, Value
+from refugia.abm.compiled.draws import uniform
+from refugia.abm.compiled.machine.code import Code
+from refugia.abm.compiled.machine.memory import Variable
+from refugia.abm.compiled.machine.values import Operand, Value
 
 SMALL = 10.0  # the mean below which the rejection methods do not hold
 # What Stirling's formula lacks of log k!, for the k at which its series is too rough.

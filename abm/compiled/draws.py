@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
-from abm.compiled.machine.code import ONE_BITS, Code
-from abm.compiled.machine.memory import Variable
-from abm.compiled.machine.values import FLOAT, WORD, Operand, Value
+from refugia.abm.compiled.machine.code import ONE_BITS, Code
+from refugia.abm.compiled.machine.memory import Variable
+from refugia.abm.compiled.machine.values import FLOAT, WORD, Operand, Value
 
 MANY, MOST_OF_FEW = 12.0, 64
 

@@ -9,13 +9,12 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-
-from abm.compiled.batch import FLOATS, Memory
-from abm.compiled.blueprint import EVERY_PATCH
-from abm.compiled.machine.code import Code
-from abm.compiled.machine.memory import Array, Record
-from abm.compiled.machine.values import Value
-from abm.runs import Stop
+from refugia.abm.compiled.batch import FLOATS, Memory
+from refugia.abm.compiled.blueprint import EVERY_PATCH
+from refugia.abm.compiled.machine.code import Code
+from refugia.abm.compiled.machine.memory import Array, Record
+from refugia.abm.compiled.machine.values import Value
+from refugia.abm.runs import Stop
 
 STEPPED = ("constants", "patch_constants")
 STEPS = np.dtype(

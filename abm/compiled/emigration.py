@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from abm.compiled.batch import Batch
-from abm.compiled.draws import binomial, only, uniform
-from abm.compiled.links import choose_link, degree, shares_up_to
-from abm.compiled.local_life import LocalLife
-from abm.compiled.machine.memory import Variable
-from abm.compiled.machine.values import FLOAT, WORD, Value
-from abm.compiled.stepper import values
+from refugia.abm.compiled.batch import Batch
+from refugia.abm.compiled.draws import binomial, only, uniform
+from refugia.abm.compiled.links import choose_link, degree, shares_up_to
+from refugia.abm.compiled.local_life import LocalLife
+from refugia.abm.compiled.machine.memory import Variable
+from refugia.abm.compiled.machine.values import FLOAT, WORD, Value
+from refugia.abm.compiled.stepper import values
 
 
 class Emigration(LocalLife):

@@ -13,10 +13,18 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-
-from abm.compiled import bounds, colonies, drivers, exact, leaping, lone_run, patch_trees, picks
-from abm.compiled.batch import Batch
-from abm.compiled.blueprint import (
+from refugia.abm.compiled import (
+    bounds,
+    colonies,
+    drivers,
+    exact,
+    leaping,
+    lone_run,
+    patch_trees,
+    picks,
+)
+from refugia.abm.compiled.batch import Batch
+from refugia.abm.compiled.blueprint import (
     BRANCHES,
     EVERY_PATCH,
     FIELDS,
@@ -28,23 +36,23 @@ from abm.compiled.blueprint import (
     WORLD,
     Blueprint,
 )
-from abm.compiled.machine.code import Code
-from abm.compiled.machine.jit import Kernel, has_wide_vectors
-from abm.compiled.own_functions import machine_code, raise_any_failure
-from abm.compiled.pulses import FAULT, WEIGHTS, PulsePlan, write_pulse
-from abm.compiled.streams import event_streams
-from abm.environment import Indices
-from abm.events.faults import Fault
-from abm.formulas.own_functions import OwnFunction
-from abm.formulas.program import Program, Values
-from abm.habitat import Habitat
-from abm.routes import routes, weights
-from abm.runs import EVERY, LIFESPAN_STREAM, TURNOVER, Runs, Stop
-from abm.scenario.schedule import MAX_POPULATION
-from abm.scenario.tables import time_digits
-from landscapes.graph.landscape import Links
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError
+from refugia.abm.compiled.machine.code import Code
+from refugia.abm.compiled.machine.jit import Kernel, has_wide_vectors
+from refugia.abm.compiled.own_functions import machine_code, raise_any_failure
+from refugia.abm.compiled.pulses import FAULT, WEIGHTS, PulsePlan, write_pulse
+from refugia.abm.compiled.streams import event_streams
+from refugia.abm.environment import Indices
+from refugia.abm.events.faults import Fault
+from refugia.abm.formulas.own_functions import OwnFunction
+from refugia.abm.formulas.program import Program, Values
+from refugia.abm.habitat import Habitat
+from refugia.abm.routes import routes, weights
+from refugia.abm.runs import EVERY, LIFESPAN_STREAM, TURNOVER, Runs, Stop
+from refugia.abm.scenario.schedule import MAX_POPULATION
+from refugia.abm.scenario.tables import time_digits
+from refugia.landscapes.graph.landscape import Links
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError
 
 LANES = 16  # more than a vector holds, so that one part is worked on while another waits
 LEAPING_LANES_IF_NARROW = 4  # with narrow vectors, more are no quicker, and far slower to compile

@@ -16,15 +16,15 @@ import math
 from collections.abc import Callable
 from functools import partial
 
-from abm.compiled import bounds
-from abm.compiled.batch import Batch, Run, total
-from abm.compiled.blueprint import EVERY_PATCH, Formulas
-from abm.compiled.choice import Choice
-from abm.compiled.draws import exponential, uniform
-from abm.compiled.links import choose_link, degree
-from abm.compiled.machine.memory import Variable
-from abm.compiled.machine.values import FLOAT, INT, WORD, Operand, Value
-from abm.compiled.stepper import Stepper, assign, values
+from refugia.abm.compiled import bounds
+from refugia.abm.compiled.batch import Batch, Run, total
+from refugia.abm.compiled.blueprint import EVERY_PATCH, Formulas
+from refugia.abm.compiled.choice import Choice
+from refugia.abm.compiled.draws import exponential, uniform
+from refugia.abm.compiled.links import choose_link, degree
+from refugia.abm.compiled.machine.memory import Variable
+from refugia.abm.compiled.machine.values import FLOAT, INT, WORD, Operand, Value
+from refugia.abm.compiled.stepper import Stepper, assign, values
 
 
 class Exact(Stepper):

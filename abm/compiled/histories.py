@@ -19,18 +19,17 @@ from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
-
-from abm.compiled.batch import FLOATS, INTS
-from abm.compiled.draws import uniform
-from abm.compiled.machine.code import Code
-from abm.compiled.machine.jit import Kernel
-from abm.compiled.machine.memory import Array, Record, Variable
-from abm.compiled.machine.values import FLOAT, WORD, Operand, Value
-from abm.events.pulses import Pulse
-from abm.formulas import tree
-from abm.formulas.program import Program
-from abm.habitat import Habitat
-from abm.scenario.terms import IN_TIME
+from refugia.abm.compiled.batch import FLOATS, INTS
+from refugia.abm.compiled.draws import uniform
+from refugia.abm.compiled.machine.code import Code
+from refugia.abm.compiled.machine.jit import Kernel
+from refugia.abm.compiled.machine.memory import Array, Record, Variable
+from refugia.abm.compiled.machine.values import FLOAT, WORD, Operand, Value
+from refugia.abm.events.pulses import Pulse
+from refugia.abm.formulas import tree
+from refugia.abm.formulas.program import Program
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario.terms import IN_TIME
 
 # What cannot happen is given this chance, so that a sweep can find its way from such a history to
 # a possible one. Its square is still a float.

@@ -9,8 +9,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from abm.events.event import WIDTH, Event
-from abm.formulas.tree import Expr, fold, leaves, nodes
+from refugia.abm.events.event import WIDTH, Event
+from refugia.abm.formulas.tree import Expr, fold, leaves, nodes
 
 COMPARISONS = ("<", "<=", "==", "!=")
 KINKS = ("min", "max", "abs")  # two of them close together are as good as a jump

@@ -18,14 +18,14 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from abm.compiled.batch import Batch, total
-from abm.compiled.blueprint import Row
-from abm.compiled.draws import bridge, only
-from abm.compiled.emigration import Emigration
-from abm.compiled.local_life import FEWEST_ANIMALS
-from abm.compiled.machine.memory import Variable
-from abm.compiled.machine.values import Operand, Value
-from abm.compiled.stepper import values
+from refugia.abm.compiled.batch import Batch, total
+from refugia.abm.compiled.blueprint import Row
+from refugia.abm.compiled.draws import bridge, only
+from refugia.abm.compiled.emigration import Emigration
+from refugia.abm.compiled.local_life import FEWEST_ANIMALS
+from refugia.abm.compiled.machine.memory import Variable
+from refugia.abm.compiled.machine.values import Operand, Value
+from refugia.abm.compiled.stepper import values
 
 # In tolerances: the most that one animal may expect in a leap of moves, and of any events.
 MOVES_IN_A_LEAP, EVENTS_IN_A_LEAP = 2.0, 8.0

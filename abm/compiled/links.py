@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from abm.compiled.batch import FLOATS, INTS
-from abm.compiled.machine.code import Code
-from abm.compiled.machine.memory import Array, Record
-from abm.compiled.machine.values import FLOAT, WORD, Value
-from abm.compiled.patch_trees import Room
+from refugia.abm.compiled.batch import FLOATS, INTS
+from refugia.abm.compiled.machine.code import Code
+from refugia.abm.compiled.machine.memory import Array, Record
+from refugia.abm.compiled.machine.values import FLOAT, WORD, Value
+from refugia.abm.compiled.patch_trees import Room
 
 NOWHERE = -1
 USUAL_STEPS = 2  # from the guide table. They take no branch, which would be hard to guess.

@@ -17,14 +17,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain
 from typing import NamedTuple
 
-from abm.compiled.batch import Batch, total
-from abm.compiled.blueprint import SEASON_KEYS, Formulas
-from abm.compiled.choice import Choice
-from abm.compiled.draws import exponential, only, poisson, uniform
-from abm.compiled.machine.memory import Variable
-from abm.compiled.machine.values import FLOAT, WORD, Operand, Value
-from abm.compiled.peaks import Climbs
-from abm.compiled.stepper import Stepper, assign, values
+from refugia.abm.compiled.batch import Batch, total
+from refugia.abm.compiled.blueprint import SEASON_KEYS, Formulas
+from refugia.abm.compiled.choice import Choice
+from refugia.abm.compiled.draws import exponential, only, poisson, uniform
+from refugia.abm.compiled.machine.memory import Variable
+from refugia.abm.compiled.machine.values import FLOAT, WORD, Operand, Value
+from refugia.abm.compiled.peaks import Climbs
+from refugia.abm.compiled.stepper import Stepper, assign, values
 
 # A count is scarce while the tolerance's share of it is under 2 animals, or within 10 events of 0.
 FEWEST_ANIMALS, FEWEST_EVENTS = 2.0, 10.0

@@ -13,14 +13,14 @@ from __future__ import annotations
 import math
 from itertools import accumulate
 
-from abm.compiled.batch import FLOATS, Batch
-from abm.compiled.blueprint import Blueprint, Formulas
-from abm.compiled.choice import EDGES_AT_ONCE, Choice, NumberedChoice
-from abm.compiled.draws import uniform
-from abm.compiled.exact import ManyPatches
-from abm.compiled.machine.memory import Array, Variable
-from abm.compiled.machine.values import FLOAT, INT, WORD, Value
-from abm.compiled.stepper import assign, values
+from refugia.abm.compiled.batch import FLOATS, Batch
+from refugia.abm.compiled.blueprint import Blueprint, Formulas
+from refugia.abm.compiled.choice import EDGES_AT_ONCE, Choice, NumberedChoice
+from refugia.abm.compiled.draws import uniform
+from refugia.abm.compiled.exact import ManyPatches
+from refugia.abm.compiled.machine.memory import Array, Variable
+from refugia.abm.compiled.machine.values import FLOAT, INT, WORD, Value
+from refugia.abm.compiled.stepper import assign, values
 
 TRIES = 16  # whose random numbers are drawn at once, so that their logarithms share vectors
 

@@ -4,7 +4,7 @@ import ctypes
 import math
 import threading
 
-from abm.formulas.own_functions import OwnFunction
+from refugia.abm.formulas.own_functions import OwnFunction
 
 _failure = threading.local()
 

@@ -7,14 +7,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-
-from abm.compiled.batch import INTS, Batch, Run
-from abm.compiled.blueprint import Formulas
-from abm.compiled.draws import gamma
-from abm.compiled.machine.code import Code
-from abm.compiled.machine.memory import Array
-from abm.compiled.machine.values import INT, WORD, Value
-from landscapes.inputs.arrays import Floats
+from refugia.abm.compiled.batch import INTS, Batch, Run
+from refugia.abm.compiled.blueprint import Formulas
+from refugia.abm.compiled.draws import gamma
+from refugia.abm.compiled.machine.code import Code
+from refugia.abm.compiled.machine.memory import Array
+from refugia.abm.compiled.machine.values import INT, WORD, Value
+from refugia.landscapes.inputs.arrays import Floats
 
 
 @dataclass(frozen=True)

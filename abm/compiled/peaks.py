@@ -6,10 +6,10 @@ import math
 from collections.abc import Mapping, Sequence
 from functools import reduce
 
-from abm.compiled.batch import Batch, Lanes, total
-from abm.compiled.draws import bridge, only
-from abm.compiled.machine.memory import Variable
-from abm.compiled.machine.values import FLOAT, WORD, Operand, Value
+from refugia.abm.compiled.batch import Batch, Lanes, total
+from refugia.abm.compiled.draws import bridge, only
+from refugia.abm.compiled.machine.memory import Variable
+from refugia.abm.compiled.machine.values import FLOAT, WORD, Operand, Value
 
 
 class Peaks:

@@ -11,17 +11,16 @@ bound, and the run is exact.
 from __future__ import annotations
 
 import numpy as np
-
-from abm.compiled import bounds
-from abm.compiled.batch import Batch
-from abm.compiled.blueprint import NO_PATCH
-from abm.compiled.choice import Choice
-from abm.compiled.colonies import Colonies
-from abm.compiled.draws import uniforms
-from abm.compiled.links import choose_link
-from abm.compiled.machine.memory import Record, Variable
-from abm.compiled.machine.values import FLOAT, INT, WORD, Value
-from abm.compiled.stepper import values
+from refugia.abm.compiled import bounds
+from refugia.abm.compiled.batch import Batch
+from refugia.abm.compiled.blueprint import NO_PATCH
+from refugia.abm.compiled.choice import Choice
+from refugia.abm.compiled.colonies import Colonies
+from refugia.abm.compiled.draws import uniforms
+from refugia.abm.compiled.links import choose_link
+from refugia.abm.compiled.machine.memory import Record, Variable
+from refugia.abm.compiled.machine.values import FLOAT, INT, WORD, Value
+from refugia.abm.compiled.stepper import values
 
 TRIES = 16  # in a block. They are taken from the last to the first.
 BLOCK = np.dtype(

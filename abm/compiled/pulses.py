@@ -13,18 +13,17 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-
-from abm.compiled.batch import FLOATS, INTS, Memory, Run, total
-from abm.compiled.counts import binomial, poisson
-from abm.compiled.draws import uniform
-from abm.compiled.links import choose_link, degree, nth_link, shares_up_to
-from abm.compiled.machine.code import Code
-from abm.compiled.machine.memory import Array, Record, Variable
-from abm.compiled.machine.values import FLOAT, WORD, Operand, Value
-from abm.events.pulses import Pulse
-from abm.formulas.program import Program
-from abm.habitat import Habitat
-from abm.scenario.terms import IN_TIME
+from refugia.abm.compiled.batch import FLOATS, INTS, Memory, Run, total
+from refugia.abm.compiled.counts import binomial, poisson
+from refugia.abm.compiled.draws import uniform
+from refugia.abm.compiled.links import choose_link, degree, nth_link, shares_up_to
+from refugia.abm.compiled.machine.code import Code
+from refugia.abm.compiled.machine.memory import Array, Record, Variable
+from refugia.abm.compiled.machine.values import FLOAT, WORD, Operand, Value
+from refugia.abm.events.pulses import Pulse
+from refugia.abm.formulas.program import Program
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario.terms import IN_TIME
 
 MOVERS_IN_A_DRAW = 12.0  # so many find their links one by one in the time of one binomial draw
 

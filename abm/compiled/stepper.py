@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from abm.compiled.batch import Batch, Lanes, Run, total
-from abm.compiled.blueprint import SEASON_KEYS, Formulas
-from abm.compiled.machine.memory import Variable
-from abm.compiled.machine.values import BOOL, WORD, Operand, Value
-from abm.compiled.peaks import Peaks
-from abm.runs import Stop
+from refugia.abm.compiled.batch import Batch, Lanes, Run, total
+from refugia.abm.compiled.blueprint import SEASON_KEYS, Formulas
+from refugia.abm.compiled.machine.memory import Variable
+from refugia.abm.compiled.machine.values import BOOL, WORD, Operand, Value
+from refugia.abm.compiled.peaks import Peaks
+from refugia.abm.runs import Stop
 
 
 class Stepper:

@@ -9,11 +9,11 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from abm.events.event import OPEN, Event
-from abm.formulas import tree
-from abm.formulas.tree import ONE, Expr, count, where
-from abm.scenario.community import Stage
-from abm.scenario.terms import Meanings, OwnRates
+from refugia.abm.events.event import OPEN, Event
+from refugia.abm.formulas import tree
+from refugia.abm.formulas.tree import ONE, Expr, count, where
+from refugia.abm.scenario.community import Stage
+from refugia.abm.scenario.terms import Meanings, OwnRates
 
 
 class Settling(NamedTuple):

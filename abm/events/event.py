@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, NamedTuple
 
-from abm.formulas.highest import highest
-from abm.formulas.tree import ONE, Expr, count, symbol, total, where
-from abm.scenario.terms import AREA, ITSELF, is_overall
+from refugia.abm.formulas.highest import highest
+from refugia.abm.formulas.tree import ONE, Expr, count, symbol, total, where
+from refugia.abm.scenario.terms import AREA, ITSELF, is_overall
 
 Kind = Literal["birth", "death", "maturation", "kill", "move", "colonist", "immigrant", "other"]
 

@@ -4,15 +4,14 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-
-from abm.events.event import LARGEST_RATE
-from abm.events.remedies import OF_CHANCES, OF_OVERALL, OF_RATES
-from abm.events.table import EventTable
-from abm.formulas.program import Program, Values, evaluate
-from abm.scenario.in_use import named_species
-from abm.scenario.tables import Tables
-from landscapes.graph.landscape import Links
-from landscapes.inputs.arrays import Floats
+from refugia.abm.events.event import LARGEST_RATE
+from refugia.abm.events.remedies import OF_CHANCES, OF_OVERALL, OF_RATES
+from refugia.abm.events.table import EventTable
+from refugia.abm.formulas.program import Program, Values, evaluate
+from refugia.abm.scenario.in_use import named_species
+from refugia.abm.scenario.tables import Tables
+from refugia.landscapes.graph.landscape import Links
+from refugia.landscapes.inputs.arrays import Floats
 
 
 class Fault(NamedTuple):

@@ -14,13 +14,12 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-
-from abm.events.table import EventTable
-from abm.formulas.intervals import NOT_NEGATIVE, Interval, bounds
-from abm.formulas.tree import ZERO, Expr, leaves
-from abm.scenario.pulses import Timetable
-from abm.scenario.tables import Tables, time_digits
-from landscapes.inputs.arrays import Floats
+from refugia.abm.events.table import EventTable
+from refugia.abm.formulas.intervals import NOT_NEGATIVE, Interval, bounds
+from refugia.abm.formulas.tree import ZERO, Expr, leaves
+from refugia.abm.scenario.pulses import Timetable
+from refugia.abm.scenario.tables import Tables, time_digits
+from refugia.landscapes.inputs.arrays import Floats
 
 Flags = NDArray[np.bool_]
 

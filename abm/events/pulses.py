@@ -12,16 +12,15 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-
-from abm.events.colonies import Settling
-from abm.events.event import LARGEST_RATE, OPEN, Event
-from abm.events.remedies import OF_AMOUNTS, OF_CHANCES, OF_RATES
-from abm.formulas import tree
-from abm.formulas.program import Program
-from abm.formulas.tree import ONE, Expr, count, total, where
-from abm.scenario.pulses import Planned, Timetable
-from abm.scenario.schedule import MAX_POPULATION
-from abm.scenario.terms import Around, Meanings
+from refugia.abm.events.colonies import Settling
+from refugia.abm.events.event import LARGEST_RATE, OPEN, Event
+from refugia.abm.events.remedies import OF_AMOUNTS, OF_CHANCES, OF_RATES
+from refugia.abm.formulas import tree
+from refugia.abm.formulas.program import Program
+from refugia.abm.formulas.tree import ONE, Expr, count, total, where
+from refugia.abm.scenario.pulses import Planned, Timetable
+from refugia.abm.scenario.schedule import MAX_POPULATION
+from refugia.abm.scenario.terms import Around, Meanings
 
 NEARLY_WHOLE = 1e-12  # an amount within this share of a whole number is that: 0.1 × 30 is 3
 

@@ -15,8 +15,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, combinations_with_replacement
 
-from abm import dispersal
-from abm.events.colonies import (
+from refugia.abm import dispersal
+from refugia.abm.events.colonies import (
     Lifespan,
     Settling,
     colony_rows,
@@ -24,19 +24,19 @@ from abm.events.colonies import (
     settling,
     settling_chance,
 )
-from abm.events.event import CEILING, OPEN, WIDTH, Event, Move, Young
-from abm.events.pulses import Pulse, colony_step, planned_pulse
-from abm.formulas import tree
-from abm.formulas.own_functions import OwnFunction
-from abm.formulas.program import Program
-from abm.formulas.tree import ONE, ZERO, Expr, count, named, positive, total, where
-from abm.scenario import feeding, species
-from abm.scenario.community import Link, Stage
-from abm.scenario.event_names import events_called
-from abm.scenario.fields import arity, is_function
-from abm.scenario.measures import Measures
-from abm.scenario.tables import Tables
-from abm.scenario.terms import AREA, ITSELF, Meanings, OwnRates, TableTerms, Value, heads
+from refugia.abm.events.event import CEILING, OPEN, WIDTH, Event, Move, Young
+from refugia.abm.events.pulses import Pulse, colony_step, planned_pulse
+from refugia.abm.formulas import tree
+from refugia.abm.formulas.own_functions import OwnFunction
+from refugia.abm.formulas.program import Program
+from refugia.abm.formulas.tree import ONE, ZERO, Expr, count, named, positive, total, where
+from refugia.abm.scenario import feeding, species
+from refugia.abm.scenario.community import Link, Stage
+from refugia.abm.scenario.event_names import events_called
+from refugia.abm.scenario.fields import arity, is_function
+from refugia.abm.scenario.measures import Measures
+from refugia.abm.scenario.tables import Tables
+from refugia.abm.scenario.terms import AREA, ITSELF, Meanings, OwnRates, TableTerms, Value, heads
 
 # Densities that differ at all differ by more than this, so the engines' class D switch is sharp.
 SHARP = 1e-14

@@ -6,8 +6,7 @@ from typing import Protocol, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
-
-from abm.formulas.tree import ONE, ZERO, Expr, apply, call, fold, total, where
+from refugia.abm.formulas.tree import ONE, ZERO, Expr, apply, call, fold, total, where
 
 
 class _Function(Protocol):

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from functools import partial, reduce
 from typing import NamedTuple
 
-from abm.formulas.tree import ONE, ZERO, Expr, apply, fold, number, positive, rebuild, where
+from refugia.abm.formulas.tree import ONE, ZERO, Expr, apply, fold, number, positive, rebuild, where
 
 UNBOUNDED = number(1e200)  # more than any rate that an engine takes
 

@@ -15,10 +15,9 @@ from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
-
-from abm.formulas.elementary import PORTABLE, Numbers
-from abm.formulas.own_functions import OwnFunction
-from abm.formulas.tree import ONE, ZERO, Expr, fold, rebuild
+from refugia.abm.formulas.elementary import PORTABLE, Numbers
+from refugia.abm.formulas.own_functions import OwnFunction
+from refugia.abm.formulas.tree import ONE, ZERO, Expr, fold, rebuild
 
 
 class Interval(NamedTuple):

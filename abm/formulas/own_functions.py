@@ -7,9 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-
-from abm.formulas.elementary import Numbers
-from landscapes.inputs.errors import InputError
+from refugia.abm.formulas.elementary import Numbers
+from refugia.landscapes.inputs.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,8 +15,8 @@ from collections.abc import Callable, Mapping
 from functools import reduce
 from typing import NamedTuple, Protocol
 
-from abm.formulas.tree import Expr, apply
-from landscapes.inputs.errors import InputError, suggest
+from refugia.abm.formulas.tree import Expr, apply
+from refugia.landscapes.inputs.errors import InputError, suggest
 
 MAX_LENGTH = 4000  # characters
 MAX_DEPTH = 50  # of brackets, signs and powers within each other

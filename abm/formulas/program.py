@@ -14,9 +14,8 @@ from operator import is_
 from types import SimpleNamespace
 
 import numpy as np
-
-from abm.formulas.elementary import PORTABLE, Numbers
-from abm.formulas.tree import ZERO, Expr, fold, leaves, nodes, rebuild
+from refugia.abm.formulas.elementary import PORTABLE, Numbers
+from refugia.abm.formulas.tree import ZERO, Expr, fold, leaves, nodes, rebuild
 
 Values = Mapping[str, Numbers]  # by symbol: a number, or an array that broadcasts
 Function = Callable[..., list[Numbers]]

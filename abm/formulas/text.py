@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from abm.formulas.parser import COMPARISONS
-from abm.formulas.tree import Expr, fold
-from landscapes.inputs.errors import InputError
+from refugia.abm.formulas.parser import COMPARISONS
+from refugia.abm.formulas.tree import Expr, fold
+from refugia.landscapes.inputs.errors import InputError
 
 TEST, SUM, PRODUCT, POWER, ATOM = range(5)  # how tightly each binds
 BINDING = {**dict.fromkeys(COMPARISONS, TEST), "+": SUM, "-": SUM, "*": PRODUCT, "/": PRODUCT}

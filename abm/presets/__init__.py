@@ -6,8 +6,8 @@ from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
-from abm.presets import jones_cases
-from landscapes.inputs.errors import InputError, suggest
+from refugia.abm.presets import jones_cases
+from refugia.landscapes.inputs.errors import InputError, suggest
 
 FOLDER = Path(__file__).parent
 

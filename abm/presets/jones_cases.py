@@ -3,8 +3,8 @@
 import re
 import textwrap
 
-from abm.dispersal import RULES
-from landscapes.inputs.errors import InputError, suggest
+from refugia.abm.dispersal import RULES
+from refugia.landscapes.inputs.errors import InputError, suggest
 
 GRAMMAR = (
     "Jones's cases are named jones-TYPE[CLASS][-kSET][-START], such as jones-III, jones-VIR-k3-r2 "

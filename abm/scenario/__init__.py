@@ -1,5 +1,5 @@
 """The scenario: one validated, immutable description of a landscape, its animals and its rates."""
 
-from abm.scenario.scenario import Scenario
+from refugia.abm.scenario.scenario import Scenario
 
 __all__ = ["Scenario"]

@@ -8,14 +8,13 @@ from typing import Annotated, Protocol
 
 import numpy as np
 from pydantic import PlainValidator
-
-from abm.scenario.custom import DriverTable
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.cells import MAX_CELLS
-from landscapes.inputs.dates import DAY, date_text, moment_of, periods
-from landscapes.inputs.drivers import Driver
-from landscapes.inputs.errors import InputError, blaming, setting
-from landscapes.inputs.times import UNITS, Clock, unit_named
+from refugia.abm.scenario.custom import DriverTable
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.cells import MAX_CELLS
+from refugia.landscapes.inputs.dates import DAY, date_text, moment_of, periods
+from refugia.landscapes.inputs.drivers import Driver
+from refugia.landscapes.inputs.errors import InputError, blaming, setting
+from refugia.landscapes.inputs.times import UNITS, Clock, unit_named
 
 YEAR = 365.25 * DAY
 SECONDS = dict(zip(UNITS, (1, 60, 3600, DAY, 7 * DAY, YEAR / 12, YEAR), strict=True))

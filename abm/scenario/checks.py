@@ -8,23 +8,22 @@ from collections.abc import Mapping
 
 import numpy as np
 from pydantic import ValidationError
-
-from abm.dispersal import RULES
-from abm.formulas.program import evaluate
-from abm.formulas.tree import leaves
-from abm.scenario import keys
-from abm.scenario.colony_starts import stretches
-from abm.scenario.community import MAX_SPECIES, Stage, check_name
-from abm.scenario.event_names import event_names, events_called
-from abm.scenario.fields import is_function
-from abm.scenario.measures import check_measures
-from abm.scenario.pulse_checks import check_pulses
-from abm.scenario.schedule import MAX_INTERVENTIONS, MAX_POPULATION, Catastrophe
-from abm.scenario.shorthand import CLASSIC
-from abm.scenario.species import Species
-from abm.scenario.tables import RateKey, Tables, rate_keys
-from abm.scenario.terms import AREA, Meanings
-from landscapes.inputs.errors import InputError, blaming, refused, suggest
+from refugia.abm.dispersal import RULES
+from refugia.abm.formulas.program import evaluate
+from refugia.abm.formulas.tree import leaves
+from refugia.abm.scenario import keys
+from refugia.abm.scenario.colony_starts import stretches
+from refugia.abm.scenario.community import MAX_SPECIES, Stage, check_name
+from refugia.abm.scenario.event_names import event_names, events_called
+from refugia.abm.scenario.fields import is_function
+from refugia.abm.scenario.measures import check_measures
+from refugia.abm.scenario.pulse_checks import check_pulses
+from refugia.abm.scenario.schedule import MAX_INTERVENTIONS, MAX_POPULATION, Catastrophe
+from refugia.abm.scenario.shorthand import CLASSIC
+from refugia.abm.scenario.species import Species
+from refugia.abm.scenario.tables import RateKey, Tables, rate_keys
+from refugia.abm.scenario.terms import AREA, Meanings
+from refugia.landscapes.inputs.errors import InputError, blaming, refused, suggest
 
 MAX_SAMPLES = 1_000_000
 MAX_SEED = 2**63 - 1  # the largest integer in a TOML file

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from graphlib import CycleError, TopologicalSorter
 from typing import Literal
 
-from abm.scenario.fields import RATE, Names, Period, key
-from landscapes.inputs.errors import InputError, suggest
-from landscapes.inputs.schema import PatchFraction, PatchRate, Positive, Table
+from refugia.abm.scenario.fields import RATE, Names, Period, key
+from refugia.landscapes.inputs.errors import InputError, suggest
+from refugia.landscapes.inputs.schema import PatchFraction, PatchRate, Positive, Table
 
 
 class Colonies(Table):

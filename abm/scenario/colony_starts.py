@@ -11,9 +11,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-
-from abm.scenario.community import Community
-from landscapes.inputs.arrays import Floats
+from refugia.abm.scenario.community import Community
+from refugia.landscapes.inputs.arrays import Floats
 
 
 class Stretches(NamedTuple):

@@ -13,15 +13,20 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-
-from abm.formulas.parser import FUNCTION_NAMES, NAME
-from abm.scenario.colonies import Colonies, Ties
-from abm.scenario.feeding import Feeding, Hunting
-from abm.scenario.fields import Names
-from abm.scenario.shorthand import CLASSIC, Predation, PredatorTable, PreyTable, general_links
-from abm.scenario.species import Food, Life, Species, Young
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError, refused, suggest
+from refugia.abm.formulas.parser import FUNCTION_NAMES, NAME
+from refugia.abm.scenario.colonies import Colonies, Ties
+from refugia.abm.scenario.feeding import Feeding, Hunting
+from refugia.abm.scenario.fields import Names
+from refugia.abm.scenario.shorthand import (
+    CLASSIC,
+    Predation,
+    PredatorTable,
+    PreyTable,
+    general_links,
+)
+from refugia.abm.scenario.species import Food, Life, Species, Young
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError, refused, suggest
 
 MAX_SPECIES = 100
 MAX_STAGES = 20  # of one species

@@ -8,11 +8,10 @@ from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator, StrictInt, model_validator
-
-from abm.scenario.fields import DENSITY, dotted, key
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.drivers import Driver, read_driver
-from landscapes.inputs.schema import LARGEST, PatchRate, Positive, Table, number_between
+from refugia.abm.scenario.fields import DENSITY, dotted, key
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.drivers import Driver, read_driver
+from refugia.landscapes.inputs.schema import LARGEST, PatchRate, Positive, Table, number_between
 
 MAX_CHANGE = 1000
 HOW_TO_READ = {"time", "patch", "missing", "calendar", "dates", "sheet", "decimal"}

@@ -1,7 +1,7 @@
 """The names by which seasons and noise refer to a scenario's events."""
 
-from abm.scenario.tables import Tables
-from landscapes.inputs.errors import InputError, suggest
+from refugia.abm.scenario.tables import Tables
+from refugia.landscapes.inputs.errors import InputError, suggest
 
 
 def event_names(scenario: Tables) -> list[str]:

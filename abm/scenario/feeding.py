@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from abm.formulas.tree import Expr, total, where
-from abm.scenario.fields import RATE, Names, Response, Terms, key
-from landscapes.inputs.schema import PatchPositive, PatchRate, Table
+from refugia.abm.formulas.tree import Expr, total, where
+from refugia.abm.scenario.fields import RATE, Names, Response, Terms, key
+from refugia.landscapes.inputs.schema import PatchPositive, PatchRate, Table
 
 
 class Hunting(Table):

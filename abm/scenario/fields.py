@@ -6,10 +6,9 @@ from typing import Annotated, Any, Literal, NamedTuple, Protocol, TypeVar
 
 from pydantic import BeforeValidator, Field, PlainValidator
 from pydantic.fields import FieldInfo
-
-from abm.dispersal import RULES
-from abm.formulas.tree import Expr
-from landscapes.inputs.errors import suggest
+from refugia.abm.dispersal import RULES
+from refugia.abm.formulas.tree import Expr
+from refugia.landscapes.inputs.errors import suggest
 
 INDIVIDUALS = ("individuals",)
 INVASIONS = ("hastings", "sabelis-diekmann")

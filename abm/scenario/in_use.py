@@ -10,12 +10,12 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
-from abm.scenario.community import Stage
-from abm.scenario.event_names import events_called
-from abm.scenario.shorthand import CLASSIC
-from abm.scenario.tables import Tables
-from landscapes.inputs.errors import refused
-from landscapes.inputs.schema import Table
+from refugia.abm.scenario.community import Stage
+from refugia.abm.scenario.event_names import events_called
+from refugia.abm.scenario.shorthand import CLASSIC
+from refugia.abm.scenario.tables import Tables
+from refugia.landscapes.inputs.errors import refused
+from refugia.landscapes.inputs.schema import Table
 
 # By the last part of an event's name, the keys of which it needs one.
 EVENT_KEYS = {

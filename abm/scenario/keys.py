@@ -7,13 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
-
-from abm.scenario.migration import is_old
-from abm.scenario.shorthand import CLASSIC
-from abm.scenario.species import Species
-from abm.scenario.tables import Tables
-from landscapes.inputs.errors import InputError, nearest, refused, suggest
-from landscapes.spec import LandscapeSpec
+from refugia.abm.scenario.migration import is_old
+from refugia.abm.scenario.shorthand import CLASSIC
+from refugia.abm.scenario.species import Species
+from refugia.abm.scenario.tables import Tables
+from refugia.landscapes.inputs.errors import InputError, nearest, refused, suggest
+from refugia.landscapes.spec import LandscapeSpec
 
 
 def parse_value(text: str) -> Any:

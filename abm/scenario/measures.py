@@ -11,13 +11,12 @@ from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
-
-from abm.formulas.parser import COMPARISONS, parse
-from abm.formulas.program import Program
-from abm.formulas.tree import ONE, ZERO, Expr, count, fold, given, leaves, number
-from abm.scenario.community import check_name
-from abm.scenario.terms import Meanings
-from landscapes.inputs.errors import InputError, suggest
+from refugia.abm.formulas.parser import COMPARISONS, parse
+from refugia.abm.formulas.program import Program
+from refugia.abm.formulas.tree import ONE, ZERO, Expr, count, fold, given, leaves, number
+from refugia.abm.scenario.community import check_name
+from refugia.abm.scenario.terms import Meanings
+from refugia.landscapes.inputs.errors import InputError, suggest
 
 OF_TOTALS = ("highest", "lowest", "mean", "final")
 # Results have a column for each measure beside these, and each of them may have any of the endings.

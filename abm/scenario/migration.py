@@ -10,12 +10,12 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import combinations
 from typing import Any
 
-from landscapes.files.gis.projection import look_up
-from landscapes.files.graphs.network import without_drawing
-from landscapes.files.reader import open_file, read_files
-from landscapes.files.tables.direction import END, end_named
-from landscapes.inputs.errors import AmbiguousFile, InputError
-from landscapes.spec import LandscapeSpec
+from refugia.landscapes.files.gis.projection import look_up
+from refugia.landscapes.files.graphs.network import without_drawing
+from refugia.landscapes.files.reader import open_file, read_files
+from refugia.landscapes.files.tables.direction import END, end_named
+from refugia.landscapes.inputs.errors import AmbiguousFile, InputError
+from refugia.landscapes.spec import LandscapeSpec
 
 FORMAT = 2
 OTHER_END = {"source": "target", "target": "source", None: None}

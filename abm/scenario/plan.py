@@ -5,9 +5,8 @@ from __future__ import annotations
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, model_validator
-
-from abm.scenario.fields import Several
-from landscapes.inputs.schema import LARGEST, NonNegative, Table, number_between
+from refugia.abm.scenario.fields import Several
+from refugia.landscapes.inputs.schema import LARGEST, NonNegative, Table, number_between
 
 
 def _check_patches(value: object) -> str | tuple[str, ...]:

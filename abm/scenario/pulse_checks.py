@@ -5,14 +5,13 @@ from __future__ import annotations
 from collections import Counter
 
 import numpy as np
-
-from abm.scenario.community import check_name
-from abm.scenario.pulses import Planned
-from abm.scenario.schedule import MAX_INTERVENTIONS, MAX_POPULATION
-from abm.scenario.species import Young
-from abm.scenario.tables import Tables
-from abm.scenario.terms import Meanings
-from landscapes.inputs.errors import InputError, blaming, refused
+from refugia.abm.scenario.community import check_name
+from refugia.abm.scenario.pulses import Planned
+from refugia.abm.scenario.schedule import MAX_INTERVENTIONS, MAX_POPULATION
+from refugia.abm.scenario.species import Young
+from refugia.abm.scenario.tables import Tables
+from refugia.abm.scenario.terms import Meanings
+from refugia.landscapes.inputs.errors import InputError, blaming, refused
 
 
 def check_pulses(scenario: Tables, meanings: Meanings) -> None:

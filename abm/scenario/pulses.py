@@ -7,10 +7,9 @@ from collections.abc import Iterator
 from typing import Annotated, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
-
-from abm.scenario.fields import dotted
-from abm.scenario.schedule import MAX_POPULATION, PatchId
-from landscapes.inputs.schema import (
+from refugia.abm.scenario.fields import dotted
+from refugia.abm.scenario.schedule import MAX_POPULATION, PatchId
+from refugia.landscapes.inputs.schema import (
     LARGEST,
     NonNegative,
     PatchFraction,

@@ -9,20 +9,19 @@ from typing import Any, Self
 
 import tomli_w
 from pydantic import ValidationError
-
-from abm import display, presets
-from abm.scenario import calendar, checks, keys, migration
-from abm.scenario.fields import SAVED_FUNCTION, about
-from abm.scenario.in_use import refuse_idle_keys
-from abm.scenario.sbml.document import is_xml
-from abm.scenario.sbml.reader import read_sbml
-from abm.scenario.shorthand import CLASSIC
-from abm.scenario.tables import Tables, rate_keys
-from landscapes.files.formats import LANDSCAPE_SUFFIXES
-from landscapes.inputs.errors import InputError, within
-from landscapes.inputs.schema import Table
-from landscapes.inputs.text import legible, read_text
-from landscapes.spec import LandscapeSpec
+from refugia.abm import display, presets
+from refugia.abm.scenario import calendar, checks, keys, migration
+from refugia.abm.scenario.fields import SAVED_FUNCTION, about
+from refugia.abm.scenario.in_use import refuse_idle_keys
+from refugia.abm.scenario.sbml.document import is_xml
+from refugia.abm.scenario.sbml.reader import read_sbml
+from refugia.abm.scenario.shorthand import CLASSIC
+from refugia.abm.scenario.tables import Tables, rate_keys
+from refugia.landscapes.files.formats import LANDSCAPE_SUFFIXES
+from refugia.landscapes.inputs.errors import InputError, within
+from refugia.landscapes.inputs.schema import Table
+from refugia.landscapes.inputs.text import legible, read_text
+from refugia.landscapes.spec import LandscapeSpec
 
 
 class Scenario(Tables):

@@ -3,9 +3,8 @@
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
-
-from abm.scenario.fields import dotted
-from landscapes.inputs.schema import Fraction, NonNegative, Positive, Table
+from refugia.abm.scenario.fields import dotted
+from refugia.landscapes.inputs.schema import Fraction, NonNegative, Positive, Table
 
 MAX_POPULATION = 10**14  # a float holds every whole number up to here, with room for sums
 MAX_INTERVENTIONS = 10_000_000  # of each kind, in a run

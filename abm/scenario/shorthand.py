@@ -7,12 +7,12 @@ the user's own keys. Nothing that reads its `Community` needs to know them.
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Literal, NamedTuple
 
-from abm.scenario.colonies import Colonies
-from abm.scenario.feeding import Feeding, Hunting
-from abm.scenario.fields import COLONIES, INVASIONS, RATE, Names, Period, key
-from abm.scenario.species import PER_PREY, Species
-from landscapes.inputs.errors import refused
-from landscapes.inputs.schema import PatchRate
+from refugia.abm.scenario.colonies import Colonies
+from refugia.abm.scenario.feeding import Feeding, Hunting
+from refugia.abm.scenario.fields import COLONIES, INVASIONS, RATE, Names, Period, key
+from refugia.abm.scenario.species import PER_PREY, Species
+from refugia.landscapes.inputs.errors import refused
+from refugia.landscapes.inputs.schema import PatchRate
 
 CLASSIC = ("prey", "predator")  # the species that may have tables of their own
 

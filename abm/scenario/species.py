@@ -7,9 +7,8 @@ printed equations then have it.
 from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
-
-from abm.formulas.tree import ZERO, Expr, positive
-from abm.scenario.fields import (
+from refugia.abm.formulas.tree import ZERO, Expr, positive
+from refugia.abm.scenario.fields import (
     DENSITY,
     MAX_SHAPE,
     MODELS,
@@ -19,7 +18,7 @@ from abm.scenario.fields import (
     Terms,
     key,
 )
-from landscapes.inputs.schema import Count, PatchFraction, PatchPositive, PatchRate, Table
+from refugia.landscapes.inputs.schema import Count, PatchFraction, PatchPositive, PatchRate, Table
 
 PER_PREY = "Births per individual and unit prey density, apart from kills."
 

@@ -10,18 +10,17 @@ from typing import Literal, NamedTuple
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 from pydantic.fields import FieldInfo
-
-from abm.scenario import calendar
-from abm.scenario.colonies import Colonies
-from abm.scenario.community import Community
-from abm.scenario.custom import CustomEvent, DriverTable, Parameter
-from abm.scenario.feeding import Feeding
-from abm.scenario.fields import About, Several, about
-from abm.scenario.migration import FORMAT
-from abm.scenario.plan import PlanTable
-from abm.scenario.pulses import Planned, PulseTable, Release
-from abm.scenario.schedule import Catastrophe, Limits, Loss, Noise, Season
-from abm.scenario.shorthand import (
+from refugia.abm.scenario import calendar
+from refugia.abm.scenario.colonies import Colonies
+from refugia.abm.scenario.community import Community
+from refugia.abm.scenario.custom import CustomEvent, DriverTable, Parameter
+from refugia.abm.scenario.feeding import Feeding
+from refugia.abm.scenario.fields import About, Several, about
+from refugia.abm.scenario.migration import FORMAT
+from refugia.abm.scenario.plan import PlanTable
+from refugia.abm.scenario.pulses import Planned, PulseTable, Release
+from refugia.abm.scenario.schedule import Catastrophe, Limits, Loss, Noise, Season
+from refugia.abm.scenario.shorthand import (
     CLASSIC,
     PAPERS,
     Paper,
@@ -30,13 +29,13 @@ from abm.scenario.shorthand import (
     PreyTable,
     paper_colonies,
 )
-from abm.scenario.species import Food, Species
-from landscapes.graph.landscape import Landscape
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.drivers import Driver
-from landscapes.inputs.errors import blaming, suggest
-from landscapes.inputs.schema import Positive, Table
-from landscapes.spec import LandscapeSpec
+from refugia.abm.scenario.species import Food, Species
+from refugia.landscapes.graph.landscape import Landscape
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.drivers import Driver
+from refugia.landscapes.inputs.errors import blaming, suggest
+from refugia.landscapes.inputs.schema import Positive, Table
+from refugia.landscapes.spec import LandscapeSpec
 
 
 class Tables(Table):

@@ -16,11 +16,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-
-from abm.formulas.own_functions import OwnFunction
-from abm.formulas.parser import NAME, parse
-from abm.formulas.program import evaluate
-from abm.formulas.tree import (
+from refugia.abm.formulas.own_functions import OwnFunction
+from refugia.abm.formulas.parser import NAME, parse
+from refugia.abm.formulas.program import evaluate
+from refugia.abm.formulas.tree import (
     ONE,
     ZERO,
     Expr,
@@ -35,16 +34,16 @@ from abm.formulas.tree import (
     total,
     where,
 )
-from abm.scenario.colonies import Colonies
-from abm.scenario.community import Stage
-from abm.scenario.custom import held
-from abm.scenario.fields import is_function
-from abm.scenario.shorthand import CLASSIC, written_as
-from abm.scenario.tables import Tables, rate_tables
-from landscapes.graph.measures import connectivity
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError, blaming, refused, suggest
-from landscapes.inputs.names import counts_of, plain
+from refugia.abm.scenario.colonies import Colonies
+from refugia.abm.scenario.community import Stage
+from refugia.abm.scenario.custom import held
+from refugia.abm.scenario.fields import is_function
+from refugia.abm.scenario.shorthand import CLASSIC, written_as
+from refugia.abm.scenario.tables import Tables, rate_tables
+from refugia.landscapes.graph.measures import connectivity
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError, blaming, refused, suggest
+from refugia.landscapes.inputs.names import counts_of, plain
 
 Value = float | Floats  # for all patches, or for each
 OwnRates = Callable[[Stage, str, Expr], Expr]  # see `Terms.own`

@@ -13,26 +13,25 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.keys import whole_key
+from refugia.abm.scenario.tables import rate_keys
+from refugia.analysis.comparison import controls
+from refugia.analysis.comparison.effort import SECOND, Effort, part, pilot
+from refugia.analysis.comparison.overlay import capped, still_alive
+from refugia.analysis.ensemble import Progress, simulate
+from refugia.analysis.meanfield import MeanField, Trajectory, solve
+from refugia.analysis.meanfield.averages import changing_drivers
+from refugia.analysis.stability import Equilibrium, coexistence
+from refugia.analysis.stability.dynamics import Present
+from refugia.analysis.stability.iterated import attractor
+from refugia.analysis.stability.period_map import CHEAP, PeriodMap, dynamics_of
+from refugia.analysis.stability.repeats import repeats_of
+from refugia.analysis.stability.system import system_of
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError, suggest
 from scipy.optimize import brentq
-
-from abm.habitat import Habitat
-from abm.scenario import Scenario
-from abm.scenario.keys import whole_key
-from abm.scenario.tables import rate_keys
-from analysis.comparison import controls
-from analysis.comparison.effort import SECOND, Effort, part, pilot
-from analysis.comparison.overlay import capped, still_alive
-from analysis.ensemble import Progress, simulate
-from analysis.meanfield import MeanField, Trajectory, solve
-from analysis.meanfield.averages import changing_drivers
-from analysis.stability import Equilibrium, coexistence
-from analysis.stability.dynamics import Present
-from analysis.stability.iterated import attractor
-from analysis.stability.period_map import CHEAP, PeriodMap, dynamics_of
-from analysis.stability.repeats import repeats_of
-from analysis.stability.system import system_of
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError, suggest
 
 VALUES, EVERY = 49, 4  # at which the equilibrium is found; cycles and agents take every fourth
 BUDGET = 10 * SECOND

@@ -6,12 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-
-from analysis.comparison.ladder import PATCHWISE, WELL_MIXED, Ladder, ladder
-from analysis.comparison.overlay import Overlay
-from analysis.comparison.phase import Cycles, cycles
-from analysis.comparison.verdict import FEWEST_TO_DEPART
-from analysis.ensemble import Progress
+from refugia.analysis.comparison.ladder import PATCHWISE, WELL_MIXED, Ladder, ladder
+from refugia.analysis.comparison.overlay import Overlay
+from refugia.analysis.comparison.phase import Cycles, cycles
+from refugia.analysis.comparison.verdict import FEWEST_TO_DEPART
+from refugia.analysis.ensemble import Progress
 
 
 @dataclass(frozen=True)

@@ -7,24 +7,23 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
-
-from abm.events.pulses import Pulse
-from abm.formulas.program import Values
-from abm.habitat import Habitat
-from abm.routes import summed_around
-from abm.scenario import Scenario
-from abm.scenario.keys import assign
-from abm.scenario.schedule import MAX_POPULATION
-from abm.scenario.tables import rate_keys
-from abm.scenario.terms import Meanings
-from analysis.meanfield import MeanField
-from analysis.meanfield.colonies import ColonyField
-from analysis.meanfield.field import patches_are_alike
-from analysis.meanfield.individuals import IndividualField
-from analysis.stability.repeats import DIGITS, recurs
-from landscapes.graph.landscape import Landscape, Links
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.drivers import Driver
+from refugia.abm.events.pulses import Pulse
+from refugia.abm.formulas.program import Values
+from refugia.abm.habitat import Habitat
+from refugia.abm.routes import summed_around
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.keys import assign
+from refugia.abm.scenario.schedule import MAX_POPULATION
+from refugia.abm.scenario.tables import rate_keys
+from refugia.abm.scenario.terms import Meanings
+from refugia.analysis.meanfield import MeanField
+from refugia.analysis.meanfield.colonies import ColonyField
+from refugia.analysis.meanfield.field import patches_are_alike
+from refugia.analysis.meanfield.individuals import IndividualField
+from refugia.analysis.stability.repeats import DIGITS, recurs
+from refugia.landscapes.graph.landscape import Landscape, Links
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.drivers import Driver
 
 RANDOM = ("catastrophe", "noise")
 SCHEDULED = ("release", "pulse", "loss", "season")

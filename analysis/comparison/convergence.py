@@ -8,17 +8,16 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-
-from abm.habitat import Habitat
-from abm.scenario import Scenario
-from analysis.comparison.effort import SECOND, event_cost, part
-from analysis.comparison.overlay import Overlay, overlay
-from analysis.comparison.size import scaled, size_name, system_size
-from analysis.ensemble import Progress
-from analysis.meanfield.field import patches_are_alike
-from analysis.persistence.intervals import UNKNOWN, Estimate, mean_of
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario import Scenario
+from refugia.analysis.comparison.effort import SECOND, event_cost, part
+from refugia.analysis.comparison.overlay import Overlay, overlay
+from refugia.analysis.comparison.size import scaled, size_name, system_size
+from refugia.analysis.ensemble import Progress
+from refugia.analysis.meanfield.field import patches_are_alike
+from refugia.analysis.persistence.intervals import UNKNOWN, Estimate, mean_of
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError
 
 BUDGET = 15 * SECOND
 STEPS, RATIO, RUNS = 5, 3.0, 40

@@ -9,13 +9,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-
-from abm.scenario import Scenario, calendar
-from abm.scenario.in_use import named_species
-from landscapes.inputs.dates import date_text, moment_of
-from landscapes.inputs.errors import InputError, reading, setting, suggest, within
-from landscapes.inputs.series import FILE_KEYS, own_keys, read_series
-from landscapes.inputs.times import Clock
+from refugia.abm.scenario import Scenario, calendar
+from refugia.abm.scenario.in_use import named_species
+from refugia.landscapes.inputs.dates import date_text, moment_of
+from refugia.landscapes.inputs.errors import InputError, reading, setting, suggest, within
+from refugia.landscapes.inputs.series import FILE_KEYS, own_keys, read_series
+from refugia.landscapes.inputs.times import Clock
 
 EACH = "each"  # as `start`: every replicate begins at its own first count
 SAME_ROUND = 0.1  # of the usual interval: replicates are counted one after another

@@ -6,14 +6,13 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-
-from abm.engines import start
-from abm.formulas.program import evaluate
-from abm.formulas.tree import nodes
-from abm.habitat import Habitat
-from abm.scenario.tables import sample_times
-from analysis.ensemble import LANES, MAX_TOTALS, Progress, most_rows
-from landscapes.inputs.arrays import Floats
+from refugia.abm.engines import start
+from refugia.abm.formulas.program import evaluate
+from refugia.abm.formulas.tree import nodes
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario.tables import sample_times
+from refugia.analysis.ensemble import LANES, MAX_TOTALS, Progress, most_rows
+from refugia.landscapes.inputs.arrays import Floats
 
 # Costs are times on one core of a typical machine, with its vector lanes full.
 SECOND, MICROSECOND, NANOSECOND = 1.0, 1e-6, 1e-9

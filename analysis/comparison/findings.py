@@ -7,18 +7,23 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-
-from abm.scenario import Scenario
-from analysis.comparison.bifurcation import Bifurcation, Span, bifurcation
-from analysis.comparison.causes import Explanation, explain
-from analysis.comparison.convergence import RUNS, Convergence, at_sizes, convergence, default_sizes
-from analysis.comparison.effort import part
-from analysis.comparison.linear_noise import DoesNotApply
-from analysis.comparison.noise import Noise, noise
-from analysis.comparison.observed import Observed, against_runs
-from analysis.comparison.overlay import Overlay, overlay
-from analysis.settings import Settings
-from landscapes.inputs.errors import InputError
+from refugia.abm.scenario import Scenario
+from refugia.analysis.comparison.bifurcation import Bifurcation, Span, bifurcation
+from refugia.analysis.comparison.causes import Explanation, explain
+from refugia.analysis.comparison.convergence import (
+    RUNS,
+    Convergence,
+    at_sizes,
+    convergence,
+    default_sizes,
+)
+from refugia.analysis.comparison.effort import part
+from refugia.analysis.comparison.linear_noise import DoesNotApply
+from refugia.analysis.comparison.noise import Noise, noise
+from refugia.analysis.comparison.observed import Observed, against_runs
+from refugia.analysis.comparison.overlay import Overlay, overlay
+from refugia.analysis.settings import Settings
+from refugia.landscapes.inputs.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

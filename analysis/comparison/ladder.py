@@ -8,17 +8,16 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-
-from abm.habitat import Habitat
-from abm.scenario import Scenario
-from analysis.comparison import controls, pairs
-from analysis.comparison.effort import SECOND, part
-from analysis.comparison.overlay import Overlay, known_totals, still_alive, surviving_mean
-from analysis.ensemble import Progress, simulate
-from analysis.meanfield import solve
-from analysis.meanfield.field import patches_are_alike
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario import Scenario
+from refugia.analysis.comparison import controls, pairs
+from refugia.analysis.comparison.effort import SECOND, part
+from refugia.analysis.comparison.overlay import Overlay, known_totals, still_alive, surviving_mean
+from refugia.analysis.ensemble import Progress, simulate
+from refugia.analysis.meanfield import solve
+from refugia.analysis.meanfield.field import patches_are_alike
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError
 
 WELL_MIXED, PATCHWISE, PAIRS = "well-mixed equations", "patch mean field", "pair approximation"
 UNCORRELATED, CALM = "agents, neighbours uncorrelated", "agents, calm environment"

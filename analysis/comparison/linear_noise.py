@@ -12,21 +12,20 @@ from functools import cached_property
 from itertools import islice
 
 import numpy as np
+from refugia.abm.habitat import Habitat
+from refugia.abm.runs import EVERY
+from refugia.analysis.meanfield import MeanField
+from refugia.analysis.meanfield.colonies import ColonyField
+from refugia.analysis.stability import Verdict, classify, coexistence
+from refugia.analysis.stability.changes import changes_in_time
+from refugia.analysis.stability.communities import judge, where_the_start_leads
+from refugia.analysis.stability.equilibria import FOLLOWED_UP_TO
+from refugia.analysis.stability.search import FEW_PATCHES, search
+from refugia.analysis.stability.spectrum import has_kink
+from refugia.analysis.stability.system import System, system_of
+from refugia.landscapes.inputs.arrays import Floats
 from scipy import linalg, sparse
 from scipy.optimize import minimize_scalar
-
-from abm.habitat import Habitat
-from abm.runs import EVERY
-from analysis.meanfield import MeanField
-from analysis.meanfield.colonies import ColonyField
-from analysis.stability import Verdict, classify, coexistence
-from analysis.stability.changes import changes_in_time
-from analysis.stability.communities import judge, where_the_start_leads
-from analysis.stability.equilibria import FOLLOWED_UP_TO
-from analysis.stability.search import FEW_PATCHES, search
-from analysis.stability.spectrum import has_kink
-from analysis.stability.system import System, system_of
-from landscapes.inputs.arrays import Floats
 
 MOST_VARIABLES = 800  # the matrices are dense
 ROUNDING = 1e-9  # of the fastest rate: all that an equilibrium with no events is left with

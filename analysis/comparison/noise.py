@@ -10,17 +10,16 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 import scipy
-
-from abm.habitat import Habitat
-from analysis.comparison import controls
-from analysis.comparison.effort import SECOND, Effort, event_cost
-from analysis.comparison.linear_noise import LinearNoise, linear_noise, peak_of
-from analysis.comparison.overlay import Overlay, still_alive
-from analysis.comparison.size import scaled, system_size
-from analysis.ensemble import Progress, simulate
-from analysis.persistence.intervals import UNKNOWN, Estimate, mean_of, student
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError
+from refugia.abm.habitat import Habitat
+from refugia.analysis.comparison import controls
+from refugia.analysis.comparison.effort import SECOND, Effort, event_cost
+from refugia.analysis.comparison.linear_noise import LinearNoise, linear_noise, peak_of
+from refugia.analysis.comparison.overlay import Overlay, still_alive
+from refugia.analysis.comparison.size import scaled, system_size
+from refugia.analysis.ensemble import Progress, simulate
+from refugia.analysis.persistence.intervals import UNKNOWN, Estimate, mean_of, student
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError
 
 BUDGET = 5 * SECOND
 SETTLING, WATCHED = 4, 20  # a run's two parts, in damping times

@@ -13,16 +13,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import scipy
-
-from abm.scenario import Scenario
-from abm.scenario.community import Community
-from abm.scenario.shorthand import CLASSIC
-from analysis.comparison.count_file import read_count_file
-from analysis.comparison.overlay import Overlay
-from analysis.comparison.rhythm import frequencies, sinusoids
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.dates import date_text
-from landscapes.inputs.errors import InputError
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.community import Community
+from refugia.abm.scenario.shorthand import CLASSIC
+from refugia.analysis.comparison.count_file import read_count_file
+from refugia.analysis.comparison.overlay import Overlay
+from refugia.analysis.comparison.rhythm import frequencies, sinusoids
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.dates import date_text
+from refugia.landscapes.inputs.errors import InputError
 
 FEWEST_POINTS, MOST_POINTS = 6, 5000
 FEWEST_RUNS, MOST_RUNS = 20, 2000

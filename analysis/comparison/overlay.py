@@ -9,20 +9,25 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-
-from abm.engines import engine_class
-from abm.habitat import Habitat
-from abm.runs import Cause
-from abm.scenario import Scenario
-from abm.scenario.schedule import MAX_POPULATION
-from abm.scenario.species import Species
-from analysis.comparison.band import CONFIDENCE, Band, simultaneous_band
-from analysis.comparison.effort import SECOND, Effort, part, pilot
-from analysis.comparison.verdict import FEWEST_TO_AGREE, TOLERANCE, Verdict, check_tolerance, judge
-from analysis.ensemble import Ensemble, Progress, check_ensemble, simulate
-from analysis.meanfield import Trajectory, solve
-from analysis.stability.changes import changes_in_time
-from landscapes.inputs.arrays import Floats
+from refugia.abm.engines import engine_class
+from refugia.abm.habitat import Habitat
+from refugia.abm.runs import Cause
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.schedule import MAX_POPULATION
+from refugia.abm.scenario.species import Species
+from refugia.analysis.comparison.band import CONFIDENCE, Band, simultaneous_band
+from refugia.analysis.comparison.effort import SECOND, Effort, part, pilot
+from refugia.analysis.comparison.verdict import (
+    FEWEST_TO_AGREE,
+    TOLERANCE,
+    Verdict,
+    check_tolerance,
+    judge,
+)
+from refugia.analysis.ensemble import Ensemble, Progress, check_ensemble, simulate
+from refugia.analysis.meanfield import Trajectory, solve
+from refugia.analysis.stability.changes import changes_in_time
+from refugia.landscapes.inputs.arrays import Floats
 
 BUDGET = 5 * SECOND
 MOST_RUNS = 1000  # by default

@@ -10,16 +10,15 @@ from functools import reduce
 from operator import add
 
 import numpy as np
+from refugia.abm.habitat import Habitat
+from refugia.abm.pulsing import Amounts
+from refugia.analysis.meanfield.field import MeanField, PulseFault, patches_are_alike
+from refugia.analysis.meanfield.patch_states import PatchStates, StateRates
+from refugia.analysis.meanfield.positive import Mask
+from refugia.analysis.meanfield.rates import Rates
+from refugia.landscapes.graph.landscape import Links
+from refugia.landscapes.inputs.arrays import Floats
 from scipy import sparse
-
-from abm.habitat import Habitat
-from abm.pulsing import Amounts
-from analysis.meanfield.field import MeanField, PulseFault, patches_are_alike
-from analysis.meanfield.patch_states import PatchStates, StateRates
-from analysis.meanfield.positive import Mask
-from analysis.meanfield.rates import Rates
-from landscapes.graph.landscape import Links
-from landscapes.inputs.arrays import Floats
 
 MOST_LINKS = 20_000  # in each direction, that are followed one by one
 MOST_STATES = 16  # of a patch

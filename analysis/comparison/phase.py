@@ -7,10 +7,9 @@ from typing import Literal
 
 import numpy as np
 import scipy
-
-from analysis.comparison.overlay import Overlay
-from analysis.comparison.rhythm import frequencies, sinusoids
-from landscapes.inputs.arrays import Floats
+from refugia.analysis.comparison.overlay import Overlay
+from refugia.analysis.comparison.rhythm import frequencies, sinusoids
+from refugia.landscapes.inputs.arrays import Floats
 
 VISIBLE = 0.05  # of the scale: the least rise and fall that counts as a cycle
 KEPT = 0.85  # of an amplitude, for it to count as undiminished

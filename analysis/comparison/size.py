@@ -5,21 +5,20 @@ import re
 from dataclasses import replace
 
 import numpy as np
-
-from abm.formulas.tree import leaves
-from abm.scenario import Scenario
-from abm.scenario.pulses import Planned
-from abm.scenario.tables import rate_keys
-from abm.scenario.terms import Meanings
-from analysis.comparison.controls import (
+from refugia.abm.formulas.tree import leaves
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.pulses import Planned
+from refugia.abm.scenario.tables import rate_keys
+from refugia.abm.scenario.terms import Meanings
+from refugia.analysis.comparison.controls import (
     given_by_patch,
     on_landscape,
     scaled_limits,
     sums_over_links,
 )
-from landscapes.builtin.layouts import TRAYS
-from landscapes.inputs.errors import InputError
-from landscapes.inputs.schema import LARGEST, SMALLEST
+from refugia.landscapes.builtin.layouts import TRAYS
+from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.schema import LARGEST, SMALLEST
 
 AREA = re.compile(r"(?<![\w.])area(?![\w.])")
 WORDS = ("start", "period", "dispersal_rule")  # keys whose text is no formula

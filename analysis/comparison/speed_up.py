@@ -6,12 +6,11 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
-
-from abm.engines import engine_class
-from abm.habitat import Habitat
-from abm.scenario import Scenario
-from analysis.comparison.effort import FIRST_PILOT, Effort
-from landscapes.inputs.arrays import Floats
+from refugia.abm.engines import engine_class
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario import Scenario
+from refugia.analysis.comparison.effort import FIRST_PILOT, Effort
+from refugia.landscapes.inputs.arrays import Floats
 
 LONG = 60.0  # seconds
 WORTHWHILE = 5  # times as quick

@@ -12,10 +12,9 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
-
-from analysis.comparison.band import Band
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError
+from refugia.analysis.comparison.band import Band
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError
 
 TOLERANCE = 0.05
 FEWEST_TO_DEPART, FEWEST_TO_AGREE = 10, 20

@@ -8,16 +8,22 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-
-from abm.engines import engine_class
-from abm.scenario import Scenario
-from abm.scenario.terms import Meanings
-from analysis.fitting.counts import COLUMNS, TOTAL, Treatment, name_count
-from analysis.fitting.datasets import DataSet, held_out, read_data_sets
-from analysis.fitting.model import FitModel
-from analysis.fitting.observation import PREFIX, Binomial, Normal, Observer, Presence, check_number
-from analysis.ranges import Range, full_key
-from landscapes.inputs.errors import InputError, setting, suggest
+from refugia.abm.engines import engine_class
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.terms import Meanings
+from refugia.analysis.fitting.counts import COLUMNS, TOTAL, Treatment, name_count
+from refugia.analysis.fitting.datasets import DataSet, held_out, read_data_sets
+from refugia.analysis.fitting.model import FitModel
+from refugia.analysis.fitting.observation import (
+    PREFIX,
+    Binomial,
+    Normal,
+    Observer,
+    Presence,
+    check_number,
+)
+from refugia.analysis.ranges import Range, full_key
+from refugia.landscapes.inputs.errors import InputError, setting, suggest
 
 MOST_KEYS, MOST_COUNTS, MOST_SERIES = 40, 200_000, 500
 NEARLY_WHOLE = 0.005

@@ -11,13 +11,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-
-from abm.runs import Runs
-from abm.scenario import Scenario
-from abm.scenario.tables import time_digits
-from analysis.fitting.observation import Observer, Values
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.times import Clock
+from refugia.abm.runs import Runs
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.tables import time_digits
+from refugia.analysis.fitting.observation import Observer, Values
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.times import Clock
 
 Places = NDArray[np.intp]
 TOTAL = -1  # in place of a patch's number

@@ -7,17 +7,16 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pandas as pd
-
-from abm.scenario import Scenario
-from abm.scenario.calendar import sharing_calendar
-from analysis.comparison.count_file import CountFile, check_together, read_count_file
-from analysis.fitting.counts import Source, Treatment
-from analysis.fitting.observation import Normal, Observer, Presence, Relative, observer
-from landscapes.inputs.dates import date_text, moment_of
-from landscapes.inputs.errors import InputError, setting, suggest
-from landscapes.inputs.names import folded
-from landscapes.inputs.safe_text import csv_safe, from_csv_safe
-from landscapes.inputs.series import GROUPS
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.calendar import sharing_calendar
+from refugia.analysis.comparison.count_file import CountFile, check_together, read_count_file
+from refugia.analysis.fitting.counts import Source, Treatment
+from refugia.analysis.fitting.observation import Normal, Observer, Presence, Relative, observer
+from refugia.landscapes.inputs.dates import date_text, moment_of
+from refugia.landscapes.inputs.errors import InputError, setting, suggest
+from refugia.landscapes.inputs.names import folded
+from refugia.landscapes.inputs.safe_text import csv_safe, from_csv_safe
+from refugia.landscapes.inputs.series import GROUPS
 
 FIRST_PATCH = "first_patch"
 HOLD_OUT = ("replicate", "treatment", "before", "after", "last")

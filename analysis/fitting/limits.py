@@ -12,12 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-
-from abm.runs import Cause
-from analysis.fitting.model import FitModel, Limits, MeteredRuns
-from analysis.fitting.pool import SimulationPool
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError, option
+from refugia.abm.runs import Cause
+from refugia.analysis.fitting.model import FitModel, Limits, MeteredRuns
+from refugia.analysis.fitting.pool import SimulationPool
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError, option
 
 NEAR, REACHED = 0.5, 0.9  # shares of a limit
 ROOM = 5  # a limit that is raised becomes this multiple of what runs need

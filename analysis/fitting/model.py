@@ -10,18 +10,17 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-
-from abm.engines import engine_class
-from abm.habitat import Habitat
-from abm.runs import Cause, Runs
-from abm.scenario import Scenario
-from analysis.fitting.counts import TOTAL, Places, Series, Treatment, split
-from analysis.fitting.observation import PREFIX, Values
-from analysis.fitting.patch_groups import patch_groups
-from analysis.ranges import Range, full_key
-from analysis.uncertainty import keys_by_run
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError
+from refugia.abm.engines import engine_class
+from refugia.abm.habitat import Habitat
+from refugia.abm.runs import Cause, Runs
+from refugia.abm.scenario import Scenario
+from refugia.analysis.fitting.counts import TOTAL, Places, Series, Treatment, split
+from refugia.analysis.fitting.observation import PREFIX, Values
+from refugia.analysis.fitting.patch_groups import patch_groups
+from refugia.analysis.ranges import Range, full_key
+from refugia.analysis.uncertainty import keys_by_run
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError
 
 HEADROOM = 20  # times the most animals that the counts imply; and events for each, between counts
 UNCOUNTED = 5  # times as many again, if some species is not counted

@@ -8,11 +8,10 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
+from refugia.analysis.ranges import Range
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError, suggest
 from scipy.special import gammaln, xlog1py, xlogy
-
-from analysis.ranges import Range
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError, suggest
 
 Values = Mapping[str, Floats]  # of the estimated keys; they broadcast against the animals
 Number = float | Floats

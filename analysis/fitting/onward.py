@@ -7,15 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-
-from analysis.fitting.model import FitModel, Limits
-from analysis.fitting.particles import Filtering, Particles
-from analysis.fitting.pool import SimulationPool
-from analysis.fitting.posterior import Posterior
-from analysis.fitting.prediction import Replaying
-from analysis.last_states import LastStates
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.dates import date_text
+from refugia.analysis.fitting.model import FitModel, Limits
+from refugia.analysis.fitting.particles import Filtering, Particles
+from refugia.analysis.fitting.pool import SimulationPool
+from refugia.analysis.fitting.posterior import Posterior
+from refugia.analysis.fitting.prediction import Replaying
+from refugia.analysis.last_states import LastStates
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.dates import date_text
 
 PARTICLES = 64, 256  # the fewest and the most
 DRAWS, MOST_NUMBERS = (25, 400), 4_000_000

@@ -6,22 +6,21 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-
-from analysis.fitting.counts import TOTAL
-from analysis.fitting.model import FitModel
-from analysis.fitting.onward import last_states
-from analysis.fitting.particle_mcmc import FilterError, ParticleSampler
-from analysis.fitting.pool import SimulationPool
-from analysis.fitting.posterior import Posterior
-from analysis.fitting.prediction import Prediction, predict
-from analysis.fitting.surveys.prediction import predict_surveys
-from analysis.fitting.surveys.sampler import sample
-from analysis.fitting.surveys.scope import are_surveys, check_followable
-from analysis.fitting.synthetic_likelihood import SyntheticSampler
-from analysis.journal import Journal
-from analysis.last_states import LastStates
-from analysis.settings import Settings
-from landscapes.inputs.errors import InputError
+from refugia.analysis.fitting.counts import TOTAL
+from refugia.analysis.fitting.model import FitModel
+from refugia.analysis.fitting.onward import last_states
+from refugia.analysis.fitting.particle_mcmc import FilterError, ParticleSampler
+from refugia.analysis.fitting.pool import SimulationPool
+from refugia.analysis.fitting.posterior import Posterior
+from refugia.analysis.fitting.prediction import Prediction, predict
+from refugia.analysis.fitting.surveys.prediction import predict_surveys
+from refugia.analysis.fitting.surveys.sampler import sample
+from refugia.analysis.fitting.surveys.scope import are_surveys, check_followable
+from refugia.analysis.fitting.synthetic_likelihood import SyntheticSampler
+from refugia.analysis.journal import Journal
+from refugia.analysis.last_states import LastStates
+from refugia.analysis.settings import Settings
+from refugia.landscapes.inputs.errors import InputError
 
 METHODS = ("auto", "filter", "summaries", "histories")
 MOST_HIDDEN = 10  # patches behind a total, for a filter

@@ -8,11 +8,10 @@ from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
-
-from abm.habitat import Habitat
-from abm.scenario.tables import rate_keys
-from analysis.fitting.counts import Places
-from landscapes.inputs.arrays import Floats
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario.tables import rate_keys
+from refugia.analysis.fitting.counts import Places
+from refugia.landscapes.inputs.arrays import Floats
 
 MOST_GROUPS = 12  # each adds a summary for every species, and so needs more runs
 CLASSES = 4  # of a covariate that a rate depends on, which need not act in one direction

@@ -9,13 +9,12 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol, Self
 
 import numpy as np
-
-from analysis.fitting.model import BATCH_STOP, BadRateError, FitModel
-from analysis.journal import Journal
-from analysis.settings import Settings
-from analysis.workers import Team
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError
+from refugia.analysis.fitting.model import BATCH_STOP, BadRateError, FitModel
+from refugia.analysis.journal import Journal
+from refugia.analysis.settings import Settings
+from refugia.analysis.workers import Team
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError
 
 TASK_SECONDS = 0.08  # less would be mostly Python's time
 MOST_RUNS, MOST_COUNTS = 8192, 2_000_000  # in a batch

@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-
-from analysis.fitting.model import Limits
-from landscapes.inputs.arrays import Floats
+from refugia.analysis.fitting.model import Limits
+from refugia.landscapes.inputs.arrays import Floats
 
 DRAWS = 1000
 TAILS = 0.05, 0.95  # the quantiles whose effective sample size is checked

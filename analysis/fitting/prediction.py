@@ -7,16 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-
-from abm.runs import Cause
-from analysis.fitting.counts import TOTAL, Places, Series
-from analysis.fitting.model import FitModel, Limits, MeteredRuns
-from analysis.fitting.particles import Filtering, Particles
-from analysis.fitting.pool import SimulationPool
-from analysis.fitting.posterior import Posterior
-from analysis.fitting.scores import ranked_probability_score
-from analysis.fitting.summaries import by_treatment, observed, tracks
-from landscapes.inputs.arrays import Floats
+from refugia.abm.runs import Cause
+from refugia.analysis.fitting.counts import TOTAL, Places, Series
+from refugia.analysis.fitting.model import FitModel, Limits, MeteredRuns
+from refugia.analysis.fitting.particles import Filtering, Particles
+from refugia.analysis.fitting.pool import SimulationPool
+from refugia.analysis.fitting.posterior import Posterior
+from refugia.analysis.fitting.scores import ranked_probability_score
+from refugia.analysis.fitting.summaries import by_treatment, observed, tracks
+from refugia.landscapes.inputs.arrays import Floats
 
 RUNS, FEWEST_RUNS = 400, 100
 MANY_COUNTS = 20_000

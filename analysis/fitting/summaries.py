@@ -12,11 +12,10 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-
-from analysis.comparison.rhythm import frequencies, sinusoids
-from analysis.fitting.counts import TOTAL, Places, Series
-from analysis.fitting.model import FitModel, Limits, MeteredRuns
-from landscapes.inputs.arrays import Floats
+from refugia.analysis.comparison.rhythm import frequencies, sinusoids
+from refugia.analysis.fitting.counts import TOTAL, Places, Series
+from refugia.analysis.fitting.model import FitModel, Limits, MeteredRuns
+from refugia.landscapes.inputs.arrays import Floats
 
 FEWEST_FOR_RHYTHM = 8
 FEWEST_FOR_DEVIATION = 5

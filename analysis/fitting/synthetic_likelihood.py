@@ -14,17 +14,16 @@ from dataclasses import replace
 
 import numpy as np
 import scipy
+from refugia.analysis.fitting.limits import check_clear, starting_limits, with_room
+from refugia.analysis.fitting.mixture import Mixture, log_density
+from refugia.analysis.fitting.pool import SimulationPool
+from refugia.analysis.fitting.population import Population, Proposal
+from refugia.analysis.fitting.posterior import DRAWS, Posterior
+from refugia.analysis.fitting.scores import ranked_probability_score
+from refugia.analysis.fitting.summaries import Summarizing, observed
+from refugia.analysis.fitting.trend import Trend
+from refugia.landscapes.inputs.arrays import Floats
 from scipy.special import logsumexp, ndtri
-
-from analysis.fitting.limits import check_clear, starting_limits, with_room
-from analysis.fitting.mixture import Mixture, log_density
-from analysis.fitting.pool import SimulationPool
-from analysis.fitting.population import Population, Proposal
-from analysis.fitting.posterior import DRAWS, Posterior
-from analysis.fitting.scores import ranked_probability_score
-from analysis.fitting.summaries import Summarizing, observed
-from analysis.fitting.trend import Trend
-from landscapes.inputs.arrays import Floats
 
 FEWEST_ROUNDS, WANTED_ROUNDS, ENOUGH_ROUNDS, MOST_ROUNDS = 4, 9, 16, 32
 REMEMBERED = 3  # the fewest rounds that are learned from

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-
-from landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.arrays import Floats
 
 MOST_FEATURES, POINTS_FOR_A_FEATURE = 400, 8
 PENALTIES = 10.0 ** np.arange(-2, 5)

@@ -1,7 +1,7 @@
 """The deterministic limit of a scenario, patch by patch, from the engines' own rate laws."""
 
-from analysis.meanfield.build import mean_field
-from analysis.meanfield.field import Flow, MeanField
-from analysis.meanfield.solve import Trajectory, solve
+from refugia.analysis.meanfield.build import mean_field
+from refugia.analysis.meanfield.field import Flow, MeanField
+from refugia.analysis.meanfield.solve import Trajectory, solve
 
 __all__ = ["Flow", "MeanField", "Trajectory", "mean_field", "solve"]

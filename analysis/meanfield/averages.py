@@ -9,10 +9,9 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-
-from abm.habitat import Habitat
-from abm.scenario.schedule import Season
-from landscapes.inputs.arrays import Floats
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario.schedule import Season
+from refugia.landscapes.inputs.arrays import Floats
 
 
 class Conditions(NamedTuple):

@@ -1,10 +1,10 @@
 """Chooses the equations for a scenario."""
 
-from abm.habitat import Habitat
-from abm.scenario import Scenario
-from analysis.meanfield.colonies import ColonyField
-from analysis.meanfield.field import MeanField, patches_are_alike
-from analysis.meanfield.individuals import IndividualField
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario import Scenario
+from refugia.analysis.meanfield.colonies import ColonyField
+from refugia.analysis.meanfield.field import MeanField, patches_are_alike
+from refugia.analysis.meanfield.individuals import IndividualField
 
 
 def mean_field(scenario: Habitat | Scenario | str, *, lump: bool = False) -> MeanField:

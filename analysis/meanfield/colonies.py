@@ -13,27 +13,26 @@ from itertools import product
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import sparse
-
-from abm.environment import Indices
-from abm.events.colonies import Lifespan
-from abm.events.event import Event
-from abm.events.faults import Fault
-from abm.formulas.program import evaluate
-from abm.habitat import Habitat
-from abm.pulsing import Amounts, with_surroundings
-from analysis.meanfield.field import Delay, Flow, MeanField, PulseFault
-from analysis.meanfield.gamma_stages import Stages, gamma_stages
-from analysis.meanfield.patch_states import (
+from refugia.abm.environment import Indices
+from refugia.abm.events.colonies import Lifespan
+from refugia.abm.events.event import Event
+from refugia.abm.events.faults import Fault
+from refugia.abm.formulas.program import evaluate
+from refugia.abm.habitat import Habitat
+from refugia.abm.pulsing import Amounts, with_surroundings
+from refugia.analysis.meanfield.field import Delay, Flow, MeanField, PulseFault
+from refugia.analysis.meanfield.gamma_stages import Stages, gamma_stages
+from refugia.analysis.meanfield.patch_states import (
     MOST_STATES,
     PatchStates,
     RatesByState,
     StateRates,
     entwined,
 )
-from analysis.meanfield.rates import Rates
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError
+from refugia.analysis.meanfield.rates import Rates
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError
+from scipy import sparse
 
 # Colonists that seek room find it at full rate until less than this share of patches has any.
 # Patch by patch, so sharp a corner would be too stiff to solve.

@@ -9,9 +9,8 @@ from bisect import bisect_left
 from collections.abc import Callable
 
 import numpy as np
-
-from analysis.meanfield.field import Delay
-from landscapes.inputs.arrays import Floats
+from refugia.analysis.meanfield.field import Delay
+from refugia.landscapes.inputs.arrays import Floats
 
 
 class Foundings:

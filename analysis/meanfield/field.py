@@ -8,17 +8,16 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from refugia.abm.environment import Indices
+from refugia.abm.events.faults import Fault
+from refugia.abm.events.pulses import Pulse
+from refugia.abm.habitat import Habitat
+from refugia.abm.routes import summed_around
+from refugia.abm.scenario.terms import Value
+from refugia.analysis.meanfield.transport import Transport
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError
 from scipy import sparse
-
-from abm.environment import Indices
-from abm.events.faults import Fault
-from abm.events.pulses import Pulse
-from abm.habitat import Habitat
-from abm.routes import summed_around
-from abm.scenario.terms import Value
-from analysis.meanfield.transport import Transport
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError
 
 
 class Flow(NamedTuple):

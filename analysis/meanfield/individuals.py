@@ -8,20 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from refugia.abm.environment import Indices
+from refugia.abm.events.event import Event
+from refugia.abm.events.faults import Fault
+from refugia.abm.formulas import tree
+from refugia.abm.formulas.tree import Expr
+from refugia.abm.habitat import Habitat
+from refugia.abm.pulsing import Amounts, with_surroundings
+from refugia.analysis.meanfield.field import Flow, MeanField, PulseFault
+from refugia.analysis.meanfield.positive import Mask
+from refugia.analysis.meanfield.rates import ASIDE, Rates, at_far_end
+from refugia.analysis.meanfield.transport import Transport, Ways
+from refugia.landscapes.inputs.arrays import Floats
 from scipy import sparse
-
-from abm.environment import Indices
-from abm.events.event import Event
-from abm.events.faults import Fault
-from abm.formulas import tree
-from abm.formulas.tree import Expr
-from abm.habitat import Habitat
-from abm.pulsing import Amounts, with_surroundings
-from analysis.meanfield.field import Flow, MeanField, PulseFault
-from analysis.meanfield.positive import Mask
-from analysis.meanfield.rates import ASIDE, Rates, at_far_end
-from analysis.meanfield.transport import Transport, Ways
-from landscapes.inputs.arrays import Floats
 
 DENSE_UP_TO = 100  # compartments; an event changes only a few of them
 

@@ -7,15 +7,14 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-
-from abm.environment import Indices
-from abm.events.event import Event
-from abm.formulas.intervals import Interval, bounds
-from abm.formulas.tree import ZERO, Expr, leaves
-from abm.habitat import Habitat
-from analysis.meanfield.rates import Rates
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError
+from refugia.abm.environment import Indices
+from refugia.abm.events.event import Event
+from refugia.abm.formulas.intervals import Interval, bounds
+from refugia.abm.formulas.tree import ZERO, Expr, leaves
+from refugia.abm.habitat import Habitat
+from refugia.analysis.meanfield.rates import Rates
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError
 
 MOST_STATES = 1024
 

@@ -6,17 +6,16 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property, lru_cache
 
 import numpy as np
-
-from abm.environment import Indices, season_factor
-from abm.formulas import tree
-from abm.formulas.derivative import derivatives
-from abm.formulas.program import Program, Values
-from abm.formulas.tree import Expr
-from abm.habitat import Habitat
-from abm.scenario import Scenario
-from abm.scenario.terms import ITSELF, Value
-from analysis.meanfield.averages import Conditions, conditions
-from landscapes.inputs.arrays import Floats
+from refugia.abm.environment import Indices, season_factor
+from refugia.abm.formulas import tree
+from refugia.abm.formulas.derivative import derivatives
+from refugia.abm.formulas.program import Program, Values
+from refugia.abm.formulas.tree import Expr
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.terms import ITSELF, Value
+from refugia.analysis.meanfield.averages import Conditions, conditions
+from refugia.landscapes.inputs.arrays import Floats
 
 # No solver can follow class D's switch through a jump, so here it is a ramp this wide, in density.
 SWITCH_WIDTH = 1e-4

@@ -11,19 +11,18 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from refugia.abm.environment import NewHabitat, PulseDue, Timeline
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.tables import sample_times
+from refugia.analysis.meanfield.build import mean_field
+from refugia.analysis.meanfield.colonies import ColonyField
+from refugia.analysis.meanfield.delay import Foundings
+from refugia.analysis.meanfield.field import MeanField, PulseFault
+from refugia.analysis.meanfield.positive import PositiveSolver, Rhs
+from refugia.landscapes.inputs.arrays import Floats
 from scipy import sparse
 from scipy.integrate import BDF, DOP853, LSODA, RK23, RK45, OdeSolver
-
-from abm.environment import NewHabitat, PulseDue, Timeline
-from abm.habitat import Habitat
-from abm.scenario import Scenario
-from abm.scenario.tables import sample_times
-from analysis.meanfield.build import mean_field
-from analysis.meanfield.colonies import ColonyField
-from analysis.meanfield.delay import Foundings
-from analysis.meanfield.field import MeanField, PulseFault
-from analysis.meanfield.positive import PositiveSolver, Rhs
-from landscapes.inputs.arrays import Floats
 
 DENSE_UP_TO = 1000  # variables; LSODA copes with stiffness, but through a dense Jacobian
 LOGS_UP_TO = 64  # variables; a trough sets a cycle's timing however deep it goes

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.arrays import Floats
 
 Pair = tuple[float, float]
 

@@ -11,9 +11,8 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-
-from analysis.papers.ode import Equations
-from landscapes.inputs.arrays import Floats
+from refugia.analysis.papers.ode import Equations
+from refugia.landscapes.inputs.arrays import Floats
 
 Four = tuple[float, float, float, float]
 

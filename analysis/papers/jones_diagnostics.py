@@ -3,15 +3,14 @@
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from refugia.abm.formulas.program import Program, evaluate
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.shorthand import CLASSIC
+from refugia.abm.scenario.terms import Meanings, per_patch
+from refugia.analysis.papers.jones import TwoSites
+from refugia.landscapes.inputs.arrays import Floats
 from scipy.special import xlogy
-
-from abm.formulas.program import Program, evaluate
-from abm.habitat import Habitat
-from abm.scenario import Scenario
-from abm.scenario.shorthand import CLASSIC
-from abm.scenario.terms import Meanings, per_patch
-from analysis.papers.jones import TwoSites
-from landscapes.inputs.arrays import Floats
 
 # With any of these a site is not Lotka-Volterra, and G has no meaning.
 OTHER_BIOLOGY = (

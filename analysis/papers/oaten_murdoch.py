@@ -3,9 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from refugia.landscapes.inputs.arrays import Floats
 from scipy.optimize import brentq
-
-from landscapes.inputs.arrays import Floats
 
 Response = Callable[[float], float]
 

@@ -2,9 +2,8 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-
-from analysis.meanfield.positive import PositiveSolver, Rhs
-from landscapes.inputs.arrays import Floats
+from refugia.analysis.meanfield.positive import PositiveSolver, Rhs
+from refugia.landscapes.inputs.arrays import Floats
 
 Equations = Rhs
 

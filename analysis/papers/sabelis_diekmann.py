@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from refugia.landscapes.inputs.arrays import Floats
 from scipy.optimize import brentq
-
-from landscapes.inputs.arrays import Floats
 
 Roots = NDArray[np.complex128]
 

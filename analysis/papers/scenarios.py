@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from typing import Any
 
-from abm.scenario import Scenario
-from analysis.papers import hastings, jones, oaten_murdoch, sabelis_diekmann, vandermeer
+from refugia.abm.scenario import Scenario
+from refugia.analysis.papers import hastings, jones, oaten_murdoch, sabelis_diekmann, vandermeer
 
 Keys = dict[str, Any]
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from abm.habitat import Habitat
-from landscapes.inputs.errors import InputError
+from refugia.abm.habitat import Habitat
+from refugia.landscapes.inputs.errors import InputError
 
 
 def starting_keys(species: Sequence[str], joint: str) -> str:

@@ -14,11 +14,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-
-from abm.habitat import Habitat
-from abm.scenario import Scenario
-from analysis.persistence.factors import Factor, is_number, value_at
-from landscapes.inputs.errors import InputError
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario import Scenario
+from refugia.analysis.persistence.factors import Factor, is_number, value_at
+from refugia.landscapes.inputs.errors import InputError
 
 BUDGET = 30.0  # seconds of this process's time, after which the boundary is refined no further
 FEWEST_NODES = 7  # along a key that varies smoothly
@@ -47,8 +46,8 @@ def survey(
     cells: Sequence[Scenario],
     between_steps: Callable[[], object] = lambda: None,
 ) -> Stability:
-    from analysis.stability import coexistence  # slow to load, and only a sweep needs it
-    from analysis.stability.repeats import repeats_of
+    from refugia.analysis.stability import coexistence  # slow to load, and only a sweep needs it
+    from refugia.analysis.stability.repeats import repeats_of
 
     began = time.process_time()
     doubts: dict[str, None] = {}

@@ -9,15 +9,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-
-from abm.scenario import Scenario
-from analysis.persistence import abundance, census, ledger, synchrony
-from analysis.persistence.census import Census
-from analysis.persistence.intervals import Estimate
-from analysis.persistence.measures import Measured, Summary, known, measured
-from analysis.persistence.sensitivity import CHANCE, Sensitivity
-from analysis.persistence.survival import Survival
-from landscapes.inputs.arrays import Floats
+from refugia.abm.scenario import Scenario
+from refugia.analysis.persistence import abundance, census, ledger, synchrony
+from refugia.analysis.persistence.census import Census
+from refugia.analysis.persistence.intervals import Estimate
+from refugia.analysis.persistence.measures import Measured, Summary, known, measured
+from refugia.analysis.persistence.sensitivity import CHANCE, Sensitivity
+from refugia.analysis.persistence.survival import Survival
+from refugia.landscapes.inputs.arrays import Floats
 
 
 @dataclass(eq=False)

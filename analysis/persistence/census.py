@@ -8,14 +8,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-
-from abm.habitat import Habitat
-from abm.runs import Runs
-from abm.scenario import Scenario
-from abm.scenario.tables import sample_times
-from analysis.persistence.intervals import ratio_of
-from analysis.persistence.synchrony import Pairs
-from landscapes.inputs.arrays import Floats
+from refugia.abm.habitat import Habitat
+from refugia.abm.runs import Runs
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.tables import sample_times
+from refugia.analysis.persistence.intervals import ratio_of
+from refugia.analysis.persistence.synchrony import Pairs
+from refugia.landscapes.inputs.arrays import Floats
 
 MOST_SAMPLES = 1_000  # for synchrony
 MOST_COUNTS = 8_000_000  # in the samples of a batch

@@ -18,16 +18,15 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-
-from abm.engines import engine_class
-from abm.habitat import Habitat
-from abm.measuring import measure
-from abm.runs import Cause, Runs
-from abm.scenario import Scenario
-from analysis.ensemble import BadRate, Progress, in_batches, starter
-from analysis.persistence.cell import Cell
-from analysis.persistence.census import most_at_once, take_censuses
-from analysis.persistence.ledger import (
+from refugia.abm.engines import engine_class
+from refugia.abm.habitat import Habitat
+from refugia.abm.measuring import measure
+from refugia.abm.runs import Cause, Runs
+from refugia.abm.scenario import Scenario
+from refugia.analysis.ensemble import BadRate, Progress, in_batches, starter
+from refugia.analysis.persistence.cell import Cell
+from refugia.analysis.persistence.census import most_at_once, take_censuses
+from refugia.analysis.persistence.ledger import (
     ABSENT,
     Chunk,
     Layout,
@@ -37,10 +36,10 @@ from analysis.persistence.ledger import (
     record_type,
     run_numbers,
 )
-from analysis.persistence.measures import measures_of
-from analysis.settings import Settings
-from analysis.uncertainty import KNOWN, Batch, Uncertainty, batches
-from landscapes.inputs.errors import InputError
+from refugia.analysis.persistence.measures import measures_of
+from refugia.analysis.settings import Settings
+from refugia.analysis.uncertainty import KNOWN, Batch, Uncertainty, batches
+from refugia.landscapes.inputs.errors import InputError
 
 MAX_RUNS = 10_000_000  # in all cells together
 MAX_MEASURED = 30_000_000  # runs × measures

@@ -13,12 +13,11 @@ from pathlib import Path
 from typing import Any, TypeGuard
 
 import numpy as np
-
-from abm.scenario import Scenario
-from abm.scenario.keys import parse_value
-from landscapes.graph.landscape import Landscape
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError, within
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.keys import parse_value
+from refugia.landscapes.graph.landscape import Landscape
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError, within
 
 MAX_CELLS = 2_500
 INERT = ("seed", "title", "description", "format", "time_unit")

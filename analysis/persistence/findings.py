@@ -12,16 +12,19 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import NamedTuple
 
 import pandas as pd
-
-from abm.scenario import Scenario
-from analysis.persistence import abundance
-from analysis.persistence.boundary import Stability
-from analysis.persistence.cell import Cell, stack
-from analysis.persistence.contrasts import log_rank_table, measure_removal_table, removal_table
-from analysis.persistence.factors import Factor, Label, combinations
-from analysis.persistence.intervals import Bounds, Estimate
-from analysis.persistence.measures import Definition, Summary
-from analysis.uncertainty import Unknowns
+from refugia.abm.scenario import Scenario
+from refugia.analysis.persistence import abundance
+from refugia.analysis.persistence.boundary import Stability
+from refugia.analysis.persistence.cell import Cell, stack
+from refugia.analysis.persistence.contrasts import (
+    log_rank_table,
+    measure_removal_table,
+    removal_table,
+)
+from refugia.analysis.persistence.factors import Factor, Label, combinations
+from refugia.analysis.persistence.intervals import Bounds, Estimate
+from refugia.analysis.persistence.measures import Definition, Summary
+from refugia.analysis.uncertainty import Unknowns
 
 CURVE_STEPS = 200  # rows of each survival curve in a sweep
 COUNTS = ("replicates", "extinct", "censored", "limited")

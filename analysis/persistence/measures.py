@@ -14,12 +14,11 @@ from functools import cached_property
 from typing import NotRequired, TypedDict
 
 import numpy as np
-
-from abm.scenario import Scenario
-from abm.scenario.measures import Measures
-from abm.scenario.terms import Meanings
-from analysis.persistence.intervals import UNKNOWN, Bounds, Estimate, skewed_mean, wilson
-from landscapes.inputs.arrays import Floats
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.measures import Measures
+from refugia.abm.scenario.terms import Meanings
+from refugia.analysis.persistence.intervals import UNKNOWN, Bounds, Estimate, skewed_mean, wilson
+from refugia.landscapes.inputs.arrays import Floats
 
 
 class Definition(TypedDict):

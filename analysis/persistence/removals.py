@@ -8,10 +8,9 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 
 import numpy as np
-
-from analysis.persistence.ledger import Records
-from analysis.racing import race
-from landscapes.inputs.arrays import Floats
+from refugia.analysis.persistence.ledger import Records
+from refugia.analysis.racing import race
+from refugia.landscapes.inputs.arrays import Floats
 
 FEWEST_RACED = 11  # patches; with fewer, each gets its equal share
 OPENING = 64  # runs of every cell

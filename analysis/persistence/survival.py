@@ -14,10 +14,16 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
+from refugia.analysis.persistence.intervals import (
+    TAIL,
+    Bounds,
+    Estimate,
+    share_columns,
+    student,
+    wilson,
+)
+from refugia.landscapes.inputs.arrays import Floats
 from scipy.special import expit, kolmogi, logit
-
-from analysis.persistence.intervals import TAIL, Bounds, Estimate, share_columns, student, wilson
-from landscapes.inputs.arrays import Floats
 
 MOST_STEPS = 2_000  # rows in a curve's table; the estimates use every step
 FEW = 5  # extinctions: too few to estimate a variance from

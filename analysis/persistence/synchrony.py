@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
-
-from abm.scenario import Scenario
-from analysis.persistence.intervals import Estimate, mean_of
-from landscapes.graph.space import Space
-from landscapes.inputs.arrays import Floats
+from refugia.abm.scenario import Scenario
+from refugia.analysis.persistence.intervals import Estimate, mean_of
+from refugia.landscapes.graph.space import Space
+from refugia.landscapes.inputs.arrays import Floats
 
 CLUSTERS = 16  # a large landscape is watched in this many clusters of this many patches
 CLASSES = 12

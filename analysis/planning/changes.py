@@ -9,14 +9,13 @@ from functools import cached_property
 from itertools import count
 
 import numpy as np
-
-from abm.formulas.program import evaluate
-from abm.scenario import Scenario, keys
-from abm.scenario.tables import rate_keys
-from abm.scenario.terms import Meanings
-from analysis.persistence.factors import INERT, is_number
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError, suggest
+from refugia.abm.formulas.program import evaluate
+from refugia.abm.scenario import Scenario, keys
+from refugia.abm.scenario.tables import rate_keys
+from refugia.abm.scenario.terms import Meanings
+from refugia.analysis.persistence.factors import INERT, is_number
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError, suggest
 
 AREA = "landscape.area"
 OF_THE_QUESTION = (*INERT, "t_end", "sample_every", "measures", "limits", "plan")

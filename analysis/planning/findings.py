@@ -10,17 +10,16 @@ from dataclasses import dataclass, field
 from typing import Any, TypedDict
 
 import pandas as pd
-
-from abm.scenario import Scenario
-from analysis.ensemble import LANES
-from analysis.persistence.contrasts import change_in_measure
-from analysis.persistence.intervals import Estimate
-from analysis.persistence.measures import Measured
-from analysis.planning.goal import Goal
-from analysis.planning.options import NOTHING, Options, Plan
-from analysis.planning.search import Found
-from analysis.planning.trials import Trials
-from analysis.uncertainty import Unknowns
+from refugia.abm.scenario import Scenario
+from refugia.analysis.ensemble import LANES
+from refugia.analysis.persistence.contrasts import change_in_measure
+from refugia.analysis.persistence.intervals import Estimate
+from refugia.analysis.persistence.measures import Measured
+from refugia.analysis.planning.goal import Goal
+from refugia.analysis.planning.options import NOTHING, Options, Plan
+from refugia.analysis.planning.search import Found
+from refugia.analysis.planning.trials import Trials
+from refugia.analysis.uncertainty import Unknowns
 
 MOST_FRESH = 10_000  # runs of each plan, unless more are asked for
 SCORING = 0.15  # of the budget

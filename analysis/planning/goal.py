@@ -6,10 +6,10 @@ import math
 import re
 from typing import NamedTuple
 
-from abm.scenario import Scenario
-from abm.scenario.measures import Measures
-from abm.scenario.terms import Meanings
-from landscapes.inputs.errors import InputError, refused, suggest
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.measures import Measures
+from refugia.abm.scenario.terms import Meanings
+from refugia.landscapes.inputs.errors import InputError, refused, suggest
 
 RISK = "risk"  # of extinction by `t_end`, unless the scenario has a measure of that name
 REQUIREMENT = re.compile(r"\s*(\w+)\s*(<=?|>=?|≤|≥)\s*(\S+?)\s*(%?)\s*")

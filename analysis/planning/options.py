@@ -15,16 +15,15 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-
-from abm.formulas.parser import parse
-from abm.formulas.program import evaluate
-from abm.formulas.tree import Expr, leaves
-from abm.scenario import Scenario
-from abm.scenario.plan import OptionTable
-from abm.scenario.terms import IN_TIME, Meanings
-from analysis.persistence.factors import flatten, is_number
-from analysis.planning.changes import Changes
-from landscapes.inputs.errors import InputError, check_limit, refused
+from refugia.abm.formulas.parser import parse
+from refugia.abm.formulas.program import evaluate
+from refugia.abm.formulas.tree import Expr, leaves
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.plan import OptionTable
+from refugia.abm.scenario.terms import IN_TIME, Meanings
+from refugia.analysis.persistence.factors import flatten, is_number
+from refugia.analysis.planning.changes import Changes
+from refugia.landscapes.inputs.errors import InputError, check_limit, refused
 
 MAX_OPTIONS = 5_000
 SLACK = 1e-9  # of what may be spent, so that 3 × 0.1 is not over 0.3

@@ -6,13 +6,12 @@ import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-
-from analysis.ensemble import LANES
-from analysis.planning.goal import Goal
-from analysis.planning.options import NOTHING, Options, Plan
-from analysis.planning.trials import Trials
-from analysis.racing import race, standard_errors
-from landscapes.inputs.arrays import Floats
+from refugia.analysis.ensemble import LANES
+from refugia.analysis.planning.goal import Goal
+from refugia.analysis.planning.options import NOTHING, Options, Plan
+from refugia.analysis.planning.trials import Trials
+from refugia.analysis.racing import race, standard_errors
+from refugia.landscapes.inputs.arrays import Floats
 
 FIRST_OF_RACES = 2**24  # replicates below this are kept for scoring the plans that were found
 RESOLUTION = 0.0075  # of the gain: the standard error at which two plans are told apart no further

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 from numpy.typing import NDArray
+from refugia.analysis.planning.options import Options, Plan
+from refugia.landscapes.inputs.arrays import Floats
 from scipy.sparse import csr_array
-
-from analysis.planning.options import Options, Plan
-from landscapes.inputs.arrays import Floats
 
 POWERS = 100  # steps toward the leading eigenvector, each time from the one before
 DIGITS = 9  # of a share: fewer than any processor's rounding can reach

@@ -7,13 +7,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-
-from analysis.planning.goal import Goal
-from analysis.planning.guesses import Guesses
-from analysis.planning.options import NOTHING, Options, Plan
-from analysis.planning.races import OPENING, Races
-from analysis.planning.rules import Rules
-from analysis.planning.trials import Trials
+from refugia.analysis.planning.goal import Goal
+from refugia.analysis.planning.guesses import Guesses
+from refugia.analysis.planning.options import NOTHING, Options, Plan
+from refugia.analysis.planning.races import OPENING, Races
+from refugia.analysis.planning.rules import Rules
+from refugia.analysis.planning.trials import Trials
 
 # Shares of the budget. The rest is for scoring what was found.
 SEARCHING, PRUNING, FRONTIER, RIVALS = 0.6, 0.05, 0.1, 0.1

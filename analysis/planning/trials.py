@@ -12,20 +12,19 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
-
-from abm.habitat import Habitat
-from abm.scenario.tables import sample_times
-from analysis.comparison.effort import MICROSECOND, Effort
-from analysis.ensemble import LANES
-from analysis.journal import Journal
-from analysis.persistence import experiment
-from analysis.persistence.ledger import LIMIT, outcome_names
-from analysis.planning.goal import Goal
-from analysis.planning.options import NOTHING, Options, Plan
-from analysis.settings import Settings
-from analysis.workers import Team
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario.tables import sample_times
+from refugia.analysis.comparison.effort import MICROSECOND, Effort
+from refugia.analysis.ensemble import LANES
+from refugia.analysis.journal import Journal
+from refugia.analysis.persistence import experiment
+from refugia.analysis.persistence.ledger import LIMIT, outcome_names
+from refugia.analysis.planning.goal import Goal
+from refugia.analysis.planning.options import NOTHING, Options, Plan
+from refugia.analysis.settings import Settings
+from refugia.analysis.workers import Team
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError
 
 FIRST_OF_PILOT = 2**30  # a replicate that no other run reaches
 TASK_SECONDS = 0.5

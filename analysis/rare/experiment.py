@@ -12,20 +12,19 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-
-from abm.habitat import Habitat
-from analysis.persistence.experiment import Clerk, Setup
-from analysis.persistence.factors import Label, naming
-from analysis.persistence.ledger import Chunk, Ledger, Records
-from analysis.rare.estimate import MeanTimeEstimate, combine
-from analysis.rare.pilot import Lesson, OutOfReach, learn
-from analysis.rare.splitting import repeat
-from analysis.rare.tallies import MOST_REPEATS, RECORD, Tally
-from analysis.rare.walkers import LimitReached, OutOfWork, System
-from analysis.settings import Settings
-from analysis.workers import Team
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError
+from refugia.abm.habitat import Habitat
+from refugia.analysis.persistence.experiment import Clerk, Setup
+from refugia.analysis.persistence.factors import Label, naming
+from refugia.analysis.persistence.ledger import Chunk, Ledger, Records
+from refugia.analysis.rare.estimate import MeanTimeEstimate, combine
+from refugia.analysis.rare.pilot import Lesson, OutOfReach, learn
+from refugia.analysis.rare.splitting import repeat
+from refugia.analysis.rare.tallies import MOST_REPEATS, RECORD, Tally
+from refugia.analysis.rare.walkers import LimitReached, OutOfWork, System
+from refugia.analysis.settings import Settings
+from refugia.analysis.workers import Team
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError
 
 ATTEMPTS = 3  # each longer than the last, until the risk has settled
 CELLS_AT_ONCE = 16  # whose trials come before any of their repeats, and so are lost in a stop

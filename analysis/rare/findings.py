@@ -6,12 +6,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
-
-from abm.habitat import Habitat
-from abm.scenario import Scenario
-from analysis.persistence.cell import stack
-from analysis.persistence.factors import Label, crossed, describe
-from analysis.rare.estimate import MeanTimeEstimate
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario import Scenario
+from refugia.analysis.persistence.cell import stack
+from refugia.analysis.persistence.factors import Label, crossed, describe
+from refugia.analysis.rare.estimate import MeanTimeEstimate
 
 COLUMNS = ("replicates", "states", "mean_time", "mean_time_low", "mean_time_high", "converged")
 MOST_NOTES = 12  # about a sweep's cells
@@ -73,7 +72,7 @@ def by_splitting(
 
 def exactly(scenario: Scenario, threshold: int, watch: Sequence[str]) -> LongTime:
     """From the master equation, for a small system in constant conditions."""
-    from analysis.rare import master  # slow to load
+    from refugia.analysis.rare import master  # slow to load
 
     mean, error, states = master.exact_mean_time(Habitat(scenario), threshold, watch)
     notes = []

@@ -14,12 +14,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
+from refugia.abm.environment import Indices
+from refugia.analysis.rare.walkers import Flags, Step, Walkers
+from refugia.landscapes.inputs.arrays import Floats
 from scipy import sparse
 from scipy.special import log_ndtr, logsumexp
-
-from abm.environment import Indices
-from analysis.rare.walkers import Flags, Step, Walkers
-from landscapes.inputs.arrays import Floats
 
 CELL = 0.5  # standard deviations
 MOST_CELLS = 60  # between the usual total and extinction

@@ -14,17 +14,16 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from refugia.abm.environment import Timeline
+from refugia.abm.habitat import Habitat
+from refugia.analysis.rare.chains import Chain, Individuals
+from refugia.analysis.rare.colony_chains import colony_chain
+from refugia.analysis.rare.risk import species_at_risk
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 from scipy.sparse.linalg import LinearOperator, gcrotmk, splu
-
-from abm.environment import Timeline
-from abm.habitat import Habitat
-from analysis.rare.chains import Chain, Individuals
-from analysis.rare.colony_chains import colony_chain
-from analysis.rare.risk import species_at_risk
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError
 
 TOLERANCE = 1e-7  # the share of the answer that the caps may change
 ACCEPTABLE = 1e-3  # the same, once they can rise no further

@@ -10,12 +10,11 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-
-from analysis.rare import guide as guiding
-from analysis.rare.guide import Guide, Usual, View
-from analysis.rare.risk import last_change, species_at_risk
-from analysis.rare.walkers import LimitReached, OutOfWork, Step, System, Walkers
-from landscapes.inputs.arrays import Floats
+from refugia.analysis.rare import guide as guiding
+from refugia.analysis.rare.guide import Guide, Usual, View
+from refugia.analysis.rare.risk import last_change, species_at_risk
+from refugia.analysis.rare.walkers import LimitReached, OutOfWork, Step, System, Walkers
+from refugia.landscapes.inputs.arrays import Floats
 
 SCOUTS, SCOUT_STEPS = 32, 40
 MOST_WORK, MOST_STEPS = 1e9, 1000

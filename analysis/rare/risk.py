@@ -3,9 +3,9 @@
 import sys
 from collections.abc import Sequence
 
-from abm.habitat import Habitat
-from landscapes.inputs.errors import InputError
-from landscapes.inputs.schema import LARGEST
+from refugia.abm.habitat import Habitat
+from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.schema import LARGEST
 
 
 def species_at_risk(habitat: Habitat, watch: Sequence[str] = ()) -> list[int]:

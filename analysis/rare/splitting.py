@@ -9,10 +9,9 @@ from __future__ import annotations
 import math
 
 import numpy as np
-
-from analysis.rare.pilot import FIRST_REPEAT, Lesson
-from analysis.rare.tallies import MOST_REPEATS, REPEATS, Tally
-from analysis.rare.walkers import OutOfWork, System, Walkers
+from refugia.analysis.rare.pilot import FIRST_REPEAT, Lesson
+from refugia.analysis.rare.tallies import MOST_REPEATS, REPEATS, Tally
+from refugia.analysis.rare.walkers import OutOfWork, System, Walkers
 
 FEWEST_RUNS = 64
 SHORTEST_HALF = 70  # steps in each half of the window

@@ -5,10 +5,9 @@ from itertools import permutations
 
 import numpy as np
 from numpy.typing import NDArray
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError
 from scipy.special import gammaln, pdtrc, xlogy
-
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError
 
 NEGLECTED = 1e-9  # of a Poisson start's upper tail
 MOST_UNEVEN = 8  # patches whose every order is tried

@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-
-from analysis.persistence.ledger import Records
-from landscapes.inputs.arrays import Floats
+from refugia.analysis.persistence.ledger import Records
+from refugia.landscapes.inputs.arrays import Floats
 
 REPEATS, FEWEST_REPEATS, MOST_REPEATS = 16, 4, 10_000
 

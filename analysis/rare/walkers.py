@@ -16,14 +16,13 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-
-from abm.engines import engine_class
-from abm.environment import Indices
-from abm.habitat import Habitat
-from abm.runs import Counts, Runs, Stop
-from analysis.comparison.effort import event_cost, leaping_cost
-from analysis.rare.risk import species_at_risk
-from landscapes.inputs.arrays import Floats
+from refugia.abm.engines import engine_class
+from refugia.abm.environment import Indices
+from refugia.abm.habitat import Habitat
+from refugia.abm.runs import Counts, Runs, Stop
+from refugia.analysis.comparison.effort import event_cost, leaping_cost
+from refugia.analysis.rare.risk import species_at_risk
+from refugia.landscapes.inputs.arrays import Floats
 
 Flags = NDArray[np.bool_]
 

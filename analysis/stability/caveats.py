@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from abm.formulas.tree import leaves
-from abm.scenario.in_use import named_species
-from abm.scenario.shorthand import CLASSIC
-from analysis.stability.communities import Equilibrium
-from analysis.stability.period_map import PeriodMap
-from analysis.stability.search import FEW_PATCHES
-from analysis.stability.system import System
+from refugia.abm.formulas.tree import leaves
+from refugia.abm.scenario.in_use import named_species
+from refugia.abm.scenario.shorthand import CLASSIC
+from refugia.analysis.stability.communities import Equilibrium
+from refugia.analysis.stability.period_map import PeriodMap
+from refugia.analysis.stability.search import FEW_PATCHES
+from refugia.analysis.stability.system import System
 
 
 def absence(system: System, found: Sequence[Equilibrium], *, is_steady: bool) -> Iterator[str]:

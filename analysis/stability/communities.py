@@ -7,16 +7,15 @@ from dataclasses import dataclass, field, replace
 from itertools import chain, combinations, islice
 
 import numpy as np
-
-from analysis.meanfield.positive import PositiveSolver
-from analysis.stability.classify import UNKNOWN, ZERO, Verdict, classify
-from analysis.stability.dynamics import Averaged, Dynamics, NoSlope, Present
-from analysis.stability.floquet import Complexes
-from analysis.stability.period_map import Cycle
-from analysis.stability.search import FEW_PATCHES, search
-from analysis.stability.spectrum import Spectrum, has_kink, spectrum
-from analysis.stability.trends import Estimate
-from landscapes.inputs.arrays import Floats
+from refugia.analysis.meanfield.positive import PositiveSolver
+from refugia.analysis.stability.classify import UNKNOWN, ZERO, Verdict, classify
+from refugia.analysis.stability.dynamics import Averaged, Dynamics, NoSlope, Present
+from refugia.analysis.stability.floquet import Complexes
+from refugia.analysis.stability.period_map import Cycle
+from refugia.analysis.stability.search import FEW_PATCHES, search
+from refugia.analysis.stability.spectrum import Spectrum, has_kink, spectrum
+from refugia.analysis.stability.trends import Estimate
+from refugia.landscapes.inputs.arrays import Floats
 
 MOST_SETS, FEWEST_SETS = 256, 16  # of species: every set of 8, and of 4
 MOST_WORK = 16_384  # sets × equations

@@ -7,10 +7,9 @@ from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
-
-from analysis.meanfield.positive import Mask
-from analysis.stability.classify import Matrix, jacobian
-from landscapes.inputs.arrays import Floats
+from refugia.analysis.meanfield.positive import Mask
+from refugia.analysis.stability.classify import Matrix, jacobian
+from refugia.landscapes.inputs.arrays import Floats
 
 Present = tuple[bool, ...]  # for each species
 

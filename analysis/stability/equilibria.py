@@ -9,23 +9,28 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-
-from abm.habitat import Habitat
-from abm.scenario import Scenario
-from analysis.stability import caveats, iterated
-from analysis.stability.changes import despite_changes
-from analysis.stability.communities import Equilibrium, equilibria, judge, most_stable, verdict_on
-from analysis.stability.dynamics import NoSlope, Present
-from analysis.stability.long_run import long_run, with_invasions_of_swings
-from analysis.stability.modes import uneven_spectrum
-from analysis.stability.period_map import PeriodMap, TooCostly, dynamics_of
-from analysis.stability.repeats import Repeats, repeats_of
-from analysis.stability.search import FEW_PATCHES, search
-from analysis.stability.spectrum import Spectrum, by_real_part, has_kink, spectrum
-from analysis.stability.system import System
-from analysis.stability.trends import LongRun
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario import Scenario
+from refugia.analysis.stability import caveats, iterated
+from refugia.analysis.stability.changes import despite_changes
+from refugia.analysis.stability.communities import (
+    Equilibrium,
+    equilibria,
+    judge,
+    most_stable,
+    verdict_on,
+)
+from refugia.analysis.stability.dynamics import NoSlope, Present
+from refugia.analysis.stability.long_run import long_run, with_invasions_of_swings
+from refugia.analysis.stability.modes import uneven_spectrum
+from refugia.analysis.stability.period_map import PeriodMap, TooCostly, dynamics_of
+from refugia.analysis.stability.repeats import Repeats, repeats_of
+from refugia.analysis.stability.search import FEW_PATCHES, search
+from refugia.analysis.stability.spectrum import Spectrum, by_real_part, has_kink, spectrum
+from refugia.analysis.stability.system import System
+from refugia.analysis.stability.trends import LongRun
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError
 
 PATTERNS_UP_TO = 250_000  # alike patches, for which uneven disturbances are examined
 PATTERNS_OF_CYCLES = 200  # the same for a cycle, where the patterns do not separate

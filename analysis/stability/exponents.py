@@ -12,12 +12,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from refugia.analysis.meanfield.positive import Mask, from_logarithms
+from refugia.analysis.stability.trends import Estimate
+from refugia.landscapes.inputs.arrays import Floats
 from scipy.integrate import LSODA
 from scipy.special import stdtrit
-
-from analysis.meanfield.positive import Mask, from_logarithms
-from analysis.stability.trends import Estimate
-from landscapes.inputs.arrays import Floats
 
 Changes = Callable[[Floats], Floats]  # dx/dt for each column of states
 

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 from contourpy import contour_generator
-
-from abm.habitat import Habitat
-from abm.scenario import Scenario
-from analysis.meanfield.averages import changing_drivers
-from analysis.stability.repeats import repeats_of
-from analysis.stability.search import search
-from analysis.stability.system import System, system_of
-from landscapes.inputs.arrays import Floats
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario import Scenario
+from refugia.analysis.meanfield.averages import changing_drivers
+from refugia.analysis.stability.repeats import repeats_of
+from refugia.analysis.stability.search import search
+from refugia.analysis.stability.system import System, system_of
+from refugia.landscapes.inputs.arrays import Floats
 
 
 def isoclines(

@@ -6,18 +6,17 @@ import math
 from contextlib import suppress
 
 import numpy as np
-
-from analysis.meanfield import solve
-from analysis.meanfield.field import PulseFault, patches_are_alike
-from analysis.meanfield.positive import Mask
-from analysis.stability import floquet
-from analysis.stability.communities import Equilibrium
-from analysis.stability.dynamics import NoSlope
-from analysis.stability.exponents import GAP, SETTLING, Growth, mean_rate
-from analysis.stability.orbits import RUNAWAY
-from analysis.stability.period_map import Budget, PeriodMap, TooCostly
-from analysis.stability.trends import MOST_SWINGS, Estimate, Kind, LongRun, trend
-from landscapes.inputs.arrays import Floats
+from refugia.analysis.meanfield import solve
+from refugia.analysis.meanfield.field import PulseFault, patches_are_alike
+from refugia.analysis.meanfield.positive import Mask
+from refugia.analysis.stability import floquet
+from refugia.analysis.stability.communities import Equilibrium
+from refugia.analysis.stability.dynamics import NoSlope
+from refugia.analysis.stability.exponents import GAP, SETTLING, Growth, mean_rate
+from refugia.analysis.stability.orbits import RUNAWAY
+from refugia.analysis.stability.period_map import Budget, PeriodMap, TooCostly
+from refugia.analysis.stability.trends import MOST_SWINGS, Estimate, Kind, LongRun, trend
+from refugia.landscapes.inputs.arrays import Floats
 
 MOST_PERIODS, FEWEST_PERIODS = 1500, 8
 WORK = 60_000  # for one orbit

@@ -7,15 +7,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-
-from analysis.meanfield.positive import Mask
-from analysis.stability import exponents, iterated
-from analysis.stability.communities import Equilibrium, most_stable
-from analysis.stability.dynamics import Dynamics
-from analysis.stability.orbits import classify_orbit, follow
-from analysis.stability.period_map import PeriodMap
-from analysis.stability.trends import FAINT, Estimate, Fate, LongRun
-from landscapes.inputs.arrays import Floats
+from refugia.analysis.meanfield.positive import Mask
+from refugia.analysis.stability import exponents, iterated
+from refugia.analysis.stability.communities import Equilibrium, most_stable
+from refugia.analysis.stability.dynamics import Dynamics
+from refugia.analysis.stability.orbits import classify_orbit, follow
+from refugia.analysis.stability.period_map import PeriodMap
+from refugia.analysis.stability.trends import FAINT, Estimate, Fate, LongRun
+from refugia.landscapes.inputs.arrays import Floats
 
 CYCLES, MOST_CALLS = 320, 25_000  # for which the orbit is followed
 GLANCE, STUDY = 5_000, 40_000  # calls, for an exponent; the first if the orbit plainly repeats

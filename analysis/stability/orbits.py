@@ -8,10 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
-
-from analysis.meanfield.positive import LOG_CEILING, PositiveSolver, Rhs, densities
-from analysis.stability.trends import AT_REST, FAINT, Fate, classify_trajectory
-from landscapes.inputs.arrays import Floats
+from refugia.analysis.meanfield.positive import LOG_CEILING, PositiveSolver, Rhs, densities
+from refugia.analysis.stability.trends import AT_REST, FAINT, Fate, classify_trajectory
+from refugia.landscapes.inputs.arrays import Floats
 
 MOST_CALLS = 1_000_000  # of the right-hand side
 DOUBLINGS = 14  # past the time asked for, while the orbit only drifts and so costs little

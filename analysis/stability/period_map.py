@@ -14,18 +14,17 @@ from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
+from refugia.abm.events.faults import Fault
+from refugia.abm.habitat import Habitat
+from refugia.analysis.meanfield.field import MeanField, PulseFault
+from refugia.analysis.meanfield.positive import Mask
+from refugia.analysis.stability.dynamics import Present
+from refugia.analysis.stability.repeats import Repeats
+from refugia.analysis.stability.search import search
+from refugia.analysis.stability.system import System, same_everywhere, system_of
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError
 from scipy.integrate import DOP853
-
-from abm.events.faults import Fault
-from abm.habitat import Habitat
-from analysis.meanfield.field import MeanField, PulseFault
-from analysis.meanfield.positive import Mask
-from analysis.stability.dynamics import Present
-from analysis.stability.repeats import Repeats
-from analysis.stability.search import search
-from analysis.stability.system import System, same_everywhere, system_of
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError
 
 TOLERANCE = 1e-10
 FEWEST_STEPS, MOST_STEPS = 200, 1500  # between two stops, before an orbit is given up as stiff

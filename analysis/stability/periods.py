@@ -12,12 +12,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from refugia.analysis.meanfield.gamma_stages import gamma_stages
+from refugia.analysis.meanfield.positive import Mask
+from refugia.analysis.stability.classify import Matrix
+from refugia.landscapes.inputs.arrays import Floats
 from scipy import sparse
-
-from analysis.meanfield.gamma_stages import gamma_stages
-from analysis.meanfield.positive import Mask
-from analysis.stability.classify import Matrix
-from landscapes.inputs.arrays import Floats
 
 
 class Filter(NamedTuple):

@@ -8,12 +8,12 @@ from collections.abc import Iterable
 from fractions import Fraction
 from typing import NamedTuple
 
-from abm.formulas.tree import leaves, nodes
-from abm.habitat import Habitat
-from abm.scenario.custom import held
-from abm.scenario.pulses import Timetable
-from analysis.meanfield.averages import changing_drivers
-from landscapes.inputs.arrays import Floats
+from refugia.abm.formulas.tree import leaves, nodes
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario.custom import held
+from refugia.abm.scenario.pulses import Timetable
+from refugia.analysis.meanfield.averages import changing_drivers
+from refugia.landscapes.inputs.arrays import Floats
 
 MOST_REPEATS = 1000  # of the shortest period, within the common one
 JUMPS = {"<", "<=", "==", "!=", "floor", "ceil"}

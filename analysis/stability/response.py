@@ -12,12 +12,11 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-
-from abm.formulas.program import Program
-from abm.formulas.tree import leaves
-from abm.habitat import Habitat
-from abm.scenario.shorthand import CLASSIC
-from landscapes.inputs.errors import InputError
+from refugia.abm.formulas.program import Program
+from refugia.abm.formulas.tree import leaves
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario.shorthand import CLASSIC
+from refugia.landscapes.inputs.errors import InputError
 
 Response = Callable[[float], float]
 

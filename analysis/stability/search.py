@@ -6,10 +6,9 @@ from collections.abc import Iterator, Sequence
 from itertools import islice, product
 
 import numpy as np
-
-from analysis.stability.dynamics import Averaged, Dynamics, Present
-from analysis.stability.newton import find_equilibrium
-from landscapes.inputs.arrays import Floats
+from refugia.analysis.stability.dynamics import Averaged, Dynamics, Present
+from refugia.analysis.stability.newton import find_equilibrium
+from refugia.landscapes.inputs.arrays import Floats
 
 FOLLOW, BETWEEN, LEAP = 1.0, 4.0, 1e4  # first steps: with the dynamics, up to Newton's at once
 ITERATIONS = 60, 35, 20  # by a system's costliness

@@ -7,27 +7,26 @@ from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
+from refugia.abm.events.event import Event
+from refugia.abm.events.faults import Fault
+from refugia.abm.formulas.program import evaluate
+from refugia.abm.formulas.tree import leaves
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.in_use import named_species
+from refugia.analysis.meanfield.averages import changing_drivers, conditions
+from refugia.analysis.meanfield.colonies import ColonyField
+from refugia.analysis.meanfield.field import MeanField, PulseFault
+from refugia.analysis.meanfield.individuals import IndividualField
+from refugia.analysis.meanfield.positive import Mask
+from refugia.analysis.meanfield.transport import Transport
+from refugia.analysis.stability.classify import Matrix
+from refugia.analysis.stability.dynamics import Dynamics, Period, Present
+from refugia.landscapes.graph.landscape import Links
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-
-from abm.events.event import Event
-from abm.events.faults import Fault
-from abm.formulas.program import evaluate
-from abm.formulas.tree import leaves
-from abm.habitat import Habitat
-from abm.scenario import Scenario
-from abm.scenario.in_use import named_species
-from analysis.meanfield.averages import changing_drivers, conditions
-from analysis.meanfield.colonies import ColonyField
-from analysis.meanfield.field import MeanField, PulseFault
-from analysis.meanfield.individuals import IndividualField
-from analysis.meanfield.positive import Mask
-from analysis.meanfield.transport import Transport
-from analysis.stability.classify import Matrix
-from analysis.stability.dynamics import Dynamics, Period, Present
-from landscapes.graph.landscape import Links
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError
 
 MANY_NEIGHBOURS = 40
 MOST_LINKS = 200_000  # times compartments; up to it, the exact Jacobian beats differences

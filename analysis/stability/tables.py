@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
-
-from abm.habitat import Habitat
-from analysis.meanfield import mean_field, solve
-from analysis.stability.communities import LARGEST_EXPONENT
-from analysis.stability.equilibria import Analysis
-from analysis.stability.isoclines import isoclines
+from refugia.abm.habitat import Habitat
+from refugia.analysis.meanfield import mean_field, solve
+from refugia.analysis.stability.communities import LARGEST_EXPONENT
+from refugia.analysis.stability.equilibria import Analysis
+from refugia.analysis.stability.isoclines import isoclines
 
 VERDICT = ("stability", "growth", "period", "damping_time")
 ORBIT_POINTS = 2001

@@ -14,9 +14,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 import scipy
 from numpy.typing import ArrayLike, NDArray
-
-from analysis.meanfield.positive import densities
-from landscapes.inputs.arrays import Floats
+from refugia.analysis.meanfield.positive import densities
+from refugia.landscapes.inputs.arrays import Floats
 
 Kind = Literal["stable", "unstable", "neutral", "cycle", "chaos", "sustained", "undecided"]
 

@@ -3,13 +3,12 @@
 from collections.abc import Iterable
 
 import numpy as np
-
-from landscapes.builtin.layouts import circle
-from landscapes.graph.drawing_positions import arrange
-from landscapes.graph.landscape import Landscape, Links
-from landscapes.graph.linking import RawLandscape
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError, check_limit
+from refugia.landscapes.builtin.layouts import circle
+from refugia.landscapes.graph.drawing_positions import arrange
+from refugia.landscapes.graph.landscape import Landscape, Links
+from refugia.landscapes.graph.linking import RawLandscape
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError, check_limit
 
 MAX_GROWN_LINKS = 1_000_000  # for the generators that add links one at a time
 

@@ -1,10 +1,9 @@
 """The built-in layouts."""
 
 import numpy as np
-
-from landscapes.graph.landscape import Landscape, Links, Scenery, Segment
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError, check_limit
+from refugia.landscapes.graph.landscape import Landscape, Links, Scenery, Segment
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError, check_limit
 
 TRAYS, TRAY_ROWS, TRAY_COLUMNS = 3, 4, 10
 BARRIER_WEIGHT = 0.2  # of an open step; a barrier is partial

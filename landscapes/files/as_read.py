@@ -10,13 +10,12 @@ from collections.abc import Collection
 from typing import Any
 
 import numpy as np
-
-from landscapes.graph.landscape import Provenance
-from landscapes.graph.linking import RawLandscape
-from landscapes.graph.routes import HIGHEST, Routes
-from landscapes.graph.spec_fields import FileKeys, PlaceKeys, SpecFields
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError
+from refugia.landscapes.graph.landscape import Provenance
+from refugia.landscapes.graph.linking import RawLandscape
+from refugia.landscapes.graph.routes import HIGHEST, Routes
+from refugia.landscapes.graph.spec_fields import FileKeys, PlaceKeys, SpecFields
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError
 
 FORMAT = 1
 OPENING = re.compile(rb'\{\s*"refugia_landscape"')

@@ -6,15 +6,15 @@ The GIS readers are imported only when needed, as their libraries are slow to lo
 import re
 from pathlib import Path
 
-from landscapes.files.gis.companions import COMPANIONS, Source, unzip
-from landscapes.files.graphs.gml import read_gml
-from landscapes.files.graphs.pajek import read_pajek
-from landscapes.files.graphs.xml_graphs import read_gexf, read_graphml
-from landscapes.files.tables.links import LinkTable
-from landscapes.files.tables.patches import PatchTable
-from landscapes.inputs.errors import InputError
-from landscapes.inputs.markup import parse_xml, tag_of
-from landscapes.inputs.text import ZIP, decode
+from refugia.landscapes.files.gis.companions import COMPANIONS, Source, unzip
+from refugia.landscapes.files.graphs.gml import read_gml
+from refugia.landscapes.files.graphs.pajek import read_pajek
+from refugia.landscapes.files.graphs.xml_graphs import read_gexf, read_graphml
+from refugia.landscapes.files.tables.links import LinkTable
+from refugia.landscapes.files.tables.patches import PatchTable
+from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.markup import parse_xml, tag_of
+from refugia.landscapes.inputs.text import ZIP, decode
 
 Tables = tuple[PatchTable, LinkTable | None]
 
@@ -58,7 +58,7 @@ def _read(source: Source) -> Tables | None:
     if suffix in PROMISED and not data.startswith(PROMISED[suffix][0]):
         raise InputError(f"{name}: is not {PROMISED[suffix][1]}. Export it again, or rename it.")
     if data.startswith((SHAPEFILE, SQLITE)):
-        from landscapes.files.gis.gdal import read_geopackage, read_shapefile
+        from refugia.landscapes.files.gis.gdal import read_geopackage, read_shapefile
 
         return (read_geopackage if data.startswith(SQLITE) else read_shapefile)(source), None
     if data.startswith((b"II*\0", b"MM\0*", b"II+\0")):
@@ -66,7 +66,7 @@ def _read(source: Source) -> Tables | None:
     text = decode(data, name, source.notes)
     root = parse_xml(text, name) if XML.match(text) else None
     if root is not None and tag_of(root) in ("kml", "Document", "Folder"):
-        from landscapes.files.gis.web_formats import read_kml
+        from refugia.landscapes.files.gis.web_formats import read_kml
 
         return read_kml(root, source), None
     source.has_no_layers()
@@ -78,11 +78,11 @@ def _read(source: Source) -> Tables | None:
             "Geography Markup Language, which is not the GML of graphs, as a GeoPackage."
         )
     if JSON.match(text):
-        from landscapes.files.gis.web_formats import read_geojson
+        from refugia.landscapes.files.gis.web_formats import read_geojson
 
         return read_geojson(text, source), None
     if RASTER.match(text):
-        from landscapes.files.gis.raster import read_raster
+        from refugia.landscapes.files.gis.raster import read_raster
 
         return read_raster(text, source), None
     if GML.match(text):

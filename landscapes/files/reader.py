@@ -3,25 +3,25 @@
 from dataclasses import replace
 from pathlib import Path
 
-from landscapes.files import as_read
-from landscapes.files.formats import read_format
-from landscapes.files.gis.companions import Source
-from landscapes.files.gis.projection import in_stated_system
-from landscapes.files.graphs.network import without_drawing
-from landscapes.files.tables.column_names import LINK_COLUMNS, PATCH_COLUMNS
-from landscapes.files.tables.direction import names_both_ends
-from landscapes.files.tables.links import LinkTable
-from landscapes.files.tables.matrix import Matrix, refuse_broken_matrix
-from landscapes.files.tables.patches import PatchTable, read_patches
-from landscapes.files.tables.squares import as_matrix
-from landscapes.graph.linking import RawLandscape
-from landscapes.graph.routes import Routes
-from landscapes.graph.spec_fields import SpecFields
-from landscapes.inputs.errors import InputError, setting
-from landscapes.inputs.header import split, to_sheet
-from landscapes.inputs.names import first_spellings, plain
-from landscapes.inputs.sheet import Sheet
-from landscapes.inputs.text import read_bytes
+from refugia.landscapes.files import as_read
+from refugia.landscapes.files.formats import read_format
+from refugia.landscapes.files.gis.companions import Source
+from refugia.landscapes.files.gis.projection import in_stated_system
+from refugia.landscapes.files.graphs.network import without_drawing
+from refugia.landscapes.files.tables.column_names import LINK_COLUMNS, PATCH_COLUMNS
+from refugia.landscapes.files.tables.direction import names_both_ends
+from refugia.landscapes.files.tables.links import LinkTable
+from refugia.landscapes.files.tables.matrix import Matrix, refuse_broken_matrix
+from refugia.landscapes.files.tables.patches import PatchTable, read_patches
+from refugia.landscapes.files.tables.squares import as_matrix
+from refugia.landscapes.graph.linking import RawLandscape
+from refugia.landscapes.graph.routes import Routes
+from refugia.landscapes.graph.spec_fields import SpecFields
+from refugia.landscapes.inputs.errors import InputError, setting
+from refugia.landscapes.inputs.header import split, to_sheet
+from refugia.landscapes.inputs.names import first_spellings, plain
+from refugia.landscapes.inputs.sheet import Sheet
+from refugia.landscapes.inputs.text import read_bytes
 
 LinkSource = LinkTable | Matrix
 

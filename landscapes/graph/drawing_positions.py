@@ -1,11 +1,10 @@
 """Positions for drawing a graph that has none."""
 
 import numpy as np
-
-from landscapes.graph.landscape import Links
-from landscapes.graph.routes import Routes
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.schema import LARGEST
+from refugia.landscapes.graph.landscape import Links
+from refugia.landscapes.graph.routes import Routes
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.schema import LARGEST
 
 MOST_FOR_SPRINGS = 150  # a spring layout costs the square of the patches
 MOST_FOR_SCALING = 1_000  # and this the cube

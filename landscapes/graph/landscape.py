@@ -8,10 +8,9 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-
-from landscapes.graph.space import Space, check_links
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError, suggest
+from refugia.landscapes.graph.space import Space, check_links
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError, suggest
 
 MAX_PATCHES = 4_000_000
 SPECIES = ("prey", "predator")

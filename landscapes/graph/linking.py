@@ -5,17 +5,16 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-
-from landscapes.graph.drawing_positions import arrange, from_distances
-from landscapes.graph.landscape import SPECIES, Landscape, Links, Provenance
-from landscapes.graph.movement import TAIL, Movement
-from landscapes.graph.routes import Routes, connect
-from landscapes.graph.space import Space
-from landscapes.graph.spec_fields import SpecFields
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError, SomeNumber, setting
-from landscapes.inputs.names import first_spellings
-from landscapes.inputs.text import legible
+from refugia.landscapes.graph.drawing_positions import arrange, from_distances
+from refugia.landscapes.graph.landscape import SPECIES, Landscape, Links, Provenance
+from refugia.landscapes.graph.movement import TAIL, Movement
+from refugia.landscapes.graph.routes import Routes, connect
+from refugia.landscapes.graph.space import Space
+from refugia.landscapes.graph.spec_fields import SpecFields
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError, SomeNumber, setting
+from refugia.landscapes.inputs.names import first_spellings
+from refugia.landscapes.inputs.text import legible
 
 # A wrong unit is out by a factor of 1,000, which leaves far fewer and fainter links than these.
 FEWEST_LINKED = 0.1  # of the patches

@@ -10,10 +10,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
-
-from landscapes.graph.landscape import Landscape, Links
-from landscapes.graph.space import Space
-from landscapes.inputs.arrays import Floats
+from refugia.landscapes.graph.landscape import Landscape, Links
+from refugia.landscapes.graph.space import Space
+from refugia.landscapes.inputs.arrays import Floats
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

@@ -6,11 +6,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 from pydantic import field_validator
-
-from landscapes.graph.spec_values import LinksOrFile, optional
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import suggest
-from landscapes.inputs.schema import Count, NonNegative, Positive, Table
+from refugia.landscapes.graph.spec_values import LinksOrFile, optional
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import suggest
+from refugia.landscapes.inputs.schema import Count, NonNegative, Positive, Table
 
 TAIL = 0.01  # the share of a kernel, over the plane, that lies past its default cut-off
 DEFAULT_SHAPE = 2.0

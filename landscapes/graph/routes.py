@@ -6,13 +6,12 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
-
-from landscapes.graph.landscape import Links
-from landscapes.graph.movement import Movement
-from landscapes.graph.space import SLACK, Space, check_links
-from landscapes.inputs.arrays import Floats, Indices
-from landscapes.inputs.errors import InputError, setting
-from landscapes.inputs.schema import LARGEST
+from refugia.landscapes.graph.landscape import Links
+from refugia.landscapes.graph.movement import Movement
+from refugia.landscapes.graph.space import SLACK, Space, check_links
+from refugia.landscapes.inputs.arrays import Floats, Indices
+from refugia.landscapes.inputs.errors import InputError, setting
+from refugia.landscapes.inputs.schema import LARGEST
 
 HIGHEST = {"distance": np.inf, "weight": LARGEST, "survival": 1.0}  # none is below 0
 

@@ -3,9 +3,8 @@
 import math
 
 import numpy as np
-
-from landscapes.inputs.arrays import Floats, Indices
-from landscapes.inputs.errors import check_limit
+from refugia.landscapes.inputs.arrays import Floats, Indices
+from refugia.landscapes.inputs.errors import check_limit
 
 EARTH_RADIUS = 6_371_008.8  # mean, in metres
 MAX_LINKS = 20_000_000  # counting each direction

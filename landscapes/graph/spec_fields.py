@@ -3,11 +3,10 @@
 from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag
-
-from landscapes.graph.landscape import SPECIES
-from landscapes.graph.movement import Movement
-from landscapes.graph.spec_values import Attributes, Coordinates, FileName, Ids, optional
-from landscapes.inputs.schema import Count, Fraction, PatchPositive, Positive, Table
+from refugia.landscapes.graph.landscape import SPECIES
+from refugia.landscapes.graph.movement import Movement
+from refugia.landscapes.graph.spec_values import Attributes, Coordinates, FileName, Ids, optional
+from refugia.landscapes.inputs.schema import Count, Fraction, PatchPositive, Positive, Table
 
 EVERY_KIND = ("kind", "area", "species")
 Seed = Annotated[int, Field(ge=0, lt=2**63)]

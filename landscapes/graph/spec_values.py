@@ -7,10 +7,9 @@ from os import PathLike, fspath
 from typing import Annotated, Any
 
 from pydantic import Field, PlainSerializer, PlainValidator
-
-from landscapes.graph.landscape import MAX_PATCHES
-from landscapes.graph.space import MAX_LINKS
-from landscapes.inputs.schema import LARGEST, number_between
+from refugia.landscapes.graph.landscape import MAX_PATCHES
+from refugia.landscapes.graph.space import MAX_LINKS
+from refugia.landscapes.inputs.schema import LARGEST, number_between
 
 Link = tuple[str, str, *tuple[float, ...]]  # from, to, then perhaps weight, survival and distance
 

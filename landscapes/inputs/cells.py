@@ -9,9 +9,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import islice
 
-from landscapes.inputs.errors import InputError
-from landscapes.inputs.numbers import is_number
-from landscapes.inputs.text import decode
+from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.numbers import is_number
+from refugia.landscapes.inputs.text import decode
 
 MAX_CELLS = 20_000_000
 DELIMITERS = ",;\t| "

@@ -6,8 +6,7 @@ from datetime import datetime, timedelta
 from functools import lru_cache
 
 import numpy as np
-
-from landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.arrays import Floats
 
 DAY = 86_400
 YEARS = 1000, 2999  # the numbers that may be calendar years

@@ -6,15 +6,14 @@ from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
-
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.cells import check_cells
-from landscapes.inputs.errors import InputError, setting, suggest
-from landscapes.inputs.header import read_table
-from landscapes.inputs.names import first_spellings, folded, plain, spellings
-from landscapes.inputs.safe_text import from_csv_safe
-from landscapes.inputs.sheet import Sheet
-from landscapes.inputs.times import HEADINGS, Clock, read_times
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.cells import check_cells
+from refugia.landscapes.inputs.errors import InputError, setting, suggest
+from refugia.landscapes.inputs.header import read_table
+from refugia.landscapes.inputs.names import first_spellings, folded, plain, spellings
+from refugia.landscapes.inputs.safe_text import from_csv_safe
+from refugia.landscapes.inputs.sheet import Sheet
+from refugia.landscapes.inputs.times import HEADINGS, Clock, read_times
 
 PATCH = spellings("patch site node plot", "_ id name code label no number")
 MAYBE_PATCH = spellings("id name code label station location pond lake reef island")

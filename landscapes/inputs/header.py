@@ -6,13 +6,13 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
-from landscapes.inputs.cells import Cells, check_cells, is_comment, split_text, usual_width
-from landscapes.inputs.errors import InputError
-from landscapes.inputs.names import BRACKETED, plain
-from landscapes.inputs.numbers import UNSAVED, is_missing, is_number, unsaved_formula
-from landscapes.inputs.sheet import Sheet
-from landscapes.inputs.text import ZIP, read_bytes
-from landscapes.inputs.workbook import split_workbook
+from refugia.landscapes.inputs.cells import Cells, check_cells, is_comment, split_text, usual_width
+from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.names import BRACKETED, plain
+from refugia.landscapes.inputs.numbers import UNSAVED, is_missing, is_number, unsaved_formula
+from refugia.landscapes.inputs.sheet import Sheet
+from refugia.landscapes.inputs.text import ZIP, read_bytes
+from refugia.landscapes.inputs.workbook import split_workbook
 
 SEARCHED_ROWS = 500
 SURELY_DATA = 3  # rows with numbers; one or two may be a title such as "Survey, 2020"

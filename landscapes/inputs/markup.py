@@ -3,7 +3,7 @@
 import re
 from xml.etree.ElementTree import Element
 
-from landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.errors import InputError
 
 
 def parse_xml(text: str, name: str) -> Element:

@@ -6,9 +6,8 @@ from collections.abc import Iterable, Sequence
 from numbers import Real
 
 import numpy as np
-
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError
 
 UNSAVED = "#unsaved!"  # stands for a workbook's formula whose value was never stored
 MISSING = frozenset(

@@ -10,15 +10,21 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-
-from landscapes.inputs import names
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError, setting, suggest
-from landscapes.inputs.header import read_table
-from landscapes.inputs.names import counts_of, first_spellings, folded, plain, spellings, words
-from landscapes.inputs.numbers import is_missing, is_number
-from landscapes.inputs.sheet import Sheet
-from landscapes.inputs.times import HEADINGS, TIMES, read_times
+from refugia.landscapes.inputs import names
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError, setting, suggest
+from refugia.landscapes.inputs.header import read_table
+from refugia.landscapes.inputs.names import (
+    counts_of,
+    first_spellings,
+    folded,
+    plain,
+    spellings,
+    words,
+)
+from refugia.landscapes.inputs.numbers import is_missing, is_number
+from refugia.landscapes.inputs.sheet import Sheet
+from refugia.landscapes.inputs.times import HEADINGS, TIMES, read_times
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,12 +10,11 @@ from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
-
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.cells import check_cells
-from landscapes.inputs.errors import InputError, setting, suggest
-from landscapes.inputs.names import plain
-from landscapes.inputs.numbers import (
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.cells import check_cells
+from refugia.landscapes.inputs.errors import InputError, setting, suggest
+from refugia.landscapes.inputs.names import plain
+from refugia.landscapes.inputs.numbers import (
     UNSAVED,
     decimal_mark,
     is_ambiguous,
@@ -24,9 +23,9 @@ from landscapes.inputs.numbers import (
     to_floats,
     unsaved_formula,
 )
-from landscapes.inputs.safe_text import without_folders
-from landscapes.inputs.schema import LARGEST
-from landscapes.inputs.text import legible
+from refugia.landscapes.inputs.safe_text import without_folders
+from refugia.landscapes.inputs.schema import LARGEST
+from refugia.landscapes.inputs.text import legible
 
 NINES = [float(f"{'9' * whole}.{'9' * part}") for whole in range(2, 9) for part in range(5)]
 

@@ -4,14 +4,13 @@ import re
 from dataclasses import dataclass, replace
 
 import numpy as np
-
-from landscapes.inputs import dates
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.dates import DAY, YEARS, date_text
-from landscapes.inputs.errors import InputError, setting, suggest
-from landscapes.inputs.names import plain, spellings, words
-from landscapes.inputs.numbers import is_missing, is_number
-from landscapes.inputs.sheet import Sheet
+from refugia.landscapes.inputs import dates
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.dates import DAY, YEARS, date_text
+from refugia.landscapes.inputs.errors import InputError, setting, suggest
+from refugia.landscapes.inputs.names import plain, spellings, words
+from refugia.landscapes.inputs.numbers import is_missing, is_number
+from refugia.landscapes.inputs.sheet import Sheet
 
 TIMES = "time t date hour hours day days week weeks month months year years generation"
 TIME = spellings(TIMES) | spellings("time", TIMES)

@@ -11,11 +11,11 @@ from itertools import islice
 from typing import TYPE_CHECKING
 from zipfile import ZipFile
 
-from landscapes.inputs.cells import Cells
-from landscapes.inputs.errors import InputError, choose
-from landscapes.inputs.names import plain
-from landscapes.inputs.numbers import UNSAVED, is_ambiguous, unsaved_formula
-from landscapes.inputs.text import check_bytes
+from refugia.landscapes.inputs.cells import Cells
+from refugia.landscapes.inputs.errors import InputError, choose
+from refugia.landscapes.inputs.names import plain
+from refugia.landscapes.inputs.numbers import UNSAVED, is_ambiguous, unsaved_formula
+from refugia.landscapes.inputs.text import check_bytes
 
 if TYPE_CHECKING:
     from openpyxl.cell.read_only import ReadOnlyCell

@@ -8,9 +8,9 @@ import time
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 
-from abm.scenario import Scenario
-from analysis.comparison.speed_up import LONG, PLENTY, forecast
-from analysis.settings import Settings
+from refugia.abm.scenario import Scenario
+from refugia.analysis.comparison.speed_up import LONG, PLENTY, forecast
+from refugia.analysis.settings import Settings
 from refugia.presenting.words.notes import about_leaping
 
 GRACE = 1.0  # seconds, within which a job's pace says little

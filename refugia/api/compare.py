@@ -6,22 +6,22 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Unpack
 
-from abm.engines import engine_class
-from abm.habitat import Habitat
-from abm.runs import choose_seed
-from abm.scenario import Scenario
-from analysis.comparison.bifurcation import check_span
-from analysis.comparison.convergence import at_sizes
-from analysis.comparison.findings import Request, investigate
-from analysis.comparison.observed import read_observed
-from analysis.comparison.size import scaled
-from analysis.comparison.verdict import FEWEST_TO_AGREE, TOLERANCE, check_tolerance
-from landscapes.inputs.errors import InputError
+from refugia.abm.engines import engine_class
+from refugia.abm.habitat import Habitat
+from refugia.abm.runs import choose_seed
+from refugia.abm.scenario import Scenario
+from refugia.analysis.comparison.bifurcation import check_span
+from refugia.analysis.comparison.convergence import at_sizes
+from refugia.analysis.comparison.findings import Request, investigate
+from refugia.analysis.comparison.observed import read_observed
+from refugia.analysis.comparison.size import scaled
+from refugia.analysis.comparison.verdict import FEWEST_TO_AGREE, TOLERANCE, check_tolerance
 from refugia.api.advice import Advice
 from refugia.api.design import announced, read_experiment
 from refugia.api.job import job, settings_of
 from refugia.api.options import CompareKeywords
 from refugia.api.preparing import prepare_runs
+from refugia.landscapes.inputs.errors import InputError
 from refugia.presenting.words import comparison as words
 from refugia.presenting.words.notes import about_scenarios
 from refugia.results.comparison import Comparison

@@ -5,11 +5,11 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
-from abm import presets
-from abm.scenario import Scenario
-from analysis.build_identity import build_identity
-from landscapes.inputs.errors import InputError, refused, suggest
+from refugia.abm import presets
+from refugia.abm.scenario import Scenario
+from refugia.analysis.build_identity import build_identity
 from refugia.api.design import read_experiment
+from refugia.landscapes.inputs.errors import InputError, refused, suggest
 from refugia.presenting.methods.markup import Latex, Markdown, Page
 from refugia.presenting.methods.model import Description
 from refugia.presenting.methods.procedure import write_procedure

@@ -12,16 +12,16 @@ from typing import Any, Self
 import tomli_w
 from pydantic import SkipValidation, ValidationError, field_validator
 
-from abm import presets
-from abm.scenario import Scenario, keys, migration
-from abm.scenario.schedule import MAX_POPULATION
-from analysis.persistence.experiment import MAX_RUNS
-from analysis.persistence.factors import flatten
-from analysis.rare.tallies import REPEATS
-from analysis.workers import check_count
-from landscapes.inputs.errors import InputError, within
-from landscapes.inputs.schema import Table, number_between
-from landscapes.inputs.text import decode, read_bytes, read_text
+from refugia.abm import presets
+from refugia.abm.scenario import Scenario, keys, migration
+from refugia.abm.scenario.schedule import MAX_POPULATION
+from refugia.analysis.persistence.experiment import MAX_RUNS
+from refugia.analysis.persistence.factors import flatten
+from refugia.analysis.rare.tallies import REPEATS
+from refugia.analysis.workers import check_count
+from refugia.landscapes.inputs.errors import InputError, within
+from refugia.landscapes.inputs.schema import Table, number_between
+from refugia.landscapes.inputs.text import decode, read_bytes, read_text
 from refugia.presenting.words.notes import about_scenarios
 
 FILE_KEY = re.compile(

@@ -9,26 +9,33 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 from typing import TypeVar
 
-from abm.engines import engine_class
-from abm.habitat import Habitat
-from abm.runs import choose_seed
-from abm.scenario import Scenario
-from abm.scenario.in_use import named_species
-from abm.scenario.tables import rate_keys
-from analysis.ensemble import BadRate, most_rows
-from analysis.persistence.absence import absent_species
-from analysis.persistence.cell import Cell
-from analysis.persistence.experiment import MAX_RUNS, Adding, Runner, Setup, conduct, species_of
-from analysis.persistence.factors import Label, naming
-from analysis.persistence.findings import Findings
-from analysis.persistence.ledger import Layout, Ledger, Records, record_type, run_numbers
-from analysis.persistence.measures import measures_of
-from analysis.settings import Settings
-from analysis.uncertainty import KNOWN, Uncertainty
-from landscapes.inputs.errors import InputError, refused, suggest
+from refugia.abm.engines import engine_class
+from refugia.abm.habitat import Habitat
+from refugia.abm.runs import choose_seed
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.in_use import named_species
+from refugia.abm.scenario.tables import rate_keys
+from refugia.analysis.ensemble import BadRate, most_rows
+from refugia.analysis.persistence.absence import absent_species
+from refugia.analysis.persistence.cell import Cell
+from refugia.analysis.persistence.experiment import (
+    MAX_RUNS,
+    Adding,
+    Runner,
+    Setup,
+    conduct,
+    species_of,
+)
+from refugia.analysis.persistence.factors import Label, naming
+from refugia.analysis.persistence.findings import Findings
+from refugia.analysis.persistence.ledger import Layout, Ledger, Records, record_type, run_numbers
+from refugia.analysis.persistence.measures import measures_of
+from refugia.analysis.settings import Settings
+from refugia.analysis.uncertainty import KNOWN, Uncertainty
 from refugia.api.advice import Advice
 from refugia.api.design import Design
 from refugia.api.preparing import ask_for_classes, own_files
+from refugia.landscapes.inputs.errors import InputError, refused, suggest
 from refugia.presenting.words import measures as measure_words
 from refugia.presenting.words import notes
 from refugia.presenting.words.uncertainty import about_shares

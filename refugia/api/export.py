@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from abm.scenario import Scenario
-from landscapes.inputs.errors import InputError
+from refugia.abm.scenario import Scenario
+from refugia.landscapes.inputs.errors import InputError
 from refugia.presenting.sbml.writer import Writer
 from refugia.presenting.words.notes import about_scenarios
 from refugia.results.folder import Facts, write_file

@@ -13,22 +13,22 @@ from typing import TypeAlias, Unpack
 import numpy as np
 import pandas as pd
 
-from abm.runs import choose_seed
-from abm.scenario import Scenario
-from analysis.fitting.assembly import assemble
-from analysis.fitting.datasets import as_fitted
-from analysis.fitting.doubts import doubts
-from analysis.fitting.model import FitModel
-from analysis.fitting.observation import PREFIX
-from analysis.fitting.outcome import FitOptions, FitOutcome, run_fit
-from analysis.fitting.scores import check_comparable, contrast, held_out_scores
-from analysis.settings import Settings
-from landscapes.inputs.errors import refused
+from refugia.abm.runs import choose_seed
+from refugia.abm.scenario import Scenario
+from refugia.analysis.fitting.assembly import assemble
+from refugia.analysis.fitting.datasets import as_fitted
+from refugia.analysis.fitting.doubts import doubts
+from refugia.analysis.fitting.model import FitModel
+from refugia.analysis.fitting.observation import PREFIX
+from refugia.analysis.fitting.outcome import FitOptions, FitOutcome, run_fit
+from refugia.analysis.fitting.scores import check_comparable, contrast, held_out_scores
+from refugia.analysis.settings import Settings
 from refugia.api.advice import advise_fit
 from refugia.api.fit_table import FitTable, read_fit
 from refugia.api.job import job, settings_of
 from refugia.api.options import FitKeywords
 from refugia.api.preparing import own_files
+from refugia.landscapes.inputs.errors import refused
 from refugia.presenting.words import fit as words
 from refugia.presenting.words.notes import about_engine, about_scenarios
 from refugia.results.fit import Fit

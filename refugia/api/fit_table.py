@@ -10,20 +10,20 @@ import pandas as pd
 import tomli_w
 from pydantic import BeforeValidator, Field, PlainValidator, ValidationError, field_validator
 
-from abm.scenario import Scenario, keys
-from analysis.comparison.count_file import EACH
-from analysis.fitting.counts import Source
-from analysis.fitting.datasets import DataSet
-from analysis.fitting.model import FitModel
-from analysis.fitting.outcome import METHODS, FitOptions
-from analysis.fitting.particle_mcmc import MOST_PARTICLES
-from analysis.persistence.factors import flatten
-from landscapes.inputs.dates import date_text
-from landscapes.inputs.errors import InputError, suggest, within
-from landscapes.inputs.schema import Count, Table, number_between
-from landscapes.inputs.text import legible
-from landscapes.inputs.times import Clock
+from refugia.abm.scenario import Scenario, keys
+from refugia.analysis.comparison.count_file import EACH
+from refugia.analysis.fitting.counts import Source
+from refugia.analysis.fitting.datasets import DataSet
+from refugia.analysis.fitting.model import FitModel
+from refugia.analysis.fitting.outcome import METHODS, FitOptions
+from refugia.analysis.fitting.particle_mcmc import MOST_PARTICLES
+from refugia.analysis.persistence.factors import flatten
 from refugia.api.design import anchored, read_experiment, scenario_of, tables_of
+from refugia.landscapes.inputs.dates import date_text
+from refugia.landscapes.inputs.errors import InputError, suggest, within
+from refugia.landscapes.inputs.schema import Count, Table, number_between
+from refugia.landscapes.inputs.text import legible
+from refugia.landscapes.inputs.times import Clock
 from refugia.results.folder import strict
 from refugia.results.inputs import Files, portable_changes, times_written
 from refugia.results.tables import as_csv

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.errors import InputError
 
 Texts = list[str]  # a flag's values, one for each time that it was given
 
@@ -19,7 +19,7 @@ class Flag(NamedTuple):
 
 
 def changes(texts: Texts) -> dict[str, Any]:
-    from abm.scenario.keys import parse_setting
+    from refugia.abm.scenario.keys import parse_setting
 
     return dict(map(parse_setting, texts))
 

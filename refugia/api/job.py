@@ -10,12 +10,12 @@ from typing import Any, ParamSpec, TypeVar, get_type_hints
 
 import pandas as pd
 
-from abm.own_classes import own_classes
-from abm.scenario import Scenario
-from analysis.settings import Settings
-from landscapes.inputs.errors import InputError
+from refugia.abm.own_classes import own_classes
+from refugia.abm.scenario import Scenario
+from refugia.analysis.settings import Settings
 from refugia.api import options as declarations
 from refugia.api.notebook import progress_bar
+from refugia.landscapes.inputs.errors import InputError
 from refugia.results.command import recorded
 from refugia.results.fit import Fit
 

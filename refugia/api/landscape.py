@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any, TypeGuard
 
 from pydantic import ValidationError
 
-from abm import presets
-from abm.scenario import Scenario
-from abm.scenario.keys import explain
-from landscapes.files.graphs.networkx_graphs import is_graph
-from landscapes.graph.measures import summarize
-from landscapes.inputs.errors import InputError, reading
-from landscapes.inputs.text import legible
-from landscapes.spec import LandscapeSpec
+from refugia.abm import presets
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.keys import explain
 from refugia.api.landscape_folders import files_in
+from refugia.landscapes.files.graphs.networkx_graphs import is_graph
+from refugia.landscapes.graph.measures import summarize
+from refugia.landscapes.inputs.errors import InputError, reading
+from refugia.landscapes.inputs.text import legible
+from refugia.landscapes.spec import LandscapeSpec
 from refugia.results.folder import Facts, Folder
 from refugia.results.landscape import LandscapeReport
 

@@ -3,10 +3,10 @@
 import re
 from pathlib import Path
 
-from landscapes.files.formats import COMMON_SUFFIXES, GRAPH_SUFFIXES, MAP_SUFFIXES
-from landscapes.files.reader import open_file
-from landscapes.graph.spec_fields import SpecFields
-from landscapes.inputs.errors import InputError, setting
+from refugia.landscapes.files.formats import COMMON_SUFFIXES, GRAPH_SUFFIXES, MAP_SUFFIXES
+from refugia.landscapes.files.reader import open_file
+from refugia.landscapes.graph.spec_fields import SpecFields
+from refugia.landscapes.inputs.errors import InputError, setting
 
 ABOUT_THE_DATA = re.compile("read_?me|licen[cs]e|citation|metadata", re.I)
 MOST_FILES = 2

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from abm.scenario import Scenario
+from refugia.abm.scenario import Scenario
 from refugia.results.command import recorded
 from refugia.results.fit import Fit
 from refugia.results.persistence import BY_SPECIES, MeanTime, MeanTimes, Persistence, Ranking, Sweep

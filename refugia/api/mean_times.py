@@ -9,26 +9,26 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-from abm.habitat import Habitat
-from abm.scenario import Scenario
-from analysis.persistence.experiment import Setup
-from analysis.persistence.factors import naming
-from analysis.persistence.ledger import Ledger
-from analysis.rare import experiment as splitting
-from analysis.rare import findings, master
-from analysis.rare.findings import LongTime
-from analysis.rare.pilot import PLAIN_RUNS, plain_end
-from analysis.rare.risk import last_change, species_at_risk
-from analysis.rare.splitting import FEWEST_RUNS
-from analysis.rare.tallies import FEWEST_REPEATS, MOST_REPEATS, RECORD, Tally
-from analysis.rare.walkers import System
-from analysis.settings import Settings
-from analysis.workers import check_count
-from landscapes.inputs.errors import InputError, option, refused
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario import Scenario
+from refugia.analysis.persistence.experiment import Setup
+from refugia.analysis.persistence.factors import naming
+from refugia.analysis.persistence.ledger import Ledger
+from refugia.analysis.rare import experiment as splitting
+from refugia.analysis.rare import findings, master
+from refugia.analysis.rare.findings import LongTime
+from refugia.analysis.rare.pilot import PLAIN_RUNS, plain_end
+from refugia.analysis.rare.risk import last_change, species_at_risk
+from refugia.analysis.rare.splitting import FEWEST_RUNS
+from refugia.analysis.rare.tallies import FEWEST_REPEATS, MOST_REPEATS, RECORD, Tally
+from refugia.analysis.rare.walkers import System
+from refugia.analysis.settings import Settings
+from refugia.analysis.workers import check_count
 from refugia.api.advice import GRACE, Advice
 from refugia.api.design import Design
 from refugia.api.experiment import Experiment
 from refugia.api.preparing import prepare_runs
+from refugia.landscapes.inputs.errors import InputError, option, refused
 from refugia.presenting.words.notes import about_builds, about_engine
 from refugia.presenting.words.phrases import number
 from refugia.results.folder import Folder

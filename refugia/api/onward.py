@@ -8,13 +8,13 @@ from contextlib import suppress
 
 import numpy as np
 
-from abm.habitat import Habitat
-from abm.scenario import Scenario
-from abm.scenario.calendar import sharing_calendar
-from abm.scenario.pulses import SLACK, Timetable
-from abm.scenario.schedule import Loss, Season
-from analysis.last_states import LastStates
-from landscapes.inputs.errors import InputError
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.calendar import sharing_calendar
+from refugia.abm.scenario.pulses import SLACK, Timetable
+from refugia.abm.scenario.schedule import Loss, Season
+from refugia.analysis.last_states import LastStates
+from refugia.landscapes.inputs.errors import InputError
 
 NO_STATES = (
     "this fit has no last state to go on from. That takes one series of counts, and a --budget "

@@ -22,7 +22,7 @@ from refugia.api.flags import Flag
 if TYPE_CHECKING:
     import pandas as pd
 
-    from abm.scenario import Scenario
+    from refugia.abm.scenario import Scenario
     from refugia.results.fit import Fit
 
 

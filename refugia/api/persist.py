@@ -5,17 +5,17 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Literal, Unpack, overload
 
-from abm.scenario import Scenario
-from analysis.ensemble import most_rows
-from analysis.persistence import findings
-from analysis.settings import Settings
-from landscapes.inputs.errors import InputError
+from refugia.abm.scenario import Scenario
+from refugia.analysis.ensemble import most_rows
+from refugia.analysis.persistence import findings
+from refugia.analysis.settings import Settings
 from refugia.api.design import Design, announced, read_experiment
 from refugia.api.experiment import Experiment
 from refugia.api.job import job, settings_of
 from refugia.api.mean_times import run_mean_time
 from refugia.api.options import PersistKeywords, PlainKeywords
 from refugia.api.uncertain import moves_patches, read_uncertainty
+from refugia.landscapes.inputs.errors import InputError
 from refugia.results.persistence import MeanTime, Persistence
 
 PATCH_RUNS = 30

@@ -7,29 +7,29 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Unpack
 
-from abm.engines import engine_class
-from abm.habitat import Habitat
-from abm.runs import choose_seed
-from abm.scenario import Scenario
-from abm.scenario.in_use import named_species
-from analysis.journal import Journal
-from analysis.persistence import experiment
-from analysis.planning.findings import Scores
-from analysis.planning.goal import Goal
-from analysis.planning.options import Options
-from analysis.planning.search import Search
-from analysis.planning.trials import Trials
-from analysis.settings import Settings
-from analysis.uncertainty import Uncertainty
-from analysis.workers import check_count
-from landscapes.inputs.errors import refused, suggest
-from landscapes.inputs.schema import number_between
+from refugia.abm.engines import engine_class
+from refugia.abm.habitat import Habitat
+from refugia.abm.runs import choose_seed
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.in_use import named_species
+from refugia.analysis.journal import Journal
+from refugia.analysis.persistence import experiment
+from refugia.analysis.planning.findings import Scores
+from refugia.analysis.planning.goal import Goal
+from refugia.analysis.planning.options import Options
+from refugia.analysis.planning.search import Search
+from refugia.analysis.planning.trials import Trials
+from refugia.analysis.settings import Settings
+from refugia.analysis.uncertainty import Uncertainty
+from refugia.analysis.workers import check_count
 from refugia.api.design import Design, announced, read_experiment
 from refugia.api.experiment import drawing
 from refugia.api.job import job, settings_of
 from refugia.api.options import PlanKeywords
 from refugia.api.preparing import ask_for_classes, own_files
 from refugia.api.uncertain import check_same_patches, read_uncertainty
+from refugia.landscapes.inputs.errors import refused, suggest
+from refugia.landscapes.inputs.schema import number_between
 from refugia.presenting.words.notes import about_engine, about_scenarios
 from refugia.results.folder import Folder
 from refugia.results.journal import SavedJournal

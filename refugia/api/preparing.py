@@ -5,11 +5,11 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
-from abm import presets
-from abm.scenario import Scenario
-from abm.scenario.shorthand import CLASSIC
-from analysis.settings import Settings
-from landscapes.inputs.errors import InputError
+from refugia.abm import presets
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.shorthand import CLASSIC
+from refugia.analysis.settings import Settings
+from refugia.landscapes.inputs.errors import InputError
 from refugia.results.folder import Folder
 from refugia.results.inputs import files_of
 from refugia.results.reading import agent_classes_of

@@ -5,8 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from abm import presets as library
-from abm.scenario import Scenario
+from refugia.abm import presets as library
+from refugia.abm.scenario import Scenario
 
 if TYPE_CHECKING:
     import pandas as pd

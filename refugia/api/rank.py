@@ -7,19 +7,19 @@ from functools import partial
 from pathlib import Path
 from typing import Unpack
 
-from abm.scenario import Scenario
-from analysis.persistence import findings
-from analysis.persistence.factors import (
+from refugia.abm.scenario import Scenario
+from refugia.analysis.persistence import findings
+from refugia.analysis.persistence.factors import (
     MAX_CELLS,
     Label,
 )
-from analysis.persistence.removals import FEWEST_RACED, OPENING, race_removals
-from landscapes.inputs.errors import InputError, refused, suggest
+from refugia.analysis.persistence.removals import FEWEST_RACED, OPENING, race_removals
 from refugia.api.design import announced, read_experiment
 from refugia.api.experiment import Experiment
 from refugia.api.job import job, settings_of
 from refugia.api.options import RankKeywords
 from refugia.api.uncertain import check_same_patches, read_uncertainty
+from refugia.landscapes.inputs.errors import InputError, refused, suggest
 from refugia.results.persistence import Ranking
 
 

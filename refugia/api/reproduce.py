@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Unpack
 
-from analysis.papers.scorecard.claims import Table
-from analysis.papers.scorecard.papers import choose, claims_table, score
+from refugia.analysis.papers.scorecard.claims import Table
+from refugia.analysis.papers.scorecard.papers import choose, claims_table, score
 from refugia.api.job import job, settings_of
 from refugia.api.options import ReproduceKeywords
 from refugia.api.preparing import open_folder

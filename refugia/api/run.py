@@ -9,26 +9,26 @@ from typing import NamedTuple, Unpack
 
 import pandas as pd
 
-from abm.engines import default_engine
-from abm.habitat import MAX_COUNTS, Habitat
-from abm.runs import choose_seed
-from abm.scenario import Scenario
-from abm.scenario.tables import sample_times
-from analysis.comparison.effort import part
-from analysis.ensemble import MAX_TOTALS, check_ensemble, simulate
-from analysis.meanfield import solve
-from analysis.persistence.measures import measured
-from analysis.runs import mean_field_beside
-from analysis.settings import Settings
-from analysis.uncertainty import Uncertainty
-from analysis.workers import check_count
-from landscapes.inputs.errors import InputError, refused
+from refugia.abm.engines import default_engine
+from refugia.abm.habitat import MAX_COUNTS, Habitat
+from refugia.abm.runs import choose_seed
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.tables import sample_times
+from refugia.analysis.comparison.effort import part
+from refugia.analysis.ensemble import MAX_TOTALS, check_ensemble, simulate
+from refugia.analysis.meanfield import solve
+from refugia.analysis.persistence.measures import measured
+from refugia.analysis.runs import mean_field_beside
+from refugia.analysis.settings import Settings
+from refugia.analysis.uncertainty import Uncertainty
+from refugia.analysis.workers import check_count
 from refugia.api.advice import Advice
 from refugia.api.design import announced, read_experiment
 from refugia.api.job import job, settings_of
 from refugia.api.options import RunKeywords
 from refugia.api.preparing import own_files, prepare_runs
 from refugia.api.uncertain import check_same_patches, read_uncertainty
+from refugia.landscapes.inputs.errors import InputError, refused
 from refugia.presenting.words import measures as measure_words
 from refugia.presenting.words import notes
 from refugia.results.folder import Folder

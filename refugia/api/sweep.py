@@ -9,19 +9,18 @@ from itertools import product
 from pathlib import Path
 from typing import Literal, Unpack, overload
 
-from abm.scenario import Scenario
-from abm.scenario.measures import ENDINGS
-from analysis.persistence import boundary, census, findings, synchrony
-from analysis.persistence.experiment import species_of
-from analysis.persistence.factors import (
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.measures import ENDINGS
+from refugia.analysis.persistence import boundary, census, findings, synchrony
+from refugia.analysis.persistence.experiment import species_of
+from refugia.analysis.persistence.factors import (
     Factor,
     build_cells,
     combinations,
     read_factors,
 )
-from analysis.persistence.measures import measures_of
-from analysis.uncertainty import Unknowns
-from landscapes.inputs.errors import refused
+from refugia.analysis.persistence.measures import measures_of
+from refugia.analysis.uncertainty import Unknowns
 from refugia.api import mean_times
 from refugia.api.design import Design, read_experiment
 from refugia.api.experiment import Experiment
@@ -29,6 +28,7 @@ from refugia.api.job import job, settings_of
 from refugia.api.options import PersistKeywords, PlainKeywords
 from refugia.api.persist import Source
 from refugia.api.uncertain import read_uncertainty
+from refugia.landscapes.inputs.errors import refused
 from refugia.presenting.words.persistence import SWEEP_MEASURES
 from refugia.results.folder import Folder
 from refugia.results.inputs import Files, portable_changes, tables_read

@@ -6,15 +6,15 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Unpack
 
-from abm.habitat import Habitat
-from abm.scenario import Scenario
-from analysis.stability import analyse, tables
-from analysis.stability import response as criterion
-from landscapes.inputs.errors import InputError
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario import Scenario
+from refugia.analysis.stability import analyse, tables
+from refugia.analysis.stability import response as criterion
 from refugia.api.design import announced, read_experiment
 from refugia.api.job import job, settings_of
 from refugia.api.options import TheoryKeywords
 from refugia.api.preparing import open_folder
+from refugia.landscapes.inputs.errors import InputError
 from refugia.presenting.words import response as response_words
 from refugia.presenting.words.notes import about_scenarios
 from refugia.presenting.words.stability import in_words

@@ -12,24 +12,24 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from abm.engines import engine_class
-from abm.habitat import Habitat
-from abm.scenario import Scenario
-from abm.scenario.tables import rate_keys
-from analysis.last_states import LastStates
-from analysis.persistence.factors import flatten, is_number
-from analysis.ranges import Range, full_key
-from analysis.settings import Settings
-from analysis.uncertainty import Uncertainty, Unknowns, keys_by_run
-from landscapes.inputs.errors import InputError, blaming, refused, within
-from landscapes.inputs.header import read_table
-from landscapes.inputs.names import plain
-from landscapes.inputs.text import read_bytes, read_text
-from landscapes.inputs.times import unit_named
+from refugia.abm.engines import engine_class
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.tables import rate_keys
+from refugia.analysis.last_states import LastStates
+from refugia.analysis.persistence.factors import flatten, is_number
+from refugia.analysis.ranges import Range, full_key
+from refugia.analysis.settings import Settings
+from refugia.analysis.uncertainty import Uncertainty, Unknowns, keys_by_run
 from refugia.api import flags
 from refugia.api.design import Design
 from refugia.api.onward import NO_STATES, moved_on, starting_as
 from refugia.api.preparing import own_files
+from refugia.landscapes.inputs.errors import InputError, blaming, refused, within
+from refugia.landscapes.inputs.header import read_table
+from refugia.landscapes.inputs.names import plain
+from refugia.landscapes.inputs.text import read_bytes, read_text
+from refugia.landscapes.inputs.times import unit_named
 from refugia.presenting.words.doubts import about_doubts, refusal
 from refugia.presenting.words.phrases import listing
 from refugia.results.doubts import is_grave, stored_doubts

@@ -15,13 +15,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from urllib.parse import parse_qs, quote, urlencode
 
-from abm.runs import choose_seed
-from abm.scenario.checks import check_seed
-from abm.scenario.keys import parse_setting, parse_value
-from landscapes.inputs.errors import InputError, suggest, within
+from refugia.abm.runs import choose_seed
+from refugia.abm.scenario.checks import check_seed
+from refugia.abm.scenario.keys import parse_setting, parse_value
 from refugia.app import controls, takeaway
 from refugia.app.settings import Settings, preset_scenario, shared_preset
 from refugia.app.uploads import Shelf, parse_toml
+from refugia.landscapes.inputs.errors import InputError, suggest, within
 from refugia.results.inputs import files_of
 
 LONGEST = 16_000  # characters

@@ -6,12 +6,12 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from abm.habitat import Habitat
-from abm.simulation import Simulation
+from refugia.abm.habitat import Habitat
+from refugia.abm.simulation import Simulation
 from refugia.app.scene import patch_name
 
 if TYPE_CHECKING:
-    from abm.agents.resident import Resident
+    from refugia.abm.agents.resident import Resident
 
 ORIGINS = 3
 

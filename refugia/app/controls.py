@@ -9,16 +9,16 @@ from contextlib import suppress
 
 import numpy as np
 
-from abm.dispersal import RULES
-from abm.scenario import Scenario
-from abm.scenario.community import Link, Stage
-from abm.scenario.fields import INVASIONS
-from abm.scenario.keys import parse_value
-from abm.scenario.pulses import Planned
-from abm.scenario.tables import RateKey, rate_keys
-from abm.scenario.terms import Meanings
-from landscapes.inputs.errors import InputError
+from refugia.abm.dispersal import RULES
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.community import Link, Stage
+from refugia.abm.scenario.fields import INVASIONS
+from refugia.abm.scenario.keys import parse_value
+from refugia.abm.scenario.pulses import Planned
+from refugia.abm.scenario.tables import RateKey, rate_keys
+from refugia.abm.scenario.terms import Meanings
 from refugia.app.scene import patch_name
+from refugia.landscapes.inputs.errors import InputError
 from refugia.presenting.figures import style
 from refugia.presenting.figures.pulses import pulse_name
 from refugia.presenting.words.phrases import listing, plural

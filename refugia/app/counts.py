@@ -8,15 +8,15 @@ from pathlib import Path
 
 import pandas as pd
 
-from abm.scenario import Scenario
-from abm.scenario.calendar import sharing_calendar, start_used
-from analysis.ensemble import Progress
-from analysis.fitting.datasets import read_data_sets
-from analysis.fitting.observation import Presence
-from analysis.ranges import Range, full_key
-from landscapes.inputs.errors import setting
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.calendar import sharing_calendar, start_used
+from refugia.analysis.ensemble import Progress
+from refugia.analysis.fitting.datasets import read_data_sets
+from refugia.analysis.fitting.observation import Presence
+from refugia.analysis.ranges import Range, full_key
 from refugia.api.fit_table import FitTable
 from refugia.app.scene import patch_name
+from refugia.landscapes.inputs.errors import setting
 from refugia.results.folder import Facts
 
 SERIES = ["treatment", "replicate", "patch"]

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import pandas as pd
 import tomli_w
 
-from abm.scenario import Scenario
-from abm.scenario.tables import rate_keys
-from landscapes.graph.landscape import Landscape
-from landscapes.inputs.errors import InputError
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.tables import rate_keys
+from refugia.landscapes.graph.landscape import Landscape
+from refugia.landscapes.inputs.errors import InputError
 from refugia.presenting.figures.pulses import pulse_name
 from refugia.results.inputs import columns_used
 from refugia.results.tables import as_csv

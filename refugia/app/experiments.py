@@ -9,13 +9,13 @@ from itertools import count
 
 import numpy as np
 
-from analysis.persistence.contrasts import change_in_mean, change_in_measure
-from analysis.persistence.measures import Measured, measured
-from landscapes.inputs.errors import InputError
+from refugia.analysis.persistence.contrasts import change_in_mean, change_in_measure
+from refugia.analysis.persistence.measures import Measured, measured
 from refugia.app import jobs
 from refugia.app.panels import Panel
 from refugia.app.settings import Settings
 from refugia.app.tasks import Outcome
+from refugia.landscapes.inputs.errors import InputError
 from refugia.presenting.words.measures import subject
 from refugia.presenting.words.phrases import estimate
 from refugia.results.folder import Facts

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from abm.habitat import Habitat
-from abm.scenario import Scenario
-from abm.scenario.community import check_name
-from abm.scenario.pulses import PulseTable
-from abm.scenario.shorthand import CLASSIC
-from abm.scenario.tables import rate_tables
-from landscapes.inputs.errors import InputError
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.community import check_name
+from refugia.abm.scenario.pulses import PulseTable
+from refugia.abm.scenario.shorthand import CLASSIC
+from refugia.abm.scenario.tables import rate_tables
+from refugia.landscapes.inputs.errors import InputError
 
 TURNOVERS = 15  # in the length of a run: new rates are on the scenario's own scale of time
 

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.scenario import Scenario
-from abm.scenario.tables import time_digits
-from analysis.ensemble import Progress
-from analysis.meanfield import MeanField, Trajectory, mean_field, solve
-from analysis.runs import MOST_EQUATIONS
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.tables import time_digits
+from refugia.analysis.ensemble import Progress
+from refugia.analysis.meanfield import MeanField, Trajectory, mean_field, solve
+from refugia.analysis.runs import MOST_EQUATIONS
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError
 
 POINTS = 600  # in each span of `t_end`
 

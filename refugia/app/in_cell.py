@@ -20,11 +20,11 @@ from urllib.parse import urlsplit
 
 import cloudpickle
 
-from abm.scenario import Scenario
-from analysis.workers import check_count
-from landscapes.inputs.errors import InputError
+from refugia.abm.scenario import Scenario
+from refugia.analysis.workers import check_count
 from refugia.api.notebook import Output, kernel_shell
 from refugia.app.settings import Settings
+from refugia.landscapes.inputs.errors import InputError
 
 GRACE = 5.0  # seconds in which the server may close its tabs, and remove their uploads
 # Solara needs its cookie, which a frame keeps only if its host has the same name as the notebook's.

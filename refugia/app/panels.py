@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from abm.scenario import Scenario
+from refugia.abm.scenario import Scenario
 from refugia.app import jobs
 from refugia.app.forecast import Forecast, Leg, forecast
 from refugia.results.folder import Facts

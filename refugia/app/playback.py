@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from abm.engines import start
-from abm.habitat import Habitat
-from abm.scenario.tables import sample_times, time_digits
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError
+from refugia.abm.engines import start
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario.tables import sample_times, time_digits
 from refugia.app.pulse_log import PulseLog
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError
 
 KEPT_SAMPLES = 100_000  # past `t_end`, older ones make way for new
 PLOTTED_SAMPLES, PLOTTED_VALUES = 1_200, 12_000  # in a line, and in all the lines of a frame

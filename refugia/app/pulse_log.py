@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from abm.simulation import Simulation
+from refugia.abm.simulation import Simulation
 from refugia.presenting.figures.pulses import rows
 
 FINEST = 600  # marks in the length of a run; closer ones could not be told apart

@@ -7,17 +7,17 @@ from collections.abc import Mapping, Sized
 import numpy as np
 import tomli_w
 
-from abm.habitat import Habitat
-from abm.scenario import Scenario
-from abm.scenario.community import Community
-from abm.scenario.keys import parse_value
-from abm.scenario.tables import rate_keys
-from abm.scenario.terms import Meanings, count_column
-from landscapes.builtin import layouts
-from landscapes.catalogue import KINDS
-from landscapes.graph.landscape import Landscape
-from landscapes.spec import LandscapeSpec
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.community import Community
+from refugia.abm.scenario.keys import parse_value
+from refugia.abm.scenario.tables import rate_keys
+from refugia.abm.scenario.terms import Meanings, count_column
 from refugia.app.uploads import by_name, parse_toml
+from refugia.landscapes.builtin import layouts
+from refugia.landscapes.catalogue import KINDS
+from refugia.landscapes.graph.landscape import Landscape
+from refugia.landscapes.spec import LandscapeSpec
 from refugia.presenting.figures.pulses import pulse_name
 from refugia.presenting.words.phrases import listing, plural
 

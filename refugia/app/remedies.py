@@ -1,6 +1,6 @@
 """How the page offers a remedy that a command would offer as an option."""
 
-from landscapes.inputs.errors import OPTION, Setting
+from refugia.landscapes.inputs.errors import OPTION, Setting
 
 
 def in_the_page(remedy: Setting) -> str:

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from matplotlib.colors import to_hex, to_rgb
 
-from abm.habitat import Habitat
-from abm.scenario import Scenario
-from abm.scenario.fields import INVASIONS
-from abm.scenario.in_use import named_species
-from abm.scenario.species import Young
-from analysis.meanfield.patch_states import PatchStates
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.fields import INVASIONS
+from refugia.abm.scenario.in_use import named_species
+from refugia.abm.scenario.species import Young
+from refugia.analysis.meanfield.patch_states import PatchStates
 from refugia.presenting.figures import style
 from refugia.presenting.figures.maps import MOST_LINKS, patch_diameter
 from refugia.presenting.words.phrases import plural

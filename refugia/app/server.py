@@ -21,8 +21,8 @@ from starlette.routing import Mount
 from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from landscapes.inputs.errors import InputError
 from refugia.app.guards import is_local, only_events, only_own_page
+from refugia.landscapes.inputs.errors import InputError
 
 if TYPE_CHECKING:
     from refugia.app.settings import Settings

@@ -11,10 +11,10 @@ from typing import Any
 
 import cloudpickle
 
-from abm import presets
-from abm.habitat import Habitat
-from abm.scenario import Scenario
-from abm.scenario.in_use import named_species
+from refugia.abm import presets
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.in_use import named_species
 from refugia.api.fit_table import FitTable
 from refugia.app import address, controls, counts, drawing, relocate, takeaway, tasks
 from refugia.app.experiments import Comparisons, Fits, Survivals

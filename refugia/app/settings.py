@@ -7,13 +7,13 @@ import zlib
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
-from abm import presets
-from abm.engines import default_engine, engine_class
-from abm.habitat import Habitat
-from abm.scenario import Scenario
-from abm.scenario.checks import check_seed
-from landscapes.inputs.errors import InputError
+from refugia.abm import presets
+from refugia.abm.engines import default_engine, engine_class
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.checks import check_seed
 from refugia.api.fit_table import FitTable
+from refugia.landscapes.inputs.errors import InputError
 
 MOST_PATCHES = 250_000  # more would be finer than the screen
 MOST_SHARED = 5_000  # patches; a larger landscape's results are not kept for other tabs

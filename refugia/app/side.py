@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from abm.runs import choose_seed
-from abm.scenario import Scenario
+from refugia.abm.runs import choose_seed
+from refugia.abm.scenario import Scenario
 from refugia.app import census
 from refugia.app.panels import ForecastPanel
 from refugia.app.playback import Playback

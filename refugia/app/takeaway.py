@@ -10,8 +10,8 @@ from collections.abc import Mapping
 
 from pydantic import BaseModel
 
-from abm.scenario import Scenario
-from abm.scenario.tables import rate_keys
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.tables import rate_keys
 from refugia.app.controls import pulse_values
 from refugia.app.settings import Settings, shared_preset
 from refugia.app.uploads import ENGINE, by_name

@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from abm.habitat import Habitat
-from abm.scenario import Scenario
-from abm.scenario.calendar import sharing_calendar
-from analysis import stability
-from analysis.comparison.causes import explain
-from analysis.comparison.effort import part
-from analysis.comparison.overlay import overlay
-from analysis.comparison.size import scaled, size_name, system_size
-from analysis.ensemble import Progress
-from analysis.persistence.survival import Survival
-from analysis.workers import check_count
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.calendar import sharing_calendar
+from refugia.analysis import stability
+from refugia.analysis.comparison.causes import explain
+from refugia.analysis.comparison.effort import part
+from refugia.analysis.comparison.overlay import overlay
+from refugia.analysis.comparison.size import scaled, size_name, system_size
+from refugia.analysis.ensemble import Progress
+from refugia.analysis.persistence.survival import Survival
+from refugia.analysis.workers import check_count
 from refugia.api.fit import fit
 from refugia.api.persist import persist
 from refugia.app import counts

@@ -16,22 +16,22 @@ from typing import Any
 import tomli_w
 from pydantic import ValidationError
 
-from abm import presets
-from abm.engines import ENGINES
-from abm.scenario import Scenario
-from abm.scenario.keys import assign, explain
-from abm.scenario.sbml.document import is_xml
-from abm.scenario.sbml.reader import read_sbml
-from analysis.persistence.factors import flatten
-from analysis.ranges import Range
-from landscapes.files.formats import GRAPH_SUFFIXES
-from landscapes.files.gis.companions import COMPANIONS, companions, unpack
-from landscapes.inputs.errors import InputError, within
-from landscapes.inputs.text import decode
-from landscapes.spec import LandscapeSpec
+from refugia.abm import presets
+from refugia.abm.engines import ENGINES
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.keys import assign, explain
+from refugia.abm.scenario.sbml.document import is_xml
+from refugia.abm.scenario.sbml.reader import read_sbml
+from refugia.analysis.persistence.factors import flatten
+from refugia.analysis.ranges import Range
 from refugia.api.fit_table import FitTable
 from refugia.api.landscape_folders import holds_links
 from refugia.app.settings import check_patches
+from refugia.landscapes.files.formats import GRAPH_SUFFIXES
+from refugia.landscapes.files.gis.companions import COMPANIONS, companions, unpack
+from refugia.landscapes.inputs.errors import InputError, within
+from refugia.landscapes.inputs.text import decode
+from refugia.landscapes.spec import LandscapeSpec
 from refugia.results.folder import Facts
 from refugia.results.inputs import files_of
 

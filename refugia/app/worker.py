@@ -10,8 +10,8 @@ import traceback
 
 import cloudpickle  # a forecast holds its scenario, and so any functions from a notebook
 
-from landscapes.inputs.errors import InputError, spelled
 from refugia.app.remedies import in_the_page
+from refugia.landscapes.inputs.errors import InputError, spelled
 
 CANCEL = "cancel"
 REPORT_EVERY = 0.1  # seconds

@@ -12,11 +12,11 @@ from typing import Annotated
 import typer
 
 import refugia
-from landscapes.inputs.errors import InputError, Setting, spelled
-from landscapes.inputs.text import legible
 from refugia.cli import jobs, output, scenarios
 from refugia.cli.declaring import as_command
 from refugia.cli.landscape import as_a_flag, landscape
+from refugia.landscapes.inputs.errors import InputError, Setting, spelled
+from refugia.landscapes.inputs.text import legible
 from refugia.results.command import as_typed, asked_by
 
 LOADED_OBJECTS, NEW_OBJECTS = 400_000, 50_000  # before the first search for garbage, and each later

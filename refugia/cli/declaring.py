@@ -6,9 +6,9 @@ from typing import Annotated, Any, get_args
 
 import typer
 
-from landscapes.inputs.errors import InputError, refused
 from refugia.api.flags import Flag
 from refugia.api.options import Option, declared
+from refugia.landscapes.inputs.errors import InputError, refused
 
 ScenarioName = Annotated[
     str,

@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar, Unpack
 import typer
 
 import refugia
-from landscapes.inputs.text import legible
 from refugia.api import flags
 from refugia.api import options as declared
 from refugia.api.flags import Flag
 from refugia.cli import output
 from refugia.cli.declaring import Json, ScenarioName
+from refugia.landscapes.inputs.text import legible
 
 if TYPE_CHECKING:
     from rich.text import Text
@@ -125,7 +125,7 @@ def reproduce(
     **options: Unpack[declared.ReproduceKeywords],
 ) -> None:
     """Set the papers' published results beside ours, and redraw their figures."""
-    from analysis.papers.scorecard.papers import citation
+    from refugia.analysis.papers.scorecard.papers import citation
 
     out = options["out"] = options["out"] or default_out(paper or "papers", "reproduce")
     result = _watched("Testing the claims", refugia.reproduce, paper, **options)

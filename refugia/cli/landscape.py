@@ -7,12 +7,12 @@ from typing import Annotated, Any, TypedDict, Unpack
 import typer
 
 import refugia
-from landscapes.inputs.errors import InputError, Setting
 from refugia.api import flags
 from refugia.api.flags import Flag
 from refugia.api.options import Out, Overwrite
 from refugia.cli.declaring import Json
 from refugia.cli.jobs import default_out, tell
+from refugia.landscapes.inputs.errors import InputError, Setting
 
 
 def _column(what: str) -> Flag:
@@ -69,7 +69,7 @@ def landscape(
     **given: Unpack[Keys],
 ) -> None:
     """Say what a landscape's file holds and how well it is connected, and draw its map."""
-    from abm.scenario.keys import assign
+    from refugia.abm.scenario.keys import assign
 
     keys: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
     assign(keys, {key.removeprefix("landscape."): value for key, value in (set or {}).items()})
@@ -81,7 +81,7 @@ def landscape(
 
 
 def as_a_flag(remedy: Setting) -> str:
-    from abm.scenario.keys import parse_value
+    from refugia.abm.scenario.keys import parse_value
 
     _, key, value = remedy
     in_toml = json.dumps(value, ensure_ascii=False)

@@ -15,7 +15,7 @@ from datetime import timedelta
 from functools import partial
 from typing import TYPE_CHECKING
 
-from landscapes.inputs.text import legible
+from refugia.landscapes.inputs.text import legible
 
 if TYPE_CHECKING:
     from refugia.results.result import Result

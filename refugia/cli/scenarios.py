@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import refugia
-from landscapes.inputs.errors import InputError
 from refugia.api.flags import Flag
 from refugia.api.options import Changes, EngineBySpeed, ReplaceFile, Seed
 from refugia.cli import output
 from refugia.cli.declaring import Json, ScenarioName
+from refugia.landscapes.inputs.errors import InputError
 
 if TYPE_CHECKING:
-    from abm.scenario import Scenario
+    from refugia.abm.scenario import Scenario
 
 HIGHEST_PORT = 65535
 
@@ -26,7 +26,7 @@ def _load(name: str, changes: Changes) -> "Scenario":
 
 def presets(*, as_json: Json) -> None:
     """Name the presets."""
-    from abm import presets
+    from refugia.abm import presets
 
     catalogue = presets.catalogue()
     if as_json:
@@ -45,7 +45,7 @@ def show(
     as_json: Json,
 ) -> None:
     """Print a preset as a commented file to edit, or a file in full."""
-    from abm import presets
+    from refugia.abm import presets
 
     notes: list[str] = []
     if set or not presets.exists(preset):

@@ -6,8 +6,8 @@ from typing import TypedDict
 
 import numpy as np
 
-from analysis.build_identity import build_identity
-from analysis.persistence.ledger import Records, run_numbers
+from refugia.analysis.build_identity import build_identity
+from refugia.analysis.persistence.ledger import Records, run_numbers
 from refugia.results.folder import Facts
 
 FIRST_RELEASE = "0.1.0"  # whose checkpoints name no build

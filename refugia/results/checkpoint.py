@@ -15,9 +15,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from analysis.persistence.census import Census
-from analysis.persistence.ledger import Chunk, Layout, Ledger, record_type
-from landscapes.inputs.errors import InputError
+from refugia.analysis.persistence.census import Census
+from refugia.analysis.persistence.ledger import Chunk, Layout, Ledger, record_type
+from refugia.landscapes.inputs.errors import InputError
 from refugia.results.builds import earlier_builds
 from refugia.results.fingerprint import fingerprint, is_of_format_1
 from refugia.results.folder import FORMAT, Facts, Folder

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from abm.scenario import Scenario
-from analysis.comparison.findings import Findings
+from refugia.abm.scenario import Scenario
+from refugia.analysis.comparison.findings import Findings
 from refugia.presenting.words import overviews
 from refugia.presenting.words.overviews import Overview
 from refugia.results.folder import Facts

@@ -5,8 +5,8 @@ from __future__ import annotations
 import json
 from pathlib import Path
 
-from analysis.fitting.kinds import GRAVE
-from landscapes.inputs.errors import InputError
+from refugia.analysis.fitting.kinds import GRAVE
+from refugia.landscapes.inputs.errors import InputError
 from refugia.results.folder import Facts
 from refugia.results.ownership import MANIFEST
 

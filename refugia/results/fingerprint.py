@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 
-from abm.scenario import Scenario, calendar, migration
-from analysis.settings import qualified_name
-from landscapes.files.gis.companions import companions
-from landscapes.inputs.text import read_bytes
+from refugia.abm.scenario import Scenario, calendar, migration
+from refugia.analysis.settings import qualified_name
+from refugia.landscapes.files.gis.companions import companions
+from refugia.landscapes.inputs.text import read_bytes
 from refugia.results.inputs import columns_used, driver_files, landscape_as_read, linking_keys
 
 IGNORED = {"landscape", "title", "description", "time_unit", "start", "seed", "plan"}

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from abm.scenario import Scenario
-from landscapes.inputs.text import read_bytes
+from refugia.abm.scenario import Scenario
+from refugia.landscapes.inputs.text import read_bytes
 from refugia.presenting.words import overviews
 from refugia.presenting.words.overviews import Overview
 from refugia.results.folder import Facts, Folder

@@ -14,9 +14,9 @@ from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from analysis.build_identity import build_identity
-from landscapes.inputs.errors import InputError
-from landscapes.inputs.text import legible
+from refugia.analysis.build_identity import build_identity
+from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.text import legible
 from refugia.results.inputs import driver_files as driver_files
 from refugia.results.inputs import files_of as files_of
 from refugia.results.inputs import portable
@@ -27,7 +27,7 @@ from refugia.results.writable import PARTIAL, check_writable
 if TYPE_CHECKING:
     import pandas as pd
 
-    from abm.scenario import Scenario
+    from refugia.abm.scenario import Scenario
 
 FORMAT = 1
 REPORT = "report.html"

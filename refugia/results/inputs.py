@@ -13,16 +13,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from abm.scenario import Scenario
-from abm.scenario.custom import HOW_TO_READ, DriverTable
-from abm.scenario.terms import count_column
-from landscapes.files import as_read
-from landscapes.graph.linking import RawLandscape
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.dates import date_text, periods
-from landscapes.inputs.text import legible
-from landscapes.inputs.times import Clock
-from landscapes.spec import LandscapeSpec
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.custom import HOW_TO_READ, DriverTable
+from refugia.abm.scenario.terms import count_column
+from refugia.landscapes.files import as_read
+from refugia.landscapes.graph.linking import RawLandscape
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.dates import date_text, periods
+from refugia.landscapes.inputs.text import legible
+from refugia.landscapes.inputs.times import Clock
+from refugia.landscapes.spec import LandscapeSpec
 from refugia.results.tables import as_csv
 
 Files = dict[str, bytes]  # by their names in a results folder

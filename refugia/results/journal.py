@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from analysis.build_identity import build_identity
-from analysis.journal import Journal
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError
+from refugia.analysis.build_identity import build_identity
+from refugia.analysis.journal import Journal
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError
 from refugia.results.checkpoint import DAMAGE, Resumable
 from refugia.results.folder import Facts, Folder
 

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from landscapes.files.graphs.networkx_graphs import to_graph
-from landscapes.graph.landscape import Landscape
-from landscapes.graph.measures import Summary
-from landscapes.inputs.arrays import Floats
+from refugia.landscapes.files.graphs.networkx_graphs import to_graph
+from refugia.landscapes.graph.landscape import Landscape
+from refugia.landscapes.graph.measures import Summary
+from refugia.landscapes.inputs.arrays import Floats
 from refugia.presenting.words import overviews
 from refugia.presenting.words.overviews import Overview
 from refugia.results.folder import Facts

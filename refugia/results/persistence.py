@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from analysis.persistence.findings import Removals, Swept, Times
-from analysis.rare.findings import LongTime, LongTimes
-from landscapes.inputs.errors import InputError
+from refugia.analysis.persistence.findings import Removals, Swept, Times
+from refugia.analysis.rare.findings import LongTime, LongTimes
+from refugia.landscapes.inputs.errors import InputError
 from refugia.presenting.words import overviews
 from refugia.presenting.words.overviews import Overview
 from refugia.results.folder import Facts

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from abm.scenario import Scenario
-from analysis.planning.findings import Planned
+from refugia.abm.scenario import Scenario
+from refugia.analysis.planning.findings import Planned
 from refugia.presenting.words import plan as words
 from refugia.presenting.words.overviews import Overview
 from refugia.results.folder import Facts, Folder

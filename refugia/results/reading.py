@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
 
-from abm.scenario import Scenario
-from analysis.persistence.cell import stack
-from analysis.persistence.factors import crossed
-from analysis.persistence.ledger import Ledger, outcomes, record_type
-from analysis.rare.tallies import RECORD, repeats_so_far
-from landscapes.inputs.errors import InputError
-from landscapes.inputs.safe_text import csv_safe
+from refugia.abm.scenario import Scenario
+from refugia.analysis.persistence.cell import stack
+from refugia.analysis.persistence.factors import crossed
+from refugia.analysis.persistence.ledger import Ledger, outcomes, record_type
+from refugia.analysis.rare.tallies import RECORD, repeats_so_far
+from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.safe_text import csv_safe
 from refugia.presenting.words import overviews
 from refugia.presenting.words.overviews import Overview
 from refugia.results.checkpoint import read_chunks, read_identity

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import pandas as pd
 
-from abm.scenario import Scenario
+from refugia.abm.scenario import Scenario
 from refugia.results.command import command_of
 from refugia.results.folder import REPORT, Facts, Folder
 from refugia.results.inputs import files_of

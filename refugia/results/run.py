@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from analysis.papers import jones_diagnostics
-from analysis.runs import Runs
+from refugia.analysis.papers import jones_diagnostics
+from refugia.analysis.runs import Runs
 from refugia.presenting.words import overviews
 from refugia.presenting.words.overviews import Overview
 from refugia.results.folder import Facts, Folder

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from analysis.papers.scorecard.claims import Table
-from analysis.papers.scorecard.papers import Section, citation, counts
+from refugia.analysis.papers.scorecard.claims import Table
+from refugia.analysis.papers.scorecard.papers import Section, citation, counts
 from refugia.presenting.words import scorecard as words
 from refugia.presenting.words.overviews import Overview
 from refugia.results.folder import Facts

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.errors import InputError
 from refugia.presenting.words.phrases import clipped
 
 if TYPE_CHECKING:

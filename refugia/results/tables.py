@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from landscapes.inputs.safe_text import csv_safe, from_csv_safe
+from refugia.landscapes.inputs.safe_text import csv_safe, from_csv_safe
 
 if TYPE_CHECKING:
     import pandas as pd

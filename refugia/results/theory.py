@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from abm.habitat import Habitat
-from abm.scenario import Scenario
-from analysis.stability import Analysis, tables
-from analysis.stability import response as criterion
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario import Scenario
+from refugia.analysis.stability import Analysis, tables
+from refugia.analysis.stability import response as criterion
 from refugia.presenting.equations import equations
 from refugia.presenting.words import overviews
 from refugia.presenting.words.overviews import Overview

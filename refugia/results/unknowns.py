@@ -8,7 +8,7 @@ from pathlib import Path
 
 import tomli_w
 
-from analysis.uncertainty import Unknowns
+from refugia.analysis.uncertainty import Unknowns
 from refugia.results.doubts import DOUBTS
 from refugia.results.folder import Facts, Folder
 from refugia.results.result import Result

@@ -3,8 +3,7 @@
 from collections import Counter
 
 import numpy as np
-
-from abm.habitat import Habitat
+from refugia.abm.habitat import Habitat
 
 
 def rows_in(scenario, counts=(), /, patch=0, varied=(), **more):

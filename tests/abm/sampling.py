@@ -1,9 +1,9 @@
 """Seeded samples of runs, and the statistics by which they are judged."""
 
 import numpy as np
+from refugia.abm.engines import engine_class, start
+from refugia.abm.habitat import Habitat
 
-from abm.engines import engine_class, start
-from abm.habitat import Habitat
 from refugia import Scenario
 
 SEED = 1958

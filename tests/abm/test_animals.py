@@ -4,9 +4,9 @@ from collections import Counter
 
 import numpy as np
 import pytest
+from refugia.abm.engines import start
 
 import refugia
-from abm.engines import start
 from refugia import Animal, InputError, Model, Predator, Prey, Scenario
 from tests.abm.sampling import SEED, Z_LIMIT, counts, design, gap, z_against
 from tests.analysis.webs import staged_web

@@ -7,8 +7,8 @@ import math
 import tomllib
 
 import pytest
+from refugia.abm.habitat import Habitat
 
-from abm.habitat import Habitat
 from refugia import InputError, Scenario
 from tests.analysis.webs import staged_web
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
+from refugia.abm.compiled import engine
+from refugia.abm.compiled.engine import LaneRuns
+from refugia.abm.habitat import Habitat
 from scipy import stats
 
-from abm.compiled import engine
-from abm.compiled.engine import LaneRuns
-from abm.habitat import Habitat
 from refugia import Scenario
 from tests.abm.sampling import z_against
 

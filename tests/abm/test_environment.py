@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
+from refugia.abm.engines import start
+from refugia.abm.environment import Weather
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario.tables import sample_times
+from refugia.analysis.meanfield import solve
 
-from abm.engines import start
-from abm.environment import Weather
-from abm.habitat import Habitat
-from abm.scenario.tables import sample_times
-from analysis.meanfield import solve
 from refugia import Scenario
 from tests.abm.sampling import BOTH, counts, z_against
 

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
+from refugia.abm.formulas import tree
+from refugia.abm.formulas.derivative import derivatives
+from refugia.abm.formulas.elementary import PORTABLE
+from refugia.abm.formulas.parser import MAX_DEPTH, MAX_LENGTH, parse
+from refugia.abm.formulas.program import Program
 
-from abm.formulas import tree
-from abm.formulas.derivative import derivatives
-from abm.formulas.elementary import PORTABLE
-from abm.formulas.parser import MAX_DEPTH, MAX_LENGTH, parse
-from abm.formulas.program import Program
 from refugia import InputError
 
 NAMES = ("x", "y", "z")

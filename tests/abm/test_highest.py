@@ -3,10 +3,9 @@
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
-
-from abm.formulas.highest import highest
-from abm.formulas.program import evaluate
-from abm.formulas.tree import apply, count, symbol
+from refugia.abm.formulas.highest import highest
+from refugia.abm.formulas.program import evaluate
+from refugia.abm.formulas.tree import apply, count, symbol
 
 X, Y = count(0), count(1)
 VALUES = {"a": -1.5, "b": 0.25, "c": 2.0, "d": 3.0}

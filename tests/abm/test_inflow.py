@@ -4,13 +4,12 @@ import math
 
 import numpy as np
 import pytest
+from refugia.abm.engines import engine_class
+from refugia.abm.formulas.intervals import Interval
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario import Scenario
+from refugia.abm.simulation import Simulation
 from scipy.special import exp1
-
-from abm.engines import engine_class
-from abm.formulas.intervals import Interval
-from abm.habitat import Habitat
-from abm.scenario import Scenario
-from abm.simulation import Simulation
 
 STOCKED = {
     "t_end": 100,

@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 import pytest
-
-from abm.formulas.elementary import PORTABLE
-from abm.formulas.intervals import NOT_NEGATIVE, RULES, Interval, bounds
-from abm.formulas.parser import parse
-from abm.formulas.program import FUNCTIONS, LINES, Program
-from abm.formulas.tree import apply, count, number
+from refugia.abm.formulas.elementary import PORTABLE
+from refugia.abm.formulas.intervals import NOT_NEGATIVE, RULES, Interval, bounds
+from refugia.abm.formulas.parser import parse
+from refugia.abm.formulas.program import FUNCTIONS, LINES, Program
+from refugia.abm.formulas.tree import apply, count, number
 
 ARITY = {"where": 3, "negate": 1} | dict.fromkeys(FUNCTIONS, 1)
 AWKWARD = [-1e300, -800, -3, -2, -1, -0.5, 0, 0.5, 1, 2, 3, 800, 1e300]

@@ -10,17 +10,17 @@ import llvmlite.binding as llvm
 import networkx as nx
 import numpy as np
 import pytest
+from refugia.abm.compiled import draws, engine
+from refugia.abm.compiled.engine import LaneRuns, LeapingRuns
+from refugia.abm.compiled.machine.code import Code
+from refugia.abm.compiled.machine.jit import Kernel
+from refugia.abm.compiled.machine.memory import Array
+from refugia.abm.compiled.machine.values import FLOAT, WORD
+from refugia.abm.compiled.streams import event_streams
+from refugia.abm.formulas.elementary import PORTABLE
+from refugia.abm.habitat import Habitat
 from scipy import stats
 
-from abm.compiled import draws, engine
-from abm.compiled.engine import LaneRuns, LeapingRuns
-from abm.compiled.machine.code import Code
-from abm.compiled.machine.jit import Kernel
-from abm.compiled.machine.memory import Array
-from abm.compiled.machine.values import FLOAT, WORD
-from abm.compiled.streams import event_streams
-from abm.formulas.elementary import PORTABLE
-from abm.habitat import Habitat
 from refugia import InputError, Scenario
 from tests.abm.sampling import SEED, Z_LIMIT, design, z_against
 
@@ -219,9 +219,9 @@ def test_a_dropped_kernel_frees_its_code_before_the_context_that_holds_it(monkey
 
 
 PROGRAM = """
-from abm.compiled.engine import LaneRuns, LeapingRuns
-from abm.compiled.machine.jit import processor
-from abm.habitat import Habitat
+from refugia.abm.compiled.engine import LaneRuns, LeapingRuns
+from refugia.abm.compiled.machine.jit import processor
+from refugia.abm.habitat import Habitat
 from tests.abm.test_lanes import SMALL, eventful
 print(processor()[0])
 for kind, landscape in ((LaneRuns, {}), (LaneRuns, SMALL), (LeapingRuns, SMALL)):

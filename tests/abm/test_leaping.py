@@ -3,11 +3,11 @@
 import networkx as nx
 import numpy as np
 import pytest
+from refugia.abm.compiled.engine import LaneRuns, LeapingRuns
+from refugia.abm.habitat import Habitat
+from refugia.analysis.meanfield import solve
 from scipy import linalg
 
-from abm.compiled.engine import LaneRuns, LeapingRuns
-from abm.habitat import Habitat
-from analysis.meanfield import solve
 from refugia import Scenario
 from tests.abm.sampling import SEED, Z_LIMIT, design, gap, z_against
 from tests.abm.test_lanes import SMALL, eventful

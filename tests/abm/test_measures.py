@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from refugia.abm.habitat import Habitat
+from refugia.abm.measuring import measure
 from scipy import linalg, stats
 
-from abm.habitat import Habitat
-from abm.measuring import measure
 from refugia import InputError, Scenario
 from tests.abm.sampling import BOTH, Z_LIMIT, batches, z_against
 

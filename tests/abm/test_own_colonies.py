@@ -4,16 +4,16 @@ from functools import cache
 
 import numpy as np
 import pytest
+from refugia.abm.engines import engine_class, start
+from refugia.abm.habitat import Habitat
+from refugia.analysis.comparison.pairs import PairField
+from refugia.analysis.meanfield.solve import solve
+from refugia.analysis.rare.master import exact_mean_time
 from scipy import stats
 from scipy.linalg import expm
 from scipy.sparse.linalg import spsolve
 
 import refugia
-from abm.engines import engine_class, start
-from abm.habitat import Habitat
-from analysis.comparison.pairs import PairField
-from analysis.meanfield.solve import solve
-from analysis.rare.master import exact_mean_time
 from refugia import InputError, Scenario
 from tests.abm import colony_chain
 from tests.abm.colony_chain import Guild
@@ -60,7 +60,7 @@ def evidence(states, off):
 def test_an_engine_follows_the_chain_and_none_with_a_rate_ten_percent_off(
     engine, runs, steps, most_in_lanes, monkeypatch
 ):
-    monkeypatch.setattr("abm.compiled.engine.MOST_COLONY_PATCHES_IN_LANES", most_in_lanes)
+    monkeypatch.setattr("refugia.abm.compiled.engine.MOST_COLONY_PATCHES_IN_LANES", most_in_lanes)
     states = path(engine, runs, steps)
     for rate in Guild.RATES:
         from_right, from_wrong = evidence(states, rate)

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from refugia.abm.habitat import Habitat
+from refugia.analysis.ensemble import simulate
 from scipy.optimize import brentq
 
-from abm.habitat import Habitat
-from analysis.ensemble import simulate
 from refugia import Scenario
 from tests.abm.sampling import BOTH, SEED
 

@@ -5,12 +5,12 @@ from itertools import product
 import networkx as nx
 import numpy as np
 import pytest
+from refugia.abm.engines import engine_class, start
+from refugia.abm.habitat import Habitat
+from refugia.analysis.meanfield.solve import solve
 from scipy import stats
 
 import refugia
-from abm.engines import engine_class, start
-from abm.habitat import Habitat
-from analysis.meanfield.solve import solve
 from refugia import InputError, Scenario
 from tests.abm.colony_chain import AREAS, WEIGHTS
 from tests.abm.sampling import BOTH, SEED, batches, z_against

@@ -6,10 +6,10 @@ import networkx as nx
 import numpy as np
 import pytest
 from pydantic import ValidationError
+from refugia.abm import presets
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario.keys import parse_setting
 
-from abm import presets
-from abm.habitat import Habitat
-from abm.scenario.keys import parse_setting
 from refugia import InputError, Scenario
 
 NAN, INF = float("nan"), float("inf")

@@ -5,8 +5,8 @@ import random
 
 import numpy as np
 import pytest
+from refugia.abm.engines import start
 
-from abm.engines import start
 from refugia import InputError, Scenario
 from tests.abm.sampling import BOTH, counts, design, runs, z_against
 

@@ -5,11 +5,11 @@ import sys
 import networkx as nx
 import numpy as np
 import pytest
+from refugia.abm.dispersal import RULES
+from refugia.abm.habitat import Habitat
+from refugia.analysis.meanfield import mean_field, solve
 from scipy import integrate, linalg, stats
 
-from abm.dispersal import RULES
-from abm.habitat import Habitat
-from analysis.meanfield import mean_field, solve
 from refugia import Scenario
 from tests.abm.sampling import counts, design
 from tests.abm.test_twins import CASES, colonies, uneven_graph
@@ -238,7 +238,7 @@ def test_a_harvest_can_hold_the_mean_field_at_a_threshold(monkeypatch, prey, rat
 @pytest.mark.parametrize("days", [300, pytest.param(12_000, marks=pytest.mark.ci)])
 def test_a_daily_driver_is_followed_to_its_end(days, monkeypatch):
     """The work allowed is cut in proportion, to what would run out after about 5,000 days."""
-    module = sys.modules["analysis.meanfield.solve"]
+    module = sys.modules["refugia.analysis.meanfield.solve"]
     monkeypatch.setattr(module, "MAX_WORK", module.MAX_WORK * days / 12_000)
     births = 0.15 + 0.1 * np.sin(np.arange(days) ** 2.0)
     found = solve(

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
+from refugia.analysis.meanfield import solve
+from refugia.analysis.meanfield.positive import PositiveSolver
+from refugia.analysis.papers.ode import path
+from refugia.analysis.papers.scorecard.jones_cases import Case
 from scipy.integrate import LSODA
 
-from analysis.meanfield import solve
-from analysis.meanfield.positive import PositiveSolver
-from analysis.papers.ode import path
-from analysis.papers.scorecard.jones_cases import Case
 from refugia import Scenario
 
 DECADES = 10.0 ** np.arange(2, 7)

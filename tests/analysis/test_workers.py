@@ -5,9 +5,9 @@ import time
 
 import psutil
 import pytest
+from refugia.analysis import workers
+from refugia.analysis.workers import Team, Together, in_order
 
-from analysis import workers
-from analysis.workers import Team, Together, in_order
 from refugia import InputError
 
 
@@ -74,7 +74,7 @@ def test_windows_is_given_no_more_workers_than_it_can_wait_for(monkeypatch):
 def test_a_worker_ends_with_its_parent_whatever_getppid_says(tmp_path, reaped):
     follow = """
 import os, pathlib, sys
-from analysis import workers
+from refugia.analysis import workers
 os.getppid = lambda: int(sys.argv[1])  # as on Windows
 workers._start_worker(pathlib.Path(sys.argv[2]), int(sys.argv[1]))
 print(flush=True)

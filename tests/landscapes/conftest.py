@@ -1,6 +1,5 @@
 import pytest
-
-from landscapes.spec import LandscapeSpec
+from refugia.landscapes.spec import LandscapeSpec
 
 
 @pytest.fixture

@@ -1,8 +1,7 @@
 import io
 
 import openpyxl
-
-from landscapes.spec import LandscapeSpec
+from refugia.landscapes.spec import LandscapeSpec
 
 
 def build(kind, **keys):

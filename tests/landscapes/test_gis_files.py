@@ -7,9 +7,9 @@ import numpy as np
 import pyproj
 import pytest
 import shapely
+from refugia.landscapes.inputs.errors import InputError
 from shapely import MultiPolygon, Point, Polygon, box
 
-from landscapes.inputs.errors import InputError
 from refugia.api.landscape_folders import files_in
 from tests.landscapes.helpers import pairs
 from tests.landscapes.maps import notes, opened, projected, save, true_area, zipped
@@ -279,7 +279,7 @@ def test_a_grid_of_corrections_is_not_needed(tmp_path):
 
 
 def test_an_archive_past_the_limit_is_not_unpacked(write, monkeypatch):
-    monkeypatch.setattr("landscapes.inputs.text.MAX_FILE_BYTES", 10**6)
+    monkeypatch.setattr("refugia.landscapes.inputs.text.MAX_FILE_BYTES", 10**6)
     with pytest.raises(InputError, match="unpacks to more than the limit of 1 MB"):
         opened(write(zipped({"p.shp": b"", "p.dbf": bytes(10**6 + 1)}), "p.zip"))
 

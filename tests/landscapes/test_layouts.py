@@ -4,10 +4,10 @@ import sys
 import networkx as nx
 import numpy as np
 import pytest
+from refugia.landscapes.files.graphs.networkx_graphs import to_graph
+from refugia.landscapes.graph.landscape import Links
+from refugia.landscapes.spec import LandscapeSpec
 
-from landscapes.files.graphs.networkx_graphs import to_graph
-from landscapes.graph.landscape import Links
-from landscapes.spec import LandscapeSpec
 from tests.landscapes.helpers import arcs, build, pairs
 
 RANDOM = {
@@ -129,7 +129,7 @@ def test_bad_keys_name_the_cause(keys, message):
 
 
 def test_every_key_is_described_and_belongs_to_a_kind():
-    from landscapes.catalogue import KINDS
+    from refugia.landscapes.catalogue import KINDS
 
     assert all(field.description for field in LandscapeSpec.model_fields.values())
     taken = {key for kind in KINDS for key in LandscapeSpec.keys_of(kind)}
@@ -138,7 +138,8 @@ def test_every_key_is_described_and_belongs_to_a_kind():
 
 def test_a_built_in_layout_imports_no_heavy_library():
     code = (
-        "import sys; from landscapes.spec import LandscapeSpec as S; S(kind='huffaker').build();"
+        "import sys; from refugia.landscapes.spec import LandscapeSpec as S;"
+        "S(kind='huffaker').build();"
         "print(*{'pandas', 'scipy', 'networkx', 'openpyxl'} & set(sys.modules))"
     )
     assert not subprocess.check_output([sys.executable, "-c", code], text=True).strip()

@@ -6,9 +6,9 @@ import zipfile
 import numpy as np
 import openpyxl
 import pytest
+from refugia.landscapes.inputs import cells
+from refugia.landscapes.inputs.errors import InputError
 
-from landscapes.inputs import cells
-from landscapes.inputs.errors import InputError
 from tests.landscapes.helpers import pairs, workbook
 
 CLEAN = "id,x,y,area\n007,0,0,1.5\nNA,1200.5,0,2\nOld Wood,1200.5,900,0.25\n"
@@ -169,7 +169,7 @@ def test_a_workbook_id_is_as_it_is_shown(read):
 
 
 def test_a_workbook_that_unpacks_past_the_limit_is_refused(read, monkeypatch):
-    monkeypatch.setattr("landscapes.inputs.text.MAX_FILE_BYTES", 100_000)
+    monkeypatch.setattr("refugia.landscapes.inputs.text.MAX_FILE_BYTES", 100_000)
     with zipfile.ZipFile(data := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/sharedStrings.xml", " " * 200_000)
     with pytest.raises(InputError, match="unpacks to more than"):

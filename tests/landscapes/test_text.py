@@ -3,10 +3,9 @@ import codecs
 import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
-
-from landscapes.inputs import text
-from landscapes.inputs.errors import InputError
-from landscapes.inputs.safe_text import csv_safe, from_csv_safe
+from refugia.landscapes.inputs import text
+from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.safe_text import csv_safe, from_csv_safe
 
 
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r", "\r\r\n"])

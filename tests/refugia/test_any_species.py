@@ -234,7 +234,7 @@ def test_a_sweep_takes_short_keys_of_stages_and_parameters(web):
 def test_runs_do_not_depend_on_their_batches(function, web, monkeypatch):
     options = {"engine": "compiled", "replicates": 40, "seed": 1, "workers": 1}
     together = function(web, **options)
-    monkeypatch.setattr("abm.compiled.engine.LaneRuns.batch_size", lambda *_: 3)
+    monkeypatch.setattr("refugia.abm.compiled.engine.LaneRuns.batch_size", lambda *_: 3)
     apart = function(web, **options)
     assert apart.outcomes.equals(together.outcomes) and apart.patches.equals(together.patches)
 

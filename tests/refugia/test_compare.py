@@ -3,9 +3,9 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from refugia.abm import presets
 
 import refugia
-from abm import presets
 from tests.analysis.webs import staged_web
 
 SMALL = """
@@ -91,7 +91,7 @@ def test_it_speaks_plainly_on_either_engine(compare):
     ],
 )
 def test_bad_input_is_refused_before_any_run(compare, monkeypatch, arguments, message):
-    monkeypatch.setattr("analysis.comparison.overlay.solve", None)
+    monkeypatch.setattr("refugia.analysis.comparison.overlay.solve", None)
     said = compare(*arguments)
     assert said.status == 2
     assert message in said.err
@@ -100,7 +100,7 @@ def test_bad_input_is_refused_before_any_run(compare, monkeypatch, arguments, me
 
 @pytest.mark.slow
 def test_a_staged_web_goes_through_every_part(cli, monkeypatch):
-    monkeypatch.setattr("analysis.comparison.bifurcation.EVERY", 48)
+    monkeypatch.setattr("refugia.analysis.comparison.bifurcation.EVERY", 48)
     Path("web.toml").write_text(staged_web(t_end=24).to_toml())
     Path("counts.csv").write_text(COUNTS)
     said = cli(

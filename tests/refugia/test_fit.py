@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from refugia.analysis.fitting import pool
 
 import refugia
-from analysis.fitting import pool
 from refugia import InputError, Scenario
 from refugia.results.fingerprint import fingerprint
 from tests.analysis.fitting.cases import ARRIVAL_RANGES, ARRIVALS, arrivals

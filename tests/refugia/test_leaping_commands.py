@@ -4,9 +4,9 @@ import json
 from pathlib import Path
 
 import pytest
+from refugia.analysis.comparison.speed_up import forecast
 
 import refugia
-from analysis.comparison.speed_up import forecast
 from refugia import Scenario
 from refugia.api import advice
 from refugia.results.result import Result

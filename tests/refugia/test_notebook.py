@@ -7,10 +7,10 @@ from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import pytest
+from refugia.abm import presets
+from refugia.abm.habitat import Habitat
 
 import refugia
-from abm import presets
-from abm.habitat import Habitat
 from refugia import InputError, Scenario
 from refugia.api import notebook
 from refugia.presenting.equations import equations

@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
+from refugia.abm import presets
+from refugia.abm.habitat import Habitat
+from refugia.analysis.comparison import controls
+from refugia.analysis.comparison.size import scaled
+from refugia.analysis.meanfield.solve import solve
 
 import refugia
-from abm import presets
-from abm.habitat import Habitat
-from analysis.comparison import controls
-from analysis.comparison.size import scaled
-from analysis.meanfield.solve import solve
 from refugia import InputError, Scenario
 
 

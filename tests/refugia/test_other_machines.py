@@ -7,9 +7,9 @@ import shutil
 from pathlib import Path
 
 import pytest
+from refugia.analysis.build_identity import build_identity
 
 import refugia
-from analysis.build_identity import build_identity
 from refugia import InputError
 from refugia.results import builds, folder
 from refugia.results.folder import Folder

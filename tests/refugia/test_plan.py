@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from refugia.analysis.planning import trials
 
 import refugia
-from analysis.planning import trials
 from refugia.results import journal
 
 PATCHES = "id,x,y,area,open,secret\nA,0,0,1,1,5\n=B,1,0,2,0,6\n007,0,1,0.5,0,7\nD,9,9,3,0,8\n"

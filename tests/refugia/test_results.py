@@ -61,7 +61,7 @@ def undrawn(monkeypatch):
 
 @pytest.fixture
 def no_runs(monkeypatch):
-    monkeypatch.setattr("abm.runs.Runs.__init__", lambda *_, **__: pytest.fail("ran"))
+    monkeypatch.setattr("refugia.abm.runs.Runs.__init__", lambda *_, **__: pytest.fail("ran"))
 
 
 @pytest.mark.parametrize("kind", MAKERS)

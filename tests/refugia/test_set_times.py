@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
+from refugia.abm.engines import engine_class
+from refugia.abm.habitat import Habitat
+from refugia.analysis.meanfield.build import mean_field
+from refugia.landscapes.builtin.layouts import grid
 
 import refugia
-from abm.engines import engine_class
-from abm.habitat import Habitat
-from analysis.meanfield.build import mean_field
-from landscapes.builtin.layouts import grid
 from refugia import Scenario
 from refugia.presenting.equations import equations
 from refugia.presenting.equations.tex import plain

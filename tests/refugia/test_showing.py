@@ -12,10 +12,10 @@ import pytest
 from matplotlib.collections import EllipseCollection
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
+from refugia.abm.habitat import Habitat
+from refugia.analysis.papers.scorecard import oaten_murdoch, papers
 
 import refugia
-from abm.habitat import Habitat
-from analysis.papers.scorecard import oaten_murdoch, papers
 from refugia import InputError, Scenario
 from refugia.app.scene import scene
 from refugia.presenting.figures import maps, style

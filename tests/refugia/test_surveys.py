@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from refugia.abm.habitat import Habitat
+from refugia.analysis.last_states import LastStates
+from refugia.landscapes.inputs.series import GROUPS, read_series
 from scipy import stats
 
 import refugia
-from abm.habitat import Habitat
-from analysis.last_states import LastStates
-from landscapes.inputs.series import GROUPS, read_series
 from refugia import InputError, Scenario
 from refugia.api.onward import moved_on
 from tests.analysis.fitting import survey_chain as exact

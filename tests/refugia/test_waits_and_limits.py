@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from refugia.abm.engines import default_engine, engine_class
+from refugia.abm.habitat import Habitat
 
 import refugia
-from abm.engines import default_engine, engine_class
-from abm.habitat import Habitat
 from refugia import InputError, Scenario
 from refugia.api import theory
 from refugia.cli import output
@@ -48,7 +48,7 @@ def test_a_run_says_which_engine_it_took(cli, monkeypatch):
 
 
 def test_your_own_agents_run_however_slow(monkeypatch):
-    monkeypatch.setattr("abm.engines.BRISK_WORK", 1)
+    monkeypatch.setattr("refugia.abm.engines.BRISK_WORK", 1)
     assert refugia.run(FEW, prey=type("Mine", (refugia.Prey,), {})).engine == "mesa"
 
 

@@ -6,9 +6,9 @@ import struct
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from abm.compiled.machine.memory import Slots, Variable
-from abm.compiled.machine.values import BOOL, FLOAT, WORD, Listing, Operand, Value, type_of
-from abm.formulas.elementary import ROOT_HALF, Portable
+from refugia.abm.compiled.machine.memory import Slots, Variable
+from refugia.abm.compiled.machine.values import BOOL, FLOAT, WORD, Listing, Operand, Value, type_of
+from refugia.abm.formulas.elementary import ROOT_HALF, Portable
 
 ONE_BITS = 0x3FF << 52
 ROOT_HALF_BITS = int.from_bytes(struct.pack(">d", ROOT_HALF))

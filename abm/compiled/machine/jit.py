@@ -7,8 +7,7 @@ import weakref
 from functools import cache
 
 import llvmlite.binding as llvm
-
-from abm.compiled.machine.code import Code
+from refugia.abm.compiled.machine.code import Code
 
 # Optimizing takes time that grows faster than the code, so past each of these there is less of it.
 MOST_LINES = (10_000, 30_000)

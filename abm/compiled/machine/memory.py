@@ -6,8 +6,16 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-
-from abm.compiled.machine.values import BOOL, FLOAT, INT, WORD, Listing, Operand, Value, type_of
+from refugia.abm.compiled.machine.values import (
+    BOOL,
+    FLOAT,
+    INT,
+    WORD,
+    Listing,
+    Operand,
+    Value,
+    type_of,
+)
 
 KINDS = {"f8": FLOAT, "i8": WORD, "u8": WORD, "i4": INT}
 

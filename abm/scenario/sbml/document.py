@@ -12,8 +12,8 @@ from types import ModuleType
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from landscapes.inputs.errors import InputError
-from landscapes.inputs.markup import parse_xml, tag_of
+from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.markup import parse_xml, tag_of
 
 MAX_CHARACTERS = 10_000_000
 MAX_NESTING = 200

@@ -6,10 +6,10 @@ from collections.abc import Iterator, Mapping
 from functools import cache
 from typing import NamedTuple
 
-from abm.formulas.intervals import Interval, bounds
-from abm.formulas.parser import MAX_LENGTH
-from abm.formulas.text import as_text
-from abm.formulas.tree import (
+from refugia.abm.formulas.intervals import Interval, bounds
+from refugia.abm.formulas.parser import MAX_LENGTH
+from refugia.abm.formulas.text import as_text
+from refugia.abm.formulas.tree import (
     ZERO,
     Expr,
     apply,
@@ -23,7 +23,7 @@ from abm.formulas.tree import (
     symbol,
     total,
 )
-from abm.scenario.sbml.quantities import Quantities, whole
+from refugia.abm.scenario.sbml.quantities import Quantities, whole
 
 PRESENT = Interval(1e-30, 1e30)  # a density, short of the 0 that would hide a quotient's sign
 

@@ -7,11 +7,11 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
 from itertools import pairwise
 
-from abm.formulas.parser import COMPARISONS
-from abm.formulas.tree import ONE, ZERO, Expr, apply, number, symbol, where
-from abm.scenario.sbml.document import Part, library
-from abm.scenario.sbml.units import AVOGADRO
-from landscapes.inputs.errors import InputError
+from refugia.abm.formulas.parser import COMPARISONS
+from refugia.abm.formulas.tree import ONE, ZERO, Expr, apply, number, symbol, where
+from refugia.abm.scenario.sbml.document import Part, library
+from refugia.abm.scenario.sbml.units import AVOGADRO
+from refugia.landscapes.inputs.errors import InputError
 
 MAX_STEPS = 200_000  # functions that call each other twice can stand for a formula of any size
 TIME = symbol("time")

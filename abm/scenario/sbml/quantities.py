@@ -11,14 +11,14 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from functools import cache
 
-from abm.formulas.program import evaluate
-from abm.formulas.tree import ONE, Expr, fold, leaves, nodes, rebuild, symbol
-from abm.scenario.community import BESIDE_SPECIES, IN_FORMULAS, MAX_NAME
-from abm.scenario.sbml import units
-from abm.scenario.sbml.document import Names, Part
-from abm.scenario.sbml.mathml import TIME, Mathematics, finite
-from landscapes.inputs.errors import InputError, within
-from landscapes.inputs.schema import LARGEST
+from refugia.abm.formulas.program import evaluate
+from refugia.abm.formulas.tree import ONE, Expr, fold, leaves, nodes, rebuild, symbol
+from refugia.abm.scenario.community import BESIDE_SPECIES, IN_FORMULAS, MAX_NAME
+from refugia.abm.scenario.sbml import units
+from refugia.abm.scenario.sbml.document import Names, Part
+from refugia.abm.scenario.sbml.mathml import TIME, Mathematics, finite
+from refugia.landscapes.inputs.errors import InputError, within
+from refugia.landscapes.inputs.schema import LARGEST
 
 MOST_HELD = 10**6  # a larger constant amount is a parameter, or it would count towards the limits
 

@@ -9,14 +9,22 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import suppress
 
-from abm.formulas.parser import MAX_LENGTH
-from abm.formulas.text import as_text
-from abm.formulas.tree import ONE, ZERO, Expr, leaves
-from abm.scenario.sbml import laws, units
-from abm.scenario.sbml.document import Names, Part, annotation, checked, digest, library, opened
-from abm.scenario.sbml.mathml import TIME, finite
-from abm.scenario.sbml.quantities import Linear, Quantities, about, whole
-from landscapes.inputs.errors import InputError
+from refugia.abm.formulas.parser import MAX_LENGTH
+from refugia.abm.formulas.text import as_text
+from refugia.abm.formulas.tree import ONE, ZERO, Expr, leaves
+from refugia.abm.scenario.sbml import laws, units
+from refugia.abm.scenario.sbml.document import (
+    Names,
+    Part,
+    annotation,
+    checked,
+    digest,
+    library,
+    opened,
+)
+from refugia.abm.scenario.sbml.mathml import TIME, finite
+from refugia.abm.scenario.sbml.quantities import Linear, Quantities, about, whole
+from refugia.landscapes.inputs.errors import InputError
 
 KEPT_IF_EDITED = ("t_end", "sample_every", "time_unit")  # SBML has no place for these
 WARN = logging.getLogger("refugia").warning

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 
-from abm.scenario.sbml.document import Part, library
-from landscapes.inputs.errors import InputError
+from refugia.abm.scenario.sbml.document import Part, library
+from refugia.landscapes.inputs.errors import InputError
 
 AVOGADRO = 6.02214179e23  # as the specification fixes it
 SECONDS = {

@@ -10,17 +10,16 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from refugia.abm.formulas.program import evaluate
+from refugia.analysis.fitting.model import FitModel
+from refugia.analysis.fitting.pool import SimulationPool
+from refugia.analysis.fitting.posterior import Posterior
+from refugia.analysis.fitting.surveys.chain import histories
+from refugia.analysis.fitting.surveys.history import CALL, WORK, History, Point
+from refugia.landscapes.graph.landscape import Links
+from refugia.landscapes.graph.measures import capacity
+from refugia.landscapes.inputs.arrays import Floats
 from scipy.sparse import csr_array
-
-from abm.formulas.program import evaluate
-from analysis.fitting.model import FitModel
-from analysis.fitting.pool import SimulationPool
-from analysis.fitting.posterior import Posterior
-from analysis.fitting.surveys.chain import histories
-from analysis.fitting.surveys.history import CALL, WORK, History, Point
-from landscapes.graph.landscape import Links
-from landscapes.graph.measures import capacity
-from landscapes.inputs.arrays import Floats
 
 DRAWS, BLOCKS = 40, 4
 NUDGE = 1e-7

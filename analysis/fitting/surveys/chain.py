@@ -17,14 +17,13 @@ from collections.abc import Callable, Iterator
 from itertools import accumulate, pairwise
 
 import numpy as np
+from refugia.abm.compiled.histories import FLOOR
+from refugia.abm.habitat import Habitat
+from refugia.analysis.fitting.model import FitModel
+from refugia.analysis.fitting.surveys.history import CALL, WORK, History, Point
+from refugia.analysis.fitting.surveys.links import KernelLinks, is_of_a_kernel
+from refugia.landscapes.inputs.arrays import Floats
 from scipy.special import xlog1py, xlogy
-
-from abm.compiled.histories import FLOOR
-from abm.habitat import Habitat
-from analysis.fitting.model import FitModel
-from analysis.fitting.surveys.history import CALL, WORK, History, Point
-from analysis.fitting.surveys.links import KernelLinks, is_of_a_kernel
-from landscapes.inputs.arrays import Floats
 
 FLAT_PRECISION = 12.0  # of a place from 0 to 1
 NUDGE = 1e-3  # for a derivative

@@ -8,21 +8,20 @@ from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
+from refugia.abm.compiled.histories import FLOOR, LINKS, SYMBOL, WORLD, HistoryPlan, kernels
+from refugia.abm.environment import NewHabitat, NewWeather, PulseDue, Timeline
+from refugia.abm.events.faults import Fault
+from refugia.abm.events.remedies import OF_CHANCES
+from refugia.abm.formulas.program import Program, Values
+from refugia.abm.formulas.tree import leaves
+from refugia.abm.habitat import Habitat
+from refugia.analysis.fitting.counts import Series, name_count
+from refugia.analysis.fitting.model import REBUILDING, BadRateError, FitModel
+from refugia.analysis.fitting.surveys.links import Arrays, KernelLinks, fixed, is_of_a_kernel
+from refugia.analysis.fitting.surveys.years import Years
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError
 from scipy.sparse import csr_array
-
-from abm.compiled.histories import FLOOR, LINKS, SYMBOL, WORLD, HistoryPlan, kernels
-from abm.environment import NewHabitat, NewWeather, PulseDue, Timeline
-from abm.events.faults import Fault
-from abm.events.remedies import OF_CHANCES
-from abm.formulas.program import Program, Values
-from abm.formulas.tree import leaves
-from abm.habitat import Habitat
-from analysis.fitting.counts import Series, name_count
-from analysis.fitting.model import REBUILDING, BadRateError, FitModel
-from analysis.fitting.surveys.links import Arrays, KernelLinks, fixed, is_of_a_kernel
-from analysis.fitting.surveys.years import Years
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError
 
 Point = Mapping[str, float]  # the value of each estimated key
 MOST_CELLS = 20_000_000  # patches × steps × states of a patch

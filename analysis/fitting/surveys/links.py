@@ -6,15 +6,14 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
-
-from abm.compiled.histories import REWEIGHING, reweigh
-from abm.habitat import Habitat
-from abm.routes import weights
-from analysis.ranges import Range
-from landscapes.graph.landscape import Links
-from landscapes.graph.movement import Movement
-from landscapes.graph.space import Space
-from landscapes.inputs.arrays import Floats
+from refugia.abm.compiled.histories import REWEIGHING, reweigh
+from refugia.abm.habitat import Habitat
+from refugia.abm.routes import weights
+from refugia.analysis.ranges import Range
+from refugia.landscapes.graph.landscape import Links
+from refugia.landscapes.graph.movement import Movement
+from refugia.landscapes.graph.space import Space
+from refugia.landscapes.inputs.arrays import Floats
 
 Arrays = Sequence[NDArray[np.generic]]  # in the order of `abm.compiled.histories.LINKS`
 KNOTS = 2048  # evenly spaced in the root of distance, which gives a weight to about 6 digits

@@ -11,17 +11,16 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-
-from abm.events.inflow import Flags
-from analysis.fitting.model import FitModel
-from analysis.fitting.pool import SimulationPool
-from analysis.fitting.posterior import Posterior
-from analysis.fitting.prediction import CHECKS, QUANTILES, Prediction
-from analysis.fitting.surveys.capacity import capacities
-from analysis.fitting.surveys.chain import histories, move_years
-from analysis.fitting.surveys.history import History, Point
-from analysis.fitting.surveys.sampler import FOR_PREDICTION
-from landscapes.inputs.arrays import Floats
+from refugia.abm.events.inflow import Flags
+from refugia.analysis.fitting.model import FitModel
+from refugia.analysis.fitting.pool import SimulationPool
+from refugia.analysis.fitting.posterior import Posterior
+from refugia.analysis.fitting.prediction import CHECKS, QUANTILES, Prediction
+from refugia.analysis.fitting.surveys.capacity import capacities
+from refugia.analysis.fitting.surveys.chain import histories, move_years
+from refugia.analysis.fitting.surveys.history import History, Point
+from refugia.analysis.fitting.surveys.sampler import FOR_PREDICTION
+from refugia.landscapes.inputs.arrays import Floats
 
 FORECASTS = 16  # from each draw
 FEWEST_DRAWS, MOST_DRAWS, BLOCKS = 24, 200, 8

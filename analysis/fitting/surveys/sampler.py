@@ -9,15 +9,14 @@ from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
-
-from analysis.fitting.model import FitModel
-from analysis.fitting.particle_mcmc import ParticleSampler
-from analysis.fitting.pool import SimulationPool
-from analysis.fitting.posterior import DRAWS, Posterior, mixing
-from analysis.fitting.surveys.chain import Chain
-from analysis.fitting.surveys.links import is_of_a_kernel
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError
+from refugia.analysis.fitting.model import FitModel
+from refugia.analysis.fitting.particle_mcmc import ParticleSampler
+from refugia.analysis.fitting.pool import SimulationPool
+from refugia.analysis.fitting.posterior import DRAWS, Posterior, mixing
+from refugia.analysis.fitting.surveys.chain import Chain
+from refugia.analysis.fitting.surveys.links import is_of_a_kernel
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError
 
 CHAINS = 4
 TRIED = 12  # places from the prior, of which a chain starts at the likeliest

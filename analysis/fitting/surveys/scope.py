@@ -5,12 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-
-from abm.habitat import Habitat
-from analysis.fitting.counts import TOTAL
-from analysis.fitting.model import FitModel
-from analysis.fitting.observation import Presence
-from landscapes.inputs.errors import InputError
+from refugia.abm.habitat import Habitat
+from refugia.analysis.fitting.counts import TOTAL
+from refugia.analysis.fitting.model import FitModel
+from refugia.analysis.fitting.observation import Presence
+from refugia.landscapes.inputs.errors import InputError
 
 MOST_SPECIES = 6  # a patch has a state for each set of them
 TIMES = (".every", ".time", ".until", ".correlation")

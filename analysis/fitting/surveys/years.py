@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-
-from abm.scenario import Scenario
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError
+from refugia.abm.scenario import Scenario
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError
 
 MOST_YEARS = 500
 LEAST_SD = 1e-6

@@ -9,13 +9,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-
-from abm.habitat import Habitat
-from abm.scenario import Scenario
-from analysis.ensemble import Ensemble, simulate
-from analysis.fitting.observation import PREFIX, observer
-from analysis.uncertainty import Uncertainty
-from landscapes.inputs.arrays import Floats
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario import Scenario
+from refugia.analysis.ensemble import Ensemble, simulate
+from refugia.analysis.fitting.observation import PREFIX, observer
+from refugia.analysis.uncertainty import Uncertainty
+from refugia.landscapes.inputs.arrays import Floats
 
 FOLDER = Path(__file__).parent
 

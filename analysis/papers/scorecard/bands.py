@@ -7,13 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-
-from analysis.ensemble import Ensemble
-from analysis.fitting.scores import ranked_probability_score
-from analysis.papers.experiments import Experiment
-from analysis.papers.scorecard.claims import Finding
-from analysis.papers.scorecard.plates import Curve, Ink, Mark, Panel, Region
-from landscapes.inputs.arrays import Floats
+from refugia.analysis.ensemble import Ensemble
+from refugia.analysis.fitting.scores import ranked_probability_score
+from refugia.analysis.papers.experiments import Experiment
+from refugia.analysis.papers.scorecard.claims import Finding
+from refugia.analysis.papers.scorecard.plates import Curve, Ink, Mark, Panel, Region
+from refugia.landscapes.inputs.arrays import Floats
 
 ENOUGH_INSIDE = 0.75  # of the counts, which err together, in the 90% band
 

@@ -7,8 +7,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import pandas as pd
-
-from analysis.papers.scorecard.plates import Plate
+from refugia.analysis.papers.scorecard.plates import Plate
 
 Status = Literal["reproduced", "differs", "failed"]
 STATUSES: tuple[Status, ...] = ("reproduced", "differs", "failed")

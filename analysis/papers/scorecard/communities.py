@@ -7,22 +7,21 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from refugia.abm.scenario import Scenario
+from refugia.analysis.papers.hastings import AlternativePrey, TypeII
+from refugia.analysis.papers.jones import JoinedSites
+from refugia.analysis.papers.oaten_murdoch import TwoPrey
+from refugia.analysis.papers.ode import Equations, path
+from refugia.analysis.papers.sabelis_diekmann import HiddenPrey, TravellingPredators
+from refugia.analysis.papers.scenarios import scenario_of
+from refugia.analysis.papers.scorecard import evidence
+from refugia.analysis.papers.scorecard.claims import Claim, Finding, Results, numbers, tally
+from refugia.analysis.papers.scorecard.evidence import close, random_rates, verdict
+from refugia.analysis.papers.scorecard.plates import Curve, Mark, Panel, Plate, both_species
+from refugia.analysis.stability import Verdict, jacobian
+from refugia.analysis.stability.response import is_stabilizing, measures
+from refugia.landscapes.inputs.arrays import Floats
 from scipy.optimize import root
-
-from abm.scenario import Scenario
-from analysis.papers.hastings import AlternativePrey, TypeII
-from analysis.papers.jones import JoinedSites
-from analysis.papers.oaten_murdoch import TwoPrey
-from analysis.papers.ode import Equations, path
-from analysis.papers.sabelis_diekmann import HiddenPrey, TravellingPredators
-from analysis.papers.scenarios import scenario_of
-from analysis.papers.scorecard import evidence
-from analysis.papers.scorecard.claims import Claim, Finding, Results, numbers, tally
-from analysis.papers.scorecard.evidence import close, random_rates, verdict
-from analysis.papers.scorecard.plates import Curve, Mark, Panel, Plate, both_species
-from analysis.stability import Verdict, jacobian
-from analysis.stability.response import is_stabilizing, measures
-from landscapes.inputs.arrays import Floats
 
 AREA = 10_000
 REPLICATES = 100

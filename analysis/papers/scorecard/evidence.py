@@ -4,15 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario import Scenario
+from refugia.analysis.ensemble import Ensemble, simulate
+from refugia.analysis.papers.ode import Equations
+from refugia.analysis.papers.scorecard.claims import Finding, numbers
+from refugia.analysis.stability import Verdict, classify_point
+from refugia.landscapes.inputs.arrays import Floats
 from scipy.optimize import brentq
-
-from abm.habitat import Habitat
-from abm.scenario import Scenario
-from analysis.ensemble import Ensemble, simulate
-from analysis.papers.ode import Equations
-from analysis.papers.scorecard.claims import Finding, numbers
-from analysis.stability import Verdict, classify_point
-from landscapes.inputs.arrays import Floats
 
 # How far a simulated average may be from its limit. The systems are large enough that chance and
 # finite size together come to less than half of this.

@@ -4,16 +4,14 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import minimize_scalar, root
-
-from abm.scenario.tables import sample_times
-from analysis.papers.hastings import Interacting, Logistic, LotkaVolterra, Refuge, TypeII
-from analysis.papers.ode import Equations, path
-from analysis.papers.scenarios import scenario_of
-from analysis.papers.scorecard import evidence
-from analysis.papers.scorecard.claims import Check, Claim, Finding, Results, numbers, tally
-from analysis.papers.scorecard.evidence import at_rest, close, random_rates, verdict
-from analysis.papers.scorecard.plates import (
+from refugia.abm.scenario.tables import sample_times
+from refugia.analysis.papers.hastings import Interacting, Logistic, LotkaVolterra, Refuge, TypeII
+from refugia.analysis.papers.ode import Equations, path
+from refugia.analysis.papers.scenarios import scenario_of
+from refugia.analysis.papers.scorecard import evidence
+from refugia.analysis.papers.scorecard.claims import Check, Claim, Finding, Results, numbers, tally
+from refugia.analysis.papers.scorecard.evidence import at_rest, close, random_rates, verdict
+from refugia.analysis.papers.scorecard.plates import (
     Curve,
     Mark,
     Panel,
@@ -23,8 +21,9 @@ from analysis.papers.scorecard.plates import (
     flow,
     level,
 )
-from analysis.stability import Verdict, classify_orbit, jacobian
-from landscapes.inputs.arrays import Floats
+from refugia.analysis.stability import Verdict, classify_orbit, jacobian
+from refugia.landscapes.inputs.arrays import Floats
+from scipy.optimize import minimize_scalar, root
 
 AREA = 10_000
 PLANE = ("Prey, H", "Predators, P")

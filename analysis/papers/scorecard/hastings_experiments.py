@@ -7,21 +7,20 @@ from the one change that the experimenter made; they are no test of the rates.
 from functools import partial
 
 import numpy as np
-
-from abm.scenario import Scenario
-from analysis.ensemble import Ensemble
-from analysis.meanfield import solve
-from analysis.papers.hastings import Patches
-from analysis.papers.ode import path
-from analysis.papers.scenarios import scenario_of
-from analysis.papers.scorecard import evidence
-from analysis.papers.scorecard.claims import Check, Claim, Finding, Results, numbers, tally
-from analysis.papers.scorecard.evidence import close, random_rates, verdict
-from analysis.papers.scorecard.hastings import plane
-from analysis.papers.scorecard.plates import Curve, Panel, Plate, both_species
-from analysis.stability import coexistence
-from analysis.waves import waves
-from landscapes.inputs.arrays import Floats
+from refugia.abm.scenario import Scenario
+from refugia.analysis.ensemble import Ensemble
+from refugia.analysis.meanfield import solve
+from refugia.analysis.papers.hastings import Patches
+from refugia.analysis.papers.ode import path
+from refugia.analysis.papers.scenarios import scenario_of
+from refugia.analysis.papers.scorecard import evidence
+from refugia.analysis.papers.scorecard.claims import Check, Claim, Finding, Results, numbers, tally
+from refugia.analysis.papers.scorecard.evidence import close, random_rates, verdict
+from refugia.analysis.papers.scorecard.hastings import plane
+from refugia.analysis.papers.scorecard.plates import Curve, Panel, Plate, both_species
+from refugia.analysis.stability import coexistence
+from refugia.analysis.waves import waves
+from refugia.landscapes.inputs.arrays import Floats
 
 REPLICATES = 100
 MOST = 0.8  # of the runs

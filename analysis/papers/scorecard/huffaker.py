@@ -8,17 +8,16 @@ from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario import Scenario
+from refugia.analysis.ensemble import Ensemble, simulate
+from refugia.analysis.papers.experiments import HUFFAKER
+from refugia.analysis.papers.scorecard import evidence
+from refugia.analysis.papers.scorecard.bands import holds, how_many, of_totals
+from refugia.analysis.papers.scorecard.claims import Check, Claim, Finding, Results
+from refugia.analysis.papers.scorecard.plates import Plate
+from refugia.analysis.waves import waves
 from scipy.ndimage import uniform_filter1d
-
-from abm.habitat import Habitat
-from abm.scenario import Scenario
-from analysis.ensemble import Ensemble, simulate
-from analysis.papers.experiments import HUFFAKER
-from analysis.papers.scorecard import evidence
-from analysis.papers.scorecard.bands import holds, how_many, of_totals
-from analysis.papers.scorecard.claims import Check, Claim, Finding, Results
-from analysis.papers.scorecard.plates import Plate
-from analysis.waves import waves
 
 REPLICATES = 200
 RELEASED, SECOND_PEAK, ALIVE, LAST_DAY = 5, 101, 180, 240

@@ -2,15 +2,22 @@
 
 import numpy as np
 import pandas as pd
-
-from analysis.papers.jones import STARTS, TYPES
-from analysis.papers.jones_diagnostics import diagnostics, of_equations
-from analysis.papers.scenarios import scenario_of
-from analysis.papers.scorecard import evidence
-from analysis.papers.scorecard.claims import Check, Claim, Finding, Results, Table, numbers, tally
-from analysis.papers.scorecard.evidence import close
-from analysis.papers.scorecard.jones_cases import Case
-from analysis.papers.scorecard.plates import Curve, Mark, Note, Panel, Plate, level
+from refugia.analysis.papers.jones import STARTS, TYPES
+from refugia.analysis.papers.jones_diagnostics import diagnostics, of_equations
+from refugia.analysis.papers.scenarios import scenario_of
+from refugia.analysis.papers.scorecard import evidence
+from refugia.analysis.papers.scorecard.claims import (
+    Check,
+    Claim,
+    Finding,
+    Results,
+    Table,
+    numbers,
+    tally,
+)
+from refugia.analysis.papers.scorecard.evidence import close
+from refugia.analysis.papers.scorecard.jones_cases import Case
+from refugia.analysis.papers.scorecard.plates import Curve, Mark, Note, Panel, Plate, level
 
 REFERENCE = Case("I", "", 0, "b")
 REFERENCE_G = 2.6137

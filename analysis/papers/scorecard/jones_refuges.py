@@ -4,14 +4,13 @@ from dataclasses import astuple
 
 import numpy as np
 import pandas as pd
-
-from analysis.papers.jones import STARTS, TYPES, TwoSites, stepped_path
-from analysis.papers.scenarios import scenario_of
-from analysis.papers.scorecard import evidence
-from analysis.papers.scorecard.claims import Check, Claim, Finding, Results, Table, tally
-from analysis.papers.scorecard.jones_cases import LETTERS, SITE_1, Case, fate
-from analysis.papers.scorecard.plates import Plate
-from analysis.stability import Fate, classify_trajectory
+from refugia.analysis.papers.jones import STARTS, TYPES, TwoSites, stepped_path
+from refugia.analysis.papers.scenarios import scenario_of
+from refugia.analysis.papers.scorecard import evidence
+from refugia.analysis.papers.scorecard.claims import Check, Claim, Finding, Results, Table, tally
+from refugia.analysis.papers.scorecard.jones_cases import LETTERS, SITE_1, Case, fate
+from refugia.analysis.papers.scorecard.plates import Plate
+from refugia.analysis.stability import Fate, classify_trajectory
 
 K_SETS = (1, 2, 3, 4, 5)
 USED_STARTS = ("r2", "r4")  # he does not say which gave each cell, so either may

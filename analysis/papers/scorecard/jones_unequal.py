@@ -2,15 +2,22 @@
 
 import numpy as np
 import pandas as pd
-
-from analysis.papers.jones import STARTS, TYPES, TwoSites
-from analysis.papers.jones_diagnostics import of_equations
-from analysis.papers.scenarios import scenario_of
-from analysis.papers.scorecard import evidence
-from analysis.papers.scorecard.claims import Check, Claim, Finding, Results, Table, numbers, tally
-from analysis.papers.scorecard.jones_cases import LETTERS, SWITCH_STEP, Case, equilibrium
-from analysis.papers.scorecard.plates import Plate
-from analysis.stability import Verdict, classify_orbit, classify_trajectory
+from refugia.analysis.papers.jones import STARTS, TYPES, TwoSites
+from refugia.analysis.papers.jones_diagnostics import of_equations
+from refugia.analysis.papers.scenarios import scenario_of
+from refugia.analysis.papers.scorecard import evidence
+from refugia.analysis.papers.scorecard.claims import (
+    Check,
+    Claim,
+    Finding,
+    Results,
+    Table,
+    numbers,
+    tally,
+)
+from refugia.analysis.papers.scorecard.jones_cases import LETTERS, SWITCH_STEP, Case, equilibrium
+from refugia.analysis.papers.scorecard.plates import Plate
+from refugia.analysis.stability import Verdict, classify_orbit, classify_trajectory
 
 RATES = (0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 2.0, 5.0, 10.0)
 # Table IV as printed, from the diagonal rightwards. A dot is a cell that he did not try. In the

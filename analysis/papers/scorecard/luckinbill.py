@@ -2,15 +2,14 @@
 
 import numpy as np
 import pandas as pd
-
-from abm.scenario import Scenario
-from analysis.comparison.rhythm import frequencies, sinusoids
-from analysis.papers.experiments import LUCKINBILL
-from analysis.papers.scorecard import evidence
-from analysis.papers.scorecard.bands import Band, holds, how_many, of_totals
-from analysis.papers.scorecard.claims import Check, Claim, Finding, Results, Table
-from analysis.papers.scorecard.plates import Plate
-from landscapes.inputs.arrays import Floats
+from refugia.abm.scenario import Scenario
+from refugia.analysis.comparison.rhythm import frequencies, sinusoids
+from refugia.analysis.papers.experiments import LUCKINBILL
+from refugia.analysis.papers.scorecard import evidence
+from refugia.analysis.papers.scorecard.bands import Band, holds, how_many, of_totals
+from refugia.analysis.papers.scorecard.claims import Check, Claim, Finding, Results, Table
+from refugia.analysis.papers.scorecard.plates import Plate
+from refugia.landscapes.inputs.arrays import Floats
 
 REPLICATES = 400
 CHOSEN = "luckinbill-less-food"

@@ -3,15 +3,20 @@
 from dataclasses import replace
 
 import numpy as np
-
-from analysis.papers.oaten_murdoch import Community, Equations, FixedPredators, Holling, Response
-from analysis.papers.scenarios import scenario_of
-from analysis.papers.scorecard import evidence
-from analysis.papers.scorecard.claims import Check, Claim, Finding, Results, numbers, tally
-from analysis.papers.scorecard.evidence import close, random_rates, verdict
-from analysis.papers.scorecard.plates import Curve, Mark, Note, Panel, Plate
-from analysis.stability import Verdict, jacobian
-from analysis.stability.response import elasticity, is_stabilizing, measures
+from refugia.analysis.papers.oaten_murdoch import (
+    Community,
+    Equations,
+    FixedPredators,
+    Holling,
+    Response,
+)
+from refugia.analysis.papers.scenarios import scenario_of
+from refugia.analysis.papers.scorecard import evidence
+from refugia.analysis.papers.scorecard.claims import Check, Claim, Finding, Results, numbers, tally
+from refugia.analysis.papers.scorecard.evidence import close, random_rates, verdict
+from refugia.analysis.papers.scorecard.plates import Curve, Mark, Note, Panel, Plate
+from refugia.analysis.stability import Verdict, jacobian
+from refugia.analysis.stability.response import elasticity, is_stabilizing, measures
 
 AREA = 10_000
 TYPE_2, TYPE_3 = Holling(2.0, 0.8), Holling(2.0, 0.8, 2.5)

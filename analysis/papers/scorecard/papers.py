@@ -5,10 +5,9 @@ from functools import partial
 from typing import NamedTuple
 
 import pandas as pd
-
-from abm import presets
-from analysis.ensemble import Progress
-from analysis.papers.scorecard import (
+from refugia.abm import presets
+from refugia.analysis.ensemble import Progress
+from refugia.analysis.papers.scorecard import (
     communities,
     hastings,
     hastings_experiments,
@@ -23,10 +22,10 @@ from analysis.papers.scorecard import (
     vandermeer,
     vandermeer_space,
 )
-from analysis.papers.scorecard.claims import STATUSES, Check, Claim, Table
-from analysis.papers.scorecard.plates import Plate
-from analysis.workers import in_order
-from landscapes.inputs.errors import InputError, suggest
+from refugia.analysis.papers.scorecard.claims import STATUSES, Check, Claim, Table
+from refugia.analysis.papers.scorecard.plates import Plate
+from refugia.analysis.workers import in_order
+from refugia.landscapes.inputs.errors import InputError, suggest
 
 COLUMNS = (
     "paper", "source", "claim", "published", "computed", "stochastic", "status", "reason", "basis"

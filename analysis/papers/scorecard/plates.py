@@ -8,9 +8,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 from contourpy import contour_generator
 from numpy.typing import ArrayLike
-
-from analysis.papers.ode import Equations
-from landscapes.inputs.arrays import Floats
+from refugia.analysis.papers.ode import Equations
+from refugia.landscapes.inputs.arrays import Floats
 
 Point = tuple[float, float]
 Ink = Literal["prey", "predator", "theory", "run", "other", "muted"]

@@ -4,17 +4,32 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-
-from abm.scenario import Scenario
-from abm.scenario.tables import sample_times
-from analysis.papers.ode import path
-from analysis.papers.sabelis_diekmann import Invasions, boundary, critical_escape
-from analysis.papers.scenarios import scenario_of
-from analysis.papers.scorecard import evidence
-from analysis.papers.scorecard.claims import Check, Claim, Finding, Results, Table, numbers, tally
-from analysis.papers.scorecard.evidence import close, random_rates, verdict
-from analysis.papers.scorecard.plates import Curve, Mark, Note, Panel, Plate, Region, both_species
-from analysis.stability import (
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.tables import sample_times
+from refugia.analysis.papers.ode import path
+from refugia.analysis.papers.sabelis_diekmann import Invasions, boundary, critical_escape
+from refugia.analysis.papers.scenarios import scenario_of
+from refugia.analysis.papers.scorecard import evidence
+from refugia.analysis.papers.scorecard.claims import (
+    Check,
+    Claim,
+    Finding,
+    Results,
+    Table,
+    numbers,
+    tally,
+)
+from refugia.analysis.papers.scorecard.evidence import close, random_rates, verdict
+from refugia.analysis.papers.scorecard.plates import (
+    Curve,
+    Mark,
+    Note,
+    Panel,
+    Plate,
+    Region,
+    both_species,
+)
+from refugia.analysis.stability import (
     Verdict,
     classify,
     classify_orbit,
@@ -22,7 +37,7 @@ from analysis.stability import (
     coexistence,
     jacobian,
 )
-from landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.arrays import Floats
 
 ESCAPING = Invasions(a=1, b=16, d=1, e=0.3)  # a large b leaves most patches empty
 PATCHES = 50_000

@@ -6,14 +6,22 @@ from dataclasses import replace
 from itertools import groupby, pairwise
 
 import numpy as np
-
-from analysis.papers.ode import path
-from analysis.papers.scenarios import scenario_of
-from analysis.papers.scorecard import evidence
-from analysis.papers.scorecard.claims import Check, Claim, Finding, Results, numbers, tally
-from analysis.papers.scorecard.evidence import close, random_rates, verdict
-from analysis.papers.scorecard.plates import Arrow, Curve, Mark, Note, Panel, Plate, Region, flow
-from analysis.papers.vandermeer import Habitats
+from refugia.analysis.papers.ode import path
+from refugia.analysis.papers.scenarios import scenario_of
+from refugia.analysis.papers.scorecard import evidence
+from refugia.analysis.papers.scorecard.claims import Check, Claim, Finding, Results, numbers, tally
+from refugia.analysis.papers.scorecard.evidence import close, random_rates, verdict
+from refugia.analysis.papers.scorecard.plates import (
+    Arrow,
+    Curve,
+    Mark,
+    Note,
+    Panel,
+    Plate,
+    Region,
+    flow,
+)
+from refugia.analysis.papers.vandermeer import Habitats
 
 COEXISTING, COLLAPSING = Habitats(1, 2, 1.5, 2), Habitats(4, 0.6, 1, 2)
 PATCHES = 10_000

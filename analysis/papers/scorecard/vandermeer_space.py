@@ -9,14 +9,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-
-from abm.engines import start
-from abm.scenario import Scenario
-from analysis.papers.scenarios import scenario_of
-from analysis.papers.scorecard import evidence
-from analysis.papers.scorecard.claims import Check, Claim, Finding, Results, Table
-from analysis.papers.scorecard.plates import Curve, Ink, Mark, Panel, Plate
-from analysis.papers.vandermeer import Habitats
+from refugia.abm.engines import start
+from refugia.abm.scenario import Scenario
+from refugia.analysis.papers.scenarios import scenario_of
+from refugia.analysis.papers.scorecard import evidence
+from refugia.analysis.papers.scorecard.claims import Check, Claim, Finding, Results, Table
+from refugia.analysis.papers.scorecard.plates import Curve, Ink, Mark, Panel, Plate
+from refugia.analysis.papers.vandermeer import Habitats
 
 SIDE, T_END = 40, 400.0
 LANDSCAPES: dict[str, dict[str, Any]] = {

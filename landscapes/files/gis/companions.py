@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path, PurePosixPath
 
-from landscapes.graph.spec_fields import SpecFields
-from landscapes.inputs.errors import InputError, choose
-from landscapes.inputs.text import check_bytes, decode, read_bytes
+from refugia.landscapes.graph.spec_fields import SpecFields
+from refugia.landscapes.inputs.errors import InputError, choose
+from refugia.landscapes.inputs.text import check_bytes, decode, read_bytes
 
 # RangeShifter's rasters are called .txt.
 COMPANIONS = {".shp": (".shx", ".dbf", ".prj", ".cpg"), ".asc": (".prj",), ".txt": (".prj",)}

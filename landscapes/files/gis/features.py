@@ -7,19 +7,18 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 from pyproj import Geod
-
-from landscapes.files.gis.companions import Source
-from landscapes.files.gis.projection import Frame, frame_of
-from landscapes.files.tables.column_names import PATCH_COLUMNS
-from landscapes.files.tables.patches import GLOBE, PLANE, PatchTable
-from landscapes.graph.space import unit_vectors
-from landscapes.graph.spec_fields import SpecFields
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError, setting
-from landscapes.inputs.names import plain
-from landscapes.inputs.numbers import as_cell
-from landscapes.inputs.schema import LARGEST
-from landscapes.inputs.sheet import Sheet
+from refugia.landscapes.files.gis.companions import Source
+from refugia.landscapes.files.gis.projection import Frame, frame_of
+from refugia.landscapes.files.tables.column_names import PATCH_COLUMNS
+from refugia.landscapes.files.tables.patches import GLOBE, PLANE, PatchTable
+from refugia.landscapes.graph.space import unit_vectors
+from refugia.landscapes.graph.spec_fields import SpecFields
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError, setting
+from refugia.landscapes.inputs.names import plain
+from refugia.landscapes.inputs.numbers import as_cell
+from refugia.landscapes.inputs.schema import LARGEST
+from refugia.landscapes.inputs.sheet import Sheet
 
 FEATURE_ID = "feature id"
 

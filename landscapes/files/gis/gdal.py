@@ -16,14 +16,13 @@ from pathlib import Path
 import numpy as np
 import shapely
 from pyogrio import raw, read_info
-
-from landscapes.files.gis.companions import Source
-from landscapes.files.gis.features import FEATURE_ID, Records, Shapes, shape_table
-from landscapes.files.tables.patches import PatchTable
-from landscapes.inputs.cells import check_cells
-from landscapes.inputs.errors import InputError, choose
-from landscapes.inputs.numbers import as_cell
-from landscapes.inputs.text import decode
+from refugia.landscapes.files.gis.companions import Source
+from refugia.landscapes.files.gis.features import FEATURE_ID, Records, Shapes, shape_table
+from refugia.landscapes.files.tables.patches import PatchTable
+from refugia.landscapes.inputs.cells import check_cells
+from refugia.landscapes.inputs.errors import InputError, choose
+from refugia.landscapes.inputs.numbers import as_cell
+from refugia.landscapes.inputs.text import decode
 
 HEADER = 100  # bytes
 CODE_PAGE, UNSTATED = 29, (0, 87)  # where a .dbf says it; 87 is "whatever this computer uses"

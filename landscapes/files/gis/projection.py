@@ -13,12 +13,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
-
-from landscapes.files.gis.companions import Source
-from landscapes.graph.linking import RawLandscape
-from landscapes.graph.spec_fields import SpecFields
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import AmbiguousFile, InputError, setting
+from refugia.landscapes.files.gis.companions import Source
+from refugia.landscapes.graph.linking import RawLandscape
+from refugia.landscapes.graph.spec_fields import SpecFields
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import AmbiguousFile, InputError, setting
 
 if TYPE_CHECKING:
     from pyproj import CRS

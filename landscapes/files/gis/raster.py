@@ -8,16 +8,15 @@ from typing import NamedTuple, Self
 import numpy as np
 import shapely
 from numpy.typing import NDArray
+from refugia.landscapes.files.gis.companions import Source
+from refugia.landscapes.files.gis.features import Owners, feature_table, measure_polygons
+from refugia.landscapes.files.gis.projection import Frame, frame_of
+from refugia.landscapes.files.tables.patches import PatchTable
+from refugia.landscapes.graph.landscape import MAX_PATCHES
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import AmbiguousFile, InputError, check_limit, setting
+from refugia.landscapes.inputs.numbers import to_floats
 from scipy import ndimage
-
-from landscapes.files.gis.companions import Source
-from landscapes.files.gis.features import Owners, feature_table, measure_polygons
-from landscapes.files.gis.projection import Frame, frame_of
-from landscapes.files.tables.patches import PatchTable
-from landscapes.graph.landscape import MAX_PATCHES
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import AmbiguousFile, InputError, check_limit, setting
-from landscapes.inputs.numbers import to_floats
 
 MAX_RASTER_CELLS = 50_000_000
 HEADER_LINE = re.compile(

@@ -10,15 +10,14 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 import shapely
+from refugia.landscapes.files.gis.companions import Source
+from refugia.landscapes.files.gis.features import FEATURE_ID, shape_table
+from refugia.landscapes.files.gis.projection import DEGREES
+from refugia.landscapes.files.tables.patches import PatchTable
+from refugia.landscapes.inputs.errors import InputError, choose, setting
+from refugia.landscapes.inputs.markup import tag_of
+from refugia.landscapes.inputs.numbers import as_cell
 from shapely.geometry import shape
-
-from landscapes.files.gis.companions import Source
-from landscapes.files.gis.features import FEATURE_ID, shape_table
-from landscapes.files.gis.projection import DEGREES
-from landscapes.files.tables.patches import PatchTable
-from landscapes.inputs.errors import InputError, choose, setting
-from landscapes.inputs.markup import tag_of
-from landscapes.inputs.numbers import as_cell
 
 EVERY_FOLDER = "*"
 

@@ -6,11 +6,11 @@ networkx's own reader takes igraph's 1e-05 for 1, and refuses its Inf and repeat
 import html
 import re
 
-from landscapes.files.graphs.network import NODE_ID, Network, Record
-from landscapes.files.tables.column_names import LINK_COLUMNS
-from landscapes.files.tables.patches import DRAWN
-from landscapes.inputs.errors import InputError
-from landscapes.inputs.names import plain
+from refugia.landscapes.files.graphs.network import NODE_ID, Network, Record
+from refugia.landscapes.files.tables.column_names import LINK_COLUMNS
+from refugia.landscapes.files.tables.patches import DRAWN
+from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.names import plain
 
 Pairs = list[tuple[str, "str | Pairs"]]
 

@@ -3,14 +3,13 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-
-from landscapes.graph.landscape import SPECIES, Provenance
-from landscapes.graph.linking import RawLandscape
-from landscapes.graph.routes import Routes
-from landscapes.graph.spec_fields import SpecFields
-from landscapes.graph.spec_values import Link
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError, suggest
+from refugia.landscapes.graph.landscape import SPECIES, Provenance
+from refugia.landscapes.graph.linking import RawLandscape
+from refugia.landscapes.graph.routes import Routes
+from refugia.landscapes.graph.spec_fields import SpecFields
+from refugia.landscapes.graph.spec_values import Link
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError, suggest
 
 
 def read_written(spec: SpecFields) -> RawLandscape:

@@ -4,13 +4,13 @@ import re
 from dataclasses import dataclass, field, replace
 from itertools import product
 
-from landscapes.files.tables.column_names import PATCH_COLUMNS
-from landscapes.files.tables.links import LinkTable
-from landscapes.files.tables.patches import DRAWN, GLOBE, PLANE, PatchTable
-from landscapes.graph.spec_fields import SpecFields
-from landscapes.inputs.errors import AmbiguousFile, InputError, setting
-from landscapes.inputs.names import plain
-from landscapes.inputs.sheet import Sheet
+from refugia.landscapes.files.tables.column_names import PATCH_COLUMNS
+from refugia.landscapes.files.tables.links import LinkTable
+from refugia.landscapes.files.tables.patches import DRAWN, GLOBE, PLANE, PatchTable
+from refugia.landscapes.graph.spec_fields import SpecFields
+from refugia.landscapes.inputs.errors import AmbiguousFile, InputError, setting
+from refugia.landscapes.inputs.names import plain
+from refugia.landscapes.inputs.sheet import Sheet
 
 Record = dict[str, str]
 

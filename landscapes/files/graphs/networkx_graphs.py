@@ -8,19 +8,18 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
-
-from landscapes.files.graphs.network import NODE_ID, without_drawing
-from landscapes.files.tables.column_names import LINK_COLUMNS
-from landscapes.files.tables.links import note_unused
-from landscapes.files.tables.patches import DROPPED, GLOBE, PLANE, PatchTable, read_patches
-from landscapes.graph.landscape import SPECIES, Landscape
-from landscapes.graph.routes import HIGHEST
-from landscapes.graph.spec_fields import SpecFields
-from landscapes.graph.spec_values import Link
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import InputError
-from landscapes.inputs.numbers import as_cell
-from landscapes.inputs.sheet import Sheet
+from refugia.landscapes.files.graphs.network import NODE_ID, without_drawing
+from refugia.landscapes.files.tables.column_names import LINK_COLUMNS
+from refugia.landscapes.files.tables.links import note_unused
+from refugia.landscapes.files.tables.patches import DROPPED, GLOBE, PLANE, PatchTable, read_patches
+from refugia.landscapes.graph.landscape import SPECIES, Landscape
+from refugia.landscapes.graph.routes import HIGHEST
+from refugia.landscapes.graph.spec_fields import SpecFields
+from refugia.landscapes.graph.spec_values import Link
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.numbers import as_cell
+from refugia.landscapes.inputs.sheet import Sheet
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -7,11 +7,11 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import takewhile
 
-from landscapes.files.graphs.network import NODE_ID, Network, Record
-from landscapes.files.tables.patches import DRAWN
-from landscapes.graph.landscape import MAX_PATCHES
-from landscapes.inputs.errors import AmbiguousFile, InputError, check_limit, setting
-from landscapes.inputs.numbers import is_number
+from refugia.landscapes.files.graphs.network import NODE_ID, Network, Record
+from refugia.landscapes.files.tables.patches import DRAWN
+from refugia.landscapes.graph.landscape import MAX_PATCHES
+from refugia.landscapes.inputs.errors import AmbiguousFile, InputError, check_limit, setting
+from refugia.landscapes.inputs.numbers import is_number
 
 WORD = re.compile(r'"((?:[^"\\]|\\.)*)"|(\S+)')
 RELATION = re.compile(r'\*\w+\s*:\s*(\d+)\s*(?:"([^"]*)")?')

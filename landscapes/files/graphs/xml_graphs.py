@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from xml.etree.ElementTree import Element
 
-from landscapes.files.graphs.network import NODE_ID, Network, Record
-from landscapes.files.tables.column_names import LINK_COLUMNS
-from landscapes.files.tables.patches import DRAWN
-from landscapes.inputs.errors import InputError
-from landscapes.inputs.names import plain
+from refugia.landscapes.files.graphs.network import NODE_ID, Network, Record
+from refugia.landscapes.files.tables.column_names import LINK_COLUMNS
+from refugia.landscapes.files.tables.patches import DRAWN
+from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.names import plain
 
 
 def read_graphml(root: Element, name: str) -> Network:

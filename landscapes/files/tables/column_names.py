@@ -1,6 +1,6 @@
 """The usual names of the columns in tables of patches and of links."""
 
-from landscapes.inputs.names import PREDATOR, PREY, counts_of, plain, spellings
+from refugia.landscapes.inputs.names import PREDATOR, PREY, counts_of, plain, spellings
 
 BEFORE_AXIS = "_ utm coord coords point pos centroid center centre patch"
 AFTER_AXIS = "_ m km utm coor coor1 coord coords coordinate pos centroid center centre"

@@ -7,12 +7,11 @@ from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
-
-from landscapes.files.tables.column_names import LINK_COLUMNS, PATCH_COLUMNS
-from landscapes.inputs.errors import InputError
-from landscapes.inputs.names import folded, plain, spellings, words
-from landscapes.inputs.numbers import is_number
-from landscapes.inputs.sheet import Sheet
+from refugia.landscapes.files.tables.column_names import LINK_COLUMNS, PATCH_COLUMNS
+from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.names import folded, plain, spellings, words
+from refugia.landscapes.inputs.numbers import is_number
+from refugia.landscapes.inputs.sheet import Sheet
 
 End = Literal["source", "target"]
 

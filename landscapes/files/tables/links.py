@@ -5,9 +5,8 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-
-from landscapes.files.tables.column_names import LINK_COLUMNS, own_column
-from landscapes.files.tables.direction import (
+from refugia.landscapes.files.tables.column_names import LINK_COLUMNS, own_column
+from refugia.landscapes.files.tables.direction import (
     ENDS,
     OWN_NUMBER,
     direction_column,
@@ -15,15 +14,15 @@ from landscapes.files.tables.direction import (
     one_way_rows,
     with_header,
 )
-from landscapes.files.tables.patches import DROPPED
-from landscapes.graph.landscape import Provenance
-from landscapes.graph.routes import HIGHEST, Routes
-from landscapes.graph.spec_fields import SpecFields
-from landscapes.inputs.arrays import Indices
-from landscapes.inputs.errors import AmbiguousFile, InputError, setting, suggest
-from landscapes.inputs.names import folded, plain, unit, words
-from landscapes.inputs.numbers import is_number
-from landscapes.inputs.sheet import Sheet
+from refugia.landscapes.files.tables.patches import DROPPED
+from refugia.landscapes.graph.landscape import Provenance
+from refugia.landscapes.graph.routes import HIGHEST, Routes
+from refugia.landscapes.graph.spec_fields import SpecFields
+from refugia.landscapes.inputs.arrays import Indices
+from refugia.landscapes.inputs.errors import AmbiguousFile, InputError, setting, suggest
+from refugia.landscapes.inputs.names import folded, plain, unit, words
+from refugia.landscapes.inputs.numbers import is_number
+from refugia.landscapes.inputs.sheet import Sheet
 
 MOST_TO_SUGGEST = 10_000  # comparing spellings is slow
 

@@ -5,16 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-
-from landscapes.files.tables.direction import rows_of_matrix
-from landscapes.files.tables.links import look_up
-from landscapes.files.tables.patches import DROPPED
-from landscapes.graph.landscape import Provenance
-from landscapes.graph.routes import Routes
-from landscapes.graph.spec_fields import SpecFields
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import AmbiguousFile, InputError, setting
-from landscapes.inputs.sheet import Sheet
+from refugia.landscapes.files.tables.direction import rows_of_matrix
+from refugia.landscapes.files.tables.links import look_up
+from refugia.landscapes.files.tables.patches import DROPPED
+from refugia.landscapes.graph.landscape import Provenance
+from refugia.landscapes.graph.routes import Routes
+from refugia.landscapes.graph.spec_fields import SpecFields
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import AmbiguousFile, InputError, setting
+from refugia.landscapes.inputs.sheet import Sheet
 
 TOLERANCE = 1e-4  # between the two triangles, which may have been rounded separately
 

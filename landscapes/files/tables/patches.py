@@ -7,17 +7,16 @@ from itertools import compress, permutations
 
 import numpy as np
 from numpy.typing import NDArray
-
-from landscapes.files.tables.column_names import PATCH_COLUMNS
-from landscapes.graph.landscape import MAX_PATCHES, SPECIES, Provenance
-from landscapes.graph.linking import RawLandscape
-from landscapes.graph.spec_fields import SpecFields
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.errors import AmbiguousFile, InputError, check_limit, setting
-from landscapes.inputs.names import folded, plain, spellings, unit, words
-from landscapes.inputs.numbers import UNSAVED, is_missing, is_number, unsaved_formula
-from landscapes.inputs.schema import LARGEST, SMALLEST
-from landscapes.inputs.sheet import Sheet
+from refugia.landscapes.files.tables.column_names import PATCH_COLUMNS
+from refugia.landscapes.graph.landscape import MAX_PATCHES, SPECIES, Provenance
+from refugia.landscapes.graph.linking import RawLandscape
+from refugia.landscapes.graph.spec_fields import SpecFields
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import AmbiguousFile, InputError, check_limit, setting
+from refugia.landscapes.inputs.names import folded, plain, spellings, unit, words
+from refugia.landscapes.inputs.numbers import UNSAVED, is_missing, is_number, unsaved_formula
+from refugia.landscapes.inputs.schema import LARGEST, SMALLEST
+from refugia.landscapes.inputs.sheet import Sheet
 
 DROPPED = -1
 PLANE, GLOBE = ("x", "y"), ("longitude", "latitude")

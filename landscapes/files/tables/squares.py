@@ -6,16 +6,15 @@ from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
-
-from landscapes.files.tables.direction import without_ends
-from landscapes.files.tables.matrix import Matrix, uneven
-from landscapes.graph.spec_fields import SpecFields
-from landscapes.inputs.arrays import Floats
-from landscapes.inputs.cells import MAX_CELLS, Cells, check_cells, is_comment
-from landscapes.inputs.errors import AmbiguousFile, InputError, setting
-from landscapes.inputs.names import plain
-from landscapes.inputs.numbers import is_missing, is_number, to_floats
-from landscapes.inputs.sheet import Sheet
+from refugia.landscapes.files.tables.direction import without_ends
+from refugia.landscapes.files.tables.matrix import Matrix, uneven
+from refugia.landscapes.graph.spec_fields import SpecFields
+from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.cells import MAX_CELLS, Cells, check_cells, is_comment
+from refugia.landscapes.inputs.errors import AmbiguousFile, InputError, setting
+from refugia.landscapes.inputs.names import plain
+from refugia.landscapes.inputs.numbers import is_missing, is_number, to_floats
+from refugia.landscapes.inputs.sheet import Sheet
 
 MOST_ROWS = 2 * math.isqrt(MAX_CELLS)  # a longer file is no matrix, nor a triangle
 UNCONNECTED = ("-1", "-1.0")  # as Circuitscape writes it

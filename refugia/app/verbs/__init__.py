@@ -2,10 +2,10 @@
 
 import logging
 
-from landscapes.inputs.errors import InputError, spelled
 from refugia.app.remedies import in_the_page
 from refugia.app.session import Session
 from refugia.app.verbs import changing, playing, sketching, working
+from refugia.landscapes.inputs.errors import InputError, spelled
 from refugia.results.folder import Facts
 
 VERBS = {

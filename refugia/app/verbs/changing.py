@@ -5,13 +5,11 @@ from __future__ import annotations
 from contextlib import nullcontext
 from dataclasses import replace
 
-from abm import presets
-from abm.presets import jones_cases
-from abm.runs import choose_seed
-from abm.scenario.checks import check_seed
-from abm.scenario.keys import parse_value
-from landscapes.inputs.errors import InputError
-from landscapes.spec import LandscapeSpec
+from refugia.abm import presets
+from refugia.abm.presets import jones_cases
+from refugia.abm.runs import choose_seed
+from refugia.abm.scenario.checks import check_seed
+from refugia.abm.scenario.keys import parse_value
 from refugia.app import address, controls, counts, foodweb, relocate, takeaway
 from refugia.app.drawing import KEYS_FILE
 from refugia.app.session import Session
@@ -26,6 +24,8 @@ from refugia.app.uploads import (
     unpacked,
 )
 from refugia.app.verbs.working import on_counts
+from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.spec import LandscapeSpec
 from refugia.presenting.words.phrases import listing
 from refugia.results.folder import Facts
 from refugia.results.inputs import driver_files

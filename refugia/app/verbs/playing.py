@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 
-from landscapes.inputs.errors import InputError
 from refugia.app import drawing
 from refugia.app.session import Session
+from refugia.landscapes.inputs.errors import InputError
 
 FRAME_SECONDS = 0.012  # of simulation; a model too heavy for its speed slows down, not the page
 MOST_ADDED = 10_000

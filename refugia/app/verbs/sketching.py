@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from landscapes.inputs.errors import InputError
 from refugia.app import drawing, relocate
 from refugia.app.session import Session
+from refugia.landscapes.inputs.errors import InputError
 
 MOST_UNDONE = 200
 

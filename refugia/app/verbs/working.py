@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from abm.scenario.keys import parse_setting
-from landscapes.inputs.errors import InputError
+from refugia.abm.scenario.keys import parse_setting
 from refugia.app import counts, drawing, takeaway, tasks
 from refugia.app.session import LETTERS, Session
+from refugia.landscapes.inputs.errors import InputError
 from refugia.results.tables import as_csv
 
 

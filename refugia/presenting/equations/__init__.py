@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from abm.habitat import Habitat
-from abm.scenario import Scenario
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario import Scenario
 from refugia.presenting.equations.colonies import colony_equations
 from refugia.presenting.equations.individuals import individual_equations
 from refugia.presenting.equations.legend import Equations

@@ -9,17 +9,17 @@ from functools import reduce
 
 import numpy as np
 
-from abm.events.colonies import Lifespan
-from abm.events.event import Event
-from abm.events.pulses import Pulse
-from abm.formulas import tree
-from abm.formulas.program import evaluate
-from abm.formulas.tree import ONE, ZERO, Expr
-from abm.habitat import Habitat
-from abm.scenario.terms import ITSELF
-from analysis.meanfield.colonies import ColonyField
-from analysis.meanfield.patch_states import PatchStates, State
-from landscapes.inputs.errors import InputError
+from refugia.abm.events.colonies import Lifespan
+from refugia.abm.events.event import Event
+from refugia.abm.events.pulses import Pulse
+from refugia.abm.formulas import tree
+from refugia.abm.formulas.program import evaluate
+from refugia.abm.formulas.tree import ONE, ZERO, Expr
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario.terms import ITSELF
+from refugia.analysis.meanfield.colonies import ColonyField
+from refugia.analysis.meanfield.patch_states import PatchStates, State
+from refugia.landscapes.inputs.errors import InputError
 from refugia.presenting.equations import tex
 from refugia.presenting.equations.legend import Equations
 from refugia.presenting.equations.notation import Notation, subscripted

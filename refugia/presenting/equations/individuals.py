@@ -7,16 +7,16 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from abm.events.event import WIDTH, Event, Move
-from abm.events.pulses import Pulse
-from abm.formulas import tree
-from abm.formulas.own_functions import OwnFunction
-from abm.formulas.program import evaluate
-from abm.formulas.tree import ONE, ZERO, Expr, count, total
-from abm.habitat import Habitat
-from abm.scenario.community import Stage
-from abm.scenario.in_use import named_species
-from abm.scenario.terms import AREA, ITSELF, heads
+from refugia.abm.events.event import WIDTH, Event, Move
+from refugia.abm.events.pulses import Pulse
+from refugia.abm.formulas import tree
+from refugia.abm.formulas.own_functions import OwnFunction
+from refugia.abm.formulas.program import evaluate
+from refugia.abm.formulas.tree import ONE, ZERO, Expr, count, total
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario.community import Stage
+from refugia.abm.scenario.in_use import named_species
+from refugia.abm.scenario.terms import AREA, ITSELF, heads
 from refugia.presenting.equations import tex
 from refugia.presenting.equations.legend import Equations
 from refugia.presenting.equations.notation import Notation, subscripted

@@ -9,15 +9,15 @@ from itertools import chain
 import numpy as np
 from numpy.typing import ArrayLike
 
-from abm.events.event import OPEN
-from abm.events.table import factors
-from abm.formulas import tree
-from abm.formulas.own_functions import OwnFunction
-from abm.formulas.tree import Expr
-from abm.habitat import Habitat
-from abm.routes import summed_around
-from abm.scenario.tables import rate_keys
-from abm.scenario.terms import AREA, ITSELF
+from refugia.abm.events.event import OPEN
+from refugia.abm.events.table import factors
+from refugia.abm.formulas import tree
+from refugia.abm.formulas.own_functions import OwnFunction
+from refugia.abm.formulas.tree import Expr
+from refugia.abm.habitat import Habitat
+from refugia.abm.routes import summed_around
+from refugia.abm.scenario.tables import rate_keys
+from refugia.abm.scenario.terms import AREA, ITSELF
 from refugia.presenting.equations import tex
 from refugia.presenting.equations.legend import Symbol
 from refugia.presenting.equations.tex import STEADY, UNITY, Sum

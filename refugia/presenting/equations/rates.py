@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from abm.events.event import Event
-from abm.formulas.tree import Expr
-from abm.habitat import Habitat
-from abm.scenario.terms import ITSELF
+from refugia.abm.events.event import Event
+from refugia.abm.formulas.tree import Expr
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario.terms import ITSELF
 from refugia.presenting.equations import tex
 from refugia.presenting.equations.colonies import ColonyNotation
 from refugia.presenting.equations.individuals import Writer

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from itertools import accumulate
 from typing import NamedTuple
 
-from abm.formulas.tree import Expr, fold
+from refugia.abm.formulas.tree import Expr, fold
 
 NUMBER, STEADY, CHANGING = range(3)  # the order of factors in a product
 WIDEST_PART = 56  # characters; a wider part gets a symbol and a line of its own

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 from PIL import Image
 
-from abm.scenario import Scenario
-from landscapes.inputs.arrays import Floats
+from refugia.abm.scenario import Scenario
+from refugia.landscapes.inputs.arrays import Floats
 from refugia.presenting.figures import maps, series, style
 
 FEWEST_FRAMES, MOST_FRAMES = 10, 150

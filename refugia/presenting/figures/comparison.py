@@ -9,11 +9,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from abm.scenario import Scenario
-from analysis.comparison import ladder as rungs
-from analysis.comparison.causes import Explanation
-from analysis.comparison.observed import Observed
-from analysis.comparison.overlay import Overlay
+from refugia.abm.scenario import Scenario
+from refugia.analysis.comparison import ladder as rungs
+from refugia.analysis.comparison.causes import Explanation
+from refugia.analysis.comparison.observed import Observed
+from refugia.analysis.comparison.overlay import Overlay
 from refugia.presenting.figures import style
 from refugia.presenting.words.phrases import percent
 

@@ -2,7 +2,7 @@
 
 from matplotlib.figure import Figure
 
-from analysis.comparison.findings import Findings
+from refugia.analysis.comparison.findings import Findings
 from refugia.presenting.figures import comparison, convergence, style
 
 

@@ -8,8 +8,8 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from landscapes.graph.landscape import Landscape, Links
-from landscapes.graph.measures import Connectivity, Summary
+from refugia.landscapes.graph.landscape import Landscape, Links
+from refugia.landscapes.graph.measures import Connectivity, Summary
 from refugia.presenting.figures import maps, style
 from refugia.presenting.words.phrases import plural
 

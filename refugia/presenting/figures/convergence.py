@@ -8,10 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from abm.scenario import Scenario
-from analysis.comparison.bifurcation import Bifurcation
-from analysis.comparison.convergence import Convergence
-from analysis.comparison.noise import Noise
+from refugia.abm.scenario import Scenario
+from refugia.analysis.comparison.bifurcation import Bifurcation
+from refugia.analysis.comparison.convergence import Convergence
+from refugia.analysis.comparison.noise import Noise
 from refugia.presenting.figures import style
 from refugia.presenting.figures.comparison import finish, label_bottom, stacked
 from refugia.presenting.words.comparison import TURNS

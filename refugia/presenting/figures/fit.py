@@ -12,7 +12,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
-from abm.scenario import Scenario
+from refugia.abm.scenario import Scenario
 from refugia.presenting.figures import style
 
 MOST_ROWS, MOST_ACROSS, MOST_PAIRED = 12, 3, 6

@@ -9,12 +9,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.image import imread
 
-from abm.scenario import Scenario
-from abm.scenario.in_use import named_species
-from analysis.persistence.factors import describe
-from analysis.persistence.findings import Removals, Swept, Times
-from analysis.rare.findings import LongTime, LongTimes
-from analysis.runs import Runs
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.in_use import named_species
+from refugia.analysis.persistence.factors import describe
+from refugia.analysis.persistence.findings import Removals, Swept, Times
+from refugia.analysis.rare.findings import LongTime, LongTimes
+from refugia.analysis.runs import Runs
 from refugia.presenting.figures import (
     measures,
     patches,

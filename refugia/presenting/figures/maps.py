@@ -14,9 +14,9 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from abm.scenario import Scenario
-from landscapes.graph.landscape import Landscape, Links
-from landscapes.inputs.arrays import Floats
+from refugia.abm.scenario import Scenario
+from refugia.landscapes.graph.landscape import Landscape, Links
+from refugia.landscapes.inputs.arrays import Floats
 from refugia.presenting.figures import style
 
 MOST_LINKS = 20_000  # beyond this they only blacken the map

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from abm.scenario import Scenario
-from analysis.persistence.measures import Summary
+from refugia.abm.scenario import Scenario
+from refugia.analysis.persistence.measures import Summary
 from refugia.presenting.figures import style
 from refugia.presenting.words import measures as words
 from refugia.presenting.words.phrases import clipped

@@ -9,10 +9,10 @@ from matplotlib.colors import CenteredNorm, LinearSegmentedColormap, Normalize
 from matplotlib.lines import Line2D
 from matplotlib.typing import ColorType
 
-from abm.scenario import Scenario
-from analysis.persistence.findings import Removals
-from analysis.persistence.intervals import TAIL
-from analysis.persistence.synchrony import counts_links
+from refugia.abm.scenario import Scenario
+from refugia.analysis.persistence.findings import Removals
+from refugia.analysis.persistence.intervals import TAIL
+from refugia.analysis.persistence.synchrony import counts_links
 from refugia.presenting.figures import maps, style
 from refugia.presenting.words.measures import subject
 from refugia.presenting.words.phrases import plural

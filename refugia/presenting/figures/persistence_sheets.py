@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from analysis.persistence.findings import Removals, Times
+from refugia.analysis.persistence.findings import Removals, Times
 from refugia.presenting.figures import maps, measures, patches, style, survival, uncertainty
 from refugia.presenting.words.measures import is_all_there_is
 from refugia.presenting.words.persistence import first_to_go

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
-from analysis.planning.findings import Planned
+from refugia.analysis.planning.findings import Planned
 from refugia.presenting.figures import maps, style
 from refugia.presenting.words import plan as words
 

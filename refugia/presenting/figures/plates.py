@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from analysis.papers.scorecard.plates import Arrow, Curve, Note, Panel, Plate, Region
+from refugia.analysis.papers.scorecard.plates import Arrow, Curve, Note, Panel, Plate, Region
 from refugia.presenting.figures import style
 from refugia.presenting.words.scorecard import by_paper
 

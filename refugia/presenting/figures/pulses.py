@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from abm.scenario import Scenario
-from abm.scenario.pulses import Planned
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.pulses import Planned
 from refugia.presenting.figures import style
 from refugia.presenting.words.phrases import clipped, listing
 

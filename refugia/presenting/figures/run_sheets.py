@@ -8,10 +8,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from abm.scenario import Scenario
-from abm.scenario.in_use import named_species
-from analysis.runs import Runs, first_run
-from landscapes.inputs.arrays import Floats
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.in_use import named_species
+from refugia.analysis.runs import Runs, first_run
+from refugia.landscapes.inputs.arrays import Floats
 from refugia.presenting.figures import maps, measures, pulses, series, style
 from refugia.presenting.words.phrases import plural
 

@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from matplotlib.typing import ColorType
 
-from abm.scenario import Scenario
+from refugia.abm.scenario import Scenario
 from refugia.presenting.figures import pulses, style
 
 MOST_RUNS = 20  # more would be a blur

@@ -18,9 +18,9 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullLocator
 
-from abm.scenario import Scenario
-from abm.scenario.in_use import named_species
-from landscapes.inputs.text import legible
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.in_use import named_species
+from refugia.landscapes.inputs.text import legible
 
 # Okabe and Ito's colour-blind safe set. Crimson goes before their vermilion, which is lost on an
 # orange, and Paul Tol's olive stands in for their yellow, which is faint on white.

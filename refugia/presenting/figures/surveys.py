@@ -11,8 +11,8 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from abm.scenario import Scenario
-from analysis.fitting.surveys.links import is_of_a_kernel
+from refugia.abm.scenario import Scenario
+from refugia.analysis.fitting.surveys.links import is_of_a_kernel
 from refugia.presenting.figures import maps, style
 
 MOST_SHOWN = 6  # series, or species

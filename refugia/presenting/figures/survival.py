@@ -9,8 +9,8 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.ticker import MaxNLocator
 from matplotlib.typing import ColorType
 
-from abm.scenario import Scenario
-from analysis.persistence.findings import Findings, Times
+from refugia.abm.scenario import Scenario
+from refugia.analysis.persistence.findings import Findings, Times
 from refugia.presenting.figures import style
 from refugia.presenting.words.persistence import whose_end
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import pandas as pd
 from matplotlib.figure import Figure
 
-from abm.scenario import Scenario
-from analysis.persistence.factors import describe, short
-from analysis.persistence.findings import Swept
-from analysis.rare.findings import LongTimes
+from refugia.abm.scenario import Scenario
+from refugia.analysis.persistence.factors import describe, short
+from refugia.analysis.persistence.findings import Swept
+from refugia.analysis.rare.findings import LongTimes
 from refugia.presenting.figures import patches, style, survival, sweeps
 from refugia.presenting.figures.sweeps import Levels
 from refugia.presenting.words import measures as measure_words

@@ -13,8 +13,8 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import LogLocator, NullLocator
 from matplotlib.typing import ColorType
 
-from analysis.persistence.factors import Label, is_geometric, is_number, short, value_at
-from landscapes.inputs.arrays import Floats
+from refugia.analysis.persistence.factors import Label, is_geometric, is_number, short, value_at
+from refugia.landscapes.inputs.arrays import Floats
 from refugia.presenting.figures import style
 from refugia.presenting.figures.survival import colours
 

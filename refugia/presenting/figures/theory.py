@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Rectangle
 
-from abm.scenario import Scenario
-from abm.scenario.in_use import named_species
-from analysis.stability.tables import extent
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.in_use import named_species
+from refugia.analysis.stability.tables import extent
 from refugia.presenting.figures import style
 from refugia.presenting.figures.series import UNEQUAL
 from refugia.presenting.words import phrases

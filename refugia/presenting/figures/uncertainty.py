@@ -6,9 +6,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from abm.scenario import Scenario
-from analysis.persistence.findings import Findings, Removals
-from analysis.persistence.sensitivity import CHANCE
+from refugia.abm.scenario import Scenario
+from refugia.analysis.persistence.findings import Findings, Removals
+from refugia.analysis.persistence.sensitivity import CHANCE
 from refugia.presenting.figures import style
 from refugia.presenting.words import uncertainty as words
 

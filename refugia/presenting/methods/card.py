@@ -10,9 +10,9 @@ from pathlib import Path
 import jinja2
 import numpy as np
 
-from abm.habitat import Habitat
-from abm.scenario import Scenario
-from landscapes.inputs.text import legible
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario import Scenario
+from refugia.landscapes.inputs.text import legible
 from refugia.presenting.equations import equations
 from refugia.presenting.equations.mathml import mathml
 from refugia.presenting.equations.rates import event_rows

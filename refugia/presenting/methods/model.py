@@ -8,12 +8,12 @@ from itertools import compress
 
 import numpy as np
 
-from abm.events.table import factors
-from abm.habitat import Habitat
-from abm.scenario import Scenario
-from abm.scenario.community import Stage
-from abm.scenario.in_use import named_species
-from landscapes.graph.measures import connectivity
+from refugia.abm.events.table import factors
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.community import Stage
+from refugia.abm.scenario.in_use import named_species
+from refugia.landscapes.graph.measures import connectivity
 from refugia.presenting.equations import equations
 from refugia.presenting.equations.rates import event_rows
 from refugia.presenting.methods import values

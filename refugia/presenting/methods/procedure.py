@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from abm.scenario import Scenario
+from refugia.abm.scenario import Scenario
 from refugia.presenting.methods.markup import Code, Page
 from refugia.presenting.methods.values import shown
 from refugia.presenting.words.measures import METHOD

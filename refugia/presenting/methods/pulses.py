@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 
-from abm.scenario import Scenario
-from abm.scenario.pulses import Planned, PulseTable, Timetable
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.pulses import Planned, PulseTable, Timetable
 from refugia.presenting.methods.values import named, shown
 from refugia.presenting.words.phrases import listing
 

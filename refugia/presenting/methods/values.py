@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from abm.scenario import Scenario
-from abm.scenario.tables import rate_keys
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.tables import rate_keys
 from refugia.presenting.equations.legend import Symbol
 from refugia.presenting.methods.markup import Code, Math
 

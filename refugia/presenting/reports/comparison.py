@@ -6,8 +6,8 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from abm.scenario import Scenario
-from analysis.comparison.findings import Findings
+from refugia.abm.scenario import Scenario
+from refugia.analysis.comparison.findings import Findings
 from refugia.presenting.equations import equations
 from refugia.presenting.reports.page import Report
 from refugia.presenting.words import comparison as words

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from analysis.persistence.census import MEASURES
-from analysis.persistence.findings import Findings, Removals, Swept, Times
-from analysis.rare.findings import LongTimes
+from refugia.analysis.persistence.census import MEASURES
+from refugia.analysis.persistence.findings import Findings, Removals, Swept, Times
+from refugia.analysis.rare.findings import LongTimes
 from refugia.presenting.reports.page import Report
 from refugia.presenting.words import measures as measure_words
 from refugia.presenting.words import persistence as words

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from analysis.planning.findings import Planned
+from refugia.analysis.planning.findings import Planned
 from refugia.presenting.reports.page import Report
 from refugia.presenting.words import plan as words
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from analysis.papers.scorecard.claims import Table
-from analysis.papers.scorecard.papers import PAPERS, Section, citation, claims_table
+from refugia.analysis.papers.scorecard.claims import Table
+from refugia.analysis.papers.scorecard.papers import PAPERS, Section, citation, claims_table
 from refugia.presenting.reports.page import Report
 from refugia.presenting.words.scorecard import in_words
 

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from abm.habitat import Habitat
-from abm.scenario.in_use import named_species
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario.in_use import named_species
 from refugia.presenting.equations import equations
 from refugia.presenting.reports.page import Report
 

@@ -8,10 +8,10 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 
-from abm.formulas.parser import COMPARISONS
-from abm.formulas.program import LINES, evaluate
-from abm.formulas.text import as_text
-from abm.formulas.tree import (
+from refugia.abm.formulas.parser import COMPARISONS
+from refugia.abm.formulas.program import LINES, evaluate
+from refugia.abm.formulas.text import as_text
+from refugia.abm.formulas.tree import (
     ONE,
     ZERO,
     Expr,

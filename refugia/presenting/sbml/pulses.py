@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.events.pulses import NEARLY_WHOLE, Pulse
-from abm.formulas.program import Values, evaluate
-from abm.formulas.tree import ONE, ZERO, Expr, count, fold, leaves, rebuild
-from abm.habitat import Habitat
-from abm.scenario.terms import IN_TIME
-from landscapes.inputs.errors import InputError
+from refugia.abm.events.pulses import NEARLY_WHOLE, Pulse
+from refugia.abm.formulas.program import Values, evaluate
+from refugia.abm.formulas.tree import ONE, ZERO, Expr, count, fold, leaves, rebuild
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario.terms import IN_TIME
+from refugia.landscapes.inputs.errors import InputError
 
 
 class Stock(NamedTuple):

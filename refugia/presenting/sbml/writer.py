@@ -13,20 +13,20 @@ from xml.sax.saxutils import escape
 import numpy as np
 import tomli_w
 
-from abm.environment import NewHabitat, PulseDue, Timeline
-from abm.events.event import CEILING, OPEN, WIDTH, Event, Move
-from abm.events.pulses import Pulse
-from abm.formulas.own_functions import OwnFunction
-from abm.formulas.program import evaluate
-from abm.formulas.tree import ONE, ZERO, Expr, apply, fold, leaves, number, symbol
-from abm.habitat import Habitat
-from abm.scenario import Scenario
-from abm.scenario.sbml import document
-from abm.scenario.sbml.document import Names, Part
-from abm.scenario.sbml.mathml import TIME
-from abm.scenario.sbml.reader import KEPT_IF_EDITED
-from abm.scenario.terms import AREA, ITSELF
-from landscapes.inputs.errors import InputError, within
+from refugia.abm.environment import NewHabitat, PulseDue, Timeline
+from refugia.abm.events.event import CEILING, OPEN, WIDTH, Event, Move
+from refugia.abm.events.pulses import Pulse
+from refugia.abm.formulas.own_functions import OwnFunction
+from refugia.abm.formulas.program import evaluate
+from refugia.abm.formulas.tree import ONE, ZERO, Expr, apply, fold, leaves, number, symbol
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.sbml import document
+from refugia.abm.scenario.sbml.document import Names, Part
+from refugia.abm.scenario.sbml.mathml import TIME
+from refugia.abm.scenario.sbml.reader import KEPT_IF_EDITED
+from refugia.abm.scenario.terms import AREA, ITSELF
+from refugia.landscapes.inputs.errors import InputError, within
 from refugia.presenting.sbml.laws import Laws, worked_out
 from refugia.presenting.sbml.pulses import Stock, stocks_of
 

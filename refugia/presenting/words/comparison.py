@@ -7,19 +7,19 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from analysis.comparison import ladder as rungs
-from analysis.comparison.band import CONFIDENCE
-from analysis.comparison.bifurcation import Bifurcation
-from analysis.comparison.causes import Explanation
-from analysis.comparison.convergence import Convergence
-from analysis.comparison.findings import Findings
-from analysis.comparison.ladder import PAIRS, PATCHWISE, WELL_MIXED, Ladder
-from analysis.comparison.noise import Noise
-from analysis.comparison.observed import FEWEST_RUNS, Observed
-from analysis.comparison.overlay import Overlay
-from analysis.comparison.phase import Cycles
-from analysis.comparison.size import size_name
-from analysis.comparison.verdict import Verdict
+from refugia.analysis.comparison import ladder as rungs
+from refugia.analysis.comparison.band import CONFIDENCE
+from refugia.analysis.comparison.bifurcation import Bifurcation
+from refugia.analysis.comparison.causes import Explanation
+from refugia.analysis.comparison.convergence import Convergence
+from refugia.analysis.comparison.findings import Findings
+from refugia.analysis.comparison.ladder import PAIRS, PATCHWISE, WELL_MIXED, Ladder
+from refugia.analysis.comparison.noise import Noise
+from refugia.analysis.comparison.observed import FEWEST_RUNS, Observed
+from refugia.analysis.comparison.overlay import Overlay
+from refugia.analysis.comparison.phase import Cycles
+from refugia.analysis.comparison.size import size_name
+from refugia.analysis.comparison.verdict import Verdict
 from refugia.presenting.words.notes import about_engine, blocked_colonists
 from refugia.presenting.words.phrases import MOST_LISTED, listing, number, percent, plural
 

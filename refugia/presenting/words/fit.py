@@ -7,12 +7,12 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import pandas as pd
 
-from analysis.fitting.doubts import Doubt
-from analysis.fitting.kinds import LOOSE
-from analysis.fitting.observation import PREFIX
-from analysis.fitting.outcome import FitOptions, FitOutcome
-from analysis.fitting.scores import Contrast
-from landscapes.inputs.errors import option
+from refugia.analysis.fitting.doubts import Doubt
+from refugia.analysis.fitting.kinds import LOOSE
+from refugia.analysis.fitting.observation import PREFIX
+from refugia.analysis.fitting.outcome import FitOptions, FitOutcome
+from refugia.analysis.fitting.scores import Contrast
+from refugia.landscapes.inputs.errors import option
 from refugia.presenting.words.doubts import reasons
 from refugia.presenting.words.phrases import estimate, listing, number, percent, some
 

@@ -6,10 +6,10 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import pandas as pd
 
-from analysis.persistence.findings import Findings, Removals, Swept, Times
-from analysis.persistence.intervals import TAIL
-from analysis.persistence.measures import Definition, Measured, Summary
-from analysis.persistence.sensitivity import CHANCE
+from refugia.analysis.persistence.findings import Findings, Removals, Swept, Times
+from refugia.analysis.persistence.intervals import TAIL
+from refugia.analysis.persistence.measures import Definition, Measured, Summary
+from refugia.analysis.persistence.sensitivity import CHANCE
 from refugia.presenting.words.phrases import (
     between,
     estimate,

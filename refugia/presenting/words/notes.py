@@ -6,15 +6,15 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
-from abm.habitat import Habitat
-from abm.scenario import Scenario
-from abm.scenario.in_use import named_species
-from abm.scenario.tables import rate_keys
-from abm.scenario.terms import count_column
-from analysis.ensemble import Ensemble
-from analysis.persistence.absence import starting_keys
-from analysis.persistence.cell import Cell
-from landscapes.inputs.errors import option
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.in_use import named_species
+from refugia.abm.scenario.tables import rate_keys
+from refugia.abm.scenario.terms import count_column
+from refugia.analysis.ensemble import Ensemble
+from refugia.analysis.persistence.absence import starting_keys
+from refugia.analysis.persistence.cell import Cell
+from refugia.landscapes.inputs.errors import option
 from refugia.presenting.words.phrases import listing, plural
 
 MOST_REMARKS = 12

@@ -15,14 +15,14 @@ from typing import Any
 
 import pandas as pd
 
-from abm.scenario import Scenario
-from abm.scenario.in_use import named_species
-from analysis.fitting.kinds import GRAVE
-from analysis.persistence.factors import short
-from analysis.persistence.findings import Findings, Removals, Swept, Times
-from analysis.persistence.intervals import TAIL
-from analysis.rare.findings import LongTime, LongTimes
-from analysis.runs import Runs
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.in_use import named_species
+from refugia.analysis.fitting.kinds import GRAVE
+from refugia.analysis.persistence.factors import short
+from refugia.analysis.persistence.findings import Findings, Removals, Swept, Times
+from refugia.analysis.persistence.intervals import TAIL
+from refugia.analysis.rare.findings import LongTime, LongTimes
+from refugia.analysis.runs import Runs
 from refugia.presenting.words import landscape as landscape_words
 from refugia.presenting.words import measures as measure_words
 from refugia.presenting.words import persistence as words

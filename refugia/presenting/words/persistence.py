@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from analysis.persistence.findings import COUNTS, Findings, Interval, Removals, Swept, Times
-from analysis.persistence.intervals import TAIL
-from analysis.rare.findings import LongTime, LongTimes
+from refugia.analysis.persistence.findings import COUNTS, Findings, Interval, Removals, Swept, Times
+from refugia.analysis.persistence.intervals import TAIL
+from refugia.analysis.rare.findings import LongTime, LongTimes
 from refugia.presenting.words import measures as measure_words
 from refugia.presenting.words.phrases import between, estimate, listing, plural, span, worded
 

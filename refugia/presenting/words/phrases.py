@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
-from landscapes.inputs.text import legible
+from refugia.landscapes.inputs.text import legible
 
 MOST_LISTED = 10
 MOST_ROWS = 25  # of a table, in a terminal

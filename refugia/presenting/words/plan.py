@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from analysis.planning.findings import Planned
-from analysis.planning.goal import Goal
+from refugia.analysis.planning.findings import Planned
+from refugia.analysis.planning.goal import Goal
 from refugia.presenting.words.overviews import INTERVALS, Overview, how_run
 from refugia.presenting.words.phrases import clipped, estimate, listing, plural, some, worded
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-from abm.habitat import Habitat
-from analysis.stability import Analysis
-from analysis.stability.response import Measures, Response, is_stabilizing, papers_case
+from refugia.abm.habitat import Habitat
+from refugia.analysis.stability import Analysis
+from refugia.analysis.stability.response import Measures, Response, is_stabilizing, papers_case
 
 DECIDES = {
     "constant conversion": "their model (3), so that alone decides stability",

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from abm.scenario.in_use import named_species
-from analysis.runs import Runs, survival_of
+from refugia.abm.scenario.in_use import named_species
+from refugia.analysis.runs import Runs, survival_of
 from refugia.presenting.words import measures
 from refugia.presenting.words.phrases import between, estimate, listing, number, plural, some
 

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from analysis.papers.scorecard.claims import STATUSES
-from analysis.papers.scorecard.papers import citation, counts
+from refugia.analysis.papers.scorecard.claims import STATUSES
+from refugia.analysis.papers.scorecard.papers import citation, counts
 from refugia.presenting.words.overviews import Overview
 from refugia.presenting.words.phrases import listing, some
 

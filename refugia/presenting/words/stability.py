@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Mapping
 
-from abm.habitat import Habitat
-from abm.scenario.in_use import named_species
-from analysis.stability import Analysis, Equilibrium
-from analysis.stability.changes import is_shock
-from analysis.stability.period_map import Cycle
-from analysis.stability.repeats import Repeats
-from analysis.stability.trends import Estimate, LongRun
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario.in_use import named_species
+from refugia.analysis.stability import Analysis, Equilibrium
+from refugia.analysis.stability.changes import is_shock
+from refugia.analysis.stability.period_map import Cycle
+from refugia.analysis.stability.repeats import Repeats
+from refugia.analysis.stability.trends import Estimate, LongRun
 from refugia.presenting.words.phrases import listing, number, plural
 
 MOST_NAMED, MOST_TOLD = 8, 4  # species in a sentence, and equilibria of one sort

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from analysis.persistence.cell import Cell
-from analysis.persistence.findings import Findings, Removals, Swept
-from analysis.persistence.sensitivity import CHANCE, FEWEST_RUNS
+from refugia.analysis.persistence.cell import Cell
+from refugia.analysis.persistence.findings import Findings, Removals, Swept
+from refugia.analysis.persistence.sensitivity import CHANCE, FEWEST_RUNS
 from refugia.presenting.words.phrases import estimate, listing, number, span, worded
 
 ALIKE = 0.5  # a rank correlation at which two keys' shares overlap much

@@ -1,6 +1,6 @@
 """Scenarios that the comparison's tests share."""
 
-from abm.scenario import Scenario
+from refugia.abm.scenario import Scenario
 
 
 def type_ii(area, **changes):

@@ -1,14 +1,14 @@
 import networkx as nx
 import numpy as np
 import pytest
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario import Scenario
+from refugia.analysis.comparison import controls, ladder
+from refugia.analysis.comparison.causes import explain
+from refugia.analysis.comparison.overlay import overlay
+from refugia.analysis.comparison.phase import cycles
+from refugia.analysis.meanfield import mean_field, solve
 
-from abm.habitat import Habitat
-from abm.scenario import Scenario
-from analysis.comparison import controls, ladder
-from analysis.comparison.causes import explain
-from analysis.comparison.overlay import overlay
-from analysis.comparison.phase import cycles
-from analysis.meanfield import mean_field, solve
 from refugia.presenting.words import comparison as words
 from tests.analysis.comparison.cases import hastings, logistic
 from tests.analysis.webs import staged_web

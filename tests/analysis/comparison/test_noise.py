@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario import Scenario
+from refugia.analysis.comparison.effort import SECOND
+from refugia.analysis.comparison.linear_noise import DoesNotApply, linear_noise
+from refugia.analysis.comparison.noise import noise
+from refugia.analysis.comparison.overlay import overlay
+from refugia.analysis.meanfield import solve
 from scipy.integrate import quad
 
-from abm.habitat import Habitat
-from abm.scenario import Scenario
-from analysis.comparison.effort import SECOND
-from analysis.comparison.linear_noise import DoesNotApply, linear_noise
-from analysis.comparison.noise import noise
-from analysis.comparison.overlay import overlay
-from analysis.meanfield import solve
 from refugia.presenting.words import comparison as words
 from tests.analysis.comparison.cases import chain, hastings, logistic, type_ii
 from tests.analysis.webs import staged_web

@@ -2,15 +2,15 @@ import re
 
 import numpy as np
 import pytest
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.shorthand import CLASSIC
+from refugia.analysis.comparison.band import Band, simultaneous_band
+from refugia.analysis.comparison.effort import SECOND, Effort
+from refugia.analysis.comparison.overlay import overlay
+from refugia.analysis.comparison.verdict import judge
+from refugia.analysis.meanfield import solve
 
-from abm.habitat import Habitat
-from abm.scenario import Scenario
-from abm.scenario.shorthand import CLASSIC
-from analysis.comparison.band import Band, simultaneous_band
-from analysis.comparison.effort import SECOND, Effort
-from analysis.comparison.overlay import overlay
-from analysis.comparison.verdict import judge
-from analysis.meanfield import solve
 from refugia.presenting.words import comparison as words
 from tests.analysis.comparison.cases import logistic, type_ii
 from tests.analysis.webs import staged_web

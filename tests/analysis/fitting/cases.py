@@ -2,15 +2,14 @@
 
 import numpy as np
 import pandas as pd
-
-from abm.scenario import Scenario
-from analysis.fitting.assembly import assemble
-from analysis.fitting.datasets import DataSet
-from analysis.fitting.particle_mcmc import ParticleSampler
-from analysis.fitting.pool import SimulationPool
-from analysis.fitting.synthetic_likelihood import SyntheticSampler
-from analysis.journal import Journal
-from analysis.settings import Settings
+from refugia.abm.scenario import Scenario
+from refugia.analysis.fitting.assembly import assemble
+from refugia.analysis.fitting.datasets import DataSet
+from refugia.analysis.fitting.particle_mcmc import ParticleSampler
+from refugia.analysis.fitting.pool import SimulationPool
+from refugia.analysis.fitting.synthetic_likelihood import SyntheticSampler
+from refugia.analysis.journal import Journal
+from refugia.analysis.settings import Settings
 
 ARRIVALS = {"t_end": 20, "prey": {"initial": 5, "immigration": 10, "death": 0.5}}
 ARRIVAL_RANGES = {"prey.immigration": (2, 60), "prey.death": (0.05, 1.5)}

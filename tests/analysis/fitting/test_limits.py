@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
+from refugia.abm.runs import Cause
+from refugia.analysis.fitting.particles import Filtering
+from refugia.analysis.fitting.prediction import Sample
+from refugia.analysis.fitting.scores import held_out_scores
 from scipy import stats
 
 import refugia
-from abm.runs import Cause
-from analysis.fitting.particles import Filtering
-from analysis.fitting.prediction import Sample
-from analysis.fitting.scores import held_out_scores
 from refugia import InputError, Scenario
 from tests.analysis.fitting.cases import model_of, posterior_values
 

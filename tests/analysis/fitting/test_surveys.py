@@ -6,12 +6,12 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from refugia.analysis.fitting.outcome import FitOptions, choose, run_fit
+from refugia.analysis.fitting.surveys.chain import histories
+from refugia.analysis.settings import Settings
+from refugia.landscapes.inputs.errors import InputError
 from scipy import stats
 
-from analysis.fitting.outcome import FitOptions, choose, run_fit
-from analysis.fitting.surveys.chain import histories
-from analysis.settings import Settings
-from landscapes.inputs.errors import InputError
 from tests.analysis.fitting import survey_chain as exact
 from tests.analysis.fitting.cases import model_of
 

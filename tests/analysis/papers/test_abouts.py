@@ -9,16 +9,15 @@ from functools import cache
 import numpy as np
 import pytest
 from pytest import approx
+from refugia.abm import presets
+from refugia.abm.habitat import Habitat
+from refugia.abm.presets import jones_cases
+from refugia.abm.scenario import Scenario
+from refugia.analysis.ensemble import simulate
+from refugia.analysis.meanfield import solve
+from refugia.analysis.stability import coexistence
+from refugia.analysis.stability.isoclines import isoclines
 from scipy.signal import find_peaks
-
-from abm import presets
-from abm.habitat import Habitat
-from abm.presets import jones_cases
-from abm.scenario import Scenario
-from analysis.ensemble import simulate
-from analysis.meanfield import solve
-from analysis.stability import coexistence
-from analysis.stability.isoclines import isoclines
 
 RUNS = 16
 ESCAPE = {"limits.population": 30_000}  # these prey have no capacity, and would run on for long

@@ -3,11 +3,10 @@
 import numpy as np
 import pytest
 from pytest import approx
-
-from abm.scenario import Scenario
-from analysis.comparison.overlay import overlay
-from analysis.papers.scorecard.evidence import densities, late, runs
-from analysis.stability import coexistence
+from refugia.abm.scenario import Scenario
+from refugia.analysis.comparison.overlay import overlay
+from refugia.analysis.papers.scorecard.evidence import densities, late, runs
+from refugia.analysis.stability import coexistence
 
 
 @pytest.mark.parametrize(

@@ -4,13 +4,12 @@ import numpy as np
 import pytest
 from hypothesis import Phase, assume, given, settings
 from hypothesis import strategies as st
-
-from abm.scenario import Scenario
-from analysis.meanfield import mean_field, solve
-from analysis.papers import hastings, jones, oaten_murdoch, sabelis_diekmann, vandermeer
-from analysis.papers.oaten_murdoch import Holling
-from analysis.papers.ode import path
-from analysis.papers.scenarios import scenario_of
+from refugia.abm.scenario import Scenario
+from refugia.analysis.meanfield import mean_field, solve
+from refugia.analysis.papers import hastings, jones, oaten_murdoch, sabelis_diekmann, vandermeer
+from refugia.analysis.papers.oaten_murdoch import Holling
+from refugia.analysis.papers.ode import path
+from refugia.analysis.papers.scenarios import scenario_of
 
 rate = st.floats(0.05, 5)
 fraction = st.floats(0, 1).map(lambda x: round(x, 6))

@@ -3,15 +3,14 @@
 import numpy as np
 import pytest
 from pytest import approx
-
-from analysis.papers.jones import K_SETS, STARTS, TYPES, TwoSites
-from analysis.papers.ode import path
-from analysis.papers.sabelis_diekmann import Invasions, critical_escape
-from analysis.papers.scorecard.jones_cases import Case, equilibrium
-from analysis.papers.scorecard.jones_refuges import symbol
-from analysis.papers.scorecard.jones_unequal import type_iii
-from analysis.papers.vandermeer import Habitats
-from analysis.stability import classify_point
+from refugia.analysis.papers.jones import K_SETS, STARTS, TYPES, TwoSites
+from refugia.analysis.papers.ode import path
+from refugia.analysis.papers.sabelis_diekmann import Invasions, critical_escape
+from refugia.analysis.papers.scorecard.jones_cases import Case, equilibrium
+from refugia.analysis.papers.scorecard.jones_refuges import symbol
+from refugia.analysis.papers.scorecard.jones_unequal import type_iii
+from refugia.analysis.papers.vandermeer import Habitats
+from refugia.analysis.stability import classify_point
 
 
 def test_vandermeers_two_couplings():

@@ -2,15 +2,14 @@
 
 import numpy as np
 import pytest
-
-from abm.habitat import Habitat
-from abm.scenario.tables import sample_times
-from analysis.ensemble import simulate
-from analysis.papers import hastings, jones, oaten_murdoch, sabelis_diekmann, vandermeer
-from analysis.papers.oaten_murdoch import Holling
-from analysis.papers.ode import path
-from analysis.papers.scenarios import scenario_of
-from analysis.papers.scorecard.evidence import densities
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario.tables import sample_times
+from refugia.analysis.ensemble import simulate
+from refugia.analysis.papers import hastings, jones, oaten_murdoch, sabelis_diekmann, vandermeer
+from refugia.analysis.papers.oaten_murdoch import Holling
+from refugia.analysis.papers.ode import path
+from refugia.analysis.papers.scenarios import scenario_of
+from refugia.analysis.papers.scorecard.evidence import densities
 
 T_END, SMALL, GROWTH = 3, 250, 16
 TYPE_3 = Holling(2, 0.8, 2.5)

@@ -1,10 +1,9 @@
 import pytest
-
-from analysis.papers import sabelis_diekmann
-from analysis.papers.scorecard import hastings_experiments, jones_refuges
-from analysis.papers.scorecard import sabelis_diekmann as sabelis_checks
-from analysis.papers.scorecard.claims import Claim, Finding, tally
-from analysis.papers.scorecard.papers import choose
+from refugia.analysis.papers import sabelis_diekmann
+from refugia.analysis.papers.scorecard import hastings_experiments, jones_refuges
+from refugia.analysis.papers.scorecard import sabelis_diekmann as sabelis_checks
+from refugia.analysis.papers.scorecard.claims import Claim, Finding, tally
+from refugia.analysis.papers.scorecard.papers import choose
 
 YES, NO = Finding("yes", True), Finding("no", False)
 

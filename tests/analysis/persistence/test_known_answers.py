@@ -5,11 +5,11 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
+from refugia.abm.engines import start
+from refugia.analysis.persistence.synchrony import Pairs, overall
 from scipy import stats
 
 import refugia
-from abm.engines import start
-from analysis.persistence.synchrony import Pairs, overall
 from refugia import Scenario
 
 SEED = 1958

@@ -5,12 +5,12 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
+from refugia.analysis.persistence.contrasts import change_in_measure
+from refugia.analysis.persistence.intervals import mean_of, skewed_mean
+from refugia.analysis.persistence.measures import Measured
 from scipy import stats
 
 import refugia
-from analysis.persistence.contrasts import change_in_measure
-from analysis.persistence.intervals import mean_of, skewed_mean
-from analysis.persistence.measures import Measured
 from refugia import InputError, Scenario
 
 # Arrivals alone, so nothing can die out, and the total at the end is Poisson with mean 6.

@@ -3,9 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+from refugia.analysis.persistence.sensitivity import Sensitivity
 from scipy.special import expit
-
-from analysis.persistence.sensitivity import Sensitivity
 
 
 def runs(time, outcome="prey_extinct", **keys):

@@ -5,12 +5,18 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
+from refugia.analysis.persistence.contrasts import change_in_mean, log_rank_table, removal_table
+from refugia.analysis.persistence.factors import Factor
+from refugia.analysis.persistence.intervals import (
+    Estimate,
+    difference,
+    holm,
+    mean_of,
+    ratio_of,
+    wilson,
+)
+from refugia.analysis.persistence.survival import Survival
 from scipy import stats
-
-from analysis.persistence.contrasts import change_in_mean, log_rank_table, removal_table
-from analysis.persistence.factors import Factor
-from analysis.persistence.intervals import Estimate, difference, holm, mean_of, ratio_of, wilson
-from analysis.persistence.survival import Survival
 
 
 def curve(times, outcomes, t_end):

@@ -6,11 +6,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-
-from abm.scenario import Scenario
-from abm.scenario.terms import per_patch
-from analysis.planning.options import Options
-from landscapes.inputs.errors import InputError
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.terms import per_patch
+from refugia.analysis.planning.options import Options
+from refugia.landscapes.inputs.errors import InputError
 
 TABLES = {
     "landscape": {"kind": "ring", "patches": 3, "area": [1, 2, 4]},

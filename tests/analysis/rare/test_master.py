@@ -1,13 +1,12 @@
 import numpy as np
 import pytest
+from refugia.abm.engines import engine_class
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario import Scenario
+from refugia.analysis.rare import starts
+from refugia.analysis.rare.master import exact_mean_time
+from refugia.landscapes.inputs.errors import InputError
 from scipy import special, stats
-
-from abm.engines import engine_class
-from abm.habitat import Habitat
-from abm.scenario import Scenario
-from analysis.rare import starts
-from analysis.rare.master import exact_mean_time
-from landscapes.inputs.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
+from refugia.abm.habitat import Habitat
+from refugia.abm.scenario import Scenario
+from refugia.analysis.rare import guide
+from refugia.analysis.rare.estimate import combine
+from refugia.analysis.rare.master import exact_mean_time
+from refugia.analysis.rare.walkers import choose
+from refugia.landscapes.inputs.errors import InputError
 
-from abm.habitat import Habitat
-from abm.scenario import Scenario
-from analysis.rare import guide
-from analysis.rare.estimate import combine
-from analysis.rare.master import exact_mean_time
-from analysis.rare.walkers import choose
-from landscapes.inputs.errors import InputError
 from refugia import persist
 from tests.analysis.rare.test_master import logistic, logistic_time, one_patch, plain_times
 

@@ -5,11 +5,11 @@ import math
 
 import numpy as np
 import pytest
+from refugia.analysis.meanfield import solve
+from refugia.analysis.persistence.boundary import survey
+from refugia.analysis.stability import analyse
 
 import refugia
-from analysis.meanfield import solve
-from analysis.persistence.boundary import survey
-from analysis.stability import analyse
 from refugia import Scenario
 
 pytestmark = pytest.mark.filterwarnings("error")

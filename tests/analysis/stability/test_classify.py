@@ -2,9 +2,8 @@ import math
 
 import numpy as np
 import pytest
-
-from analysis.papers.scorecard.jones_refuges import OwnSite
-from analysis.stability import classify, classify_orbit, classify_point, classify_trajectory
+from refugia.analysis.papers.scorecard.jones_refuges import OwnSite
+from refugia.analysis.stability import classify, classify_orbit, classify_point, classify_trajectory
 
 
 def test_eigenvalues_give_verdict_period_and_damping_time():

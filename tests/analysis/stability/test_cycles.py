@@ -5,20 +5,20 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
+from refugia.abm.habitat import Habitat
+from refugia.analysis.comparison import controls, size
+from refugia.analysis.comparison.bifurcation import Branch, _on_cycle, bifurcation, check_span
+from refugia.analysis.comparison.linear_noise import DoesNotApply, linear_noise
+from refugia.analysis.comparison.observed import against_runs, read_observed
+from refugia.analysis.comparison.overlay import overlay
+from refugia.analysis.meanfield import solve
+from refugia.analysis.persistence.boundary import survey
+from refugia.analysis.stability import analyse, coexistence, period_map
+from refugia.analysis.stability.repeats import repeats_of
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 import refugia
-from abm.habitat import Habitat
-from analysis.comparison import controls, size
-from analysis.comparison.bifurcation import Branch, _on_cycle, bifurcation, check_span
-from analysis.comparison.linear_noise import DoesNotApply, linear_noise
-from analysis.comparison.observed import against_runs, read_observed
-from analysis.comparison.overlay import overlay
-from analysis.meanfield import solve
-from analysis.persistence.boundary import survey
-from analysis.stability import analyse, coexistence, period_map
-from analysis.stability.repeats import repeats_of
 from refugia import Scenario
 from tests.abm.test_pulses import nicholson_bailey
 

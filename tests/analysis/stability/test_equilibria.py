@@ -4,14 +4,13 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from refugia.abm.scenario import Scenario
+from refugia.analysis.meanfield import mean_field, solve
+from refugia.analysis.stability import analyse, coexistence, isoclines, spectrum
+from refugia.analysis.stability.search import search
+from refugia.analysis.stability.system import system_of
+from refugia.landscapes.inputs.errors import InputError
 from scipy.optimize import brentq
-
-from abm.scenario import Scenario
-from analysis.meanfield import mean_field, solve
-from analysis.stability import analyse, coexistence, isoclines, spectrum
-from analysis.stability.search import search
-from analysis.stability.system import system_of
-from landscapes.inputs.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("error")
 

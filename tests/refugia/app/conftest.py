@@ -1,9 +1,9 @@
 import threading
 
 import pytest
+from refugia.abm.scenario import Scenario
+from refugia.landscapes.inputs.errors import InputError
 
-from abm.scenario import Scenario
-from landscapes.inputs.errors import InputError
 from refugia.app import jobs, verbs
 from refugia.app.session import Session
 from refugia.app.settings import Settings

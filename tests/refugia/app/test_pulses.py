@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from refugia.abm.scenario import Scenario
+from refugia.landscapes.inputs.errors import option, spelled
 
-from abm.scenario import Scenario
-from landscapes.inputs.errors import option, spelled
 from refugia.app import tasks
 from refugia.app.remedies import in_the_page
 

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from refugia.abm import presets
 
 import refugia
-from abm import presets
 from refugia import Run
 from refugia.app import playback
 

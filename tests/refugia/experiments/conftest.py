@@ -45,7 +45,7 @@ def undrawn(monkeypatch):
 @pytest.fixture
 def jobs(monkeypatch):
     """The jobs that are run in this process."""
-    from analysis.persistence.experiment import Runner
+    from refugia.analysis.persistence.experiment import Runner
 
     done, usual = [], Runner.__call__
     monkeypatch.setattr(Runner, "__call__", lambda self, js: done.extend(js) or usual(self, js))

@@ -9,10 +9,10 @@ from pathlib import Path
 import psutil
 import pytest
 from distributed import Client, LocalCluster
+from refugia.analysis import cluster
+from refugia.analysis.workers import Team
 
 import refugia
-from analysis import cluster
-from analysis.workers import Team
 from refugia import InputError
 from tests.refugia.test_any_species import WEB
 
@@ -128,8 +128,8 @@ def test_another_build_of_the_same_version_is_refused(client, monkeypatch):
 
 
 def test_a_worker_whose_modules_lie_elsewhere_is_refused(client, monkeypatch):
-    monkeypatch.setattr(cluster, "__name__", "refugia.analysis.cluster")  # as in the wheel
-    with pytest.raises(InputError, match="in the same way"):
+    monkeypatch.setattr(cluster, "__name__", "refugia.elsewhere.cluster")  # as in another version
+    with pytest.raises(InputError, match="the same version"):
         on_cluster(client, abs)
 
 

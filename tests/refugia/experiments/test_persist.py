@@ -218,7 +218,7 @@ def test_persist_points_a_sweep_to_its_function():
 
 @pytest.mark.parametrize("path", READY, ids=lambda path: path.stem)
 def test_ready_experiments_are_valid(path):
-    from analysis.persistence.factors import build_cells, read_factors
+    from refugia.analysis.persistence.factors import build_cells, read_factors
 
     scenario, settings = read_experiment(path)
     assert len(build_cells(scenario, read_factors(settings.sweep, scenario))) >= 5

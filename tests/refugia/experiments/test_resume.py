@@ -11,10 +11,10 @@ from pathlib import Path
 
 import psutil
 import pytest
+from refugia.analysis.persistence import experiment
+from refugia.analysis.workers import Together
 
 import refugia
-from analysis.persistence import experiment
-from analysis.workers import Together
 from refugia import InputError, Scenario
 from refugia.results.checkpoint import Checkpoint
 

@@ -7,11 +7,11 @@ from pathlib import Path
 import libsbml
 import numpy as np
 import pytest
+from refugia.abm.formulas.program import evaluate
+from refugia.abm.habitat import Habitat
+from refugia.analysis.meanfield import mean_field
 
 import refugia
-from abm.formulas.program import evaluate
-from abm.habitat import Habitat
-from analysis.meanfield import mean_field
 from refugia import InputError, Scenario
 from tests.analysis.webs import staged_web
 

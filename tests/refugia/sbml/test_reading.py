@@ -8,11 +8,11 @@ from pathlib import Path
 import libsbml
 import numpy as np
 import pytest
+from refugia.abm.engines import engine_class
+from refugia.abm.formulas.program import evaluate
+from refugia.abm.habitat import Habitat
 
 import refugia
-from abm.engines import engine_class
-from abm.formulas.program import evaluate
-from abm.habitat import Habitat
 from refugia import InputError, Scenario
 
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import psutil
 import pytest
+from refugia.abm import presets
 
-from abm import presets
 from refugia import Run
 from tests.refugia.app.browser.page import SMALL, opened
 

@@ -22,7 +22,7 @@ from refugia.abm.scenario import Scenario
 from refugia.abm.scenario.plan import OptionTable
 from refugia.abm.scenario.terms import IN_TIME, Meanings
 from refugia.analysis.persistence.factors import flatten, is_number
-from refugia.analysis.planning.changes import Changes
+from refugia.analysis.planning.changes import AREA, Changes
 from refugia.landscapes.inputs.errors import InputError, check_limit, refused
 
 MAX_OPTIONS = 5_000
@@ -80,6 +80,11 @@ class Options:
         for typed, key in whole.items():
             if given[typed] == []:
                 raise InputError(f"{typed}: has no values. Give one, or a list of them.")
+            if table.patches and _is_formula_for_number(key, given[typed]):
+                raise InputError(
+                    f"{typed}: must be a number here, and not a formula. Give each patch its own "
+                    "option, or write the formula in the rates that use it."
+                )
             if not changes.is_read(key):
                 raise InputError(f"{typed}: no formula uses it, so it can do nothing.")
             if self._onward and key.endswith(".initial"):
@@ -226,6 +231,13 @@ class Options:
 def _how_many(table: OptionTable, size: int) -> int:
     values = math.prod(len(x) for x in flatten(table.set).values() if isinstance(x, list))
     return values * (size if table.patches == "all" else len(table.patches or [None]))
+
+
+def _is_formula_for_number(key: str, given: object) -> bool:
+    """An area, a column and a parameter are what formulas read, and cannot be one."""
+    values = given if isinstance(given, list) else [given]
+    needs_number = key == AREA or key.startswith("parameters.")
+    return needs_number and any(isinstance(value, str) for value in values)
 
 
 def _overlap(key: str, other: str) -> bool:

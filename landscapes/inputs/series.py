@@ -171,9 +171,8 @@ def read_series(
         places = [*zip(times[rows].tolist(), *own.values(), strict=True)]
         if len(set(places)) < len(places):
             taken = {column for column, _, _ in counted.values()}
-            _check_repeats(
-                table, dict(zip(rows.tolist(), places, strict=True)), visit, taken, groups
-            )
+            by_row = dict(zip(rows.tolist(), places, strict=True))
+            _check_repeats(table, by_row, visit, taken, groups)
         points = {"time": times[rows], "species": name, "count": counts[rows] * scales[name]}
         frames.append(pd.DataFrame(dict.fromkeys(groups, "") | own | points))
         columns |= {name: label, f"{name}_time": own_clock.name}
@@ -343,9 +342,8 @@ def _labels(table: Sheet, group: str, column: int, rows: np.ndarray) -> list[str
     A column that is empty for a species does not divide its counts.
     """
     table.check_saved(column)
-    cells = table.columns[column]
-    first = first_spellings(cells)
-    labels = [first[cells[row]] for row in rows.tolist()]
+    first = first_spellings(table.columns[column])
+    labels = [first[table.columns[column][row]] for row in rows.tolist()]
     if "" in labels and any(labels):
         where = table.where(rows[labels.index("")], column)
         raise InputError(f"{where}: has a count but no {group}. Fill it in, or delete the row.")
@@ -381,6 +379,8 @@ def _check_repeats(
         table.notes.append("Counts that share a time are taken as visits to one population.")
         return
     row, first = next(iter(repeats.items()))
+    if table.lines[row] == table.lines[first]:
+        raise InputError(f"{table.name}: two columns are named for the same survey. Rename one.")
     keys = " or ".join(setting(key, (others or ["COLUMN"])[0]) for key in ("visit", *groups))
     raise InputError(
         f"{table.where(row)}: repeats the time of row {table.lines[first]}. Keep one, or name the "

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from refugia.abm.scenario import Scenario
+from refugia.api.design import read_experiment
 from refugia.results.command import recorded
 from refugia.results.fit import Fit
 from refugia.results.persistence import BY_SPECIES, MeanTime, MeanTimes, Persistence, Ranking, Sweep
@@ -43,7 +43,7 @@ def load(
         case "fit":
             return Fit.load(stored, Path(folder))
         case "plan":
-            return rebuild(Plan, stored, folder, planned=Scenario.load(Path(folder, PLANNED)))
+            return rebuild(Plan, stored, folder, planned=read_experiment(Path(folder, PLANNED))[0])
         case "rare":
             return MeanTime.load(folder)
         case "rare-sweep":

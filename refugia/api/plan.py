@@ -31,6 +31,7 @@ from refugia.api.uncertain import check_same_patches, read_uncertainty
 from refugia.landscapes.inputs.errors import refused, suggest
 from refugia.landscapes.inputs.schema import number_between
 from refugia.presenting.words.notes import about_engine, about_scenarios
+from refugia.presenting.words.plan import money
 from refugia.results.folder import Folder
 from refugia.results.journal import SavedJournal
 from refugia.results.plan import Plan
@@ -64,6 +65,11 @@ def plan(scenario: Scenario | str | Path, **options: Unpack[PlanKeywords]) -> Pl
     scenario, uncertainty, said = read_uncertainty(announced(scenario), design, settings)
     check_same_patches(scenario, uncertainty, "plan")
     offered = Options(scenario, uncertainty.keys, onward=bool(design.onward))
+    if goal.spend is not None and not offered.filled(range(len(offered)), goal.spend):
+        raise refused(
+            "plan.spend",
+            f"{money(goal.spend)} buys no option. The cheapest costs {money(offered.costs.min())}.",
+        )
     watch = _watched(offered, design, settings, uncertainty, goal)
     said += [*about_scenarios(scenario), *about_engine(scenario, settings.engine)]
     ask_for_classes(settings)
@@ -118,6 +124,12 @@ def _watched(
                 f"no species {name!r:.40} is there with any option. {suggest(name, present)}",
             )
     if not present and goal.formula is None:
+        if design.onward:
+            raise refused(
+                "plan",
+                "no species is left at the fit's last count, and no option brings one in. Add a "
+                "[[release]] with count = 0, and an option that sets its count.",
+            )
         raise refused("plan", "no species is there with any option. Give one an 'initial'.")
     return [name for name in present if name in (design.watch or present)]
 

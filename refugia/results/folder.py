@@ -167,8 +167,9 @@ class Folder:
         agent_classes: Mapping[str, str],
         file: str = "scenario.toml",
         copies_in: str = "",
+        more: str = "",
     ) -> None:
-        """The scenario in full, with its seed, and what it read from files."""
+        """The scenario in full, with its seed and any `more` TOML, and what it read from files."""
         self.scenarios.append(scenario)
         saved, files = portable(scenario, self.scenarios, copies_in)
         for name, content in files.items():
@@ -178,7 +179,7 @@ class Folder:
             f"# Run in Python with the class {name!r} as the {species}'s agents.\n"
             for species, name in agent_classes.items()
         )
-        self.write(file, own + saved.model_copy(update=update).to_toml())
+        self.write(file, own + saved.model_copy(update=update).to_toml() + more)
 
     def write_manifest(self, command: str, facts: Facts) -> None:
         """Written last. Our files of earlier results are then removed."""

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+import tomli_w
+
 from refugia.abm.scenario import Scenario
 from refugia.analysis.planning.findings import Planned
 from refugia.presenting.words import plan as words
 from refugia.presenting.words.overviews import Overview
 from refugia.results.folder import Facts, Folder
-from refugia.results.unknowns import WithUnknowns
+from refugia.results.unknowns import WithUnknowns, drawing_keys
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -59,7 +61,12 @@ class Plan(Planned, WithUnknowns):
         return [self.planned]
 
     def _write_more(self, folder: Folder) -> None:
-        folder.write_scenario(self.planned, self.seed, self.agent_classes, PLANNED, "planned/")
+        # The plan was scored over the draws. At their medians, its risk is often far lower.
+        drawing = drawing_keys(self)
+        more = "\n" + tomli_w.dumps({"experiment": drawing}) if drawing else ""
+        folder.write_scenario(
+            self.planned, self.seed, self.agent_classes, PLANNED, "planned/", more
+        )
 
     def _fill(self, report: Report) -> None:
         from refugia.presenting.reports.plan import page

@@ -46,17 +46,25 @@ class WithUnknowns(Unknowns, Result):
         return super().save(folder)
 
 
-def write_experiment(folder: Folder, options: Mapping[str, object], unknowns: Unknowns) -> None:
-    """A file that runs the folder's scenario again with these options, and the same draws."""
-    table: dict[str, object] = {"scenario": "scenario.toml", **options}
+def drawing_keys(unknowns: Unknowns) -> dict[str, object]:
+    """The keys of an `[experiment]`, in a results folder, that draws as the result's runs did."""
+    table: dict[str, object] = {}
     if unknowns.uncertain:
         table["uncertain"] = unknowns.uncertain
     if unknowns.draws is not None:
-        folder.write_table(DRAWS, unknowns.draws)
         table["draws"] = DRAWS
     if unknowns.states:
-        folder.write(STATES, unknowns.states.to_bytes())
         table |= {"draws": table.get("draws", STATES), "onward": True}
+    return table
+
+
+def write_experiment(folder: Folder, options: Mapping[str, object], unknowns: Unknowns) -> None:
+    """A file that runs the folder's scenario again with these options, and the same draws."""
+    table = {"scenario": "scenario.toml", **options, **drawing_keys(unknowns)}
+    if unknowns.draws is not None:
+        folder.write_table(DRAWS, unknowns.draws)
+    if unknowns.states:
+        folder.write(STATES, unknowns.states.to_bytes())
     if unknowns.doubts:
         folder.write(DOUBTS, json.dumps({"warnings": unknowns.doubts}, indent=2) + "\n")
     try:

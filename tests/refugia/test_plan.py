@@ -4,11 +4,14 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
+from refugia.analysis.last_states import LastStates
 from refugia.analysis.planning import trials
 
 import refugia
+from refugia.presenting.words.phrases import estimate
 from refugia.results import journal
 
 PATCHES = "id,x,y,area,open,secret\nA,0,0,1,1,5\n=B,1,0,2,0,6\n007,0,1,0.5,0,7\nD,9,9,3,0,8\n"
@@ -58,14 +61,39 @@ def test_the_folder_holds_the_plan_and_runs_again_elsewhere(cli):
     assert all("secret" not in path.read_text() for path in Path("here").rglob("*.json"))
     shutil.move("here", "there")
     Path("patches.csv").unlink()
-    again = refugia.persist(
-        "there/planned.toml", replicates=facts["replicates"], uncertain={"e": (0.2, 0.4)}, workers=1
-    )
+    again = refugia.persist("there/planned.toml", replicates=facts["replicates"], workers=1)
+    assert again.drawn_keys == ["parameters.e"]
     assert 1 - again.survival_at_end == pytest.approx(facts["value"], abs=1e-12)
     loaded = refugia.load("there")
     assert loaded.chosen == facts["chosen"]
     assert "falls from" in repr(loaded)
     assert refugia.plan("there/experiment.toml", **QUICK).value == facts["value"]
+
+
+def last_seen(occupied):
+    """Draws of `e` and their last states, as a forecast's folder holds them."""
+    Path("fit").mkdir()
+    Path("fit/draws.csv").write_text("parameters.e\n0.05\n0.9\n")
+    counts = np.array(occupied)[:, :, np.newaxis]
+    states = LastStates(counts, ["A", "=B", "007", "D"], ["moth"], 3.0, "")
+    Path("fit/last_states.npz").write_bytes(states.to_bytes())
+    return {"draws": "fit/draws.csv", "onward": True}
+
+
+def test_the_planned_file_keeps_the_draws_and_their_last_states():
+    found = refugia.plan("mine.toml", **QUICK, **last_seen([[1, 0, 0, 1], [1, 0, 0, 0]]), out="out")
+    again = refugia.persist("out/planned.toml", replicates=found.replicates, workers=1)
+    assert 1 - again.survival_at_end == pytest.approx(found.value, abs=1e-12)
+    assert refugia.load("out").chosen == found.chosen
+
+
+def test_a_species_that_is_gone_by_the_last_survey_needs_a_release():
+    with pytest.raises(refugia.InputError, match=r"no species is left.*\[\[release\]\]"):
+        refugia.plan("mine.toml", **QUICK, **last_seen([[0] * 4] * 2))
+
+
+def test_a_small_loss_is_rounded_as_a_small_gain_is():
+    assert estimate(0.021, -0.00496, 0.063, "%") == "2.1% (-0.5% to 6.3%)"
 
 
 def test_a_stopped_search_goes_on_to_the_same_answer(monkeypatch):
@@ -118,6 +146,9 @@ def test_it_says_so_when_no_plan_meets_the_requirement(cli):
         ("--set=plan.require=risk<=5", "plan.require: risk is a chance"),
         ("--set=plan.spend=-1", "plan.spend: must be 0 or more"),
         ("--set=plan.spend=none", "plan.spend: is missing"),
+        ("--set=plan.spend=0.4", "plan.spend: 0.4 buys no option. The cheapest costs 0.5."),
+        ("--set=plan.option.0.set.area=2*area", "area: must be a number here"),
+        ("--set=plan.option.0.set.open=1-open", "open: must be a number here"),
         ("--set=plan=none", "has no options"),
         ("--set=plan.option.0.patches=Z", "patches: "),
         ("--watch=mouth", "Did you mean 'moth'"),

@@ -40,6 +40,12 @@ def test_a_column_for_each_step_is_read(tmp_path, names):
     assert read_series(path, ["moth"], GROUPS)["time"].tolist() == [0, 1, 4]
 
 
+def test_two_columns_for_one_visit_are_refused_as_columns(tmp_path):
+    (path := tmp_path / "surveys.csv").write_text("site,2019_v1,2019_v1,2020_v1\na,1,0,1\n")
+    with pytest.raises(InputError, match="two columns are named for the same survey"):
+        read_series(path, ["moth"], GROUPS)
+
+
 def test_a_column_for_each_visit_is_read(tmp_path):
     (path := tmp_path / "surveys.csv").write_text("site,2019 v1,2019 v2,2020 v1\na,1,0,1\n")
     assert read_series(path, ["moth"], GROUPS)["count"].tolist() == [1, 0, 1]

@@ -52,7 +52,7 @@ def _figure(x: float | None, form: str) -> str:
     if x is None or pd.isna(x):
         return "?"
     if form == "%":
-        return f"{100 * x:.{1 if 1e-3 <= x <= 0.999 else 3}f}".rstrip("0").rstrip(".") + "%"
+        return f"{100 * x:.{1 if 1e-3 <= abs(x) <= 0.999 else 3}f}".rstrip("0").rstrip(".") + "%"
     return f"{x:{form},.0f}" if abs(x) >= 1000 else f"{x:{form}.{4 if abs(x) >= 100 else 3}g}"
 
 

@@ -112,7 +112,8 @@ def _firmness(found: Planned) -> str:
     if not unsure:
         return "Every choice is firm."
     if len(unsure) == len(found.choices):
-        return "No choice is firm: for each, another plan does about as well without it."
+        does = "may meet the requirement" if found.met else "may do as well"
+        return f"No choice is firm: for each, another plan {does} without it."
     are = "is a toss-up" if len(unsure) == 1 else "are toss-ups"
     return f"Of the choices, {listing(unsure)} {are}, and the rest are firm."
 
@@ -134,7 +135,8 @@ def _about_requirement(found: Planned) -> Iterator[str]:
 def choices_table(found: Planned) -> pd.DataFrame:
     table = found.choices.assign(instead=[clipped(x, 60) for x in found.choices["instead"]])
     verdicts = table["firm"].map({True: "firm", False: "toss-up"})
-    table = worded(table.assign(firm=verdicts), {"gain": _form(found)})
+    table = table.assign(firm=verdicts, cost=table["cost"].map(money))
+    table = worded(table, {"gain": _form(found)})
     return table.rename(columns={"firm": "verdict", "gain": "gain_over_that"})[
         ["option", "cost", "verdict", "instead", "gain_over_that"]
     ]
@@ -143,7 +145,8 @@ def choices_table(found: Planned) -> pd.DataFrame:
 def plans_table(found: Planned, table: pd.DataFrame) -> pd.DataFrame:
     """The frontier, or the rules."""
     forms = {name: _form(found) for name in ("value", "gain") if name in table}
-    shown = worded(table.assign(plan=[clipped(x, 120) for x in table["plan"]]), forms)
+    plans = [clipped(x, 120) for x in table["plan"]]
+    shown = worded(table.assign(plan=plans, cost=table["cost"].map(money)), forms)
     return shown.rename(columns={"value": found.measure, "gain": "our_gain_over_it"})
 
 

@@ -255,7 +255,7 @@ class _Individuals(System):
             shares[stage.compartments] = 1 / len(stage.compartments)
         own = self.readout * shares.T
         spread = (own / own.sum(axis=1, keepdims=True)).T @ amounts
-        return np.where(own.any(axis=0)[:, np.newaxis], spread, self.start / 2)
+        return np.where(own.sum(axis=0)[:, np.newaxis] > 0, spread, self.start / 2)
 
     def linearized(self, y: Floats) -> Callable[[Floats], Floats]:
         if self.field.size**2 * len(y) > MOST_LINKS:

@@ -91,6 +91,7 @@ class Runner:
         self._habitats: dict[int, Habitat] = {}
         self._kept_patches = 0
         self.events = 0  # in all its runs so far
+        self.rebuilt = 0  # batches whose drawn values needed a scenario of their own
 
     def __reduce__(self) -> tuple[object, ...]:
         return Runner, (self.setup,)  # a worker builds its own habitats, and has no progress bar
@@ -111,6 +112,7 @@ class Runner:
                     ):
                         chunks.append(self._run(cell, batch, census, done))
                         done += len(batch.replicates)
+                        self.rebuilt += batch.habitat is not habitat
         return Chunk.of(chunks)
 
     def _run(self, cell: int, batch: Batch, census: bool, done: int) -> Chunk:

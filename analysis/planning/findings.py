@@ -86,21 +86,25 @@ class Scores:
         self.replicates = replicates or main - main % 100
         wanted = dict.fromkeys(others, range(min(lesser, self.replicates)))
         wanted |= dict.fromkeys([NOTHING, found.plan], range(self.replicates))
-        self._runs = {
-            plan: Measured(goal.measure, goal.is_share, *[goal.sign * tried.losses + 0.0] * 2)
-            for plan, tried in trials.run(wanted).items()
-        }
+        tried = trials.run(wanted)
+        self._runs = {plan: goal.sign * each.losses + 0.0 for plan, each in tried.items()}
         self.gain = self._gain(found.plan, NOTHING)
         is_needed = self._meets(found.plan) and not self._meets(NOTHING)
         self.plan = found.plan if self.gain.low > 0 or is_needed else NOTHING
 
+    def _measured(self, plan: Plan, runs: int | None = None) -> Measured:
+        values = self._runs[plan][:runs]
+        return Measured(self._goal.measure, self._goal.is_share, values, values)
+
     def _value(self, plan: Plan) -> Estimate:
-        return self._runs[plan].mean.estimate
+        return self._measured(plan).mean.estimate
 
     def _gain(self, plan: Plan, over: Plan) -> Estimate:
+        """On the runs that both have, so that the luck that they share cancels."""
         if plan == over:
             return Estimate(0.0, 0.0, 0.0)
-        pair = self._runs[plan], self._runs[over]
+        shared = min(len(self._runs[plan]), len(self._runs[over]))
+        pair = self._measured(plan, shared), self._measured(over, shared)
         return change_in_measure(*pair[:: self._goal.sign]).estimate
 
     def _meets(self, plan: Plan) -> bool | None:

@@ -83,7 +83,7 @@ class _Worker:
             raise InputError(f"a limit leaves {goal.measure} unknown. {chunk.limit_reached}")
         animals = habitat.expected_start.sum(axis=0)
         each = Effort.of(habitat, setup.engine, runner.events / runs, animals).cost + STARTING
-        seconds = _fixed_seconds(habitat) + runs * each
+        seconds = (1 + runner.rebuilt) * _fixed_seconds(habitat) + runs * each
         return np.append(goal.sign * least, [records["time"].sum() / scenario.t_end, seconds])
 
 

@@ -92,6 +92,20 @@ def test_a_species_that_is_gone_by_the_last_survey_needs_a_release():
         refugia.plan("mine.toml", **QUICK, **last_seen([[0] * 4] * 2))
 
 
+def test_the_budget_counts_the_scenario_that_is_rebuilt_for_each_draw():
+    with pytest.raises(refugia.InputError, match="buys too few runs"):
+        refugia.plan("mine.toml", **QUICK, uncertain={"landscape.scale": (0.5, 2)})
+
+
+def test_plans_are_compared_on_the_runs_that_they_share():
+    """Mending a patch that no colonist can reach changes no run, so the gain is exactly 0."""
+    changes = {"plan.spend": 5, "plan.option.0.patches": ["=B", "D"], "landscape.max_distance": 3}
+    changes |= {"plan.maximize": "left", "measures.left": "final(moth)"}
+    found = refugia.plan("mine.toml", **QUICK, set=changes, replicates=1000)
+    rule = found.rules.set_index("rule").loc["cheapest first"]
+    assert (found.cost, rule["cost"], rule["gain"]) == (2, 5, 0)
+
+
 def test_a_small_loss_is_rounded_as_a_small_gain_is():
     assert estimate(0.021, -0.00496, 0.063, "%") == "2.1% (-0.5% to 6.3%)"
 

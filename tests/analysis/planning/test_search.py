@@ -76,7 +76,7 @@ def test_a_stepping_stone_and_its_mainland_are_found_among_many_with_no_rule_to_
     places[:3], areas[:3] = [[0, 0], [-3, 0], [-6, 0]], [1, 2, 30]
     meadows = Meadows(places, areas, np.r_[1, 1.4, 1.6, np.ones(97)], 1, 3)
     stone, mainland, both = (meadows.risk([]) - meadows.risk(x) for x in ([1], [2], [1, 2]))
-    assert both > 2 * (stone + mainland)
+    assert both - stone > 5 * mainland  # which is little use without the stone
     found = planned(meadows.scenario(tmp_path), 0.5)
     assert (restored(found), found.is_exhaustive) == ((1, 2), False)
 

@@ -129,19 +129,19 @@ def aland(patches: str, surveys: str, workers: str = "2") -> None:
         "colonization": "c * area^b * good",
         "settling": "min(1, (area / 100)^s)",
         "immigration": 0.01,
-        "extinction": "e * bad / area^x",
+        "extinction": "e / (good^k * area^x * (1 + r * around(butterfly)))",
     }
     landscape = {"kind": "file", "path": patches, "max_distance": 5}
     scenario = refugia.Scenario(
         time_unit="year",
         landscape=landscape | {"kernel": "exponential", "scale": 1},
-        parameters=dict.fromkeys("cbsex", 0.5),
+        parameters=dict.fromkeys("cbsexkr", 0.5),
         colonies={"butterfly": butterfly},
-        noise=[{"name": name, "sd": 0.5, "correlation": 1} for name in ("good", "bad")],
+        noise={"name": "good", "sd": 0.5, "correlation": 1},
     )
     estimate = {f"parameters.{name}": (0.0, 1.0) for name in "bsx"}
     estimate |= {"parameters.c": (0.01, 10), "parameters.e": (0.05, 3), "landscape.scale": (0.1, 3)}
-    estimate |= {"noise.0.sd": (0.05, 2), "noise.1.sd": (0.05, 2)}
+    estimate |= {"noise.0.sd": (0.05, 2), "parameters.k": (0.0, 2.0), "parameters.r": (0.01, 10)}
     began = time.perf_counter()
     asked = {"estimate": estimate, "hold_out": {"after": 2010}, "seed": 1, "workers": int(workers)}
     fit = refugia.fit(scenario, surveys, **asked)

@@ -130,8 +130,9 @@ def test_releases_of_a_predator_match_a_search_by_brute_force():
         return refugia.persist(scenario, set=counts, patch_runs=0, **options).measures["load"]
 
     plans = [plan for plan in product((0, 1), repeat=6) if sum(plan) <= 2]
-    loads = {plan: load(plan, seed=2, replicates=2000, workers=1) for plan in plans}
-    best, second = sorted(plans, key=lambda plan: loads[plan]["mean"])[:2]
+    plans.sort(key=lambda plan: load(plan, seed=2, replicates=1000, workers=1)["mean"])
+    loads = {plan: load(plan, seed=3, replicates=20_000, workers=1) for plan in plans[:4]}
+    best, second = sorted(loads, key=lambda plan: loads[plan]["mean"])[:2]
     assert loads[best]["high"] < loads[second]["low"]
     ours = [count // 8 for each in found.planned.release for count in np.add(each.count, [0, 0])]
     assert tuple(ours) == best

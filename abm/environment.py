@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
 from refugia.abm.formulas.elementary import PORTABLE
 from refugia.abm.habitat import Habitat
 from refugia.abm.randomness import Random, draw, stream_of

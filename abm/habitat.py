@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import TypeVar, cast
 
 import numpy as np
+
 from refugia.abm.events.inflow import Flags, Inflow
 from refugia.abm.events.table import EventTable
 from refugia.abm.formulas.intervals import Interval

@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+
 from refugia.abm.formulas.intervals import NOT_NEGATIVE, Interval, bounds
 from refugia.abm.formulas.program import Program
 from refugia.abm.formulas.tree import leaves

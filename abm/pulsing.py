@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+
 from refugia.abm.events.faults import Fault
 from refugia.abm.events.pulses import Pulse
 from refugia.abm.formulas.program import Values, evaluate

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
 from refugia.landscapes.inputs.arrays import Floats
 
 # Each run's own stream, made when it is asked for; or one for them all, which is far quicker.

@@ -16,6 +16,7 @@ from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
 from refugia.abm.environment import Indices, NewHabitat, PulseDue, Strike, Timeline, Weather
 from refugia.abm.events.faults import Fault, find_fault
 from refugia.abm.events.inflow import Flags, Inflow

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
+
 from refugia.abm.environment import Indices
 from refugia.abm.habitat import Habitat
 from refugia.abm.runs import EVERY, Counts, Runs

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+
 from refugia.abm.formulas.program import evaluate
 from refugia.abm.formulas.tree import leaves
 from refugia.abm.habitat import Habitat

@@ -13,6 +13,7 @@ from importlib import import_module
 from typing import Any
 
 import cloudpickle  # it sends lambdas too
+
 from refugia.analysis.build_identity import build_identity
 from refugia.analysis.workers import run_batch
 from refugia.landscapes.inputs.errors import InputError, refused

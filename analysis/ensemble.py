@@ -11,6 +11,7 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+
 from refugia.abm.engines import engine_class
 from refugia.abm.habitat import Habitat
 from refugia.abm.measuring import measure

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 import numpy as np
+
 from refugia.landscapes.inputs.arrays import Floats
 
 Entrant = TypeVar("Entrant")

@@ -10,6 +10,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
+
 from refugia.abm.formulas.elementary import PORTABLE
 from refugia.abm.scenario import Scenario
 from refugia.abm.scenario.keys import whole_key

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+
 from refugia.abm.scenario import Scenario
 from refugia.analysis.ensemble import Ensemble
 from refugia.analysis.meanfield import mean_field, solve

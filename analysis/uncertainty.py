@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
+
 from refugia.abm.formulas.intervals import Interval
 from refugia.abm.formulas.tree import leaves
 from refugia.abm.habitat import Habitat

@@ -55,9 +55,8 @@ def peer(iterations, mean, covariance):
 
 
 def main(python=None, iterations="2000"):
-    from refugia.analysis.fitting.posterior import mixing
-
     import refugia
+    from refugia.analysis.fitting.posterior import mixing
 
     began = time.process_time()
     fit = refugia.fit(HERE / "wilkinson.toml", estimate=RANGES, seed=1, workers=1)

@@ -17,6 +17,7 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
+
 from refugia.landscapes.spec import LandscapeSpec
 
 METRES_A_DEGREE = 111_195

@@ -14,10 +14,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from refugia.abm.engines import start
-from refugia.abm.habitat import Habitat
 
 from refugia import Scenario
+from refugia.abm.engines import start
+from refugia.abm.habitat import Habitat
 
 STEPS, REPEATS = 1000, 5
 

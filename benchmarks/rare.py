@@ -11,10 +11,10 @@ import argparse
 import time
 
 import numpy as np
-from refugia.analysis.rare.estimate import combine
-from refugia.analysis.rare.tallies import Tally
 
 import refugia
+from refugia.analysis.rare.estimate import combine
+from refugia.analysis.rare.tallies import Tally
 
 
 def one_patch(capacity: int) -> refugia.Scenario:

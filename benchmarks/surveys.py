@@ -16,9 +16,9 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
-from refugia.analysis.fitting.posterior import mixing
 
 import refugia
+from refugia.analysis.fitting.posterior import mixing
 
 PATCHES, YEARS, VISITS = 80, 10, 2
 TRUTH = {"c": 0.25, "e": 0.5, "scale": 1.0, "detection": 0.7}

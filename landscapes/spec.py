@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Self
 
 from pydantic import ValidationError, model_validator
+
 from refugia.landscapes.catalogue import KINDS
 from refugia.landscapes.files.graphs.in_scenario import for_each_patch
 from refugia.landscapes.files.graphs.networkx_graphs import (

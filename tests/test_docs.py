@@ -11,6 +11,7 @@ import shlex
 from pathlib import Path
 
 import pytest
+
 from refugia.abm.scenario import (
     Scenario,
     colonies,

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 from hatchling.builders.wheel import WheelBuilder
 from packaging.requirements import Requirement
+
 from refugia.analysis.build_identity import build_identity
 
 ROOT = Path(__file__).parent.parent

@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 
 from mesa import Agent
+
 from refugia.abm.agents.animals import Animal
 from refugia.abm.agents.colonies import Colony
 from refugia.abm.agents.patch import Patch

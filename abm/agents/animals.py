@@ -8,6 +8,7 @@ from __future__ import annotations
 from typing import Self
 
 from mesa.discrete_space import CellAgent
+
 from refugia.abm.agents.patch import Patch
 from refugia.abm.agents.rates import Row
 from refugia.abm.agents.resident import OwnRate, Resident

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from mesa.discrete_space import Cell
+
 from refugia.abm.habitat import Habitat
 
 RateKey = tuple[str, str]  # a stage's full name, and the name of an agent's own rate

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from mesa.discrete_space import FixedAgent
+
 from refugia.abm.agents.patch import Patch
 from refugia.abm.agents.resident import OwnRate, Resident
 from refugia.abm.agents.world import World

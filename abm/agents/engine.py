@@ -18,6 +18,7 @@ from operator import le
 
 import numpy as np
 from numpy.typing import NDArray
+
 from refugia.abm.agents.actions import ACTIONS
 from refugia.abm.agents.patch import Patch
 from refugia.abm.agents.pulses import Deeds

@@ -11,6 +11,7 @@ from typing import NamedTuple, SupportsIndex
 
 import mesa
 from numpy.typing import ArrayLike
+
 from refugia.abm.agents.classes import agent_classes
 from refugia.abm.agents.engine import Engine
 from refugia.abm.agents.world import World

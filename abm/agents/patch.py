@@ -9,6 +9,7 @@ from typing import Protocol
 
 from mesa import Agent, Model
 from mesa.discrete_space import Cell, CellCollection
+
 from refugia.abm.agents.census import Census, LifeStep, RateKey
 from refugia.landscapes.graph.landscape import Landscape
 from refugia.landscapes.inputs.errors import InputError

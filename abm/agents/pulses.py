@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
+
 from refugia.abm.agents.actions import exchange, take_link
 from refugia.abm.agents.animals import Animal
 from refugia.abm.agents.patch import Patch

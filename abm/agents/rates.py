@@ -14,6 +14,7 @@ from itertools import accumulate, combinations
 from typing import cast
 
 import numpy as np
+
 from refugia.abm.agents.census import RateKey
 from refugia.abm.agents.patch import Patch
 from refugia.abm.events.event import LARGEST_RATE, Event

@@ -6,6 +6,7 @@ import math
 from typing import Self, overload
 
 from mesa import Agent, Model
+
 from refugia.abm.agents.census import LifeStep
 from refugia.abm.agents.patch import Patch
 from refugia.abm.agents.world import World

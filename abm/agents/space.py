@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence, Set
 import networkx as nx
 from mesa import Model
 from mesa.discrete_space import Network
+
 from refugia.abm.agents.census import Census
 from refugia.abm.agents.patch import Patch, has_connections
 from refugia.abm.habitat import Habitat

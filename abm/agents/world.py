@@ -7,6 +7,7 @@ from heapq import heappush
 from typing import Protocol
 
 import mesa
+
 from refugia.abm.agents.census import Census
 from refugia.abm.agents.patch import Patch
 from refugia.abm.agents.rates import Rates, Row

@@ -8,6 +8,7 @@ from operator import add
 from typing import NamedTuple
 
 import numpy as np
+
 from refugia.abm.compiled.blueprint import ROUTES, TABLES, WORLD, Blueprint, Formulas, patch_record
 from refugia.abm.compiled.machine.code import Code
 from refugia.abm.compiled.machine.memory import Array, Record, Variable

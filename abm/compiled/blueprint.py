@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
+
 from refugia.abm.compiled import jumps
 from refugia.abm.events.table import factors
 from refugia.abm.formulas.program import Program

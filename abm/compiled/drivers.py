@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+
 from refugia.abm.compiled.batch import FLOATS, Memory
 from refugia.abm.compiled.blueprint import EVERY_PATCH
 from refugia.abm.compiled.machine.code import Code

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
 from refugia.abm.compiled import (
     bounds,
     colonies,

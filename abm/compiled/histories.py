@@ -19,6 +19,7 @@ from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
+
 from refugia.abm.compiled.batch import FLOATS, INTS
 from refugia.abm.compiled.draws import uniform
 from refugia.abm.compiled.machine.code import Code

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+
 from refugia.abm.compiled.batch import INTS, Batch, Run
 from refugia.abm.compiled.blueprint import Formulas
 from refugia.abm.compiled.draws import gamma

@@ -11,6 +11,7 @@ bound, and the run is exact.
 from __future__ import annotations
 
 import numpy as np
+
 from refugia.abm.compiled import bounds
 from refugia.abm.compiled.batch import Batch
 from refugia.abm.compiled.blueprint import NO_PATCH

@@ -13,6 +13,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+
 from refugia.abm.compiled.batch import FLOATS, INTS, Memory, Run, total
 from refugia.abm.compiled.counts import binomial, poisson
 from refugia.abm.compiled.draws import uniform

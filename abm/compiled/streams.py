@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.typing import NDArray
+
 from refugia.abm.runs import EVENT_STREAM
 
 Words = NDArray[np.uint64]

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+
 from refugia.abm.events.event import LARGEST_RATE
 from refugia.abm.events.remedies import OF_CHANCES, OF_OVERALL, OF_RATES
 from refugia.abm.events.table import EventTable

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
 from refugia.abm.events.table import EventTable
 from refugia.abm.formulas.intervals import NOT_NEGATIVE, Interval, bounds
 from refugia.abm.formulas.tree import ZERO, Expr, leaves

@@ -12,6 +12,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+
 from refugia.abm.events.colonies import Settling
 from refugia.abm.events.event import LARGEST_RATE, OPEN, Event
 from refugia.abm.events.remedies import OF_AMOUNTS, OF_CHANCES, OF_RATES

@@ -6,6 +6,7 @@ from typing import Protocol, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
+
 from refugia.abm.formulas.tree import ONE, ZERO, Expr, apply, call, fold, total, where
 
 

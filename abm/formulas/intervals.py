@@ -15,6 +15,7 @@ from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
+
 from refugia.abm.formulas.elementary import PORTABLE, Numbers
 from refugia.abm.formulas.own_functions import OwnFunction
 from refugia.abm.formulas.tree import ONE, ZERO, Expr, fold, rebuild

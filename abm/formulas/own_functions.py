@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+
 from refugia.abm.formulas.elementary import Numbers
 from refugia.landscapes.inputs.errors import InputError
 

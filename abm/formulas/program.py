@@ -14,6 +14,7 @@ from operator import is_
 from types import SimpleNamespace
 
 import numpy as np
+
 from refugia.abm.formulas.elementary import PORTABLE, Numbers
 from refugia.abm.formulas.tree import ZERO, Expr, fold, leaves, nodes, rebuild
 

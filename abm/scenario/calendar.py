@@ -8,6 +8,7 @@ from typing import Annotated, Protocol
 
 import numpy as np
 from pydantic import PlainValidator
+
 from refugia.abm.scenario.custom import DriverTable
 from refugia.landscapes.inputs.arrays import Floats
 from refugia.landscapes.inputs.cells import MAX_CELLS

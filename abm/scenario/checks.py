@@ -8,6 +8,7 @@ from collections.abc import Mapping
 
 import numpy as np
 from pydantic import ValidationError
+
 from refugia.abm.dispersal import RULES
 from refugia.abm.formulas.program import evaluate
 from refugia.abm.formulas.tree import leaves

@@ -11,6 +11,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+
 from refugia.abm.scenario.community import Community
 from refugia.landscapes.inputs.arrays import Floats
 

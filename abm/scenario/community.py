@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+
 from refugia.abm.formulas.parser import FUNCTION_NAMES, NAME
 from refugia.abm.scenario.colonies import Colonies, Ties
 from refugia.abm.scenario.feeding import Feeding, Hunting

@@ -8,6 +8,7 @@ from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator, StrictInt, model_validator
+
 from refugia.abm.scenario.fields import DENSITY, dotted, key
 from refugia.landscapes.inputs.arrays import Floats
 from refugia.landscapes.inputs.drivers import Driver, read_driver

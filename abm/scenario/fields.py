@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Protocol, TypeVar
 
 from pydantic import BeforeValidator, Field, PlainValidator
 from pydantic.fields import FieldInfo
+
 from refugia.abm.dispersal import RULES
 from refugia.abm.formulas.tree import Expr
 from refugia.landscapes.inputs.errors import suggest

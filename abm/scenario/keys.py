@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
+
 from refugia.abm.scenario.migration import is_old
 from refugia.abm.scenario.shorthand import CLASSIC
 from refugia.abm.scenario.species import Species

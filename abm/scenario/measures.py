@@ -11,6 +11,7 @@ from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
+
 from refugia.abm.formulas.parser import COMPARISONS, parse
 from refugia.abm.formulas.program import Program
 from refugia.abm.formulas.tree import ONE, ZERO, Expr, count, fold, given, leaves, number

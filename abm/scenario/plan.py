@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, model_validator
+
 from refugia.abm.scenario.fields import Several
 from refugia.landscapes.inputs.schema import LARGEST, NonNegative, Table, number_between
 

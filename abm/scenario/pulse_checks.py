@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 
 import numpy as np
+
 from refugia.abm.scenario.community import check_name
 from refugia.abm.scenario.pulses import Planned
 from refugia.abm.scenario.schedule import MAX_INTERVENTIONS, MAX_POPULATION

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Annotated, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+
 from refugia.abm.scenario.fields import dotted
 from refugia.abm.scenario.schedule import MAX_POPULATION, PatchId
 from refugia.landscapes.inputs.schema import (

@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import tomli_w
 from pydantic import ValidationError
+
 from refugia.abm import display, presets
 from refugia.abm.scenario import calendar, checks, keys, migration
 from refugia.abm.scenario.fields import SAVED_FUNCTION, about

@@ -3,6 +3,7 @@
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
+
 from refugia.abm.scenario.fields import dotted
 from refugia.landscapes.inputs.schema import Fraction, NonNegative, Positive, Table
 

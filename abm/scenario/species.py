@@ -7,6 +7,7 @@ printed equations then have it.
 from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
+
 from refugia.abm.formulas.tree import ZERO, Expr, positive
 from refugia.abm.scenario.fields import (
     DENSITY,

@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 from pydantic.fields import FieldInfo
+
 from refugia.abm.scenario import calendar
 from refugia.abm.scenario.colonies import Colonies
 from refugia.abm.scenario.community import Community

@@ -16,6 +16,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+
 from refugia.abm.formulas.own_functions import OwnFunction
 from refugia.abm.formulas.parser import NAME, parse
 from refugia.abm.formulas.program import evaluate

@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from refugia.landscapes.inputs.arrays import Floats
 from scipy.special import stdtrit
+
+from refugia.landscapes.inputs.arrays import Floats
 
 CONFIDENCE = 0.95
 RESAMPLES = 1000

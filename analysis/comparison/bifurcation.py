@@ -13,6 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import brentq
+
 from refugia.abm.habitat import Habitat
 from refugia.abm.scenario import Scenario
 from refugia.abm.scenario.keys import whole_key
@@ -31,7 +33,6 @@ from refugia.analysis.stability.repeats import repeats_of
 from refugia.analysis.stability.system import system_of
 from refugia.landscapes.inputs.arrays import Floats
 from refugia.landscapes.inputs.errors import InputError, suggest
-from scipy.optimize import brentq
 
 VALUES, EVERY = 49, 4  # at which the equilibrium is found; cycles and agents take every fourth
 BUDGET = 10 * SECOND

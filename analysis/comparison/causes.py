@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+
 from refugia.analysis.comparison.ladder import PATCHWISE, WELL_MIXED, Ladder, ladder
 from refugia.analysis.comparison.overlay import Overlay
 from refugia.analysis.comparison.phase import Cycles, cycles

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
+
 from refugia.abm.events.pulses import Pulse
 from refugia.abm.formulas.program import Values
 from refugia.abm.habitat import Habitat

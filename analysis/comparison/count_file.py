@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+
 from refugia.abm.scenario import Scenario, calendar
 from refugia.abm.scenario.in_use import named_species
 from refugia.landscapes.inputs.dates import date_text, moment_of

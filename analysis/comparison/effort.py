@@ -6,6 +6,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+
 from refugia.abm.engines import start
 from refugia.abm.formulas.program import evaluate
 from refugia.abm.formulas.tree import nodes

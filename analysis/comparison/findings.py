@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+
 from refugia.abm.scenario import Scenario
 from refugia.analysis.comparison.bifurcation import Bifurcation, Span, bifurcation
 from refugia.analysis.comparison.causes import Explanation, explain

@@ -8,6 +8,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+
 from refugia.abm.habitat import Habitat
 from refugia.abm.scenario import Scenario
 from refugia.analysis.comparison import controls, pairs

@@ -12,6 +12,9 @@ from functools import cached_property
 from itertools import islice
 
 import numpy as np
+from scipy import linalg, sparse
+from scipy.optimize import minimize_scalar
+
 from refugia.abm.habitat import Habitat
 from refugia.abm.runs import EVERY
 from refugia.analysis.meanfield import MeanField
@@ -24,8 +27,6 @@ from refugia.analysis.stability.search import FEW_PATCHES, search
 from refugia.analysis.stability.spectrum import has_kink
 from refugia.analysis.stability.system import System, system_of
 from refugia.landscapes.inputs.arrays import Floats
-from scipy import linalg, sparse
-from scipy.optimize import minimize_scalar
 
 MOST_VARIABLES = 800  # the matrices are dense
 ROUNDING = 1e-9  # of the fastest rate: all that an equilibrium with no events is left with

@@ -10,6 +10,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 import scipy
+
 from refugia.abm.habitat import Habitat
 from refugia.analysis.comparison import controls
 from refugia.analysis.comparison.effort import SECOND, Effort, event_cost

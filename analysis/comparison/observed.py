@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import scipy
+
 from refugia.abm.scenario import Scenario
 from refugia.abm.scenario.community import Community
 from refugia.abm.scenario.shorthand import CLASSIC

@@ -10,6 +10,8 @@ from functools import reduce
 from operator import add
 
 import numpy as np
+from scipy import sparse
+
 from refugia.abm.habitat import Habitat
 from refugia.abm.pulsing import Amounts
 from refugia.analysis.meanfield.field import MeanField, PulseFault, patches_are_alike
@@ -18,7 +20,6 @@ from refugia.analysis.meanfield.positive import Mask
 from refugia.analysis.meanfield.rates import Rates
 from refugia.landscapes.graph.landscape import Links
 from refugia.landscapes.inputs.arrays import Floats
-from scipy import sparse
 
 MOST_LINKS = 20_000  # in each direction, that are followed one by one
 MOST_STATES = 16  # of a patch

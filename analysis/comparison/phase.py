@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 import scipy
+
 from refugia.analysis.comparison.overlay import Overlay
 from refugia.analysis.comparison.rhythm import frequencies, sinusoids
 from refugia.landscapes.inputs.arrays import Floats

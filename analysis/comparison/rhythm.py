@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
 from refugia.landscapes.inputs.arrays import Floats
 
 OVERSAMPLING, MOST_FREQUENCIES = 40, 1500

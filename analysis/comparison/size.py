@@ -5,6 +5,7 @@ import re
 from dataclasses import replace
 
 import numpy as np
+
 from refugia.abm.formulas.tree import leaves
 from refugia.abm.scenario import Scenario
 from refugia.abm.scenario.pulses import Planned

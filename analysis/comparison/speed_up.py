@@ -6,6 +6,7 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
+
 from refugia.abm.engines import engine_class
 from refugia.abm.habitat import Habitat
 from refugia.abm.scenario import Scenario

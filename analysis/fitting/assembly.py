@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+
 from refugia.abm.engines import engine_class
 from refugia.abm.scenario import Scenario
 from refugia.abm.scenario.terms import Meanings

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+
 from refugia.abm.runs import Runs
 from refugia.abm.scenario import Scenario
 from refugia.abm.scenario.tables import time_digits

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pandas as pd
+
 from refugia.abm.scenario import Scenario
 from refugia.abm.scenario.calendar import sharing_calendar
 from refugia.analysis.comparison.count_file import CountFile, check_together, read_count_file

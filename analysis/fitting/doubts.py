@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import bdtr
+
 from refugia.analysis.fitting.kinds import GRAVE
 from refugia.analysis.fitting.observation import PREFIX
 from refugia.analysis.fitting.outcome import FitOutcome
 from refugia.analysis.fitting.scores import inside_band
-from scipy.special import bdtr
 
 PRIOR_DEVIATION = 12**-0.5
 UNINFORMED = 0.8  # of the prior's deviation

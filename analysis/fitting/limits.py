@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
 from refugia.abm.runs import Cause
 from refugia.analysis.fitting.model import FitModel, Limits, MeteredRuns
 from refugia.analysis.fitting.pool import SimulationPool

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy
-from refugia.landscapes.inputs.arrays import Floats
 from scipy.linalg import solve_triangular
 from scipy.special import softmax
+
+from refugia.landscapes.inputs.arrays import Floats
 
 ITERATIONS = 15
 PRIOR_POINTS = 2  # each component has so many more, spread like them all, so that none collapses

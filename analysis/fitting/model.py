@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+
 from refugia.abm.engines import engine_class
 from refugia.abm.habitat import Habitat
 from refugia.abm.runs import Cause, Runs

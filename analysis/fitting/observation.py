@@ -8,10 +8,11 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
+from scipy.special import gammaln, xlog1py, xlogy
+
 from refugia.analysis.ranges import Range
 from refugia.landscapes.inputs.arrays import Floats
 from refugia.landscapes.inputs.errors import InputError, suggest
-from scipy.special import gammaln, xlog1py, xlogy
 
 Values = Mapping[str, Floats]  # of the estimated keys; they broadcast against the animals
 Number = float | Floats

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+
 from refugia.analysis.fitting.model import FitModel, Limits
 from refugia.analysis.fitting.particles import Filtering, Particles
 from refugia.analysis.fitting.pool import SimulationPool

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+
 from refugia.analysis.fitting.counts import TOTAL
 from refugia.analysis.fitting.model import FitModel
 from refugia.analysis.fitting.onward import last_states

@@ -12,6 +12,8 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import logsumexp
+
 from refugia.analysis.fitting.counts import name_count
 from refugia.analysis.fitting.limits import ROOM, check_clear, starting_limits, with_room
 from refugia.analysis.fitting.observation import Binomial
@@ -20,7 +22,6 @@ from refugia.analysis.fitting.pool import SimulationPool
 from refugia.analysis.fitting.population import Population, Proposal
 from refugia.analysis.fitting.posterior import DRAWS, Posterior, mixing
 from refugia.landscapes.inputs.arrays import Floats
-from scipy.special import logsumexp
 
 FEWEST_PARTICLES, MOST_PARTICLES = 8, 20_000
 FLOOR_STEP = 1 / 64  # floors are rounded down, so that no processor's round-off can show

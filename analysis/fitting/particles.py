@@ -12,11 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import softmax
+
 from refugia.analysis.fitting.counts import Places, Series
 from refugia.analysis.fitting.model import FitModel, Limits, MeteredRuns
 from refugia.analysis.fitting.observation import Values
 from refugia.landscapes.inputs.arrays import Floats
-from scipy.special import softmax
 
 NO_ROW = -1
 MATTERS = 0.01  # the share of a count's weight that runs which were given up may not have

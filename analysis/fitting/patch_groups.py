@@ -8,6 +8,7 @@ from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
+
 from refugia.abm.habitat import Habitat
 from refugia.abm.scenario.tables import rate_keys
 from refugia.analysis.fitting.counts import Places

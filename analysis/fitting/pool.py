@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol, Self
 
 import numpy as np
+
 from refugia.analysis.fitting.model import BATCH_STOP, BadRateError, FitModel
 from refugia.analysis.journal import Journal
 from refugia.analysis.settings import Settings

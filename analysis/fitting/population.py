@@ -11,9 +11,10 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import logsumexp, ndtr, ndtri
+
 from refugia.analysis.fitting.mixture import Mixture
 from refugia.landscapes.inputs.arrays import Floats
-from scipy.special import logsumexp, ndtr, ndtri
 
 # The log-likelihood of each point. Below its floor, any lower number will do.
 LogLikelihood = Callable[[Floats, Floats], Floats]

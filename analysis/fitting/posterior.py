@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
 from refugia.analysis.fitting.model import Limits
 from refugia.landscapes.inputs.arrays import Floats
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+
 from refugia.abm.runs import Cause
 from refugia.analysis.fitting.counts import TOTAL, Places, Series
 from refugia.analysis.fitting.model import FitModel, Limits, MeteredRuns

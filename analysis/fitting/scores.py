@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
+
 from refugia.landscapes.inputs.arrays import Floats
 from refugia.landscapes.inputs.errors import InputError
-from scipy.special import stdtrit
 
 PLACE = ["replicate", "patch", "time", "species"]
 BLOCKS = 5  # stretches of time, where there are too few series to give an interval

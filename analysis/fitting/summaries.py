@@ -12,6 +12,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+
 from refugia.analysis.comparison.rhythm import frequencies, sinusoids
 from refugia.analysis.fitting.counts import TOTAL, Places, Series
 from refugia.analysis.fitting.model import FitModel, Limits, MeteredRuns

@@ -14,6 +14,8 @@ from dataclasses import replace
 
 import numpy as np
 import scipy
+from scipy.special import logsumexp, ndtri
+
 from refugia.analysis.fitting.limits import check_clear, starting_limits, with_room
 from refugia.analysis.fitting.mixture import Mixture, log_density
 from refugia.analysis.fitting.pool import SimulationPool
@@ -23,7 +25,6 @@ from refugia.analysis.fitting.scores import ranked_probability_score
 from refugia.analysis.fitting.summaries import Summarizing, observed
 from refugia.analysis.fitting.trend import Trend
 from refugia.landscapes.inputs.arrays import Floats
-from scipy.special import logsumexp, ndtri
 
 FEWEST_ROUNDS, WANTED_ROUNDS, ENOUGH_ROUNDS, MOST_ROUNDS = 4, 9, 16, 32
 REMEMBERED = 3  # the fewest rounds that are learned from

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+
 from refugia.landscapes.inputs.arrays import Floats
 
 MOST_FEATURES, POINTS_FOR_A_FEATURE = 400, 8

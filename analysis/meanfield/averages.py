@@ -9,6 +9,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+
 from refugia.abm.habitat import Habitat
 from refugia.abm.scenario.schedule import Season
 from refugia.landscapes.inputs.arrays import Floats

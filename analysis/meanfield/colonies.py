@@ -13,6 +13,8 @@ from itertools import product
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy import sparse
+
 from refugia.abm.environment import Indices
 from refugia.abm.events.colonies import Lifespan
 from refugia.abm.events.event import Event
@@ -32,7 +34,6 @@ from refugia.analysis.meanfield.patch_states import (
 from refugia.analysis.meanfield.rates import Rates
 from refugia.landscapes.inputs.arrays import Floats
 from refugia.landscapes.inputs.errors import InputError
-from scipy import sparse
 
 # Colonists that seek room find it at full rate until less than this share of patches has any.
 # Patch by patch, so sharp a corner would be too stiff to solve.

@@ -9,6 +9,7 @@ from bisect import bisect_left
 from collections.abc import Callable
 
 import numpy as np
+
 from refugia.analysis.meanfield.field import Delay
 from refugia.landscapes.inputs.arrays import Floats
 

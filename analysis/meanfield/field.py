@@ -8,6 +8,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
+
 from refugia.abm.environment import Indices
 from refugia.abm.events.faults import Fault
 from refugia.abm.events.pulses import Pulse
@@ -17,7 +19,6 @@ from refugia.abm.scenario.terms import Value
 from refugia.analysis.meanfield.transport import Transport
 from refugia.landscapes.inputs.arrays import Floats
 from refugia.landscapes.inputs.errors import InputError
-from scipy import sparse
 
 
 class Flow(NamedTuple):

@@ -6,8 +6,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from refugia.landscapes.inputs.arrays import Floats
 from scipy.special import roots_jacobi
+
+from refugia.landscapes.inputs.arrays import Floats
 
 MIXTURE = 10  # exponentials that stand for the fractional part of a gamma shape
 

@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
+
 from refugia.abm.environment import Indices
 from refugia.abm.events.event import Event
 from refugia.abm.events.faults import Fault
@@ -20,7 +22,6 @@ from refugia.analysis.meanfield.positive import Mask
 from refugia.analysis.meanfield.rates import ASIDE, Rates, at_far_end
 from refugia.analysis.meanfield.transport import Transport, Ways
 from refugia.landscapes.inputs.arrays import Floats
-from scipy import sparse
 
 DENSE_UP_TO = 100  # compartments; an event changes only a few of them
 

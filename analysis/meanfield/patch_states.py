@@ -7,6 +7,7 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+
 from refugia.abm.environment import Indices
 from refugia.abm.events.event import Event
 from refugia.abm.formulas.intervals import Interval, bounds

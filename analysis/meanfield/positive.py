@@ -13,8 +13,9 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from refugia.landscapes.inputs.arrays import Floats
 from scipy.integrate import LSODA, OdeSolver
+
+from refugia.landscapes.inputs.arrays import Floats
 
 Rhs = Callable[[float, Floats], ArrayLike]
 Mask = NDArray[np.bool_]

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property, lru_cache
 
 import numpy as np
+
 from refugia.abm.environment import Indices, season_factor
 from refugia.abm.formulas import tree
 from refugia.abm.formulas.derivative import derivatives

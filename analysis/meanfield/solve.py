@@ -11,6 +11,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.integrate import BDF, DOP853, LSODA, RK23, RK45, OdeSolver
+
 from refugia.abm.environment import NewHabitat, PulseDue, Timeline
 from refugia.abm.habitat import Habitat
 from refugia.abm.scenario import Scenario
@@ -21,8 +24,6 @@ from refugia.analysis.meanfield.delay import Foundings
 from refugia.analysis.meanfield.field import MeanField, PulseFault
 from refugia.analysis.meanfield.positive import PositiveSolver, Rhs
 from refugia.landscapes.inputs.arrays import Floats
-from scipy import sparse
-from scipy.integrate import BDF, DOP853, LSODA, RK23, RK45, OdeSolver
 
 DENSE_UP_TO = 1000  # variables; LSODA copes with stiffness, but through a dense Jacobian
 LOGS_UP_TO = 64  # variables; a trough sets a cycle's timing however deep it goes

@@ -4,10 +4,11 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
+
 from refugia.abm.environment import Indices
 from refugia.landscapes.graph.landscape import Links
 from refugia.landscapes.inputs.arrays import Floats
-from scipy import sparse
 
 DENSE_UP_TO = 150  # patches; below this a dense product is the quicker
 

@@ -11,6 +11,7 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+
 from refugia.analysis.papers.ode import Equations
 from refugia.landscapes.inputs.arrays import Floats
 

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.special import xlogy
+
 from refugia.abm.formulas.program import Program, evaluate
 from refugia.abm.habitat import Habitat
 from refugia.abm.scenario import Scenario
@@ -10,7 +12,6 @@ from refugia.abm.scenario.shorthand import CLASSIC
 from refugia.abm.scenario.terms import Meanings, per_patch
 from refugia.analysis.papers.jones import TwoSites
 from refugia.landscapes.inputs.arrays import Floats
-from scipy.special import xlogy
 
 # With any of these a site is not Lotka-Volterra, and G has no meaning.
 OTHER_BIOLOGY = (

@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from refugia.landscapes.inputs.arrays import Floats
 from scipy.optimize import brentq
+
+from refugia.landscapes.inputs.arrays import Floats
 
 Response = Callable[[float], float]
 

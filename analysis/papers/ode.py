@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
+
 from refugia.analysis.meanfield.positive import PositiveSolver, Rhs
 from refugia.landscapes.inputs.arrays import Floats
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from refugia.landscapes.inputs.arrays import Floats
 from scipy.optimize import brentq
+
+from refugia.landscapes.inputs.arrays import Floats
 
 Roots = NDArray[np.complex128]
 

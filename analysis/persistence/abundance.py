@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+
 from refugia.analysis.persistence.intervals import UNKNOWN, Bounds, Estimate, mean_of, share_columns
 
 MOST_LEVELS = 200

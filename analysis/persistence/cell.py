@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+
 from refugia.abm.scenario import Scenario
 from refugia.analysis.persistence import abundance, census, ledger, synchrony
 from refugia.analysis.persistence.census import Census

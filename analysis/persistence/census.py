@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+
 from refugia.abm.habitat import Habitat
 from refugia.abm.runs import Runs
 from refugia.abm.scenario import Scenario

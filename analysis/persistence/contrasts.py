@@ -9,12 +9,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy.special import stdtr
+
 from refugia.analysis.persistence.factors import Factor, combinations, describe
 from refugia.analysis.persistence.intervals import Bounds, Estimate, difference, holm
 from refugia.analysis.persistence.measures import Measured, finite
 from refugia.analysis.persistence.survival import Survival
 from refugia.landscapes.inputs.arrays import Floats
-from scipy.special import stdtr
 
 ALL_PAIRS = 8  # cells; with more, only neighbours are compared
 

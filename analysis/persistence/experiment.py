@@ -18,6 +18,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
 from refugia.abm.engines import engine_class
 from refugia.abm.habitat import Habitat
 from refugia.abm.measuring import measure

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, TypeGuard
 
 import numpy as np
+
 from refugia.abm.scenario import Scenario
 from refugia.abm.scenario.keys import parse_value
 from refugia.landscapes.graph.landscape import Landscape

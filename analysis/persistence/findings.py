@@ -12,6 +12,7 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import NamedTuple
 
 import pandas as pd
+
 from refugia.abm.scenario import Scenario
 from refugia.analysis.persistence import abundance
 from refugia.analysis.persistence.boundary import Stability

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from refugia.landscapes.inputs.arrays import Floats
 from scipy.special import ndtri, stdtrit
+
+from refugia.landscapes.inputs.arrays import Floats
 
 TAIL = 0.025
 Z = float(ndtri(1 - TAIL))

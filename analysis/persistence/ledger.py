@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+
 from refugia.analysis.persistence.census import Census
 
 ABSENT = -1  # the lowest total of a species that was never present

@@ -14,6 +14,7 @@ from functools import cached_property
 from typing import NotRequired, TypedDict
 
 import numpy as np
+
 from refugia.abm.scenario import Scenario
 from refugia.abm.scenario.measures import Measures
 from refugia.abm.scenario.terms import Meanings

@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 
 import numpy as np
+
 from refugia.analysis.persistence.ledger import Records
 from refugia.analysis.racing import race
 from refugia.landscapes.inputs.arrays import Floats

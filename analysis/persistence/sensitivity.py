@@ -15,9 +15,10 @@ import numpy as np
 import pandas as pd
 from numpy.polynomial.legendre import legvander
 from numpy.typing import ArrayLike
+from scipy.special import expit, logit, ndtri
+
 from refugia.analysis.persistence.intervals import UNKNOWN, Estimate, student
 from refugia.landscapes.inputs.arrays import Floats
-from scipy.special import expit, logit, ndtri
 
 FEWEST_RUNS = 10
 MOST_RUNS = 100_000  # that are used for the shares

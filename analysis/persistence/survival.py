@@ -14,6 +14,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
+from scipy.special import expit, kolmogi, logit
+
 from refugia.analysis.persistence.intervals import (
     TAIL,
     Bounds,
@@ -23,7 +25,6 @@ from refugia.analysis.persistence.intervals import (
     wilson,
 )
 from refugia.landscapes.inputs.arrays import Floats
-from scipy.special import expit, kolmogi, logit
 
 MOST_STEPS = 2_000  # rows in a curve's table; the estimates use every step
 FEW = 5  # extinctions: too few to estimate a variance from

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
+
 from refugia.abm.scenario import Scenario
 from refugia.analysis.persistence.intervals import Estimate, mean_of
 from refugia.landscapes.graph.space import Space

@@ -9,6 +9,7 @@ from functools import cached_property
 from itertools import count
 
 import numpy as np
+
 from refugia.abm.formulas.program import evaluate
 from refugia.abm.scenario import Scenario, keys
 from refugia.abm.scenario.tables import rate_keys

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypedDict
 
 import pandas as pd
+
 from refugia.abm.scenario import Scenario
 from refugia.analysis.ensemble import LANES
 from refugia.analysis.persistence.contrasts import change_in_measure

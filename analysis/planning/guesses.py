@@ -13,12 +13,13 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import coo_array
+from scipy.sparse.linalg import lsqr
+
 from refugia.analysis.ensemble import LANES
 from refugia.analysis.planning.options import Options, Plan
 from refugia.analysis.planning.trials import Trials
 from refugia.landscapes.inputs.arrays import Floats
-from scipy.sparse import coo_array
-from scipy.sparse.linalg import lsqr
 
 FIRST_OF_GENERATIONS = 2**28  # a replicate beyond those of the races
 GENERATIONS, MOST_IN_GENERATION, MOST_RUNS, PARENTS = 8, 1000, 512, 12

@@ -15,6 +15,7 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
 from refugia.abm.formulas.parser import parse
 from refugia.abm.formulas.program import evaluate
 from refugia.abm.formulas.tree import Expr, leaves

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
+
 from refugia.analysis.ensemble import LANES
 from refugia.analysis.planning.goal import Goal
 from refugia.analysis.planning.options import NOTHING, Options, Plan

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
 from refugia.analysis.planning.options import Options, Plan
 from refugia.landscapes.inputs.arrays import Floats
-from scipy.sparse import csr_array
 
 POWERS = 100  # steps toward the leading eigenvector, each time from the one before
 DIGITS = 9  # of a share: fewer than any processor's rounding can reach

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+
 from refugia.analysis.planning.goal import Goal
 from refugia.analysis.planning.guesses import Guesses
 from refugia.analysis.planning.options import NOTHING, Options, Plan

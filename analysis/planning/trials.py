@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
+
 from refugia.abm.habitat import Habitat
 from refugia.abm.scenario.tables import sample_times
 from refugia.analysis.comparison.effort import MICROSECOND, Effort

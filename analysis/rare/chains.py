@@ -7,13 +7,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import gammaln
+
 from refugia.abm.events.event import Event
 from refugia.abm.events.faults import find_fault
 from refugia.abm.formulas.program import Program, Values, evaluate
 from refugia.abm.habitat import Habitat
 from refugia.analysis.rare import starts
 from refugia.landscapes.inputs.arrays import Floats
-from scipy.special import gammaln
 
 States = NDArray[np.int64]  # by state and column
 Change = dict[int, States | int]  # what is added to some columns

@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.special import gammaln, xlogy
+
 from refugia.abm.formulas.program import evaluate
 from refugia.abm.formulas.tree import Expr
 from refugia.abm.habitat import Habitat
 from refugia.analysis.meanfield.patch_states import PatchStates
 from refugia.analysis.rare.chains import Chain, Move, States, links_from, values_in
 from refugia.landscapes.inputs.arrays import Floats
-from scipy.special import gammaln, xlogy
 
 
 def colony_chain(habitat: Habitat) -> Chain:

@@ -16,9 +16,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtri, stdtrit
+
 from refugia.analysis.rare.tallies import Tally, pooled, table
 from refugia.landscapes.inputs.arrays import Floats
-from scipy.special import chdtri, stdtrit
 
 WIDEST = 1.5  # the factor either way, on average, within which an interval has converged
 NEGLIGIBLE = 0.02  # a share of the mean time

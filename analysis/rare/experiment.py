@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+
 from refugia.abm.habitat import Habitat
 from refugia.analysis.persistence.experiment import Clerk, Setup
 from refugia.analysis.persistence.factors import Label, naming

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
+
 from refugia.abm.habitat import Habitat
 from refugia.abm.scenario import Scenario
 from refugia.analysis.persistence.cell import stack

@@ -14,11 +14,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
+from scipy import sparse
+from scipy.special import log_ndtr, logsumexp
+
 from refugia.abm.environment import Indices
 from refugia.analysis.rare.walkers import Flags, Step, Walkers
 from refugia.landscapes.inputs.arrays import Floats
-from scipy import sparse
-from scipy.special import log_ndtr, logsumexp
 
 CELL = 0.5  # standard deviations
 MOST_CELLS = 60  # between the usual total and extinction

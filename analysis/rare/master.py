@@ -14,6 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order
+from scipy.sparse.linalg import LinearOperator, gcrotmk, splu
+
 from refugia.abm.environment import Timeline
 from refugia.abm.habitat import Habitat
 from refugia.analysis.rare.chains import Chain, Individuals
@@ -21,9 +25,6 @@ from refugia.analysis.rare.colony_chains import colony_chain
 from refugia.analysis.rare.risk import species_at_risk
 from refugia.landscapes.inputs.arrays import Floats
 from refugia.landscapes.inputs.errors import InputError
-from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order
-from scipy.sparse.linalg import LinearOperator, gcrotmk, splu
 
 TOLERANCE = 1e-7  # the share of the answer that the caps may change
 ACCEPTABLE = 1e-3  # the same, once they can rise no further

@@ -10,6 +10,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
+
 from refugia.analysis.rare import guide as guiding
 from refugia.analysis.rare.guide import Guide, Usual, View
 from refugia.analysis.rare.risk import last_change, species_at_risk

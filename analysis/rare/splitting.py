@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+
 from refugia.analysis.rare.pilot import FIRST_REPEAT, Lesson
 from refugia.analysis.rare.tallies import MOST_REPEATS, REPEATS, Tally
 from refugia.analysis.rare.walkers import OutOfWork, System, Walkers

@@ -5,9 +5,10 @@ from itertools import permutations
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import gammaln, pdtrc, xlogy
+
 from refugia.landscapes.inputs.arrays import Floats
 from refugia.landscapes.inputs.errors import InputError
-from scipy.special import gammaln, pdtrc, xlogy
 
 NEGLECTED = 1e-9  # of a Poisson start's upper tail
 MOST_UNEVEN = 8  # patches whose every order is tried

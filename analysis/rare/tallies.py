@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+
 from refugia.analysis.persistence.ledger import Records
 from refugia.landscapes.inputs.arrays import Floats
 

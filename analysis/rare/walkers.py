@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
 from refugia.abm.engines import engine_class
 from refugia.abm.environment import Indices
 from refugia.abm.habitat import Habitat

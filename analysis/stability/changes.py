@@ -11,13 +11,14 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
+
 from refugia.abm.events.event import Event
 from refugia.abm.formulas.tree import leaves
 from refugia.abm.habitat import Habitat
 from refugia.analysis.stability.communities import Equilibrium
 from refugia.analysis.stability.repeats import Repeats, repeats_of
 from refugia.analysis.stability.system import System
-from scipy import sparse
 
 
 def is_shock(key: str) -> bool:

@@ -9,8 +9,9 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
-from refugia.landscapes.inputs.arrays import Floats
 from scipy import sparse
+
+from refugia.landscapes.inputs.arrays import Floats
 
 Matrix: TypeAlias = Floats | sparse.csr_array
 Stability = Literal["stable", "unstable", "neutral", "unknown"]

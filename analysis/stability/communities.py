@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from itertools import chain, combinations, islice
 
 import numpy as np
+
 from refugia.analysis.meanfield.positive import PositiveSolver
 from refugia.analysis.stability.classify import UNKNOWN, ZERO, Verdict, classify
 from refugia.analysis.stability.dynamics import Averaged, Dynamics, NoSlope, Present

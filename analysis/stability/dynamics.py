@@ -7,6 +7,7 @@ from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
+
 from refugia.analysis.meanfield.positive import Mask
 from refugia.analysis.stability.classify import Matrix, jacobian
 from refugia.landscapes.inputs.arrays import Floats

@@ -12,11 +12,12 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.integrate import LSODA
+from scipy.special import stdtrit
+
 from refugia.analysis.meanfield.positive import Mask, from_logarithms
 from refugia.analysis.stability.trends import Estimate
 from refugia.landscapes.inputs.arrays import Floats
-from scipy.integrate import LSODA
-from scipy.special import stdtrit
 
 Changes = Callable[[Floats], Floats]  # dx/dt for each column of states
 

@@ -12,14 +12,15 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
+
 from refugia.analysis.meanfield.positive import Mask
 from refugia.analysis.stability.dynamics import NoSlope, differences
 from refugia.analysis.stability.period_map import Leg, PeriodMap, TooCostly, integrate
 from refugia.landscapes.graph.landscape import Links
 from refugia.landscapes.inputs.arrays import Floats
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
 Complexes = NDArray[np.complex128]
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 from contourpy import contour_generator
+
 from refugia.abm.habitat import Habitat
 from refugia.abm.scenario import Scenario
 from refugia.analysis.meanfield.averages import changing_drivers

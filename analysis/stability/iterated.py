@@ -6,6 +6,7 @@ import math
 from contextlib import suppress
 
 import numpy as np
+
 from refugia.analysis.meanfield import solve
 from refugia.analysis.meanfield.field import PulseFault, patches_are_alike
 from refugia.analysis.meanfield.positive import Mask

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+
 from refugia.analysis.meanfield.positive import Mask
 from refugia.analysis.stability import exponents, iterated
 from refugia.analysis.stability.communities import Equilibrium, most_stable

@@ -10,6 +10,9 @@ from __future__ import annotations
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from scipy import sparse
+from scipy.linalg import eigvalsh_tridiagonal
+
 from refugia.analysis.meanfield.transport import Transport
 from refugia.analysis.stability.classify import fastest_rate
 from refugia.analysis.stability.floquet import SCALE, Complexes, uneven_exponents
@@ -18,8 +21,6 @@ from refugia.analysis.stability.spectrum import by_real_part, spectrum_of
 from refugia.analysis.stability.system import System
 from refugia.landscapes.graph.landscape import Links
 from refugia.landscapes.inputs.arrays import Floats
-from scipy import sparse
-from scipy.linalg import eigvalsh_tridiagonal
 
 EVERY_PATTERN_UP_TO = 1500  # patches; beyond it, patterns are sampled across their range
 SAMPLES = 200

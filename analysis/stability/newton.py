@@ -12,13 +12,14 @@ from functools import partial
 from statistics import median
 
 import numpy as np
+from scipy import sparse
+from scipy.linalg import lu_factor, lu_solve
+from scipy.sparse.linalg import LinearOperator, gmres, spsolve
+
 from refugia.analysis.meanfield.positive import Mask
 from refugia.analysis.stability.classify import Matrix, fastest_rate
 from refugia.analysis.stability.dynamics import Dynamics
 from refugia.landscapes.inputs.arrays import Floats
-from scipy import sparse
-from scipy.linalg import lu_factor, lu_solve
-from scipy.sparse.linalg import LinearOperator, gmres, spsolve
 
 WRITTEN_OUT_UP_TO = 3000  # unknowns, where each patch affects very many others
 BOTH_SIDES_UP_TO = 100  # variables; beyond it, differences from one side halve a large cost

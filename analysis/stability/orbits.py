@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
+
 from refugia.analysis.meanfield.positive import LOG_CEILING, PositiveSolver, Rhs, densities
 from refugia.analysis.stability.trends import AT_REST, FAINT, Fate, classify_trajectory
 from refugia.landscapes.inputs.arrays import Floats

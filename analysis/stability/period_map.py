@@ -14,6 +14,8 @@ from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
+from scipy.integrate import DOP853
+
 from refugia.abm.events.faults import Fault
 from refugia.abm.habitat import Habitat
 from refugia.analysis.meanfield.field import MeanField, PulseFault
@@ -24,7 +26,6 @@ from refugia.analysis.stability.search import search
 from refugia.analysis.stability.system import System, same_everywhere, system_of
 from refugia.landscapes.inputs.arrays import Floats
 from refugia.landscapes.inputs.errors import InputError
-from scipy.integrate import DOP853
 
 TOLERANCE = 1e-10
 FEWEST_STEPS, MOST_STEPS = 200, 1500  # between two stops, before an orbit is given up as stiff

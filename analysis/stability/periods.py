@@ -12,11 +12,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
+
 from refugia.analysis.meanfield.gamma_stages import gamma_stages
 from refugia.analysis.meanfield.positive import Mask
 from refugia.analysis.stability.classify import Matrix
 from refugia.landscapes.inputs.arrays import Floats
-from scipy import sparse
 
 
 class Filter(NamedTuple):

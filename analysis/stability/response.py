@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+
 from refugia.abm.formulas.program import Program
 from refugia.abm.formulas.tree import leaves
 from refugia.abm.habitat import Habitat

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from itertools import islice, product
 
 import numpy as np
+
 from refugia.analysis.stability.dynamics import Averaged, Dynamics, Present
 from refugia.analysis.stability.newton import find_equilibrium
 from refugia.landscapes.inputs.arrays import Floats

@@ -9,6 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import ArpackError, LinearOperator, aslinearoperator, eigs
+
 from refugia.analysis.meanfield.positive import Mask
 from refugia.analysis.stability import floquet
 from refugia.analysis.stability.classify import ZERO, Matrix, fastest_rate
@@ -18,9 +22,6 @@ from refugia.analysis.stability.period_map import PeriodMap
 from refugia.analysis.stability.periods import period_filter, with_period
 from refugia.landscapes.inputs.arrays import Floats
 from refugia.landscapes.inputs.errors import InputError
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import ArpackError, LinearOperator, aslinearoperator, eigs
 
 ALL_UP_TO = 700  # variables in one block; beyond it, only the leading eigenvalues are sought
 DENSE_UP_TO = 4000  # the same, if that search fails

@@ -7,6 +7,9 @@ from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
 from refugia.abm.events.event import Event
 from refugia.abm.events.faults import Fault
 from refugia.abm.formulas.program import evaluate
@@ -25,8 +28,6 @@ from refugia.analysis.stability.dynamics import Dynamics, Period, Present
 from refugia.landscapes.graph.landscape import Links
 from refugia.landscapes.inputs.arrays import Floats
 from refugia.landscapes.inputs.errors import InputError
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 MANY_NEIGHBOURS = 40
 MOST_LINKS = 200_000  # times compartments; up to it, the exact Jacobian beats differences

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
+
 from refugia.abm.habitat import Habitat
 from refugia.analysis.meanfield import mean_field, solve
 from refugia.analysis.stability.communities import LARGEST_EXPONENT

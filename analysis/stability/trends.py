@@ -14,6 +14,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 import scipy
 from numpy.typing import ArrayLike, NDArray
+
 from refugia.analysis.meanfield.positive import densities
 from refugia.landscapes.inputs.arrays import Floats
 

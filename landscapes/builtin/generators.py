@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 import numpy as np
+
 from refugia.landscapes.builtin.layouts import circle
 from refugia.landscapes.graph.drawing_positions import arrange
 from refugia.landscapes.graph.landscape import Landscape, Links

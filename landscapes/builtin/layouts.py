@@ -1,6 +1,7 @@
 """The built-in layouts."""
 
 import numpy as np
+
 from refugia.landscapes.graph.landscape import Landscape, Links, Scenery, Segment
 from refugia.landscapes.inputs.arrays import Floats
 from refugia.landscapes.inputs.errors import InputError, check_limit

@@ -10,6 +10,7 @@ from collections.abc import Collection
 from typing import Any
 
 import numpy as np
+
 from refugia.landscapes.graph.landscape import Provenance
 from refugia.landscapes.graph.linking import RawLandscape
 from refugia.landscapes.graph.routes import HIGHEST, Routes

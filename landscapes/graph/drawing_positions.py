@@ -1,6 +1,7 @@
 """Positions for drawing a graph that has none."""
 
 import numpy as np
+
 from refugia.landscapes.graph.landscape import Links
 from refugia.landscapes.graph.routes import Routes
 from refugia.landscapes.inputs.arrays import Floats

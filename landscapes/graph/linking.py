@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+
 from refugia.landscapes.graph.drawing_positions import arrange, from_distances
 from refugia.landscapes.graph.landscape import SPECIES, Landscape, Links, Provenance
 from refugia.landscapes.graph.movement import TAIL, Movement

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
+
 from refugia.landscapes.graph.landscape import Landscape, Links
 from refugia.landscapes.graph.space import Space
 from refugia.landscapes.inputs.arrays import Floats

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 from pydantic import field_validator
+
 from refugia.landscapes.graph.spec_values import LinksOrFile, optional
 from refugia.landscapes.inputs.arrays import Floats
 from refugia.landscapes.inputs.errors import suggest

@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
+
 from refugia.landscapes.graph.landscape import Links
 from refugia.landscapes.graph.movement import Movement
 from refugia.landscapes.graph.space import SLACK, Space, check_links

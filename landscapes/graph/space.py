@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+
 from refugia.landscapes.inputs.arrays import Floats, Indices
 from refugia.landscapes.inputs.errors import check_limit
 

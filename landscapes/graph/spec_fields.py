@@ -3,6 +3,7 @@
 from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag
+
 from refugia.landscapes.graph.landscape import SPECIES
 from refugia.landscapes.graph.movement import Movement
 from refugia.landscapes.graph.spec_values import Attributes, Coordinates, FileName, Ids, optional

@@ -7,6 +7,7 @@ from os import PathLike, fspath
 from typing import Annotated, Any
 
 from pydantic import Field, PlainSerializer, PlainValidator
+
 from refugia.landscapes.graph.landscape import MAX_PATCHES
 from refugia.landscapes.graph.space import MAX_LINKS
 from refugia.landscapes.inputs.schema import LARGEST, number_between

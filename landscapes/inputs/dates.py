@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 from functools import lru_cache
 
 import numpy as np
+
 from refugia.landscapes.inputs.arrays import Floats
 
 DAY = 86_400

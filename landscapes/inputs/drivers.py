@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
+
 from refugia.landscapes.inputs.arrays import Floats
 from refugia.landscapes.inputs.cells import check_cells
 from refugia.landscapes.inputs.errors import InputError, setting, suggest

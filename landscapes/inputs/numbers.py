@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from numbers import Real
 
 import numpy as np
+
 from refugia.landscapes.inputs.arrays import Floats
 from refugia.landscapes.inputs.errors import InputError
 

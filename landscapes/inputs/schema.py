@@ -6,6 +6,7 @@ from typing import Annotated
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
+
 from refugia.landscapes.inputs.errors import suggest
 
 LARGEST = 1e12

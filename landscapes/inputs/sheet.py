@@ -10,6 +10,7 @@ from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
+
 from refugia.landscapes.inputs.arrays import Floats
 from refugia.landscapes.inputs.cells import check_cells
 from refugia.landscapes.inputs.errors import InputError, setting, suggest

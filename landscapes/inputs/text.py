@@ -9,6 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from charset_normalizer import from_bytes
+
 from refugia.landscapes.inputs.errors import InputError
 
 MAX_FILE_BYTES = 200_000_000

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, replace
 
 import numpy as np
+
 from refugia.landscapes.inputs import dates
 from refugia.landscapes.inputs.arrays import Floats
 from refugia.landscapes.inputs.dates import DAY, YEARS, date_text

@@ -1,10 +1,10 @@
 """Seeded samples of runs, and the statistics by which they are judged."""
 
 import numpy as np
-from refugia.abm.engines import engine_class, start
-from refugia.abm.habitat import Habitat
 
 from refugia import Scenario
+from refugia.abm.engines import engine_class, start
+from refugia.abm.habitat import Habitat
 
 SEED = 1958
 BOTH = ["compiled", "mesa"]

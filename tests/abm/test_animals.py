@@ -4,10 +4,10 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from refugia.abm.engines import start
 
 import refugia
 from refugia import Animal, InputError, Model, Predator, Prey, Scenario
+from refugia.abm.engines import start
 from tests.abm.sampling import SEED, Z_LIMIT, counts, design, gap, z_against
 from tests.analysis.webs import staged_web
 

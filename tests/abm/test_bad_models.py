@@ -7,9 +7,9 @@ import math
 import tomllib
 
 import pytest
-from refugia.abm.habitat import Habitat
 
 from refugia import InputError, Scenario
+from refugia.abm.habitat import Habitat
 from tests.analysis.webs import staged_web
 
 WEB = staged_web(title="A web", landscape={"kind": "two-site"})

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from refugia.abm.compiled import engine
-from refugia.abm.compiled.engine import LaneRuns
-from refugia.abm.habitat import Habitat
 from scipy import stats
 
 from refugia import Scenario
+from refugia.abm.compiled import engine
+from refugia.abm.compiled.engine import LaneRuns
+from refugia.abm.habitat import Habitat
 from tests.abm.sampling import z_against
 
 GRID = {"kind": "grid", "rows": 6, "columns": 7}

@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
+
+from refugia import Scenario
 from refugia.abm.engines import start
 from refugia.abm.environment import Weather
 from refugia.abm.habitat import Habitat
 from refugia.abm.scenario.tables import sample_times
 from refugia.analysis.meanfield import solve
-
-from refugia import Scenario
 from tests.abm.sampling import BOTH, counts, z_against
 
 both_engines = pytest.mark.parametrize("engine", BOTH)

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
+
+from refugia import InputError
 from refugia.abm.formulas import tree
 from refugia.abm.formulas.derivative import derivatives
 from refugia.abm.formulas.elementary import PORTABLE
 from refugia.abm.formulas.parser import MAX_DEPTH, MAX_LENGTH, parse
 from refugia.abm.formulas.program import Program
-
-from refugia import InputError
 
 NAMES = ("x", "y", "z")
 PYTHON = {name: getattr(math, name) for name in ("exp", "log", "sqrt")} | {

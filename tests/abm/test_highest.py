@@ -3,6 +3,7 @@
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
+
 from refugia.abm.formulas.highest import highest
 from refugia.abm.formulas.program import evaluate
 from refugia.abm.formulas.tree import apply, count, symbol

@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 import pytest
+from scipy.special import exp1
+
 from refugia.abm.engines import engine_class
 from refugia.abm.formulas.intervals import Interval
 from refugia.abm.habitat import Habitat
 from refugia.abm.scenario import Scenario
 from refugia.abm.simulation import Simulation
-from scipy.special import exp1
 
 STOCKED = {
     "t_end": 100,

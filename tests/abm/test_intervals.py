@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+
 from refugia.abm.formulas.elementary import PORTABLE
 from refugia.abm.formulas.intervals import NOT_NEGATIVE, RULES, Interval, bounds
 from refugia.abm.formulas.parser import parse

@@ -10,6 +10,9 @@ import llvmlite.binding as llvm
 import networkx as nx
 import numpy as np
 import pytest
+from scipy import stats
+
+from refugia import InputError, Scenario
 from refugia.abm.compiled import draws, engine
 from refugia.abm.compiled.engine import LaneRuns, LeapingRuns
 from refugia.abm.compiled.machine.code import Code
@@ -19,9 +22,6 @@ from refugia.abm.compiled.machine.values import FLOAT, WORD
 from refugia.abm.compiled.streams import event_streams
 from refugia.abm.formulas.elementary import PORTABLE
 from refugia.abm.habitat import Habitat
-from scipy import stats
-
-from refugia import InputError, Scenario
 from tests.abm.sampling import SEED, Z_LIMIT, design, z_against
 
 WIDTH = 8

@@ -3,12 +3,12 @@
 import math
 
 import pytest
+
+from refugia import Scenario
 from refugia.abm import dispersal
 from refugia.abm.formulas.program import evaluate
 from refugia.abm.formulas.tree import count, symbol
 from refugia.abm.scenario.tables import rate_keys
-
-from refugia import Scenario
 from tests.abm.by_hand import rates_in
 from tests.abm.sampling import design
 

@@ -3,12 +3,12 @@
 import networkx as nx
 import numpy as np
 import pytest
-from refugia.abm.compiled.engine import LaneRuns, LeapingRuns
-from refugia.abm.habitat import Habitat
-from refugia.analysis.meanfield import solve
 from scipy import linalg
 
 from refugia import Scenario
+from refugia.abm.compiled.engine import LaneRuns, LeapingRuns
+from refugia.abm.habitat import Habitat
+from refugia.analysis.meanfield import solve
 from tests.abm.sampling import SEED, Z_LIMIT, design, gap, z_against
 from tests.abm.test_lanes import SMALL, eventful
 

@@ -3,11 +3,11 @@
 import networkx as nx
 import numpy as np
 import pytest
-from refugia.abm.compiled.engine import LaneRuns
 from scipy import linalg, sparse
 from scipy.sparse.linalg import expm_multiply
 
 from refugia import Scenario
+from refugia.abm.compiled.engine import LaneRuns
 from tests.abm.sampling import Z_LIMIT, z_against
 from tests.abm.test_leaping import leap
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from refugia.abm.habitat import Habitat
-from refugia.abm.measuring import measure
 from scipy import linalg, stats
 
 from refugia import InputError, Scenario
+from refugia.abm.habitat import Habitat
+from refugia.abm.measuring import measure
 from tests.abm.sampling import BOTH, Z_LIMIT, batches, z_against
 
 ALL = [*BOTH, "leaping"]

@@ -3,8 +3,8 @@
 import tomllib
 
 import pytest
-from refugia.abm.scenario import Scenario, migration
 
+from refugia.abm.scenario import Scenario, migration
 from refugia.api.design import read_experiment
 from refugia.api.fit_table import read_fit
 from refugia.app.uploads import Shelf

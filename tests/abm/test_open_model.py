@@ -5,13 +5,13 @@ from itertools import pairwise
 
 import pytest
 import tomli_w
+
+from refugia import InputError, Scenario
 from refugia.abm.formulas.program import evaluate
 from refugia.abm.habitat import Habitat
 from refugia.abm.scenario.keys import parse_setting
 from refugia.abm.scenario.tables import rate_keys
 from refugia.analysis.meanfield.build import mean_field
-
-from refugia import InputError, Scenario
 from refugia.presenting.words.notes import about_scenarios
 from tests.abm.by_hand import changes_in, rates_in, rows_in
 from tests.analysis.webs import staged_web

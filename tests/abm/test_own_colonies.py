@@ -4,17 +4,17 @@ from functools import cache
 
 import numpy as np
 import pytest
-from refugia.abm.engines import engine_class, start
-from refugia.abm.habitat import Habitat
-from refugia.analysis.comparison.pairs import PairField
-from refugia.analysis.meanfield.solve import solve
-from refugia.analysis.rare.master import exact_mean_time
 from scipy import stats
 from scipy.linalg import expm
 from scipy.sparse.linalg import spsolve
 
 import refugia
 from refugia import InputError, Scenario
+from refugia.abm.engines import engine_class, start
+from refugia.abm.habitat import Habitat
+from refugia.analysis.comparison.pairs import PairField
+from refugia.analysis.meanfield.solve import solve
+from refugia.analysis.rare.master import exact_mean_time
 from tests.abm import colony_chain
 from tests.abm.colony_chain import Guild
 from tests.abm.sampling import BOTH, SEED, z_against

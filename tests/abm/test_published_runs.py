@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from refugia.abm.habitat import Habitat
-from refugia.analysis.ensemble import simulate
 from scipy.optimize import brentq
 
 from refugia import Scenario
+from refugia.abm.habitat import Habitat
+from refugia.analysis.ensemble import simulate
 from tests.abm.sampling import BOTH, SEED
 
 

@@ -5,13 +5,13 @@ from itertools import product
 import networkx as nx
 import numpy as np
 import pytest
-from refugia.abm.engines import engine_class, start
-from refugia.abm.habitat import Habitat
-from refugia.analysis.meanfield.solve import solve
 from scipy import stats
 
 import refugia
 from refugia import InputError, Scenario
+from refugia.abm.engines import engine_class, start
+from refugia.abm.habitat import Habitat
+from refugia.analysis.meanfield.solve import solve
 from tests.abm.colony_chain import AREAS, WEIGHTS
 from tests.abm.sampling import BOTH, SEED, batches, z_against
 

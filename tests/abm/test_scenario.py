@@ -6,11 +6,11 @@ import networkx as nx
 import numpy as np
 import pytest
 from pydantic import ValidationError
+
+from refugia import InputError, Scenario
 from refugia.abm import presets
 from refugia.abm.habitat import Habitat
 from refugia.abm.scenario.keys import parse_setting
-
-from refugia import InputError, Scenario
 
 NAN, INF = float("nan"), float("inf")
 

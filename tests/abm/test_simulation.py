@@ -5,9 +5,9 @@ import random
 
 import numpy as np
 import pytest
-from refugia.abm.engines import start
 
 from refugia import InputError, Scenario
+from refugia.abm.engines import start
 from tests.abm.sampling import BOTH, counts, design, runs, z_against
 
 pytestmark = pytest.mark.parametrize("engine", BOTH)

@@ -5,12 +5,12 @@ import sys
 import networkx as nx
 import numpy as np
 import pytest
-from refugia.abm.dispersal import RULES
-from refugia.abm.habitat import Habitat
-from refugia.analysis.meanfield import mean_field, solve
 from scipy import integrate, linalg, stats
 
 from refugia import Scenario
+from refugia.abm.dispersal import RULES
+from refugia.abm.habitat import Habitat
+from refugia.analysis.meanfield import mean_field, solve
 from tests.abm.sampling import counts, design
 from tests.abm.test_twins import CASES, colonies, uneven_graph
 from tests.analysis.webs import staged_web

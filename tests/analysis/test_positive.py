@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
+from scipy.integrate import LSODA
+
+from refugia import Scenario
 from refugia.analysis.meanfield import solve
 from refugia.analysis.meanfield.positive import PositiveSolver
 from refugia.analysis.papers.ode import path
 from refugia.analysis.papers.scorecard.jones_cases import Case
-from scipy.integrate import LSODA
-
-from refugia import Scenario
 
 DECADES = 10.0 ** np.arange(2, 7)
 SLOW_PREY = [22.9, 43.4, 65.1, 86.9, 108.8]

@@ -5,10 +5,10 @@ import time
 
 import psutil
 import pytest
-from refugia.analysis import workers
-from refugia.analysis.workers import Team, Together, in_order
 
 from refugia import InputError
+from refugia.analysis import workers
+from refugia.analysis.workers import Team, Together, in_order
 
 
 def test_quick_work_stays_in_this_process():

@@ -1,4 +1,5 @@
 import pytest
+
 from refugia.landscapes.spec import LandscapeSpec
 
 

@@ -1,6 +1,7 @@
 import io
 
 import openpyxl
+
 from refugia.landscapes.spec import LandscapeSpec
 
 

@@ -9,8 +9,9 @@ import numpy as np
 import pyproj
 import shapely
 from pyogrio import raw
-from refugia.landscapes.spec import LandscapeSpec
 from scipy.integrate import quad
+
+from refugia.landscapes.spec import LandscapeSpec
 
 A, E2 = 6_378_137, 0.00669437999014
 

@@ -1,10 +1,10 @@
 """A file that can be read in two ways is refused until a key says, and format 1 keeps its way."""
 
 import pytest
-from refugia.landscapes.inputs.errors import InputError
 from shapely import box
 
 import refugia
+from refugia.landscapes.inputs.errors import InputError
 from tests.landscapes.helpers import arcs, pairs
 from tests.landscapes.maps import opened, save
 

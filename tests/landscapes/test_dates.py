@@ -3,10 +3,10 @@
 from datetime import date
 
 import pytest
+
 from refugia.landscapes.inputs.dates import DAY, date_text
 from refugia.landscapes.inputs.errors import InputError
 from refugia.landscapes.inputs.series import read_series
-
 from tests.landscapes.helpers import workbook
 
 

@@ -1,14 +1,14 @@
 import networkx as nx
 import numpy as np
 import pytest
+from scipy.integrate import quad
+from scipy.spatial.distance import cdist
+
 from refugia.landscapes.files.graphs.networkx_graphs import to_graph
 from refugia.landscapes.graph.measures import capacity, summarize
 from refugia.landscapes.graph.movement import KERNELS
 from refugia.landscapes.inputs.errors import InputError
 from refugia.landscapes.spec import LandscapeSpec
-from scipy.integrate import quad
-from scipy.spatial.distance import cdist
-
 from tests.landscapes.helpers import arcs, build, pairs
 
 POINTS = np.random.default_rng(1).uniform(0, 10, (60, 2))

@@ -3,9 +3,9 @@
 from datetime import date
 
 import pytest
+
 from refugia.landscapes.inputs.drivers import read_driver
 from refugia.landscapes.inputs.errors import InputError
-
 from tests.landscapes.helpers import workbook
 
 

@@ -7,10 +7,10 @@ import numpy as np
 import pyproj
 import pytest
 import shapely
-from refugia.landscapes.inputs.errors import InputError
 from shapely import MultiPolygon, Point, Polygon, box
 
 from refugia.api.landscape_folders import files_in
+from refugia.landscapes.inputs.errors import InputError
 from tests.landscapes.helpers import pairs
 from tests.landscapes.maps import notes, opened, projected, save, true_area, zipped
 

@@ -1,8 +1,8 @@
 import networkx as nx
 import pytest
+
 from refugia.landscapes.inputs.errors import InputError
 from refugia.landscapes.spec import LandscapeSpec
-
 from tests.landscapes.helpers import arcs, pairs
 from tests.landscapes.maps import notes, opened
 

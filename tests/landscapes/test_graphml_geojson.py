@@ -1,8 +1,8 @@
 import json
 
 import pytest
-from refugia.landscapes.inputs.errors import InputError
 
+from refugia.landscapes.inputs.errors import InputError
 from tests.landscapes.helpers import arcs
 from tests.landscapes.maps import true_area
 

@@ -6,9 +6,9 @@ import networkx as nx
 import numpy as np
 import pytest
 import tomli_w
+
 from refugia.landscapes.files.graphs.networkx_graphs import to_graph
 from refugia.landscapes.spec import LandscapeSpec
-
 from tests.landscapes.helpers import arcs, build, pairs
 
 

@@ -5,9 +5,9 @@ import math
 import libsbml
 import numpy as np
 import pytest
-from refugia.landscapes.inputs.errors import InputError
 
 import refugia
+from refugia.landscapes.inputs.errors import InputError
 from tests.landscapes.helpers import build
 
 KERNEL = {"kernel": "exponential", "scale": 100}

@@ -4,10 +4,10 @@ import sys
 import networkx as nx
 import numpy as np
 import pytest
+
 from refugia.landscapes.files.graphs.networkx_graphs import to_graph
 from refugia.landscapes.graph.landscape import Links
 from refugia.landscapes.spec import LandscapeSpec
-
 from tests.landscapes.helpers import arcs, build, pairs
 
 RANDOM = {

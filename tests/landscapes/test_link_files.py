@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from refugia.landscapes.inputs.errors import InputError
 
+from refugia.landscapes.inputs.errors import InputError
 from tests.landscapes.helpers import arcs, pairs
 
 PATCHES = "id,area\na,1\nb,2\nc,3\n"

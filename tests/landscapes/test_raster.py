@@ -1,7 +1,7 @@
 import pyproj
 import pytest
-from refugia.landscapes.inputs.errors import InputError
 
+from refugia.landscapes.inputs.errors import InputError
 from tests.landscapes.maps import opened, true_area
 
 HEADER = "ncols 4\nnrows 3\nxllcorner 1000\nyllcorner 2000\ncellsize 100\nNODATA_value -999\n"

@@ -5,11 +5,11 @@ import zipfile
 
 import numpy as np
 import pytest
+
+import refugia
 from refugia.landscapes.files.graphs.networkx_graphs import to_graph
 from refugia.landscapes.inputs.errors import InputError
 from refugia.landscapes.inputs.series import read_series
-
-import refugia
 from tests.landscapes.helpers import arcs, build, pairs, workbook
 
 WEIGHTS = {"matrix": "weight", "directed": True}

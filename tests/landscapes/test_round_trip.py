@@ -13,8 +13,8 @@ import networkx as nx
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from refugia.landscapes.inputs.errors import InputError
 
+from refugia.landscapes.inputs.errors import InputError
 from tests.landscapes.helpers import arcs, build, workbook
 
 seeded = settings(max_examples=40, report_multiple_bugs=False)

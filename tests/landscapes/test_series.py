@@ -1,9 +1,9 @@
 from datetime import date
 
 import pytest
+
 from refugia.landscapes.inputs.errors import InputError
 from refugia.landscapes.inputs.series import read_series
-
 from tests.landscapes.helpers import workbook
 
 EXPECTED = [(0, "prey", 30), (2, "prey", 47.5), (0, "predator", 4), (2, "predator", 6)]

@@ -6,9 +6,9 @@ import zipfile
 import numpy as np
 import openpyxl
 import pytest
+
 from refugia.landscapes.inputs import cells
 from refugia.landscapes.inputs.errors import InputError
-
 from tests.landscapes.helpers import pairs, workbook
 
 CLEAN = "id,x,y,area\n007,0,0,1.5\nNA,1200.5,0,2\nOld Wood,1200.5,900,0.25\n"

@@ -3,6 +3,7 @@ import codecs
 import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
+
 from refugia.landscapes.inputs import text
 from refugia.landscapes.inputs.errors import InputError
 from refugia.landscapes.inputs.safe_text import csv_safe, from_csv_safe

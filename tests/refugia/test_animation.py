@@ -3,8 +3,8 @@ import io
 import numpy as np
 from matplotlib.colors import to_rgb
 from PIL import Image, ImageSequence
-from refugia.abm.scenario import Scenario
 
+from refugia.abm.scenario import Scenario
 from refugia.presenting.figures import animation, style
 
 RING = Scenario(title=r"$\oops$", landscape={"kind": "ring", "patches": 4})

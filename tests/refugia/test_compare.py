@@ -3,9 +3,9 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from refugia.abm import presets
 
 import refugia
+from refugia.abm import presets
 from tests.analysis.webs import staged_web
 
 SMALL = """

@@ -6,11 +6,11 @@ from pathlib import Path
 import networkx as nx
 import pytest
 from markdown_it import MarkdownIt
-from refugia.abm import presets
-from refugia.abm.habitat import Habitat
 
 import refugia
 from refugia import Scenario
+from refugia.abm import presets
+from refugia.abm.habitat import Habitat
 from refugia.presenting.equations.rates import event_rows
 from tests.analysis.webs import staged_web
 

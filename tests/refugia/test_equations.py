@@ -5,10 +5,10 @@ import re
 import numpy as np
 import pytest
 from matplotlib.mathtext import MathTextParser
+
 from refugia.abm.dispersal import RULES
 from refugia.abm.scenario import Scenario
 from refugia.analysis.meanfield import mean_field
-
 from refugia.presenting.equations import equations
 from refugia.presenting.equations.tex import plain
 from tests.analysis.webs import staged_web

@@ -11,10 +11,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from refugia.analysis.fitting import pool
 
 import refugia
 from refugia import InputError, Scenario
+from refugia.analysis.fitting import pool
 from refugia.results.fingerprint import fingerprint
 from tests.analysis.fitting.cases import ARRIVAL_RANGES, ARRIVALS, arrivals
 

@@ -4,10 +4,10 @@ import json
 from pathlib import Path
 
 import pytest
-from refugia.analysis.comparison.speed_up import forecast
 
 import refugia
 from refugia import Scenario
+from refugia.analysis.comparison.speed_up import forecast
 from refugia.api import advice
 from refugia.results.result import Result
 

@@ -7,11 +7,11 @@ from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import pytest
-from refugia.abm import presets
-from refugia.abm.habitat import Habitat
 
 import refugia
 from refugia import InputError, Scenario
+from refugia.abm import presets
+from refugia.abm.habitat import Habitat
 from refugia.api import notebook
 from refugia.presenting.equations import equations
 from refugia.presenting.equations.mathml import mathml

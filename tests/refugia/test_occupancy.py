@@ -2,14 +2,14 @@
 
 import numpy as np
 import pytest
+
+import refugia
+from refugia import InputError, Scenario
 from refugia.abm import presets
 from refugia.abm.habitat import Habitat
 from refugia.analysis.comparison import controls
 from refugia.analysis.comparison.size import scaled
 from refugia.analysis.meanfield.solve import solve
-
-import refugia
-from refugia import InputError, Scenario
 
 
 def stable(preset, changes=None):

@@ -7,10 +7,10 @@ import shutil
 from pathlib import Path
 
 import pytest
-from refugia.analysis.build_identity import build_identity
 
 import refugia
 from refugia import InputError
+from refugia.analysis.build_identity import build_identity
 from refugia.results import builds, folder
 from refugia.results.folder import Folder
 from tests.release.using import FIRST

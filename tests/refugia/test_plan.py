@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from refugia.analysis.last_states import LastStates
-from refugia.analysis.planning import trials
 
 import refugia
+from refugia.analysis.last_states import LastStates
+from refugia.analysis.planning import trials
 from refugia.presenting.words.phrases import estimate
 from refugia.results import journal
 

@@ -2,11 +2,11 @@ import math
 from pathlib import Path
 
 import pytest
+
+import refugia
 from refugia.abm.habitat import Habitat
 from refugia.analysis.rare import experiment, pilot
 from refugia.analysis.rare.walkers import System
-
-import refugia
 
 DEATHS = "[prey]\ninitial = 3\ndeath = 0.5\n"
 MEAN = 2 * (1 + 1 / 2 + 1 / 3)

@@ -2,10 +2,10 @@ import re
 from pathlib import Path
 
 import pytest
-from refugia.analysis.papers.scorecard import oaten_murdoch, papers
-from refugia.analysis.stability.response import Measures
 
 import refugia
+from refugia.analysis.papers.scorecard import oaten_murdoch, papers
+from refugia.analysis.stability.response import Measures
 
 KEYS = {"paper", "source", "claim", "published", "computed", "stochastic", "status", "reason"}
 KEYS |= {"basis"}

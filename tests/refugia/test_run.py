@@ -10,9 +10,9 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from refugia.abm.scenario.tables import rate_keys
 
 import refugia
+from refugia.abm.scenario.tables import rate_keys
 from refugia.presenting.figures import style
 from refugia.results.folder import Folder
 

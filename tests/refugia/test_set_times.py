@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
+
+import refugia
+from refugia import Scenario
 from refugia.abm.engines import engine_class
 from refugia.abm.habitat import Habitat
 from refugia.analysis.meanfield.build import mean_field
 from refugia.landscapes.builtin.layouts import grid
-
-import refugia
-from refugia import Scenario
 from refugia.presenting.equations import equations
 from refugia.presenting.equations.tex import plain
 from refugia.presenting.figures import series

@@ -12,11 +12,11 @@ import pytest
 from matplotlib.collections import EllipseCollection
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
-from refugia.abm.habitat import Habitat
-from refugia.analysis.papers.scorecard import oaten_murdoch, papers
 
 import refugia
 from refugia import InputError, Scenario
+from refugia.abm.habitat import Habitat
+from refugia.analysis.papers.scorecard import oaten_murdoch, papers
 from refugia.app.scene import scene
 from refugia.presenting.figures import maps, style
 from refugia.presenting.words.terms import MEANINGS, USED_BY, glossary

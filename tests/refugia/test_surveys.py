@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
-from refugia.abm.habitat import Habitat
-from refugia.analysis.last_states import LastStates
-from refugia.landscapes.inputs.series import GROUPS, read_series
 from scipy import stats
 
 import refugia
 from refugia import InputError, Scenario
+from refugia.abm.habitat import Habitat
+from refugia.analysis.last_states import LastStates
 from refugia.api.onward import moved_on
+from refugia.landscapes.inputs.series import GROUPS, read_series
 from tests.analysis.fitting import survey_chain as exact
 
 QUIET = {"seed": 1, "workers": 1}

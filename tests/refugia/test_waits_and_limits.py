@@ -7,11 +7,11 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from refugia.abm.engines import default_engine, engine_class
-from refugia.abm.habitat import Habitat
 
 import refugia
 from refugia import InputError, Scenario
+from refugia.abm.engines import default_engine, engine_class
+from refugia.abm.habitat import Habitat
 from refugia.api import theory
 from refugia.cli import output
 from refugia.results.result import Result

@@ -21,10 +21,10 @@ from collections import Counter
 from unittest import mock
 
 import numpy as np
+
 from refugia.abm.environment import Timeline, season_factor
 from refugia.abm.formulas.program import Program, evaluate
 from refugia.abm.habitat import Habitat
-
 from refugia.results.journal import SavedJournal
 
 OCCUPANTS = {"-": (0, 0), "H": (1, 0), "P": (0, 1), "B": (1, 1)}  # none, prey, predators, both

@@ -7,6 +7,7 @@ import weakref
 from functools import cache
 
 import llvmlite.binding as llvm
+
 from refugia.abm.compiled.machine.code import Code
 
 # Optimizing takes time that grows faster than the code, so past each of these there is less of it.

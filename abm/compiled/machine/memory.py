@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+
 from refugia.abm.compiled.machine.values import (
     BOOL,
     FLOAT,

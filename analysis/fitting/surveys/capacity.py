@@ -10,6 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
+
 from refugia.abm.formulas.program import evaluate
 from refugia.analysis.fitting.model import FitModel
 from refugia.analysis.fitting.pool import SimulationPool
@@ -19,7 +21,6 @@ from refugia.analysis.fitting.surveys.history import CALL, WORK, History, Point
 from refugia.landscapes.graph.landscape import Links
 from refugia.landscapes.graph.measures import capacity
 from refugia.landscapes.inputs.arrays import Floats
-from scipy.sparse import csr_array
 
 DRAWS, BLOCKS = 40, 4
 NUDGE = 1e-7

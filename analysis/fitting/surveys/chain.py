@@ -17,13 +17,14 @@ from collections.abc import Callable, Iterator
 from itertools import accumulate, pairwise
 
 import numpy as np
+from scipy.special import xlog1py, xlogy
+
 from refugia.abm.compiled.histories import FLOOR
 from refugia.abm.habitat import Habitat
 from refugia.analysis.fitting.model import FitModel
 from refugia.analysis.fitting.surveys.history import CALL, WORK, History, Point
 from refugia.analysis.fitting.surveys.links import KernelLinks, is_of_a_kernel
 from refugia.landscapes.inputs.arrays import Floats
-from scipy.special import xlog1py, xlogy
 
 FLAT_PRECISION = 12.0  # of a place from 0 to 1
 NUDGE = 1e-3  # for a derivative

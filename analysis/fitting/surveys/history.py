@@ -8,6 +8,8 @@ from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
 from refugia.abm.compiled.histories import FLOOR, LINKS, SYMBOL, WORLD, HistoryPlan, kernels
 from refugia.abm.environment import NewHabitat, NewWeather, PulseDue, Timeline
 from refugia.abm.events.faults import Fault
@@ -21,7 +23,6 @@ from refugia.analysis.fitting.surveys.links import Arrays, KernelLinks, fixed, i
 from refugia.analysis.fitting.surveys.years import Years
 from refugia.landscapes.inputs.arrays import Floats
 from refugia.landscapes.inputs.errors import InputError
-from scipy.sparse import csr_array
 
 Point = Mapping[str, float]  # the value of each estimated key
 MOST_CELLS = 20_000_000  # patches × steps × states of a patch

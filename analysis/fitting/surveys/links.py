@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
+
 from refugia.abm.compiled.histories import REWEIGHING, reweigh
 from refugia.abm.habitat import Habitat
 from refugia.abm.routes import weights

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+
 from refugia.abm.events.inflow import Flags
 from refugia.analysis.fitting.model import FitModel
 from refugia.analysis.fitting.pool import SimulationPool

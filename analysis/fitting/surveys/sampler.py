@@ -9,6 +9,7 @@ from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
+
 from refugia.analysis.fitting.model import FitModel
 from refugia.analysis.fitting.particle_mcmc import ParticleSampler
 from refugia.analysis.fitting.pool import SimulationPool

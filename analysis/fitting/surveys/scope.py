@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+
 from refugia.abm.habitat import Habitat
 from refugia.analysis.fitting.counts import TOTAL
 from refugia.analysis.fitting.model import FitModel

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+
 from refugia.abm.habitat import Habitat
 from refugia.abm.scenario import Scenario
 from refugia.analysis.ensemble import Ensemble, simulate

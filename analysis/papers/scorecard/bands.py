@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
 from refugia.analysis.ensemble import Ensemble
 from refugia.analysis.fitting.scores import ranked_probability_score
 from refugia.analysis.papers.experiments import Experiment

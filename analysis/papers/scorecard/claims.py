@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import pandas as pd
+
 from refugia.analysis.papers.scorecard.plates import Plate
 
 Status = Literal["reproduced", "differs", "failed"]

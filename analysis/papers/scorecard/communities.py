@@ -7,6 +7,8 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from scipy.optimize import root
+
 from refugia.abm.scenario import Scenario
 from refugia.analysis.papers.hastings import AlternativePrey, TypeII
 from refugia.analysis.papers.jones import JoinedSites
@@ -21,7 +23,6 @@ from refugia.analysis.papers.scorecard.plates import Curve, Mark, Panel, Plate, 
 from refugia.analysis.stability import Verdict, jacobian
 from refugia.analysis.stability.response import is_stabilizing, measures
 from refugia.landscapes.inputs.arrays import Floats
-from scipy.optimize import root
 
 AREA = 10_000
 REPLICATES = 100

@@ -4,6 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.optimize import brentq
+
 from refugia.abm.habitat import Habitat
 from refugia.abm.scenario import Scenario
 from refugia.analysis.ensemble import Ensemble, simulate
@@ -11,7 +13,6 @@ from refugia.analysis.papers.ode import Equations
 from refugia.analysis.papers.scorecard.claims import Finding, numbers
 from refugia.analysis.stability import Verdict, classify_point
 from refugia.landscapes.inputs.arrays import Floats
-from scipy.optimize import brentq
 
 # How far a simulated average may be from its limit. The systems are large enough that chance and
 # finite size together come to less than half of this.

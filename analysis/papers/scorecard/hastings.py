@@ -4,6 +4,8 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy.optimize import minimize_scalar, root
+
 from refugia.abm.scenario.tables import sample_times
 from refugia.analysis.papers.hastings import Interacting, Logistic, LotkaVolterra, Refuge, TypeII
 from refugia.analysis.papers.ode import Equations, path
@@ -23,7 +25,6 @@ from refugia.analysis.papers.scorecard.plates import (
 )
 from refugia.analysis.stability import Verdict, classify_orbit, jacobian
 from refugia.landscapes.inputs.arrays import Floats
-from scipy.optimize import minimize_scalar, root
 
 AREA = 10_000
 PLANE = ("Prey, H", "Predators, P")

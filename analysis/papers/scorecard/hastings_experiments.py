@@ -7,6 +7,7 @@ from the one change that the experimenter made; they are no test of the rates.
 from functools import partial
 
 import numpy as np
+
 from refugia.abm.scenario import Scenario
 from refugia.analysis.ensemble import Ensemble
 from refugia.analysis.meanfield import solve

@@ -2,13 +2,14 @@
 
 import numpy as np
 import pandas as pd
+from scipy.stats import binomtest
+
 from refugia.analysis.fitting.scores import ranked_probability_score
 from refugia.analysis.papers.experiments import HOLYOAK
 from refugia.analysis.papers.scorecard.bands import Band, holds
 from refugia.analysis.papers.scorecard.claims import Basis, Check, Claim, Finding, Results
 from refugia.analysis.papers.scorecard.plates import Ink, Plate
 from refugia.landscapes.inputs.arrays import Floats
-from scipy.stats import binomtest
 
 VOLUME, LAST_DAY = 30, 75
 COUNTED_IN: dict[Ink, int] = {"prey": VOLUME, "predator": 3}  # mL

@@ -8,6 +8,8 @@ from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import uniform_filter1d
+
 from refugia.abm.habitat import Habitat
 from refugia.abm.scenario import Scenario
 from refugia.analysis.ensemble import Ensemble, simulate
@@ -17,7 +19,6 @@ from refugia.analysis.papers.scorecard.bands import holds, how_many, of_totals
 from refugia.analysis.papers.scorecard.claims import Check, Claim, Finding, Results
 from refugia.analysis.papers.scorecard.plates import Plate
 from refugia.analysis.waves import waves
-from scipy.ndimage import uniform_filter1d
 
 REPLICATES = 200
 RELEASED, SECOND_PEAK, ALIVE, LAST_DAY = 5, 101, 180, 240

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+
 from refugia.analysis.papers.jones import STARTS, TYPES
 from refugia.analysis.papers.jones_diagnostics import diagnostics, of_equations
 from refugia.analysis.papers.scenarios import scenario_of

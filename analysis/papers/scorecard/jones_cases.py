@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import root
+
 from refugia.analysis.papers.jones import K_SETS, STARTS, TwoSites, stepped_path
 from refugia.analysis.papers.jones_diagnostics import of_equations
 from refugia.analysis.papers.ode import path
@@ -15,7 +17,6 @@ from refugia.analysis.papers.scorecard.evidence import verdict
 from refugia.analysis.papers.scorecard.plates import Curve, Mark, Panel
 from refugia.analysis.stability import Fate, Verdict, classify_orbit
 from refugia.landscapes.inputs.arrays import Floats
-from scipy.optimize import root
 
 SITE_1 = (0, 1)
 LETTERS = defaultdict(lambda: "?", stable="S", neutral="N", unstable="U", cycle="C")

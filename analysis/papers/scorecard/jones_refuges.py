@@ -4,6 +4,7 @@ from dataclasses import astuple
 
 import numpy as np
 import pandas as pd
+
 from refugia.analysis.papers.jones import STARTS, TYPES, TwoSites, stepped_path
 from refugia.analysis.papers.scenarios import scenario_of
 from refugia.analysis.papers.scorecard import evidence

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+
 from refugia.analysis.papers.jones import STARTS, TYPES, TwoSites
 from refugia.analysis.papers.jones_diagnostics import of_equations
 from refugia.analysis.papers.scenarios import scenario_of

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+
 from refugia.abm.scenario import Scenario
 from refugia.analysis.comparison.rhythm import frequencies, sinusoids
 from refugia.analysis.papers.experiments import LUCKINBILL

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+
 from refugia.analysis.papers.oaten_murdoch import (
     Community,
     Equations,

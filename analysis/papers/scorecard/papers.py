@@ -5,6 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 import pandas as pd
+
 from refugia.abm import presets
 from refugia.analysis.ensemble import Progress
 from refugia.analysis.papers.scorecard import (

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from contourpy import contour_generator
 from numpy.typing import ArrayLike
+
 from refugia.analysis.papers.ode import Equations
 from refugia.landscapes.inputs.arrays import Floats
 

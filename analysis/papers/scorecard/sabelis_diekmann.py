@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+
 from refugia.abm.scenario import Scenario
 from refugia.abm.scenario.tables import sample_times
 from refugia.analysis.papers.ode import path

@@ -6,6 +6,7 @@ from dataclasses import replace
 from itertools import groupby, pairwise
 
 import numpy as np
+
 from refugia.analysis.papers.ode import path
 from refugia.analysis.papers.scenarios import scenario_of
 from refugia.analysis.papers.scorecard import evidence

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+
 from refugia.abm.engines import start
 from refugia.abm.scenario import Scenario
 from refugia.analysis.papers.scenarios import scenario_of

@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 from pyproj import Geod
+
 from refugia.landscapes.files.gis.companions import Source
 from refugia.landscapes.files.gis.projection import Frame, frame_of
 from refugia.landscapes.files.tables.column_names import PATCH_COLUMNS

@@ -16,6 +16,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 from pyogrio import raw, read_info
+
 from refugia.landscapes.files.gis.companions import Source
 from refugia.landscapes.files.gis.features import FEATURE_ID, Records, Shapes, shape_table
 from refugia.landscapes.files.tables.patches import PatchTable

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
+
 from refugia.landscapes.files.gis.companions import Source
 from refugia.landscapes.graph.linking import RawLandscape
 from refugia.landscapes.graph.spec_fields import SpecFields

@@ -8,6 +8,8 @@ from typing import NamedTuple, Self
 import numpy as np
 import shapely
 from numpy.typing import NDArray
+from scipy import ndimage
+
 from refugia.landscapes.files.gis.companions import Source
 from refugia.landscapes.files.gis.features import Owners, feature_table, measure_polygons
 from refugia.landscapes.files.gis.projection import Frame, frame_of
@@ -16,7 +18,6 @@ from refugia.landscapes.graph.landscape import MAX_PATCHES
 from refugia.landscapes.inputs.arrays import Floats
 from refugia.landscapes.inputs.errors import AmbiguousFile, InputError, check_limit, setting
 from refugia.landscapes.inputs.numbers import to_floats
-from scipy import ndimage
 
 MAX_RASTER_CELLS = 50_000_000
 HEADER_LINE = re.compile(

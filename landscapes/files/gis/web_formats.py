@@ -10,6 +10,8 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 import shapely
+from shapely.geometry import shape
+
 from refugia.landscapes.files.gis.companions import Source
 from refugia.landscapes.files.gis.features import FEATURE_ID, shape_table
 from refugia.landscapes.files.gis.projection import DEGREES
@@ -17,7 +19,6 @@ from refugia.landscapes.files.tables.patches import PatchTable
 from refugia.landscapes.inputs.errors import InputError, choose, setting
 from refugia.landscapes.inputs.markup import tag_of
 from refugia.landscapes.inputs.numbers import as_cell
-from shapely.geometry import shape
 
 EVERY_FOLDER = "*"
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+
 from refugia.landscapes.graph.landscape import SPECIES, Provenance
 from refugia.landscapes.graph.linking import RawLandscape
 from refugia.landscapes.graph.routes import Routes

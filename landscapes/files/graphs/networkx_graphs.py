@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
+
 from refugia.landscapes.files.graphs.network import NODE_ID, without_drawing
 from refugia.landscapes.files.tables.column_names import LINK_COLUMNS
 from refugia.landscapes.files.tables.links import note_unused

@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
+
 from refugia.landscapes.files.tables.column_names import LINK_COLUMNS, PATCH_COLUMNS
 from refugia.landscapes.inputs.errors import InputError
 from refugia.landscapes.inputs.names import folded, plain, spellings, words

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+
 from refugia.landscapes.files.tables.column_names import LINK_COLUMNS, own_column
 from refugia.landscapes.files.tables.direction import (
     ENDS,

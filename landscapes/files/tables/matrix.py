@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+
 from refugia.landscapes.files.tables.direction import rows_of_matrix
 from refugia.landscapes.files.tables.links import look_up
 from refugia.landscapes.files.tables.patches import DROPPED

@@ -7,6 +7,7 @@ from itertools import compress, permutations
 
 import numpy as np
 from numpy.typing import NDArray
+
 from refugia.landscapes.files.tables.column_names import PATCH_COLUMNS
 from refugia.landscapes.graph.landscape import MAX_PATCHES, SPECIES, Provenance
 from refugia.landscapes.graph.linking import RawLandscape

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
+
 from refugia.landscapes.files.tables.direction import without_ends
 from refugia.landscapes.files.tables.matrix import Matrix, uneven
 from refugia.landscapes.graph.spec_fields import SpecFields

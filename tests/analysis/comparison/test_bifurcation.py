@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
+from scipy.optimize import brentq
+
 from refugia.abm.scenario import Scenario
 from refugia.analysis.comparison.bifurcation import Branch, Span, bifurcation, check_span
 from refugia.analysis.comparison.effort import SECOND
 from refugia.landscapes.inputs.errors import InputError
-from scipy.integrate import solve_ivp
-from scipy.optimize import brentq
-
 from tests.analysis.comparison.cases import chain, logistic, type_ii
 from tests.analysis.webs import staged_web
 

@@ -1,6 +1,7 @@
 import networkx as nx
 import numpy as np
 import pytest
+
 from refugia.abm.habitat import Habitat
 from refugia.abm.scenario import Scenario
 from refugia.analysis.comparison import controls, ladder
@@ -8,7 +9,6 @@ from refugia.analysis.comparison.causes import explain
 from refugia.analysis.comparison.overlay import overlay
 from refugia.analysis.comparison.phase import cycles
 from refugia.analysis.meanfield import mean_field, solve
-
 from refugia.presenting.words import comparison as words
 from tests.analysis.comparison.cases import hastings, logistic
 from tests.analysis.webs import staged_web

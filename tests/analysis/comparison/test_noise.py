@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from scipy.integrate import quad
+
 from refugia.abm.habitat import Habitat
 from refugia.abm.scenario import Scenario
 from refugia.analysis.comparison.effort import SECOND
@@ -7,8 +9,6 @@ from refugia.analysis.comparison.linear_noise import DoesNotApply, linear_noise
 from refugia.analysis.comparison.noise import noise
 from refugia.analysis.comparison.overlay import overlay
 from refugia.analysis.meanfield import solve
-from scipy.integrate import quad
-
 from refugia.presenting.words import comparison as words
 from tests.analysis.comparison.cases import chain, hastings, logistic, type_ii
 from tests.analysis.webs import staged_web

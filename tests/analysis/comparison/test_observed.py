@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
+from scipy.signal import lombscargle
+
 from refugia.abm.scenario import Scenario
 from refugia.analysis.comparison.observed import against_runs, measure, read_observed
 from refugia.analysis.comparison.overlay import overlay
 from refugia.analysis.comparison.rhythm import sinusoids
 from refugia.landscapes.inputs.errors import InputError
-from scipy.signal import lombscargle
-
 from refugia.presenting.words.comparison import observed_notes
 from tests.analysis.comparison.cases import logistic
 from tests.analysis.webs import staged_web

@@ -3,13 +3,13 @@ from itertools import product
 import networkx as nx
 import numpy as np
 import pytest
+from scipy.linalg import expm
+
 from refugia.abm.habitat import Habitat
 from refugia.abm.scenario import Scenario
 from refugia.analysis.comparison.pairs import PairField, why_not
 from refugia.analysis.ensemble import simulate
 from refugia.analysis.meanfield import solve
-from scipy.linalg import expm
-
 from tests.analysis.comparison.cases import hastings
 
 

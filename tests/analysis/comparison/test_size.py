@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
+
 from refugia.abm.scenario import Scenario
 from refugia.analysis.comparison.convergence import at_sizes, convergence
 from refugia.analysis.comparison.size import scaled, system_size
 from refugia.analysis.meanfield import solve
 from refugia.landscapes.inputs.errors import InputError
-
 from refugia.presenting.words import comparison as words
 from tests.analysis.comparison.cases import hastings, logistic
 

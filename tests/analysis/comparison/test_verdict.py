@@ -2,6 +2,7 @@ import re
 
 import numpy as np
 import pytest
+
 from refugia.abm.habitat import Habitat
 from refugia.abm.scenario import Scenario
 from refugia.abm.scenario.shorthand import CLASSIC
@@ -10,7 +11,6 @@ from refugia.analysis.comparison.effort import SECOND, Effort
 from refugia.analysis.comparison.overlay import overlay
 from refugia.analysis.comparison.verdict import judge
 from refugia.analysis.meanfield import solve
-
 from refugia.presenting.words import comparison as words
 from tests.analysis.comparison.cases import logistic, type_ii
 from tests.analysis.webs import staged_web

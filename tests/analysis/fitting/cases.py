@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+
 from refugia.abm.scenario import Scenario
 from refugia.analysis.fitting.assembly import assemble
 from refugia.analysis.fitting.datasets import DataSet

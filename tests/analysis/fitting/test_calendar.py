@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import stats
+
+import refugia
 from refugia.abm.scenario import Scenario
 from refugia.analysis.comparison.observed import read_observed
 from refugia.analysis.fitting.assembly import assemble
 from refugia.analysis.fitting.datasets import DataSet
 from refugia.landscapes.inputs.errors import InputError
-from scipy import stats
-
-import refugia
 
 WEATHER = "date,T\n2021-01-01,1\n2021-07-01,20\n2021-07-05,30\n2021-12-01,2\n"
 JULY = "date,prey\n2021-07-01,100\n2021-07-04,70\n2021-07-09,30\n"

@@ -5,16 +5,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from refugia.analysis.fitting.observation import observer
-from refugia.analysis.fitting.particle_mcmc import ParticleSampler
-from refugia.analysis.fitting.particles import Filtering, FilterResults
-from refugia.analysis.fitting.posterior import mixing
-from refugia.analysis.fitting.scores import ranked_probability_score
 from scipy import integrate, stats
 from scipy.linalg import expm
 from scipy.special import logsumexp
 
 import refugia
+from refugia.analysis.fitting.observation import observer
+from refugia.analysis.fitting.particle_mcmc import ParticleSampler
+from refugia.analysis.fitting.particles import Filtering, FilterResults
+from refugia.analysis.fitting.posterior import mixing
+from refugia.analysis.fitting.scores import ranked_probability_score
 from tests.analysis.fitting.cases import (
     ARRIVAL_RANGES,
     ARRIVALS,

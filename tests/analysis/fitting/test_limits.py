@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
-from refugia.abm.runs import Cause
-from refugia.analysis.fitting.particles import Filtering
-from refugia.analysis.fitting.prediction import Sample
-from refugia.analysis.fitting.scores import held_out_scores
 from scipy import stats
 
 import refugia
 from refugia import InputError, Scenario
+from refugia.abm.runs import Cause
+from refugia.analysis.fitting.particles import Filtering
+from refugia.analysis.fitting.prediction import Sample
+from refugia.analysis.fitting.scores import held_out_scores
 from tests.analysis.fitting.cases import model_of, posterior_values
 
 # The numbers are Poisson about 10 at any k, so once k is over 2 or so the counts say nothing of it.

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+
 from refugia.analysis.fitting.summaries import Track, observed
 from refugia.analysis.fitting.synthetic_likelihood import SyntheticLikelihood
 from refugia.analysis.fitting.trend import Trend
-
 from tests.analysis.fitting.cases import ARRIVALS, model_of, posterior_values
 
 

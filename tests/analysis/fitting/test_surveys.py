@@ -6,12 +6,12 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
+
 from refugia.analysis.fitting.outcome import FitOptions, choose, run_fit
 from refugia.analysis.fitting.surveys.chain import histories
 from refugia.analysis.settings import Settings
 from refugia.landscapes.inputs.errors import InputError
-from scipy import stats
-
 from tests.analysis.fitting import survey_chain as exact
 from tests.analysis.fitting.cases import model_of
 

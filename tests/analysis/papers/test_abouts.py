@@ -9,6 +9,8 @@ from functools import cache
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.signal import find_peaks
+
 from refugia.abm import presets
 from refugia.abm.habitat import Habitat
 from refugia.abm.presets import jones_cases
@@ -17,7 +19,6 @@ from refugia.analysis.ensemble import simulate
 from refugia.analysis.meanfield import solve
 from refugia.analysis.stability import coexistence
 from refugia.analysis.stability.isoclines import isoclines
-from scipy.signal import find_peaks
 
 RUNS = 16
 ESCAPE = {"limits.population": 30_000}  # these prey have no capacity, and would run on for long

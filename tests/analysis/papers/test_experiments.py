@@ -3,12 +3,12 @@
 from pathlib import Path
 
 import pytest
+
 from refugia.abm.scenario import Scenario
 from refugia.analysis.fitting.assembly import assemble
 from refugia.analysis.papers.experiments import HOLYOAK, HUFFAKER, LUCKINBILL
 from refugia.analysis.papers.scorecard import holyoak, huffaker, luckinbill
 from refugia.analysis.papers.scorecard.claims import Claim
-
 from refugia.api.fit_table import read_fit
 
 RUNS = Path(__file__).parents[3] / "runs"

@@ -2,11 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
+
+import refugia
 from refugia.abm.scenario import Scenario
 from refugia.analysis.papers.jones import K_SETS, TYPES, TwoSites
 from refugia.analysis.papers.jones_diagnostics import applies, diagnostics, of_equations
-
-import refugia
 
 
 def patches_of(scenario, x):

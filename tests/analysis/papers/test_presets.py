@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from pytest import approx
+
 from refugia.abm.scenario import Scenario
 from refugia.analysis.comparison.overlay import overlay
 from refugia.analysis.papers.scorecard.evidence import densities, late, runs

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import Phase, assume, given, settings
 from hypothesis import strategies as st
+
 from refugia.abm.scenario import Scenario
 from refugia.analysis.meanfield import mean_field, solve
 from refugia.analysis.papers import hastings, jones, oaten_murdoch, sabelis_diekmann, vandermeer

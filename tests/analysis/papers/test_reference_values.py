@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from pytest import approx
+
 from refugia.analysis.papers.jones import K_SETS, STARTS, TYPES, TwoSites
 from refugia.analysis.papers.ode import path
 from refugia.analysis.papers.sabelis_diekmann import Invasions, critical_escape

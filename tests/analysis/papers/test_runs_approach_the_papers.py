@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+
 from refugia.abm.habitat import Habitat
 from refugia.abm.scenario.tables import sample_times
 from refugia.analysis.ensemble import simulate

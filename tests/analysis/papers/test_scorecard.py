@@ -1,4 +1,5 @@
 import pytest
+
 from refugia.analysis.papers import sabelis_diekmann
 from refugia.analysis.papers.scorecard import hastings_experiments, jones_refuges
 from refugia.analysis.papers.scorecard import sabelis_diekmann as sabelis_checks

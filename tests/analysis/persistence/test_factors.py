@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from refugia.analysis.persistence import boundary
-from refugia.analysis.persistence.factors import build_cells, read_factors, value_at
 
 from refugia import InputError, Scenario
+from refugia.analysis.persistence import boundary
+from refugia.analysis.persistence.factors import build_cells, read_factors, value_at
 
 RING = Scenario(landscape={"kind": "ring", "patches": 4}, prey={"initial": 1, "birth": 0})
 

@@ -5,12 +5,12 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from refugia.abm.engines import start
-from refugia.analysis.persistence.synchrony import Pairs, overall
 from scipy import stats
 
 import refugia
 from refugia import Scenario
+from refugia.abm.engines import start
+from refugia.analysis.persistence.synchrony import Pairs, overall
 
 SEED = 1958
 

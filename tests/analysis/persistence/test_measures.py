@@ -5,13 +5,13 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from refugia.analysis.persistence.contrasts import change_in_measure
-from refugia.analysis.persistence.intervals import mean_of, skewed_mean
-from refugia.analysis.persistence.measures import Measured
 from scipy import stats
 
 import refugia
 from refugia import InputError, Scenario
+from refugia.analysis.persistence.contrasts import change_in_measure
+from refugia.analysis.persistence.intervals import mean_of, skewed_mean
+from refugia.analysis.persistence.measures import Measured
 
 # Arrivals alone, so nothing can die out, and the total at the end is Poisson with mean 6.
 ARRIVALS = Scenario(

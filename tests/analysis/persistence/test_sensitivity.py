@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from refugia.analysis.persistence.sensitivity import Sensitivity
 from scipy.special import expit
+
+from refugia.analysis.persistence.sensitivity import Sensitivity
 
 
 def runs(time, outcome="prey_extinct", **keys):

@@ -5,6 +5,8 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
+
 from refugia.analysis.persistence.contrasts import change_in_mean, log_rank_table, removal_table
 from refugia.analysis.persistence.factors import Factor
 from refugia.analysis.persistence.intervals import (
@@ -16,7 +18,6 @@ from refugia.analysis.persistence.intervals import (
     wilson,
 )
 from refugia.analysis.persistence.survival import Survival
-from scipy import stats
 
 
 def curve(times, outcomes, t_end):

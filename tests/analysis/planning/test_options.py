@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
 from refugia.abm.scenario import Scenario
 from refugia.abm.scenario.terms import per_patch
 from refugia.analysis.planning.options import Options

@@ -5,11 +5,11 @@ from itertools import product
 
 import numpy as np
 import pytest
-from refugia.analysis.planning import rules
-from refugia.analysis.racing import race
 from scipy.stats import binom
 
 import refugia
+from refugia.analysis.planning import rules
+from refugia.analysis.racing import race
 from tests.analysis.planning.meadows import Meadows, restored
 
 

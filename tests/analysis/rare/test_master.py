@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
+from scipy import special, stats
+
 from refugia.abm.engines import engine_class
 from refugia.abm.habitat import Habitat
 from refugia.abm.scenario import Scenario
 from refugia.analysis.rare import starts
 from refugia.analysis.rare.master import exact_mean_time
 from refugia.landscapes.inputs.errors import InputError
-from scipy import special, stats
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+
+from refugia import persist
 from refugia.abm.habitat import Habitat
 from refugia.abm.scenario import Scenario
 from refugia.analysis.rare import guide
@@ -7,8 +9,6 @@ from refugia.analysis.rare.estimate import combine
 from refugia.analysis.rare.master import exact_mean_time
 from refugia.analysis.rare.walkers import choose
 from refugia.landscapes.inputs.errors import InputError
-
-from refugia import persist
 from tests.analysis.rare.test_master import logistic, logistic_time, one_patch, plain_times
 
 pytestmark = pytest.mark.filterwarnings("error")

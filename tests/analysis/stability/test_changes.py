@@ -5,12 +5,12 @@ import math
 
 import numpy as np
 import pytest
-from refugia.analysis.meanfield import solve
-from refugia.analysis.persistence.boundary import survey
-from refugia.analysis.stability import analyse
 
 import refugia
 from refugia import Scenario
+from refugia.analysis.meanfield import solve
+from refugia.analysis.persistence.boundary import survey
+from refugia.analysis.stability import analyse
 
 pytestmark = pytest.mark.filterwarnings("error")
 

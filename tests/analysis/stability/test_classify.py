@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+
 from refugia.analysis.papers.scorecard.jones_refuges import OwnSite
 from refugia.analysis.stability import classify, classify_orbit, classify_point, classify_trajectory
 

@@ -4,12 +4,12 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from refugia.abm.scenario import Scenario
-from refugia.analysis.meanfield import mean_field
-from refugia.analysis.stability import analyse, coexistence, communities, exponents
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
+from refugia.abm.scenario import Scenario
+from refugia.analysis.meanfield import mean_field
+from refugia.analysis.stability import analyse, coexistence, communities, exponents
 from tests.analysis.webs import staged_web
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -5,6 +5,11 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.integrate import solve_ivp
+from scipy.linalg import expm
+
+import refugia
+from refugia import Scenario
 from refugia.abm.habitat import Habitat
 from refugia.analysis.comparison import controls, size
 from refugia.analysis.comparison.bifurcation import Branch, _on_cycle, bifurcation, check_span
@@ -15,11 +20,6 @@ from refugia.analysis.meanfield import solve
 from refugia.analysis.persistence.boundary import survey
 from refugia.analysis.stability import analyse, coexistence, period_map
 from refugia.analysis.stability.repeats import repeats_of
-from scipy.integrate import solve_ivp
-from scipy.linalg import expm
-
-import refugia
-from refugia import Scenario
 from tests.abm.test_pulses import nicholson_bailey
 
 pytestmark = pytest.mark.filterwarnings("error")

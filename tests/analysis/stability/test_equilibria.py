@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.optimize import brentq
+
 from refugia.abm.scenario import Scenario
 from refugia.analysis.meanfield import mean_field, solve
 from refugia.analysis.stability import analyse, coexistence, isoclines, spectrum
 from refugia.analysis.stability.search import search
 from refugia.analysis.stability.system import system_of
 from refugia.landscapes.inputs.errors import InputError
-from scipy.optimize import brentq
 
 pytestmark = pytest.mark.filterwarnings("error")
 

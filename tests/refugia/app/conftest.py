@@ -1,12 +1,12 @@
 import threading
 
 import pytest
-from refugia.abm.scenario import Scenario
-from refugia.landscapes.inputs.errors import InputError
 
+from refugia.abm.scenario import Scenario
 from refugia.app import jobs, verbs
 from refugia.app.session import Session
 from refugia.app.settings import Settings
+from refugia.landscapes.inputs.errors import InputError
 
 
 class DeferredJob:

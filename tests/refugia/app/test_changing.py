@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from refugia.abm import presets
-from refugia.abm.habitat import Habitat
 
 import refugia
+from refugia.abm import presets
+from refugia.abm.habitat import Habitat
 from refugia.app import controls, playback
 from refugia.app.scene import scene
 from refugia.app.verbs import playing

@@ -4,8 +4,8 @@ import threading
 import time
 
 import pytest
-from refugia.abm.scenario import Scenario
 
+from refugia.abm.scenario import Scenario
 from refugia.app import jobs, tasks
 from refugia.app.forecast import Leg, forecast
 from refugia.app.settings import Settings

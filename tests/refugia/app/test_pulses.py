@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from refugia.abm.scenario import Scenario
-from refugia.landscapes.inputs.errors import option, spelled
 
+from refugia.abm.scenario import Scenario
 from refugia.app import tasks
 from refugia.app.remedies import in_the_page
+from refugia.landscapes.inputs.errors import option, spelled
 
 # Nothing is left to chance: 10 are stocked at each whole time, and emptied once over 25.
 PONDS = """

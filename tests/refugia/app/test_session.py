@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from refugia.abm import presets
 
 import refugia
 from refugia import Run
+from refugia.abm import presets
 from refugia.app import playback
 
 SMALL = {"landscape.area": 50, "t_end": 6}

@@ -5,10 +5,10 @@ import zipfile
 
 import networkx as nx
 import pytest
-from refugia.abm.scenario import Scenario
-from refugia.abm.scenario.sbml import document
 from shapely import box
 
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.sbml import document
 from refugia.app import takeaway, uploads
 from tests.landscapes.maps import save
 from tests.refugia.sbml.test_reading import model, species

@@ -9,11 +9,11 @@ from pathlib import Path
 import psutil
 import pytest
 from distributed import Client, LocalCluster
-from refugia.analysis import cluster
-from refugia.analysis.workers import Team
 
 import refugia
 from refugia import InputError
+from refugia.analysis import cluster
+from refugia.analysis.workers import Team
 from tests.refugia.test_any_species import WEB
 
 pytestmark = pytest.mark.usefixtures("undrawn")

@@ -11,11 +11,11 @@ from pathlib import Path
 
 import psutil
 import pytest
-from refugia.analysis.persistence import experiment
-from refugia.analysis.workers import Together
 
 import refugia
 from refugia import InputError, Scenario
+from refugia.analysis.persistence import experiment
+from refugia.analysis.workers import Together
 from refugia.results.checkpoint import Checkpoint
 
 pytestmark = pytest.mark.usefixtures("undrawn")

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
-from refugia.abm.habitat import Habitat
-from refugia.analysis.uncertainty import keys_by_run
 
 import refugia
 from refugia import InputError, Scenario
+from refugia.abm.habitat import Habitat
+from refugia.analysis.uncertainty import keys_by_run
 from refugia.results.result import Result
 
 DYING = Scenario(

@@ -7,12 +7,12 @@ from pathlib import Path
 import libsbml
 import numpy as np
 import pytest
-from refugia.abm.formulas.program import evaluate
-from refugia.abm.habitat import Habitat
-from refugia.analysis.meanfield import mean_field
 
 import refugia
 from refugia import InputError, Scenario
+from refugia.abm.formulas.program import evaluate
+from refugia.abm.habitat import Habitat
+from refugia.analysis.meanfield import mean_field
 from tests.analysis.webs import staged_web
 
 PAIR = {

@@ -8,12 +8,12 @@ from pathlib import Path
 import libsbml
 import numpy as np
 import pytest
-from refugia.abm.engines import engine_class
-from refugia.abm.formulas.program import evaluate
-from refugia.abm.habitat import Habitat
 
 import refugia
 from refugia import InputError, Scenario
+from refugia.abm.engines import engine_class
+from refugia.abm.formulas.program import evaluate
+from refugia.abm.habitat import Habitat
 
 
 def mathml(formula):

@@ -7,8 +7,8 @@ import zipfile
 import pandas as pd
 import pytest
 from PIL import Image
-from refugia.abm import presets
 
+from refugia.abm import presets
 from tests.refugia.app.browser.page import SMALL
 
 pytestmark = [pytest.mark.ci, pytest.mark.xdist_group("browser")]

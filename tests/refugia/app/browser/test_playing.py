@@ -6,9 +6,9 @@ from pathlib import Path
 
 import psutil
 import pytest
-from refugia.abm import presets
 
 from refugia import Run
+from refugia.abm import presets
 from tests.refugia.app.browser.page import SMALL, opened
 
 pytestmark = pytest.mark.xdist_group("browser")

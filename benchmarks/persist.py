@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import tomllib
 from contextlib import suppress
 from pathlib import Path
 
@@ -63,7 +64,7 @@ def main() -> None:
     if "ready" in asked.cases:
         fewer = [f"--replicates={max(round(100 * asked.scale), 2)}"] if asked.scale < 1 else []
         for path in sorted((Path(__file__).parents[1] / "runs").glob("*.toml")):
-            if "[fit]" not in path.read_text(encoding="utf-8"):
+            if not {"fit", "plan"} & {*tomllib.loads(path.read_text("utf-8"))}:
                 print(f"runs/{path.name}: {persist(path, *fewer)[0]:.1f} s (target: under 120)")
 
 

@@ -219,8 +219,11 @@ def test_a_threshold_that_leaves_no_cycle_is_not_taken_for_extinction():
 def test_a_jump_in_a_rate_on_the_way_has_no_verdict():
     mite = {"initial": 1, "birth": 1, "death": "0.2 + 0.5 * (mite > 1)"}
     cull = YEARLY | {"each": "mite", "chance": 0.4, "change": {"mite": -1}}
-    found = coexistence(Scenario(species={"mite": mite}, pulse=[cull]))
-    assert (found.kink, found.verdict.stability) == (True, "unknown")
+    found = analyse(Scenario(species={"mite": mite}, pulse=[cull]))
+    # The slopes miss the jump, so the search may miss the cycle too. The orbit does not.
+    assert {x.verdict.stability for x in found.equilibria if x.amounts["mite"]} <= {"unknown"}
+    least = np.exp((np.log(0.6) + 0.3) / (1 - 0.3 / 0.8))
+    assert found.long_run.ranges["mite"] == pytest.approx((least, least / 0.6), rel=1e-3)
 
 
 def test_a_species_that_is_gone_at_the_start_of_each_period_still_counts():

@@ -1,5 +1,6 @@
 """`persist` and its sweeps, as a user meets them."""
 
+import tomllib
 from pathlib import Path
 
 import pandas as pd
@@ -12,7 +13,7 @@ from refugia.api.design import read_experiment
 READY = [
     path
     for path in sorted((Path(__file__).parents[3] / "runs").glob("*.toml"))
-    if "[fit]" not in path.read_text(encoding="utf-8")  # which has tests of its own
+    if not {"fit", "plan"} & {*tomllib.loads(path.read_text("utf-8"))}  # with tests of their own
 ]
 
 

@@ -54,7 +54,10 @@ def named_species(scenario: Tables) -> tuple[str, ...]:
 def _changed(table: Table) -> list[str]:
     """The keys that are not at their defaults."""
     fields = type(table).model_fields.items()
-    defaults = ((name, field.get_default(call_default_factory=True)) for name, field in fields)
+    defaults = (
+        (name, field.get_default(call_default_factory=True, validated_data={}))
+        for name, field in fields
+    )
     return [name for name, default in defaults if getattr(table, name) != default]
 
 

@@ -11,13 +11,8 @@ from typing import Self
 from pydantic import ValidationError, model_validator
 
 from refugia.landscapes.catalogue import KINDS
+from refugia.landscapes.files.graphs import networkx_graphs
 from refugia.landscapes.files.graphs.in_scenario import for_each_patch
-from refugia.landscapes.files.graphs.networkx_graphs import (
-    LISTED_KEYS,
-    READING_KEYS,
-    graph_keys,
-    is_graph,
-)
 from refugia.landscapes.graph.landscape import MAX_PATCHES, SPECIES, Landscape
 from refugia.landscapes.graph.linking import RawLandscape
 from refugia.landscapes.graph.spec_fields import EVERY_KIND, SpecFields
@@ -77,7 +72,7 @@ class LandscapeSpec(SpecFields):
     @model_validator(mode="before")
     @classmethod
     def _write_out_graph(cls, data: object) -> object:
-        if is_graph(data):
+        if networkx_graphs.is_graph(data):
             data = {"graph": data}
         if not isinstance(data, dict) or "graph" not in data:
             return data
@@ -85,13 +80,16 @@ class LandscapeSpec(SpecFields):
         reading = {
             key: value
             for key, value in data.items()
-            if key in READING_KEYS and not (key in LISTED_KEYS and not isinstance(value, str))
+            if key in networkx_graphs.READING_KEYS
+            and not (key in networkx_graphs.LISTED_KEYS and not isinstance(value, str))
         }
         given = {key: value for key, value in data.items() if key not in (*reading, "graph")}
         if given.get("area") is not None:
             reading["area"] = ""
         try:
-            keys = graph_keys(data["graph"], cls(kind="file", path="graph", **reading))
+            keys = networkx_graphs.graph_keys(
+                data["graph"], cls(kind="file", path="graph", **reading)
+            )
         except ValidationError as error:
             fault = error.errors()[0]
             raise ValueError(": ".join(map(str, [*fault["loc"][:1], fault["msg"]]))) from None

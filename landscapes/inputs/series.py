@@ -15,14 +15,7 @@ from refugia.landscapes.inputs import names
 from refugia.landscapes.inputs.arrays import Floats
 from refugia.landscapes.inputs.errors import InputError, setting, suggest
 from refugia.landscapes.inputs.header import read_table
-from refugia.landscapes.inputs.names import (
-    counts_of,
-    first_spellings,
-    folded,
-    plain,
-    spellings,
-    words,
-)
+from refugia.landscapes.inputs.names import counts_of, folded, plain, spellings, words
 from refugia.landscapes.inputs.numbers import is_missing, is_number
 from refugia.landscapes.inputs.sheet import Sheet
 from refugia.landscapes.inputs.times import HEADINGS, TIMES, read_times
@@ -288,7 +281,7 @@ def _long(
         )
     table.check_saved(labels)
     # Labels that differ only in case or punctuation are one species, spelled as it first was.
-    first = first_spellings(table.columns[labels], _label)
+    first = names.first_spellings(table.columns[labels], _label)
     cells = np.array([first[cell] for cell in table.columns[labels]], object)
     present = list(dict.fromkeys(first.values()))
     counted = {}
@@ -343,7 +336,7 @@ def _labels(table: Sheet, group: str, column: int, rows: np.ndarray) -> list[str
     A column that is empty for a species does not divide its counts.
     """
     table.check_saved(column)
-    first = first_spellings(table.columns[column])
+    first = names.first_spellings(table.columns[column])
     labels = [first[table.columns[column][row]] for row in rows.tolist()]
     if "" in labels and any(labels):
         where = table.where(rows[labels.index("")], column)

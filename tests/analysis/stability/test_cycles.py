@@ -126,7 +126,7 @@ def test_patches_that_take_turns_make_sinks_a_source():
         prey={"initial": 1, "birth": "2 * (wet == side)", "death": 1.1, "dispersal": 0.1},
     )
     first = expm(10 * np.array([[0.8, 0.1], [0.1, -1.2]]))
-    expected = math.log(np.linalg.eigvals(first @ first[::-1, ::-1]).max()) / 20
+    expected = math.log(np.linalg.eigvals(first @ first[::-1, ::-1]).real.max()) / 20
     assert coexistence(scenario, present=(False,)).invasion["prey"] == pytest.approx(expected)
 
 

@@ -249,8 +249,8 @@ def test_ready_experiments_show_what_they_describe():
     plane = ready("vandermeer-plane", replicates=10)
     stable = plane["prey.colonization"] / 2 + plane["predator.extinction"] > 1.001
     assert (plane["mean_field"][stable] == "stable").all() and not plane["censored"][~stable].any()
-    over = {"prey.dispersal": [0.01], "predator.dispersal": [0.03, 10]}
-    slow, fast = ready("dispersal", over, replicates=20).iloc
+    over = {"prey.dispersal": [0.01, 1], "predator.dispersal": [0.03, 10]}
+    slow, _, _, fast = ready("dispersal", over, replicates=20).iloc
     assert slow["predator_first"] > 15 and fast["prey_first"] > fast["predator_first"]
 
 

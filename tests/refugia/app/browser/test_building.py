@@ -96,6 +96,10 @@ def test_uploaded_counts_appear_on_the_plot(app):
     app.expect(app.button("Remove counts")).to_be_visible()
     app.go("Watch")
     counted = "spec.layers.filter(l => l.hollow).map(l => [l.name, [...l.x], [...l.y]])"
+    for _ in range(600):  # a worker reads the file, and the plot follows
+        if app.spec("Totals over time", counted):
+            break
+        app.page.wait_for_timeout(100)
     assert app.spec("Totals over time", counted) == [
         ["Prey, counted", [0, 2, 4], [61, 30, 22]],
         ["Predators, counted", [0, 4], [9, 15]],

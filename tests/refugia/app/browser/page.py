@@ -193,7 +193,7 @@ def _suspended(processes):
 
     each(psutil.Process.suspend)
     try:
-        yield processes
+        yield
     finally:
         each(psutil.Process.resume)
 

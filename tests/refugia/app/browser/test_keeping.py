@@ -2,7 +2,9 @@
 
 import re
 import tomllib
+from contextlib import suppress
 
+import psutil
 import pytest
 
 from tests.refugia.app.browser.page import SMALL, opened
@@ -144,15 +146,16 @@ def test_a_double_click_adds_one_feeding_link(app):
 
 
 def test_a_killed_worker_gives_an_error_and_the_next_job_runs(app):
-    app.open()
+    app.visit("preset=huffaker")
     app.go("Persistence")
-    app.field("Replicates").fill("5")
-    with app.slow_workers() as workers:
-        app.button("Run replicates").click()
-        app.expect(app.page.locator(".persistence .launcher")).to_contain_text("Starting…")
-        for worker in workers:
+    app.field("Replicates").fill("5000")  # long enough to be caught at work
+    app.button("Run replicates").click()
+    app.expect(app.page.locator(".persistence .launcher")).to_contain_text(re.compile(r"\d%"))
+    for worker in app.server.children():
+        with suppress(psutil.NoSuchProcess):
             worker.kill()
     app.expect(app.alert).to_contain_text("The work was stopped")
+    app.field("Replicates").fill("5")
     app.button("Run replicates").click()
     app.expect(app.page.locator(".persistence article")).to_contain_text("of 5 runs")
 

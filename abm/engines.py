@@ -5,7 +5,7 @@ from refugia.abm.runs import Runs, choose_seed
 from refugia.abm.scenario import Scenario
 from refugia.abm.simulation import Simulation
 from refugia.abm.workload import check_workload
-from refugia.landscapes.inputs.errors import InputError, suggest
+from refugia.landscapes.inputs.errors import refused, suggest
 
 ENGINES = ("mesa", "compiled", "leaping")
 
@@ -27,9 +27,7 @@ def engine_class(engine: str, habitat: Habitat) -> type[Runs]:
     elif engine == "leaping":
         from refugia.abm.compiled.engine import LeapingRuns as kind
     else:
-        raise InputError(
-            f"engine: there is none called '{engine}'. {suggest(str(engine), ENGINES)}"
-        )
+        raise refused("engine", f"there is none called '{engine}'. {suggest(str(engine), ENGINES)}")
     check_workload(habitat, leaps=not kind.IS_EXACT)
     kind.check(habitat)
     return kind

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.errors import InputError, refused
 
 
 def own_classes(
@@ -10,7 +10,7 @@ def own_classes(
 ) -> dict[str, type]:
     """By species."""
     if not isinstance(agents, Mapping | None):
-        raise InputError("agents: give a class for each species, as in agents={'mite': MyMite}.")
+        raise refused("agents", "give a class for each species, as in agents={'mite': MyMite}.")
     classes = dict(agents or {})
     for species, kind in (("prey", prey), ("predator", predator)):
         if kind is not None and classes.setdefault(species, kind) is not kind:

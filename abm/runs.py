@@ -30,7 +30,7 @@ from refugia.abm.scenario.colony_starts import time_left
 from refugia.abm.scenario.schedule import MAX_POPULATION
 from refugia.abm.scenario.tables import sample_times
 from refugia.landscapes.inputs.arrays import Floats
-from refugia.landscapes.inputs.errors import InputError, option
+from refugia.landscapes.inputs.errors import InputError, option, refused
 
 Counts = NDArray[np.int64]
 Field = tuple[str, str] | tuple[str, str, int]
@@ -426,20 +426,21 @@ class Runs:
         """Go on from here with these rates and links. Its start and limits are not used."""
         old, new = self._timeline.habitat, habitat
         if _timetables(old) != _timetables(new):
-            raise InputError("pulse: its times cannot change during a run. Start a new one.")
+            raise refused("pulse", "its times cannot change during a run. Start a new one.")
         if _colony_forms(old) != _colony_forms(new):
-            raise InputError(
-                "colonies: their 'period', 'needs', 'replaces' and 'seeking' cannot change during "
-                "a run. Start a new one."
+            raise refused(
+                "colonies",
+                "their 'period', 'needs', 'replaces' and 'seeking' cannot change during "
+                "a run. Start a new one.",
             )
         for key in ("food.amount", "catastrophe", "noise", "drivers", "measures"):
             if old.scenario.get(key) != new.scenario.get(key):
-                raise InputError(f"{key}: cannot change during a run. Start a new one.")
+                raise refused(key, "cannot change during a run. Start a new one.")
         ours, theirs = old.landscape, new.landscape
         if ours is not theirs and not (
             [*ours.ids] == [*theirs.ids] and np.array_equal(ours.areas, theirs.areas)
         ):
-            raise InputError("landscape: only its links can change during a run. Start a new one.")
+            raise refused("landscape", "only its links can change during a run. Start a new one.")
         # Links that are lost from time 0 for good need no place in the timeline.
         planned = (
             [
@@ -450,7 +451,7 @@ class Runs:
             for each in (old, new)
         )
         if next(planned) != next(planned):
-            raise InputError("loss: cannot change during a run. Start a new one.")
+            raise refused("loss", "cannot change during a run. Start a new one.")
         if old.community.compartments != new.community.compartments:
             raise InputError("species and stages cannot change during a run. Start a new one.")
         self._timeline.habitat = habitat

@@ -14,7 +14,7 @@ import numpy as np
 from refugia.abm.formulas.program import evaluate
 from refugia.abm.formulas.tree import leaves
 from refugia.abm.habitat import Habitat
-from refugia.landscapes.inputs.errors import InputError, option
+from refugia.landscapes.inputs.errors import option, refused
 
 MAX_CYCLES = 10**12  # of a season; with more, its phase is lost in the rounding of time
 MAX_STOPS = 10**9  # in a run
@@ -34,16 +34,18 @@ def check_workload(habitat: Habitat, *, leaps: bool) -> None:
     scenario = habitat.scenario
     for place, season in enumerate(scenario.season):
         if (cycles := scenario.t_end / season.period) > MAX_CYCLES:
-            raise InputError(
-                f"season.{place}.period: {cycles:.3g} cycles by t_end is over the limit of "
-                f"{MAX_CYCLES:.0e}. Lengthen it, or remove a season that only averages out."
+            raise refused(
+                f"season.{place}.period",
+                f"{cycles:.3g} cycles by t_end is over the limit of "
+                f"{MAX_CYCLES:.0e}. Lengthen it, or remove a season that only averages out.",
             )
     most = min(MAX_STOPS, MAX_VISITS // habitat.size)
     for stops in (*_interventions(habitat), *(_leaps(habitat) if leaps else ())):
         if stops.number > most:
-            raise InputError(
-                f"{stops.key}: {stops.number:.3g} {stops.what} by t_end is over the limit of "
-                f"{most:,} for this landscape. {stops.remedy}"
+            raise refused(
+                stops.key,
+                f"{stops.number:.3g} {stops.what} by t_end is over the limit of "
+                f"{most:,} for this landscape. {stops.remedy}",
             )
 
 

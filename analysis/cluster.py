@@ -16,11 +16,10 @@ import cloudpickle  # it sends lambdas too
 
 from refugia.analysis.build_identity import build_identity
 from refugia.analysis.workers import run_batch
-from refugia.landscapes.inputs.errors import InputError, refused
+from refugia.landscapes.inputs.errors import InputError, option, refused
 
 CONNECT_SECONDS = 5.0
 HEADCOUNT_SECONDS = 2.0  # workers come and go
-GO_ON = "Run the same command with the same --out to go on."
 
 log = logging.getLogger("refugia")
 _tasks: dict[str, Any] = {}  # in a worker: the latest task, with the tables that it has built
@@ -72,7 +71,8 @@ class Cluster:
             raise _lost_scheduler() from None
         if isinstance(error, KilledWorker):
             raise refused(
-                "scheduler", f"workers keep dying on these runs. Give them more memory. {GO_ON}"
+                "scheduler",
+                f"workers keep dying on these runs. Give them more memory. {_to_go_on()}",
             )
         if isinstance(error, ImportError):
             raise refused(
@@ -146,7 +146,7 @@ def _within(seconds: float, function: Callable[[], Any]) -> Any:
 
 
 def _lost_scheduler() -> InputError:
-    return refused("scheduler", f"the connection was lost. {GO_ON}")
+    return refused("scheduler", f"the connection was lost. {_to_go_on()}")
 
 
 def _runner(name: str) -> Callable[[bytes, Sequence[Any]], Any]:
@@ -166,3 +166,7 @@ def _run(name: str, packed: bytes, wanted: str, items: Sequence[Any]) -> tuple[l
         _tasks.clear()
         task = _tasks[name] = pickle.loads(packed)
     return run_batch(task, items)
+
+
+def _to_go_on() -> str:
+    return f"Run the same command with the same {option('out')} to go on."

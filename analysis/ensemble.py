@@ -19,9 +19,9 @@ from refugia.abm.runs import Cause, Runs
 from refugia.abm.scenario import Scenario
 from refugia.abm.scenario.tables import sample_times
 from refugia.analysis.uncertainty import KNOWN, Batch, Uncertainty, batches
-from refugia.analysis.workers import Team, Together, check_count
+from refugia.analysis.workers import Together, WorkerPool, check_count
 from refugia.landscapes.inputs.arrays import Floats
-from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.errors import InputError, refused
 
 # These are for two columns of counts, and fall in proportion for more.
 MAX_TOTALS = 20_000_000  # replicates × samples
@@ -141,9 +141,10 @@ def check_ensemble(habitat: Habitat, engine: str, replicates: int) -> None:
     samples = len(sample_times(habitat.scenario))
     most = most_rows(MAX_TOTALS, habitat.scenario)
     if samples * check_count("replicates", replicates, MAX_TOTALS) > most:
-        raise InputError(
-            f"replicates: {replicates:,} runs of {samples:,} samples is over the limit of "
-            f"{most:,} samples in all. Use fewer, or raise sample_every."
+        raise refused(
+            "replicates",
+            f"{replicates:,} runs of {samples:,} samples is over the limit of "
+            f"{most:,} samples in all. Use fewer, or raise sample_every.",
         )
 
 
@@ -178,8 +179,8 @@ def simulate(
         recorder.progress = lambda number: progress((number - first) / replicates)
     runs: list[Recording] = []
     task = in_batches(recorder, habitat, engine)
-    with Team(task, workers, waiting=lambda: recorder.report(first + len(runs))) as team:
-        for batch in team.map(range(first, first + replicates)):
+    with WorkerPool(task, workers, waiting=lambda: recorder.report(first + len(runs))) as pool:
+        for batch in pool.map(range(first, first + replicates)):
             runs += batch
             recorder.report(first + len(runs))
     ensemble = Ensemble(habitat, times, stride, runs, first)
@@ -191,7 +192,7 @@ def simulate(
 def in_batches(
     task: Callable[[Sequence[int]], Result], habitat: Habitat, engine: str
 ) -> Together[int, Result]:
-    """A task for a team, that is given as many replicates at once as suit this engine."""
+    """A task for a worker pool, that is given as many replicates at once as suit this engine."""
     size = engine_class(engine, habitat).batch_size(habitat)
     return Together(task, min(size, LANES), max(size, MOST_SINGLE))
 

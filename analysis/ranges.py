@@ -15,7 +15,7 @@ from refugia.abm.formulas.elementary import PORTABLE
 from refugia.abm.scenario import Scenario
 from refugia.abm.scenario.keys import whole_key
 from refugia.landscapes.inputs.arrays import Floats
-from refugia.landscapes.inputs.errors import InputError, blaming
+from refugia.landscapes.inputs.errors import InputError, blaming, option, refused
 
 NOT_OF_THE_MODEL = ("t_end", "sample_every", "seed", "format", "limits")
 
@@ -36,14 +36,14 @@ class Range:
         try:
             low, high = map(float, parts if isinstance(parts, Iterable) else ())
         except (TypeError, ValueError):
-            raise InputError(
-                f"{key}: {ends!r:.40} is not a range. Write it like {key}=0.2:5."
-            ) from None
+            raise refused(key, f"{ends!r:.40} is not a range. Write it like {key}=0.2:5.") from None
         if not math.isfinite(high - low):
-            raise InputError(f"{key}: both ends of its range must be finite numbers.")
+            raise refused(key, "both ends of its range must be finite numbers.")
         if low >= high:
-            remedy = "Exchange them" if low > high else "To fix it at one value, use --set"
-            raise InputError(f"{key}: LOW, {low:g}, must be below HIGH, {high:g}. {remedy}.")
+            remedy = (
+                "Exchange them" if low > high else f"To fix it at one value, use {option('set')}"
+            )
+            raise refused(key, f"LOW, {low:g}, must be below HIGH, {high:g}. {remedy}.")
         return cls(key, low, high)
 
     @property
@@ -79,14 +79,14 @@ class Range:
         """Under its whole key, once this scenario is known to take every value in it."""
         key = full_key(scenario, self.key)
         if key.split(".")[0] in NOT_OF_THE_MODEL:
-            raise InputError(f"{key}: says how to run the model, so it cannot be unknown.")
+            raise refused(key, "says how to run the model, so it cannot be unknown.")
         if key.startswith("parameters."):
             scenario.get(key)  # setting it would make a new one
         for end in (self.low, self.high):
             with blaming(key):
                 taken = scenario.set({key: int(end) if end.is_integer() else end}).get(key)
             if isinstance(taken, bool) or not isinstance(taken, int | float):
-                raise InputError(f"{key}: is not a number, so it cannot have a range.")
+                raise refused(key, "is not a number, so it cannot have a range.")
         checked = replace(self, key=key)
         if isinstance(taken, int):
             try:

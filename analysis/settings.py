@@ -8,8 +8,8 @@ from pathlib import Path
 
 from refugia.abm.scenario.checks import check_seed
 from refugia.analysis.ensemble import Progress
-from refugia.analysis.workers import MAX_WORKERS, Item, Result, Task, Team, check_count
-from refugia.landscapes.inputs.errors import refused
+from refugia.analysis.workers import MAX_WORKERS, Item, Result, Task, WorkerPool, check_count
+from refugia.landscapes.inputs.errors import option, refused
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,18 +35,20 @@ class Settings:
         if self.workers is not None:
             check_count("workers", self.workers, MAX_WORKERS)
             if self.scheduler is not None:
-                raise refused("workers", "a scheduler uses all of its own. Leave out --workers.")
+                raise refused(
+                    "workers", f"a scheduler uses all of its own. Leave out {option('workers')}."
+                )
 
-    def team(
+    def worker_pool(
         self, task: Task[Item, Result], waiting: Callable[[], object], lasting: bool = False
-    ) -> Team[Item, Result]:
+    ) -> WorkerPool[Item, Result]:
         """This machine's cores, or a cluster's."""
         pool = None
         if self.scheduler is not None:
             from refugia.analysis.cluster import Cluster
 
             pool = Cluster(self.scheduler, task)
-        return Team(task, self.workers, pool, waiting, lasting)
+        return WorkerPool(task, self.workers, pool, waiting, lasting)
 
     @property
     def class_names(self) -> dict[str, str]:

@@ -17,7 +17,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Generic, Protocol, Self, TypeVar
 
-from refugia.landscapes.inputs.errors import InputError, refused
+from refugia.landscapes.inputs.errors import option, refused
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -43,7 +43,7 @@ def check_count(name: str, count: Any, most: int, least: int = 1) -> int:
 class Together(Generic[Item, Result]):
     """A task that takes a stretch of items at once, and gives one result for them all.
 
-    A team gives it about `TOGETHER_SECONDS` of work at a time, within these numbers of items.
+    A pool gives it about `TOGETHER_SECONDS` of work at a time, within these numbers of items.
     """
 
     task: Callable[[Sequence[Item]], Result]
@@ -58,8 +58,8 @@ def in_order(
     task: Task[Item, Result], items: Sequence[Item], workers: int | None = None
 ) -> Iterator[Result]:
     """`task(item)` for each item. With `workers` None, all cores, once the work is worth it."""
-    with Team(task, workers) as team:
-        yield from team.map(items)
+    with WorkerPool(task, workers) as pool:
+        yield from pool.map(items)
 
 
 class Pool(Protocol):
@@ -75,11 +75,11 @@ class Pool(Protocol):
     def close(self) -> None: ...
 
 
-class Team(Generic[Item, Result]):
+class WorkerPool(Generic[Item, Result]):
     """Like `in_order`, but it keeps its workers from one `map` to the next, and takes any pool.
 
     `waiting` is called now and then while workers are busy, and may raise to cancel. A `lasting`
-    team expects many short maps, so the work that it has done says whether spreading will pay.
+    pool expects many short maps, so the work that it has done says whether spreading will pay.
     """
 
     def __init__(
@@ -228,9 +228,10 @@ def _temporary_file(content: bytes) -> Path:
     except OSError as error:
         if path:
             path.unlink()
-        raise InputError(
-            f"workers: cannot write a temporary file: {error.strerror}. Make room, or use "
-            "--workers 1."
+        raise refused(
+            "workers",
+            f"cannot write a temporary file: {error.strerror}. Make room, or use "
+            f"{option('workers', 1)}.",
         ) from None
     return path
 
@@ -240,8 +241,9 @@ def _explaining_a_lost_worker() -> Iterator[None]:
     try:
         yield
     except BrokenExecutor as error:
-        raise InputError(
-            "workers: a worker process died, perhaps for want of memory. Use fewer --workers."
+        raise refused(
+            "workers",
+            f"a worker process died, perhaps for want of memory. Use fewer {option('workers')}.",
         ) from error
 
 

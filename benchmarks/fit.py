@@ -71,9 +71,11 @@ def main(python=None, iterations="2000"):
             [python, __file__, "--peer", task], stdout=subprocess.PIPE, check=True
         )
         found = json.loads(said.stdout)
-        worth, _ = mixing(np.array(found["draws"])[:, np.newaxis])
-        theirs = found["seconds"] / worth
-        print(f"jsmfsb: {worth:.0f} draws in {found['seconds']:.1f} s, {theirs:.3f} s each")
+        effective_size, _ = mixing(np.array(found["draws"])[:, np.newaxis])
+        theirs = found["seconds"] / effective_size
+        print(
+            f"jsmfsb: {effective_size:.0f} draws in {found['seconds']:.1f} s, {theirs:.3f} s each"
+        )
         print(f"Refugia is {theirs / ours:.0f} times as fast")
 
 

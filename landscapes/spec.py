@@ -17,7 +17,7 @@ from refugia.landscapes.graph.landscape import MAX_PATCHES, SPECIES, Landscape
 from refugia.landscapes.graph.linking import RawLandscape
 from refugia.landscapes.graph.spec_fields import EVERY_KIND, SpecFields
 from refugia.landscapes.inputs.arrays import Floats
-from refugia.landscapes.inputs.errors import InputError, check_limit, suggest, within
+from refugia.landscapes.inputs.errors import check_limit, refused, suggest, within
 from refugia.landscapes.inputs.safe_text import without_folders
 from refugia.landscapes.inputs.schema import LARGEST, SMALLEST
 from refugia.landscapes.inputs.text import on_disk
@@ -169,8 +169,9 @@ def _areas(area: float | tuple[float, ...] | str, landscape: Landscape) -> Float
     values = for_each_patch("area", given, landscape.size)
     if not (fitting := (values >= SMALLEST) & (values <= LARGEST)).all():
         patch = int(fitting.argmin())
-        raise InputError(
-            f"landscape.area: patch '{landscape.ids[patch]}' has {values[patch]:g} in '{area}'. "
-            f"Give it an area between {SMALLEST:g} and {LARGEST:g}."
+        raise refused(
+            "landscape.area",
+            f"patch '{landscape.ids[patch]}' has {values[patch]:g} in '{area}'. "
+            f"Give it an area between {SMALLEST:g} and {LARGEST:g}.",
         )
     return values

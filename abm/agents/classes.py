@@ -6,7 +6,7 @@ from refugia.abm.agents.animals import Animal, Predator, Prey
 from refugia.abm.agents.colonies import Colony, PredatorColony, PreyColony
 from refugia.abm.agents.resident import Resident
 from refugia.abm.habitat import Habitat
-from refugia.landscapes.inputs.errors import InputError, suggest
+from refugia.landscapes.inputs.errors import InputError, refused, suggest
 
 
 def agent_classes(habitat: Habitat, given: Mapping[str, type]) -> dict[str, type[Resident]]:
@@ -17,9 +17,9 @@ def agent_classes(habitat: Habitat, given: Mapping[str, type]) -> dict[str, type
     classes = {species: standard.get(species, base) for species in habitat.species}
     for species, kind in given.items():
         if species not in classes:
-            raise InputError(
-                f"agents: there is no species {species!r:.60}. "
-                f"{suggest(str(species), habitat.species)}"
+            raise refused(
+                "agents",
+                f"there is no species {species!r:.60}. {suggest(str(species), habitat.species)}",
             )
         usual = classes[species]
         if not (

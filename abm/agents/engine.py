@@ -190,7 +190,7 @@ class Engine(Runs):
         floors, lowest = record["floors"].tolist(), record["lowest"].tolist()
         alarms = [*map(max, floors, (least - 1 for least in lowest))]
         watchful = self.tracks_turnover or laws.capped or model.with_room
-        keenest: list[float] = []
+        rate_bounds: list[float] = []
         note_peaks = self._peak_follower(record) if len(record["peaks"]) else None
         try:
             for _ in range(tries):
@@ -212,8 +212,10 @@ class Engine(Runs):
                     patch = changed.popitem()[0]
                     here = patch.coordinate
                     if own:
-                        keenest = [patch.keenest.get(key, NOT_OWN) for key in own]
-                    running_of[here] = running = work_out(patch.counts, constants[here], keenest)
+                        rate_bounds = [patch.rate_bounds.get(key, NOT_OWN) for key in own]
+                    running_of[here] = running = work_out(
+                        patch.counts, constants[here], rate_bounds
+                    )
                     total = running[-1]
                     if not total < LARGEST_RATE:
                         return Stop.BAD_RATE
@@ -257,7 +259,7 @@ class Engine(Runs):
                     if not rate >= 0:
                         return Stop.BAD_RATE
                     if point - (running[which - 1] if which else 0.0) >= rate:
-                        patch.doubt_keenest()
+                        patch.doubt_bounds()
                         continue
                 events += ACTIONS[row.kind](model, row, patch, actor)
             return Stop.PAUSED

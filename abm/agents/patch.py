@@ -12,7 +12,7 @@ from mesa.discrete_space import Cell, CellCollection
 
 from refugia.abm.agents.census import Census, LifeStep, RateKey
 from refugia.landscapes.graph.landscape import Landscape
-from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.errors import refused
 
 MAX_CONNECTIONS = 500_000
 TIMES = ("handling_time", "duration")  # the own rates whose events get rarer as they rise
@@ -41,7 +41,7 @@ class Patch(Cell):
         # By compartment. Floats, because Python is much quicker when it does not have to mix types.
         self.counts = [0.0] * len(census.community.compartments)
         self.groups: list[list[Agent]] = [[] for _ in range(len(census.steps) + 1)]  # guests last
-        self.keenest: dict[RateKey, float] = {}  # at least as keen as any resident's own rates
+        self.rate_bounds: dict[RateKey, float] = {}  # on the residents' own rates
         self._doubts = 0
 
     @property
@@ -140,25 +140,25 @@ class Patch(Cell):
     def allow_for(self, agent: Occupant) -> None:
         """Let events be proposed often enough for this agent's own rates."""
         self._census.changed[self] = None
-        self.doubt_keenest()
+        self.doubt_bounds()
         self._cover(agent)
 
-    def doubt_keenest(self) -> None:
-        """The keenest may have gone. Look so seldom that the cost of an event stays constant."""
+    def doubt_bounds(self) -> None:
+        """A bound may now be slack. Look so seldom that the cost of an event stays constant."""
         self._doubts += 1
         if self._doubts > 8 + 2 * sum(map(len, self.groups)):
-            self.keenest, self._doubts = {}, 0
+            self.rate_bounds, self._doubts = {}, 0
             for agent in chain(*self.groups[:-1]):
                 self._cover(agent)
 
     def _cover(self, agent: Occupant) -> None:
         for name, value in agent.own_rates.items():
             key = agent.life_step.stage_key, name
-            known = self.keenest.get(key)
+            known = self.rate_bounds.get(key)
             if known is None and key not in self._census.own_rates:
                 self._census.own_rates |= {key}
             if known is None or (value < known if name in TIMES else value > known):
-                self.keenest[key] = value
+                self.rate_bounds[key] = value
 
     # Neighbours. Mesa caches these for all cells together, which keeps every model alive for ever.
 
@@ -186,15 +186,18 @@ class Patch(Cell):
         if radius < 1:
             raise ValueError("radius must be 1 or more")
         if not has_connections(self._census.landscape):
-            raise InputError(
-                f"neighborhood: Mesa's network holds no links of a landscape with more than "
-                f"{MAX_CONNECTIONS:,}. Use fewer, as with landscape.max_distance."
+            raise refused(
+                "neighborhood",
+                f"Mesa's network holds no links of a landscape with more than "
+                f"{MAX_CONNECTIONS:,}. Use fewer, as with landscape.max_distance.",
             )
         found, edge = {self: None}, [self]
         for _ in range(radius):
             edge = [*{b: None for a in edge for b in a.connections.values() if b not in found}]
             found |= dict.fromkeys(edge)
-        around = [*found][1:] + [self] * include_center
+        around = [*found][1:]
+        if include_center:
+            around.append(self)
         return CellCollection({patch: _Everyone(patch) for patch in around}, random=self.random)
 
     def __getstate__(self) -> tuple[dict[str, object], dict[str, object]]:

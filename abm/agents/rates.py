@@ -1,7 +1,7 @@
 """The table of events as the agents work it out: in one patch at a time, with their own rates.
 
 Agents with rates of their own cost no more than the rest. A patch proposes each event as if all its
-agents were as keen as the keenest, picks one at random, and lets it act with the chance
+agents had the highest such rate, picks one at random, and lets it act with the chance
 (its own rate) / (that rate). This is exact. Until an agent is given a rate, none of this is done.
 """
 
@@ -57,8 +57,8 @@ class Row:
     def proposed(self, own: Sequence[RateKey]) -> Expr:
         """The patch's rate, at least as high as if all its agents were like any one of them.
 
-        A keener attack on all prey may leave less time for one, so an agent with no rate of its own
-        can outdo the keenest. Hence the most over every mixture of keenest and usual.
+        A higher attack on all prey may leave less time for one, so an agent with no rate of its own
+        can outdo them all. Hence the most over every mixture of bounds and usual rates.
         """
         mixtures = (some for n in range(len(self.own) + 1) for some in combinations(self.own, n))
         rates = [_as_if(self.event.highest, some, own) for some in mixtures]

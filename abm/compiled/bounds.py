@@ -17,7 +17,7 @@ from refugia.abm.runs import Stop
 
 SLACK = 1.08  # a new bound, over the rate
 LOOSEST = 1.2  # the most that a bound may be over the rate. More wastes tries, and less moves sums.
-BURST, RING = 4, 16  # a scout's tries at a time, and the room that it keeps for them
+BURST, RING = 4, 16  # a prefetcher's tries at a time, and the room that it keeps for them
 LEVELS_IN_CACHE = 4
 MOST_UNITS = 2**31 - 1
 UNITS, UNITS_IN_ALL = 4096, 2**28  # for an average patch, and at most, when the unit is chosen
@@ -47,7 +47,7 @@ def _descend(run: Run, levels: Sequence[Value], node: Value, point: Value) -> tu
     return node, point
 
 
-class Scout:
+class Prefetcher:
     """Guesses a lone run's next picks, and fetches their memory meanwhile. It changes no result.
 
     One way down the tree is a chain of waits, but several overlap. So a copy of the run's stream

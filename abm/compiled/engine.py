@@ -53,7 +53,7 @@ from refugia.abm.scenario.schedule import MAX_POPULATION
 from refugia.abm.scenario.tables import time_digits
 from refugia.landscapes.graph.landscape import Links
 from refugia.landscapes.inputs.arrays import Floats
-from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.errors import option, refused
 
 LANES = 16  # more than a vector holds, so that one part is worked on while another waits
 LEAPING_LANES_IF_NARROW = 4  # with narrow vectors, more are no quicker, and far slower to compile
@@ -367,9 +367,10 @@ class LeapingRuns(LaneRuns):
     def check(cls, habitat: Habitat) -> None:
         super().check(habitat)
         if curved := habitat.table.measures.with_curved_peaks():
-            raise InputError(
-                f"measures.{curved[0]}: within a leap, highest() and lowest() can be found only "
-                "of a total, or of a weighted sum of totals. Use --engine compiled."
+            raise refused(
+                f"measures.{curved[0]}",
+                "within a leap, highest() and lowest() can be found only "
+                f"of a total, or of a weighted sum of totals. Use {option('engine', 'compiled')}.",
             )
 
     def _populate(self, counts: Floats) -> None:

@@ -124,7 +124,7 @@ class ManyPatches(Exact):
     def advance(self, busy: Value, steps: Variable) -> Value:
         self.troubled.value = 0
         if self.code.width == 1 and self.plan.levels > 2 and not self.plan.is_colonies:
-            self.locate = bounds.Scout(self.batch, self.stream, self.units, self.draws).locate
+            self.locate = bounds.Prefetcher(self.batch, self.stream, self.units, self.draws).locate
         return super().advance(busy, steps)
 
     def step(self, busy: Value, steps: Variable) -> None:

@@ -46,7 +46,8 @@ def find_fault(
             young = evaluate([event.young.mean], values, [*counts.T])[0]
             amounts["The conversion"] = np.where(rate * patches > 0, young, 0.0)
         for what, amount in amounts.items():
-            for patch in np.flatnonzero(~((amount >= 0) & np.isfinite(amount))).tolist():
+            if not (is_fine := (amount >= 0) & np.isfinite(amount)).all():
+                patch = int(is_fine.argmin())
                 return Fault(what, event.name, patch, amount[patch])
         if event.highest is not event.rate:
             most = evaluate([event.highest], values, [*counts.T])[0] * patches

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from refugia.abm.formulas.elementary import Numbers
-from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.errors import refused
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,9 +23,10 @@ class OwnFunction:
     @classmethod
     def of(cls, value: object, key: str, arguments: int) -> OwnFunction:
         if not callable(value):
-            raise InputError(
-                f"{key}: was the Python function '{value}', which a file cannot hold. Pass it "
-                f"again in Python: scenario.set({{'{key}': function}})."
+            raise refused(
+                key,
+                f"was the Python function '{value}', which a file cannot hold. Pass it "
+                f"again in Python: scenario.set({{'{key}': function}}).",
             )
         return cls(value, key, arguments)
 
@@ -51,17 +52,19 @@ class OwnFunction:
         try:
             result = float(self.function(*densities))
         except (ArithmeticError, TypeError, ValueError) as error:
-            raise InputError(
-                f"{self.key}: your function failed at {self._where(densities)}: {error}. It must "
-                "give a number at any density, 0 included."
+            raise refused(
+                self.key,
+                f"your function failed at {self._where(densities)}: {error}. It must "
+                "give a number at any density, 0 included.",
             ) from error
         if not 0 <= result <= self.most or math.isinf(result):
             wanted = "a finite rate, 0 or more"
             if self.most == 1:
                 wanted = "the chance of going, from 0 to 1; for faster moves raise 'dispersal'"
-            raise InputError(
-                f"{self.key}: your function gave {result:g} at {self._where(densities)}. It must "
-                f"give {wanted}."
+            raise refused(
+                self.key,
+                f"your function gave {result:g} at {self._where(densities)}. It must "
+                f"give {wanted}.",
             )
         return result
 

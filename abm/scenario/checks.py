@@ -56,7 +56,7 @@ def check_seed(seed: object) -> int:
 def before_reading(tables: Mapping[str, object]) -> None:
     for name, most in MOST_ENTRIES.items():
         if isinstance(table := tables.get(name), dict | list | tuple) and len(table) > most:
-            raise InputError(f"{name}: {len(table):,} of them is over the limit of {most:,}.")
+            raise refused(name, f"{len(table):,} of them is over the limit of {most:,}.")
 
 
 def before_building(scenario: Tables) -> None:
@@ -90,9 +90,10 @@ def _check_no_animals(scenario: Tables) -> None:
                 given.append(name)
     if given:
         colonies = "[colonies]" if scenario.colonies else f"model '{scenario.model}'"
-        raise InputError(
-            f"{given[0]}: does not go with {colonies}, as one scenario cannot mix colonies and "
-            "animals. Remove one of them."
+        raise refused(
+            given[0],
+            f"does not go with {colonies}, as one scenario cannot mix colonies and "
+            "animals. Remove one of them.",
         )
 
 
@@ -104,28 +105,28 @@ def _check_names(scenario: Tables) -> None:
         for name in getattr(scenario, table):
             check_name(f"{table}.{name}", name)
             if name in taken:
-                raise InputError(f"{table}.{name}: {taken[name]} has that name. Rename one.")
+                raise refused(f"{table}.{name}", f"{taken[name]} has that name. Rename one.")
             taken[name] = what
     for place, noise in enumerate(scenario.noise):
         if noise.name is not None:
             check_name(f"noise.{place}.name", noise.name)
             if noise.name in taken:
-                raise InputError(
-                    f"noise.{place}.name: {taken[noise.name]} has that name. Rename one."
+                raise refused(
+                    f"noise.{place}.name", f"{taken[noise.name]} has that name. Rename one."
                 )
             taken[noise.name] = "a noise"
     for place, event in enumerate(scenario.event):
         changed = [community.changed(f"event.{place}.change", name) for name in event.change]
         if len(set(changed)) < len(changed):
-            raise InputError(f"event.{place}.change: names the same animals twice. Keep one.")
+            raise refused(f"event.{place}.change", "names the same animals twice. Keep one.")
     for place, catastrophe in enumerate(scenario.catastrophe):
         for name, value in catastrophe:
             field = Catastrophe.model_fields.get(name)
             is_known = field and (name not in ("prey", "predator") or value == field.default)
             if not is_known and name not in community.groups:
                 known = [*community.columns, "rate", "scope", "radius"]
-                raise InputError(
-                    f"catastrophe.{place}: unknown key '{name}'. {suggest(name, known)}"
+                raise refused(
+                    f"catastrophe.{place}", f"unknown key '{name}'. {suggest(name, known)}"
                 )
 
 
@@ -151,9 +152,10 @@ def _check_feeding(scenario: Tables) -> None:
                 )
             for name in ("birth", "birth_per_prey", "numerical_response"):
                 if not hunts and getattr(table, name):
-                    raise InputError(
-                        f"{stage.key}.{name}: is per unit density of prey here, and it eats none. "
-                        "Add a [[feeding]] link."
+                    raise refused(
+                        f"{stage.key}.{name}",
+                        "is per unit density of prey here, and it eats none. "
+                        "Add a [[feeding]] link.",
                     )
             if table.capacity is not None:
                 raise refused(
@@ -164,8 +166,8 @@ def _check_feeding(scenario: Tables) -> None:
     for link in community.links:
         for name in ("cooperation", "interference"):
             if link.table.response is not None and getattr(link.table, name):
-                raise InputError(
-                    f"{link.key}.{name}: does not apply to your own response. Remove one of them."
+                raise refused(
+                    f"{link.key}.{name}", "does not apply to your own response. Remove one of them."
                 )
 
 
@@ -174,8 +176,9 @@ def _check_events(scenario: Tables) -> None:
     for table in ("feeding", "event"):
         for place, entry in enumerate(getattr(scenario, table)):
             if times[entry.name] > 1:
-                raise InputError(
-                    f"{table}.{place}.name: two events are called '{entry.name:.60}'. Rename one."
+                raise refused(
+                    f"{table}.{place}.name",
+                    f"two events are called '{entry.name:.60}'. Rename one.",
                 )
     seasonal = [
         name for x in scenario.season for name in events_called(scenario, "season", x.event)
@@ -214,10 +217,11 @@ def _count_events(scenario: Tables) -> None:
                 )
             rows[key] *= math.comb(steps - 1 - min(added, 0), steps - 1)
     if rows.total() > MAX_EVENTS:
-        raise InputError(
-            f"{rows.most_common(1)[0][0]}: the model is over the limit of {MAX_EVENTS:,} events, "
+        raise refused(
+            rows.most_common(1)[0][0],
+            f"the model is over the limit of {MAX_EVENTS:,} events, "
             "counting one for each step of a stage that a link or an event can take. This has the "
-            "most. Use fewer, or lower 'shape'."
+            "most. Use fewer, or lower 'shape'.",
         )
 
 
@@ -377,10 +381,11 @@ def _check_colonies(scenario: Tables, meanings: Meanings) -> None:
         ties, keys_of = community.ties, [f"{stage.key}.initial" for stage in community.stages]
         rules = [f"within {keys_of[host]}" for host in ties.needs[species]]
         rules += [f"apart from {keys_of[rival]}" for rival in ties.rivals(species)]
-        raise InputError(
-            f"{keys_of[species]}: its colonies start {' and '.join(rules)}, which leaves a chance "
+        raise refused(
+            keys_of[species],
+            f"its colonies start {' and '.join(rules)}, which leaves a chance "
             f"of at most {fitting[patch, species]:.6g} in patch '{scenario.patches.ids[patch]}'. "
-            "Lower it."
+            "Lower it.",
         )
 
 

@@ -6,7 +6,7 @@ from graphlib import CycleError, TopologicalSorter
 from typing import Literal
 
 from refugia.abm.scenario.fields import RATE, Names, Period, key
-from refugia.landscapes.inputs.errors import InputError, suggest
+from refugia.landscapes.inputs.errors import refused, suggest
 from refugia.landscapes.inputs.schema import PatchFraction, PatchRate, Positive, Table
 
 
@@ -45,17 +45,19 @@ class Ties:
             self.hosts_first = list(TopologicalSorter(dict(enumerate(self.needs))).static_order())
         except CycleError as error:
             circle = [names[species] for species in error.args[1]]
-            raise InputError(
-                f"colonies.{circle[0]}.needs: runs in a circle ({', '.join(circle)}), so none of "
-                "them could ever settle. Remove one."
+            raise refused(
+                f"colonies.{circle[0]}.needs",
+                f"runs in a circle ({', '.join(circle)}), so none of "
+                "them could ever settle. Remove one.",
             ) from None
         for species, name in enumerate(names):
             for rival in self.replaces[species]:
                 if species in self.lost_with(rival):
-                    raise InputError(
-                        f"colonies.{name}.replaces: it needs '{names[rival]}', and would be lost "
+                    raise refused(
+                        f"colonies.{name}.replaces",
+                        f"it needs '{names[rival]}', and would be lost "
                         f'with it. To take over its patches, write settling = "{names[rival]}" in '
-                        "place of 'needs'."
+                        "place of 'needs'.",
                     )
 
     def lost_with(self, species: int) -> list[int]:
@@ -85,10 +87,10 @@ def _numbers(names: list[str], name: str, tie: str, given: Names | None) -> tupl
     others = [given] if isinstance(given, str) else given or ()
     for other in others:
         if other == name:
-            raise InputError(f"colonies.{name}.{tie}: must name another species.")
+            raise refused(f"colonies.{name}.{tie}", "must name another species.")
         if other not in names:
-            raise InputError(
-                f"colonies.{name}.{tie}: there are no colonies of {other!r:.60}. "
-                f"{suggest(other, set(names) - {name})}"
+            raise refused(
+                f"colonies.{name}.{tie}",
+                f"there are no colonies of {other!r:.60}. {suggest(other, set(names) - {name})}",
             )
     return tuple(dict.fromkeys(map(names.index, others)))

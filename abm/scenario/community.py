@@ -27,7 +27,7 @@ from refugia.abm.scenario.shorthand import (
 )
 from refugia.abm.scenario.species import Food, Life, Species, Young
 from refugia.landscapes.inputs.arrays import Floats
-from refugia.landscapes.inputs.errors import InputError, refused, suggest
+from refugia.landscapes.inputs.errors import refused, suggest
 
 MAX_SPECIES = 100
 MAX_STAGES = 20  # of one species
@@ -74,9 +74,10 @@ def check_name(key: str, name: str, reserved: Sequence[str] = IN_FORMULAS) -> No
     """Refuse a name that a formula could not use."""
     if not re.fullmatch(NAME, name) or len(name) > MAX_NAME:
         mended = re.sub(r"\W+", "_", name).strip("_0123456789")[:MAX_NAME] or "my_name"
-        raise InputError(
-            f"{key:.80}: a name is up to {MAX_NAME} letters, digits and '_', and starts with a "
-            f"letter. Try '{mended}'."
+        raise refused(
+            f"{key:.80}",
+            f"a name is up to {MAX_NAME} letters, digits and '_', and starts with a "
+            f"letter. Try '{mended}'.",
         )
     if name in reserved:
         raise refused(key, f"'{name}' already has a meaning. Try '{name}_1'.")
@@ -196,14 +197,15 @@ def _check_species(species: Mapping[str, Species], keys: Mapping[str, str]) -> N
     for name, table in species.items():
         check_name(keys[name], name, IN_FORMULAS + BESIDE_SPECIES)
         if len(table.stages) > MAX_STAGES:
-            raise InputError(
-                f"species.{name}.stages: {len(table.stages):,} is over the limit of {MAX_STAGES}."
+            raise refused(
+                f"species.{name}.stages",
+                f"{len(table.stages):,} is over the limit of {MAX_STAGES}.",
             )
         for stage in table.stages:
             if stage == "adult":
-                raise InputError(
-                    f"species.{name}.stages.adult: list only the young stages here. The adults' "
-                    f"keys go in [species.{name}]."
+                raise refused(
+                    f"species.{name}.stages.adult",
+                    f"list only the young stages here. The adults' keys go in [species.{name}].",
                 )
             check_name(f"species.{name}.stages.{stage}", stage, ())
         steps += 1 + sum(young.shape for young in table.stages.values())

@@ -1,7 +1,7 @@
 """The names by which seasons and noise refer to a scenario's events."""
 
 from refugia.abm.scenario.tables import Tables
-from refugia.landscapes.inputs.errors import InputError, suggest
+from refugia.landscapes.inputs.errors import refused, suggest
 
 
 def event_names(scenario: Tables) -> list[str]:
@@ -38,4 +38,4 @@ def events_called(scenario: Tables, table: str, name: str | None) -> list[str]:
         return [name if name in names else plain]
     if name == "predation" and links:
         return links
-    raise InputError(f"{table}.event: {name!r:.60} cannot vary here. {suggest(name, names)}")
+    raise refused(f"{table}.event", f"{name!r:.60} cannot vary here. {suggest(name, names)}")

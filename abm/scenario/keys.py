@@ -15,6 +15,24 @@ from refugia.abm.scenario.tables import Tables
 from refugia.landscapes.inputs.errors import InputError, nearest, refused, suggest
 from refugia.landscapes.spec import LandscapeSpec
 
+# What a value must do, by the type of pydantic's error.
+WANTED = {
+    **dict.fromkeys(("int_type", "int_parsing", "int_from_float"), "be a whole number"),
+    **dict.fromkeys(("float_type", "float_parsing"), "be a number"),
+    **dict.fromkeys(("bool_type", "bool_parsing"), "be true or false"),
+    **dict.fromkeys(("tuple_type", "list_type"), "be a list"),
+    "finite_number": "be a finite number",
+    "string_type": "be text in quotes",
+    "string_too_long": "have at most {max_length} characters",
+    "too_long": "have at most {max_length} values",
+    "too_short": "have at least {min_length} values",
+    "literal_error": "be {expected}",
+    "greater_than": "be above {gt}",
+    "greater_than_equal": "be {ge} or more",
+    "less_than": "be below {lt}",
+    "less_than_equal": "be at most {le}",
+}
+
 
 def parse_value(text: str) -> Any:
     """What a user typed after `=`: a TOML value, `none` to leave the key out, or else text."""
@@ -137,25 +155,26 @@ def _refuse_misspelt(tables: dict[str, Any], changes: Collection[str]) -> None:
         if first not in Tables.model_fields:
             own = [*species, *colonies] if rest else [*parameters]
             if nearest(first, [*Tables.model_fields, *own]) in own:
-                raise InputError(f"{typed}: unknown key '{first}'. {suggest(first, own)}")
+                raise refused(typed, f"unknown key '{first}'. {suggest(first, own)}")
         elif first == "colonies" and rest[1:] and nearest(rest[0], colonies) not in (rest[0], None):
             if not {f"colonies.{rest[0]}.{x}" for x in ("initial", "immigration")} & whole.keys():
-                raise InputError(
-                    f"{typed}: there are no colonies of '{rest[0]}'. {suggest(rest[0], colonies)} "
-                    "To add a species, set its 'initial'."
+                raise refused(
+                    typed,
+                    f"there are no colonies of '{rest[0]}'. {suggest(rest[0], colonies)} "
+                    "To add a species, set its 'initial'.",
                 )
         elif first in ("species", *CLASSIC) and parts[within:] and table not in whole:
             hint, stages = suggest(name, present), _in(tables, *parts[:within], "stages")
             is_new = name not in present and (name in CLASSIC or nearest(name, present) is not None)
             if is_new and not {f"{table}.initial", f"{table}.immigration"} & whole.keys():
-                raise InputError(
-                    f"{typed}: there is no species '{name}'. {hint} To add one, set its 'initial'."
+                raise refused(
+                    typed, f"there is no species '{name}'. {hint} To add one, set its 'initial'."
                 )
             if stages and parts[within] == "stages" and len(parts) == within + 3:
                 stage = parts[within + 1]
                 if stage not in stages and f"{table}.stages.{stage}.duration" not in whole:
                     hint = suggest(stage, stages)
-                    raise InputError(f"{typed}: there is no stage '{stage}'. {hint}")
+                    raise refused(typed, f"there is no stage '{stage}'. {hint}")
 
 
 def _forget_other_kind(landscape: dict[str, Any], kind: Any) -> None:
@@ -206,7 +225,7 @@ def anchor_files(tables: dict[str, Any], folder: Path | None) -> None:
     for name, driver in drivers.items() if isinstance(drivers, dict) else ():
         if isinstance(driver, dict) and isinstance(driver.get("path"), str):
             if folder is None:
-                raise InputError(f"drivers.{name}: a scenario given as text cannot read files.")
+                raise refused(f"drivers.{name}", "a scenario given as text cannot read files.")
             # Path.expanduser raises for a name such as "~old.csv".
             driver["path"] = (folder.absolute() / expanduser(driver["path"])).as_posix()  # noqa: PTH111
     try:
@@ -240,9 +259,8 @@ def reason_for(error: ValidationError, key: str) -> str:
         reason = "is empty. Fill it, or leave it out"
     elif problem["type"] in ("model_type", "dict_type"):
         reason = f"must be a table, such as [{key}] with its keys below it"
+    elif wanted := WANTED.get(problem["type"]):
+        reason = f"must {wanted.format_map(problem.get('ctx', {}))}, not {problem['input']!r:.40}"
     else:
-        wanted = (
-            problem["msg"].replace("Input should", "must").replace("valid integer", "whole number")
-        )
-        reason = f"{wanted[0].lower()}{wanted[1:]}, not {problem['input']!r:.40}"
+        reason = f"cannot be {problem['input']!r:.40}. {problem['msg']}"
     return reason if reason.endswith((".", "?")) else f"{reason}."

@@ -17,7 +17,7 @@ from refugia.abm.formulas.program import Program
 from refugia.abm.formulas.tree import ONE, ZERO, Expr, count, fold, given, leaves, number
 from refugia.abm.scenario.community import check_name
 from refugia.abm.scenario.terms import Meanings
-from refugia.landscapes.inputs.errors import InputError, suggest
+from refugia.landscapes.inputs.errors import InputError, refused, suggest
 
 OF_TOTALS = ("highest", "lowest", "mean", "final")
 # Results have a column for each measure beside these, and each of them may have any of the endings.
@@ -49,7 +49,7 @@ class Measures:
             try:
                 formulas[name] = words.read(text)
             except InputError as error:
-                raise InputError(f"measures.{name}: {error}") from None
+                raise refused(f"measures.{name}", str(error)) from None
         return cls(formulas, tuple(words.readings))
 
     def within(self, kind: str) -> list[Expr]:

@@ -12,7 +12,7 @@ from refugia.abm.scenario.schedule import MAX_INTERVENTIONS, MAX_POPULATION
 from refugia.abm.scenario.species import Young
 from refugia.abm.scenario.tables import Tables
 from refugia.abm.scenario.terms import Meanings
-from refugia.landscapes.inputs.errors import InputError, blaming, refused
+from refugia.landscapes.inputs.errors import blaming, refused
 
 
 def check_pulses(scenario: Tables, meanings: Meanings) -> None:
@@ -20,9 +20,10 @@ def check_pulses(scenario: Tables, meanings: Meanings) -> None:
     for name, table in scenario.colonies.items():
         times[f"colonies.{name}"] = int(scenario.t_end / table.every) if table.every else 0
     if times.total() > MAX_INTERVENTIONS:
-        raise InputError(
-            f"{times.most_common(1)[0][0]}.every: {times.total():,} pulses by t_end is over the "
-            f"limit of {MAX_INTERVENTIONS:,}. Make them rarer."
+        raise refused(
+            f"{times.most_common(1)[0][0]}.every",
+            f"{times.total():,} pulses by t_end is over the "
+            f"limit of {MAX_INTERVENTIONS:,}. Make them rarer.",
         )
     names = Counter(pulse.name for pulse in scenario.pulses)
     for pulse in scenario.pulses:

@@ -69,10 +69,12 @@ class Scenario(Tables):
         adults = (life[-1] for life in self.community.lives.values())
         names = [stage.species for stage in adults if stage.key not in unused] or ["nothing"]
         species = ", ".join(name[:20] for name in names[:4])
-        species += f" and {len(names) - 4} more" * (len(names) > 4)
-        title = f" {self.title[:60] + '…' * bool(self.title[60:])!r}" * bool(self.title)
-        patches = f"{size:,} patch{'es' * (size > 1)}"
-        return f"<Scenario{title}: {species} in {patches}, to time {self.t_end:g}>"
+        if len(names) > 4:
+            species += f" and {len(names) - 4} more"
+        title = f"{self.title[:60]}…" if len(self.title) > 60 else self.title
+        opening = f"Scenario {title!r}" if title else "Scenario"
+        patches = "1 patch" if size == 1 else f"{size:,} patches"
+        return f"<{opening}: {species} in {patches}, to time {self.t_end:g}>"
 
     __str__ = __repr__
 

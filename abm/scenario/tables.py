@@ -34,7 +34,7 @@ from refugia.abm.scenario.species import Food, Species
 from refugia.landscapes.graph.landscape import Landscape
 from refugia.landscapes.inputs.arrays import Floats
 from refugia.landscapes.inputs.drivers import Driver
-from refugia.landscapes.inputs.errors import blaming, suggest
+from refugia.landscapes.inputs.errors import blaming, nearest
 from refugia.landscapes.inputs.schema import Positive, Table
 from refugia.landscapes.spec import LandscapeSpec
 
@@ -78,9 +78,10 @@ class Tables(Table):
             if name not in cls.model_fields and isinstance(table, dict):
                 if table and not table.keys() & Species.model_fields.keys():
                     continue
-                hint = suggest(name, cls.model_fields)
+                meant = nearest(name, cls.model_fields)
+                hint = f"Did you mean '{meant}'? " if meant else ""
                 raise ValueError(
-                    f"unknown key '{name}'. {hint + ' ' if hint.startswith('Did') else ''}"
+                    f"unknown key '{name}'. {hint}"
                     f"Another species goes in [species.NAME], as [species.{name}]"
                 )
         return tables

@@ -141,7 +141,8 @@ class Meanings:
         if (name := count_column(self.scenario, stage)) is None:
             return None
         counts = landscape.columns[name]
-        for patch in np.flatnonzero(~((counts >= 0) & (counts % 1 == 0)))[:1].tolist():
+        if not (is_whole := (counts >= 0) & (counts % 1 == 0)).all():
+            patch = int(is_whole.argmin())
             raise refused(
                 key,
                 f"is left out, so the column '{name}' holds the starting counts, but patch "
@@ -233,7 +234,7 @@ class Meanings:
         return key.startswith("colonies.") and not self.scenario.colonies
 
     def _names(self) -> list[str]:
-        scenario, food = self.scenario, ["food"] * (self.scenario.community.food is not None)
+        scenario, food = self.scenario, [] if self.scenario.community.food is None else ["food"]
         return [
             *scenario.community.groups,
             *scenario.parameters,

@@ -32,7 +32,7 @@ from refugia.analysis.stability.period_map import CHEAP, PeriodMap, dynamics_of
 from refugia.analysis.stability.repeats import repeats_of
 from refugia.analysis.stability.system import system_of
 from refugia.landscapes.inputs.arrays import Floats
-from refugia.landscapes.inputs.errors import InputError, suggest
+from refugia.landscapes.inputs.errors import refused, suggest
 
 VALUES, EVERY = 49, 4  # at which the equilibrium is found; cycles and agents take every fourth
 BUDGET = 10 * SECOND
@@ -74,20 +74,21 @@ def check_span(scenario: Scenario, given: tuple[str, float, float]) -> Span:
         key, low, high = given
         span = Span(key.strip(), *sorted((float(low), float(high))))
     except (TypeError, ValueError, AttributeError):
-        raise InputError(
-            f"bifurcation: give a key and its two ends, such as ('prey.capacity', 2, 10), not "
-            f"{given!r:.40}."
+        raise refused(
+            "bifurcation",
+            f"give a key and its two ends, such as ('prey.capacity', 2, 10), not {given!r:.40}.",
         ) from None
     if not span.low < span.high or not math.isfinite(span.high - span.low):
-        raise InputError("bifurcation: the two ends must be finite numbers that differ.")
+        raise refused("bifurcation", "the two ends must be finite numbers that differ.")
     steady = _to_vary(scenario, span.key)
     key, known = whole_key(span.key, vars(steady)), _numeric_keys(steady)
     if key.startswith("drivers."):
         key = key.replace("drivers.", "parameters.", 1)
     if key not in known:
-        raise InputError(
-            f"bifurcation: {span.key} is not a rate or a parameter of this scenario. "
-            f"{suggest(span.key, [*steady.parameters, *known])}"
+        raise refused(
+            "bifurcation",
+            f"{span.key} is not a rate or a parameter of this scenario. "
+            f"{suggest(span.key, [*steady.parameters, *known])}",
         )
     if span.key.startswith("drivers."):
         span = span._replace(key=span.key.removeprefix("drivers."))
@@ -96,9 +97,10 @@ def check_span(scenario: Scenario, given: tuple[str, float, float]) -> Span:
         scenario = steady.set({span.key: value})
     habitat = Habitat(scenario)
     if (size := dynamics_of(habitat, repeats_of(habitat)).field.size) > MOST_PATCHES:
-        raise InputError(
-            f"bifurcation: {size:,} unlike patches is over the limit of {MOST_PATCHES}. Use fewer, "
-            "or a landscape whose patches are alike, such as a torus."
+        raise refused(
+            "bifurcation",
+            f"{size:,} unlike patches is over the limit of {MOST_PATCHES}. Use fewer, "
+            "or a landscape whose patches are alike, such as a torus.",
         )
     return span
 
@@ -110,9 +112,10 @@ def _to_vary(scenario: Scenario, key: str) -> Scenario:
     repeats = repeats_of(Habitat(held))
     if repeats.others:
         why = f": {repeats.obstacle}" if repeats.obstacle else ""
-        raise InputError(
-            f"bifurcation: changes in time could overturn any verdict on stability{why}. Remove "
-            f"{' and '.join(repeats.others)}. A driver can become a number in [parameters]."
+        raise refused(
+            "bifurcation",
+            f"changes in time could overturn any verdict on stability{why}. Remove "
+            f"{' and '.join(repeats.others)}. A driver can become a number in [parameters].",
         )
     return held if repeats.period or key.startswith("season.") else controls.steady(held)
 

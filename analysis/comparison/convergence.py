@@ -18,7 +18,7 @@ from refugia.analysis.ensemble import Progress
 from refugia.analysis.meanfield.field import patches_are_alike
 from refugia.analysis.persistence.intervals import UNKNOWN, Estimate, mean_of
 from refugia.landscapes.inputs.arrays import Floats
-from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.errors import refused
 
 BUDGET = 15 * SECOND
 STEPS, RATIO, RUNS = 5, 3.0, 40
@@ -46,15 +46,15 @@ def at_sizes(scenario: Scenario, sizes: Sequence[float]) -> list[Scenario]:
     try:
         wanted = sorted(map(float, sizes))
     except (TypeError, ValueError):
-        raise InputError(
-            f"sizes: must be numbers such as 100,300,1000, not {sizes!r:.40}."
+        raise refused(
+            "sizes", f"must be numbers such as 100,300,1000, not {sizes!r:.40}."
         ) from None
     if len(wanted) > MOST_SIZES or not all(0 < size < math.inf for size in wanted):
-        raise InputError(f"sizes: give up to {MOST_SIZES} finite numbers above 0.")
+        raise refused("sizes", f"give up to {MOST_SIZES} finite numbers above 0.")
     resized = (scaled(scenario, size / system_size(scenario)) for size in wanted)
     distinct = {system_size(each): each for each in resized}
     if len(distinct) < 2:
-        raise InputError("sizes: a slope needs at least two that differ, such as 100,300,1000.")
+        raise refused("sizes", "a slope needs at least two that differ, such as 100,300,1000.")
     return list(distinct.values())
 
 

@@ -13,7 +13,7 @@ import pandas as pd
 from refugia.abm.scenario import Scenario, calendar
 from refugia.abm.scenario.in_use import named_species
 from refugia.landscapes.inputs.dates import date_text, moment_of
-from refugia.landscapes.inputs.errors import InputError, reading, setting, suggest, within
+from refugia.landscapes.inputs.errors import InputError, reading, refused, setting, suggest, within
 from refugia.landscapes.inputs.series import FILE_KEYS, own_keys, read_series
 from refugia.landscapes.inputs.times import Clock
 
@@ -129,17 +129,17 @@ def read_count_file(
     numbers: dict[str, float] = {}
     for key, value in options.items():
         if key not in known:
-            raise InputError(f"read: unknown key '{key}'. {suggest(str(key), known)}")
+            raise refused("read", f"unknown key '{key}'. {suggest(str(key), known)}")
         if key.endswith("_scale") and key not in columns:
             try:
                 numbers[key] = float(texts.pop(key))
             except ValueError:
-                raise InputError(f"read: {key} must be a number, not {value!r:.40}.") from None
+                raise refused("read", f"{key} must be a number, not {value!r:.40}.") from None
     start, scale = texts.pop("start", None), numbers.pop("time_scale", None)
     if scale is not None and not 0 < scale < math.inf:
-        raise InputError("read: time_scale must be a finite number above 0.")
+        raise refused("read", "time_scale must be a finite number above 0.")
     if not isinstance(path, str | Path):
-        raise InputError(f"observed: must be the path of a file, not {type(path).__name__}.")
+        raise refused("observed", f"must be the path of a file, not {type(path).__name__}.")
     unnamed = {*scenario.community.species} - {*named_species(scenario)}
     if not any(key.partition("_")[0] in unnamed for key in options):
         columns = tuple(name for name in columns if name not in unnamed)

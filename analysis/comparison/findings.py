@@ -42,7 +42,7 @@ class Request:
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
+class Compared:
     """A part is None if it was not asked for, or was left out with a note."""
 
     overlay: Overlay
@@ -54,10 +54,11 @@ class Findings:
     left_out: dict[str, str]  # by part
 
 
-def investigate(request: Request, settings: Settings) -> Findings:
+def investigate(request: Request, settings: Settings) -> Compared:
     scenario, seed, left_out = request.scenario, request.seed, {}
     workers, progress = settings.workers, settings.progress
-    work = np.cumsum([0, 6, 2, 4, 15 * (request.sizes is not None), 15 * bool(request.span)])
+    # Each part's rough share of the time: the runs, causes, noise, sizes and bifurcation.
+    work = np.cumsum([0, 6, 2, 4, 0 if request.sizes is None else 15, 15 if request.span else 0])
     steps = [part(progress, *work[step : step + 2] / work[-1]) for step in range(len(work) - 1)]
     runs = overlay(
         scenario,
@@ -105,4 +106,4 @@ def investigate(request: Request, settings: Settings) -> Findings:
     seen = None if request.series is None else against_runs(request.series, runs)
     if progress:
         progress(1.0)
-    return Findings(runs, explanation, fluctuations, sizes, diagram, seen, left_out)
+    return Compared(runs, explanation, fluctuations, sizes, diagram, seen, left_out)

@@ -167,7 +167,7 @@ def _equilibrium(system: System, final: Floats) -> Floats:
 
     for present in dict.fromkeys(tuple(each.tolist()) for each in sets if each.any()):
         tries = search(system, present, guesses=guesses, quick=not few or sum(present) > 4)
-        for y in sorted(islice(tries, None if few else 1), key=distance)[:1]:
+        if (y := min(islice(tries, None if few else 1), key=distance, default=None)) is not None:
             dropped = np.array(system.species)[alive & ~np.array(present)].tolist()
             if not dropped or max(map(judge(system, y).invasion.__getitem__, dropped)) <= 0:
                 return y

@@ -18,7 +18,7 @@ from refugia.analysis.comparison.controls import (
     sums_over_links,
 )
 from refugia.landscapes.builtin.layouts import TRAYS
-from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.errors import refused
 from refugia.landscapes.inputs.schema import LARGEST, SMALLEST
 
 AREA = re.compile(r"(?<![\w.])area(?![\w.])")
@@ -45,7 +45,7 @@ def _formulas(scenario: Scenario) -> dict[str, str]:
 def scaled(scenario: Scenario, factor: float) -> Scenario:
     """The same densities and rates in a system `factor` times the size, as nearly as can be."""
     if not 0 < factor < math.inf:
-        raise InputError(f"size: must be a finite number above 0, not {factor!r:.40}.")
+        raise refused("size", f"must be a finite number above 0, not {factor!r:.40}.")
     if factor == 1:
         return scenario
     changes = scaled_limits(scenario, factor)
@@ -58,7 +58,7 @@ def _with_larger_patches(scenario: Scenario, factor: float, changes: dict[str, o
     landscape = scenario.patches
     area = landscape.area * factor
     if np.min(area) < SMALLEST or np.max(area) > LARGEST:
-        raise InputError(f"size: an area must be between {SMALLEST:g} and {LARGEST:g}.")
+        raise refused("size", f"an area must be between {SMALLEST:g} and {LARGEST:g}.")
     meanings = Meanings(scenario)
     formulas = {  # in which `area` keeps its old value, so that the rates do
         key: AREA.sub(f"(area / {factor!r})", text)
@@ -96,9 +96,10 @@ def _refuse_rates_by_place(scenario: Scenario) -> None:
         symbols = leaves([meanings.term(key)], "symbol")
         is_unequal = any(np.ndim(meanings.values[str(name)]) for name in symbols)
         if is_unequal or "columns.neighbours" in symbols:
-            raise InputError(
-                f"size: the number of patches cannot change while {key} follows unequal areas, a "
-                "column or the number of neighbours. Give one value for all patches."
+            raise refused(
+                "size",
+                f"the number of patches cannot change while {key} follows unequal areas, a "
+                "column or the number of neighbours. Give one value for all patches.",
             )
 
 
@@ -106,14 +107,16 @@ def _more_patches(scenario: Scenario, factor: float) -> dict[str, object]:
     spec = scenario.landscape
     named = scenario.loss or any(pulse.table.patches for pulse in scenario.pulses)
     if named or given_by_patch(scenario):
-        raise InputError(
-            "size: the number of patches cannot change while rates, pulses or losses are given "
-            "patch by patch. Give one value for all patches."
+        raise refused(
+            "size",
+            "the number of patches cannot change while rates, pulses or losses are given "
+            "patch by patch. Give one value for all patches.",
         )
     if spec.kind == "complete" and sums_over_links(scenario):
-        raise InputError(
-            "size: on the complete graph, `around` would grow with the number of patches. Use "
-            "`overall`, or a kind such as 'torus'."
+        raise refused(
+            "size",
+            "on the complete graph, `around` would grow with the number of patches. Use "
+            "`overall`, or a kind such as 'torus'.",
         )
     _refuse_rates_by_place(scenario)
     # No formula reads areas that differ, and a list of them would no longer fit.
@@ -127,7 +130,8 @@ def _more_patches(scenario: Scenario, factor: float) -> dict[str, object]:
         return same | {"landscape.rows": rows, "landscape.columns": columns}
     if isinstance(spec.patches, int):
         return same | {"landscape.patches": max(round(spec.patches * factor), 2)}
-    raise InputError(
-        f"size: a landscape of kind '{spec.kind}' has a fixed number of patches. Use a kind such "
-        "as 'complete' or 'torus'."
+    raise refused(
+        "size",
+        f"a landscape of kind '{spec.kind}' has a fixed number of patches. Use a kind such "
+        "as 'complete' or 'torus'.",
     )

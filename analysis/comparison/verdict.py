@@ -15,7 +15,7 @@ import numpy as np
 
 from refugia.analysis.comparison.band import Band
 from refugia.landscapes.inputs.arrays import Floats
-from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.errors import refused
 
 TOLERANCE = 0.05
 FEWEST_TO_DEPART, FEWEST_TO_AGREE = 10, 20
@@ -56,11 +56,9 @@ class Verdict:
 
 def check_tolerance(tolerance: float, name: str = "tolerance") -> float:
     if isinstance(tolerance, bool) or not isinstance(tolerance, int | float):
-        raise InputError(f"{name}: must be a number such as 0.05, not {tolerance!r:.40}.")
+        raise refused(name, f"must be a number such as 0.05, not {tolerance!r:.40}.")
     if not 1e-6 <= tolerance < 1:
-        raise InputError(
-            f"{name}: must be from 1e-6 to below 1, not {tolerance:g}. For 5%, give 0.05."
-        )
+        raise refused(name, f"must be from 1e-6 to below 1, not {tolerance:g}. For 5%, give 0.05.")
     return float(tolerance)
 
 

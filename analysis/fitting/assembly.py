@@ -24,7 +24,7 @@ from refugia.analysis.fitting.observation import (
     check_number,
 )
 from refugia.analysis.ranges import Range, full_key
-from refugia.landscapes.inputs.errors import InputError, setting, suggest
+from refugia.landscapes.inputs.errors import InputError, refused, setting, suggest
 
 MOST_KEYS, MOST_COUNTS, MOST_SERIES = 40, 200_000, 500
 NEARLY_WHOLE = 0.005
@@ -39,14 +39,14 @@ def assemble(
 ) -> tuple[FitModel, list[str]]:
     """The model, and notes on how the counts were read."""
     if engine == "mesa":
-        raise InputError("engine: a fit takes too many runs for Mesa. Use compiled or leaping.")
+        raise refused("engine", "a fit takes too many runs for Mesa. Use compiled or leaping.")
     notes: list[str] = []
     treatments: list[Treatment] = []
     frames = []
     for treatment, rows in read_data_sets(scenario, data, notes):
         if any(treatment.name == other.name for other in treatments):
-            raise InputError(
-                f"fit.data: two data sets are called '{treatment.name}'. Give each a 'name'."
+            raise refused(
+                "fit.data", f"two data sets are called '{treatment.name}'. Give each a 'name'."
             )
         treatments.append(treatment)
         frames.append(rows.sort_values("time", kind="stable"))
@@ -112,10 +112,11 @@ def _round_counts(table: pd.DataFrame, treatments: Sequence[Treatment]) -> None:
             counts = table.loc[own & (not each.TAKES_ANY_NUMBER), "count"]
             if len(broken := counts.index[abs(counts - counts.round()) > NEARLY_WHOLE]):
                 row = broken[0]
-                raise InputError(
-                    f"observe: {name_count(table, row)} is not a whole number, as {each.NAME} "
+                raise refused(
+                    "observe",
+                    f"{name_count(table, row)} is not a whole number, as {each.NAME} "
                     f"needs. Scale the counts with {setting(f'{species}_scale', 10, 'read')} or "
-                    f"the like, or use {species}=relative, which takes any."
+                    f"the like, or use {species}=relative, which takes any.",
                 )
             table.loc[counts.index, "count"] = counts.round()
 
@@ -152,7 +153,7 @@ def _ranges(
             asked = Range.of(key, ends)
             if not key.startswith(PREFIX):
                 if (asked := _within(asked, scenario, estimate)).key in own:
-                    raise InputError(f"{asked.key}: is given twice. Keep one range.")
+                    raise refused(asked.key, "is given twice. Keep one range.")
                 own[asked.key] = asked
             elif key in owners:
                 is_from_none = isinstance(owners[key], Presence) and asked.low == 0
@@ -160,11 +161,11 @@ def _ranges(
                     check_number(type(owners[key]), f"{key}:", end, key.rpartition(".")[2])
                 observers[key] = asked
             else:
-                raise InputError(f"{key}: the counts have no such key. {suggest(key, owners)}")
+                raise refused(key, f"the counts have no such key. {suggest(key, owners)}")
     except InputError as error:
-        raise InputError(f"estimate: {error}") from None
+        raise refused("estimate", str(error)) from None
     if len(own) > MOST_KEYS:
-        raise InputError(f"estimate: {len(own)} keys is over the limit of {MOST_KEYS}.")
+        raise refused("estimate", f"{len(own)} keys is over the limit of {MOST_KEYS}.")
     return [*own.values(), *observers.values()]
 
 
@@ -209,8 +210,9 @@ def _check_sizes(model: FitModel) -> None:
             )
             if (counts > allowed).any():
                 place = int(np.argmax(counts > allowed))
-                raise InputError(
-                    f"observe: {name_count(model.table, series.rows[places[place]])} is too large "
+                raise refused(
+                    "observe",
+                    f"{name_count(model.table, series.rows[places[place]])} is too large "
                     f"for {each.NAME}, as the model can then have {most[place]:,.0f} at most. "
-                    "Check the count, its scale and the scenario."
+                    "Check the count, its scale and the scenario.",
                 )

@@ -14,7 +14,7 @@ from refugia.analysis.comparison.count_file import CountFile, check_together, re
 from refugia.analysis.fitting.counts import Source, Treatment
 from refugia.analysis.fitting.observation import Normal, Observer, Presence, Relative, observer
 from refugia.landscapes.inputs.dates import date_text, moment_of
-from refugia.landscapes.inputs.errors import InputError, setting, suggest
+from refugia.landscapes.inputs.errors import InputError, refused, setting, suggest
 from refugia.landscapes.inputs.names import folded
 from refugia.landscapes.inputs.safe_text import csv_safe, from_csv_safe
 from refugia.landscapes.inputs.series import GROUPS
@@ -49,7 +49,7 @@ def read_data_sets(
 def _observers(data: DataSet, scenario: Scenario) -> dict[str, Observer]:
     columns = scenario.community.columns
     if name := next((name for name in data.observe if name not in columns), None):
-        raise InputError(f"observe: there is no species {name!r:.40}. {suggest(name, columns)}")
+        raise refused("observe", f"there is no species {name!r:.40}. {suggest(name, columns)}")
     return {name: observer(name, str(text)) for name, text in data.observe.items()}
 
 
@@ -57,7 +57,7 @@ def _read(scenario: Scenario, data: DataSet) -> CountFile:
     try:
         scenario = scenario.set(data.changes) if data.changes else scenario
     except InputError as error:
-        raise InputError(f"fit.data: {data.name or data.treatment or data.path}: {error}") from None
+        raise refused("fit.data", f"{data.name or data.treatment or data.path}: {error}") from None
     signed = [name for name, x in _observers(data, scenario).items() if isinstance(x, Normal)]
     read = {key: value for key, value in data.read.items() if key != FIRST_PATCH}
     file = read_count_file(data.path, read, scenario, GROUPS, signed, data.treatment)
@@ -158,8 +158,8 @@ def _patches(labels: pd.Series, scenario: Scenario, first: object, path: Path) -
         try:
             known = {str(place): each for place, each in enumerate(ids, int(str(first)))}
         except ValueError:
-            raise InputError(
-                f"read: {FIRST_PATCH} must be a whole number, not {first!r:.40}."
+            raise refused(
+                "read", f"{FIRST_PATCH} must be a whole number, not {first!r:.40}."
             ) from None
     for label in filter(None, labels.unique()):
         if label not in known and folded(label) not in known:
@@ -184,7 +184,7 @@ def held_out(table: pd.DataFrame, hold_out: Mapping[str, object]) -> pd.Series:
     held = pd.Series(False, table.index)
     for key, given in hold_out.items():
         if key not in HOLD_OUT:
-            raise InputError(f"hold_out: unknown key {key!r:.40}. {suggest(key, HOLD_OUT)}")
+            raise refused("hold_out", f"unknown key {key!r:.40}. {suggest(key, HOLD_OUT)}")
         if key in ("replicate", "treatment"):
             labels = table[key].unique().tolist()
             for wanted in given if isinstance(given, list | tuple) else [given]:
@@ -192,7 +192,7 @@ def held_out(table: pd.DataFrame, hold_out: Mapping[str, object]) -> pd.Series:
             continue
         held |= _beyond(table, key, str(given).strip())
     if held.all():
-        raise InputError("hold_out: that leaves no count to fit. Hold out fewer.")
+        raise refused("hold_out", "that leaves no count to fit. Hold out fewer.")
     return held
 
 
@@ -206,21 +206,23 @@ def _beyond(table: pd.DataFrame, key: str, text: str) -> pd.Series:
         try:
             edge = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
         except ValueError:
-            raise InputError(
-                f"hold_out: {key} must be a number, or a date like 2024-01-31 if the counts have "
-                f"dates, not {text!r:.40}."
+            raise refused(
+                "hold_out",
+                f"{key} must be a number, or a date like 2024-01-31 if the counts have "
+                f"dates, not {text!r:.40}.",
             ) from None
     limits: float | pd.Series = edge
     if key == "last":
         if not 0 < edge < 1:
-            raise InputError(f"hold_out: last must be a share, such as 0.25 or 25%, not {text}.")
+            raise refused("hold_out", f"last must be a share, such as 0.25 or 25%, not {text}.")
         series = table.groupby(["treatment", "replicate"])["time"]
         first, last = series.transform("min"), series.transform("max")
         limits = last - edge * (last - first)
     beyond = times < limits if key == "before" else times > limits
     if not beyond.any():
-        raise InputError(
-            f"hold_out: no count comes {key.replace('last', 'after')} {shown(edge)}. They go from "
-            f"{shown(times.min())} to {shown(times.max())}."
+        raise refused(
+            "hold_out",
+            f"no count comes {key.replace('last', 'after')} {shown(edge)}. They go from "
+            f"{shown(times.min())} to {shown(times.max())}.",
         )
     return beyond

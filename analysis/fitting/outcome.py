@@ -21,7 +21,7 @@ from refugia.analysis.fitting.synthetic_likelihood import SyntheticSampler
 from refugia.analysis.journal import Journal
 from refugia.analysis.last_states import LastStates
 from refugia.analysis.settings import Settings
-from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.errors import InputError, option, refused
 
 METHODS = ("auto", "filter", "summaries", "histories")
 MOST_HIDDEN = 10  # patches behind a total, for a filter
@@ -63,9 +63,10 @@ class FitOutcome:
 
 def choose(model: FitModel, options: FitOptions) -> Choice:
     if options.method == "histories" and not are_surveys(model):
-        raise InputError(
-            "method: histories needs colonies that all have 'every', and surveys of presence by "
-            "patch. Leave it out."
+        raise refused(
+            "method",
+            "histories needs colonies that all have 'every', and surveys of presence by "
+            "patch. Leave it out.",
         )
     if options.method in ("auto", "histories") and not options.particles and are_surveys(model):
         check_followable(model)
@@ -110,7 +111,7 @@ def run_fit(
                     raise InputError(
                         f"the likelihood is 0 (its logarithm is −∞) at every value that was "
                         f"tried: {error}. Check that count, or widen the ranges, or allow for "
-                        "more error with --observe."
+                        f"more error with {option('observe')}."
                     ) from None
                 choice = Choice("summaries", "failed", failure=str(error))
                 posterior = SyntheticSampler(pool).posterior(options.effective)

@@ -13,9 +13,9 @@ import numpy as np
 from refugia.analysis.fitting.model import BATCH_STOP, BadRateError, FitModel
 from refugia.analysis.journal import Journal
 from refugia.analysis.settings import Settings
-from refugia.analysis.workers import Team
+from refugia.analysis.workers import WorkerPool
 from refugia.landscapes.inputs.arrays import Floats
-from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.errors import InputError, refused
 
 TASK_SECONDS = 0.08  # less would be mostly Python's time
 MOST_RUNS, MOST_COUNTS = 8192, 2_000_000  # in a batch
@@ -51,7 +51,7 @@ class _Worker:
         except BadRateError:
             raise
         except InputError as error:
-            raise InputError(f"estimate: within the ranges, {error} Narrow them.") from None
+            raise refused("estimate", f"within the ranges, {error} Narrow them.") from None
 
 
 class SimulationPool:
@@ -66,13 +66,15 @@ class SimulationPool:
         self._tell: Callable[[float], object] = settings.progress or (lambda _: None)
         self._done, self._round, self._salt = 0.0, 0, b""
         self._pace: dict[type, float] = {}  # seconds for a particle, by kind of task
-        self._team: Team[Order, Floats] = settings.team(self._worker, self.report, lasting=True)
+        self._pool: WorkerPool[Order, Floats] = settings.worker_pool(
+            self._worker, self.report, lasting=True
+        )
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._team.__exit__()
+        self._pool.__exit__()
 
     @property
     def left(self) -> float:
@@ -92,7 +94,7 @@ class SimulationPool:
             trial = Order(task, rows[:2], (0, 1))
             self._salt = np.round(self._worker(trial), 6).tobytes()
         parts = []
-        for part in self._journal.recalled({self._key(x): x for x in orders}, self._team.map):
+        for part in self._journal.recalled({self._key(x): x for x in orders}, self._pool.map):
             parts.append(part)
             self.report()
         results = np.vstack(parts)

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from refugia.landscapes.inputs.arrays import Floats
-from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.errors import option, refused
 
 PLACE = ["replicate", "patch", "time", "species"]
 BLOCKS = 5  # stretches of time, where there are too few series to give an interval
@@ -64,14 +64,17 @@ def held_out_scores(counts: pd.DataFrame, band: pd.DataFrame) -> pd.DataFrame | 
 def check_comparable(own: pd.DataFrame, other: pd.DataFrame) -> None:
     first, second = (x[x["held_out"]].sort_values(PLACE, kind="stable") for x in (own, other))
     if first.empty or second.empty:
-        raise InputError(
-            "against: fits are compared on counts that neither saw. Give both the same --hold-out."
+        raise refused(
+            "against",
+            f"fits are compared on counts that neither saw. Give both the same "
+            f"{option('hold_out')}.",
         )
     numbers = ["time", "count"]
     if len(first) != len(second) or not np.allclose(first[numbers], second[numbers]):
-        raise InputError(
-            "against: the two fits do not hold out the same counts. Give both the same file, "
-            "--read and --hold-out."
+        raise refused(
+            "against",
+            "the two fits do not hold out the same counts. Give both the same file, "
+            f"{option('read')} and {option('hold_out')}.",
         )
 
 

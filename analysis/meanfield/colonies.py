@@ -33,7 +33,7 @@ from refugia.analysis.meanfield.patch_states import (
 )
 from refugia.analysis.meanfield.rates import Rates
 from refugia.landscapes.inputs.arrays import Floats
-from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.errors import refused
 
 # Colonists that seek room find it at full rate until less than this share of patches has any.
 # Patch by patch, so sharp a corner would be too stiff to solve.
@@ -59,9 +59,10 @@ class Group:
         counts = np.ones(len(states.habitat.species), int)
         counts[list(self.stages)] = [len(each.rate) for each in self.stages.values()]
         if (counts**states.held).prod(axis=1).sum() > MOST_STATES:
-            raise InputError(
-                f"period: the stages of these colonies' lives make over {MOST_STATES:,} states of "
-                "a patch, which is too many for equations. Use lower, whole shapes."
+            raise refused(
+                "period",
+                f"the stages of these colonies' lives make over {MOST_STATES:,} states of "
+                "a patch, which is too many for equations. Use lower, whole shapes.",
             )
         phases = [
             (place, phase)
@@ -191,10 +192,11 @@ class ColonyField(MeanField):
     def _delay(self, fixed: list[Lifespan]) -> Delay:
         variable = self.sole_variable(fixed[0].species)
         if variable is None or len(fixed) > 1:
-            raise InputError(
-                f"{self.habitat.community.stages[fixed[-1].species].key}.period: equations can "
+            raise refused(
+                f"{self.habitat.community.stages[fixed[-1].species].key}.period",
+                "equations can "
                 "follow one fixed period, of colonies that nothing else can join or end. A gamma "
-                "shape such as 20 comes close to it."
+                "shape such as 20 comes close to it.",
             )
         (rate,) = evaluate([fixed[0].end.each], self.habitat.values)
         never = 1e-100  # with no extinction, a colony outlasts any run

@@ -15,7 +15,7 @@ from refugia.abm.formulas.tree import ZERO, Expr, leaves
 from refugia.abm.habitat import Habitat
 from refugia.analysis.meanfield.rates import Rates
 from refugia.landscapes.inputs.arrays import Floats
-from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.errors import InputError, refused
 
 MOST_STATES = 1024
 
@@ -123,9 +123,10 @@ def _with(state: State, sets: Mapping[int, int]) -> State:
 
 def _too_many(habitat: Habitat, species: Sequence[int]) -> InputError:
     names = ", ".join(habitat.species[s] for s in species[:5])
-    return InputError(
-        f"colonies: {len(species)} species ({names}, ...) affect each other in a patch, which can "
-        f"then be in over {MOST_STATES:,} states. That is too many for equations: use runs alone."
+    return refused(
+        "colonies",
+        f"{len(species)} species ({names}, ...) affect each other in a patch, which can "
+        f"then be in over {MOST_STATES:,} states. That is too many for equations: use runs alone.",
     )
 
 

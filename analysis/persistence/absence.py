@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from refugia.abm.habitat import Habitat
-from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.errors import InputError, refused
 
 
 def starting_keys(species: Sequence[str], joint: str) -> str:
@@ -26,7 +26,7 @@ def absent_species(habitat: Habitat, watch: Sequence[str] = ()) -> list[str]:
     if len(absent) == len(species):
         raise InputError(f"there are no animals to persist. Set {starting_keys(species, 'or')}.")
     if watch and not set(watch) & set(species) - set(absent):
-        raise InputError(
-            f"watch: there are no {' or '.join(watch)}. Set {starting_keys(watch, 'or')}."
+        raise refused(
+            "watch", f"there are no {' or '.join(watch)}. Set {starting_keys(watch, 'or')}."
         )
     return absent

@@ -40,7 +40,7 @@ from refugia.analysis.persistence.ledger import (
 from refugia.analysis.persistence.measures import measures_of
 from refugia.analysis.settings import Settings
 from refugia.analysis.uncertainty import KNOWN, Batch, Uncertainty, batches
-from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.errors import refused
 
 MAX_RUNS = 10_000_000  # in all cells together
 MAX_MEASURED = 30_000_000  # runs × measures
@@ -217,26 +217,27 @@ def conduct(
     counts, clerk = list(replicates), Clerk(ledger, progress)
     most_runs = min(MAX_RUNS, MAX_MEASURED // max(len(setup.measures), 1))
     if sum(counts) > most_runs:
-        raise InputError(
-            f"replicates: {sum(counts):,} runs is over the limit of {most_runs:,} for "
-            f"{len(setup.measures)} measures. Use fewer of either."
+        raise refused(
+            "replicates",
+            f"{sum(counts):,} runs is over the limit of {most_runs:,} for "
+            f"{len(setup.measures)} measures. Use fewer of either.",
         )
     check_rates(setup, ledger.whole())
     task = in_batches(Runner(setup, clerk.look_up), Habitat(setup.cells[0]), setup.engine)
-    team = settings.team(task, clerk.look_up)
+    pool = settings.worker_pool(task, clerk.look_up)
 
     def run(wanted: Sequence[int]) -> list[Records]:
         counts[:] = map(max, counts, wanted)
         jobs: Any = _missing(ledger, counts, task.most)
         clerk.wanted, clerk.left = sum(counts), len(jobs)
-        for chunk in team.map(jobs):
+        for chunk in pool.map(jobs):
             clerk.enter(chunk)
             check_rates(setup, chunk)
         clerk.save()
         return ledger.by_cell(counts)
 
     try:
-        with team:
+        with pool:
             if adding:
                 adding(run)
             cells = run(counts)

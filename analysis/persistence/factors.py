@@ -18,7 +18,7 @@ from refugia.abm.scenario import Scenario
 from refugia.abm.scenario.keys import parse_value
 from refugia.landscapes.graph.landscape import Landscape
 from refugia.landscapes.inputs.arrays import Floats
-from refugia.landscapes.inputs.errors import InputError, within
+from refugia.landscapes.inputs.errors import InputError, refused, within
 
 MAX_CELLS = 2_500
 INERT = ("seed", "title", "description", "format", "time_unit")
@@ -83,7 +83,7 @@ def flatten(tables: Mapping[str, object]) -> dict[str, object]:
 def read_factors(sweep: object, base: Scenario) -> list[Factor]:
     """From a mapping of keys to values or ranges, and of other names to treatments."""
     if not isinstance(sweep, Mapping) or not sweep:
-        raise InputError("sweep: there is nothing to vary. Give a key and its values.")
+        raise refused("sweep", "there is nothing to vary. Give a key and its values.")
     factors = []
     for name, levels in sweep.items():
         if _holds_treatments(str(name), levels, base):
@@ -99,13 +99,13 @@ def read_factors(sweep: object, base: Scenario) -> list[Factor]:
             values = _values(key, given, base)
             factors.append(_factor(key, values, [{key: value} for value in values], True))
     if (cells := math.prod(len(factor.labels) for factor in factors)) > MAX_CELLS:
-        raise InputError(f"sweep: {cells:,} cells is over the limit of {MAX_CELLS:,}. Use fewer.")
+        raise refused("sweep", f"{cells:,} cells is over the limit of {MAX_CELLS:,}. Use fewer.")
     keys = [key for factor in factors for key in {k for each in factor.changes for k in each}]
     for key in keys:
         if key in INERT:
-            raise InputError(f"sweep: {key} does not change the model. Sweep another key.")
+            raise refused("sweep", f"{key} does not change the model. Sweep another key.")
         if keys.count(key) > 1:
-            raise InputError(f"sweep: {key} is varied twice. Keep one of them.")
+            raise refused("sweep", f"{key} is varied twice. Keep one of them.")
     return factors
 
 
@@ -157,7 +157,7 @@ def _as_number(label: object) -> object:
 
 def _factor(name: str, values: list[Any], changes: list[dict[str, object]], is_key: bool) -> Factor:
     if not values:
-        raise InputError(f"sweep: {name} has no values. {EXAMPLE}.")
+        raise refused("sweep", f"{name} has no values. {EXAMPLE}.")
     shown = [_by_file_name(name, value) if is_key else value for value in values]
     labels: list[Label] = [_as_text(value) for value in shown]
     if len(set(labels)) < len(set(map(_as_text, values))):  # files of one name, in other folders
@@ -169,7 +169,7 @@ def _factor(name: str, values: list[Any], changes: list[dict[str, object]], is_k
         changes = [changes[place] for place in order]
     if len(set(labels)) < len(labels):
         twice = next(label for label in labels if labels.count(label) > 1)
-        raise InputError(f"sweep: {name} has the value {twice} twice. Remove one.")
+        raise refused("sweep", f"{name} has the value {twice} twice. Remove one.")
     return Factor(name, labels, changes, is_key)
 
 
@@ -193,7 +193,7 @@ def _values(key: str, given: object, base: Scenario) -> list[object]:
     if isinstance(given, str):
         given = _range(key, given, base) or _listed(key, given)
     if isinstance(given, Mapping) or not isinstance(given, Iterable):
-        raise InputError(f"sweep: {key} needs a list of values, not {given!r:.40}.")
+        raise refused("sweep", f"{key} needs a list of values, not {given!r:.40}.")
     values = [
         value.tolist() if isinstance(value, np.generic | np.ndarray) else value
         for value in itertools.islice(given, MAX_CELLS + 1)
@@ -212,7 +212,7 @@ def _listed(key: str, text: str) -> list[object]:
     except ValueError:
         parts = text.split(",")
     if not all(part.strip() for part in parts):
-        raise InputError(f"sweep: {key} has an empty value in '{text}'. {EXAMPLE}.")
+        raise refused("sweep", f"{key} has an empty value in '{text}'. {EXAMPLE}.")
     return [parse_value(part) for part in parts]
 
 
@@ -233,12 +233,13 @@ def _range(key: str, text: str, base: Scenario) -> list[float] | None:
         and isinstance(rest[0], int)
         and 2 <= rest[0] <= MAX_CELLS
     ):
-        raise InputError(
-            f"sweep: {key}={text} is not a range. Write from:to:how many (2 to {MAX_CELLS:,}), "
-            "like 0.5:2:4, and add :log for equal ratios."
+        raise refused(
+            "sweep",
+            f"{key}={text} is not a range. Write from:to:how many (2 to {MAX_CELLS:,}), "
+            "like 0.5:2:4, and add :log for equal ratios.",
         )
     if geometric and min(first, last) <= 0:
-        raise InputError(f"sweep: {key}={text} is logarithmic, so both ends must be above 0.")
+        raise refused("sweep", f"{key}={text} is logarithmic, so both ends must be above 0.")
     spaced = (np.geomspace if geometric else np.linspace)(float(first), float(last), rest[0])
     values = [float(f"{value:.12g}") for value in spaced]
     if whole and (all(value.is_integer() for value in values) or _counts_things(base, key)):

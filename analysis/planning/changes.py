@@ -16,7 +16,7 @@ from refugia.abm.scenario.tables import rate_keys
 from refugia.abm.scenario.terms import Meanings
 from refugia.analysis.persistence.factors import INERT, is_number
 from refugia.landscapes.inputs.arrays import Floats
-from refugia.landscapes.inputs.errors import InputError, suggest
+from refugia.landscapes.inputs.errors import InputError, refused, suggest
 
 AREA = "landscape.area"
 OF_THE_QUESTION = (*INERT, "t_end", "sample_every", "measures", "limits", "plan")
@@ -42,17 +42,18 @@ class Changes:
         if first not in Scenario.model_fields:
             known = [*Scenario.model_fields, *scenario.parameters, *scenario.patches.columns]
             known += [*scenario.community.species, *(x.name for x in scenario.pulses)]
-            raise InputError(f"{typed}: unknown key '{first}'. {suggest(first, known)}")
+            raise refused(typed, f"unknown key '{first}'. {suggest(first, known)}")
         if first in OF_THE_QUESTION:
-            raise InputError(f"{typed}: changes the question, and not what happens. Remove it.")
+            raise refused(typed, "changes the question, and not what happens. Remove it.")
         is_list_of_one = isinstance(table := scenario.get(first), tuple) and len(table) <= 1
         if is_list_of_one and rest and not rest[0].isdecimal():
             rest.insert(0, "0")
         whole = ".".join([first, *rest])
         if NAMES_A_FILE.fullmatch(whole):
-            raise InputError(
-                f"{typed}: an option cannot name a file. To offer a link, put it in the landscape "
-                "and in a [[loss]], and let the option set that loss's 'until'."
+            raise refused(
+                typed,
+                "an option cannot name a file. To offer a link, put it in the landscape "
+                "and in a [[loss]], and let the option set that loss's 'until'.",
             )
         return whole
 
@@ -98,7 +99,7 @@ class Changes:
         by_patch += [number for pulse in scenario.pulses for number in pulse.numbers]
         if key not in by_patch:
             scenario.get(key)
-            raise InputError(f"{key}: cannot differ from patch to patch. Leave out 'patches'.")
+            raise refused(key, "cannot differ from patch to patch. Leave out 'patches'.")
         written = meanings.written(key)
         for stage in scenario.community.stages:
             if written is None and key == f"{stage.key}.initial":
@@ -107,7 +108,7 @@ class Changes:
                     start / (1.0 if scenario.has_colonies else scenario.patches.areas)
                 )
         if written is None or callable(written):
-            raise InputError(f"{key}: needs a value in the other patches. Give the scenario one.")
+            raise refused(key, "needs a value in the other patches. Give the scenario one.")
         if isinstance(written, str) and meanings.term(key).label != key:  # which a column's is
             return written
         numbers = meanings.per_patch(key)

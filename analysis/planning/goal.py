@@ -9,7 +9,7 @@ from typing import NamedTuple
 from refugia.abm.scenario import Scenario
 from refugia.abm.scenario.measures import Measures
 from refugia.abm.scenario.terms import Meanings
-from refugia.landscapes.inputs.errors import InputError, refused, suggest
+from refugia.landscapes.inputs.errors import refused, suggest
 
 RISK = "risk"  # of extinction by `t_end`, unless the scenario has a measure of that name
 REQUIREMENT = re.compile(r"\s*(\w+)\s*(<=?|>=?|≤|≥)\s*(\S+?)\s*(%?)\s*")
@@ -63,8 +63,8 @@ def _requirement(text: str) -> tuple[str, int, float]:
     except ValueError:
         limit = math.nan
     if not found or not math.isfinite(limit):
-        raise InputError(
-            'plan.require: must be a measure, <= or >=, and a number, as in "risk <= 0.05", '
-            f"not {text!r:.60}."
+        raise refused(
+            "plan.require",
+            f'must be a measure, <= or >=, and a number, as in "risk <= 0.05", not {text!r:.60}.',
         )
     return found[1], 1 if found[2][0] in "<≤" else -1, limit

@@ -80,23 +80,26 @@ class Options:
         whole = {typed: changes.key(typed) for typed in given}
         for typed, key in whole.items():
             if given[typed] == []:
-                raise InputError(f"{typed}: has no values. Give one, or a list of them.")
+                raise refused(typed, "has no values. Give one, or a list of them.")
             if table.patches and _is_formula_for_number(key, given[typed]):
-                raise InputError(
-                    f"{typed}: must be a number here, and not a formula. Give each patch its own "
-                    "option, or write the formula in the rates that use it."
+                raise refused(
+                    typed,
+                    "must be a number here, and not a formula. Give each patch its own "
+                    "option, or write the formula in the rates that use it.",
                 )
             if not changes.is_read(key):
-                raise InputError(f"{typed}: no formula uses it, so it can do nothing.")
+                raise refused(typed, "no formula uses it, so it can do nothing.")
             if self._onward and key.endswith(".initial"):
-                raise InputError(
-                    f"{typed}: runs that go onward start from the fit's last state. To bring "
-                    "some in, set the 'count' of a [[release]]."
+                raise refused(
+                    typed,
+                    "runs that go onward start from the fit's last state. To bring "
+                    "some in, set the 'count' of a [[release]].",
                 )
             if any(_overlap(key, other) for other in drawn):
-                raise InputError(
-                    f"{typed}: is drawn anew for each run, which would undo the option. Make it a "
-                    "formula of two parameters, of which one is drawn and the other is set."
+                raise refused(
+                    typed,
+                    "is drawn anew for each run, which would undo the option. Make it a "
+                    "formula of two parameters, of which one is drawn and the other is set.",
                 )
         told_by = tuple(key for key, value in given.items() if isinstance(value, list))
         name, places = table.name or next(iter(given)), self._places(table)
@@ -104,7 +107,7 @@ class Options:
             typed_set = dict(zip(given, values, strict=True))
             own = {whole[key]: None if x == "none" else x for key, x in typed_set.items()}
             if table.patches and not all(is_number(x) or isinstance(x, str) for x in own.values()):
-                raise InputError("set: in one patch alone, a value must be a number or a formula.")
+                raise refused("set", "in one patch alone, a value must be a number or a formula.")
             options = [
                 Option(name, place, typed_set, own, cost, told_by)
                 for place, cost in zip(places, self._costs(table, typed_set, places), strict=True)
@@ -123,7 +126,7 @@ class Options:
         try:
             return [*dict.fromkeys(map(landscape.index, table.patches))]
         except InputError as error:
-            raise InputError(f"patches: {error}") from None
+            raise refused("patches", str(error)) from None
 
     def _costs(
         self, table: OptionTable, given: Mapping[str, object], places: Sequence[int | None]
@@ -134,19 +137,19 @@ class Options:
         try:
             formula = parse(table.cost, words)
         except InputError as error:
-            raise InputError(f"cost: {error}") from None
+            raise refused("cost", str(error)) from None
         symbols = map(str, leaves([formula], "symbol"))
         if leaves([formula], "count") or any(name.startswith(IN_TIME) for name in symbols):
             words.refuse()
         found = evaluate([formula], words.meanings.values)[0]
         by_patch = np.broadcast_to(found, self.base.patches.size)
         if table.patches is None and by_patch.min() < by_patch.max():
-            raise InputError("cost: differs from patch to patch, and the option has no 'patches'.")
+            raise refused("cost", "differs from patch to patch, and the option has no 'patches'.")
         costs = [float(f"{by_patch[place or 0]:.12g}") + 0.0 for place in places]
         for place, cost in zip(places, costs, strict=True):
             if not 0 <= cost < math.inf:
                 where = "" if place is None else f" in patch '{self.base.patches.ids[place]}'"
-                raise InputError(f"cost: must be 0 or more, and is {cost:g}{where}.")
+                raise refused("cost", f"must be 0 or more, and is {cost:g}{where}.")
         return costs
 
     def scenario(self, plan: Plan) -> Scenario:

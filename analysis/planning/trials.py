@@ -23,9 +23,9 @@ from refugia.analysis.persistence.ledger import LIMIT, outcome_names
 from refugia.analysis.planning.goal import Goal
 from refugia.analysis.planning.options import NOTHING, Options, Plan
 from refugia.analysis.settings import Settings
-from refugia.analysis.workers import Team
+from refugia.analysis.workers import WorkerPool
 from refugia.landscapes.inputs.arrays import Floats
-from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.errors import InputError, refused
 
 FIRST_OF_PILOT = 2**30  # a replicate that no other run reaches
 TASK_SECONDS = 0.5
@@ -79,7 +79,7 @@ class _Worker:
             most = 1.0 * (records["outcome"] != outcome_names(setup.species).index("completed"))
             least = most * (records["outcome"] != LIMIT)
         if np.isnan(least).any():
-            raise InputError(f"measures.{goal.measure}: is not a finite number in some runs.")
+            raise refused(f"measures.{goal.measure}", "is not a finite number in some runs.")
         if (least != most).any():
             raise InputError(f"a limit leaves {goal.measure} unknown. {chunk.limit_reached}")
         animals = habitat.expected_start.sum(axis=0)
@@ -120,13 +120,15 @@ class Trials:
         pilot = np.hstack([worker(Order(plan, replicates)) for plan in (NOTHING, some)])
         self._salt = np.round(pilot, 6).tobytes()
         self.per_run = max((pilot[-1].mean() - self.per_plan) / LANES, STARTING)
-        self._team: Team[Order, Floats] = settings.team(worker, self._report, lasting=True)
+        self._pool: WorkerPool[Order, Floats] = settings.worker_pool(
+            worker, self._report, lasting=True
+        )
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._team.__exit__()
+        self._pool.__exit__()
 
     def price(self, runs: int) -> float:
         """Of one plan with so many runs."""
@@ -147,7 +149,7 @@ class Trials:
         keys = [hashlib.sha256(self._salt + repr(x).encode()).hexdigest()[:32] for x in orders]
         parts: dict[Plan, list[Floats]] = {plan: [] for plan in wanted}
         began = self.spent
-        results = self._journal.recalled(dict(zip(keys, orders, strict=True)), self._team.map)
+        results = self._journal.recalled(dict(zip(keys, orders, strict=True)), self._pool.map)
         for order, result in zip(orders, results, strict=True):
             parts[order.plan].append(result[:, 0])
             self.spent += float(result[-1, 0])

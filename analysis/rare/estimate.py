@@ -20,6 +20,7 @@ from scipy.special import chdtri, stdtrit
 
 from refugia.analysis.rare.tallies import Tally, pooled, table
 from refugia.landscapes.inputs.arrays import Floats
+from refugia.landscapes.inputs.errors import option
 
 WIDEST = 1.5  # the factor either way, on average, within which an interval has converged
 NEGLIGIBLE = 0.02  # a share of the mean time
@@ -58,7 +59,7 @@ def combine(rows: Floats) -> MeanTimeEstimate:
     mean, error = _mean_time(rows)
     if not math.isfinite(mean + error):
         return MeanTimeEstimate.none(
-            "Too few runs died out to give a time. Raise --replicates.", rows
+            f"Too few runs died out to give a time. Raise {option('replicates')}.", rows
         )
     below, above = _reach(error, len(rows))
     notes = []
@@ -66,7 +67,7 @@ def combine(rows: Floats) -> MeanTimeEstimate:
     if factor > WIDEST:
         notes.append(
             f"Not converged: the interval spans a factor of {above * below:.3g}, and may be "
-            "too narrow even so. Raise --replicates."
+            f"too narrow even so. Raise {option('replicates')}."
         )
     extrapolated, tolerated = (
         1 - float(np.mean(tally.lived)) / mean,
@@ -118,7 +119,7 @@ def _about_drift(tally: Tally, extrapolated: float, tolerated: float) -> list[st
         return []
     return [
         f"Not converged: the risk was still {'rising' if drift > 0 else 'falling'}, by a factor of "
-        f"{math.exp(abs(drift)):.3g}. More --replicates also makes the runs longer."
+        f"{math.exp(abs(drift)):.3g}. More {option('replicates')} also makes the runs longer."
     ]
 
 

@@ -23,7 +23,7 @@ from refugia.analysis.rare.splitting import repeat
 from refugia.analysis.rare.tallies import MOST_REPEATS, RECORD, Tally
 from refugia.analysis.rare.walkers import LimitReached, OutOfWork, System
 from refugia.analysis.settings import Settings
-from refugia.analysis.workers import Team
+from refugia.analysis.workers import WorkerPool
 from refugia.landscapes.inputs.arrays import Floats
 from refugia.landscapes.inputs.errors import InputError
 
@@ -133,7 +133,7 @@ def conduct(
     quests = [_Quest(cell, repeats, precision) for cell in range(len(setup.cells))]
     clerk = Clerk(ledger, settings.progress)
     try:
-        with settings.team(Worker(setup, labels, clerk.look_up), clerk.look_up) as team:
+        with settings.worker_pool(Worker(setup, labels, clerk.look_up), clerk.look_up) as pool:
             while True:
                 cells = ledger.by_cell([ATTEMPTS * MOST_REPEATS] * len(quests))
                 due = [(x, lacking) for x in quests if (lacking := x.lacking(cells[x.cell]))]
@@ -141,7 +141,7 @@ def conduct(
                     break
                 clerk.left = sum(len(lacking) for _, lacking in due)
                 clerk.wanted = len(ledger.whole().records) + clerk.left
-                _work(team, clerk, due[:CELLS_AT_ONCE])
+                _work(pool, clerk, due[:CELLS_AT_ONCE])
                 clerk.save()
     finally:
         clerk.save()
@@ -151,11 +151,13 @@ def conduct(
 
 
 def _work(
-    team: Team[Repeat, Lesson | Tally | None], clerk: Clerk, due: list[tuple[_Quest, list[int]]]
+    pool: WorkerPool[Repeat, Lesson | Tally | None],
+    clerk: Clerk,
+    due: list[tuple[_Quest, list[int]]],
 ) -> None:
     new = [(quest, lacking) for quest, lacking in due if quest.lesson is None]
     for (quest, lacking), lesson in zip(
-        new, team.map([Repeat(x.cell) for x, _ in new]), strict=True
+        new, pool.map([Repeat(x.cell) for x, _ in new]), strict=True
     ):
         if isinstance(lesson, Lesson):
             quest.lesson = lesson
@@ -164,7 +166,7 @@ def _work(
     jobs = [
         Repeat(x.cell, number, x.lesson) for x, lacking in due if x.lesson for number in lacking
     ]
-    for job, tally in zip(jobs, team.map(jobs), strict=True):
+    for job, tally in zip(jobs, pool.map(jobs), strict=True):
         clerk.enter(_chunk(job, tally))
         if tally is None:  # the cell's other repeats would be as long, and of no use
             return

@@ -24,7 +24,7 @@ from refugia.analysis.rare.chains import Chain, Individuals
 from refugia.analysis.rare.colony_chains import colony_chain
 from refugia.analysis.rare.risk import species_at_risk
 from refugia.landscapes.inputs.arrays import Floats
-from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.errors import InputError, option, refused
 
 TOLERANCE = 1e-7  # the share of the answer that the caps may change
 ACCEPTABLE = 1e-3  # the same, once they can rise no further
@@ -33,8 +33,6 @@ MOST_STATES = {0: 1, 1: 1_000_000, 2: 800_000}
 MOST_ITERATED = 300_000
 ELIMINATED_UP_TO = {3: 100_000}  # with more counts, far fewer
 STOPPING = 1e-10  # of the fastest rate
-
-INSTEAD = "Use --rare instead."
 
 
 class Exact(NamedTuple):
@@ -56,14 +54,14 @@ def check_applies(habitat: Habitat) -> None:
     scenario = habitat.scenario
     for table in ("release", "pulse", "loss", "catastrophe", "season", "noise"):
         if getattr(scenario, table):
-            raise InputError(f"{table}: the exact answer needs constant conditions. {INSTEAD}")
+            raise refused(table, f"the exact answer needs constant conditions. {_instead()}")
     if steps := habitat.table.pulses:
-        raise InputError(f"{steps[0].name}.every: the exact answer needs rates. {INSTEAD}")
+        raise refused(f"{steps[0].name}.every", f"the exact answer needs rates. {_instead()}")
     if Timeline(habitat).next_time < math.inf:
-        raise InputError(f"drivers: the exact answer needs constant conditions. {INSTEAD}")
+        raise refused("drivers", f"the exact answer needs constant conditions. {_instead()}")
     if lifespans := habitat.table.lifespans:
         key = habitat.community.stages[lifespans[0].species].key
-        raise InputError(f"{key}.period: the exact answer needs it exponential. {INSTEAD}")
+        raise refused(f"{key}.period", f"the exact answer needs it exponential. {_instead()}")
 
 
 def chain_for(habitat: Habitat) -> Chain:
@@ -81,7 +79,7 @@ def exact_mean_time(habitat: Habitat, threshold: int = 0, watch: Sequence[str] =
                 break
             why = ", if its numbers are bounded at all" if found else ""
             raise InputError(
-                f"the exact answer needs over {most:,} states for this system{why}. {INSTEAD}"
+                f"the exact answer needs over {most:,} states for this system{why}. {_instead()}"
             )
         rates = _rates(chain, threshold, at_risk)
         if not (size := len(rates.start)):
@@ -113,7 +111,7 @@ def _rates(chain: Chain, threshold: int, at_risk: list[int]) -> _Rates:
     group = np.repeat(np.arange(len(caps)), [columns for columns, _ in chain.groups])
     digits = caps[group] + 1
     if np.log2(digits).sum() > 62:
-        raise InputError(f"the exact answer needs fewer patches or stages. {INSTEAD}")
+        raise InputError(f"the exact answer needs fewer patches or stages. {_instead()}")
     place = np.append(np.cumprod(digits[:0:-1])[::-1], 1)
     keys, held = states @ place, states @ (group[:, np.newaxis] == np.arange(len(caps)))
 
@@ -165,7 +163,7 @@ def _solve(rates: _Rates, iterate: bool) -> tuple[float, Floats]:
         return math.inf, 0 * capped
     if not _reached(rates.between.T.tocsr(), rates.fatal > 0).all():
         # Trapped against a cap. A few more states show whether there is a way out beyond it.
-        return math.inf, capped * (len(rates.start) < 20_000)
+        return math.inf, capped if len(rates.start) < 20_000 else np.zeros_like(capped)
     leaving = rates.between.sum(axis=1) + rates.fatal
     stopping = STOPPING * float(leaving.max())
     solve = _solver((sparse.diags_array(leaving + stopping) - rates.between).tocsc(), iterate)
@@ -226,7 +224,13 @@ def _solver(matrix: sparse.csc_array, iterate: bool) -> Callable[[Floats, str], 
         unknown = gcrotmk(system, known / size, M=sweeps, rtol=1e-9, maxiter=25, m=30, k=10)[0]
         # The inverse has no negative entry, so a small residual means a small error in the time.
         if not np.abs(system @ unknown - known / size).sum() < 1e-6:
-            raise InputError(f"the master equation of this system is too hard to solve. {INSTEAD}")
+            raise InputError(
+                f"the master equation of this system is too hard to solve. {_instead()}"
+            )
         return np.asarray(size * unknown)
 
     return solve
+
+
+def _instead() -> str:
+    return f"Use {option('rare', True)} instead."

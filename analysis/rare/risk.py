@@ -4,7 +4,7 @@ import sys
 from collections.abc import Sequence
 
 from refugia.abm.habitat import Habitat
-from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.errors import InputError, option, refused
 from refugia.landscapes.inputs.schema import LARGEST
 
 
@@ -37,7 +37,8 @@ def last_change(habitat: Habitat) -> float:
         if pulse.times.last_by(pulse.times.until or 2 * LARGEST) > last:
             raise InputError(
                 f"{pulse.name}: the risk settles only after the last pulse or release, and this "
-                "one goes on past t_end. End it sooner, with 'until', or leave out --rare."
+                f"one goes on past t_end. End it sooner, with 'until', or leave out "
+                f"{option('rare')}."
             )
         times.append(last)
     times += [loss.until or loss.time for loss in scenario.loss]
@@ -45,10 +46,11 @@ def last_change(habitat: Habitat) -> float:
         if f"drivers.{name}" not in habitat.values:
             continue
         if driver.beyond == "repeat" or (driver.path and driver.beyond is None):
-            raise InputError(
-                f"drivers.{name}: --rare looks beyond t_end and the end of any series, and can "
+            raise refused(
+                f"drivers.{name}",
+                f"{option('rare')} looks beyond t_end and the end of any series, and can "
                 'only keep the last value from there on. If that is meant, set beyond = "hold". '
-                "For a cycle use a [[season]], or else plain runs with a long t_end."
+                "For a cycle use a [[season]], or else plain runs with a long t_end.",
             )
         times.append(float(scenario.series[name].times[-1]))
     return max(times)

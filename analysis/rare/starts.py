@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.special import gammaln, pdtrc, xlogy
 
 from refugia.landscapes.inputs.arrays import Floats
-from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.errors import InputError, option
 
 NEGLECTED = 1e-9  # of a Poisson start's upper tail
 MOST_UNEVEN = 8  # patches whose every order is tried
@@ -42,7 +42,7 @@ def _of_remainders(extra: NDArray[np.int64], remainders: Floats) -> Floats:
     if size > MOST_UNEVEN:
         raise InputError(
             f"the exact answer needs a start in whole animals, in all but {MOST_UNEVEN} patches. "
-            "Round it, or use --rare instead."
+            f"Round it, or use {option('rare', True)} instead."
         )
     orders = np.array([*permutations(range(size))])
     ends = np.round(np.cumsum(remainders[orders], axis=1), 9)

@@ -15,7 +15,7 @@ from refugia.analysis.stability.floquet import Complexes
 from refugia.analysis.stability.period_map import Cycle
 from refugia.analysis.stability.search import FEW_PATCHES, search
 from refugia.analysis.stability.spectrum import Spectrum, has_kink, spectrum
-from refugia.analysis.stability.trends import Estimate
+from refugia.analysis.stability.trends import GrowthRate
 from refugia.landscapes.inputs.arrays import Floats
 
 MOST_SETS, FEWEST_SETS = 256, 16  # of species: every set of 8, and of 4
@@ -39,7 +39,7 @@ class Equilibrium:
     trace: float | None  # of the Jacobian; of one patch's, if they are alike
     even: Verdict | None = None  # for disturbances alike in all patches, if others were examined
     # Where the residents leave it to swing for good: the mean growth when rare along those swings.
-    invasion_of_swings: dict[str, Estimate] = field(default_factory=dict)
+    invasion_of_swings: dict[str, GrowthRate] = field(default_factory=dict)
     # In a repeating world `amounts` are at the start of a period, and eigenvalues are exponents.
     cycle: Cycle | None = None
 

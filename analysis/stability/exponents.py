@@ -16,7 +16,7 @@ from scipy.integrate import LSODA
 from scipy.special import stdtrit
 
 from refugia.analysis.meanfield.positive import Mask, from_logarithms
-from refugia.analysis.stability.trends import Estimate
+from refugia.analysis.stability.trends import GrowthRate
 from refugia.landscapes.inputs.arrays import Floats
 
 Changes = Callable[[Floats], Floats]  # dx/dt for each column of states
@@ -30,7 +30,7 @@ PARTING = 10.0  # e-folds: far more than a cycle's changes of pace or a neutral 
 
 
 class Growth(NamedTuple):
-    rate: Estimate
+    rate: GrowthRate
     time: float  # over which each orbit was measured
     visited: Floats  # some of the states on the way, one to a row
 
@@ -56,7 +56,7 @@ def lyapunov(changes: Changes, starts: Floats, most_calls: int) -> Growth:
     growth = _grow(slopes, starts, live, vector, most_calls)
     # Neutral cycles shear apart in proportion to time, which looks like this much of an exponent.
     error = max(growth.rate.error, 2 / (growth.time or 1e-300))
-    return growth._replace(rate=Estimate(growth.rate.value, error))
+    return growth._replace(rate=GrowthRate(growth.rate.value, error))
 
 
 def invasion(changes: Changes, starts: Floats, invader: Mask, most_calls: int) -> Growth:
@@ -110,10 +110,10 @@ def _grow(
     return Growth(rate, (1 - SETTLING) * times[-1], states[int(SETTLING * len(states)) :])
 
 
-def mean_rate(times: Floats, grown: Floats) -> Estimate:
+def mean_rate(times: Floats, grown: Floats) -> GrowthRate:
     """From the growth so far, by time and orbit."""
     if len(times) < 25 * STRETCHES:
-        return Estimate(0.0, np.inf)
+        return GrowthRate(0.0, np.inf)
     middles, gains = (times[1:] + times[:-1]) / 2, np.diff(grown, axis=0)
 
     def mean(start: float, end: float) -> Floats:
@@ -127,4 +127,4 @@ def mean_rate(times: Floats, grown: Floats) -> Estimate:
     # What still differs between the halves has not settled: shear, say, which fades as 1 / time.
     drift = abs(parts[: STRETCHES // 2].mean() - parts[STRETCHES // 2 :].mean())
     solver = 100 * TOLERANCE * np.abs(gains).sum(axis=0).mean() / times[-1]
-    return Estimate(float(mean(edges[0], edges[-1]).mean()), float(chance + 1.5 * drift + solver))
+    return GrowthRate(float(mean(edges[0], edges[-1]).mean()), float(chance + 1.5 * drift + solver))

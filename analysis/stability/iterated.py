@@ -16,7 +16,7 @@ from refugia.analysis.stability.dynamics import NoSlope
 from refugia.analysis.stability.exponents import GAP, SETTLING, Growth, mean_rate
 from refugia.analysis.stability.orbits import RUNAWAY
 from refugia.analysis.stability.period_map import Budget, PeriodMap, TooCostly
-from refugia.analysis.stability.trends import MOST_SWINGS, Estimate, Kind, LongRun, trend
+from refugia.analysis.stability.trends import MOST_SWINGS, GrowthRate, Kind, LongRun, trend
 from refugia.landscapes.inputs.arrays import Floats
 
 MOST_PERIODS, FEWEST_PERIODS = 1500, 8
@@ -62,7 +62,7 @@ def long_run(system: PeriodMap) -> LongRun | None:
     elif not turns:
         times = system.length * np.arange(len(grown), dtype=float)
         rate = mean_rate(times, grown[:, np.newaxis])
-        exponent = Estimate(rate.value, max(rate.error, 2 / times[-1]))
+        exponent = GrowthRate(rate.value, max(rate.error, 2 / times[-1]))
         is_chaos = Growth(exponent, (1 - SETTLING) * times[-1], late).is_chaos
         kind = "chaos" if is_chaos else _trend(means[:, ~lost])
     amounts = system.means(late)
@@ -198,7 +198,7 @@ def attractor(system: PeriodMap, y: Floats) -> Floats | None:
     return _lasting(_afresh(system, system.lumped), y, 0.3)
 
 
-def invasions_of_swings(system: PeriodMap, at: Equilibrium) -> dict[str, Estimate]:
+def invasions_of_swings(system: PeriodMap, at: Equilibrium) -> dict[str, GrowthRate]:
     """Each absent species' mean growth along the orbit on which the residents end."""
     system, rates = _afresh(system, system.lumped), {}
     if (path := _lasting(system, at.state, 1.0)) is None:

@@ -14,11 +14,11 @@ from refugia.analysis.stability.communities import Equilibrium, most_stable
 from refugia.analysis.stability.dynamics import Dynamics
 from refugia.analysis.stability.orbits import classify_orbit, follow
 from refugia.analysis.stability.period_map import PeriodMap
-from refugia.analysis.stability.trends import FAINT, Estimate, Fate, LongRun
+from refugia.analysis.stability.trends import FAINT, Fate, GrowthRate, LongRun
 from refugia.landscapes.inputs.arrays import Floats
 
 CYCLES, MOST_CALLS = 320, 25_000  # for which the orbit is followed
-GLANCE, STUDY = 5_000, 40_000  # calls, for an exponent; the first if the orbit plainly repeats
+FEW_CALLS, MANY_CALLS = 5_000, 40_000  # for an exponent; the first if the orbit plainly repeats
 ORBITS, MOST_VALUES = 48, 400  # side by side, where that costs little
 MOST_INVASIONS = 6  # measured along swings
 
@@ -39,7 +39,7 @@ def long_run(system: Dynamics, found: Sequence[Equilibrium], horizon: float) -> 
     if not fate.diverging and (kind in ("neutral", "cycle", "sustained") or fate.erratic):
         starts = _on_the_way(system, fate)
         plain = (fate.closed and fate.scatter < 10 * FAINT) or system.switches
-        growth = exponents.lyapunov(system.changes, starts, GLANCE if plain else STUDY)
+        growth = exponents.lyapunov(system.changes, starts, FEW_CALLS if plain else MANY_CALLS)
         exponent = growth.rate if math.isfinite(growth.rate.error) else None
         if growth.is_chaos:
             kind, late = "chaos", np.vstack([late, growth.visited])
@@ -96,7 +96,7 @@ def with_invasions_of_swings(
     return result, left_out
 
 
-def _invasions_of_swings(system: Dynamics, at: Equilibrium, t_end: float) -> dict[str, Estimate]:
+def _invasions_of_swings(system: Dynamics, at: Equilibrium, t_end: float) -> dict[str, GrowthRate]:
     if isinstance(system, PeriodMap):
         return iterated.invasions_of_swings(system, at)
     state = np.broadcast_to(at.state, system.shape).ravel()
@@ -108,7 +108,7 @@ def _invasions_of_swings(system: Dynamics, at: Equilibrium, t_end: float) -> dic
     starts, rates = _on_the_way(system, fate), {}
     for name in at.invasion:
         invader = np.repeat(system.of_species(system.species.index(name)), system.shape[1])
-        rates[name] = exponents.invasion(system.changes, starts, invader, GLANCE).rate
+        rates[name] = exponents.invasion(system.changes, starts, invader, FEW_CALLS).rate
     return {name: rate for name, rate in rates.items() if math.isfinite(rate.error)}
 
 

@@ -27,7 +27,7 @@ from refugia.analysis.stability.classify import Matrix
 from refugia.analysis.stability.dynamics import Dynamics, Period, Present
 from refugia.landscapes.graph.landscape import Links
 from refugia.landscapes.inputs.arrays import Floats
-from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.errors import InputError, refused
 
 MANY_NEIGHBOURS = 40
 MOST_LINKS = 200_000  # times compartments; up to it, the exact Jacobian beats differences
@@ -127,9 +127,10 @@ class System(Dynamics):
             )
         over = self.habitat.derived(conditions)
         if over and len(over.shares) * self.field.size > MOST_CONDITIONS:
-            raise InputError(
-                f"drivers: {len(over.shares):,} distinct values in {self.field.size:,} unlike "
-                f"patches are over theory's limit of {MOST_CONDITIONS:,} in all. Lower t_end."
+            raise refused(
+                "drivers",
+                f"{len(over.shares):,} distinct values in {self.field.size:,} unlike "
+                f"patches are over theory's limit of {MOST_CONDITIONS:,} in all. Lower t_end.",
             )
 
     def change(self, y: Floats) -> Floats:

@@ -26,7 +26,7 @@ CLOSED, MOST_SWINGS = 1e-3, 32  # how nearly, and within how many swings, a cycl
 QUARTER, HALF = 0, 2  # the eighths that end at these parts of the stretch
 
 
-class Estimate(NamedTuple):
+class GrowthRate(NamedTuple):
     value: float
     error: float  # the truth is within this, with about 95% confidence
 
@@ -64,7 +64,7 @@ class LongRun:
     ranges: dict[str, tuple[float, float]]  # each species' least and most, towards the end
     lost: tuple[str, ...]  # the species that die out
     diverging: tuple[tuple[str, int | None], ...]  # species that grow without bound, and where
-    lyapunov: Estimate | None  # the largest exponent, if the orbit keeps swinging
+    lyapunov: GrowthRate | None  # the largest exponent, if the orbit keeps swinging
 
 
 def classify_trajectory(

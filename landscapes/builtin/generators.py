@@ -9,7 +9,7 @@ from refugia.landscapes.graph.drawing_positions import arrange
 from refugia.landscapes.graph.landscape import Landscape, Links
 from refugia.landscapes.graph.linking import RawLandscape
 from refugia.landscapes.inputs.arrays import Floats
-from refugia.landscapes.inputs.errors import InputError, check_limit
+from refugia.landscapes.inputs.errors import check_limit, refused
 
 MAX_GROWN_LINKS = 1_000_000  # for the generators that add links one at a time
 
@@ -27,9 +27,9 @@ def small_world(patches: int, neighbours: int = 4, rewire: float = 0.1, seed: in
     import networkx as nx
 
     if neighbours % 2 or neighbours >= patches:
-        raise InputError(
-            f"landscape.neighbours: must be even and less than the {patches} patches, "
-            f"not {neighbours}."
+        raise refused(
+            "landscape.neighbours",
+            f"must be even and less than the {patches} patches, not {neighbours}.",
         )
     check_limit("landscape.patches", patches * neighbours // 2, MAX_GROWN_LINKS, "grown links")
     links = _links(patches, nx.watts_strogatz_graph(patches, neighbours, rewire, seed).edges)
@@ -43,8 +43,8 @@ def scale_free(patches: int, attachments: int = 2, seed: int = 0) -> Landscape:
     import networkx as nx
 
     if attachments >= patches:
-        raise InputError(
-            f"landscape.attachments: must be less than the {patches} patches, not {attachments}."
+        raise refused(
+            "landscape.attachments", f"must be less than the {patches} patches, not {attachments}."
         )
     check_limit("landscape.patches", patches * attachments, MAX_GROWN_LINKS, "grown links")
     links = _links(patches, nx.barabasi_albert_graph(patches, attachments, seed).edges)

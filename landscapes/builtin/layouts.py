@@ -4,7 +4,7 @@ import numpy as np
 
 from refugia.landscapes.graph.landscape import Landscape, Links, Scenery, Segment
 from refugia.landscapes.inputs.arrays import Floats
-from refugia.landscapes.inputs.errors import InputError, check_limit
+from refugia.landscapes.inputs.errors import check_limit, refused
 
 TRAYS, TRAY_ROWS, TRAY_COLUMNS = 3, 4, 10
 BARRIER_WEIGHT = 0.2  # of an open step; a barrier is partial
@@ -15,7 +15,7 @@ MAX_ORANGES = 2_000  # prey drift between every pair
 def grid(rows: int, columns: int, neighbours: int = 4, *, wrap: bool = False) -> Landscape:
     """A square lattice, numbered row by row. `wrap` makes it a torus."""
     if neighbours not in (4, 8):
-        raise InputError(f"landscape.neighbours: must be 4 or 8 on a lattice, not {neighbours}.")
+        raise refused("landscape.neighbours", f"must be 4 or 8 on a lattice, not {neighbours}.")
     number = np.arange(rows * columns, dtype=np.int32).reshape(rows, columns)
     # With two rows or columns the wrapped neighbour is already linked.
     wrapped = np.pad(number, [(0, int(wrap and side > 2)) for side in number.shape], "wrap")

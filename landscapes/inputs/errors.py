@@ -106,9 +106,9 @@ class Setting(NamedTuple):
     value: object
 
     def __str__(self) -> str:
-        """As a file would have it, or for an option the command line."""
+        """As a file would have it, or for an option a call in Python."""
         if self.table == OPTION:
-            return f"--{self.key}" if self.value is None else f"--{self.key} {self.value}"
+            return f"`{self.key}`" if self.value is None else f"{self.key}={self.value!r}"
         if isinstance(self.value, SomeNumber):
             return f"{self.key} = {self.value}"
         return f"{self.key} = {json.dumps(self.value, ensure_ascii=False)}"
@@ -124,7 +124,7 @@ def setting(key: str, value: object, table: str | None = None) -> str:
 
 
 def option(name: str, value: object = None) -> str:
-    """The same for an option of a command, such as `--rare`."""
+    """The same for an option of a command, such as `rare`. A switch is on with True."""
     return setting(name, value, OPTION)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from refugia.landscapes.inputs import dates
 from refugia.landscapes.inputs.arrays import Floats
 from refugia.landscapes.inputs.dates import DAY, YEARS, date_text
-from refugia.landscapes.inputs.errors import InputError, setting, suggest
+from refugia.landscapes.inputs.errors import InputError, refused, setting, suggest
 from refugia.landscapes.inputs.names import plain, spellings, words
 from refugia.landscapes.inputs.numbers import is_missing, is_number
 from refugia.landscapes.inputs.sheet import Sheet
@@ -85,7 +85,7 @@ def read_times(
     Without `calendar`, they are in one column, and neither years nor units mean anything.
     """
     if style is not None and style not in STYLES:
-        raise InputError(f"dates: '{style}' is not a way to write dates. {suggest(style, STYLES)}")
+        raise refused("dates", f"'{style}' is not a way to write dates. {suggest(style, STYLES)}")
     if given is None and calendar and style != "none" and (joined := _in_parts(table, style)):
         return joined
     column = given if isinstance(given, int) else _time_column(table, given)

@@ -21,7 +21,7 @@ from refugia.api.design import announced, read_experiment
 from refugia.api.job import job, settings_of
 from refugia.api.options import CompareKeywords
 from refugia.api.preparing import prepare_runs
-from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.errors import refused
 from refugia.presenting.words import comparison as words
 from refugia.presenting.words.notes import about_scenarios
 from refugia.results.comparison import Comparison
@@ -40,7 +40,7 @@ def compare(scenario: Scenario | str | Path, **options: Unpack[CompareKeywords])
     settings = settings_of(options, scenario, observed)
     scenario = announced(read_experiment(scenario, options["set"])[0])
     if read and observed is None:
-        raise InputError("read: says how to read observed counts. Name their file too.")
+        raise refused("read", "says how to read observed counts. Name their file too.")
     counts = None if observed is None else read_observed(observed, read or {}, scenario)
     if counts is not None and counts.attrs["start"]:
         scenario = scenario.set({"start": counts.attrs["start"]})

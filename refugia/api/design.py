@@ -19,7 +19,7 @@ from refugia.analysis.persistence.experiment import MAX_RUNS
 from refugia.analysis.persistence.factors import flatten
 from refugia.analysis.rare.tallies import REPEATS
 from refugia.analysis.workers import check_count
-from refugia.landscapes.inputs.errors import InputError, within
+from refugia.landscapes.inputs.errors import InputError, option, within
 from refugia.landscapes.inputs.schema import Table, number_between
 from refugia.landscapes.inputs.text import decode, read_bytes, read_text
 from refugia.presenting.words.notes import about_scenarios
@@ -92,7 +92,9 @@ class Design(Table):
         given |= {method: given[method] or None for method in ("rare", "exact", "onward")}
         design = self.overridden(**given)
         if given["exact"] and given["replicates"] and not given["rare"]:
-            raise InputError("--exact does not take --replicates. Leave one out.")
+            raise InputError(
+                f"{option('exact')} does not take {option('replicates')}. Leave one out."
+            )
         # A file's number of plain runs is no number of repeats.
         has_repeats = self.rare and "replicates" in self.model_fields_set
         if design.rare and not has_repeats and given["replicates"] is None:

@@ -39,7 +39,7 @@ from refugia.landscapes.inputs.errors import InputError, refused, suggest
 from refugia.presenting.words import measures as measure_words
 from refugia.presenting.words import notes
 from refugia.presenting.words.uncertainty import about_shares
-from refugia.results.checkpoint import OR_ELSE, Checkpoint
+from refugia.results.checkpoint import Checkpoint, or_else
 from refugia.results.folder import Folder
 from refugia.results.result import Result
 from refugia.results.unknowns import write_experiment
@@ -230,7 +230,7 @@ class Experiment:
         if self.design.precision is None and not self.adding and min(finished) > counts[0]:
             raise InputError(
                 f"{saved.path} holds results for {min(finished):,} replicates. Ask for that many "
-                f"or more, {OR_ELSE}."
+                f"or more, {or_else()}."
             )
         return list(map(max, counts, finished))
 
@@ -267,5 +267,5 @@ def _check_functions(saved: Checkpoint, setup: Setup, gives_again: Recheck) -> N
         if len(kept) and not gives_again(setup, kept):
             raise InputError(
                 f"{saved.path} holds results that your Python functions or classes no longer give. "
-                f"Put them back as they were, {OR_ELSE}."
+                f"Put them back as they were, {or_else()}."
             )

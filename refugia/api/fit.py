@@ -28,7 +28,7 @@ from refugia.api.fit_table import FitTable, read_fit
 from refugia.api.job import job, settings_of
 from refugia.api.options import FitKeywords
 from refugia.api.preparing import own_files
-from refugia.landscapes.inputs.errors import refused
+from refugia.landscapes.inputs.errors import option, refused
 from refugia.presenting.words import fit as words
 from refugia.presenting.words.notes import about_engine, about_scenarios
 from refugia.results.fit import Fit
@@ -81,7 +81,9 @@ def _carry_out(
     model, notes = assemble(scenario, data, table.estimate, table.hold_out, table.engine)
     scenario = as_fitted(scenario, model.treatments)
     if not model.ranges and table.method == "summaries":
-        raise refused("method", "summaries give no likelihood. Use --estimate, or the filter.")
+        raise refused(
+            "method", f"summaries give no likelihood. Use {option('estimate')}, or the filter."
+        )
     rival = None if against is None else _counts_of(against)
     if rival is not None:
         check_comparable(model.table, rival)

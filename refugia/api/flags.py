@@ -3,19 +3,35 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.errors import InputError, Setting
 
 Texts = list[str]  # a flag's values, one for each time that it was given
+RENAMED = {"patches": "patch", "as_json": "json"}
 
 
 class Flag(NamedTuple):
-    """It annotates an option that is also a flag, of the same name unless it has a `name`."""
+    """It annotates an option that is also a flag, of the same name unless it is `RENAMED`."""
 
     help: str
     metavar: str | None = None
     parse: Callable[[Texts], object] | None = None  # unless it is one number, switch or text
     default: object = None
-    name: str = ""
+
+
+def flag_of(name: str) -> str:
+    return "--" + RENAMED.get(name, name.replace("_", "-"))
+
+
+def as_flag(remedy: Setting) -> str:
+    """An option that a message offers, as it is typed on the command line."""
+    flag, value = flag_of(remedy.key), remedy.value
+    if isinstance(value, dict):
+        return " ".join(f"{flag} {key}={_typed(each)}" for key, each in value.items())
+    return flag if value is None or value is True else f"{flag} {_typed(value)}"
+
+
+def _typed(value: object) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)
 
 
 def changes(texts: Texts) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from refugia.abm.scenario import Scenario
 from refugia.analysis.settings import Settings
 from refugia.api import options as declarations
 from refugia.api.notebook import progress_bar
-from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.errors import refused
 from refugia.results.command import recorded
 from refugia.results.fit import Fit
 
@@ -40,7 +40,7 @@ def job(doing: str) -> Callable[[Callable[Arguments, Made]], Callable[Arguments,
             except TypeError as error:
                 raise TypeError(f"{work.__name__}() {error}") from None
             if not isinstance(options.get("set"), Mapping | None):
-                raise InputError('set: must map keys to values, as in {"prey.birth": 2}.')
+                raise refused("set", 'must map keys to values, as in {"prey.birth": 2}.')
             given.apply_defaults()
             with progress_bar(doing) as bar:
                 if "progress" in given.arguments and given.arguments["progress"] is None:

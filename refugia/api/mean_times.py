@@ -59,21 +59,21 @@ def run_swept(experiment: Experiment) -> MeanTimes:
 def check_options(design: Design, settings: Settings) -> None:
     engines = ("compiled", "leaping") if design.rare else ("compiled",)
     unused = {
-        "--exact": design.rare and design.exact,
-        "--precision": design.exact and design.precision,
-        "--by": design.by,
-        "--uncertain": design.uncertain,
-        "--draws": design.draws is not None,
-        "--onward": design.onward,
-        "--patch-runs": design.patch_runs,
+        option("exact"): design.rare and design.exact,
+        option("precision"): design.exact and design.precision,
+        option("by"): design.by,
+        option("uncertain"): design.uncertain,
+        option("draws"): design.draws is not None,
+        option("onward"): design.onward,
+        option("patch_runs"): design.patch_runs,
         "your own agent classes": settings.agent_classes,
-        f"--engine {design.engine}": design.engine not in engines,
-        "--scheduler": design.exact and settings.scheduler is not None,
+        option("engine", design.engine): design.engine not in engines,
+        option("scheduler"): design.exact and settings.scheduler is not None,
     }
     method = "rare" if design.rare else "exact"
     for other, is_given in unused.items():
         if is_given:
-            raise InputError(f"--{method} does not take {other}. Leave one out.")
+            raise InputError(f"{option(method)} does not take {other}. Leave one out.")
     if design.rare and check_count("replicates", design.replicates, MOST_REPEATS) < FEWEST_REPEATS:
         raise refused("replicates", f"an interval needs {FEWEST_REPEATS} or more.")
 
@@ -140,7 +140,7 @@ def _pointing_to_plain_runs(setup: Setup, settings: Settings) -> Settings:
                 logging.getLogger("refugia").warning(
                     f"Extinction is not rare here: {PLAIN_RUNS} plain runs had all died out by "
                     f"time {number(end)}. It is much quicker to leave out {option('rare')}, and "
-                    f"use {option('set', f't_end={long_enough:g}')}."
+                    f"use {option('set', {'t_end': long_enough})}."
                 )
         if settings.progress:
             settings.progress(done)

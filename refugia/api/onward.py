@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from contextlib import suppress
 
 import numpy as np
@@ -14,13 +14,8 @@ from refugia.abm.scenario.calendar import sharing_calendar
 from refugia.abm.scenario.pulses import SLACK, Timetable
 from refugia.abm.scenario.schedule import Loss, Season
 from refugia.analysis.last_states import LastStates
-from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.errors import InputError, refused
 
-NO_STATES = (
-    "this fit has no last state to go on from. That takes one series of counts, and a --budget "
-    "in which a particle filter can follow them, or surveys of colonies that have 'every'. Fit one "
-    "replicate, or totals, or leave --onward out."
-)
 Keys = dict[str, object]
 
 
@@ -28,8 +23,7 @@ def moved_on(
     scenario: Scenario, fitted: Scenario, states: LastStates, drawn: Collection[str]
 ) -> Scenario:
     """What the fit had at set times stays at its moments. What is new is on the new clock."""
-    for problem in _problems(scenario, fitted, states):
-        raise InputError(problem)
+    _check_can_go_on(scenario, fitted, states)
     changes: Keys = {"start": states.date} if states.date else {}
     for table in ("pulse", "release", "loss", "season"):
         entries = getattr(scenario, table)
@@ -48,29 +42,35 @@ def moved_on(
     return scenario.set(changes) if changes else scenario
 
 
-def _problems(scenario: Scenario, fitted: Scenario, states: LastStates) -> Iterator[str]:
+def _check_can_go_on(scenario: Scenario, fitted: Scenario, states: LastStates) -> None:
     for name in scenario.measured:
         is_placed = states.date and name in sharing_calendar(scenario)
         is_old = (
             name in fitted.drivers and scenario.drivers[name].start == fitted.drivers[name].start
         )
         if is_old and not is_placed:
-            yield (
-                f"drivers.{name}: would begin again at the last count, which is the fit's time "
-                f"{states.time:g}. Set its 'start' to that moment."
+            raise refused(
+                f"drivers.{name}",
+                "would begin again at the last count, which is the fit's time "
+                f"{states.time:g}. Set its 'start' to that moment.",
             )
     for n, noise in enumerate(scenario.noise[: len(fitted.noise)]):
         if noise.memory:
-            yield f"noise.{n}.memory: the last value of a noise is not kept. Set it to 0."
+            raise refused(
+                f"noise.{n}.memory", "the last value of a noise is not kept. Set it to 0."
+            )
     for name, table in fitted.community.colonies.items():
         steps = states.time / table.every if table.every else 0.0
         if abs(steps - round(steps)) > 1e-6:
-            yield (
-                f"colonies.{name}.every: the last count, at time {states.time:g}, falls between "
-                "two steps. Give its time as that of a step, or hold it out."
+            raise refused(
+                f"colonies.{name}.every",
+                f"the last count, at time {states.time:g}, falls between "
+                "two steps. Give its time as that of a step, or hold it out.",
             )
         if table.shape:
-            yield f"the ages of the colonies of {name} are not kept, so its 'period' cannot go on."
+            raise InputError(
+                f"the ages of the colonies of {name} are not kept, so its 'period' cannot go on."
+            )
 
 
 def _timing(entry: Timetable | Loss | Season) -> Keys:

@@ -152,7 +152,7 @@ class PlanKeywords(RiskKeywords, OwnAgents, total=False):
 class RankKeywords(ExperimentKeywords, total=False):
     patches: Annotated[
         Iterable[object] | None,
-        Flag("Rank only these, such as a,b. Repeatable. Default: all.", "IDS", list, name="patch"),
+        Flag("Rank only these, such as a,b. Repeatable. Default: all.", "IDS", list),
     ]
     measure: Annotated[
         str | None, Flag("Rank by one of the scenario's measures. Default: the mean time.", "NAME")

@@ -19,7 +19,7 @@ from refugia.api.experiment import Experiment
 from refugia.api.job import job, settings_of
 from refugia.api.options import RankKeywords
 from refugia.api.uncertain import check_same_patches, read_uncertainty
-from refugia.landscapes.inputs.errors import InputError, refused, suggest
+from refugia.landscapes.inputs.errors import InputError, option, refused, suggest
 from refugia.results.persistence import Ranking
 
 
@@ -82,6 +82,6 @@ def _chosen(scenario: Scenario, patches: Iterable[object] | None) -> list[str]:
         raise refused(
             "patches",
             f"from 1 to {MAX_CELLS:,} can be ranked at once, not {len(places):,}. Name "
-            "them with --patch.",
+            f"them with {option('patches')}.",
         )
     return [landscape.ids[place] for place in sorted(places)]

@@ -28,7 +28,7 @@ from refugia.api.job import job, settings_of
 from refugia.api.options import RunKeywords
 from refugia.api.preparing import own_files, prepare_runs
 from refugia.api.uncertain import check_same_patches, read_uncertainty
-from refugia.landscapes.inputs.errors import InputError, refused
+from refugia.landscapes.inputs.errors import InputError, option, refused
 from refugia.presenting.words import measures as measure_words
 from refugia.presenting.words import notes
 from refugia.results.folder import Folder
@@ -82,7 +82,7 @@ def _prepare(settings: Settings, scenarios: Sequence[Scenario], animate: bool) -
     folder = prepare_runs(Run, settings, *scenarios)
     if animate:
         if folder is None:
-            raise refused("animate", "needs `out`. Or call the result's animation().")
+            raise refused("animate", f"needs {option('out')}. Or call the result's animation().")
         folder.spare((), [ANIMATION])
     if folder and len(scenarios) > 1:
         folder.spare((), [f"{BESIDE}/{MANIFEST}", f"{SIDE_BY_SIDE}.png"])

@@ -14,7 +14,7 @@ from refugia.api.design import announced, read_experiment
 from refugia.api.job import job, settings_of
 from refugia.api.options import TheoryKeywords
 from refugia.api.preparing import open_folder
-from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.errors import InputError, refused
 from refugia.presenting.words import response as response_words
 from refugia.presenting.words.notes import about_scenarios
 from refugia.presenting.words.stability import in_words
@@ -29,7 +29,7 @@ def response_stability(
     Densities are searched as far as `up_to`: lower it if your curve holds only so far.
     """
     if not isinstance(up_to, int | float) or not 0 < up_to < 1e200:
-        raise InputError(f"up_to: must be a positive prey density, not {up_to!r:.40}.")
+        raise refused("up_to", f"must be a positive prey density, not {up_to!r:.40}.")
     if not callable(response):
         response = criterion.response_of(Habitat(Scenario.load(response)))
     found = criterion.measures(response, up_to)

@@ -23,9 +23,9 @@ from refugia.analysis.settings import Settings
 from refugia.analysis.uncertainty import Uncertainty, Unknowns, keys_by_run
 from refugia.api import flags
 from refugia.api.design import Design
-from refugia.api.onward import NO_STATES, moved_on, starting_as
+from refugia.api.onward import moved_on, starting_as
 from refugia.api.preparing import own_files
-from refugia.landscapes.inputs.errors import InputError, blaming, refused, within
+from refugia.landscapes.inputs.errors import InputError, blaming, option, refused, within
 from refugia.landscapes.inputs.header import read_table
 from refugia.landscapes.inputs.names import plain
 from refugia.landscapes.inputs.text import read_bytes, read_text
@@ -57,7 +57,7 @@ def read_uncertainty(
 ) -> tuple[Scenario, Uncertainty, list[str]]:
     """The scenario with each drawn key at its median, what to draw, and notes on that."""
     if design.onward and design.draws is None:
-        raise refused("onward", "needs --draws, the fit to go on from.")
+        raise refused("onward", f"needs {option('draws')}, the fit to go on from.")
     if design.draws is None and not design.uncertain:
         return scenario, Uncertainty(), [*_about_origin(settings)]
     fixed = {full_key(scenario, key): "set" for key in settings.changed}
@@ -100,7 +100,12 @@ def _onward(
 ) -> tuple[Scenario, pd.DataFrame | None]:
     """The scenario from the last count on, and the draws that have a state."""
     if (states := source.states) is None:
-        raise InputError(NO_STATES)
+        raise InputError(
+            "this fit has no last state to go on from. That takes one series of counts, and a "
+            f"{option('budget')} in which a particle filter can follow them, or surveys of "
+            "colonies that have 'every'. Fit one replicate, or totals, or leave "
+            f"{option('onward')} out."
+        )
     if key := next((key for key in fixed if key.endswith(".initial")), None):
         raise InputError(f"{key} is {fixed[key]}, but runs start from the fit. Leave one out.")
     if draws is not None:
@@ -200,7 +205,9 @@ def _draws(
         said += _compared(source.fitted, scenario, ()) if source.fitted else ()
         return None
     if table is None or table.empty:
-        raise InputError("there are none. Estimate some of the scenario's keys with --estimate.")
+        raise InputError(
+            f"there are none. Estimate some of the scenario's keys with {option('estimate')}."
+        )
     keys = [full_key(scenario, str(name)) for name in table.columns]
     if source.fitted is not None:
         said += _compared(source.fitted, scenario, keys)
@@ -225,15 +232,15 @@ def _read_path(path: Path, settings: Settings, said: list[str]) -> Source:
     """The draws in a fit's folder and its scenario, or those in a table of the user's own."""
     fitted = None
     if not path.exists():
-        raise InputError(f"there is no folder {path}. Give the --out of `refugia fit`.")
+        raise InputError(f"there is no folder {path}. Give the {option('out')} of `refugia fit`.")
     if path.is_dir():
         is_begun = (path / CHECKPOINT).exists() or (path / "checks.csv").exists()
         if is_begun and not (path / MANIFEST).exists():
             raise InputError(f"{path} is not a finished fit. {GO_ON}")
         if lacking := [name for name in (FITTED, DRAWS) if not (path / name).is_file()]:
             raise InputError(
-                f"{path} is not a finished fit: it has no {listing(lacking, 'or')}. Give the --out "
-                "of `refugia fit`, with at least one key estimated."
+                f"{path} is not a finished fit: it has no {listing(lacking, 'or')}. Give the "
+                f"{option('out')} of `refugia fit`, with at least one key estimated."
             )
         _check_trusted(stored_doubts(path), f"give {path / DRAWS}")
         try:
@@ -246,7 +253,7 @@ def _read_path(path: Path, settings: Settings, said: list[str]) -> Source:
     if settings.out is not None and (ours := Path(settings.out, DRAWS)).exists():
         is_our_copy = not fitted and ours.with_name(EXPERIMENT).exists()
         if ours.samefile(path) and not is_our_copy:
-            raise InputError(f"the results would replace {path}. Choose another --out.")
+            raise InputError(f"the results would replace {path}. Choose another {option('out')}.")
     sheet = read_table(path, {plain(each.key) for each in rate_keys(Scenario())}, None, None)
     if not sheet.headed:
         raise InputError(f"{path} needs a header with each column's key, such as prey.birth.")

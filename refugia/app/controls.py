@@ -18,7 +18,7 @@ from refugia.abm.scenario.pulses import Planned
 from refugia.abm.scenario.tables import RateKey, rate_keys
 from refugia.abm.scenario.terms import Meanings
 from refugia.app.scene import patch_name
-from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.errors import refused
 from refugia.presenting.figures import style
 from refugia.presenting.figures.pulses import pulse_name
 from refugia.presenting.words.phrases import listing, plural
@@ -287,7 +287,7 @@ def _round_up(value: float) -> float:
 def changed(scenario: Scenario, key: str, text: str, patch: int | None = None) -> Scenario:
     """The scenario after a control was set to this text. No text removes the key."""
     if key not in keys(scenario):
-        raise InputError(f"{key}: the page has no such control.")
+        raise refused(key, "the page has no such control.")
     value, old = parse_value(text) if text.strip() else None, scenario.get(key)
     if key.endswith(".when") and value is not None:
         value = text.strip()  # a formula, even if it is only 0

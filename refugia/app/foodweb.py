@@ -12,7 +12,7 @@ from refugia.abm.scenario.community import check_name
 from refugia.abm.scenario.pulses import PulseTable
 from refugia.abm.scenario.shorthand import CLASSIC
 from refugia.abm.scenario.tables import rate_tables
-from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.errors import InputError, refused
 
 TURNOVERS = 15  # in the length of a run: new rates are on the scenario's own scale of time
 
@@ -58,7 +58,7 @@ def removed(scenario: Scenario, key: str) -> Scenario:
     """Without the table of this key. An animal takes its links and pulses with it."""
     community = scenario.community
     if key not in (*rate_tables(scenario), *(pulse.key for pulse in scenario.pulses)):
-        raise InputError(f"{key:.80}: the scenario has no such table.")
+        raise refused(f"{key:.80}", "the scenario has no such table.")
     changes: dict[str, object] = {key: None}
     for stage in (each for each in community.stages if each.key == key):
         going = community.lives[stage.species] if stage.is_adult else (stage,)

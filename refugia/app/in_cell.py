@@ -145,7 +145,7 @@ def _serve() -> None:
         threading.Thread(target=await_the_end, daemon=True).start()
         from refugia.app import server
 
-        with server.listen("127.0.0.1", port, "`port`") as listener:
+        with server.listen("127.0.0.1", port) as listener:
             server.serve(listener, opening, lambda url: print(url, file=replies))
     except InputError as error:
         print(error, file=replies)

@@ -1,5 +1,6 @@
 """How the page offers a remedy that a command would offer as an option."""
 
+from refugia.api.flags import as_flag
 from refugia.landscapes.inputs.errors import OPTION, Setting
 
 
@@ -10,4 +11,4 @@ def in_the_page(remedy: Setting) -> str:
         return f"the {remedy.value} engine"
     if remedy.key == "observe":
         return "the scenario's fit.observe"
-    return f"{remedy} on the command line"
+    return f"{as_flag(remedy)} on the command line"

@@ -22,7 +22,7 @@ from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from refugia.app.guards import is_local, only_events, only_own_page
-from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.errors import InputError, option
 
 if TYPE_CHECKING:
     from refugia.app.settings import Settings
@@ -44,7 +44,7 @@ SOLARA = {
 }
 
 
-def listen(host: str, port: int, option: str = "--port") -> socket.socket:
+def listen(host: str, port: int) -> socket.socket:
     """Take the port before any slow work, so that a clash is reported at once."""
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -53,10 +53,10 @@ def listen(host: str, port: int, option: str = "--port") -> socket.socket:
         if getattr(error, "errno", None) == errno.EADDRINUSE:
             raise InputError(
                 f"port {port} is in use, perhaps by another `refugia app`. Stop that, or choose "
-                f"another with {option}."
+                f"another with {option('port')}."
             ) from None
         raise InputError(
-            f"cannot serve on {host}, port {port}: {error}. Check the host and {option}."
+            f"cannot serve on {host}, port {port}: {error}. Check the host and {option('port')}."
         ) from None
     # Each frame is several small messages, which would otherwise wait 40 ms for each other.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

@@ -29,7 +29,7 @@ from refugia.api.landscape_folders import holds_links
 from refugia.app.settings import check_patches
 from refugia.landscapes.files.formats import GRAPH_SUFFIXES
 from refugia.landscapes.files.gis.companions import COMPANIONS, companions, unpack
-from refugia.landscapes.inputs.errors import InputError, within
+from refugia.landscapes.inputs.errors import InputError, refused, within
 from refugia.landscapes.inputs.text import decode
 from refugia.landscapes.spec import LandscapeSpec
 from refugia.results.folder import Facts
@@ -143,9 +143,10 @@ class Shelf:
     def path(self, key: str, given: str | Path) -> Path:
         """Where the file that this key names is kept."""
         if (name := _name(given)) not in self._paths:
-            raise InputError(
-                f"{key}: '{name}' has not been uploaded, and the app reads no other files. Upload "
-                "it, or choose it together with the scenario."
+            raise refused(
+                key,
+                f"'{name}' has not been uploaded, and the app reads no other files. Upload "
+                "it, or choose it together with the scenario.",
             )
         return self._paths[name]
 
@@ -209,9 +210,10 @@ def _refuse_files(changes: Mapping[str, object]) -> None:
     """A data set's changes are made in a worker, where no shelf stands between it and the disk."""
     for key, value in changes.items():
         if {"landscape", "drivers"} & {*key.split(".")} and not isinstance(value, int | float):
-            raise InputError(
-                f"{key:.60}: the app cannot give a data set a landscape or drivers of its own. "
-                "Use `refugia fit`."
+            raise refused(
+                f"{key:.60}",
+                "the app cannot give a data set a landscape or drivers of its own. "
+                "Use `refugia fit`.",
             )
 
 

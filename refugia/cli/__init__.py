@@ -12,10 +12,11 @@ from typing import Annotated
 import typer
 
 import refugia
+from refugia.api.flags import as_flag
 from refugia.cli import jobs, output, scenarios
 from refugia.cli.declaring import as_command
-from refugia.cli.landscape import as_a_flag, landscape
-from refugia.landscapes.inputs.errors import InputError, Setting, spelled
+from refugia.cli.landscape import as_landscape_flag, landscape
+from refugia.landscapes.inputs.errors import OPTION, InputError, Setting, spelled
 from refugia.landscapes.inputs.text import legible
 from refugia.results.command import as_typed, asked_by
 
@@ -73,9 +74,11 @@ def _top(
 
 def _spelling(remedy: Setting) -> str:
     """A scenario is corrected in its own words, and anything else with flags."""
+    if remedy.table == OPTION:
+        return as_flag(remedy)
     if remedy.table == "read":
         return f"--read {remedy.key}={shlex.quote(str(remedy.value))}"
-    return as_a_flag(remedy) if remedy.table == "landscape" else str(remedy)
+    return as_landscape_flag(remedy) if remedy.table == "landscape" else str(remedy)
 
 
 def main(arguments: list[str] | None = None) -> None:

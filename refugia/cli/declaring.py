@@ -6,7 +6,7 @@ from typing import Annotated, Any, get_args
 
 import typer
 
-from refugia.api.flags import Flag
+from refugia.api.flags import Flag, flag_of
 from refugia.api.options import Option, declared
 from refugia.landscapes.inputs.errors import InputError, refused
 
@@ -16,7 +16,7 @@ ScenarioName = Annotated[
         metavar="SCENARIO", help="A preset (see `refugia list`) or a TOML or SBML file."
     ),
 ]
-Json = Annotated[bool, Flag("Print one JSON object and nothing else.", default=False, name="json")]
+Json = Annotated[bool, Flag("Print one JSON object and nothing else.", default=False)]
 
 
 def as_command(work: Callable[..., None]) -> Callable[..., None]:
@@ -42,11 +42,6 @@ def as_command(work: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
-def _spelling(option: Option) -> str:
-    assert option.flag
-    return "--" + (option.flag.name or option.name.replace("_", "-"))
-
-
 def _parameter(option: Option) -> inspect.Parameter:
     flag = option.flag
     assert flag
@@ -55,7 +50,7 @@ def _parameter(option: Option) -> inspect.Parameter:
     default = flag.default
     if flag.parse:
         kind, default = list[str], None
-    typed = typer.Option(_spelling(option), help=flag.help, metavar=flag.metavar)
+    typed = typer.Option(flag_of(option.name), help=flag.help, metavar=flag.metavar)
     return inspect.Parameter(
         option.name,
         inspect.Parameter.KEYWORD_ONLY,
@@ -70,4 +65,4 @@ def _parsed(option: Option, typed: Any) -> object:
     try:
         return option.flag.parse(typed) if typed else option.default
     except InputError as error:
-        raise refused(_spelling(option), str(error)) from None
+        raise refused(flag_of(option.name), str(error)) from None

@@ -80,14 +80,14 @@ def landscape(
     tell(result, out, as_json)
 
 
-def as_a_flag(remedy: Setting) -> str:
+def as_landscape_flag(remedy: Setting) -> str:
     from refugia.abm.scenario.keys import parse_value
 
     _, key, value = remedy
     in_toml = json.dumps(value, ensure_ascii=False)
     word = value if isinstance(value, str) else in_toml
     if key in Keys.__annotations__:
-        flag = f"--{key.replace('_', '-')}"
+        flag = flags.flag_of(key)
         return flag if value is True else f"{flag} {shlex.quote(word)}"
     is_bare = word and parse_value(word) == word  # a column called 2019 needs its quotes
     return f"--set {key}={shlex.quote(word if is_bare else in_toml)}"

@@ -10,7 +10,7 @@ from refugia.api.flags import Flag
 from refugia.api.options import Changes, EngineBySpeed, ReplaceFile, Seed
 from refugia.cli import output
 from refugia.cli.declaring import Json, ScenarioName
-from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.errors import refused
 
 if TYPE_CHECKING:
     from refugia.abm.scenario import Scenario
@@ -79,7 +79,7 @@ def describe(
     from refugia.results.folder import write_file
 
     if set and is_folder(source):
-        raise InputError("--set: a results folder is described as it ran. Leave this out.")
+        raise refused("--set", "a results folder is described as it ran. Leave this out.")
     form = format or ("latex" if out and out.lower().endswith(".tex") else "markdown")
     text = refugia.describe(source if is_folder(source) else _load(source, set), format=form)
     if out:
@@ -144,6 +144,6 @@ def app(
             webbrowser.open(url)
 
     if not 0 <= port <= HIGHEST_PORT:
-        raise InputError(f"--port: must be from 0 to {HIGHEST_PORT}, not {port}.")
+        raise refused("--port", f"must be from 0 to {HIGHEST_PORT}, not {port}.")
     with server.listen(host, port) as socket:
         server.serve(socket, Settings.of(name, _load(name, set), engine, seed), announce)

@@ -17,7 +17,7 @@ import numpy as np
 
 from refugia.analysis.persistence.census import Census
 from refugia.analysis.persistence.ledger import Chunk, Layout, Ledger, record_type
-from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.errors import InputError, option
 from refugia.results.builds import earlier_builds
 from refugia.results.fingerprint import fingerprint, is_of_format_1
 from refugia.results.folder import FORMAT, Facts, Folder
@@ -25,7 +25,6 @@ from refugia.results.ownership import CHECKPOINT, IDENTITY, MANIFEST, WHOLE, Rec
 from refugia.results.writable import PARTIAL
 
 LOCK = f"{CHECKPOINT}/.lock"
-OR_ELSE = "choose another --out, or pass --overwrite to replace them"
 DAMAGE = OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile
 # What an identity that does not say has: the first version knew no others.
 IDENTITY_DEFAULTS = {
@@ -33,6 +32,10 @@ IDENTITY_DEFAULTS = {
     "set_of_watched_species": [],
     "list_of_measures": [],
 }
+
+
+def or_else() -> str:
+    return f"choose another {option('out')}, or pass {option('overwrite', True)} to replace them"
 
 
 class Resumable:
@@ -54,7 +57,7 @@ class Resumable:
         if is_foreign or record.link_in(LOCK) or (lock.exists() and lock.stat().st_size):
             raise InputError(
                 f"{self._home} is your own, and the results need that name, so it is kept. "
-                "Choose another --out."
+                f"Choose another {option('out')}."
             )
         is_begun = lock.exists() and all(
             name == CHECKPOINT or any(Path(own).parts[0] == name for own in record.names)
@@ -73,11 +76,13 @@ class Resumable:
             self._lock.acquire(timeout=0)
         except Timeout:
             raise InputError(
-                f"another process is writing to {self.path}. Wait for it, or choose another --out."
+                f"another process is writing to {self.path}. Wait for it, or choose "
+                f"another {option('out')}."
             ) from None
         except OSError as error:
             raise InputError(
-                f"cannot write to {self.path}: {error.strerror}. Choose another folder with --out."
+                f"cannot write to {self.path}: {error.strerror}. Choose another folder "
+                f"with {option('out')}."
             ) from None
         self.folder.record = Record(self.path)  # another process may have just finished
         return self
@@ -95,7 +100,7 @@ class Resumable:
         if self._overwrite:
             return {}
         if (self.path / MANIFEST).exists() and IDENTITY not in self.folder.listed_files():
-            raise InputError(f"{self.path} holds other results. To go on, {OR_ELSE}.")
+            raise InputError(f"{self.path} holds other results. To go on, {or_else()}.")
         return read_identity(self.path) or {}
 
     def _claim(self, identity: Facts, begin: Callable[[Folder], object]) -> Facts:
@@ -117,7 +122,7 @@ class Resumable:
                 what = "set of patches" if ranked else key.replace("_", " ")
                 raise InputError(
                     f"{self.path} holds results for a different {what}{was}. "
-                    f"Give the same one to go on, {OR_ELSE}."
+                    f"Give the same one to go on, {or_else()}."
                 )
         self.identity, self._unbegun = {"format": FORMAT, **earlier, **identity}, begin
         return earlier
@@ -207,7 +212,7 @@ def read_identity(folder: Path) -> Facts | None:
     except FileNotFoundError:
         return None
     except (OSError, ValueError, TypeError):
-        raise InputError(f"{folder / IDENTITY} is damaged. To start again, {OR_ELSE}.") from None
+        raise InputError(f"{folder / IDENTITY} is damaged. To start again, {or_else()}.") from None
     if identity.get("format") != FORMAT:
         raise InputError(f"{folder} is not in format {FORMAT}. Upgrade Refugia to open it.")
     return IDENTITY_DEFAULTS | identity

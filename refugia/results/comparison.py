@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from refugia.abm.scenario import Scenario
-from refugia.analysis.comparison.findings import Findings
+from refugia.analysis.comparison.findings import Compared
 from refugia.presenting.words import overviews
 from refugia.presenting.words.overviews import Overview
 from refugia.results.folder import Facts
@@ -53,7 +53,7 @@ class Comparison(Result):
     orbit_diagram: pd.DataFrame | None = field(repr=False)
     observed: pd.DataFrame | None = field(repr=False)
     observed_counts: pd.DataFrame | None = field(repr=False)
-    _found: Findings = field(repr=False)
+    _found: Compared = field(repr=False)
 
     def summary(self) -> Facts:
         """What `--json` prints."""

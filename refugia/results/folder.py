@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from refugia.analysis.build_identity import build_identity
-from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.errors import InputError, option
 from refugia.landscapes.inputs.text import legible
 from refugia.results.inputs import driver_files as driver_files
 from refugia.results.inputs import files_of as files_of
@@ -71,7 +71,7 @@ class Folder:
         except (OSError, ValueError) as error:
             raise InputError(
                 f"cannot write to {self.path}: {getattr(error, 'strerror', error)}. "
-                "Choose another folder with --out."
+                f"Choose another folder with {option('out')}."
             ) from None
         self.record = Record(self.path)
 
@@ -81,9 +81,10 @@ class Folder:
         folder = cls(path)
         if not overwrite and folder.path.is_dir() and folder.visible_files():
             remedy = (
-                "Choose another --out, or pass --overwrite to replace the results in it."
+                f"Choose another {option('out')}, or pass {option('overwrite', True)} to "
+                "replace the results in it."
                 if any(map(folder.record.is_plain_file, folder.record.names))
-                else "Name a new folder with --out."
+                else f"Name a new folder with {option('out')}."
             )
             raise InputError(f"{folder.path} is not empty. {remedy}")
         return folder
@@ -226,7 +227,10 @@ def write_file(path: Path, text: str, overwrite: bool, comment: str = "<!-- {} -
             "Choose another name, or move it."
         )
     if os.path.lexists(path) and not overwrite:
-        raise InputError(f"{path} exists. Choose another name, or pass --overwrite to replace it.")
+        raise InputError(
+            f"{path} exists. Choose another name, or pass "
+            f"{option('overwrite', True)} to replace it."
+        )
     with _replacing(path) as partial:
         partial.write_bytes(sealed(legible(text), comment).encode())
 
@@ -235,7 +239,7 @@ def _kept(path: Path, was_ours: bool = False) -> InputError:
     what = "has been changed since Refugia wrote it" if was_ours else "is your own file"
     return InputError(
         f"{path} {what}, and the results would replace it, so it is kept. "
-        "Choose another --out, or move it."
+        f"Choose another {option('out')}, or move it."
     )
 
 
@@ -262,5 +266,6 @@ def _reporting(final: Path) -> Iterator[None]:
         held = isinstance(error, PermissionError) and final.exists()
         remedy = "Close it if another program has it open" if held else "Make room"
         raise InputError(
-            f"cannot write {final}: {error.strerror or error}. {remedy}, or choose another --out."
+            f"cannot write {final}: {error.strerror or error}. {remedy}, or choose another "
+            f"{option('out')}."
         ) from None

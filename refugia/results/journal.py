@@ -12,7 +12,7 @@ import numpy as np
 from refugia.analysis.build_identity import build_identity
 from refugia.analysis.journal import Journal
 from refugia.landscapes.inputs.arrays import Floats
-from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.errors import InputError, option
 from refugia.results.checkpoint import DAMAGE, Resumable
 from refugia.results.folder import Facts, Folder
 
@@ -58,7 +58,7 @@ class SavedJournal(Resumable, Journal):
             raise InputError(
                 f"{self.path} holds work by another version of Refugia, whose simulations this "
                 "one cannot go on from. It is kept. Finish it with that version, choose another "
-                "--out, or pass --overwrite to start again."
+                f"{option('out')}, or pass {option('overwrite', True)} to start again."
             )
         self._used[key] = self._unsaved[key] = result
         if time.monotonic() > self._due:

@@ -16,7 +16,7 @@ from refugia.analysis.persistence.cell import stack
 from refugia.analysis.persistence.factors import crossed
 from refugia.analysis.persistence.ledger import Ledger, outcomes, record_type
 from refugia.analysis.rare.tallies import RECORD, repeats_so_far
-from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.errors import InputError, option
 from refugia.landscapes.inputs.safe_text import csv_safe
 from refugia.presenting.words import overviews
 from refugia.presenting.words.overviews import Overview
@@ -112,7 +112,7 @@ class Results(Shown):
 
 def read_folder(folder: Path) -> Results:
     if not folder.is_dir():
-        raise InputError(f"there is no folder {folder}. Give the one that --out named.")
+        raise InputError(f"there is no folder {folder}. Give the one that {option('out')} named.")
     if not (folder / MANIFEST).exists():
         return _unfinished(folder)
     manifest = _manifest(folder)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.errors import InputError, refused
 from refugia.presenting.words.phrases import clipped
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ class Shown:
         from refugia.presenting.figures import style
 
         if ax is not None and not isinstance(ax, Axes):
-            raise InputError(f"ax: must be one Matplotlib Axes, not {type(ax).__name__}.")
+            raise refused("ax", f"must be one Matplotlib Axes, not {type(ax).__name__}.")
         if not self._can_draw():
             raise InputError("there is nothing to plot. Run the command again to finish it.")
         ax = style.users_axes() if ax is None else ax

@@ -384,7 +384,7 @@ def test_a_model_with_no_events_stands_still():
 
 def test_only_leaping_takes_more_than_a_billion_animals():
     habitat = Habitat(Scenario(prey={"initial": 1e12, "death": 1}))
-    with pytest.raises(InputError, match="Use --engine leaping"):
+    with pytest.raises(InputError, match="Use engine='leaping'"):
         LaneRuns.check(habitat)
     LeapingRuns.check(habitat)
     runs = LeapingRuns(habitat, SEED, [0])

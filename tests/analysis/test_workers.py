@@ -8,7 +8,7 @@ import pytest
 
 from refugia import InputError
 from refugia.analysis import workers
-from refugia.analysis.workers import Team, Together, in_order
+from refugia.analysis.workers import Together, WorkerPool, in_order
 
 
 def test_quick_work_stays_in_this_process():
@@ -16,8 +16,8 @@ def test_quick_work_stays_in_this_process():
 
 
 def test_a_team_keeps_order_and_its_workers_and_leaves_none_behind():
-    with Team(lambda item: (item**2, os.getpid()), 2) as team:
-        results = [*team.map(range(300)), *team.map(range(300, 400))]
+    with WorkerPool(lambda item: (item**2, os.getpid()), 2) as pool:
+        results = [*pool.map(range(300)), *pool.map(range(300, 400))]
     assert [square for square, _ in results] == [item**2 for item in range(400)]
     processes = {process for _, process in results}
     assert len(processes) <= 2 and not any(map(psutil.pid_exists, processes))
@@ -26,8 +26,8 @@ def test_a_team_keeps_order_and_its_workers_and_leaves_none_behind():
 def test_a_large_task_goes_by_a_file_that_is_removed(tmp_path, monkeypatch):
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     large = bytes(10**6)
-    with Team(lambda item: len(large) + item, 2) as team:
-        assert list(team.map([1, 2])) == [10**6 + 1, 10**6 + 2]
+    with WorkerPool(lambda item: len(large) + item, 2) as pool:
+        assert list(pool.map([1, 2])) == [10**6 + 1, 10**6 + 2]
         assert [path.stat().st_size > 10**6 for path in tmp_path.glob("refugia-*")] == [True]
     assert not list(tmp_path.glob("refugia-*"))
 
@@ -65,8 +65,8 @@ def test_a_worker_that_dies_is_explained():
 def test_windows_is_given_no_more_workers_than_it_can_wait_for(monkeypatch):
     monkeypatch.setattr(workers, "_on_windows", lambda: True)
     monkeypatch.setattr(workers, "MOST_ON_WINDOWS", 1)
-    with Team(abs, 3) as team:
-        assert list(team.map([-1, -2, -3])) == [1, 2, 3]
+    with WorkerPool(abs, 3) as pool:
+        assert list(pool.map([-1, -2, -3])) == [1, 2, 3]
         assert sum("loky_posix" in " ".join(p.cmdline()) for p in psutil.Process().children()) == 1
 
 

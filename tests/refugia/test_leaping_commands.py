@@ -75,7 +75,7 @@ def test_a_long_exact_job_says_so_once_at_the_start(command, caplog, monkeypatch
 
     with pytest.raises(Enough):
         command(CROWD, engine="compiled", replicates=32, workers=1, progress=stop_soon)
-    assert caplog.text.count("--engine leaping") == 1
+    assert caplog.text.count("engine='leaping'") == 1
 
 
 @pytest.mark.parametrize(("scenario", "times"), [(CROWD, 1), (FEW, 0)])
@@ -90,7 +90,7 @@ def test_a_fit_goes_by_its_counts(scenario, times, caplog, monkeypatch, tmp_path
     )
     with pytest.raises(Enough):
         refugia.fit(scenario, path, estimate={"prey.birth": (0.5, 2)}, workers=1)
-    assert caplog.text.count("--engine leaping") == times
+    assert caplog.text.count("engine='leaping'") == times
 
 
 def test_a_job_that_goes_quickly_pays_for_no_forecast(monkeypatch):

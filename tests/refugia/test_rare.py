@@ -38,7 +38,7 @@ def test_rare_points_to_plain_runs_where_they_die_out(deaths, monkeypatch, caplo
     monkeypatch.setattr("refugia.api.mean_times.GRACE", 0)
     refugia.persist(deaths, workers=1, **RARE)
     assert caplog.text.count("Extinction is not rare here") == 1
-    assert MEAN * 3 < float(caplog.text.partition("--set t_end=")[2].strip().rstrip(".")) < 100
+    assert MEAN * 3 < float(caplog.text.partition("set={'t_end':")[2].strip("}.\n")) < 100
 
 
 def test_plain_runs_that_last_give_no_end(monkeypatch):

@@ -172,7 +172,7 @@ def test_a_run_that_is_measured_past_its_extinction_starts_from_the_fit(tmp_path
 
 def test_onward_is_refused_where_it_cannot_be_right():
     scenario = Scenario(prey={"initial": 5, "death": 1})
-    with pytest.raises(InputError, match="needs --draws"):
+    with pytest.raises(InputError, match="needs `draws`"):
         refugia.persist(scenario, onward=True)
     with pytest.raises(InputError, match="no last state"):
         refugia.persist(scenario, draws=pd.DataFrame({"prey.death": [1.0]}), onward=True)

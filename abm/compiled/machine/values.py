@@ -144,7 +144,8 @@ class Value:
     def intrinsic(self, name: str, *more: Value) -> Value:
         """One of LLVM's own functions, which gives a value like this one."""
         args = [self, *more]
-        function = f"@llvm.{name}.{f'v{self.width}' * (self.width > 1)}{SUFFIXES[self.kind]}"
+        lanes = f"v{self.width}" if self.width > 1 else ""
+        function = f"@llvm.{name}.{lanes}{SUFFIXES[self.kind]}"
         signature = ", ".join(arg.type for arg in args)
         self.listing.declarations[f"declare {self.type} {function}({signature})"] = None
         call = f"call {self.type} {function}({', '.join(map(str, args))})"

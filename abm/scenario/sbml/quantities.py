@@ -110,7 +110,8 @@ class Quantities:
 
     def _name(self, own: str) -> str:
         is_species = self.is_a(own, "species")
-        if len(own) <= MAX_NAME and own not in IN_FORMULAS + BESIDE_SPECIES * is_species:
+        is_taken = own in IN_FORMULAS or (is_species and own in BESIDE_SPECIES)
+        if len(own) <= MAX_NAME and not is_taken:
             return own
         name = self._fresh(own)
         self.notes.append(f"'{own:.60}' is called '{name}', as its id cannot be a name here.")

@@ -10,7 +10,7 @@ from refugia.abm.habitat import Habitat
 from refugia.analysis.fitting.counts import TOTAL
 from refugia.analysis.fitting.model import FitModel
 from refugia.analysis.fitting.observation import Presence
-from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.errors import option, refused
 
 MOST_SPECIES = 6  # a patch has a state for each set of them
 TIMES = (".every", ".time", ".until", ".correlation")
@@ -30,26 +30,27 @@ def are_surveys(model: FitModel) -> bool:
 
 
 def check_followable(model: FitModel) -> None:
-    for problem in (x for setup in model.setups for x in _problems(setup.habitat)):
-        raise InputError(f"{problem}, or use --method summaries, which is only approximate.")
+    if found := next((x for setup in model.setups for x in _problems(setup.habitat)), None):
+        (key, problem), instead = found, option("method", "summaries")
+        raise refused(key, f"{problem}, or use {instead}, which is only approximate.")
 
 
-def _problems(habitat: Habitat) -> Iterator[str]:
+def _problems(habitat: Habitat) -> Iterator[tuple[str, str]]:
     scenario = habitat.scenario
     if len(habitat.species) > MOST_SPECIES:
-        yield f"colonies: a fit to surveys follows {MOST_SPECIES} species at most. Take fewer"
+        yield "colonies", f"a fit to surveys follows {MOST_SPECIES} species at most. Take fewer"
     for name in ("loss", "catastrophe", "season"):
         if getattr(scenario, name):
-            yield f"{name}: a fit to surveys cannot follow [[{name}]]. Add it only to forecast"
+            yield name, f"a fit to surveys cannot follow [[{name}]]. Add it only to forecast"
     for n, noise in enumerate(scenario.noise):
         if noise.correlation != 1 and noise.sd > 0:
             yield (
-                f"noise.{n}.correlation: a fit to surveys takes good and bad years that all "
-                "patches share. Set it to 1"
+                f"noise.{n}.correlation",
+                "a fit to surveys takes good and bad years that all patches share. Set it to 1",
             )
     for name, table in scenario.colonies.items():
         if table.start == "exact":
-            yield f"colonies.{name}.start: a fit to surveys needs each patch's own. Leave it out"
+            yield f"colonies.{name}.start", "a fit to surveys needs each patch's own. Leave it out"
     for key in habitat.varied:
         if key.endswith(TIMES) and not key.startswith("parameters."):
-            yield f"estimate: a fit to surveys cannot estimate {key}. Give it a value"
+            yield "estimate", f"a fit to surveys cannot estimate {key}. Give it a value"

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from refugia.abm.scenario import Scenario
 from refugia.landscapes.inputs.arrays import Floats
-from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.errors import refused
 
 MOST_YEARS = 500
 LEAST_SD = 1e-6
@@ -61,9 +61,10 @@ class Years:
                 self.of_step[n] = size + drawn[:, n]
                 self.spans[n] = slice(size, size := int(self.of_step[n][-1]) + 1)
         if size > MOST_YEARS:
-            raise InputError(
-                f"noise: the surveys span {size:,} of its draws, which is over the limit of "
-                f"{MOST_YEARS}. Raise its 'every'."
+            raise refused(
+                "noise",
+                f"the surveys span {size:,} of its draws, which is over the limit of "
+                f"{MOST_YEARS}. Raise its 'every'.",
             )
         self.logs = np.zeros(size)
 

@@ -10,7 +10,7 @@ from refugia.landscapes.graph.routes import Routes
 from refugia.landscapes.graph.spec_fields import SpecFields
 from refugia.landscapes.graph.spec_values import Link
 from refugia.landscapes.inputs.arrays import Floats
-from refugia.landscapes.inputs.errors import InputError, suggest
+from refugia.landscapes.inputs.errors import InputError, refused, suggest
 
 
 def read_written(spec: SpecFields) -> RawLandscape:
@@ -18,7 +18,7 @@ def read_written(spec: SpecFields) -> RawLandscape:
     ends = (end for links in lists.values() for link in links for end in link[:2])
     ids = spec.ids or tuple(dict.fromkeys(ends))
     if not ids:
-        raise InputError("landscape: kind 'graph' needs ids or links.")
+        raise refused("landscape", "kind 'graph' needs ids or links.")
     index = {name: i for i, name in enumerate(ids)}
     geographic = spec.longitude is not None
     provenance = Provenance(distance_unit="m" if geographic else None, notes=list(spec.notes or ()))
@@ -33,10 +33,8 @@ def read_written(spec: SpecFields) -> RawLandscape:
             [for_each_patch(axis, getattr(spec, axis), len(ids)) for axis in axes]
         )
         if geographic and (abs(positions) > (360, 90)).any():
-            raise InputError(
-                "landscape: a longitude is past ±360 or a latitude past ±90. Check that they are "
-                "not exchanged, and use x and y for a projection."
-            )
+            remedy = "Check that they are not exchanged, and use x and y for a projection."
+            raise refused("landscape", f"a longitude is past ±360 or a latitude past ±90. {remedy}")
     if any("distance" in own.values for own in routes.values()) and not spec.any_needs_distance:
         provenance.notes.append(
             "The links' lengths have no effect without max_distance, neighbours, kernel or "
@@ -49,9 +47,10 @@ def read_written(spec: SpecFields) -> RawLandscape:
     counts = {name: columns[name] for name in SPECIES if name in columns}
     for name, values in counts.items():
         if not ((values >= 0) & (values % 1 == 0)).all():
-            raise InputError(
-                f"landscape.attributes.{name}: holds the starting counts, so every patch needs "
-                "a whole number, 0 or more. Give densities another name."
+            raise refused(
+                f"landscape.attributes.{name}",
+                "holds the starting counts, so every patch needs "
+                "a whole number, 0 or more. Give densities another name.",
             )
     return RawLandscape(
         len(ids),
@@ -67,9 +66,9 @@ def read_written(spec: SpecFields) -> RawLandscape:
 
 def for_each_patch(key: str, values: Sequence[float] | Floats, size: int) -> Floats:
     if len(values) != size:
-        raise InputError(
-            f"landscape.{key}: has {len(values)} values, but there are {size} patches. "
-            "Give one for each patch."
+        raise refused(
+            f"landscape.{key}",
+            f"has {len(values)} values, but there are {size} patches. Give one for each patch.",
         )
     return np.array(values, float)
 

@@ -6,7 +6,7 @@ import math
 
 from refugia.app import drawing
 from refugia.app.session import Session
-from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.errors import InputError, refused
 
 FRAME_SECONDS = 0.012  # of simulation; a model too heavy for its speed slows down, not the page
 MOST_ADDED = 10_000
@@ -39,9 +39,9 @@ def _advance(session: Session, until: float) -> bool:
     """A side that has fallen behind goes first, and the other goes no further than it got."""
     name, horizon = _horizon(session)
     if until > horizon and all(side.run.time >= horizon for side in session.sides):
-        raise InputError(
-            f"drivers.{name}: has no values after time {horizon:g}. To play on, set its 'beyond' "
-            "and raise t_end."
+        raise refused(
+            f"drivers.{name}",
+            f"has no values after time {horizon:g}. To play on, set its 'beyond' and raise t_end.",
         )
     reached = min(until, horizon)
     for side in sorted(session.sides, key=lambda side: side.run.time):

@@ -152,7 +152,9 @@ def _product(powers: Sequence[tuple[Factor, int]]) -> str:
     shown = ""
     for factor, power in powers:
         between = r" \times " if factor.order == NUMBER else r"\,"
-        shown += between * bool(shown) + (factor.tex if power == 1 else _raised(factor, f"{power}"))
+        if shown:
+            shown += between
+        shown += factor.tex if power == 1 else _raised(factor, f"{power}")
     return shown or "1"
 
 

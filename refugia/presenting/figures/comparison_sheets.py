@@ -2,11 +2,11 @@
 
 from matplotlib.figure import Figure
 
-from refugia.analysis.comparison.findings import Findings
+from refugia.analysis.comparison.findings import Compared
 from refugia.presenting.figures import comparison, convergence, style
 
 
-def sheets(found: Findings) -> dict[str, Figure]:
+def sheets(found: Compared) -> dict[str, Figure]:
     runs, scenario = found.overlay, found.overlay.habitat.scenario
     drawn = {
         "verdict": comparison.bands(runs),

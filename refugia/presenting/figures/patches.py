@@ -57,7 +57,7 @@ def synchrony(
 def _change_label(found: Removals) -> str:
     if found.measure:
         return f"Change in the {subject(found.measure, found.measures[found.measure])}"
-    return style.mean_time_label(found.scenario).replace("Mean", "Change in mean", 1)
+    return style.time_label(found.scenario, "Change in mean time to extinction")
 
 
 def ranking(found: Removals, ax: Axes, most: int = MOST_BARS) -> Axes:

@@ -188,12 +188,12 @@ def literal(text: str) -> str:
     return legible(text).replace("$", r"\$")
 
 
-def time_label(scenario: Scenario) -> str:
-    return f"Time ({literal(scenario.time_unit)})" if scenario.time_unit else "Time"
+def time_label(scenario: Scenario, what: str = "Time") -> str:
+    return f"{what} ({literal(scenario.time_unit)})" if scenario.time_unit else what
 
 
 def mean_time_label(scenario: Scenario) -> str:
-    return time_label(scenario).replace("Time", "Mean time to extinction", 1)
+    return time_label(scenario, "Mean time to extinction")
 
 
 def count_label(scenario: Scenario, species: str | None = None) -> str:

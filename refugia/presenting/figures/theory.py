@@ -159,7 +159,7 @@ def communities(
                 text = "▽" if math.isinf(rate) else text
                 ax.text(x, y, text, ha="center", va="center", size=size, color=colour)
     ax.set_xticks(
-        range(len(species)), [*map(style.name, species)], rotation=30 * (len(species) > 5)
+        range(len(species)), [*map(style.name, species)], rotation=30 if len(species) > 5 else 0
     )
     ax.set_yticks(range(len(shown)), [each.capitalize() for each in shown["stability"]])
     for label in ax.get_yticklabels():
@@ -234,7 +234,8 @@ def eigenvalues(
     for place, (number, row) in enumerate(shown.iterrows()):
         own, label = values[values["equilibrium"] == number], row["kind"]
         label = label.capitalize() if label.split()[0] in (*style.NAMES, *KINDS) else label
-        label += f", {species[0]} {row[species[0]]:.3g}" * (len(complete) > 1)
+        if len(complete) > 1:
+            label += f", {species[0]} {row[species[0]]:.3g}"
         ax.plot(
             own["real"], own["imaginary"], "oxs^"[place], ms=7 if len(own) < 30 else 3,
             color=style.OTHERS[place], label=textwrap.shorten(label, 40, placeholder=" …"),

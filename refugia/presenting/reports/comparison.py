@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 from refugia.abm.scenario import Scenario
-from refugia.analysis.comparison.findings import Findings
+from refugia.analysis.comparison.findings import Compared
 from refugia.presenting.equations import equations
 from refugia.presenting.reports.page import Report
 from refugia.presenting.words import comparison as words
@@ -28,7 +28,7 @@ CAPTIONS = {
 }
 
 
-def page(report: Report, scenario: Scenario, found: Findings) -> None:
+def page(report: Report, scenario: Scenario, found: Compared) -> None:
     runs = found.overlay
 
     def section(

@@ -26,7 +26,7 @@ from refugia.abm.scenario.sbml.document import Names, Part
 from refugia.abm.scenario.sbml.mathml import TIME
 from refugia.abm.scenario.sbml.reader import KEPT_IF_EDITED
 from refugia.abm.scenario.terms import AREA, ITSELF
-from refugia.landscapes.inputs.errors import InputError, within
+from refugia.landscapes.inputs.errors import InputError, refused, within
 from refugia.presenting.sbml.laws import Laws, worked_out
 from refugia.presenting.sbml.pulses import Stock, stocks_of
 
@@ -78,9 +78,10 @@ class Writer:
         links = [habitat.links[x.move.species].count for x in habitat.table.events if x.move]
         local = max(len(habitat.table.events) - len(links), len(habitat.community.compartments))
         if sum(links) + local * habitat.size > MAX_REACTIONS:
-            raise InputError(
-                f"landscape: SBML needs a reaction for each event in each patch and on each link, "
-                f"and that is over the limit of {MAX_REACTIONS:,}. Use fewer patches or links."
+            raise refused(
+                "landscape",
+                f"SBML needs a reaction for each event in each patch and on each link, "
+                f"and that is over the limit of {MAX_REACTIONS:,}. Use fewer patches or links.",
             )
         self.file = self.libsbml.SBMLDocument(3, 2)
         self.model, self.names = self.file.createModel(), Names(RESERVED)
@@ -124,9 +125,10 @@ class Writer:
         for k in np.flatnonzero((starts != means).any(axis=0)):
             if abs(starts[:, k].sum() / means[:, k].sum() - 1) > MOST_ROUNDING:
                 stage = next(x for x in habitat.community.stages if k in x.compartments)
-                raise InputError(
-                    f"{stage.key}.initial: gives {means[:, k].sum():.3g} animals, and SBML cannot "
-                    "draw the fraction anew in each run. Make it whole, or raise landscape.area."
+                raise refused(
+                    f"{stage.key}.initial",
+                    f"gives {means[:, k].sum():.3g} animals, and SBML cannot "
+                    "draw the fraction anew in each run. Make it whole, or raise landscape.area.",
                 )
             self.notes.append(
                 f"The start of {habitat.community.compartments[k]} is rounded to whole animals, "

@@ -12,7 +12,7 @@ from refugia.analysis.comparison.band import CONFIDENCE
 from refugia.analysis.comparison.bifurcation import Bifurcation
 from refugia.analysis.comparison.causes import Explanation
 from refugia.analysis.comparison.convergence import Convergence
-from refugia.analysis.comparison.findings import Findings
+from refugia.analysis.comparison.findings import Compared
 from refugia.analysis.comparison.ladder import PAIRS, PATCHWISE, WELL_MIXED, Ladder
 from refugia.analysis.comparison.noise import Noise
 from refugia.analysis.comparison.observed import FEWEST_RUNS, Observed
@@ -33,7 +33,7 @@ MEANINGS = {
 }
 
 
-def in_words(found: Findings) -> list[str]:
+def in_words(found: Compared) -> list[str]:
     """Every part's sentences."""
     return [
         verdict(found.overlay.verdict),
@@ -45,7 +45,7 @@ def in_words(found: Findings) -> list[str]:
     ]
 
 
-def notes(found: Findings) -> list[str]:
+def notes(found: Compared) -> list[str]:
     """Every part's notes."""
     return [
         *overlay_notes(found.overlay),
@@ -189,7 +189,7 @@ def noise(found: Noise) -> Iterator[str]:
     if rest[1:]:
         yield f"For the others it predicts {listing(f'{spread(s)} for {plural(s)}' for s in rest)}."
     periods = [rows[f"{name} peak period"] for name in variances]
-    for period in [each for each in periods if 0 < each.predicted < math.inf][:1]:
+    if period := next((each for each in periods if 0 < each.predicted < math.inf), None):
         simulated = f" (simulated: {period.simulated:.3g})" if period.simulated > 0 else ""
         yield f"Chance sustains quasi-cycles with a period of {period.predicted:.3g}{simulated}."
     wild = [s for s, row in variances.items() if math.sqrt(row.predicted) > WILD * found.means[s]]

@@ -82,7 +82,7 @@ def why(found: FitOutcome) -> str:
 def warning(doubt: Doubt, found: FitOutcome, options: FitOptions) -> dict[str, object]:
     """As a result keeps it. The `message` ends with the `remedy`."""
     remedy = REMEDIES[doubt.kind].format(
-        more=option("budget", f"{3 * options.budget:g}"),
+        more=option("budget", float(f"{3 * options.budget:g}")),
         observe=option("observe"),
         summaries=option("method", "summaries"),
         draws=option("draws"),

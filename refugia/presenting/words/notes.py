@@ -121,7 +121,7 @@ def about_ensemble(ensemble: Ensemble) -> Iterator[str]:
             yield f"There are no {what}. Set {starting_keys(species, 'and')}."
     if stopped := [run.limit_reached for run in runs if run.limit_reached]:
         share = f"{len(stopped)} of {len(runs)} runs stopped early, and keep their data. "
-        yield share * (len(runs) > 1) + stopped[0]
+        yield share + stopped[0] if len(runs) > 1 else stopped[0]
     yield from blocked_colonists(ensemble)
     detailed = sum(len(run.patches) > 0 for run in runs)
     if detailed < len(runs) or ensemble.patch_stride > 1:
@@ -185,5 +185,5 @@ def about_cells(cells: Sequence[Cell], limit_reached: str, precision: float | No
 def _nothing_died(cells: Sequence[Cell]) -> str:
     said = "Every run was censored, so the mean time to extinction is beyond t_end. Raise t_end"
     if len(cells) > 1:
-        return f"{said}, or estimate them with {option('rare')}."
-    return f"{said}, or estimate it with {option('rare')}."
+        return f"{said}, or estimate them with {option('rare', True)}."
+    return f"{said}, or estimate it with {option('rare', True)}."

@@ -11,7 +11,7 @@ from refugia.analysis.stability import Analysis, Equilibrium
 from refugia.analysis.stability.changes import is_shock
 from refugia.analysis.stability.period_map import Cycle
 from refugia.analysis.stability.repeats import Repeats
-from refugia.analysis.stability.trends import Estimate, LongRun
+from refugia.analysis.stability.trends import GrowthRate, LongRun
 from refugia.presenting.words.phrases import listing, number, plural
 
 MOST_NAMED, MOST_TOLD = 8, 4  # species in a sentence, and equilibria of one sort
@@ -74,7 +74,7 @@ def _invasions_over_time(found: Equilibrium) -> Iterator[str]:
             yield f"{among}, {plural(name)} increase when rare, at a mean rate of {rate:.3g}."
 
 
-def with_error(value: Estimate) -> str:
+def with_error(value: GrowthRate) -> str:
     decimals = max(-math.floor(math.log10(value.error or 1e-9)), 0)
     return f"{value.value:.{decimals}f} ± {value.error:.{decimals}f}"
 
@@ -136,9 +136,9 @@ def _verdict(found: Equilibrium) -> str:
 def _invasions_of_swings(found: Equilibrium) -> Iterator[str]:
     rest = "cycle of one period" if found.cycle else "equilibrium"
     for name, rate in found.invasion_of_swings.items():
-        can = (
-            "may or may not" if abs(rate.value) <= rate.error else "can" + "not" * (rate.value < 0)
-        )
+        can = "cannot" if rate.value < 0 else "can"
+        if abs(rate.value) <= rate.error:
+            can = "may or may not"
         yield (
             f"By themselves, {listing([*map(plural, found.residents)])} keep swinging. Then "
             f"{plural(name)} {can} invade: their growth when rare is {with_error(rate)}, against "

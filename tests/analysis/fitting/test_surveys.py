@@ -284,7 +284,7 @@ def test_a_history_that_the_model_cannot_produce_is_refused(tmp_path, tables, ro
     ],
 )
 def test_what_histories_cannot_follow_is_refused_by_name(tmp_path, more, key):
-    with pytest.raises(InputError, match=f"^{key}: .*--method summaries"):
+    with pytest.raises(InputError, match=f"^{key}: .*method='summaries'"):
         choose(model_of(tmp_path, exact.tables() | more, SURVEYS), FitOptions(1))
 
 

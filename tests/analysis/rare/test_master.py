@@ -186,20 +186,20 @@ def test_counting_patches_equals_listing_them(name):
 @pytest.mark.parametrize(
     ("scenario", "message"),
     [
-        ("huffaker", "release: .* Use --rare"),
+        ("huffaker", "release: .* Use rare=True"),
         (
             Scenario(
                 drivers={"heat": {"times": [0, 3], "values": [2, 1]}},
                 prey={"initial": 3, "death": "heat"},
             ),
-            "drivers: .* Use --rare",
+            "drivers: .* Use rare=True",
         ),
         (
             Scenario(prey={"initial": 3, "birth": 1, "death": "5.5 - prey"}),
             "'prey.death' is -3 with prey at 6",
         ),
         ("sabelis-diekmann-fixed", "predator.period"),
-        ("hastings-lattice", "states .* Use --rare"),
+        ("hastings-lattice", "states .* Use rare=True"),
         (Scenario(prey={"initial": 5, "birth": 1, "capacity": 9}), "infinite"),
         (Scenario(prey={"initial": 5, "birth": 1, "death": 0.5}), "without bound"),
         (Scenario(prey={"immigration": 1, "death": 1}), "nothing here can die out"),

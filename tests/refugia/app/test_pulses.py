@@ -198,6 +198,6 @@ def test_the_page_does_not_offer_an_option_as_if_it_had_one(tab):
     page = opened(tab, engine="compiled")
     error = page.attempt("set", key="species.snail.initial", text="1e10")["error"]
     assert "Use the leaping engine" in error and "--" not in error
-    assert option("budget", 3) == "--budget 3"
+    assert option("budget", 3) == "budget=3"
     with spelled(in_the_page):
         assert option("budget", 3) == "--budget 3 on the command line"

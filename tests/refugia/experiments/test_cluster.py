@@ -13,7 +13,7 @@ from distributed import Client, LocalCluster
 import refugia
 from refugia import InputError
 from refugia.analysis import cluster
-from refugia.analysis.workers import Team
+from refugia.analysis.workers import WorkerPool
 from tests.refugia.test_any_species import WEB
 
 pytestmark = pytest.mark.usefixtures("undrawn")
@@ -104,8 +104,8 @@ def client():
 
 
 def on_cluster(client, task):
-    with Team(task, pool=cluster.Cluster(client, task)) as team:
-        return list(team.map([-1, -2]))
+    with WorkerPool(task, pool=cluster.Cluster(client, task)) as pool:
+        return list(pool.map([-1, -2]))
 
 
 @pytest.mark.parametrize(
@@ -149,7 +149,7 @@ def test_an_unreachable_scheduler(cli, small, monkeypatch, listening):
 def test_what_is_no_scheduler(small, monkeypatch):
     with pytest.raises(InputError, match="must be an address"):
         refugia.persist(small, scheduler=8786)
-    with pytest.raises(InputError, match="Leave out --workers"):
+    with pytest.raises(InputError, match="Leave out `workers`"):
         refugia.persist(small, scheduler=8786, workers=2)
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(InputError, match="'cluster' extra"):

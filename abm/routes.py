@@ -36,6 +36,7 @@ def _lay_out(links: Links) -> Routes:
         running = np.cumsum(links.share)
         running -= np.append(0.0, running)[links.start[links.source]]
         guide = _guide(links, running)
+        running[links.start[links.source + 1] - 1] = 1.0  # so that a search ends at the last link
     return Routes(
         links.start.astype(np.int32),
         np.require(links.target, np.int32, ["C", "W"]),

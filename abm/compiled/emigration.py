@@ -7,7 +7,7 @@ from functools import partial
 
 from refugia.abm.compiled.batch import Batch
 from refugia.abm.compiled.draws import binomial, only, uniform
-from refugia.abm.compiled.links import choose_link, degree, shares_up_to
+from refugia.abm.compiled.links import choose_link, degree, nth_link, shares_up_to
 from refugia.abm.compiled.local_life import LocalLife
 from refugia.abm.compiled.machine.memory import Variable
 from refugia.abm.compiled.machine.values import FLOAT, WORD, Value
@@ -109,12 +109,12 @@ class Emigration(LocalLife):
                 code, self.stream, code.where(by_link, left.value, 0.0), share.spread(code.width)
             )
             taking = code.where(by_link, taking, sending * 1.0)
-            point.value = 0.5 * (passed.value + reached)
+            there.value, survival.value = nth_link(code, routes, patch, link.value)
             with only(code, self.stream, sending & ~by_link):
-                point.value = code.where(by_link, point.value, uniform(self.stream))
+                point.value = uniform(self.stream)
+                for lane in code.each(sending & ~by_link):
+                    there[lane], survival[lane] = choose_link(code, routes, patch, point[lane])
             link.value, passed.value, left.value = link.value + 1, reached, left.value - taking
-            for lane in code.each(taking > 0.0):
-                there[lane], survival[lane] = choose_link(code, routes, patch, point[lane])
             if any(row.is_choosy for row in self.plan.rows):
                 going = self._willingness(taking > 0.0, there, turn)
                 self.failed.value |= ((taking > 0.0) & ~(going >= 0.0)).bits()

@@ -6,10 +6,11 @@ happens at set times.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,6 +56,7 @@ from refugia.landscapes.graph.landscape import Links
 from refugia.landscapes.inputs.arrays import Floats
 from refugia.landscapes.inputs.errors import option, refused
 
+CACHE_LINE = 64  # bytes
 LANES = 16  # more than a vector holds, so that one part is worked on while another waits
 LEAPING_LANES_IF_NARROW = 4  # with narrow vectors, more are no quicker, and far slower to compile
 BATCH_COUNTS = 500_000  # runs × patches × compartments, to keep a batch's memory small
@@ -123,7 +125,7 @@ class LaneRuns(Runs):
 
     def _populate(self, counts: Floats) -> None:
         runs, size, compartments = counts.shape
-        self._patches = np.zeros((runs, size, compartments + 1))
+        self._patches = _aligned((runs, size, compartments + 1), float)
         self._counts = self._patches[..., :compartments]
         self._counts[:] = counts
         self._turnover_records = np.zeros(
@@ -137,7 +139,7 @@ class LaneRuns(Runs):
         self._world["size"] = size
         self._world["levels"][1 : levels + 1] = np.cumsum(nodes) * BRANCHES
         self._scratch, self._edges = np.empty(0), np.empty(0)
-        self._trees = _aligned(runs, sum(nodes) * BRANCHES + picks.BLOCK.itemsize // 4)
+        self._trees = _aligned((runs, sum(nodes) * BRANCHES + picks.BLOCK.itemsize // 4), np.int32)
         self._queue, self._faults = np.zeros(runs, np.int64), np.zeros(runs, FAULT)
         self._world["faults"] = self._faults.ctypes.data
         self._world["queue"], self._address = self._queue.ctypes.data, self._world.ctypes.data
@@ -329,7 +331,7 @@ class LaneRuns(Runs):
             return self._kernel(colonies.Colonies.write, width)
         if width == 1 and size <= MOST_PATCHES_WITH_EDGES:
             if len(self._edges) < (room := size * lone_run.edges_in_a_patch(plan)):
-                self._edges = _aligned(1, 2 * room)[0].view(float)
+                self._edges = _aligned((room,), float)
                 self._world["edges"] = self._edges.ctypes.data
             return self._kernel(lone_run.LoneRun.write, 1)
         return self._kernel(exact.ManyPatches.write, 1 if size > MOST_PATCHES_IN_LANES else width)
@@ -388,11 +390,12 @@ class LeapingRuns(LaneRuns):
         self._patches[..., -1] = 0.0  # so that each draws its own waits
 
 
-def _aligned(rows: int, length: int) -> NDArray[np.int32]:
-    """Zeros whose rows each begin a cache line."""
-    room = np.zeros(rows * length + BRANCHES, np.int32)
-    first = -room.ctypes.data % 64 // 4
-    return room[first : first + rows * length].reshape(rows, length)
+def _aligned(shape: tuple[int, ...], kind: type) -> NDArray[Any]:
+    """Zeros that begin a cache line."""
+    size = math.prod(shape) * np.dtype(kind).itemsize
+    room = np.zeros(size + CACHE_LINE, np.uint8)
+    first = -room.ctypes.data % CACHE_LINE
+    return room[first : first + size].view(kind).reshape(shape)
 
 
 def _side_by_side(constants: list[Floats]) -> Floats:

@@ -21,7 +21,7 @@ from refugia.abm.compiled.batch import Batch, Run, total
 from refugia.abm.compiled.blueprint import EVERY_PATCH, Formulas
 from refugia.abm.compiled.choice import Choice
 from refugia.abm.compiled.draws import exponential, uniform
-from refugia.abm.compiled.links import choose_link, degree
+from refugia.abm.compiled.links import NOWHERE, choose_link
 from refugia.abm.compiled.machine.memory import Variable
 from refugia.abm.compiled.machine.values import FLOAT, INT, WORD, Operand, Value
 from refugia.abm.compiled.stepper import Stepper, assign, values
@@ -191,22 +191,22 @@ class ManyPatches(Exact):
     def _set_out(self, mover: Variable, happens: Value, luck: Value | None) -> tuple[Value, Value]:
         """Step 4. Gives the lanes whose mover stays after all, and those where it arrives."""
         code, batch, draw = self.code, self.batch, self.code.variable(self.draw())
-        stayed, arrived = code.variable(0), code.variable(0)
-        for lane in code.each(happens & (mover.value >= 0)):
+        moving, stayed, died = happens & (mover.value >= 0), code.variable(0), code.variable(0)
+        for lane in code.each(moving):
             run, here, mark = self.lanes.run(lane), self.patch[lane], mover[lane]
-            routes = batch.routes[mark & 0xFFFF]
-            there, survival = choose_link(code, routes, here, draw[lane])
-            goes = arrives = degree(code, routes, here) > 0
+            there, survival = choose_link(code, batch.routes[mark & 0xFFFF], here, draw[lane])
+            with code.when(there == NOWHERE, rarely=True):
+                stayed.value |= 1 << lane
             if luck is not None:
-                going = self._willingness(run, here, code.where(goes, there, here), mark)
-                self.failed.value |= (goes & ~(going >= 0.0)).to(WORD) << lane
-                goes &= luck[lane] < going
-                arrives = goes & (luck[lane] < going * survival)
-            stayed.value |= (~goes).to(WORD) << lane
-            arrived.value |= arrives.to(WORD) << lane
+                with code.when(there != NOWHERE):
+                    going = self._willingness(run, here, there, mark)
+                    self.failed.value |= (~(going >= 0.0)).to(WORD) << lane
+                    stayed.value |= (~(luck[lane] < going)).to(WORD) << lane
+                    died.value |= (~(luck[lane] < going * survival)).to(WORD) << lane
             self.there[lane] = there
             run.patches.prefetch(there)
-        return stayed.value.as_lanes(code.width), arrived.value.as_lanes(code.width)
+        is_lost = (stayed.value | died.value).as_lanes(code.width)
+        return stayed.value.as_lanes(code.width), moving & ~is_lost
 
     def _willingness(self, run: Run, here: Value, there: Value, mark: Value) -> Value:
         code, batch, marks = self.code, self.batch, self.marks

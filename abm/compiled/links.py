@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from refugia.abm.compiled.batch import FLOATS, INTS
 from refugia.abm.compiled.machine.code import Code
 from refugia.abm.compiled.machine.memory import Array, Record
-from refugia.abm.compiled.machine.values import FLOAT, WORD, Value
+from refugia.abm.compiled.machine.values import WORD, Value
 from refugia.abm.compiled.patch_trees import Room
 
 NOWHERE = -1
@@ -44,30 +44,24 @@ def nth_link(code: Code, routes: Record, patch: Value, link: Value) -> tuple[Val
 def choose_link(code: Code, routes: Record, patch: Value, draw: Value) -> tuple[Value, Value]:
     """A neighbour by link weight, or NOWHERE; and the chance of getting there alive."""
     there, survival = code.variable(NOWHERE), code.variable(1.0)
-    with code.when(routes.others > 0):  # the complete graph
-        everyone, place = Array(routes.everyone, INTS), (draw * routes.others).to(WORD)
-        there.value = everyone[place + (everyone[place] >= patch).to(WORD)]
     start = Array(routes.start, INTS)
-    first, choices = start[patch].to(WORD), (start[patch + 1] - start[patch]).to(WORD)
+    first, choices = start[patch].to(WORD), start[patch + 1] - start[patch]
     with code.when(choices > 0):
-        last = first + choices - 1
-        link = code.variable(code.min(first + (draw * choices.to(FLOAT)).to(WORD), last))
+        link = code.variable(first + (draw * choices).to(WORD))
         with code.when(routes.running_share != 0):
+            shares = Array(routes.running_share, FLOATS)
             link.value = Array(routes.guide, INTS)[link.value]
-
-            def is_passed() -> Value:
-                share = Array(routes.running_share, FLOATS)[link.value]
-                passed: Value = (share <= draw) & (link.value < last)
-                return passed
-
             for _ in range(USUAL_STEPS):
-                link.value += is_passed().to(WORD)
+                link.value += (shares[link.value] <= draw).to(WORD)
             with code.loop():
-                code.leave_if(~is_passed())
+                code.leave_if(shares[link.value] > draw)
                 link.value += 1
         there.value = Array(routes.target, INTS)[link.value]
         with code.when(routes.survival != 0):
             survival.value = Array(routes.survival, FLOATS)[link.value]
+    with code.when(choices <= 0), code.when(routes.others > 0):  # the complete graph
+        everyone, place = Array(routes.everyone, INTS), (draw * routes.others).to(WORD)
+        there.value = everyone[place + (everyone[place] >= patch).to(WORD)]
     return there.value, survival.value
 
 

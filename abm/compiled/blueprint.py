@@ -38,9 +38,8 @@ FIELDS = (
     ("per_unit", "f8"),
     ("units", "i8"),  # the sum of the bounds
     ("fewest_units", "i8"),
-    ("tries_left", "i8"),  # of a block that was drawn ahead: see `picks.py`
-    ("block_units", "i8"),  # the sum of the bounds when it was drawn
-    ("listed_units", "i8"),  # and of the present bounds of the patches that have changed since
+    ("hopeful", "i8"),  # a bit for each try that is left of a block drawn ahead: see `picks.py`
+    ("listed_units", "i8"),  # the sum of the bounds of the patches that have changed since
 )
 
 # One set of links: the addresses of `abm.routes.Routes`, or 0 for an array that does not apply.

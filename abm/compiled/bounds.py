@@ -33,7 +33,11 @@ def locate_many(batch: Batch, run: Run, points: Value) -> tuple[Variable, Variab
     """The same for a vector of one run's points. Level by level, their waits overlap."""
     code = batch.code
     nodes, intos = code.variable(0, INT, points.width), code.variable(points)
-    for level in batch.levels[:-1]:
+    for branch in range(1, BRANCHES):  # they share the root, so all go down from it at once
+        before = run.tree[branch]
+        nodes.value += (before <= points).to(INT)
+        intos.value = code.where(before <= points, points - before, intos.value)
+    for level in batch.levels[1:-1]:
         for k in code.count(0, points.width):
             nodes[k], intos[k] = _descend(run, [level], nodes[k].to(WORD), intos[k])
     return nodes, intos
@@ -136,7 +140,7 @@ def renew(batch: Batch) -> None:
         run = batch.run_at(batch.addresses(batch.queue[place]))
         record, stale = run.record, run.record.stale
         everywhere, whole = stale == EVERY_PATCH, code.variable(0.0)
-        record.stale, record.tries_left = NO_PATCH, 0
+        record.stale, record.hopeful = NO_PATCH, 0
         first, end = code.where(everywhere, 0, stale), code.where(everywhere, batch.size, stale + 1)
         for patch in code.count(first, end):
             counts = batch.counts(run, patch)

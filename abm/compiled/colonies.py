@@ -9,6 +9,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial, reduce
 
 from refugia.abm.compiled import patch_trees
@@ -34,26 +35,28 @@ class Colonies(ManyPatches):
         ]
 
     def step(self, busy: Value, steps: Variable) -> None:
-        code, rows = self.code, self.plan.rows
+        code = self.code
         troubled, failed = self.troubled.value.as_lanes(code.width), self.has_failed()
         next_end = reduce(code.min, values(self.next_ends)) if self.next_ends else None
-        rate = self.units_tried() * self.unit.value
+        rate = self.units.value * self.unit.value
         trying = self.next_try(rate, busy, steps, troubled, failed, next_end)
         ends = busy & ~busy if next_end is None else busy & (next_end <= self.now.value)
 
         choice, happens, luck = self.propose(busy, trying & ~ends)
         self._find_ends(ends)
+        self.records.to_fields()
 
         counts, constants = values(self.counts), values(self.constants)
         settling = self.batch.work_out(counts, constants).settling
-        chances = [1.0 if row.founds is None else settling[row.founds] for row in rows]
-        happens &= luck < self.survival.value * choice.of(chances, 0.0)
+        happens &= luck < self.survival.value * self.settling(choice, settling)
         happens |= ends
         with code.when(happens.any()):
             self._change(happens, ends, choice, counts, constants)
 
-    def units_tried(self) -> Value:
-        return self.units.value
+    def settling(self, choice: Choice, by_species: Sequence[Value]) -> Operand:
+        """The chance that the chosen event's colonist settles, or 1 if it has none."""
+        rows = self.plan.rows
+        return choice.of([1.0 if x.founds is None else by_species[x.founds] for x in rows], 0.0)
 
     def propose(self, busy: Value, trying: Value) -> tuple[Choice, Value, Value]:
         """Steps 2 and 3. Gives the event, the lanes that have one, and a draw for its chance."""

@@ -49,7 +49,7 @@ def write_steps(code: Code, record: np.dtype[np.void]) -> None:
     for step in code.count(0, steps.count):
         steps.taken = step + 1
         for run in records():
-            run.since, run.wait, run.stale, run.tries_left = run.time, 0.0, EVERY_PATCH, 0
+            run.since, run.wait, run.stale, run.hopeful = run.time, 0.0, EVERY_PATCH, 0
             run.until, run.stop = times[step + 1], Stop.PAUSED
         with code.when(steps.renew != 0):
             code.run(steps.renew)

@@ -219,7 +219,7 @@ class LaneRuns(Runs):
     def _redraw(self, runs: Indices | slice, stale: Indices | int) -> None:
         record = self.record
         record["since"][runs], record["wait"][runs] = self.time[runs], 0.0
-        record["stale"][runs], record["tries_left"][runs] = stale, 0
+        record["stale"][runs], record["hopeful"][runs] = stale, 0
 
     def _inherit(self, parents: Indices) -> None:
         streams = {name: self.record[name].copy() for name in ("stream", "lifespan_stream")}

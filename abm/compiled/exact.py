@@ -23,6 +23,7 @@ from refugia.abm.compiled.choice import Choice
 from refugia.abm.compiled.draws import exponential, uniform
 from refugia.abm.compiled.links import NOWHERE, choose_link
 from refugia.abm.compiled.machine.memory import Variable
+from refugia.abm.compiled.machine.transposing import Transposer
 from refugia.abm.compiled.machine.values import FLOAT, INT, WORD, Operand, Value
 from refugia.abm.compiled.stepper import Stepper, assign, values
 
@@ -112,6 +113,7 @@ class ManyPatches(Exact):
         self.patch, self.into, self.bound = map(lanes.variable, (WORD, INT, FLOAT))
         self.there = lanes.variable(WORD)  # where a mover is going
         self.counts = [lanes.variable() for _ in range(self.plan.compartments)]
+        self.records = Transposer(code, [*self.counts, self.bound])  # as a `patch_record` has them
         self.troubled = code.variable(0)  # a bit for each lane that Python has to look at
         self.has_moves = any(row.mover is not None for row in rows)
         # For each event, its mover's compartment and species as one number.
@@ -153,16 +155,20 @@ class ManyPatches(Exact):
         self.peaks.add(changes, alters_totals)
         self.events.value += happens.to(WORD)
         assign(self.counts, after)
+        self.records.to_rows()
         for lane in code.each(busy):
-            self.store(lane, self.patch[lane], self.counts)
+            self.records.write(lane, self.lanes.run(lane).patches[self.patch[lane]].counts)
         self.watch_turnover(happens, self.patch.value, counts, after, self.now.value)
         self._keep_bounded(happens)
         if self.has_moves:
             with code.when(arrived.any()):
                 for lane in code.each(arrived):
                     run, there = self.lanes.run(lane), self.there[lane]
+                    self.go_to(lane, there)  # first, or reading it would wait for the write
                     self.arrive(run, there, mover[lane] >> 16, 1.0, self.now.value[lane])
-                    self.go_to(lane, there)
+                self.records.to_fields()
+                for k in sorted({mark >> 16 for mark in self.marks if mark >= 0}):
+                    self.counts[k].value += mover.value >> 16 == k
                 self._keep_bounded(arrived)
 
     def draw(self) -> Value:
@@ -172,8 +178,10 @@ class ManyPatches(Exact):
         return Choice(self.code, found.rates, point)
 
     def go_to(self, lane: Value, patch: Value) -> None:
-        self.patch[lane], self.bound[lane] = patch, self.lanes.run(lane).patches[patch].bound
-        self.fetch(lane, patch, self.counts, self.constants)
+        """The counts and the bound are in their variables after `records.to_fields`."""
+        self.patch[lane] = patch
+        self.records.read(lane, self.lanes.run(lane).patches[patch].counts)
+        self.fetch_constants(lane, patch, self.constants)
 
     def pick(self, busy: Value) -> Value:
         """Step 2. Fetches each lane's patch, and gives the point among its rates."""
@@ -182,6 +190,7 @@ class ManyPatches(Exact):
         for lane in self.code.each(busy):
             patch, self.into[lane] = self.locate(self.lanes.run(lane), self.into[lane])
             self.go_to(lane, patch)
+        self.records.to_fields()
         return self.among_rates(point, self.into.value)
 
     def among_rates(self, point: Value, into: Value) -> Value:

@@ -82,6 +82,10 @@ class Stepper:
         run = self.lanes.run(lane)
         for held, count in zip(counts, self.batch.counts(run, patch), strict=True):
             held[lane] = count
+        self.fetch_constants(lane, patch, constants)
+
+    def fetch_constants(self, lane: Value, patch: Value, constants: Sequence[Variable]) -> None:
+        run = self.lanes.run(lane)
         fetched = zip(constants, self.batch.constants(run, patch), self.plan.by_patch, strict=True)
         for held, constant, is_own in fetched:
             if is_own:

@@ -32,7 +32,7 @@ KINDS = pytest.mark.parametrize("kind", [LaneRuns, LeapingRuns])
 def in_lanes(function, *columns):
     """`function(code, stream, *values)` for each row of these columns, compiled."""
     rows = np.column_stack([*columns, columns[0]]).reshape(-1, WIDTH, len(columns) + 1)
-    memory = engine._aligned(1, rows.size * 2).view(float).reshape(len(rows), -1, WIDTH)
+    memory = engine._aligned((len(rows), len(columns) + 1, WIDTH), float)
     memory[:] = rows.transpose(0, 2, 1)
     code = Code(WIDTH)
     stream = [code.variable(0, WORD, WIDTH) for _ in range(4)]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,7 @@ class Variable:
     kind: str
     width: int
     place: str
+    is_aligned: bool = True  # to its own size
 
     @property
     def value(self) -> Value:
@@ -48,7 +49,7 @@ class Variable:
 
     @property
     def _alignment(self) -> int:
-        return 1 if self.kind == BOOL else min(4 * self.width, 64)
+        return 1 if self.kind == BOOL or not self.is_aligned else min(4 * self.width, 64)
 
     def _lane(self, lane: Operand) -> Variable:
         return self if self.width == 1 else self.step(lane, 1)
@@ -99,6 +100,10 @@ class Array:
         start = listing.emit("ptr", 1, f"inttoptr {self.address} to ptr")
         step = f"getelementptr {kind}, {start}, {listing.fit(index, WORD, 1)}"
         return Variable(listing, kind, width, listing.emit("ptr", 1, step).name)
+
+    def loose(self, index: Operand, width: int) -> Variable:
+        """The same, at any address."""
+        return replace(self.block(index, width), is_aligned=False)
 
     def prefetch(self, index: Operand) -> None:
         """Ask the processor to start loading an item. It changes no result."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 FLOAT, WORD, INT, BOOL = "double", "i64", "i32", "i1"
@@ -129,6 +129,11 @@ class Value:
         first = emit(self.kind, width, f"insertelement {wide} poison, {self}, i64 0")
         lanes = f"<{width} x i32> zeroinitializer"
         return emit(self.kind, width, f"shufflevector {first}, {wide} poison, {lanes}")
+
+    def shuffle(self, other: Value, items: Sequence[int]) -> Value:
+        """These items of the two vectors, laid end to end."""
+        order = f"<{len(items)} x i32> <{', '.join(f'i32 {item}' for item in items)}>"
+        return self.listing.emit(self.kind, len(items), f"shufflevector {self}, {other}, {order}")
 
     def bits(self) -> Value:
         """Truth values as one word, with a bit for each lane."""

@@ -13,7 +13,7 @@ from refugia.analysis.comparison.speed_up import LONG, PLENTY, forecast
 from refugia.analysis.settings import Settings
 from refugia.presenting.words.notes import about_leaping
 
-GRACE = 1.0  # seconds, within which a job's pace says little
+GRACE = 2.0  # seconds of compiling and first runs, within which a job's pace says little
 
 
 @dataclass
@@ -34,7 +34,7 @@ class Advice:
 
         def progress(done: float) -> None:
             spent = time.monotonic() - self._began
-            if not self._is_given and spent >= GRACE and spent >= done * LONG / 2:
+            if not self._is_given and spent >= GRACE + done * LONG / 2:
                 self._is_given = True
                 self._give(settings)
             if settings.progress:

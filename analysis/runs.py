@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from refugia.abm.scenario import Scenario
 from refugia.analysis.ensemble import Ensemble
 from refugia.analysis.meanfield import mean_field, solve
+from refugia.analysis.notes import Note, as_notes
 from refugia.analysis.persistence.measures import Summary
 from refugia.analysis.persistence.survival import Survival
 from refugia.analysis.uncertainty import Unknowns
@@ -33,7 +34,7 @@ class Runs(Unknowns):
     replicates: int
     events: int
     engine_seconds: float
-    notes: list[str]
+    notes: list[Note]
     totals: pd.DataFrame = field(repr=False)  # replicate, time, counts
     patches: pd.DataFrame = field(repr=False)  # replicate, time, patch, counts
     outcomes: pd.DataFrame = field(repr=False)  # replicate, time, outcome, measures, drawn keys
@@ -61,14 +62,16 @@ def first_run(runs: Runs) -> tuple[Floats, NDArray[np.int64]]:
     return first["time"].to_numpy()[::size], counts
 
 
-def mean_field_beside(ensemble: Ensemble) -> tuple[pd.DataFrame, list[str]]:
+def mean_field_beside(ensemble: Ensemble) -> tuple[pd.DataFrame, list[Note]]:
     """For as long as any run lasted, with its notes. It is empty if it could not be solved."""
     empty = pd.DataFrame(columns=["time", *ensemble.columns], dtype=float)
     if (system := mean_field(ensemble.habitat, lump=True)).size > MOST_EQUATIONS:
-        return empty, [f"The mean field is left out above {MOST_EQUATIONS:,} unlike patches."]
+        return empty, [
+            Note(f"The mean field is left out above {MOST_EQUATIONS:,} unlike patches.", "left_out")
+        ]
     reached = max(len(recording.totals) for recording in ensemble.runs)
     try:
         trajectory = solve(system, ensemble.times[:reached])
     except InputError as error:  # the runs are done, and must not be lost to this
-        return empty, [f"The mean field is left out: {error}"]
-    return trajectory.frame(), list(trajectory.notes)
+        return empty, [Note(f"The mean field is left out: {error}", "left_out")]
+    return trajectory.frame(), as_notes(trajectory.notes, "mean_field")

@@ -18,6 +18,7 @@ from refugia.analysis.comparison.linear_noise import LinearNoise, linear_noise, 
 from refugia.analysis.comparison.overlay import Overlay, still_alive
 from refugia.analysis.comparison.size import scaled, system_size
 from refugia.analysis.ensemble import Progress, simulate
+from refugia.analysis.notes import Note
 from refugia.analysis.persistence.intervals import UNKNOWN, Estimate, mean_of, student
 from refugia.landscapes.inputs.arrays import Floats
 from refugia.landscapes.inputs.errors import InputError
@@ -39,7 +40,7 @@ class Noise:
     spectrum: pd.DataFrame  # frequency, species, predicted, simulated
     means: dict[str, float]  # each species' total at the equilibrium
     shrunk_to: float | None  # the size that was simulated, if smaller than the scenario's
-    notes: list[str]
+    notes: list[Note]
 
 
 def noise(
@@ -51,7 +52,7 @@ def noise(
 ) -> Noise:
     """Raises `DoesNotApply`. The runs start at the equilibrium, and last for many damping times."""
     theory = linear_noise(overlay.habitat, overlay.mean_field[-1])
-    notes: list[str] = []
+    notes: list[Note] = []
     series, step, shrunk_to = _watch(overlay, theory, budget, workers, progress, notes)
     frequencies = np.linspace(0, 4 * theory.pace, 201)[1:]
     species, places = overlay.habitat.species, _moments(overlay.habitat)
@@ -100,7 +101,7 @@ def _watch(
     budget: float,
     workers: int | None,
     progress: Progress | None,
-    notes: list[str],
+    notes: list[Note],
 ) -> tuple[Floats, float, float | None]:
     """Departures from the mean by run, sample and column, their spacing, and `shrunk_to`."""
     damping = -1 / theory.verdict.growth
@@ -114,7 +115,10 @@ def _watch(
         habitat = controls.starting_at(scenario, theory.field, theory.state)
     except InputError:
         notes.append(
-            "The noise is not simulated, as the equilibrium is beyond the limits of a run."
+            Note(
+                "The noise is not simulated, as the equilibrium is beyond the limits of a run.",
+                "left_out",
+            )
         )
         return nothing
     full_size, engine = system_size(scenario), overlay.engine
@@ -123,7 +127,10 @@ def _watch(
     shrunk = system_size(scenario) / full_size
     if (effort := Effort.at_rest(habitat, engine)).cost_of(FEWEST_RUNS) > 2 * budget:
         notes.append(
-            f"The noise is not simulated, as each run would need {effort.events:.2g} events."
+            Note(
+                f"The noise is not simulated, as each run would need {effort.events:.2g} events.",
+                "left_out",
+            )
         )
         return nothing
     replicates = effort.affordable(budget, FEWEST_RUNS, MOST_RUNS)
@@ -136,12 +143,20 @@ def _watch(
     # A run that was stopped with every species may have lasted, and would be the noisiest.
     if (alive & stopped).any() or lasted.sum() < max(FEWEST_RUNS, replicates / 2):
         notes.append(
-            f"The noise is too strong to be linear: of {replicates} runs that began at the "
-            f"equilibrium, {(~lasted).sum()} lost a species or ran away."
+            Note(
+                f"The noise is too strong to be linear: of {replicates} runs that began at the "
+                f"equilibrium, {(~lasted).sum()} lost a species or ran away.",
+                "left_out",
+            )
         )
         return nothing
     if not lasted.all():
-        notes.append(f"The noise is that of the {lasted.sum()} of {replicates} runs that survived.")
+        notes.append(
+            Note(
+                f"The noise is that of the {lasted.sum()} of {replicates} runs that survived.",
+                "method",
+            )
+        )
     watched = totals[lasted][:, runs.times >= SETTLING * damping]
     departures = (watched - watched.mean(axis=(0, 1))) / math.sqrt(shrunk)
     return departures, step, system_size(scenario) if shrunk < 1 else None

@@ -20,6 +20,7 @@ from refugia.abm.scenario.shorthand import CLASSIC
 from refugia.analysis.comparison.count_file import read_count_file
 from refugia.analysis.comparison.overlay import Overlay
 from refugia.analysis.comparison.rhythm import frequencies, sinusoids
+from refugia.analysis.notes import Note, as_notes
 from refugia.landscapes.inputs.arrays import Floats
 from refugia.landscapes.inputs.dates import date_text
 from refugia.landscapes.inputs.errors import InputError
@@ -48,7 +49,7 @@ class Observed:
     sources: list[Source]
     runs: int  # with which the counts are compared
     unlike: dict[str, tuple[float, float]]  # mean counts, seen and run, that suggest other units
-    notes: list[str]
+    notes: list[Note]
 
 
 def read_observed(
@@ -75,12 +76,16 @@ def read_observed(
 
 def against_runs(series: pd.DataFrame, overlay: Overlay) -> Observed:
     columns, end = series.attrs["columns"], overlay.times[-1]
-    notes = list(series.attrs["notes"])
+    notes = as_notes(series.attrs["notes"], "assumed", "observed")
     inside = series[series["time"].between(0, end)]
     if len(inside) < len(series):
         notes.append(
-            f"{len(series) - len(inside)} observed count(s) lie outside times 0 to {end:g}, and "
-            "are left out. Raise t_end for later ones."
+            Note(
+                f"{len(series) - len(inside)} observed count(s) lie outside times 0 to {end:g}, "
+                "and are left out. Raise t_end for later ones.",
+                "unused",
+                "observed",
+            )
         )
     by_species = {str(name): rows for name, rows in series.groupby("species", sort=False)}
     sources = [
@@ -98,7 +103,11 @@ def against_runs(series: pd.DataFrame, overlay: Overlay) -> Observed:
     }
     if not usable:
         notes.append(
-            f"A period needs at least {FEWEST_POINTS} counts of a species, which must vary."
+            Note(
+                f"A period needs at least {FEWEST_POINTS} counts of a species, which must vary.",
+                "left_out",
+                "observed",
+            )
         )
         return Observed(inside, pd.DataFrame(columns=COLUMNS), sources, 0, {}, notes)
 
@@ -114,11 +123,21 @@ def against_runs(series: pd.DataFrame, overlay: Overlay) -> Observed:
     measured, explained = measure(samples, _leaders([*samples], overlay.habitat.community))
     if explained[0] < WEAK:
         notes.append(
-            f"The best sinusoid explains only {explained[0]:.0%} of the observed variance, so its "
-            "period and lag mean little."
+            Note(
+                f"The best sinusoid explains only {explained[0]:.0%} of the observed variance, so "
+                "its period and lag mean little.",
+                "imprecise",
+                "observed",
+            )
         )
     if measured["period"][0] > 0.99 * _span(samples) / FEWEST_CYCLES:
-        notes.append("The counts span too few cycles to fix a period, which may be longer.")
+        notes.append(
+            Note(
+                "The counts span too few cycles to fix a period, which may be longer.",
+                "imprecise",
+                "observed",
+            )
+        )
     table = pd.DataFrame(
         [_placed(name, values) for name, values in measured.items()], columns=COLUMNS
     )
@@ -127,14 +146,18 @@ def against_runs(series: pd.DataFrame, overlay: Overlay) -> Observed:
     return Observed(inside, table, sources, len(runs), unlike, notes)
 
 
-def _comparable_runs(overlay: Overlay, until: float, notes: list[str]) -> Floats:
+def _comparable_runs(overlay: Overlay, until: float, notes: list[Note]) -> Floats:
     alive = overlay.alive[:, np.searchsorted(overlay.times, until, side="right") - 1]
     if alive.all():
         return overlay.totals
     enough = alive.sum() >= FEWEST_RUNS
     notes.append(
-        f"{alive.sum():,} of {len(alive):,} runs keep every species until the last count, so the "
-        f"counts are compared with {'those' if enough else 'all the runs'}."
+        Note(
+            f"{alive.sum():,} of {len(alive):,} runs keep every species until the last count, so "
+            f"the counts are compared with {'those' if enough else 'all the runs'}.",
+            "method",
+            "observed",
+        )
     )
     return overlay.totals[alive] if enough else overlay.totals
 

@@ -27,6 +27,7 @@ from refugia.analysis.comparison.verdict import (
 )
 from refugia.analysis.ensemble import Ensemble, Progress, check_ensemble, simulate
 from refugia.analysis.meanfield import Trajectory, solve
+from refugia.analysis.notes import Note, as_notes
 from refugia.analysis.stability.changes import changes_in_time
 from refugia.landscapes.inputs.arrays import Floats
 
@@ -50,7 +51,7 @@ class Overlay:
     band: Band
     mean_field: Floats
     verdict: Verdict
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     @property
     def habitat(self) -> Habitat:
@@ -110,7 +111,13 @@ def overlay(
     samples = min(MOST_SAMPLES, MOST_VALUES // len(scenario.community.columns))
     if (stride := math.ceil(scenario.t_end / scenario.sample_every / samples)) > 1:
         scenario = scenario.set({"sample_every": stride * scenario.sample_every})
-        notes.append(f"The comparison is made every {scenario.sample_every:.4g} time units.")
+        notes.append(
+            Note(
+                f"The comparison is made every {scenario.sample_every:.4g} time units.",
+                "method",
+                "sample_every",
+            )
+        )
     whole = Habitat(scenario)
     check_ensemble(whole, engine, FEWEST_TO_AGREE if replicates is None else replicates)
     theory = solve(whole)
@@ -147,7 +154,7 @@ def overlay(
         progress(1.0)
     return Overlay(
         ensemble, seed, engine, times, totals, alive, band, expected, verdict,
-        (*notes, *stops, *theory.notes),
+        (*notes, *stops, *as_notes(theory.notes, "mean_field")),
     )  # fmt: skip
 
 
@@ -177,7 +184,7 @@ def capped(scenario: Scenario, usual: float) -> Scenario:
     return scenario.set({"limits.population": math.ceil(most)})
 
 
-def _bounded(habitat: Habitat, engine: str, theory: Trajectory, notes: list[str]) -> Habitat:
+def _bounded(habitat: Habitat, engine: str, theory: Trajectory, notes: list[Note]) -> Habitat:
     scenario, animals = habitat.scenario, theory.totals[:, : len(habitat.species)].sum(axis=1)
     if not _can_explode(scenario):
         return habitat
@@ -186,8 +193,12 @@ def _bounded(habitat: Habitat, engine: str, theory: Trajectory, notes: list[str]
         last = max(int(np.argmax(animals > max(limit / 100, 3 * animals[0]))) - 1, 1)
         animals, scenario = animals[: last + 1], scenario.set({"t_end": float(theory.times[last])})
         notes.append(
-            f"The mean field outgrows the limit of {limit:,.0f} animals, so the comparison stops "
-            f"at time {scenario.t_end:.4g}. Set limits.population to go on."
+            Note(
+                f"The mean field outgrows the limit of {limit:,.0f} animals, so the comparison "
+                f"stops at time {scenario.t_end:.4g}. Set limits.population to go on.",
+                "limit",
+                "limits.population",
+            )
         )
     return Habitat(capped(scenario, animals.max()))
 
@@ -208,7 +219,7 @@ class Known(NamedTuple):
     totals: Floats  # for as long as every run is known
     open_above: NDArray[np.bool_]  # by sample and column: the true mean may be any higher
     open_below: NDArray[np.bool_]  # or any lower
-    notes: list[str]
+    notes: list[Note]
 
 
 def known_totals(ensemble: Ensemble) -> Known:
@@ -246,14 +257,26 @@ def known_totals(ensemble: Ensemble) -> Known:
     runs = len(totals)
     if held:
         notes.append(
-            f"In {len(held):,} of {runs:,} runs the {' or '.join(dict.fromkeys(held))} passed "
-            f"{limit:,} after their predators died out. They are counted as that many from then "
-            "on, so their mean is a lower bound."
-            + (" The rest keep their last counts there, and are not judged." if below.any() else "")
+            Note(
+                f"In {len(held):,} of {runs:,} runs the {' or '.join(dict.fromkeys(held))} passed "
+                f"{limit:,} after their predators died out. They are counted as that many from "
+                "then on, so their mean is a lower bound."
+                + (
+                    " The rest keep their last counts there, and are not judged."
+                    if below.any()
+                    else ""
+                ),
+                "limit",
+                "limits.population",
+            )
         )
     if stopped:
         notes.append(
-            f"{len(stopped):,} of {runs:,} runs stopped early, so the comparison ends at time "
-            f"{ensemble.times[known - 1]:.4g}. {min(stopped)[1]}"
+            Note(
+                f"{len(stopped):,} of {runs:,} runs stopped early, so the comparison ends at time "
+                f"{ensemble.times[known - 1]:.4g}. {min(stopped)[1]}",
+                "limit",
+                "limits",
+            )
         )
     return Known(totals[:, :known], above, below, notes)

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from refugia.abm.scenario import Scenario
+from refugia.analysis.notes import Note, as_notes
 from refugia.analysis.persistence import abundance
 from refugia.analysis.persistence.boundary import Stability
 from refugia.analysis.persistence.cell import Cell, stack
@@ -42,7 +43,7 @@ class Findings(Unknowns):
     seed: int
     engine: str
     threshold: int
-    notes: list[str]
+    notes: list[Note]
     _: KW_ONLY
     watch: list[str] = field(repr=False)  # the species whose extinction ends a run
     inconclusive: bool = False  # whether stopped runs leave more doubt than sampling does
@@ -210,7 +211,7 @@ def swept(
         common = replace(common, measure_sensitivity=stack(*zip(*tables, strict=True)))
     replicates, extinct, censored, limited = (int(rows[name].sum()) for name in COUNTS)
     return Swept(
-        **vars(replace(common, notes=common.notes + theory.notes)),
+        **vars(replace(common, notes=common.notes + as_notes(theory.notes, "mean_field"))),
         replicates=replicates,
         extinct=extinct,
         censored=censored,

@@ -13,6 +13,7 @@ import pandas as pd
 
 from refugia.abm.scenario import Scenario
 from refugia.analysis.ensemble import LANES
+from refugia.analysis.notes import Note
 from refugia.analysis.persistence.contrasts import change_in_measure
 from refugia.analysis.persistence.intervals import Estimate
 from refugia.analysis.persistence.measures import Measured
@@ -66,7 +67,7 @@ class Planned(Unknowns):
     is_exhaustive: bool  # whether every plan that could have won was among those
     runs: int
     minutes: float  # of work, as reckoned
-    notes: list[str]
+    notes: list[Note]
     choices: pd.DataFrame = field(repr=False)  # option, cost, firm, gain, instead
     frontier: pd.DataFrame = field(repr=False)  # cost, value, plan
     rules: pd.DataFrame = field(repr=False)  # rule, cost, value, gain, plan

@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtri, stdtrit
 
+from refugia.analysis.notes import Note
 from refugia.analysis.rare.tallies import Tally, pooled, table
 from refugia.landscapes.inputs.arrays import Floats
 from refugia.landscapes.inputs.errors import option
@@ -54,7 +55,7 @@ def combine(rows: Floats) -> MeanTimeEstimate:
     """`rows` has a `Tally` for each repeat."""
     tally = Tally(*rows.T)
     if not (rows[:, :2] > 0).any():
-        notes = ["A species is extinct from the start."]
+        notes: list[str] = [Note("A species is extinct from the start.", "start")]
         return MeanTimeEstimate(0.0, (0.0, 0.0), notes, table(rows), converged=True, settled=True)
     mean, error = _mean_time(rows)
     if not math.isfinite(mean + error):

@@ -9,6 +9,7 @@ import pandas as pd
 
 from refugia.abm.habitat import Habitat
 from refugia.abm.scenario import Scenario
+from refugia.analysis.notes import Note, as_notes
 from refugia.analysis.persistence.cell import stack
 from refugia.analysis.persistence.factors import Label, crossed, describe
 from refugia.analysis.rare.estimate import MeanTimeEstimate
@@ -27,7 +28,7 @@ class LongTime:
     mean_time_interval: tuple[float, float] | None  # 95%; if exact, the numerical error
     converged: bool
     threshold: int
-    notes: list[str]
+    notes: list[Note]
     seed: int | None = None
     replicates: int = 0  # independent repeats of the splitting
     states: int | None = None  # of the master equation
@@ -49,7 +50,7 @@ class LongTimes:
     sweep: dict[str, list[Label]]
     threshold: int
     watch: list[str]
-    notes: list[str]
+    notes: list[Note]
     seed: int | None
     cells: pd.DataFrame = field(repr=False)
     repeats: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
@@ -66,8 +67,8 @@ def by_splitting(
 ) -> LongTime:
     return LongTime(
         scenario, "splitting", found.mean, found.interval, found.converged, threshold,
-        found.notes, seed, len(found.repeats), repeats=found.repeats, watch=[*watch],
-        engine=engine,
+        as_notes(found.notes, "imprecise"), seed, len(found.repeats), repeats=found.repeats,
+        watch=[*watch], engine=engine,
     )  # fmt: skip
 
 
@@ -78,7 +79,12 @@ def exactly(scenario: Scenario, threshold: int, watch: Sequence[str]) -> LongTim
     mean, error, states = master.exact_mean_time(Habitat(scenario), threshold, watch)
     notes = []
     if error > 10 * master.TOLERANCE:
-        notes.append(f"Numbers had to be capped, which may change the time by {100 * error:.1g}%.")
+        notes.append(
+            Note(
+                f"Numbers had to be capped, which may change the time by {100 * error:.1g}%.",
+                "approximate",
+            )
+        )
     interval = mean * (1 - error), mean * (1 + error)
     return LongTime(
         scenario, "exact", mean, interval, True, threshold, notes, states=states, watch=[*watch]
@@ -97,13 +103,15 @@ def swept(
     table = table.drop(columns="replicates" if first.method == "exact" else "states")
     everywhere = [note for note in first.notes if all(note in x.notes for x in times)]
     notes = [
-        f"At {describe(own)}: {note}"
+        Note(f"At {describe(own)}: {note}", note.kind, note.key)
         for own, each in zip(labels, times, strict=True)
         for note in each.notes
         if note not in everywhere
     ]
     if (more := len(notes) - MOST_NOTES) > 1:
-        notes[MOST_NOTES:] = [f"There are {more:,} more such notes. See the column 'converged'."]
+        notes[MOST_NOTES:] = [
+            Note(f"There are {more:,} more such notes. See the column 'converged'.", "imprecise")
+        ]
     return LongTimes(
         scenario,
         first.method,

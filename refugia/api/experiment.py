@@ -16,6 +16,7 @@ from refugia.abm.scenario import Scenario
 from refugia.abm.scenario.in_use import named_species
 from refugia.abm.scenario.tables import rate_keys
 from refugia.analysis.ensemble import BadRate, most_rows
+from refugia.analysis.notes import Note
 from refugia.analysis.persistence.absence import absent_species
 from refugia.analysis.persistence.cell import Cell
 from refugia.analysis.persistence.experiment import (
@@ -75,7 +76,7 @@ class Experiment:
     labels: Sequence[Mapping[str, Label]] = ({},)
     write_inputs: Callable[[Folder], object] | None = None  # in place of the usual experiment file
     uncertainty: Uncertainty = KNOWN
-    cautions: list[str] = field(default_factory=list)
+    cautions: list[Note] = field(default_factory=list)
     adding: Adding | None = None
 
     def __post_init__(self) -> None:
@@ -100,7 +101,7 @@ class Experiment:
                 f"limit of {most:,} in all. Use fewer.",
             )
         engine_class(settings.engine, Habitat(self.cells[0]))
-        absent, starts, named = [], list[str](), self._named
+        absent, starts, named = [], list[Note](), self._named
         for cell, labels in zip(self.cells, self.labels, strict=True):
             with naming(labels):
                 habitat = self._checked(cell)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from refugia.abm.scenario import Scenario
+from refugia.analysis.notes import as_facts, as_notes
 from refugia.landscapes.inputs.errors import InputError
 from refugia.presenting.sbml.writer import Writer
 from refugia.presenting.words.notes import about_scenarios
@@ -29,5 +30,5 @@ def export(scenario: Scenario | str | Path, file: str | Path, *, overwrite: bool
         "file": str(path),
         "species": written.species,
         "reactions": written.reactions,
-        "notes": [*about_scenarios(scenario), *written.notes],
+        **as_facts([*about_scenarios(scenario), *as_notes(written.notes, "method")]),
     }

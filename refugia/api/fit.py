@@ -22,6 +22,7 @@ from refugia.analysis.fitting.model import FitModel
 from refugia.analysis.fitting.observation import PREFIX
 from refugia.analysis.fitting.outcome import FitOptions, FitOutcome, run_fit
 from refugia.analysis.fitting.scores import check_comparable, contrast, held_out_scores
+from refugia.analysis.notes import as_notes
 from refugia.analysis.settings import Settings
 from refugia.api.advice import advise_fit
 from refugia.api.fit_table import FitTable, read_fit
@@ -200,7 +201,11 @@ def _result(
             *words.about_capacity(prediction.capacity),
             *words.about_scores(scores, difference),
         ],
-        notes=[*about_scenarios(*variants), *about_engine(scenario, model.engine), *notes],
+        notes=[
+            *about_scenarios(*variants),
+            *about_engine(scenario, model.engine),
+            *as_notes(notes, "assumed"),
+        ],
         draws=draws[list(estimates)] if estimates else None,
         observation_draws=draws[list(intervals)] if intervals else None,
         counts=prediction.counts,

@@ -44,7 +44,8 @@ def landscape(
         changes = {f"landscape.{key}": value for key, value in settings.items()}
         scenario = Scenario.load(source, changes)
         name, spec, built = scenario.title, scenario.landscape, scenario.patches
-        species = tuple(scenario.colonies)
+        if scenario.colonies or scenario.species:
+            species = scenario.community.species
     else:
         with reading("landscape"):
             name, spec = _spec(source, settings)

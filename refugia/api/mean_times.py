@@ -11,6 +11,7 @@ from dataclasses import replace
 
 from refugia.abm.habitat import Habitat
 from refugia.abm.scenario import Scenario
+from refugia.analysis.notes import Note
 from refugia.analysis.persistence.experiment import Setup
 from refugia.analysis.persistence.factors import naming
 from refugia.analysis.persistence.ledger import Ledger
@@ -89,10 +90,12 @@ def _check_threshold(habitat: Habitat, design: Design) -> None:
 
 
 @contextmanager
-def _timed(experiment: Experiment) -> Iterator[tuple[list[LongTime], list[str], Folder | None]]:
+def _timed(experiment: Experiment) -> Iterator[tuple[list[LongTime], list[Note], Folder | None]]:
     """Each cell's time, the notes on them all, and a folder that is ready for the results."""
     if any(cell.measures for cell in experiment.cells):
-        experiment.cautions.append("The measures are left out, as they need plain runs.")
+        experiment.cautions.append(
+            Note("The measures are left out, as they need plain runs.", "left_out", "measures")
+        )
     design, settings, cells = experiment.design, experiment.settings, experiment.cells
     for cell, labels in zip(cells, experiment.labels, strict=True):
         with naming(labels):
@@ -171,7 +174,7 @@ def _solved(experiment: Experiment) -> Iterator[LongTime]:
         except InputError as error:
             if len(cells) == 1:
                 raise
-            notes = [f"No time is given: {error}"]
+            notes = [Note(f"No time is given: {error}", "left_out")]
             yield LongTime(cell, "exact", None, None, False, threshold, notes, watch=watch)
         if experiment.settings.progress:
             experiment.settings.progress(done / len(cells))

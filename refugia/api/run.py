@@ -17,6 +17,7 @@ from refugia.abm.scenario.tables import sample_times
 from refugia.analysis.comparison.effort import part
 from refugia.analysis.ensemble import MAX_TOTALS, check_ensemble, simulate
 from refugia.analysis.meanfield import solve
+from refugia.analysis.notes import Note, as_notes
 from refugia.analysis.persistence.measures import measured
 from refugia.analysis.runs import mean_field_beside
 from refugia.analysis.settings import Settings
@@ -105,7 +106,7 @@ class Subject(NamedTuple):
 
     scenario: Scenario
     uncertainty: Uncertainty
-    notes: list[str]
+    notes: list[Note]
 
     @classmethod
     def of(cls, source: Scenario | str | Path, options: RunKeywords, settings: Settings) -> Subject:
@@ -194,5 +195,8 @@ def mean_field(scenario: Scenario | str | Path, *, by_patch: bool = False) -> pd
         )
         counts = trajectory.patches.reshape(len(index), -1)
         table = pd.DataFrame(counts, index, [*scenario.community.columns]).reset_index()
-    table.attrs["notes"] = [*notes.about_scenarios(scenario), *trajectory.notes]
+    table.attrs["notes"] = [
+        *notes.about_scenarios(scenario),
+        *as_notes(trajectory.notes, "mean_field"),
+    ]
     return table

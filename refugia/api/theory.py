@@ -8,7 +8,8 @@ from typing import Unpack
 
 from refugia.abm.habitat import Habitat
 from refugia.abm.scenario import Scenario
-from refugia.analysis.stability import analyse, tables
+from refugia.analysis.notes import as_notes
+from refugia.analysis.stability import Analysis, analyse, tables
 from refugia.analysis.stability import response as criterion
 from refugia.api.design import announced, read_experiment
 from refugia.api.job import job, settings_of
@@ -44,8 +45,14 @@ def theory(scenario: Scenario | str | Path, **options: Unpack[TheoryKeywords]) -
     settings = settings_of(options, scenario)
     scenario = announced(read_experiment(scenario, options["set"])[0])
     folder, habitat = open_folder(Theory, settings, scenario), Habitat(scenario)
-    analysis = analyse(habitat, progress=settings.progress)
-    findings = in_words(habitat, analysis)
+    result = theory_of(habitat, analyse(habitat, progress=settings.progress))
+    if folder:
+        result.save(folder)
+    return result
+
+
+def theory_of(habitat: Habitat, analysis: Analysis) -> Theory:
+    scenario, findings = habitat.scenario, in_words(habitat, analysis)
     try:
         function = criterion.response_of(habitat)
         found = criterion.measures(function)
@@ -54,10 +61,8 @@ def theory(scenario: Scenario | str | Path, **options: Unpack[TheoryKeywords]) -
     else:
         response = ResponseStability(found.h_m, found.f_h_m, found.ranges, function)
         findings += response_words.in_words(habitat, analysis, function, found)
-    notes = about_scenarios(scenario) + [note for note in analysis.notes if note not in findings]
+    caveats = [note for note in analysis.notes if note not in findings]
+    notes = about_scenarios(scenario) + as_notes(caveats, "mean_field")
     equilibria = tables.equilibria_table(habitat, analysis)
     eigenvalues = tables.eigenvalue_table(analysis)
-    result = Theory(scenario, equilibria, eigenvalues, response, findings, notes, analysis, habitat)
-    if folder:
-        result.save(folder)
-    return result
+    return Theory(scenario, equilibria, eigenvalues, response, findings, notes, analysis, habitat)

@@ -17,6 +17,7 @@ from refugia.abm.habitat import Habitat
 from refugia.abm.scenario import Scenario
 from refugia.abm.scenario.tables import rate_keys
 from refugia.analysis.last_states import LastStates
+from refugia.analysis.notes import Note, as_notes
 from refugia.analysis.persistence.factors import flatten, is_number
 from refugia.analysis.ranges import Range, full_key
 from refugia.analysis.settings import Settings
@@ -54,7 +55,7 @@ class Source(NamedTuple):
 
 def read_uncertainty(
     scenario: Scenario, design: Design, settings: Settings, swept: Collection[str] = ()
-) -> tuple[Scenario, Uncertainty, list[str]]:
+) -> tuple[Scenario, Uncertainty, list[Note]]:
     """The scenario with each drawn key at its median, what to draw, and notes on that."""
     if design.onward and design.draws is None:
         raise refused("onward", f"needs {option('draws')}, the fit to go on from.")
@@ -65,13 +66,13 @@ def read_uncertainty(
     with blaming("uncertain"):
         ranges = _ranges(design.uncertain or {}, scenario, fixed)
     fixed |= {each.key: "given a range" for each in ranges}
-    said: list[str] = []
+    said: list[Note] = []
     with blaming("draws"):
         source = None if design.draws is None else _read_source(design, settings, said)
         if source and source.fitted and source.fitted.start and scenario.start is None:
             scenario = scenario.set({"start": source.fitted.start})
             if not design.onward:
-                said.append(f"Time 0 is {scenario.start}, as in the fit.")
+                said.append(Note(f"Time 0 is {scenario.start}, as in the fit.", "assumed", "start"))
         draws = None if source is None else _draws(source, scenario, fixed, said)
     states = source.states if source else None
     if source and design.onward:
@@ -87,7 +88,13 @@ def read_uncertainty(
         raise refused("patch_runs", f"the patches differ with {key}, which is drawn. Leave it out.")
     for each in rate_keys(scenario):
         if each.key in uncertainty.keys and not (each.value is None or is_number(each.value)):
-            said.append(f"{each.key} is drawn as one number, in place of {each.value!r:.40}.")
+            said.append(
+                Note(
+                    f"{each.key} is drawn as one number, in place of {each.value!r:.40}.",
+                    "drawn",
+                    each.key,
+                )
+            )
     return centred, uncertainty, said
 
 
@@ -96,7 +103,7 @@ def _onward(
     source: Source,
     draws: pd.DataFrame | None,
     fixed: Mapping[str, str],
-    said: list[str],
+    said: list[Note],
 ) -> tuple[Scenario, pd.DataFrame | None]:
     """The scenario from the last count on, and the draws that have a state."""
     if (states := source.states) is None:
@@ -116,9 +123,17 @@ def _onward(
     if source.fitted:  # a forecast's own folder has moved on already
         scenario = moved_on(scenario, source.fitted, states, [] if draws is None else [*draws])
     when = f"on {states.date}" if states.date else f"at its time {states.time:g}"
-    said.append(f"Time 0 is the fit's last fitted count, {when}. Each run draws its state then.")
+    said.append(
+        Note(
+            f"Time 0 is the fit's last fitted count, {when}. Each run draws its state then.",
+            "drawn",
+            "onward",
+        )
+    )
     if new := len({*scenario.patches.ids} - {*states.patches}):
-        said.append(f"{new:,} patch(es) were not in the fit, and start empty.")
+        said.append(
+            Note(f"{new:,} patch(es) were not in the fit, and start empty.", "start", "onward")
+        )
     return starting_as(scenario, states), draws
 
 
@@ -154,7 +169,7 @@ def _ranges(given: object, scenario: Scenario, fixed: Mapping[str, str]) -> list
     return ranges
 
 
-def _read_source(design: Design, settings: Settings, said: list[str]) -> Source:
+def _read_source(design: Design, settings: Settings, said: list[Note]) -> Source:
     given = design.draws
     if isinstance(given, str | Path):
         path = Path(given).expanduser()
@@ -174,7 +189,7 @@ def _read_source(design: Design, settings: Settings, said: list[str]) -> Source:
     return Source(table, given.doubts if isinstance(given, Unknowns) else [])
 
 
-def _with_states(path: Path, settings: Settings, said: list[str]) -> Source:
+def _with_states(path: Path, settings: Settings, said: list[Note]) -> Source:
     """From a fit's folder, or from the draws or the states that a results folder holds."""
     folder = path if path.is_dir() else path.parent
     if not (folder / STATES).is_file() or not (path.is_dir() or path.name in (DRAWS, STATES)):
@@ -197,7 +212,7 @@ def _check_trusted(warnings: Sequence[Facts], as_table: str) -> None:
 
 
 def _draws(
-    source: Source, scenario: Scenario, fixed: Mapping[str, str], said: list[str]
+    source: Source, scenario: Scenario, fixed: Mapping[str, str], said: list[Note]
 ) -> pd.DataFrame | None:
     """A fit's draws, less the keys that are `fixed` in another way. It adds to what is `said`."""
     table = source.table
@@ -216,7 +231,11 @@ def _draws(
         if keys.count(key) > 1:
             raise InputError(f"two columns hold {key}. Remove one.")
         if key in fixed:
-            said.append(f"{key} is {fixed[key]}, so the fit's draws of it are not used.")
+            said.append(
+                Note(
+                    f"{key} is {fixed[key]}, so the fit's draws of it are not used.", "unused", key
+                )
+            )
             continue
         values = pd.to_numeric(table.iloc[:, place], errors="coerce").to_numpy(float)
         if not np.isfinite(values).all():
@@ -228,7 +247,7 @@ def _draws(
     return pd.DataFrame(columns) if columns else None
 
 
-def _read_path(path: Path, settings: Settings, said: list[str]) -> Source:
+def _read_path(path: Path, settings: Settings, said: list[Note]) -> Source:
     """The draws in a fit's folder and its scenario, or those in a table of the user's own."""
     fitted = None
     if not path.exists():
@@ -246,7 +265,13 @@ def _read_path(path: Path, settings: Settings, said: list[str]) -> Source:
         try:
             fitted = Scenario.load(path / FITTED)
         except InputError as error:  # as when it was fitted with a Python function
-            said.append(f"The fit's model could not be compared with this one: {error}")
+            said.append(
+                Note(
+                    f"The fit's model could not be compared with this one: {error}",
+                    "drawn",
+                    "draws",
+                )
+            )
         path /= DRAWS
     elif path.suffix in (".toml", ".json", ".html"):
         raise InputError(f"{path} holds no draws. Give the fit's folder.")
@@ -259,13 +284,13 @@ def _read_path(path: Path, settings: Settings, said: list[str]) -> Source:
         raise InputError(f"{path} needs a header with each column's key, such as prey.birth.")
     named = [place for place, name in enumerate(sheet.header) if name]  # not the row names
     sheet.complete(named, None)
-    said += sheet.remarks()
+    said += as_notes(sheet.remarks(), "assumed", "draws")
     values = np.reshape([sheet.numbers(place) for place in named], (len(named), len(sheet)))
     table = pd.DataFrame(values.T, columns=[sheet.header[place] for place in named])
     return Source(table, stored_doubts(path.parent) if path.name == DRAWS else [], fitted)
 
 
-def _compared(fitted: Scenario, scenario: Scenario, drawn: Collection[str]) -> Iterator[str]:
+def _compared(fitted: Scenario, scenario: Scenario, drawn: Collection[str]) -> Iterator[Note]:
     """Refuse a fit of another model. Other rates are a fair question to ask, and get a note."""
     if fitted.model != scenario.model:
         raise InputError(
@@ -291,9 +316,11 @@ def _compared(fitted: Scenario, scenario: Scenario, drawn: Collection[str]) -> I
             f"the fit is of another model, with {listing(unknown)}. Run its own {FITTED}."
         )
     if unlike := [key for key in theirs if key not in drawn and theirs[key] != ours.get(key)]:
-        yield (
+        yield Note(
             f"The fit was made with other values of {listing(unlike)}. Its draws are used as they "
-            "are, and may not suit these."
+            "are, and may not suit these.",
+            "drawn",
+            "draws",
         )
 
 
@@ -315,7 +342,7 @@ def _check_ends(centred: Scenario, uncertainty: Uncertainty, engine: str) -> Non
             engine_class(engine, Habitat(centred.set(trial)))
 
 
-def _about_origin(settings: Settings) -> Iterator[str]:
+def _about_origin(settings: Settings) -> Iterator[Note]:
     """A results folder's scenario is easily taken for all that it ran, and a fitted one as sure."""
     for path in own_files(settings):
         with suppress(ValueError):
@@ -325,4 +352,8 @@ def _about_origin(settings: Settings) -> Iterator[str]:
             if path.name == "scenario.toml" and beside.is_file():
                 table = tomllib.loads(read_text(beside)).get("experiment")
                 if isinstance(table, dict) and {"uncertain", "draws"} & set(table):
-                    yield f"No keys are drawn in these runs. To draw them, run {beside}."
+                    yield Note(
+                        f"No keys are drawn in these runs. To draw them, run {beside}.",
+                        "unused",
+                        "draws",
+                    )

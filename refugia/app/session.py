@@ -242,7 +242,7 @@ class Session:
         self.panels["theory"].start(tasks.theory, scenario, key=settings.key)
         self.start_isoclines()
         self._read_counts()
-        remarks = about_scenarios(scenario)
+        remarks: list[str] = [*about_scenarios(scenario)]
         if settings.for_speed:
             remarks.append(FOR_SPEED)
         if remarks != self._remarks:

@@ -22,14 +22,15 @@ from refugia.analysis.persistence.survival import Survival
 from refugia.analysis.workers import check_count
 from refugia.api.fit import fit
 from refugia.api.persist import persist
+from refugia.api.theory import theory_of
 from refugia.app import counts
 from refugia.app.settings import Settings
 from refugia.app.takeaway import FILE
 from refugia.presenting.equations import equations as write_equations
 from refugia.presenting.figures.equation import equation_svg
 from refugia.presenting.words import comparison as comparison_words
+from refugia.presenting.words import overviews
 from refugia.presenting.words.phrases import number, some
-from refugia.presenting.words.stability import in_words
 from refugia.results.folder import Facts
 
 MOST_REPLICATES = 100_000
@@ -70,12 +71,14 @@ def theory(progress: Progress, scenario: Scenario) -> dict[str, object]:
     """The verdict of `refugia theory`, with the equilibria in the counts that the plots show."""
     habitat = Habitat(scenario)
     found = stability.analyse(habitat, progress=progress)
-    words = in_words(habitat, found)
+    result = theory_of(habitat, found)
+    overview = result.overview()
     verdict = found.coexistence and found.coexistence.verdict.stability
     is_unknown = found.changes or (found.repeats.has_thresholds and not verdict)
     return {
         "stability": "unknown" if is_unknown else verdict,
-        "words": " ".join(words),
+        "headline": overview.headline,
+        "words": " ".join(overview.points),
         "equilibria": [
             {
                 "complete": each.complete,
@@ -84,7 +87,7 @@ def theory(progress: Progress, scenario: Scenario) -> dict[str, object]:
             }
             for each in found.equilibria
         ],
-        "notes": [note for note in found.notes if note not in words],
+        "notes": [note for note in result.notes if note.kind == "mean_field"],
     }
 
 
@@ -108,8 +111,10 @@ def persistence(progress: Progress, settings: Settings, replicates: int) -> Outc
         scenario, replicates=replicates, seed=settings.seed, workers=1, progress=progress
     )
     curve = result.survival[["time", "survival", "low", "high"]].to_numpy()
+    overview = result.overview()
     facts = {
-        "words": result.overview().points,
+        "headline": overview.headline,
+        "words": overview.points,
         "notes": result.notes,
         "curve": curve[_thinned(len(curve))],
     }
@@ -137,12 +142,13 @@ def comparison(
     kept, (least, most) = _thinned(len(found.times)), np.percentile(found.totals, SPREAD, axis=0)
     curves = {"mean_field": found.mean_field, "least": least, "most": most}
     curves |= {name: getattr(found.band, name) for name in ("mean", "low", "high")}
-    size = system_size(scenario)
+    size, overview = system_size(scenario), overviews.overlay(found)
     facts = {
         "verdict": {
             "name": verdict.name,
-            "tone": comparison_words.TONES[verdict.name],
-            "words": comparison_words.verdict(verdict),
+            "tone": overview.tone,
+            "headline": overview.headline,
+            "words": overview.points,
         },
         "causes": causes,
         "notes": list(comparison_words.overlay_notes(found)),
@@ -172,10 +178,12 @@ def short_fit(progress: Progress, settings: Settings, ranges: dict[str, str]) ->
     values: Facts = {key: _tidy(each["fitted"]) for key, each in found.estimates.items()}
     if sharing_calendar(found.fitted) and found.fitted.start != settings.scenario.start:
         values["start"] = found.fitted.start  # so that the run meets the weather that was fitted
+    overview = found.overview()
     facts = {
         "values": values,
-        "verdict": found.verdict,
-        "warnings": [each["message"] for each in found.warnings],
+        "verdict": overview.headline,
+        "words": overview.points,
+        "warnings": overview.warnings,
         "estimates": [{"key": key, **facts} for key, facts in found.estimates.items()],
         "bands": counts.by_series(band, settings.scenario, columns),
         "counts": counts.names(table),

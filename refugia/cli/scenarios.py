@@ -46,8 +46,9 @@ def show(
 ) -> None:
     """Print a preset as a commented file to edit, or a file in full."""
     from refugia.abm import presets
+    from refugia.analysis.notes import as_facts
 
-    notes: list[str] = []
+    notes = []
     if set or not presets.exists(preset):
         from refugia.presenting.words.notes import about_scenarios
 
@@ -56,7 +57,7 @@ def show(
     else:
         text = presets.text(preset)
     if as_json:
-        output.say_json({"name": preset, "toml": text, "notes": notes})
+        output.say_json({"name": preset, "toml": text, **as_facts(notes)})
     else:
         print(text, end="")
 

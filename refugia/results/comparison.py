@@ -9,6 +9,7 @@ import pandas as pd
 
 from refugia.abm.scenario import Scenario
 from refugia.analysis.comparison.findings import Compared
+from refugia.analysis.notes import Note, as_facts
 from refugia.presenting.words import overviews
 from refugia.presenting.words.overviews import Overview
 from refugia.results.folder import Facts
@@ -41,7 +42,7 @@ class Comparison(Result):
     departs_at: float | None
     error: float  # the largest gap, as a fraction of the peak of that species or stage
     words: list[str] = field(repr=False)
-    notes: list[str] = field(repr=False)
+    notes: list[Note] = field(repr=False)
     means: pd.DataFrame = field(repr=False)
     outcomes: pd.DataFrame = field(repr=False)
     ladder: pd.DataFrame = field(repr=False)
@@ -80,7 +81,7 @@ class Comparison(Result):
             facts |= {"parameter": diagram.key, "hopf": hopf, "transitions": points}
         if found.observed:
             facts["observed"] = _records(self.observed)
-        return facts | {"words": self.words, "notes": self.notes}
+        return facts | {"words": self.words} | as_facts(self.notes)
 
     def figures(self) -> dict[str, Figure]:
         """The verdict, the ladder and a figure for each further part, by name."""

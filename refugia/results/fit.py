@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from refugia.abm.scenario import Scenario
+from refugia.analysis.notes import Note
 from refugia.landscapes.inputs.text import read_bytes
 from refugia.presenting.words import overviews
 from refugia.presenting.words.overviews import Overview
@@ -59,7 +60,7 @@ class Fit(Result):
     warnings: list[Facts]  # each has a `kind`, `grave`, `keys`, a `message` and a `remedy`
     against: dict[str, float] | None
     words: list[str]
-    notes: list[str]
+    notes: list[Note]
     scenario: Scenario
     fitted: Scenario
     treatments: Mapping[str, Scenario]  # fitted, where they have changes

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from refugia.analysis.notes import Note, as_facts, as_notes
 from refugia.landscapes.files.graphs.networkx_graphs import to_graph
 from refugia.landscapes.graph.landscape import Landscape
 from refugia.landscapes.graph.measures import Summary
@@ -41,9 +42,9 @@ class LandscapeReport(Result):
     _summary: Summary
 
     @property
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Note]:
         """What was assumed in reading it."""
-        return list(self._landscape.provenance.notes)
+        return as_notes(self._landscape.provenance.notes, "assumed", "landscape")
 
     @cached_property
     def patches(self) -> pd.DataFrame:
@@ -88,6 +89,7 @@ class LandscapeReport(Result):
             "geographic": built.geographic,
             "numeric_columns": list(built.columns),
             **built.provenance.facts(),
+            **as_facts(self.notes),
         }
 
     def figures(self) -> dict[str, Figure]:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import pandas as pd
 
 from refugia.abm.scenario import Scenario
+from refugia.analysis.notes import Note, from_facts
 from refugia.analysis.persistence.cell import stack
 from refugia.analysis.persistence.factors import crossed
 from refugia.analysis.persistence.ledger import Ledger, outcomes, record_type
@@ -60,6 +61,11 @@ class Results(Shown):
     def summary(self) -> Facts:
         """What `--json` printed."""
         return {key: value for key, value in self.manifest.items() if key not in BOOKKEEPING}
+
+    @property
+    def notes(self) -> list[Note]:
+        """The manifest's, with their kinds."""
+        return from_facts(self.manifest) if "notes" in self.manifest else []
 
     def overview(self) -> Overview:
         facts, tables = self.manifest, self.tables
@@ -130,6 +136,8 @@ def read_folder(folder: Path) -> Results:
 def rebuild(kind: type[Kind], stored: Results, folder: str | Path, **more: object) -> Kind:
     """A result whose every field is the scenario, a fact in the manifest, a table or in `more`."""
     values = stored.manifest | stored.tables | more
+    if "notes" in values:
+        values["notes"] = from_facts(stored.manifest)
     if scenario := stored.scenario:
         values = {"watch": [*scenario.community.species], **values, "scenario": scenario}
     for each in fields(kind):

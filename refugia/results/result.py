@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, ClassVar
 import pandas as pd
 
 from refugia.abm.scenario import Scenario
+from refugia.analysis.notes import as_facts
 from refugia.results.command import command_of
 from refugia.results.folder import REPORT, Facts, Folder
 from refugia.results.inputs import files_of
@@ -47,7 +48,8 @@ class Result(Shown):
     def summary(self) -> Facts:
         """What `--json` prints."""
         values = {each.name: getattr(self, each.name) for each in fields(self)}
-        return {k: v for k, v in values.items() if not isinstance(v, Scenario | pd.DataFrame)}
+        facts = {k: v for k, v in values.items() if not isinstance(v, Scenario | pd.DataFrame)}
+        return facts | as_facts(values["notes"])
 
     def figures(self) -> dict[str, Figure]:
         """Each figure, by name."""

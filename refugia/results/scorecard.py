@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from refugia.analysis.notes import Note, as_notes
 from refugia.analysis.papers.scorecard.claims import Table
 from refugia.analysis.papers.scorecard.papers import Section, citation, counts
 from refugia.presenting.words import scorecard as words
@@ -35,9 +36,9 @@ class Scorecard(Result):
     _sections: list[Section] = field(repr=False)
 
     @property
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Note]:
         """Why each claim that was not reproduced differs, or failed."""
-        return list(self.claims["reason"].dropna())
+        return as_notes(self.claims["reason"].dropna(), "method")
 
     def summary(self) -> Facts:
         """What `--json` prints."""

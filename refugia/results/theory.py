@@ -13,6 +13,7 @@ import pandas as pd
 
 from refugia.abm.habitat import Habitat
 from refugia.abm.scenario import Scenario
+from refugia.analysis.notes import Note, as_facts
 from refugia.analysis.stability import Analysis, tables
 from refugia.analysis.stability import response as criterion
 from refugia.presenting.equations import equations
@@ -90,7 +91,7 @@ class Theory(Result):
     eigenvalues: pd.DataFrame  # equilibrium, real, imaginary
     response: ResponseStability | None  # None unless all patches have one functional response
     findings: list[str]
-    notes: list[str]
+    notes: list[Note]
     _analysis: Analysis
     _habitat: Habitat
 
@@ -186,7 +187,7 @@ class Theory(Result):
             "changes": [*self._analysis.changes],
             "unsearched": self._analysis.unsearched,
             "findings": self.findings,
-            "notes": self.notes,
+            **as_facts(self.notes),
         }
 
     def figures(self) -> dict[str, Figure]:

@@ -95,3 +95,13 @@ def test_presets_graphs_and_tables():
     assert nx.is_isomorphic(report.graph(), nx.petersen_graph())
     assert report.links["share"].tolist() == pytest.approx([1 / 3] * 60)
     assert refugia.landscape({"kind": "river", "patches": 9}).summary()["links"] == 8
+
+
+def test_a_report_names_the_scenarios_own_species():
+    web = {"vole": {"initial": 5}, "owl": {"initial": 1}}
+    report = refugia.landscape(
+        refugia.Scenario(landscape={"kind": "ring", "patches": 4}, species=web)
+    )
+    facts = report.summary()
+    assert list(facts["capacity"]) == list(facts["species"]) == ["vole", "owl"]
+    assert set(report.links["species"]) == {"vole", "owl"}

@@ -50,6 +50,7 @@ export const MeanField = {
           </template>
           <div v-if="result" class="scrolls" tabindex="0">
             <p v-if="stale" class="stale-note">This is of {{ caption }}. The settings have changed, so compare again.</p>
+            <p><b>{{ result.verdict.headline }}</b></p>
             <p v-for="words in [].concat(result.verdict.words, result.causes || [])">{{ words }}</p>
             <p v-for="note in result.notes" class="muted">{{ note }}</p>
             <p class="pair">

@@ -75,6 +75,7 @@ export const Fit = {
               </tr>
             </table>
             <p v-for="warning in result.warnings" class="stale-note">{{ warning }}</p>
+            <p class="muted">{{ result.words.join(" ") }}</p>
             <template v-if="state.fit_applies && result.command">
               <p class="muted">For a longer fit and its report, download the scenario and run:</p>
               <pre>{{ result.command }}</pre>

@@ -34,7 +34,7 @@ export const Persistence = {
             <article v-for="result in [...shown].reverse()" :key="result.number">
               <b><key :entry="{ text: result.label, ...result.look }" /></b>
               <p v-for="words in result.against"><b>{{ words }}</b></p>
-              <p>{{ result.words.join(" ") }}</p>
+              <p>{{ result.headline }} {{ result.words.join(" ") }}</p>
               <p v-for="note in result.notes" class="muted">{{ note }}</p>
               <button @click="$event.detail > 1 || act('pin', { number: result.number, pinned: !result.pinned })">{{ result.pinned ? "Remove" : "Pin" }}</button>
               <button @click="act('download', { what: 'persistence', number: result.number })">CSV</button>

@@ -39,7 +39,8 @@ const Theory = {
       </div>
       <div v-else class="scrolls" tabindex="0">
         <p v-if="found" class="verdict" :class="{ stale: working }">
-          {{ found.error ? "No verdict: " + found.error : found.words }}
+          <template v-if="found.error">No verdict: {{ found.error }}</template>
+          <template v-else><b>{{ found.headline }}</b> {{ found.words }}</template>
         </p>
         <template v-if="written && !written.error">
           <p class="muted">The equations are in {{ scale }}.</p>

@@ -1,7 +1,6 @@
 """A self-contained HTML page: no scripts, no outside requests, and every word escaped."""
 
 import base64
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -122,11 +121,6 @@ def _heading(name: str) -> str:
     return name[:1].upper() + name[1:] if name[:1].isascii() else name
 
 
-def _interval_apart(value: str) -> tuple[str, ...]:
-    found = re.fullmatch(r"(\S+) (\(\S+ to (?:\S+|t_end or more)\))", value)
-    return found.groups() if found else (value, "")
-
-
 def render(template: str, **values: object) -> str:
     text = Path(__file__).with_name(template).read_text(encoding="utf-8")
-    return Environment(autoescape=True).from_string(text).render(values, apart=_interval_apart)
+    return Environment(autoescape=True).from_string(text).render(values)

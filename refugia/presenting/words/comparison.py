@@ -20,6 +20,7 @@ from refugia.analysis.comparison.overlay import Overlay
 from refugia.analysis.comparison.phase import Cycles
 from refugia.analysis.comparison.size import size_name
 from refugia.analysis.comparison.verdict import Verdict
+from refugia.analysis.notes import Note, as_notes
 from refugia.presenting.words.notes import about_engine, blocked_colonists
 from refugia.presenting.words.phrases import MOST_LISTED, listing, number, percent, plural
 
@@ -45,14 +46,14 @@ def in_words(found: Compared) -> list[str]:
     ]
 
 
-def notes(found: Compared) -> list[str]:
+def notes(found: Compared) -> list[Note]:
     """Every part's notes."""
     return [
         *overlay_notes(found.overlay),
-        *found.explanation.ladder.notes,
+        *as_notes(found.explanation.ladder.notes, "left_out"),
         *(noise_notes(found.overlay, found.noise) if found.noise else ()),
         *(observed_notes(found.observed) if found.observed else ()),
-        *found.left_out.values(),
+        *as_notes(found.left_out.values(), "left_out"),
     ]
 
 
@@ -65,7 +66,7 @@ def ladder_table(errors: pd.DataFrame) -> pd.DataFrame:
     return in_percent(errors, "error", "share").rename(columns=names)
 
 
-def overlay_notes(overlay: Overlay) -> list[str]:
+def overlay_notes(overlay: Overlay) -> list[Note]:
     approximate = about_engine(overlay.habitat.scenario, overlay.engine)
     return [*approximate, *overlay.notes, *blocked_colonists(overlay.ensemble)]
 
@@ -211,12 +212,13 @@ def noise(found: Noise) -> Iterator[str]:
         )
 
 
-def noise_notes(overlay: Overlay, found: Noise) -> Iterator[str]:
+def noise_notes(overlay: Overlay, found: Noise) -> Iterator[Note]:
     yield from found.notes
     if found.shrunk_to:
-        yield (
+        yield Note(
             f"To save time the noise was simulated at {size_name(overlay.habitat.scenario)} "
-            f"{number(found.shrunk_to)}, and scaled up in proportion."
+            f"{number(found.shrunk_to)}, and scaled up in proportion.",
+            "approximate",
         )
 
 
@@ -322,11 +324,13 @@ def observed(found: Observed) -> Iterator[str]:
         )
 
 
-def observed_notes(found: Observed) -> Iterator[str]:
+def observed_notes(found: Observed) -> Iterator[Note]:
     yield from found.notes
     for species, (seen, simulated) in found.unlike.items():
-        yield (
+        yield Note(
             f"The observed {species} counts average {number(seen)}, and the runs "
             f"{number(simulated)}. If their units differ, give a factor such as "
-            f"{species}_scale = {float(f'{simulated / seen:.1g}'):g}."
+            f"{species}_scale = {float(f'{simulated / seen:.1g}'):g}.",
+            "assumed",
+            "read",
         )

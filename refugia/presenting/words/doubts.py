@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
+from refugia.analysis.notes import Note
 from refugia.presenting.words.phrases import listing
 
 Warnings = Sequence[Mapping[str, object]]
@@ -33,8 +34,8 @@ def refusal(grave: Warnings, as_table: str) -> str:
     )
 
 
-def about_doubts(warnings: Warnings, subject: str) -> Iterator[str]:
+def about_doubts(warnings: Warnings, subject: str) -> Iterator[Note]:
     if why := reasons(each["kind"] for each in warnings):
-        yield f"{subject} from a fit that is not to be trusted, as {why}."
+        yield Note(f"{subject} from a fit that is not to be trusted, as {why}.", "doubt", "draws")
     for each in warnings:
-        yield f"The fit warned: {each['message']}"
+        yield Note(f"The fit warned: {each['message']}", "doubt", "draws")

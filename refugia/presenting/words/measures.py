@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import pandas as pd
 
+from refugia.analysis.notes import Note
 from refugia.analysis.persistence.findings import Findings, Removals, Swept, Times
 from refugia.analysis.persistence.intervals import TAIL
 from refugia.analysis.persistence.measures import Definition, Measured, Summary
@@ -134,21 +135,24 @@ def is_all_there_is(found: Times | Swept) -> bool:
     return bool(found.measures) and not found.extinct and not found.limited
 
 
-def about(cells: Sequence[Mapping[str, Measured]], limit_reached: str) -> Iterator[str]:
+def about(cells: Sequence[Mapping[str, Measured]], limit_reached: str) -> Iterator[Note]:
     """Notes on the runs that gave a measure no number."""
     for name in dict.fromkeys(name for cell in cells for name in cell):
         own = [cell[name] for cell in cells if name in cell]
         runs = some(sum(len(each.least) for each in own), "run")
         if undefined := sum(each.undefined for each in own):
-            yield (
+            yield Note(
                 f"measures.{name} is not a finite number in {undefined:,} of {runs}, as after a "
-                "division by 0, so it has no mean. Say what it is then, with where() or max()."
+                "division by 0, so it has no mean. Say what it is then, with where() or max().",
+                "left_out",
+                f"measures.{name}",
             )
         if unsettled := sum(each.unsettled for each in own):
-            yield (
+            said = (
                 f"A limit stopped {unsettled:,} of {runs} before they settled measures.{name}, so "
                 f"its mean has only bounds. {limit_reached}"
-            ).strip()
+            )
+            yield Note(said.strip(), "limit", f"measures.{name}")
             limit_reached = ""
 
 

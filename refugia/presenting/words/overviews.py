@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import partial
 from statistics import NormalDist
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -38,6 +38,9 @@ from refugia.presenting.words.phrases import (
     some,
     span,
 )
+
+if TYPE_CHECKING:
+    from refugia.analysis.comparison.overlay import Overlay
 
 Facts = Mapping[str, Any]
 INTERVALS = "Brackets hold 95% intervals."
@@ -340,7 +343,7 @@ def long_times(found: LongTimes) -> Overview:
     )
 
 
-def comparison(scenario: Scenario, facts: Facts, ladder: pd.DataFrame) -> Overview:
+def comparison(scenario: Scenario, facts: Facts, ladder: pd.DataFrame | None) -> Overview:
     from refugia.presenting.words import comparison as comparison_words  # slow to load
 
     gap, average = percent(facts["tolerance"]), "the average of the simulated runs"
@@ -361,8 +364,18 @@ def comparison(scenario: Scenario, facts: Facts, ladder: pd.DataFrame) -> Overvi
         tone=comparison_words.TONES[facts["verdict"]],
         how=f"{facts['verdict']} ({how})",
         points=facts["words"],
-        tables={"ladder": comparison_words.ladder_table(ladder)},
+        tables={} if ladder is None else {"ladder": comparison_words.ladder_table(ladder)},
     )
+
+
+def overlay(found: Overlay) -> Overview:
+    """A comparison's verdict alone, before any search for its causes."""
+    from refugia.presenting.words import comparison as comparison_words  # slow to load
+
+    verdict = found.verdict
+    facts = vars(verdict) | {"verdict": verdict.name, "words": [comparison_words.verdict(verdict)]}
+    facts |= {"engine": found.engine, "seed": found.seed}
+    return comparison(found.habitat.scenario, facts, None)
 
 
 def theory(scenario: Scenario, facts: Facts, equilibria: pd.DataFrame) -> Overview:

@@ -10,7 +10,15 @@ from refugia.analysis.persistence.findings import COUNTS, Findings, Interval, Re
 from refugia.analysis.persistence.intervals import TAIL
 from refugia.analysis.rare.findings import LongTime, LongTimes
 from refugia.presenting.words import measures as measure_words
-from refugia.presenting.words.phrases import between, estimate, listing, plural, span, worded
+from refugia.presenting.words.phrases import (
+    WithInterval,
+    between,
+    estimate,
+    listing,
+    plural,
+    span,
+    worded,
+)
 
 SWEEP_MEASURES = {"survival_at_end": "%", "median_time": "", "mean_time": ""}
 MOST_NAMED = 8  # species
@@ -175,9 +183,8 @@ def long_times_table(found: LongTimes) -> pd.DataFrame:
         times = cells["mean_time"].map(lambda time: "–" if pd.isna(time) else f"{time:.6g}")
         return cells.drop(columns=[*bounds, "converged"]).assign(mean_time=times)
     times = [
-        "–" if pd.isna(mean) else f"{mean:.3g} ({low:.3g} to {high:.3g})"
+        "–" if pd.isna(mean) else WithInterval.of(f"{mean:.3g}", f"{low:.3g}", f"{high:.3g}")
         for mean, low, high in cells[["mean_time", *bounds]].itertuples(index=False)
     ]
-    return (
-        cells.drop(columns=bounds).assign(mean_time=times).rename(columns={"replicates": "repeats"})
-    )
+    shown = cells.drop(columns=bounds).assign(mean_time=pd.Series(times, cells.index, object))
+    return shown.rename(columns={"replicates": "repeats"})

@@ -45,7 +45,7 @@ def cell(value: object) -> str:
         return "yes" if value else "no"
     if isinstance(value, float):
         return f"{value:,.0f}" if 1e4 <= abs(value) < 1e7 else f"{value:.4g}"
-    return str(value)
+    return value if isinstance(value, str) else str(value)
 
 
 def _figure(x: float | None, form: str) -> str:
@@ -63,6 +63,20 @@ def between(least: float | None, most: float | None, form: str = "") -> str:
     return f"between {_figure(least, form)} and {_figure(most, form)}"
 
 
+class WithInterval(str):
+    """An estimate as text. A report sets its two parts differently."""
+
+    value: str
+    interval: str
+
+    @classmethod
+    def of(cls, value: str, low: str, high: str) -> WithInterval:
+        interval = f"({low} to {high})"
+        text = cls(f"{value} {interval}")
+        text.value, text.interval = value, interval
+        return text
+
+
 def estimate(value: float | None, low: float | None, high: float | None, form: str = "") -> str:
     """Such as "87.2 (80.1 to 95)". A `form` of % or + shows a share or a change."""
     if pd.isna(value):
@@ -70,7 +84,7 @@ def estimate(value: float | None, low: float | None, high: float | None, form: s
     if pd.isna(low) and pd.isna(high):
         return _figure(value, form)
     upper = "t_end or more" if pd.isna(high) else _figure(high, form)
-    return f"{_figure(value, form)} ({_figure(low, form)} to {upper})"
+    return WithInterval.of(_figure(value, form), _figure(low, form), upper)
 
 
 def span(low: float, high: float) -> str:
@@ -84,12 +98,13 @@ def worded(table: pd.DataFrame, forms: Mapping[str, str]) -> pd.DataFrame:
     shown = table.drop(columns=ends, errors="ignore")
     for name, form in forms.items():
         columns = [name + end for end in ("", "_low", "_high", "_least", "_most")]
-        shown[name] = [
+        texts = [
             between(least, most, form)
             if pd.isna(value) and pd.notna(least)
             else estimate(value, low, high, form)
             for value, low, high, least, most in table.reindex(columns=columns).to_numpy(float)
         ]
+        shown[name] = pd.Series(texts, table.index, object)  # a column of strings is only text
     return shown
 
 

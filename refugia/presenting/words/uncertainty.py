@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
+from refugia.analysis.notes import Note
 from refugia.analysis.persistence.cell import Cell
 from refugia.analysis.persistence.findings import Findings, Removals, Swept
 from refugia.analysis.persistence.sensitivity import CHANCE, FEWEST_RUNS
@@ -79,7 +80,7 @@ def sources_table(found: Findings) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["key", "drawn_from"])
 
 
-def about_shares(cells: Sequence[Cell]) -> Iterator[str]:
+def about_shares(cells: Sequence[Cell]) -> Iterator[Note]:
     """What limits the meaning of the shares."""
     if (drawn := cells[0].drawn) is None:
         return
@@ -87,24 +88,30 @@ def about_shares(cells: Sequence[Cell]) -> Iterator[str]:
     if all(curve.limited for curve in curves):  # which have no shares, and a note of their own
         return
     if max(curve.runs for curve in curves) < FEWEST_RUNS:
-        yield f"The keys' shares need {FEWEST_RUNS} runs or more."
+        yield Note(f"The keys' shares need {FEWEST_RUNS} runs or more.", "imprecise", "replicates")
         return
     if not any(curve.extinct for curve in curves):
         if not cells[0].measure_names:
-            yield "As nothing died out, the times have no variance to share among the keys."
+            yield Note(
+                "As nothing died out, the times have no variance to share among the keys.",
+                "imprecise",
+                "t_end",
+            )
         else:
             yield from _about_overlap(drawn)
         return
     runs = sum(curve.runs for curve in curves)
     if (censored := sum(curve.censored for curve in curves)) > runs / 10:
-        yield (
+        yield Note(
             f"{censored / runs:.0%} of runs lasted, and count as t_end in the keys' shares of the "
-            "variance. So those say nothing of what decides later extinctions."
+            "variance. So those say nothing of what decides later extinctions.",
+            "imprecise",
+            "t_end",
         )
     yield from _about_overlap(drawn)
 
 
-def _about_overlap(drawn: pd.DataFrame) -> Iterator[str]:
+def _about_overlap(drawn: pd.DataFrame) -> Iterator[Note]:
     ranks, keys = drawn.head(10_000).corr("spearman").to_numpy(), [*drawn.columns]
     clearly = max(ALIKE, 4 / math.sqrt(len(drawn)))
     if pairs := [
@@ -113,7 +120,9 @@ def _about_overlap(drawn: pd.DataFrame) -> Iterator[str]:
         for a in range(b)
         if abs(ranks[a, b]) > clearly
     ]:
-        yield (
+        yield Note(
             f"Some keys vary together in the fit: {listing(pairs)}. Each one's share includes "
-            "what it tells of the other, so shares may overlap, or be small though both matter."
+            "what it tells of the other, so shares may overlap, or be small though both matter.",
+            "drawn",
+            "draws",
         )

@@ -246,6 +246,8 @@ def test_the_theory_panel_is_in_the_counts_of_the_plots(tab):
     both = next(each for each in theory["equilibria"] if each["complete"])
     assert both["counts"] == pytest.approx((50, 37.5))
     assert theory["stability"] == "stable" and "stable" in theory["words"]
+    overview = refugia.theory(page.scenario).overview()
+    assert (theory["headline"], theory["words"]) == (overview.headline, " ".join(overview.points))
     page.ask("axes", tops=[300, 100])
     (prey,), (predator,) = page.result("isoclines")["curves"]
     assert prey[:, 1] == pytest.approx(50 * (1 - prey[:, 0] / 200), abs=1e-3)

@@ -19,6 +19,7 @@ from refugia.abm.formulas.elementary import PORTABLE, Numbers
 from refugia.abm.formulas.tree import ZERO, Expr, fold, leaves, nodes, rebuild
 
 Values = Mapping[str, Numbers]  # by symbol: a number, or an array that broadcasts
+Counts = Sequence[Numbers] | Mapping[int, Numbers]  # by label
 Function = Callable[..., list[Numbers]]
 
 FUNCTIONS = ("exp", "expm1", "log", "log1p", "sqrt", "abs", "rint")
@@ -102,7 +103,7 @@ class Program:
     def on(
         self,
         kind: object,
-        counts: Sequence[Numbers],
+        counts: Counts,
         constants: Sequence[Numbers],
         inputs: Sequence[Numbers] = (),
         functions: Sequence[Callable[..., Numbers]] | None = None,
@@ -112,7 +113,7 @@ class Program:
 
     def on_arrays(
         self,
-        counts: Sequence[Numbers],
+        counts: Counts,
         constants: Sequence[Numbers],
         inputs: Sequence[Numbers] = (),
     ) -> list[Numbers]:

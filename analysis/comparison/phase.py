@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-import scipy
 
 from refugia.analysis.comparison.overlay import Overlay
 from refugia.analysis.comparison.rhythm import frequencies, sinusoids
+from refugia.analysis.waves import peaks
 from refugia.landscapes.inputs.arrays import Floats
 
 VISIBLE = 0.05  # of the scale: the least rise and fall that counts as a cycle
@@ -37,14 +37,14 @@ def cycles(overlay: Overlay) -> Cycles | None:
     times, species = overlay.times, slice(len(overlay.habitat.species))
     theory = (overlay.mean_field / overlay.verdict.scale)[:, species]
     runs = (overlay.totals[overlay.alive[:, -1]] / overlay.verdict.scale)[..., species]
-    by_species = [scipy.signal.find_peaks(each, prominence=VISIBLE)[0] for each in theory.T]
-    peaks = max(by_species, key=len)
-    if len(peaks) < 2 or len(runs) < FEWEST_RUNS:
+    by_species = [peaks(each, VISIBLE) for each in theory.T]
+    tops = max(by_species, key=len)
+    if len(tops) < 2 or len(runs) < FEWEST_RUNS:
         return None
-    period = float(np.diff(times[peaks])[-1])
-    since = max(float(times[-1]) - 2 * period, float(times[peaks[0]]))
+    period = float(np.diff(times[tops])[-1])
+    since = max(float(times[-1]) - 2 * period, float(times[tops[0]]))
     late = times >= since
-    if times[peaks[-1]] < since or late.sum() < 8:
+    if times[tops[-1]] < since or late.sum() < 8:
         return None
     trials = frequencies(2 * period, period / 2, min(1.5 * period, times[-1] - since))
 

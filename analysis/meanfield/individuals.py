@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cached_property, partial
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from refugia.abm.habitat import Habitat
 from refugia.abm.pulsing import Amounts, with_surroundings
 from refugia.analysis.meanfield.field import Flow, MeanField, PulseFault
 from refugia.analysis.meanfield.positive import Mask
-from refugia.analysis.meanfield.rates import ASIDE, Rates, at_far_end
+from refugia.analysis.meanfield.rates import ASIDE, Rates, Slopes, at_far_end
 from refugia.analysis.meanfield.transport import Transport, Ways
 from refugia.landscapes.inputs.arrays import Floats
 
@@ -29,7 +30,7 @@ DENSE_UP_TO = 100  # compartments; an event changes only a few of them
 class _Movers(NamedTuple):
     """The compartments whose animals take the same links, and their rates on each link."""
 
-    compartments: list[int]
+    compartments: Indices
     ways: Ways
     rates: Rates
 
@@ -67,13 +68,13 @@ class IndividualField(MeanField):
         counts = self._counts(y)
         rates = self._rates.at(time, counts)
         change = self._net_change @ rates
-        for row, k, transport in self._spreading:
-            change[k] += transport.spread(rates[row]) - rates[row] * transport.connected
+        for rows, steps, transport in self._spreading:
+            change[steps] += transport.spread(rates[rows]) - rates[rows] * transport.connected
         for compartments, ways, by_link in self._choosing:
             going = by_link.at(time, _at_both_ends(counts, ways)) * ways.share
-            for k, each in zip(compartments, going, strict=True):
-                change[k] += np.bincount(ways.target, each * ways.survival, self.size)
-                change[k] -= np.bincount(ways.source, each, self.size)
+            first = self.size * compartments[:, np.newaxis]
+            for end, moved in ((ways.target, going * ways.survival), (ways.source, -going)):
+                change += np.bincount((first + end).ravel(), moved.ravel(), y.size).reshape(y.shape)
         return np.asarray(change / self.area)
 
     def flows(self, time: float | None, y: Floats) -> Iterator[Flow]:
@@ -172,29 +173,61 @@ class IndividualField(MeanField):
         if (food := self.habitat.community.food) is not None:
             sides[food, y[food] >= self.initial[food] * (1 - ASIDE)] = -1
         size, patches = self.size, np.arange(self.size)
-        found = [(np.empty(0), patches[:0], patches[:0])]
+        found: list[tuple[Floats, Indices, Indices, Mask]] = []
 
-        def move(k: int, ways: Ways, slope: Floats, cause: Indices) -> None:
-            found.append((slope * ways.share * ways.survival, k * size + ways.target, cause))
-            found.append((-slope * ways.share, k * size + ways.source, cause))
+        def add(values: Floats, effects: Indices, causes: Indices, is_wide: Mask) -> None:
+            wide = np.repeat(is_wide, values.shape[1])
+            found.append((values.ravel(), effects.ravel(), causes.ravel(), wide))
 
-        spreading = {row: (k, transport) for row, k, transport in self._spreading}
-        for by, rows, slopes in self._rates.slopes(time, counts, sides):
-            changes = self._changes[:, rows]
-            for k in np.flatnonzero(changes.any(axis=1)).tolist():
-                found.append((changes[k] @ slopes, k * size + patches, by * size + patches))
-            for row, slope in zip(rows, slopes, strict=True):
-                if row in spreading:
-                    k, ways = spreading[row][0], spreading[row][1].ways
-                    move(k, ways, slope[ways.source], by * size + ways.source)
+        def move(movers: Indices, ways: Ways, slopes: Slopes, ends: Indices) -> None:
+            first, going = size * movers[:, np.newaxis], slopes.values * ways.share
+            causes = slopes.causes[:, np.newaxis] % len(y) * size + ends
+            add(going * ways.survival, first + ways.target, causes, slopes.is_wide)
+            add(-going, first + ways.source, causes, slopes.is_wide)
+
+        local = self._rates.slopes(time, counts, sides)
+        effects, which, amounts = self._effects_of(local.rows)
+        add(
+            amounts[:, np.newaxis] * local.values[which],
+            effects[:, np.newaxis] * size + patches,
+            local.causes[which, np.newaxis] * size + patches,
+            local.is_wide[which],
+        )
+        for rows, steps, transport in self._spreading:
+            own, ways = (local.rows >= rows.start) & (local.rows < rows.stop), transport.ways
+            on_links = local.values[own][:, ways.source]
+            slopes = Slopes(local.rows[own], local.causes[own], local.is_wide[own], on_links)
+            move(slopes.rows - rows.start + steps.start, ways, slopes, ways.source)
         for compartments, ways, by_link in self._choosing:
-            ends = _at_both_ends(counts, ways), _at_both_ends(sides, ways)
-            for by, rows, slopes in by_link.slopes(time, *ends):
-                cause = by % len(y) * size + (ways.source if by < len(y) else ways.target)
-                for row, slope in zip(rows, slopes, strict=True):
-                    move(compartments[row], ways, slope, cause)
-        values, effects, causes = map(np.concatenate, zip(*found, strict=True))
-        return values * self.area[causes % size] / self.area[effects % size], effects, causes
+            slopes = by_link.slopes(time, _at_both_ends(counts, ways), _at_both_ends(sides, ways))
+            ends = np.where(slopes.causes[:, np.newaxis] < len(y), ways.source, ways.target)
+            move(compartments[slopes.rows], ways, slopes, ends)
+        values, effects, causes, is_wide = map(np.concatenate, zip(*found, strict=True))
+        values = values * self.area[causes % size] / self.area[effects % size]
+        if not is_wide.any():
+            return values, effects, causes
+        wide, narrow = (
+            sparse.csr_array((values[part], (effects[part], causes[part])), (y.size, y.size))
+            for part in (is_wide, ~is_wide)
+        )
+        whole = (narrow + wide @ self._to_every_step).tocoo()
+        return whole.data, whole.row.astype(np.intp), whole.col.astype(np.intp)
+
+    def _effects_of(self, rows: Indices) -> tuple[Indices, Indices, Floats]:
+        """What these rows add within a patch: to which compartment, by which of them, how much."""
+        if isinstance(changes := self._net_change[:, rows], np.ndarray):
+            effects, which = changes.nonzero()
+            return effects, which, changes[effects, which]
+        entries = changes.tocoo()
+        return entries.row.astype(np.intp), entries.col, entries.data
+
+    @cached_property
+    def _to_every_step(self) -> sparse.csr_array:
+        """From the first step of each stage, in each patch."""
+        steps = sparse.lil_array((len(self.variables),) * 2)
+        for stage in self.habitat.community.stages:
+            steps[stage.compartments[0], stage.compartments] = 1
+        return sparse.kron(steps, sparse.eye_array(self.size), format="csr")
 
     def _counts(self, y: Floats) -> Floats:
         """A solver may stray just below 0, where the laws have no meaning."""
@@ -215,13 +248,17 @@ class IndividualField(MeanField):
         return Rates(means, self.habitat, np.arange(self.size))
 
     @cached_property
-    def _spreading(self) -> list[tuple[int, int, Transport]]:
-        """For each blind move: its row of the rates, its compartment, and its links."""
-        return [
-            (row, event.actors[0], self.transport[event.move.species])
-            for row, event in enumerate(self._blind, self._first_move)
-            if event.move
-        ]
+    def _spreading(self) -> list[tuple[slice, slice, Transport]]:
+        """For each stage that moves blindly: its rows of the rates, its steps, and its links."""
+        found, row = [], self._first_move
+        for _, same in groupby(self._blind, lambda event: event.name):
+            first, *others = same
+            assert first.move
+            step, steps = first.actors[0], 1 + len(others)
+            links = self.transport[first.move.species]
+            found.append((slice(row, row + steps), slice(step, step + steps), links))
+            row += steps
+        return found
 
     @cached_property
     def _choosing(self) -> list[_Movers]:
@@ -229,14 +266,15 @@ class IndividualField(MeanField):
 
     def _by_link(self, moves: list[Event]) -> list[_Movers]:
         groups: dict[Transport, dict[int, Expr]] = {}
-        for event in moves:
-            assert event.move
-            seen = at_far_end(event.move.sees, len(self.variables))
+        for move, same in groupby(moves, lambda event: event.move):
+            assert move
+            seen = at_far_end(move.sees, len(self.variables))
             inputs = {tree.given(place): formula for place, formula in enumerate(seen)}
-            group = groups.setdefault(self.transport[event.move.species], {})
-            group[event.actors[0]] = tree.substitute([_going(event)], inputs)[0]
+            going = {event.actors[0]: _going(event) for event in same}
+            group = groups.setdefault(self.transport[move.species], {})
+            group.update(zip(going, tree.substitute([*going.values()], inputs), strict=True))
         return [
-            _Movers([*group], ways, Rates([*group.values()], self.habitat, *ways[:2]))
+            _Movers(np.array([*group]), ways, Rates([*group.values()], self.habitat, *ways[:2]))
             for transport, group in groups.items()
             for ways in [transport.ways]
         ]

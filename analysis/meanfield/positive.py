@@ -85,9 +85,11 @@ class PositiveSolver:
         change = np.asarray(self._rhs(time, x), float)
         if self._all_logged:
             return np.asarray(change / x)
-        if (arriving := self._held & (change > 0)).any():
+        while (arriving := self._held & (change > 0)).any():
             self._held &= ~arriving
-            return self._slope(time, u)
+            self.nfev += 1
+            x = self._density(u)
+            change = np.asarray(self._rhs(time, x), float)
         return np.where(self._held, 0.0, change / np.where(self._logged, x, 1.0))
 
     def step(self) -> None:

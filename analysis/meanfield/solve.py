@@ -22,6 +22,7 @@ from refugia.analysis.meanfield.build import mean_field
 from refugia.analysis.meanfield.colonies import ColonyField
 from refugia.analysis.meanfield.delay import Foundings
 from refugia.analysis.meanfield.field import MeanField, PulseFault
+from refugia.analysis.meanfield.long_stages import groups_with_long_stages
 from refugia.analysis.meanfield.positive import PositiveSolver, Rhs
 from refugia.landscapes.inputs.arrays import Floats
 
@@ -29,6 +30,7 @@ DENSE_UP_TO = 1000  # variables; LSODA copes with stiffness, but through a dense
 LOGS_UP_TO = 64  # variables; a trough sets a cycle's timing however deep it goes
 ATOL = 1e-13  # where densities are not followed by their logarithms
 STIFF_AFTER = 3000  # explicit steps, after which a sparse system goes to an implicit solver
+JACOBIAN = 100  # evaluations that an exact one is as costly as
 STALL = 500  # steps that together get no further than one of the next kind
 EVEN_STEPS = 10_000  # in a whole run, once a formula's jump has stalled the solver
 GROWTH_LIMIT = 1e9  # times the starting density
@@ -116,6 +118,8 @@ class _Integration:
         self.even_step, self.slides = scenario.t_end / EVEN_STEPS, False
         self._sound = np.zeros(self.carried.size)
         self.has_formulas = any(event.is_users for event in field.habitat.table.events)
+        groups = groups_with_long_stages(field.habitat.community)
+        self.has_long_stages = bool(groups) and self.carried.size > LOGS_UP_TO
         self.foundings = Foundings(field.delay, self.carried) if field.delay else None
         self.notes: dict[str, None] = {}
         self.fault: PulseFault | None = None
@@ -179,7 +183,7 @@ class _Integration:
                     if self.time < mark + self.even_step and self._starts_to_slide():
                         break
                     mark = self.time
-                if steps == STIFF_AFTER and isinstance(solver, RK45) and self._can_go_implicit():
+                if isinstance(solver, RK45) and self._should_go_implicit(steps):
                     self.stiff = True
                     break
                 if steps == FEW_STEPS and self._strides:
@@ -238,8 +242,20 @@ class _Integration:
             ] = None
         return fault is not None
 
-    def _can_go_implicit(self) -> bool:
-        return self.field.coupling is not None and not self.foundings and self.field.size <= 20_000
+    def _should_go_implicit(self, steps: int) -> bool:
+        """A long stage is stiff, but explicit steps are the quicker until it has filled."""
+        if steps != (len(self.carried) if self.has_long_stages else STIFF_AFTER):
+            return False
+        is_sparse = self.field.coupling is not None and self.field.size <= 20_000
+        return self.carried.size <= DENSE_UP_TO or (is_sparse and not self.foundings)
+
+    def _jacobian(self, time: float, carried: Floats) -> Floats | sparse.csr_array:
+        """Differences would cost an evaluation for each step of a long stage."""
+        self.work += JACOBIAN * (carried.size + 1000)
+        y = np.maximum(self.state(time, carried), ATOL)  # a slope may be infinite at 0
+        moving = sparse.diags_array(1.0 * (carried != 0))  # the solver holds the others
+        matrix = moving @ self.field.jacobian(time, y) @ moving
+        return matrix if carried.size > DENSE_UP_TO else matrix.toarray()
 
     def _derivative(self, time: float, carried: Floats) -> Floats:
         self.work += carried.size + 1000
@@ -258,12 +274,14 @@ class _Integration:
             return RK23(*problem, rtol=0.05, atol=loose, max_step=self.even_step)
         if self.chatters:
             return RK23(*problem, rtol=self.rtol, atol=1e-10)
-        if size > DENSE_UP_TO and not self.stiff:
+        if (size > DENSE_UP_TO or self.has_long_stages) and not self.stiff:
             return RK45(*problem, rtol=self.rtol, atol=ATOL)
         method = _in_one_step if self._strides else LSODA
         if size <= LOGS_UP_TO and not self.field.habitat.colonies:
             return PositiveSolver(*problem, rtol=self.rtol, method=method)
-        if size > DENSE_UP_TO:
+        if self.has_long_stages:
+            method = partial(BDF if size > DENSE_UP_TO else LSODA, jac=self._jacobian)
+        elif size > DENSE_UP_TO:
             pattern = sparse.kron(np.ones((len(self.carried),) * 2), self.field.coupling)
             method = partial(BDF, jac_sparsity=pattern)
         return PositiveSolver(*problem, rtol=self.rtol, atol=ATOL, logs=False, method=method)
@@ -308,6 +326,8 @@ class _Integration:
                     self._end(f"The mean field stops at time {self.time:.4g}: {error}")
                     return
                 self.carried = after + (self.carried - y)
+                if self.has_long_stages and (after[y == 0] > 0).any():
+                    self.stiff = False  # another stage has to fill
                 if not self.field.habitat.table.pulses[intervention.which].actors:
                     self.limit = max(self.limit, GROWTH_LIMIT * (after - y).max())
                 elif not np.all(after < self.limit):

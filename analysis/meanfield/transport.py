@@ -48,8 +48,8 @@ class Transport:
         return Ways(*ends, links.share, 1.0 if links.survival is None else links.survival)
 
     def spread(self, sent: Floats) -> Floats:
-        """What arrives alive in each patch, of what each sends to its neighbours."""
-        return self._from_all_others(sent) if self.is_complete else self._arrivals @ sent
+        """What arrives alive in each patch, of what each sends. Patches are on the last axis."""
+        return self._from_all_others(sent) if self.is_complete else (self._arrivals @ sent.T).T
 
     def gather(self, values: Floats) -> Floats:
         """For each patch, the mean over its neighbours by link weight."""
@@ -58,4 +58,4 @@ class Transport:
     def _from_all_others(self, values: Floats) -> Floats:
         values = values * self.connected
         others = max(np.count_nonzero(self.connected) - 1, 1)
-        return np.asarray((values.sum() - values) / others * self.connected)
+        return np.asarray((values.sum(axis=-1, keepdims=True) - values) / others * self.connected)

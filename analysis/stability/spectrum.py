@@ -13,6 +13,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import ArpackError, LinearOperator, aslinearoperator, eigs
 
+from refugia.abm.environment import Indices
 from refugia.analysis.meanfield.positive import Mask
 from refugia.analysis.stability import floquet
 from refugia.analysis.stability.classify import ZERO, Matrix, fastest_rate
@@ -116,9 +117,10 @@ def spectrum_of(
         trace = float(matrix.diagonal().sum())
         trace = trace if abs(trace) > ZERO * rate else 0.0
 
+    known: dict[bytes, Complexes] = {}  # by block, as the same ones come up in each set
+
     def among(members: Mask) -> Complexes:
-        rows = members[origin]
-        values = _eigenvalues(matrix[rows][:, rows]) if rows.any() else np.empty(0, complex)
+        values = _eigenvalues(matrix, np.flatnonzero(members[origin]), known)
         far = np.abs(values) > farthest  # such roots belong to the expansion, not the equation
         far[:1] = False
         return values[~far]
@@ -156,14 +158,19 @@ def has_kink(system: Dynamics, y: Floats) -> bool:
     return bool(small > large / 20 and small > rounding + 1e-13 * y.max())
 
 
-def _eigenvalues(matrix: Matrix) -> Complexes:
+def _eigenvalues(whole: Matrix, rows: Indices, known: dict[bytes, Complexes]) -> Complexes:
     """Block by block, which is quicker, and exact where an absent species makes a rate jump."""
+    if not len(rows):
+        return np.empty(0, complex)
+    matrix = whole[rows][:, rows]
     count, block = connected_components(sparse.csr_array(matrix != 0), connection="strong")
     sizes = np.bincount(block, minlength=count)
     values = [matrix.diagonal()[sizes[block] == 1]]
     for label in np.flatnonzero(sizes > 1):
         members = np.flatnonzero(block == label)
-        values.append(_block(matrix[members][:, members]))
+        if (key := rows[members].tobytes()) not in known:
+            known[key] = _block(matrix[members][:, members])
+        values.append(known[key])
     return by_real_part(np.concatenate(values))
 
 

@@ -30,6 +30,8 @@ from refugia.landscapes.inputs.arrays import Floats
 from refugia.landscapes.inputs.errors import InputError, refused
 
 MANY_NEIGHBOURS = 40
+MANY_VARIABLES = 50  # in a patch
+SIDE_BY_SIDE = 30_000  # variables of all the states in one call, which then fits the cache
 MOST_LINKS = 200_000  # times compartments; up to it, the exact Jacobian beats differences
 MOST_EQUATIONS = 36_000
 MOST_CONDITIONS = 200_000  # distinct values of the drivers, times unlike patches
@@ -245,7 +247,11 @@ class _Individuals(System):
         return 2 * super().change(fresh) - super().change(mirrored)
 
     def changes(self, states: Floats) -> Floats:
-        return self.change(states) if self.batched else super().changes(states)
+        if not self.batched:
+            return super().changes(states)
+        most = max(SIDE_BY_SIDE // len(states), 64)
+        firsts = range(0, states.shape[1], most)
+        return np.hstack([self.change(states[:, first : first + most]) for first in firsts])
 
     def jacobian(self, y: Floats) -> Matrix:
         return (self.field.dense_jacobian if y.size <= 150 else self.field.jacobian)(None, y)
@@ -267,11 +273,17 @@ class _Individuals(System):
 
     @cached_property
     def well_mixed(self) -> Dynamics | None:  # type: ignore[override]
-        """Moves change no total, if all who set out arrive."""
+        """Moves change no total, if all who set out arrive.
+
+        With very many variables, a patch with the mean values is near enough for a guess.
+        """
         habitat = self.habitat
         is_alike = habitat.uniform_with(()) and not np.ptp(habitat.landscape.areas)
         if is_alike and all(links.survival is None for links in habitat.links):
             return _Individuals(habitat, lumped=True)
+        if self.shape[0] > MANY_VARIABLES:
+            means = {name: float(np.mean(x)) for name, x in habitat.values.items() if np.ndim(x)}
+            return _Individuals(habitat.with_values(means), lumped=True)
         return None
 
     def could_last(self, present: Present) -> bool:

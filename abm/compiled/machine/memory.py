@@ -11,6 +11,7 @@ from refugia.abm.compiled.machine.values import (
     BOOL,
     FLOAT,
     INT,
+    SUFFIXES,
     WORD,
     Listing,
     Operand,
@@ -77,19 +78,56 @@ class Slots:
 
 
 @dataclass(frozen=True, eq=False)
+class Places:
+    """An item of an array for each lane that is `used`. The other lanes read 0, and write nothing.
+
+    `index` has each lane's own; or, with a width of 1, that of the first of some neighbours.
+    """
+
+    index: Value
+    used: Value
+
+
+@dataclass(frozen=True, eq=False)
 class Array:
     """Items of this type, from an address on. Those of a record type are `Record`s."""
 
     address: Value
     dtype: np.dtype[Any]
 
-    def __getitem__(self, index: Operand) -> Any:
+    def __getitem__(self, index: Operand | Places) -> Any:
+        if isinstance(index, Places):
+            return self._masked(index, None)
         if self.dtype.names:
             return Record(self.address + index * self.dtype.itemsize, self.dtype)
         return self.block(index).value
 
-    def __setitem__(self, index: Operand, value: Operand) -> None:
-        self.block(index).value = value
+    def __setitem__(self, index: Operand | Places, value: Operand) -> None:
+        if isinstance(index, Places):
+            self._masked(index, value)
+        else:
+            self.block(index).value = value
+
+    def _masked(self, places: Places, stored: Operand | None) -> Value:
+        """Load these items, or store them. It gives what they then hold."""
+        listing, kind, width = self.address.listing, KINDS[self.dtype.str[1:]], places.used.width
+        index, vector = places.index, type_of(kind, width)
+        start = listing.emit("ptr", 1, f"inttoptr {self.address} to ptr")
+        at = listing.emit("ptr", index.width, f"getelementptr {kind}, {start}, {index}")
+        load, store = ("load", "store") if index.width == 1 else ("gather", "scatter")
+        suffix = f"v{width}{SUFFIXES[kind]}.{'p0' if index.width == 1 else f'v{width}p0'}"
+        args = [at, listing.constant(self.dtype.itemsize, INT), places.used]
+        value = listing.fit(0 if stored is None else stored, kind, width)
+        if stored is None:
+            function, args = f"{vector} @llvm.masked.{load}.{suffix}", [*args, value]
+        else:
+            function, args = f"void @llvm.masked.{store}.{suffix}", [value, *args]
+        listing.declarations[f"declare {function}({', '.join(x.type for x in args)})"] = None
+        call = f"call {function}({', '.join(map(str, args))})"
+        if stored is None:
+            return listing.emit(kind, width, call)
+        listing.lines.append(call)
+        return value
 
     def starting_at(self, index: Operand) -> Array:
         return Array(self.address + index * self.dtype.itemsize, self.dtype)

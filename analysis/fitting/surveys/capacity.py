@@ -28,11 +28,11 @@ PER_LINK = 150  # the work of finding an eigenvalue
 
 
 def _spreading(history: History) -> list[int]:
-    """The steps of those species that spread to their neighbours, at rates that no driver moves."""
-    if any(name.startswith("drivers.") for name in history.plan.varying):
+    """The steps of the species that spread to their neighbours, if only noise moves the rates."""
+    if not all(name.startswith("noise.") for name in history.plan.varying):
         return []
     steps = enumerate(history.plan.steps[: len(history.habitat.table.steps)])
-    return [which for which, step in steps if step.is_local and not step.is_apart]
+    return [k for k, step in steps if step.is_local and not step.is_apart and k in history.which]
 
 
 def _ratio(history: History, which: int, point: Point) -> float:

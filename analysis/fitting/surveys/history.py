@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from itertools import product
+from collections.abc import Iterator, Mapping
+from itertools import islice, product
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from refugia.abm.compiled.histories import FLOOR, LINKS, SYMBOL, WORLD, HistoryPlan, kernels
+from refugia.abm.compiled.histories import FLOOR, LINKS, SYMBOL, WORLD, kernels
+from refugia.abm.compiled.history_plan import EXPOSURE, HistoryPlan, catastrophe_values
 from refugia.abm.environment import NewHabitat, NewWeather, PulseDue, Timeline
 from refugia.abm.events.faults import Fault
 from refugia.abm.events.remedies import OF_CHANCES
@@ -21,6 +22,7 @@ from refugia.analysis.fitting.counts import Series, name_count
 from refugia.analysis.fitting.model import REBUILDING, BadRateError, FitModel
 from refugia.analysis.fitting.surveys.links import Arrays, KernelLinks, fixed, is_of_a_kernel
 from refugia.analysis.fitting.surveys.years import Years
+from refugia.landscapes.graph.landscape import Links
 from refugia.landscapes.inputs.arrays import Floats
 from refugia.landscapes.inputs.errors import InputError
 
@@ -50,56 +52,69 @@ class History:
         self.states = np.zeros((steps + 1, size), np.int32)
         self.fits = np.zeros((steps + 1, size, len(self.bits)))  # the surveys' chance, by state
         self.allowed = np.zeros(self.fits.shape, bool)
-        self.chances, self.logs = np.zeros((steps, size)), np.zeros(steps)
-        self.sums = np.zeros((steps, size, plan.most_sums))
-        self.constants = np.zeros((size, plan.offsets[-1]))
+        self.chances, self.logs = np.zeros((steps + 1, size))[:-1], np.zeros(steps)
+        self.sums = np.zeros((steps + 1, plan.most_sums, size))
+        self.totals = np.zeros((steps + 1, plan.species))
+        self.by_patch, self.by_step = (np.zeros(x * len(plan.parts)) for x in (size, steps))
         self.forward, self.changing = np.zeros((2, steps + 1, len(self.bits)))
-        self.symbols = np.zeros(len(plan.varying) + len(plan.steady), SYMBOL)
-        self.links = np.zeros((len(plan.steps), plan.most_sums), LINKS)
+        self.symbols = np.zeros(len(plan.symbols), SYMBOL)
+        self.links = np.zeros((steps, plan.most_sums), LINKS)
         self._world = np.zeros(1, WORLD)
         for name in WORLD.names[: WORLD.names.index("size")]:  # type: ignore[index, union-attr]
             self._world[name] = getattr(self, name).ctypes.data
-        self._world["size"] = size
+        self._world["size"], self._world["spare"] = size, steps
         self._held: dict[object, Arrays] = {}
         self._starts = Program(habitat.table.starts)
         self._taken: dict[str, float] = {}
         self._start: tuple[Point, Floats] | None = None
         self._bind(habitat)
+        self._refuse_presence_where_lost()
         self.restrict(0, steps)
 
     # What stays the same.
 
+    def _steps(self) -> Iterator[tuple[float, int, NDArray[np.intp]]]:
+        """Each one's time, its form in the plan, and the draw of each noise that it meets."""
+        habitat, surveys = self.habitat, np.unique(self.series.times).tolist()
+        timeline, lost = Timeline(habitat, noise=True), habitat.lost
+        drawn, exposed = np.full(len(habitat.scenario.noise), -1), 0.0
+        first, count = len(habitat.table.pulses), len(habitat.scenario.catastrophe)
+        while surveys:
+            time, which = timeline.next_time, None
+            if surveys[0] * (1 + 1e-9) < time:
+                time = surveys.pop(0)
+            else:
+                match timeline.pop():
+                    case NewHabitat(now):
+                        if (now.lost & ~lost).any():
+                            which = first + count
+                        lost = now.lost
+                    case NewWeather(noise):
+                        drawn[noise] += 1
+                    case PulseDue(which):
+                        pass
+                if which is None:
+                    continue
+            if time > exposed * (1 + 1e-9):  # catastrophes since anything last saw the patches
+                yield from ((time, first + n, drawn.clip(0)) for n in range(count))
+                exposed = time
+            if which is not None:
+                yield time, which, drawn.clip(0)
+
     def _read_timeline(self) -> None:
-        habitat, end = self.habitat, float(self.series.times[-1])
-        timeline, now = Timeline(habitat, noise=True), habitat
-        drawn = np.full(len(habitat.scenario.noise), -1)
-        times, which, years, values = [], [], [], []
-        while timeline.next_time <= end * (1 + 1e-9):
-            time = timeline.next_time
-            match timeline.pop():
-                case NewHabitat(now):
-                    pass
-                case NewWeather(noise):
-                    drawn[noise] += 1
-                case PulseDue(pulse):
-                    times.append(time)
-                    which.append(pulse)
-                    years.append(drawn.copy())
-                    values.append(now.values)
-            if len(times) > MOST_STEPS or len(times) * habitat.size * len(self.bits) > MOST_CELLS:
-                raise InputError(
-                    f"the surveys of {habitat.size:,} patches span too many steps to fit: over "
-                    f"{len(times) - 1:,}. Raise 'every' under [colonies.NAME], or check the times."
-                )
-        self.times, self.which = np.array(times), np.array(which, np.int32)
+        habitat = self.habitat
+        most = min(MOST_STEPS, MOST_CELLS // (habitat.size * len(self.bits)))
+        steps = [*islice(self._steps(), most + 1)]
+        if len(steps) > most:
+            raise InputError(
+                f"the surveys of {habitat.size:,} patches span too many steps to fit: over "
+                f"{most:,}. Raise 'every' under [colonies.NAME], or check the times."
+            )
+        self.times = np.array([time for time, _, _ in steps], float)
+        self.which = np.array([which for _, which, _ in steps], np.int32)
         self.changed = np.array([step.changed for step in self.plan.steps])[self.which]
-        by_step = np.reshape(years, (len(times), len(drawn))).astype(np.intp)
-        self.years = Years(habitat.scenario, self.plan.varying, by_step)
-        self._drivers = {
-            name: np.stack(np.broadcast_arrays(*(np.atleast_1d(x[name]) for x in values)))
-            for name in self.plan.varying
-            if name.startswith("drivers.") and values
-        }
+        drawn = np.reshape([x for _, _, x in steps], (len(steps), len(habitat.scenario.noise)))
+        self.years = Years(habitat.scenario, self.plan.varying, drawn.astype(np.intp))
 
     def _read_surveys(self) -> None:
         series = self.series
@@ -115,7 +130,9 @@ class History:
         ranges = self.model.ranges_of(self.model.treatments[self.series.treatment])
         self.keys = [x.key for x in ranges]
         self.start_keys = {*self.keys} & {*leaves(habitat.table.starts, "symbol")}
-        known = {*habitat.values, *self.years.keys} - {"landscape.area"}
+        known = {*habitat.values, *catastrophe_values(habitat), *self.years.keys} - {
+            "landscape.area"
+        }
         self._rebuilt = [x for x in ranges if x.key not in known]
         self.kernel_links: dict[int, KernelLinks] = {}
         if self._rebuilt and all(is_of_a_kernel(x.key) for x in self._rebuilt):
@@ -130,28 +147,57 @@ class History:
             self.start_keys |= {x.key for x in self._rebuilt}
 
     def _bind(self, habitat: Habitat) -> None:
-        self.values = dict(habitat.values)
+        self.values = {**habitat.values, **catastrophe_values(habitat)}
         for each in self.kernel_links.values():
             self.values |= each.values
-        for which, pulse in enumerate(habitat.table.pulses):
-            for n, (_, species, arrivals) in enumerate(pulse.arounds.values()):
-                own = self.kernel_links.get(species)
-                arrays = own.arrays(arrivals) if own else fixed(habitat.links[species], arrivals)
-                self._held[which, n] = arrays
-                self.links[which, n] = tuple(each.ctypes.data for each in arrays)
+        by_step = [habitat] * len(self.times)
+        if habitat.scenario.loss or habitat.scenario.drivers:
+            by_step = [*map(Timeline(habitat).habitat_at, self.times.tolist())]
+        self._bind_links(by_step)
         for name in self.plan.steady:
             self._give(name, np.reshape(self.values[name], (1, -1)))
-        for name in self.plan.varying:
-            self._give(name, self._drivers.get(name, np.ones((1, 1))))
+        for name in self.plan.varying if by_step else ():
+            if name == EXPOSURE:
+                times, of_step = np.unique(self.times, return_inverse=True)
+                self._give(name, np.diff(times, prepend=0.0)[of_step, np.newaxis])
+            elif name.startswith("noise."):  # one with no spread has no years
+                self._give(name, np.ones((1, 1)))
+            else:
+                rows = (np.atleast_1d(each.values[name]) for each in by_step)
+                self._give(name, np.stack(np.broadcast_arrays(*rows)))
         self._own = {key: self._held[key][0] for key in self.keys if key in self.plan.steady}
+
+    def _bind_links(self, by_step: list[Habitat]) -> None:
+        made: dict[tuple[Links, bool], tuple[Arrays, tuple[int, ...]]] = {}
+        for which, pulse in enumerate(self.habitat.table.pulses):
+            steps = np.flatnonzero(self.which == which).tolist()
+            for k, (n, (_, species, arrivals)) in product(steps, enumerate(pulse.arounds.values())):
+                if (key := (by_step[k].links[species], arrivals)) not in made:
+                    own = self.kernel_links.get(species)
+                    arrays = own.arrays(arrivals) if own else fixed(*key)
+                    made[key] = arrays, tuple(each.ctypes.data for each in arrays)
+                self._held[k, n], self.links[k, n] = made[key]
 
     def _give(self, name: str, table: Floats) -> None:
         """A symbol's values, by step and patch. Either may have one for all."""
+        if name not in self.plan.uniform and table.shape[1] == 1:
+            table = np.repeat(table, self.habitat.size, axis=1)
         table = np.require(table, float, "C")
-        steps, patches = table.shape
-        strides = patches if steps > 1 else 0, int(patches > 1)
-        place = (*self.plan.varying, *self.plan.steady).index(name)
-        self._held[name], self.symbols[place] = [table], (table.ctypes.data, *strides)
+        stride = table.shape[1] if len(table) > 1 else 0
+        self._held[name] = [table]
+        self.symbols[self.plan.symbols.index(name)] = table.ctypes.data, stride
+
+    def _refuse_presence_where_lost(self) -> None:
+        if not self.habitat.scenario.loss:
+            return
+        series, timeline = self.series, Timeline(self.habitat)
+        for time, step in series.steps:
+            is_lost = timeline.habitat_at(time).lost[series.patches[step]]
+            if len(rows := series.rows[step][is_lost & (series.counts[step] > 0)]):
+                raise InputError(
+                    f"the model cannot produce {name_count(self.model.table, rows[0])}, as that "
+                    "patch is lost then. Check the survey, and the times of [[loss]]."
+                )
 
     def restrict(self, first: int, last: int) -> None:
         """Allow the states from which the surveys up to level `last` could have come at any rates.
@@ -326,7 +372,7 @@ class History:
 
     def sums_of(self, which: int, n: int) -> csr_array:
         """A pulse's nth sum as a matrix, with a row for each patch that sends."""
-        start, end, target, weight, factor = self._held[which, n]
+        start, end, target, weight, factor = self._held[self.which.tolist().index(which), n]
         degree = np.diff(start)
         is_used = np.arange(len(target)) < np.repeat(end, degree)
         data = np.where(is_used, weight, 0.0) * np.repeat(factor, degree)

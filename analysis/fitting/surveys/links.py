@@ -91,11 +91,15 @@ class KernelLinks:
         return {f"sending.{self.mover}": self.strength} if self.rule.is_absolute else {}
 
     def agrees_with(self, habitat: Habitat) -> bool:
-        """Not if the weights rest on more than the distance between positions."""
+        """Not if the weights rest on more than the distance between positions.
+
+        Nor if a loss changes them. That of a patch leaves absolute weights as they are.
+        """
         self.take({})
         links, is_absolute = habitat.landscape.by_species[self.mover], self.rule.is_absolute
         return (
-            links.survival is None
+            all(is_absolute and not loss.links for loss in habitat.scenario.loss)
+            and links.survival is None
             and "columns.neighbours" not in habitat.values
             and (is_absolute or self.mover not in habitat.landscape.sending)
             and np.allclose(self.strength, links.strength, rtol=AGREEMENT, atol=1e-30)

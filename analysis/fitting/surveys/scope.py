@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from refugia.abm.compiled.history_plan import mortalities
 from refugia.abm.habitat import Habitat
 from refugia.analysis.fitting.counts import TOTAL
 from refugia.analysis.fitting.model import FitModel
@@ -39,9 +40,20 @@ def _problems(habitat: Habitat) -> Iterator[tuple[str, str]]:
     scenario = habitat.scenario
     if len(habitat.species) > MOST_SPECIES:
         yield "colonies", f"a fit to surveys follows {MOST_SPECIES} species at most. Take fewer"
-    for name in ("loss", "catastrophe", "season"):
-        if getattr(scenario, name):
-            yield name, f"a fit to surveys cannot follow [[{name}]]. Add it only to forecast"
+    for n, catastrophe in enumerate(scenario.catastrophe):
+        killing = [chance for chance in mortalities(habitat, n) if chance > 0]
+        if catastrophe.scope != "local":
+            yield (
+                f"catastrophe.{n}.scope",
+                "a fit to surveys follows only local catastrophes. Let a [[noise]] stand for "
+                "bad years",
+            )
+        elif len(killing) > 1 and min(killing) < 1:
+            yield (
+                f"catastrophe.{n}",
+                "a fit to surveys follows one that strikes a single species, or that ends all "
+                "that it strikes. Give each species its own",
+            )
     for n, noise in enumerate(scenario.noise):
         if noise.correlation != 1 and noise.sd > 0:
             yield (

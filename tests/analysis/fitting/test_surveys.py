@@ -1,5 +1,6 @@
 """Fits to surveys of presence and absence, against exact chains."""
 
+from functools import reduce
 from itertools import pairwise, product
 
 import networkx as nx
@@ -104,6 +105,69 @@ def test_two_tied_species_follow_their_exact_chain(tmp_path, colonization, sends
     laws = [joint.sum(axis=axes) / joint.sum() for axes in ((1, 2), (0, 2), (0, 1))]
     drawn = np.concatenate([found & 1, found >> 1], axis=2).mean(axis=0)
     assert drawn == pytest.approx(np.array(laws) @ states, abs=0.025)
+
+
+@pytest.mark.ci
+@pytest.mark.parametrize("weights", ["absolute", "relative"])
+def test_drivers_pulses_losses_and_catastrophes_follow_their_exact_chain(tmp_path, weights):
+    """With `overall` too, and a survey between two steps. A kernel's weights are absolute."""
+    places, heat = np.array([[0, 0], [1, 0], [0, 0.5]]), [0.5, 2.0, 1.0, 3.0]
+    moth = {"every": 1, "initial": 0.5, "colonization": "0.6 * heat", "immigration": 0.1}
+    landscape = exact.landscape(places, np.ones(3))
+    links = np.exp(-np.linalg.norm(places[:, None] - places, axis=2)) - np.eye(3)
+    if weights == "relative":
+        landscape, links = {"graph": landscape["graph"]}, 1 - np.eye(3)
+    tables = {
+        "t_end": 4,
+        "landscape": landscape,
+        "drivers": {"heat": {"times": [0.5, 1.5, 2.5, 3.5], "values": heat}},
+        "colonies": {"moth": moth | {"extinction": "1.2 * (1.1 - overall(moth))"}},
+        "loss": [{"time": 1.5, "until": 2.7, "patches": ["p2"]}],
+        "catastrophe": [{"rate": 0.1, "moth": 0.5}],
+        "pulse": [{"time": 0.5, "patches": ["p1"], "chance": 0.6, "change": {"moth": 1}}],
+    }
+    rows = [("p0", 0, 1), ("p2", 1, 1), ("p1", 2.5, 0), ("p0", 3, 0), ("p1", 4, 1)]
+    table = pd.DataFrame(rows, columns=["patch", "time", "moth"])
+    estimate = {"catastrophe.rate": (0.1, 1), "landscape.scale": (0.5, 3)}
+    if weights == "relative":
+        del estimate["landscape.scale"]
+    model = model_of(tmp_path, tables, table, estimate, **KNOWN)
+    found = swept(model, 12_000, {"catastrophe.0.rate": 0.6, "landscape.scale": 1.0})
+
+    states, is_open = np.array([*product((0, 1), repeat=3)]), np.array([1, 1, 0])
+
+    def to(chances):
+        return np.where(states, chances[:, None], 1 - chances[:, None]).prod(axis=2)
+
+    def step(time):
+        there = is_open if time == 2 else np.ones(3)
+        left = links * there
+        sent = left if weights == "absolute" else left / left.sum(axis=1, keepdims=True)
+        gain = -np.expm1(-0.6 * heat[time - 1] * states @ sent - 0.1) * there
+        share = states.sum(axis=1, keepdims=True) / there.sum()
+        return to(np.where(states, np.exp(-1.2 * np.maximum(1.1 - share, 0)), gain))
+
+    def seen(patch, count):
+        return np.diag(stats.bernoulli.pmf(count, 0.7 * states[:, patch]))
+
+    half = to(states * np.exp(-0.6 * 0.5 / 2))
+    release, loss = to(np.maximum(states, [0, 0.6, 0])), to(states * is_open)
+    by_time = [
+        seen(0, 1),
+        half @ release @ half @ step(1) @ seen(2, 1),
+        half @ loss @ half @ step(2),
+        half @ seen(1, 0) @ half @ step(3) @ seen(0, 0),
+        half @ half @ step(4) @ seen(1, 1),
+    ]
+    (history,) = histories(model)
+    assert bool(history.kernel_links) == (weights == "absolute")
+    for time in range(5):
+        before, after = (
+            reduce(np.matmul, x, np.eye(8)) for x in np.split(np.array(by_time), [time + 1])
+        )
+        law = before.sum(axis=0) * after.sum(axis=1)
+        level = np.searchsorted(history.times, time, "right")
+        assert found[:, level].mean(axis=0) == pytest.approx(law @ states / law.sum(), abs=0.025)
 
 
 def test_patches_that_are_apart_have_their_exact_likelihood(tmp_path):
@@ -261,6 +325,11 @@ def with_moth(**keys):
             r"time 0 \(patch p1\).*initial",
         ),
         (with_moth(extinction=0), [("p1", 0, 1, 1), ("p1", 2, 1, 0)], "patch|extinction"),
+        (
+            exact.tables() | {"loss": [{"time": 0.5, "patches": ["p1"]}]},
+            [("p1", 0, 1, 1), ("p1", 1, 1, 1)],
+            "at time 1, as that patch is lost then",
+        ),
         (exact.tables(), [("p1", 0, 1, 1), ("p1", 0, 2, 0)], "observe.moth.fraction"),
         (
             with_moth(extinction="e - moth"),
@@ -279,7 +348,7 @@ def test_a_history_that_the_model_cannot_produce_is_refused(tmp_path, tables, ro
     ("more", "key"),
     [
         ({"noise": [{"event": "moth.extinction", "sd": 0.5}]}, "noise.0.correlation"),
-        ({"loss": [{"time": 2, "patches": ["p1"]}]}, "loss"),
+        ({"catastrophe": [{"rate": 0.1, "scope": "regional"}]}, "catastrophe.0.scope"),
         ({"colonies": with_moth(start="exact")["colonies"]}, "colonies.moth.start"),
     ],
 )

@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 
     from matplotlib.figure import Figure
 
-    from refugia.presenting.reports.page import Pictures, Report
+    from refugia.presenting.figures.picture import Pictures
+    from refugia.presenting.reports.page import Report
 
 MOST_TEXT = 50_000  # characters of a scenario file, in a report
 
@@ -105,6 +106,6 @@ class Result(Shown):
 def _drawn(figures: dict[str, Figure]) -> Pictures:
     if not figures:
         return {}
-    from refugia.presenting.reports.page import Picture
+    from refugia.presenting.figures.picture import Picture
 
     return {name: Picture.of(figure) for name, figure in figures.items()}

@@ -27,7 +27,6 @@ class Enough(Exception):
 def test_each_command_offers_leaping_and_calls_it_approximate(cli, monkeypatch, command):
     for kind in (refugia.Run, refugia.Persistence, refugia.Ranking, refugia.Comparison):
         monkeypatch.setattr(kind, "figures", Result.figures)
-    monkeypatch.setattr("refugia.presenting.reports.page.equation_svg", str)
     name, *options = command.split()
     assert "leaping" in cli(name, "--help").out
     small = FEW if name != "compare" else CROWD.set({"t_end": 1})

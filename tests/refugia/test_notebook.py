@@ -12,6 +12,7 @@ import refugia
 from refugia import InputError, Scenario
 from refugia.abm import presets
 from refugia.abm.habitat import Habitat
+from refugia.analysis.papers.scorecard.papers import PAPERS
 from refugia.api import notebook
 from refugia.presenting.equations import equations
 from refugia.presenting.equations.mathml import mathml
@@ -123,3 +124,9 @@ def test_the_app_refuses_bad_options():
         pytest.raises(InputError, match=r"is in use.*`port`"),
     ):
         refugia.open_app("jones", port=taken.getsockname()[1])
+
+
+def test_the_papers_equations_leave_no_command_in_a_report():
+    lines = [line for paper in PAPERS.values() for line in paper.equations]
+    shown = ["".join(ElementTree.fromstring(mathml(line)).itertext()) for line in lines]
+    assert all(shown) and "\\" not in "".join(shown)

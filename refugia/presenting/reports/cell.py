@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 
-from refugia.presenting.reports.page import Picture, as_text, render
+from refugia.presenting.figures.picture import Picture
+from refugia.presenting.reports.page import as_text, render
 from refugia.presenting.words.overviews import Overview
 from refugia.presenting.words.phrases import clipped
 

@@ -1,43 +1,20 @@
 """A self-contained HTML page: no scripts, no outside requests, and every word escaped."""
 
-import base64
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
 from jinja2 import Environment
-from matplotlib.figure import Figure
 
 from refugia.presenting.equations.legend import Equations
-from refugia.presenting.figures import style
-from refugia.presenting.figures.equation import equation_svg
+from refugia.presenting.equations.mathml import mathml
+from refugia.presenting.figures.picture import Pictures
 from refugia.presenting.words.overviews import Overview
 from refugia.presenting.words.phrases import cell
 from refugia.presenting.words.terms import glossary
 
 MOST_ROWS = 500
-
-
-class Picture(NamedTuple):
-    """A figure, drawn once for both its own file and the report."""
-
-    png: bytes
-    width: int  # on a page, in pixels
-    title: str
-
-    @classmethod
-    def of(cls, figure: Figure) -> "Picture":
-        title = figure.get_suptitle() or figure.axes[0].get_title()
-        title = title.replace(r"\$", "$").replace("\n", ": ")
-        return cls(style.png(figure), round(96 * figure.get_figwidth()), title)
-
-    @property
-    def data(self) -> str:
-        return base64.b64encode(self.png).decode()
-
-
-Pictures = Mapping[str, Picture]
 
 
 class Foot(NamedTuple):
@@ -88,9 +65,9 @@ class Report:
             self._add("figure", picture=picture, caption=caption)
 
     def equations(self, lines: Sequence[str]) -> None:
-        """Lines in the TeX that Matplotlib reads, without dollar signs."""
+        """Lines in our own TeX, without dollar signs."""
         for line in lines:
-            self._add("equation", data=equation_svg(line), text=line)
+            self._add("equation", mathml=mathml(line))
 
     def model(self, written: Equations) -> None:
         """A scenario's mean field, and what each of its symbols stands for."""

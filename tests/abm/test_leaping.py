@@ -120,6 +120,7 @@ def test_dispersal_follows_the_matrix_exponential_and_loses_nobody(animals):
 
 
 @pytest.mark.parametrize("area", [1, 20])
+@pytest.mark.ci
 def test_it_agrees_with_the_exact_engine_on_everything_at_once(area):
     scenario = eventful(SMALL | {"rows": 2, "columns": 2, "area": area})
     leaped, exact, wrong = (

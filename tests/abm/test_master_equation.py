@@ -156,6 +156,7 @@ def misfit(sample, system, off=None):
 
 @pytest.mark.parametrize("engine", BOTH)
 @pytest.mark.parametrize("system", [Omnivory, Stages])
+@pytest.mark.ci
 def test_a_community_follows_its_master_equation_and_no_other(system, engine):
     sample = sampled(system, engine)
     assert misfit(sample, system) < Z_LIMIT

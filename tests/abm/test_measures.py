@@ -258,7 +258,7 @@ def test_each_run_reads_its_own_parameters():
         ("a", "final(deer / area)", "belongs to a patch"),
         ("a", "final(overall(deer))", "totals already"),
         ("a", "left + 1", "is a measure"),
-        ("a", 3, "string"),
+        ("a", 3, "text in quotes"),
         ("time", "final(deer)", "already has a meaning"),
         ("left_low", "final(deer)", "already has a meaning"),
     ],

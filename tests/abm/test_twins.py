@@ -187,6 +187,7 @@ def check_twins(case, runs, error):
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.ci
 def test_engines_agree(case):
     check_twins(case, 250, error=0.5)
 

@@ -41,6 +41,7 @@ def execute(tmp_path, monkeypatch):
     kernel.shutdown_kernel(now=True)
 
 
+@pytest.mark.ci
 def test_it_goes_from_a_model_to_a_fit_to_a_risk(execute):
     execute("import refugia.api.notebook; refugia.api.notebook.QUIET = 0")  # on any machine, a bar
     cells = json.loads(NOTEBOOK.read_text("utf-8"))["cells"]

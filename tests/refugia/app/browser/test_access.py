@@ -6,7 +6,7 @@ import pytest
 
 from tests.refugia.app.browser.page import PHONE, opened
 
-pytestmark = pytest.mark.xdist_group("browser")
+pytestmark = [pytest.mark.ci, pytest.mark.xdist_group("browser")]
 
 FOCUSED = "document.activeElement.textContent.trim()"
 BRIGHTNESS = "x => getComputedStyle(x).backgroundColor.match(/\\d+/g).slice(0, 3).map(Number)"
@@ -116,7 +116,6 @@ def test_keys_do_only_what_was_meant(app):
     assert float(app.clock.inner_text()) > 0 and not app.field("Landscape B").count()
 
 
-@pytest.mark.ci
 def test_on_a_phone_the_map_comes_first_and_a_tap_shows_its_counts(chromium, server):
     context = chromium.context.browser.new_context(viewport=PHONE, has_touch=True, is_mobile=True)
     phone = SimpleNamespace(context=context, expect=chromium.expect)

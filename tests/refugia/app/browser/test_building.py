@@ -10,7 +10,7 @@ import pytest
 from tests.analysis.webs import staged_web
 from tests.refugia.app.browser.page import SMALL
 
-pytestmark = pytest.mark.xdist_group("browser")
+pytestmark = [pytest.mark.ci, pytest.mark.xdist_group("browser")]
 
 WALKERS = """
 title = "A small pond"

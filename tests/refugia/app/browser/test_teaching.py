@@ -10,7 +10,7 @@ from PIL import Image
 
 from tests.refugia.app.browser.page import SMALL
 
-pytestmark = pytest.mark.xdist_group("browser")
+pytestmark = [pytest.mark.ci, pytest.mark.xdist_group("browser")]
 
 NAMES = "spec.layers.map(layer => layer.name).filter(Boolean)"
 

@@ -24,7 +24,7 @@ from refugia.abm.scenario.tables import rate_keys
 from refugia.analysis.last_states import LastStates
 from refugia.analysis.ranges import Range
 from refugia.landscapes.inputs.arrays import Floats
-from refugia.landscapes.inputs.errors import InputError
+from refugia.landscapes.inputs.errors import within
 
 VALUE_STREAM = 200  # apart from those of a run itself
 BLOCK = 1024  # replicates whose places come from one generator
@@ -107,12 +107,12 @@ def _rows(seed: int, replicates: Numbers, size: int) -> NDArray[np.intp]:
 
 def _places(seed: int, replicates: Numbers, key: str) -> Floats:
     """A number from 0 to 1 for each replicate."""
-    blocks, within = np.divmod(replicates, BLOCK)
+    blocks, places = np.divmod(replicates, BLOCK)
     used, which = np.unique(blocks, return_inverse=True)
     name = VALUE_STREAM, zlib.crc32(key.encode())
     seeds = (np.random.SeedSequence(seed, spawn_key=(block, *name)) for block in used.tolist())
     drawn = np.array([np.random.default_rng(each).random(BLOCK) for each in seeds])
-    return np.asarray(drawn.reshape(-1, BLOCK)[which, within])
+    return np.asarray(drawn.reshape(-1, BLOCK)[which, places])
 
 
 def keys_by_run(habitat: Habitat) -> set[str]:
@@ -157,11 +157,9 @@ def batches(
         groups = table.groupby(rebuilt, sort=False).indices.values()
     for rows in map(np.asarray, groups):
         changes = {key: table[key].iloc[rows[0]].item() for key in rebuilt}
-        try:
+        drawn = ", ".join(f"{key} = {value:g}" for key, value in changes.items())
+        with within(f"replicate {numbers[rows[0]]} drew {drawn}"):
             theirs = habitat.derived(_rebuilder)(*changes.items()) if changes else habitat
-        except InputError as error:
-            drawn = ", ".join(f"{key} = {value:g}" for key, value in changes.items())
-            raise InputError(f"replicate {numbers[rows[0]]} drew {drawn}: {error}") from None
         by_key = {key: values[rows] for key, values in own.items()}
         yield Batch(theirs, numbers[rows], by_key, uncertainty.start(theirs, seed, numbers[rows]))
 

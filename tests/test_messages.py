@@ -40,6 +40,7 @@ def faults(name, source):
                     yield f"{name}:{node.lineno}: pass data, and do not read the message"
 
 
+@pytest.mark.ci
 def test_no_message_hides_its_key_names_a_flag_or_is_read():
     known = modules(ROOT, PACKAGES).items()
     found = [x for name, path in known for x in faults(".".join(name), path.read_text("utf-8"))]
@@ -68,6 +69,8 @@ def test_each_such_fault_is_found(line):
         ({"title": 3}, "title", "text in quotes, not 3"),
         ({"species.pray.death": 1}, "species.pray.death", "there is no species"),
         ({"catastrophe": [{"rate": 1, "pray": 1}]}, "catastrophe.0", "unknown key"),
+        ({"sample_every": 1e-9}, "sample_every", "over the limit"),
+        ({"landscape.kind": "file", "landscape.path": "none.csv"}, "landscape", "no such file"),
     ],
 )
 def test_an_error_has_its_key(changes, key, reason):

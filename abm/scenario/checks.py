@@ -71,9 +71,9 @@ def before_building(scenario: Tables) -> None:
     if scenario.seed is not None:
         check_seed(scenario.seed)
     if (samples := scenario.t_end / scenario.sample_every) > MAX_SAMPLES:
-        raise InputError(
-            f"t_end / sample_every: {samples:,.0f} samples is over the limit of {MAX_SAMPLES:,}. "
-            "Raise sample_every."
+        raise refused(
+            "sample_every",
+            f"{samples:,.0f} samples is over the limit of {MAX_SAMPLES:,}. Raise it.",
         )
     _check_names(scenario)
     _check_feeding(scenario)

@@ -17,7 +17,7 @@ from refugia.abm.formulas.program import Program
 from refugia.abm.formulas.tree import ONE, ZERO, Expr, count, fold, given, leaves, number
 from refugia.abm.scenario.community import check_name
 from refugia.abm.scenario.terms import Meanings
-from refugia.landscapes.inputs.errors import InputError, refused, suggest
+from refugia.landscapes.inputs.errors import InputError, blaming, suggest
 
 OF_TOTALS = ("highest", "lowest", "mean", "final")
 # Results have a column for each measure beside these, and each of them may have any of the endings.
@@ -46,10 +46,8 @@ class Measures:
     def of(cls, meanings: Meanings) -> Measures:
         words, formulas = _Words(meanings), {}
         for name, text in meanings.scenario.measures.items():
-            try:
+            with blaming(f"measures.{name}"):
                 formulas[name] = words.read(text)
-            except InputError as error:
-                raise refused(f"measures.{name}", str(error)) from None
         return cls(formulas, tuple(words.readings))
 
     def within(self, kind: str) -> list[Expr]:

@@ -34,7 +34,7 @@ from refugia.abm.scenario.species import Food, Species
 from refugia.landscapes.graph.landscape import Landscape
 from refugia.landscapes.inputs.arrays import Floats
 from refugia.landscapes.inputs.drivers import Driver
-from refugia.landscapes.inputs.errors import blaming, nearest
+from refugia.landscapes.inputs.errors import InputError, blaming, nearest
 from refugia.landscapes.inputs.schema import Positive, Table
 from refugia.landscapes.spec import LandscapeSpec
 
@@ -98,7 +98,16 @@ class Tables(Table):
     @cached_property
     def patches(self) -> Landscape:
         """The landscape, built. For Refugia's own use."""
-        return self.landscape.build()
+        try:
+            return self.landscape.build()
+        except InputError as error:
+            error.key = error.key or "landscape"  # its message names the file
+            raise
+
+    @property
+    def extent(self) -> float:
+        """The total that a density, or a share of the patches, of 1 is. For Refugia's own use."""
+        return float(self.patches.size if self.has_colonies else self.patches.areas.sum())
 
     @cached_property
     def series(self) -> dict[str, Driver]:

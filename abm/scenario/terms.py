@@ -325,8 +325,7 @@ class _Words:
             scenario.community.all("overall()", name),
         )
         whole = total(count(first + k) for stage in stages for k in stage.compartments)
-        extent = scenario.patches.size if scenario.has_colonies else scenario.patches.areas.sum()
-        return named("overall", name, whole / meanings.define("extent", float(extent)))
+        return named("overall", name, whole / meanings.define("extent", scenario.extent))
 
     def around(self, formula: Expr) -> Expr:
         """Along the links of the first species that it names, or else of the key's own."""

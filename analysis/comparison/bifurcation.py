@@ -284,12 +284,6 @@ class Branch:
         return Point("edge of coexistence", (below + above) / 2, None, state)
 
 
-def _extent(scenario: Scenario) -> float:
-    return float(
-        scenario.patches.areas.sum() if not scenario.has_colonies else scenario.patches.size
-    )
-
-
 def _attractor(scenario: Scenario, found: Equilibrium | None) -> tuple[Habitat, dict[str, float]]:
     """The scenario set to start at its equilibrium, and the range of any cycle around that."""
     if found is None:
@@ -303,10 +297,10 @@ def _attractor(scenario: Scenario, found: Equilibrium | None) -> tuple[Habitat, 
         nudged = controls.starting_at(scenario, system.field, found.state * np.where(first, 0.7, 1))
         times = np.arange(periods * PER_CYCLE) * period / PER_CYCLE
         path = solve(nudged, times, rtol=1e-6)
-        if ranges := _settled_range(path, _extent(scenario)):
+        if ranges := _settled_range(path, scenario.extent):
             cycle = dict(zip(_ranges("cycle", path.columns), ranges, strict=True))
     timed = scenario.set({"t_end": 20 * period, "sample_every": period / 25})
-    timed = capped(timed, sum(found.amounts.values()) * _extent(scenario))
+    timed = capped(timed, sum(found.amounts.values()) * scenario.extent)
     return controls.starting_at(timed, system.field, found.state), cycle
 
 
@@ -355,7 +349,7 @@ def _on_cycle(scenario: Scenario, found: Equilibrium | None, period: float) -> H
         amounts = system.means(late)
     else:
         return Habitat(capped(scenario.set(timing(period)), float(habitat.expected_start.sum())))
-    most = amounts.sum(axis=1).max() * _extent(scenario)
+    most = amounts.sum(axis=1).max() * scenario.extent
     timed = capped(controls.under_way(scenario).set(timing(swings)), most)
     return controls.starting_at(timed, field, state)
 
@@ -390,7 +384,7 @@ def _agents(
     """The median over runs of each one's lowest and highest counts in its second half."""
     replicates = pilot(habitat, engine, seed, budget, progress).affordable(budget, 3, 40)
     runs = simulate(habitat, engine, seed, replicates, workers=workers, progress=progress)
-    totals: Floats = runs.totals_array()[:, len(runs.times) // 2 :] / _extent(habitat.scenario)
+    totals: Floats = runs.totals_array()[:, len(runs.times) // 2 :] / habitat.scenario.extent
     ends = np.stack([totals.min(axis=1), totals.max(axis=1)], axis=2).reshape(replicates, -1)
     alive, stopped = still_alive(runs)[:, -1], np.isnan(ends[:, 0])
     found = {"agents_extinct": np.nan if (alive & stopped).any() else 1 - alive.mean()}

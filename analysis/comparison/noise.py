@@ -114,24 +114,16 @@ def _watch(
         )
         habitat = controls.starting_at(scenario, theory.field, theory.state)
     except InputError:
-        notes.append(
-            Note(
-                "The noise is not simulated, as the equilibrium is beyond the limits of a run.",
-                "left_out",
-            )
-        )
+        text = "The noise is not simulated, as the equilibrium is beyond the limits of a run."
+        notes.append(Note(text, "left_out"))
         return nothing
     full_size, engine = system_size(scenario), overlay.engine
     habitat = _affordable_size(habitat, engine, theory, budget)
     scenario = habitat.scenario
     shrunk = system_size(scenario) / full_size
     if (effort := Effort.at_rest(habitat, engine)).cost_of(FEWEST_RUNS) > 2 * budget:
-        notes.append(
-            Note(
-                f"The noise is not simulated, as each run would need {effort.events:.2g} events.",
-                "left_out",
-            )
-        )
+        text = f"The noise is not simulated, as each run would need {effort.events:.2g} events."
+        notes.append(Note(text, "left_out"))
         return nothing
     replicates = effort.affordable(budget, FEWEST_RUNS, MOST_RUNS)
     runs = simulate(
@@ -142,21 +134,15 @@ def _watch(
     lasted = alive & ~stopped
     # A run that was stopped with every species may have lasted, and would be the noisiest.
     if (alive & stopped).any() or lasted.sum() < max(FEWEST_RUNS, replicates / 2):
-        notes.append(
-            Note(
-                f"The noise is too strong to be linear: of {replicates} runs that began at the "
-                f"equilibrium, {(~lasted).sum()} lost a species or ran away.",
-                "left_out",
-            )
+        text = (
+            f"The noise is too strong to be linear: of {replicates} runs that began at the "
+            f"equilibrium, {(~lasted).sum()} lost a species or ran away."
         )
+        notes.append(Note(text, "left_out"))
         return nothing
     if not lasted.all():
-        notes.append(
-            Note(
-                f"The noise is that of the {lasted.sum()} of {replicates} runs that survived.",
-                "method",
-            )
-        )
+        text = f"The noise is that of the {lasted.sum()} of {replicates} runs that survived."
+        notes.append(Note(text, "method"))
     watched = totals[lasted][:, runs.times >= SETTLING * damping]
     departures = (watched - watched.mean(axis=(0, 1))) / math.sqrt(shrunk)
     return departures, step, system_size(scenario) if shrunk < 1 else None

@@ -5,7 +5,7 @@ Each run is read at the times of the observations, and measured exactly as they 
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -53,17 +53,14 @@ class Observed:
 
 
 def read_observed(
-    path: str | Path,
-    options: Mapping[str, object],
-    scenario: Scenario,
-    groups: Collection[str] = (),
+    path: str | Path, options: Mapping[str, object], scenario: Scenario
 ) -> pd.DataFrame:
     """The counts at the run's times. `attrs["start"]` is the date of time 0, if they are dated."""
-    file = read_count_file(path, options, scenario, groups)
+    file = read_count_file(path, options, scenario)
     series = file.on_clock()
     if not series["time"].between(0, scenario.t_end).any():
         raise file.out_of_reach()
-    if (most := series["species"].value_counts().max()) > MOST_POINTS and not groups:
+    if (most := series["species"].value_counts().max()) > MOST_POINTS:
         raise InputError(
             f"{path}: {most:,} counts of one species is over the limit of {MOST_POINTS:,}. "
             "Keep fewer rows."
@@ -79,14 +76,11 @@ def against_runs(series: pd.DataFrame, overlay: Overlay) -> Observed:
     notes = as_notes(series.attrs["notes"], "assumed", "observed")
     inside = series[series["time"].between(0, end)]
     if len(inside) < len(series):
-        notes.append(
-            Note(
-                f"{len(series) - len(inside)} observed count(s) lie outside times 0 to {end:g}, "
-                "and are left out. Raise t_end for later ones.",
-                "unused",
-                "observed",
-            )
+        text = (
+            f"{len(series) - len(inside)} observed count(s) lie outside times 0 to {end:g}, "
+            "and are left out. Raise t_end for later ones."
         )
+        notes.append(Note(text, "unused", "observed"))
     by_species = {str(name): rows for name, rows in series.groupby("species", sort=False)}
     sources = [
         Source(name, len(rows), columns[name], columns[f"{name}_time"])
@@ -102,13 +96,8 @@ def against_runs(series: pd.DataFrame, overlay: Overlay) -> Observed:
         if len(rows) >= FEWEST_POINTS and rows["count"].nunique() > 1
     }
     if not usable:
-        notes.append(
-            Note(
-                f"A period needs at least {FEWEST_POINTS} counts of a species, which must vary.",
-                "left_out",
-                "observed",
-            )
-        )
+        text = f"A period needs at least {FEWEST_POINTS} counts of a species, which must vary."
+        notes.append(Note(text, "left_out", "observed"))
         return Observed(inside, pd.DataFrame(columns=COLUMNS), sources, 0, {}, notes)
 
     runs = _comparable_runs(overlay, inside["time"].max(), notes)[:MOST_RUNS]
@@ -122,22 +111,14 @@ def against_runs(series: pd.DataFrame, overlay: Overlay) -> Observed:
             unlike[species] = float(counts.mean()), float(simulated.mean())
     measured, explained = measure(samples, _leaders([*samples], overlay.habitat.community))
     if explained[0] < WEAK:
-        notes.append(
-            Note(
-                f"The best sinusoid explains only {explained[0]:.0%} of the observed variance, so "
-                "its period and lag mean little.",
-                "imprecise",
-                "observed",
-            )
+        text = (
+            f"The best sinusoid explains only {explained[0]:.0%} of the observed variance, so "
+            "its period and lag mean little."
         )
+        notes.append(Note(text, "imprecise", "observed"))
     if measured["period"][0] > 0.99 * _span(samples) / FEWEST_CYCLES:
-        notes.append(
-            Note(
-                "The counts span too few cycles to fix a period, which may be longer.",
-                "imprecise",
-                "observed",
-            )
-        )
+        text = "The counts span too few cycles to fix a period, which may be longer."
+        notes.append(Note(text, "imprecise", "observed"))
     table = pd.DataFrame(
         [_placed(name, values) for name, values in measured.items()], columns=COLUMNS
     )
@@ -151,14 +132,11 @@ def _comparable_runs(overlay: Overlay, until: float, notes: list[Note]) -> Float
     if alive.all():
         return overlay.totals
     enough = alive.sum() >= FEWEST_RUNS
-    notes.append(
-        Note(
-            f"{alive.sum():,} of {len(alive):,} runs keep every species until the last count, so "
-            f"the counts are compared with {'those' if enough else 'all the runs'}.",
-            "method",
-            "observed",
-        )
+    text = (
+        f"{alive.sum():,} of {len(alive):,} runs keep every species until the last count, so "
+        f"the counts are compared with {'those' if enough else 'all the runs'}."
     )
+    notes.append(Note(text, "method", "observed"))
     return overlay.totals[alive] if enough else overlay.totals
 
 

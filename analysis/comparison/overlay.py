@@ -111,13 +111,8 @@ def overlay(
     samples = min(MOST_SAMPLES, MOST_VALUES // len(scenario.community.columns))
     if (stride := math.ceil(scenario.t_end / scenario.sample_every / samples)) > 1:
         scenario = scenario.set({"sample_every": stride * scenario.sample_every})
-        notes.append(
-            Note(
-                f"The comparison is made every {scenario.sample_every:.4g} time units.",
-                "method",
-                "sample_every",
-            )
-        )
+        text = f"The comparison is made every {scenario.sample_every:.4g} time units."
+        notes.append(Note(text, "method", "sample_every"))
     whole = Habitat(scenario)
     check_ensemble(whole, engine, FEWEST_TO_AGREE if replicates is None else replicates)
     theory = solve(whole)
@@ -192,14 +187,11 @@ def _bounded(habitat: Habitat, engine: str, theory: Trajectory, notes: list[Note
     if animals.max() > limit:
         last = max(int(np.argmax(animals > max(limit / 100, 3 * animals[0]))) - 1, 1)
         animals, scenario = animals[: last + 1], scenario.set({"t_end": float(theory.times[last])})
-        notes.append(
-            Note(
-                f"The mean field outgrows the limit of {limit:,.0f} animals, so the comparison "
-                f"stops at time {scenario.t_end:.4g}. Set limits.population to go on.",
-                "limit",
-                "limits.population",
-            )
+        text = (
+            f"The mean field outgrows the limit of {limit:,.0f} animals, so the comparison "
+            f"stops at time {scenario.t_end:.4g}. Set limits.population to go on."
         )
+        notes.append(Note(text, "limit", "limits.population"))
     return Habitat(capped(scenario, animals.max()))
 
 
@@ -256,27 +248,17 @@ def known_totals(ensemble: Ensemble) -> Known:
             stopped.append((samples, run.limit_reached))
     runs = len(totals)
     if held:
-        notes.append(
-            Note(
-                f"In {len(held):,} of {runs:,} runs the {' or '.join(dict.fromkeys(held))} passed "
-                f"{limit:,} after their predators died out. They are counted as that many from "
-                "then on, so their mean is a lower bound."
-                + (
-                    " The rest keep their last counts there, and are not judged."
-                    if below.any()
-                    else ""
-                ),
-                "limit",
-                "limits.population",
-            )
+        rest = " The rest keep their last counts there, and are not judged." if below.any() else ""
+        text = (
+            f"In {len(held):,} of {runs:,} runs the {' or '.join(dict.fromkeys(held))} passed "
+            f"{limit:,} after their predators died out. They are counted as that many from "
+            f"then on, so their mean is a lower bound.{rest}"
         )
+        notes.append(Note(text, "limit", "limits.population"))
     if stopped:
-        notes.append(
-            Note(
-                f"{len(stopped):,} of {runs:,} runs stopped early, so the comparison ends at time "
-                f"{ensemble.times[known - 1]:.4g}. {min(stopped)[1]}",
-                "limit",
-                "limits",
-            )
+        text = (
+            f"{len(stopped):,} of {runs:,} runs stopped early, so the comparison ends at time "
+            f"{ensemble.times[known - 1]:.4g}. {min(stopped)[1]}"
         )
+        notes.append(Note(text, "limit", "limits"))
     return Known(totals[:, :known], above, below, notes)

@@ -19,9 +19,9 @@ def absent_species(habitat: Habitat, watch: Sequence[str] = ()) -> list[str]:
     for name in habitat.rounded_away():
         # It could never die out, so the smallest systems would seem to last the longest.
         if name in absent:
-            raise InputError(
-                f"{name}.initial rounds to none on so small a landscape. Raise it, or enlarge the "
-                "landscape."
+            raise refused(
+                f"{name}.initial",
+                "rounds to none on so small a landscape. Raise it, or enlarge the landscape.",
             )
     if len(absent) == len(species):
         raise InputError(f"there are no animals to persist. Set {starting_keys(species, 'or')}.")

@@ -70,10 +70,8 @@ def combine(rows: Floats) -> MeanTimeEstimate:
             f"Not converged: the interval spans a factor of {above * below:.3g}, and may be "
             f"too narrow even so. Raise {option('replicates')}."
         )
-    extrapolated, tolerated = (
-        1 - float(np.mean(tally.lived)) / mean,
-        max(math.log(factor), NEGLIGIBLE),
-    )
+    extrapolated = 1 - float(np.mean(tally.lived)) / mean
+    tolerated = max(math.log(factor), NEGLIGIBLE)
     unsteady = [*_about_drift(tally, extrapolated, tolerated), *_about_others(tally, extrapolated)]
     if unsteady:  # the mean takes the risk to stay as it was measured, so it may be far out
         return MeanTimeEstimate(None, None, unsteady, table(rows))

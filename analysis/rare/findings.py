@@ -79,12 +79,8 @@ def exactly(scenario: Scenario, threshold: int, watch: Sequence[str]) -> LongTim
     mean, error, states = master.exact_mean_time(Habitat(scenario), threshold, watch)
     notes = []
     if error > 10 * master.TOLERANCE:
-        notes.append(
-            Note(
-                f"Numbers had to be capped, which may change the time by {100 * error:.1g}%.",
-                "approximate",
-            )
-        )
+        text = f"Numbers had to be capped, which may change the time by {100 * error:.1g}%."
+        notes.append(Note(text, "approximate"))
     interval = mean * (1 - error), mean * (1 + error)
     return LongTime(
         scenario, "exact", mean, interval, True, threshold, notes, states=states, watch=[*watch]

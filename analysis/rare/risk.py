@@ -35,10 +35,11 @@ def last_change(habitat: Habitat) -> float:
     for pulse in habitat.table.pulses:
         last = pulse.times.last_by(scenario.t_end)
         if pulse.times.last_by(pulse.times.until or 2 * LARGEST) > last:
-            raise InputError(
-                f"{pulse.name}: the risk settles only after the last pulse or release, and this "
+            raise refused(
+                pulse.name,
+                "the risk settles only after the last pulse or release, and this "
                 f"one goes on past t_end. End it sooner, with 'until', or leave out "
-                f"{option('rare')}."
+                f"{option('rare')}.",
             )
         times.append(last)
     times += [loss.until or loss.time for loss in scenario.loss]

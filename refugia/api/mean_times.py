@@ -93,9 +93,8 @@ def _check_threshold(habitat: Habitat, design: Design) -> None:
 def _timed(experiment: Experiment) -> Iterator[tuple[list[LongTime], list[Note], Folder | None]]:
     """Each cell's time, the notes on them all, and a folder that is ready for the results."""
     if any(cell.measures for cell in experiment.cells):
-        experiment.cautions.append(
-            Note("The measures are left out, as they need plain runs.", "left_out", "measures")
-        )
+        text = "The measures are left out, as they need plain runs."
+        experiment.cautions.append(Note(text, "left_out", "measures"))
     design, settings, cells = experiment.design, experiment.settings, experiment.cells
     for cell, labels in zip(cells, experiment.labels, strict=True):
         with naming(labels):

@@ -19,7 +19,7 @@ from refugia.api.experiment import Experiment
 from refugia.api.job import job, settings_of
 from refugia.api.options import RankKeywords
 from refugia.api.uncertain import check_same_patches, read_uncertainty
-from refugia.landscapes.inputs.errors import InputError, option, refused, suggest
+from refugia.landscapes.inputs.errors import InputError, blaming, option, refused, suggest
 from refugia.results.persistence import Ranking
 
 
@@ -72,12 +72,10 @@ def _chosen(scenario: Scenario, patches: Iterable[object] | None) -> list[str]:
         raise refused("landscape", "there is only one patch, so there is nothing to rank.")
     named = [patches] if isinstance(patches, str | int) else patches
     ids, places = set(landscape.ids), set(range(landscape.size) if named is None else ())
-    try:
+    with blaming("patches"):
         for each in () if named is None else named:
             is_list = isinstance(each, str) and each not in ids  # an id may itself have a comma
             places.update(map(landscape.index, str(each).split(",") if is_list else [each]))
-    except InputError as error:
-        raise refused("patches", f"{error}") from None
     if not 0 < len(places) <= MAX_CELLS:
         raise refused(
             "patches",

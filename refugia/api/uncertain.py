@@ -88,13 +88,8 @@ def read_uncertainty(
         raise refused("patch_runs", f"the patches differ with {key}, which is drawn. Leave it out.")
     for each in rate_keys(scenario):
         if each.key in uncertainty.keys and not (each.value is None or is_number(each.value)):
-            said.append(
-                Note(
-                    f"{each.key} is drawn as one number, in place of {each.value!r:.40}.",
-                    "drawn",
-                    each.key,
-                )
-            )
+            text = f"{each.key} is drawn as one number, in place of {each.value!r:.40}."
+            said.append(Note(text, "drawn", each.key))
     return centred, uncertainty, said
 
 
@@ -123,17 +118,11 @@ def _onward(
     if source.fitted:  # a forecast's own folder has moved on already
         scenario = moved_on(scenario, source.fitted, states, [] if draws is None else [*draws])
     when = f"on {states.date}" if states.date else f"at its time {states.time:g}"
-    said.append(
-        Note(
-            f"Time 0 is the fit's last fitted count, {when}. Each run draws its state then.",
-            "drawn",
-            "onward",
-        )
-    )
+    text = f"Time 0 is the fit's last fitted count, {when}. Each run draws its state then."
+    said.append(Note(text, "drawn", "onward"))
     if new := len({*scenario.patches.ids} - {*states.patches}):
-        said.append(
-            Note(f"{new:,} patch(es) were not in the fit, and start empty.", "start", "onward")
-        )
+        text = f"{new:,} patch(es) were not in the fit, and start empty."
+        said.append(Note(text, "start", "onward"))
     return starting_as(scenario, states), draws
 
 
@@ -231,11 +220,8 @@ def _draws(
         if keys.count(key) > 1:
             raise InputError(f"two columns hold {key}. Remove one.")
         if key in fixed:
-            said.append(
-                Note(
-                    f"{key} is {fixed[key]}, so the fit's draws of it are not used.", "unused", key
-                )
-            )
+            text = f"{key} is {fixed[key]}, so the fit's draws of it are not used."
+            said.append(Note(text, "unused", key))
             continue
         values = pd.to_numeric(table.iloc[:, place], errors="coerce").to_numpy(float)
         if not np.isfinite(values).all():
@@ -265,13 +251,8 @@ def _read_path(path: Path, settings: Settings, said: list[Note]) -> Source:
         try:
             fitted = Scenario.load(path / FITTED)
         except InputError as error:  # as when it was fitted with a Python function
-            said.append(
-                Note(
-                    f"The fit's model could not be compared with this one: {error}",
-                    "drawn",
-                    "draws",
-                )
-            )
+            text = f"The fit's model could not be compared with this one: {error}"
+            said.append(Note(text, "drawn", "draws"))
         path /= DRAWS
     elif path.suffix in (".toml", ".json", ".html"):
         raise InputError(f"{path} holds no draws. Give the fit's folder.")

@@ -93,15 +93,9 @@ def theory(progress: Progress, scenario: Scenario) -> dict[str, object]:
 
 def isoclines(progress: Progress, scenario: Scenario, tops: list[float]) -> dict[str, object]:
     """Each species' curves, up to these counts of the first and the second."""
-    whole = _counts_at_density_one(scenario)
-    most = np.inf if not scenario.has_colonies else 1.0
+    whole, most = scenario.extent, 1.0 if scenario.has_colonies else np.inf
     curves = stability.isoclines(scenario, *(min(top / whole, most) for top in tops))
     return {"curves": curves and [[line * whole for line in own] for own in curves.values()]}
-
-
-def _counts_at_density_one(scenario: Scenario) -> float:
-    landscape = scenario.patches
-    return float(landscape.areas.sum() if not scenario.has_colonies else landscape.size)
 
 
 def persistence(progress: Progress, settings: Settings, replicates: int) -> Outcome:

@@ -25,9 +25,7 @@ def runs(scenario: Scenario, seed: int, replicates: int, patches: bool = False) 
 
 def densities(scenario: Scenario, seed: int, replicates: int = 1) -> Floats:
     """Mean density, or share of patches, by replicate, sample and species (prey, predators)."""
-    landscape = scenario.patches
-    size = landscape.areas.sum() if not scenario.has_colonies else landscape.size
-    return np.asarray(runs(scenario, seed, replicates).totals_array() / size)
+    return np.asarray(runs(scenario, seed, replicates).totals_array() / scenario.extent)
 
 
 def late(samples: Floats) -> Floats:

@@ -21,6 +21,7 @@ from refugia.analysis.comparison.phase import Cycles
 from refugia.analysis.comparison.size import size_name
 from refugia.analysis.comparison.verdict import Verdict
 from refugia.analysis.notes import Note, as_notes
+from refugia.landscapes.inputs.errors import setting
 from refugia.presenting.words.notes import about_engine, blocked_colonists
 from refugia.presenting.words.phrases import MOST_LISTED, listing, number, percent, plural
 
@@ -327,10 +328,12 @@ def observed(found: Observed) -> Iterator[str]:
 def observed_notes(found: Observed) -> Iterator[Note]:
     yield from found.notes
     for species, (seen, simulated) in found.unlike.items():
+        factor = float(f"{simulated / seen:.1g}")
+        remedy = setting(f"{species}_scale", int(factor) if factor >= 1 else factor, "read")
         yield Note(
             f"The observed {species} counts average {number(seen)}, and the runs "
             f"{number(simulated)}. If their units differ, give a factor such as "
-            f"{species}_scale = {float(f'{simulated / seen:.1g}'):g}.",
+            f"{remedy}.",
             "assumed",
             "read",
         )

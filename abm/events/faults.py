@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from refugia.abm.events.event import LARGEST_RATE
 from refugia.abm.events.remedies import OF_CHANCES, OF_OVERALL, OF_RATES
@@ -30,25 +31,32 @@ class Fault(NamedTuple):
         return ", ".join(f"{name} at {number:,.0f}" for name, number in held if name not in unnamed)
 
 
+def _out_of_range(amounts: Floats) -> NDArray[np.intp]:
+    return np.flatnonzero(~((amounts >= 0) & np.isfinite(amounts)))
+
+
 def find_fault(
     table: EventTable, values: Values, counts: Floats, links: Sequence[Links]
 ) -> Fault | None:
     """The first that is negative or not finite. A user's function that fails raises its error."""
     patches = np.ones(len(counts))
-    rates = table.rates.on_arrays([*counts.T, *counts.sum(axis=0)], table.rates.constants(values))
+    inputs = [*counts.T, *counts.sum(axis=0)]
+    rates = table.rates.on_arrays(inputs, table.rates.constants(values))
     for landing in table.settling:
         chance = evaluate([landing.chance], values, [*counts.T])[0] * patches
         if (wrong := np.flatnonzero(~((chance >= 0) & (chance <= 1)))).size:
             return Fault("The chance", landing.name, wrong[0], chance[wrong[0]], OF_CHANCES)
     for event, rate in zip(table.events, rates, strict=True):
-        amounts = {"The rate": rate * patches}
+        whole = rate * patches
+        if (wrong := _out_of_range(whole)).size:
+            # The user wrote the rate for one animal, or for unit area.
+            each = evaluate([event.each], values, inputs)[0] * patches
+            shown = each if wrong[0] in _out_of_range(each) else whole
+            return Fault("The rate", event.name, wrong[0], shown[wrong[0]])
         if event.young:
-            young = evaluate([event.young.mean], values, [*counts.T])[0]
-            amounts["The conversion"] = np.where(rate * patches > 0, young, 0.0)
-        for what, amount in amounts.items():
-            if not (is_fine := (amount >= 0) & np.isfinite(amount)).all():
-                patch = int(is_fine.argmin())
-                return Fault(what, event.name, patch, amount[patch])
+            young = np.where(whole > 0, evaluate([event.young.mean], values, [*counts.T])[0], 0.0)
+            if (wrong := _out_of_range(young)).size:
+                return Fault("The conversion", event.name, wrong[0], young[wrong[0]])
         if event.highest is not event.rate:
             most = evaluate([event.highest], values, [*counts.T])[0] * patches
             if (wrong := np.flatnonzero(~(most < LARGEST_RATE))).size:

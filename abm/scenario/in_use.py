@@ -7,13 +7,15 @@ sweep or a slider, and is allowed.
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from refugia.abm.scenario.community import Stage
 from refugia.abm.scenario.event_names import events_called
+from refugia.abm.scenario.pulses import Planned
 from refugia.abm.scenario.shorthand import CLASSIC
-from refugia.abm.scenario.tables import Tables
+from refugia.abm.scenario.tables import Tables, rate_keys
 from refugia.landscapes.inputs.errors import refused
 from refugia.landscapes.inputs.schema import Table
 
@@ -81,6 +83,58 @@ def refuse_idle_keys(scenario: Tables, among: Collection[str] | None = None) -> 
                 key,
                 f"can do nothing without {needs}. Give that, if only as 0 for a control, "
                 "or remove this.",
+            )
+
+
+def names_in_formulas(scenario: Tables) -> set[str]:
+    """Those of its rates, pulses and measures, and those that its plan's options would bring in."""
+    written = [*(each.value for each in rate_keys(scenario)), *scenario.measures.values()]
+    written += [x for pulse in scenario.pulses for x in pulse.numbers.values()]
+    for option in scenario.plan.option if scenario.plan else ():
+        written += [option.cost, *_values(option.set)]
+    formulas = " ".join(value for value in written if isinstance(value, str))
+    return set(re.findall(r"[\w.]+", formulas))
+
+
+def _values(given: object) -> list[object]:
+    if isinstance(given, dict):
+        given = [*given.values()]
+    return [x for item in given for x in _values(item)] if isinstance(given, list) else [given]
+
+
+def unused_noises(scenario: Tables) -> dict[str, str]:
+    """By key, the names of those that multiply no event and that no formula reads."""
+    idle = {
+        f"noise.{place}.name": noise.name
+        for place, noise in enumerate(scenario.noise)
+        if noise.name and noise.sd and noise.event is None
+    }
+    used = names_in_formulas(scenario) if idle else ()
+    return {key: name for key, name in idle.items() if name not in used}
+
+
+def refuse_unused_noise(scenario: Tables) -> None:
+    for key, name in unused_noises(scenario).items():
+        raise refused(
+            key,
+            f"no formula uses '{name}', so this noise can do nothing. Multiply a rate by it, or "
+            "give it an 'event', or set its 'sd' to 0 for a control.",
+        )
+
+
+def late_pulses(scenario: Tables) -> list[Planned]:
+    """The pulses and releases that never act, as all their times are after `t_end`."""
+    return [pulse for pulse in scenario.pulses if not pulse.table.number_by(scenario.t_end)]
+
+
+def refuse_late_pulses(scenario: Tables) -> None:
+    """Releases are let be, as format 1 allowed late ones."""
+    for pulse in late_pulses(scenario):
+        if pulse.key.startswith("pulse."):
+            raise refused(
+                f"{pulse.key}.time",
+                f"{min(pulse.table.firsts):g} is after t_end, {scenario.t_end:g}, so this pulse "
+                "would never act. Count its time from the run's start at 0, or raise t_end.",
             )
 
 

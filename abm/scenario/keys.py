@@ -79,6 +79,14 @@ def whole_key(key: str, tables: Mapping[str, object]) -> str:
     return ".".join(parts)
 
 
+def short_key(scenario: Tables, key: str) -> str:
+    """As a user would write it: `spray.chance` for `pulse.1.chance`."""
+    for pulse in scenario.pulses:
+        if key.startswith(f"{pulse.key}."):
+            return pulse.name + key.removeprefix(pulse.key)
+    return key
+
+
 def _names_of_pulses(tables: Mapping[str, object]) -> list[object]:
     pulses = tables.get("pulse", ())
     listed = pulses if isinstance(pulses, list | tuple) else [pulses]

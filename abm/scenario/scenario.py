@@ -13,7 +13,7 @@ from pydantic import ValidationError
 from refugia.abm import display, presets
 from refugia.abm.scenario import calendar, checks, keys, migration
 from refugia.abm.scenario.fields import SAVED_FUNCTION, about
-from refugia.abm.scenario.in_use import refuse_idle_keys
+from refugia.abm.scenario.in_use import refuse_idle_keys, refuse_late_pulses, refuse_unused_noise
 from refugia.abm.scenario.sbml.document import is_xml
 from refugia.abm.scenario.sbml.reader import read_sbml
 from refugia.abm.scenario.shorthand import CLASSIC
@@ -48,6 +48,8 @@ class Scenario(Tables):
         checks.against_landscape(self)
         if is_new:
             refuse_idle_keys(self)
+        if is_new and "format" not in tables:  # as a saved one has, which must always open
+            refuse_unused_noise(self)
 
     # To `mesa.batch_run` it must be one value, not many. `dict(scenario)` gives its tables still.
     __iter__ = None  # type: ignore[assignment]
@@ -133,7 +135,11 @@ class Scenario(Tables):
             keys.assign(tables, changes or {})
             if was_old:  # as with a changed copy, keys that cannot act are let be
                 tables["_read"] = {}
-            return cls(**tables)
+            scenario = cls(**tables)
+            # A run that was cut short on purpose, or saved so, may end before a pulse.
+            if not (is_xml(text) or "format" in tables or "t_end" in (changes or {})):
+                refuse_late_pulses(scenario)
+            return scenario
 
     def set(self, changes: Mapping[str, Any]) -> Self:
         """A copy with these dotted keys changed, such as `{"prey.birth": 2}`. None removes one."""

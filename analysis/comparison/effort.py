@@ -82,29 +82,33 @@ def event_cost(habitat: Habitat, engine: str) -> float:
     return (2 + rates + 4 * len(habitat.scenario.season) + patch) * NANOSECOND
 
 
-def leaping_cost(habitat: Habitat, events: float, animals: Floats, stops: float) -> float:
+def leaping_cost(habitat: Habitat, events: float, animals: Floats, samples: float) -> float:
     """Leaps cost the same at any size. The events of scarce species still come one by one."""
     scenario, everyone = habitat.scenario, max(float(animals.sum()), 1.0)
     tolerance, compartments = scenario.limits.tolerance, len(habitat.community.compartments)
-    leaps = events / everyone / (8 * tolerance) + stops
+    leaps = events / everyone / (8 * tolerance) + samples
     scarce = float(animals[animals < 3 / tolerance * habitat.size].sum()) / everyone
     step = len(habitat.table.events) * (0.1 + 0.025 * compartments) * MICROSECOND
     return (leaps * habitat.size + 0.1 * scarce * events) * step
+
+
+def stops(habitat: Habitat) -> float:
+    """How often a run stops for a driver's step, a pulse or a new draw of noise."""
+    scenario, end = habitat.scenario, habitat.scenario.t_end
+    steps = sum(float(np.sum(driver.times < end)) for driver in scenario.series.values())
+    pulses = sum(pulse.times.number_by(end) for pulse in habitat.table.pulses)
+    return steps + pulses + sum(end / noise.every for noise in scenario.noise)
 
 
 def overhead(habitat: Habitat) -> float:
     """What a run costs besides its events."""
     scenario, cells = habitat.scenario, habitat.size * len(habitat.community.compartments)
     end = scenario.t_end
-    stops = sum(float(np.sum(driver.times < end)) for driver in scenario.series.values())
-    stops += sum(pulse.times.number_by(end) for pulse in habitat.table.pulses)
-    # These are drawn run by run, where a batch meets the rest as one.
-    drawn = sum(end / noise.every for noise in scenario.noise)
     strikes = sum(
         end * c.rate * (habitat.size if c.scope == "local" else 1) for c in scenario.catastrophe
     )
     samples = end / scenario.sample_every * (0.3 + 0.2 * len(habitat.columns))
-    whole = (1 + stops + drawn) * (8 + 0.1 * cells)
+    whole = (1 + stops(habitat)) * (8 + 0.1 * cells)
     return (whole + 30 * strikes + samples) * MICROSECOND
 
 

@@ -45,8 +45,7 @@ class Planned(Unknowns):
     engine: str
     threshold: int
     watch: list[str] = field(repr=False)
-    measure: str
-    goal: dict[str, Any] = field(repr=False)  # as `Goal`
+    goal: dict[str, Any]  # as `Goal`
     chosen: list[Choice]
     in_words: str = field(repr=False)  # the same
     cost: float

@@ -15,7 +15,7 @@ import numpy as np
 
 from refugia.abm.habitat import Habitat
 from refugia.abm.scenario.tables import sample_times
-from refugia.analysis.comparison.effort import MICROSECOND, Effort
+from refugia.analysis.comparison.effort import MICROSECOND, Effort, stops
 from refugia.analysis.ensemble import LANES
 from refugia.analysis.journal import Journal
 from refugia.analysis.persistence import experiment
@@ -62,14 +62,15 @@ class _Worker:
     def _run(self, order: Order) -> Floats:
         goal, scenario, runs = self.goal, self.options.scenario(order.plan), len(order.replicates)
         measures = {goal.measure: goal.formula} if goal.formula else {}
-        setup = replace(self.setup, cells=[scenario.model_copy(update={"measures": measures})])
+        cell = scenario.model_copy(update={"measures": measures})
+        watched, species = {*self.setup.watch}, scenario.community.species
+        watch = self.setup.watch if watched.intersection(species) else species
+        setup = replace(self.setup, cells=[cell], watch=watch)
         runner = experiment.Runner(setup)
         habitat = runner.habitat(0)
-        present = [s for s, may in zip(habitat.species, habitat.may_appear, strict=True) if may]
-        if goal.formula is None and not set(setup.watch) <= set(present):
+        present = {s for s, may in zip(species, habitat.may_appear, strict=True) if may}
+        if goal.formula is None and not watched <= present:
             return np.append(np.full(runs, 1.0 * goal.sign), [0.0, BUILDING])  # as good as extinct
-        if not set(setup.watch) & set(habitat.species):
-            runner = experiment.Runner(setup := replace(setup, watch=habitat.species))
         chunk = runner(order.replicates)
         experiment.check_rates(setup, chunk)
         records = chunk.records
@@ -89,13 +90,11 @@ class _Worker:
 
 
 def _fixed_seconds(habitat: Habitat) -> float:
-    scenario, end = habitat.scenario, habitat.scenario.t_end
-    stops = sum(pulse.times.number_by(end) for pulse in habitat.table.pulses)
-    stops += sum(len(driver.times[driver.times < end]) for driver in scenario.series.values())
-    stops += sum(int(end / noise.every) for noise in scenario.noise)
-    stops += len(sample_times(scenario)) if habitat.table.measures.within("mean") else 0
+    """What a plan costs, however many runs it gets."""
+    samples = len(sample_times(habitat.scenario)) if habitat.table.measures.within("mean") else 0
     links = sum(len(each.target) for each in set(habitat.links))
-    return BUILDING + STOPPING * stops + (10 * habitat.size + 0.2 * links) * MICROSECOND
+    building = BUILDING + (10 * habitat.size + 0.2 * links) * MICROSECOND
+    return building + STOPPING * (stops(habitat) + samples)
 
 
 class Trials:

@@ -141,14 +141,11 @@ class Experiment:
     ) -> Iterator[tuple[Setup, Checkpoint | None, list[int]]]:
         """The setup, any saved runs, and each cell's replicates. The folder is locked meanwhile."""
         design, settings, out = self.design, self.settings, self.settings.out
-        seed = self.scenario.seed if settings.seed is None else settings.seed
         counts, species = [int(design.replicates)] * len(self.cells), species_of(self.cells)
         with (
             nullcontext() if out is None else Checkpoint(out, species, settings.overwrite, layout)
         ) as saved:
-            if saved and seed is None:
-                seed = saved.earlier().get("seed")
-            seed = choose_seed(seed, self.scenario)
+            seed = (saved.choose_seed if saved else choose_seed)(settings.seed, self.scenario)
             options = settings.engine, design.threshold, design.patch_runs or 0
             setup = Setup(
                 self.cells, seed, *options, settings.agent_classes, self.watch, self.uncertainty

@@ -77,10 +77,7 @@ def plan(scenario: Scenario | str | Path, **options: Unpack[PlanKeywords]) -> Pl
         Folder(out).spare(own_files(settings, scenario), Plan.file_names())
 
     with nullcontext() if out is None else SavedJournal(out, settings.overwrite) as journal:
-        seed = scenario.seed if settings.seed is None else settings.seed
-        if journal and seed is None:
-            seed = journal.earlier().get("seed")
-        seed = choose_seed(seed, scenario)
+        seed = (journal.choose_seed if journal else choose_seed)(settings.seed, scenario)
         setup = experiment.Setup(
             [], seed, settings.engine, design.threshold, 0, settings.agent_classes, watch,
             uncertainty,
@@ -94,7 +91,7 @@ def plan(scenario: Scenario | str | Path, **options: Unpack[PlanKeywords]) -> Pl
             scores = Scores(trials, offered, goal, found, replicates)
         result = Plan(
             scenario=scenario, seed=seed, engine=settings.engine, threshold=design.threshold,
-            watch=watch, measure=goal.measure, goal=goal._asdict(),
+            watch=watch, goal=goal._asdict(),
             plans=tried, is_exhaustive=found.is_exhaustive, runs=trials.runs,
             minutes=round(trials.spent / 60, 2), notes=said, agent_classes=settings.class_names,
             **scores.facts(), **vars(uncertainty.unknowns),

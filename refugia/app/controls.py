@@ -13,7 +13,7 @@ from refugia.abm.dispersal import RULES
 from refugia.abm.scenario import Scenario
 from refugia.abm.scenario.community import Link, Stage
 from refugia.abm.scenario.fields import INVASIONS
-from refugia.abm.scenario.keys import parse_value
+from refugia.abm.scenario.keys import parse_value, short_key
 from refugia.abm.scenario.pulses import Planned
 from refugia.abm.scenario.tables import RateKey, rate_keys
 from refugia.abm.scenario.terms import Meanings
@@ -184,14 +184,6 @@ def _of_pulse(
             most = 1.0 if name == "chance" else math.inf
             for slider in _sliders(now, first, scenario, key, most=most):
                 yield common | slider | {"whole": name == "count"}
-
-
-def short_key(scenario: Scenario, key: str) -> str:
-    """As a user would write it: `spray.chance` for `pulse.1.chance`."""
-    for pulse in scenario.pulses:
-        if key.startswith(f"{pulse.key}."):
-            return pulse.name + key.removeprefix(pulse.key)
-    return key
 
 
 def _has_grazer(scenario: Scenario) -> bool:

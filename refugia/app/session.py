@@ -15,6 +15,7 @@ from refugia.abm import presets
 from refugia.abm.habitat import Habitat
 from refugia.abm.scenario import Scenario
 from refugia.abm.scenario.in_use import named_species
+from refugia.abm.scenario.keys import short_key
 from refugia.api.fit_table import FitTable
 from refugia.app import address, controls, counts, drawing, relocate, takeaway, tasks
 from refugia.app.experiments import Comparisons, Fits, Survivals
@@ -279,10 +280,13 @@ class Session:
 def _heading(settings: Settings) -> Facts:
     scenario = settings.scenario
     changed = takeaway.differences(settings.original, scenario)
-    changes = takeaway.in_words({controls.short_key(scenario, k): x for k, x in changed.items()})
+    changes = takeaway.in_words({short_key(scenario, k): x for k, x in changed.items()})
     if not changes and settings.is_edited:
         changes = ["text edited"]
     facts = {key: getattr(scenario, key) for key in ("title", "description", "t_end", "time_unit")}
+    if settings.preset and scenario.landscape.kind in ("graph", "file"):  # drawn, or uploaded
+        facts["title"] = "Your own landscape"
+        facts["description"] = f"The model is that of “{scenario.title}”."
     return facts | {
         "preset": settings.preset,
         "family": settings.family,

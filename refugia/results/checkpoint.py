@@ -15,6 +15,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from refugia.abm.runs import choose_seed
+from refugia.abm.scenario import Scenario
 from refugia.analysis.persistence.census import Census
 from refugia.analysis.persistence.ledger import Chunk, Layout, Ledger, record_type
 from refugia.landscapes.inputs.errors import InputError, option
@@ -102,6 +104,12 @@ class Resumable:
         if (self.path / MANIFEST).exists() and IDENTITY not in self.folder.listed_files():
             raise InputError(f"{self.path} holds other results. To go on, {or_else()}.")
         return read_identity(self.path) or {}
+
+    def choose_seed(self, seed: int | None, scenario: Scenario) -> int:
+        """The one given, or else the scenario's, or else that of the work to go on with."""
+        if seed is None and scenario.seed is None:
+            seed = self.earlier().get("seed")
+        return choose_seed(seed, scenario)
 
     def _claim(self, identity: Facts, begin: Callable[[Folder], object]) -> Facts:
         """Gives `earlier()`, if it is the same. `begin` writes what goes with the first chunk.

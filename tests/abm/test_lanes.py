@@ -356,7 +356,7 @@ def test_a_landscape_too_big_for_the_cache_is_as_exact():
 @KINDS
 @pytest.mark.parametrize("landscape", [{}, {"kind": "two-site"}], ids=["one patch", "two"])
 @pytest.mark.parametrize(
-    ("formula", "value"), [("1 - prey / 20.5", "-0.5"), ("sqrt(20 - prey)", "nan")]
+    ("formula", "value"), [("1 - prey / 20.5", "-0.0243902 "), ("sqrt(20 - prey)", "nan")]
 )
 def test_a_bad_rate_stops_its_run_and_says_where(kind, landscape, formula, value):
     scenario = Scenario(

@@ -163,11 +163,11 @@ def test_a_rate_that_turns_negative_stops_the_run_and_keeps_its_samples(cli, eng
     text = 't_end = 50\nsample_every = 0.01\n[species.fly]\ninitial = 1\nbirth = "5.5 - fly"\n'
     Path("flies.toml").write_text(text)
     said = cli("run", "flies.toml", "--engine", engine, "--seed", 1, "--out", "out", "--json")
-    assert "'fly.birth' became -3" in said.json["error"] and "fly at 6" in said.json["error"]
+    assert "'fly.birth' became -0.5 " in said.json["error"] and "fly at 6" in said.json["error"]
     run = refugia.load("out")
     assert 1 < len(run.totals) < 5000
     assert run.totals["time"].max() <= run.outcomes["time"][0]
-    with pytest.raises(refugia.InputError, match=r"'fly\.birth' became -3"):
+    with pytest.raises(refugia.InputError, match=r"'fly\.birth' became -0\.5 "):
         refugia.persist("flies.toml", engine=engine, **FEW)
 
 

@@ -8,6 +8,7 @@ from matplotlib.text import Text
 
 import refugia
 from refugia import InputError, Scenario
+from refugia.presenting.words.notes import about_scenarios
 
 ALONE = """
 t_end = 4
@@ -107,3 +108,28 @@ def test_a_rare_extinction_is_not_timed_by_a_series_last_value_unless_asked(tmp_
     scenario = Scenario(t_end=4, drivers={"heat": heat}, prey={"initial": 3, "death": "heat"})
     with pytest.raises(InputError, match=r'drivers\.heat: .* set beyond = "hold"'):
         refugia.persist(scenario, rare=True)
+
+
+def test_a_named_noise_that_nothing_uses_is_refused_and_a_saved_one_opens():
+    noise = {"name": "year", "sd": 0.5}
+    with pytest.raises(InputError, match=r"noise\.0\.name: no formula uses 'year'"):
+        Scenario(prey={"death": "2 * yearly"}, parameters={"yearly": 1}, noise=noise)
+    Scenario(prey={"death": 1}, noise=noise | {"sd": 0})
+    Scenario(prey={"death": 1}, noise=noise | {"event": "prey.death"})
+    Scenario(noise=noise, plan={"option": {"set": {"prey": {"death": ["year"]}}, "cost": 1}})
+    steady = Scenario(prey={"death": "2*year"}, noise=noise).set({"prey.death": 2})
+    saved = Scenario.from_toml(steady.to_toml())
+    assert about_scenarios(saved) == ["No formula uses the noise 'year', so it has no effect."]
+
+
+def test_a_pulse_after_the_end_is_refused_unless_the_run_was_cut_short(tmp_path):
+    stocking = '[[pulse]]\nname = "stock"\ntime = [2027, 2028]\nchange = { prey = 5 }'
+    (path := tmp_path / "late.toml").write_text(ALONE + stocking)
+    with pytest.raises(InputError, match=r"pulse\.0\.time: 2027 is after t_end, 4"):
+        Scenario.load(path)
+    whole, short = (Scenario.load(path, {"t_end": end}) for end in (2027, 2))
+    assert about_scenarios(whole) == []
+    for scenario in (short, whole.set({"t_end": 2}), Scenario.from_toml(short.to_toml())):
+        assert about_scenarios(scenario)[0].startswith("stock comes only after t_end")
+    released = Scenario.from_toml(ALONE + 'release = { species = "prey", time = 9 }')
+    assert about_scenarios(released)[0].startswith("release.0 comes only after t_end")

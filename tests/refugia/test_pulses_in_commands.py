@@ -98,6 +98,16 @@ def test_an_uncertain_chance_is_drawn_for_each_run(engine):
     assert (found.outcomes["time"] < 3).mean() == approx(16 / 35, abs=2 / runs**0.5)
 
 
+def test_a_drawn_key_of_a_pulse_is_shown_by_the_pulses_name():
+    scenario = herd(measures={"left": "final(deer)"})
+    found = refugia.persist(scenario, uncertain={"cull.chance": (0, 1)}, seed=1, workers=1)
+    said = " ".join(found.overview().points)
+    assert "The key to measure next is cull.chance" in said and "pulse.0" not in said
+    for name in ("sensitivity", "measure-sensitivity"):
+        labels = found.figures()[name].axes[0].get_yticklabels()
+        assert [label.get_text() for label in labels] == ["cull.chance", "Chance"]
+
+
 def test_rank_finds_the_patch_that_a_pulse_spares():
     cull = dict(herd().pulse[0]) | {"chance": 1, "patches": ["0", "2"]}
     scenario = herd(landscape={"kind": "ring", "patches": 3}, pulse=cull)

@@ -9,7 +9,7 @@ from refugia.abm import presets
 from refugia.abm.presets import jones_cases
 from refugia.abm.runs import choose_seed
 from refugia.abm.scenario.checks import check_seed
-from refugia.abm.scenario.keys import parse_value
+from refugia.abm.scenario.keys import parse_value, short_key
 from refugia.app import address, controls, counts, foodweb, relocate, takeaway
 from refugia.app.drawing import KEYS_FILE
 from refugia.app.session import Session
@@ -64,7 +64,7 @@ def on_set(session: Session, key: str, text: str, patch: int | None = None) -> N
     if controls.needs_restart(session.settings.scenario, key):
         session.restart_with(scenario=scenario)
     else:
-        name = controls.short_key(scenario, key)
+        name = short_key(scenario, key)
         name = name.removeprefix("species.").removeprefix("parameters.")
         session.change(scenario, key, f"{name} = {text.strip() or 'none':.24}")
 

@@ -29,7 +29,7 @@ def sheets(found: Findings) -> dict[str, Figure]:
         bars = min(len(found.drawn_keys), MOST_BARS) + 1
         drawn["sensitivity"], ax = style.figure(size=(7, 1.8 + 0.35 * bars))
         shares(words.shares(found), ax)
-    if found.measure_sensitivity is not None and len(known := found.measure_sensitivity.dropna()):
+    if found.measure_sensitivity is not None and len(known := words.measure_shares(found).dropna()):
         measures = known.groupby("measure", sort=False)
         height = 1.4 + 0.35 * (min(len(found.drawn_keys), MOST_BARS) + 1)
         drawn["measure-sensitivity"], axes = style.panels(

@@ -122,7 +122,7 @@ def _chance_and_ignorance(report: Report, found: Findings) -> None:
     )
     if found.measure_sensitivity is not None:
         report.figure("measure-sensitivity", "Each key's share of each measure's variance.")
-        report.table(measure_words.shares_table(found.measure_sensitivity))
+        report.table(measure_words.shares_table(uncertainty.measure_shares(found)))
     if found.sensitivity["share"].notna().any():
         report.table(uncertainty.shares_table(found))
     if isinstance(found, Swept):

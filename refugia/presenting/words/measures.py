@@ -21,6 +21,7 @@ from refugia.presenting.words.phrases import (
     span,
     worded,
 )
+from refugia.presenting.words.uncertainty import measure_shares
 
 METHOD = (
     "For the measures, every run went on to t_end. The chance of one that is 1 or 0 has Wilson's "
@@ -112,7 +113,7 @@ def what_decides(found: Findings) -> Iterator[str]:
     if found.measure_sensitivity is None or isinstance(found, Swept):
         return
     shares = worded(found.measure_sensitivity, {"share": "%"})["share"]
-    for name, rows in found.measure_sensitivity.dropna().groupby("measure", sort=False):
+    for name, rows in measure_shares(found).dropna().groupby("measure", sort=False):
         is_chance = rows["key"] == CHANCE
         said = f"Chance makes {shares[rows.index[is_chance][0]]} of the variance in {name}."
         if not len(clear := rows[~is_chance & (rows["share_low"] > 0)]):

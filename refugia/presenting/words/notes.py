@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
 from refugia.abm.habitat import Habitat
 from refugia.abm.scenario import Scenario
-from refugia.abm.scenario.in_use import named_species
+from refugia.abm.scenario.in_use import late_pulses, named_species, names_in_formulas, unused_noises
 from refugia.abm.scenario.tables import rate_keys
 from refugia.abm.scenario.terms import count_column
 from refugia.analysis.ensemble import Ensemble
@@ -65,13 +64,15 @@ def _idle_keys(scenario: Scenario) -> Iterator[Note]:
             "unused",
             "landscape",
         )
-    written = [*(each.value for each in rates), *scenario.measures.values()]
-    written += [x for pulse in scenario.pulses for x in pulse.numbers.values()]
-    formulas = " ".join(value for value in written if isinstance(value, str))
-    used = set(re.findall(r"[\w.]+", formulas))
+    used = names_in_formulas(scenario)
     for table in ("parameters", "drivers"):
         if unused := [f"{table}.{name}" for name in getattr(scenario, table) if name not in used]:
             yield Note(f"No formula uses {listing(unused, 'or')}.", "unused", table)
+    for key, name in unused_noises(scenario).items():
+        yield Note(f"No formula uses the noise '{name}', so it has no effect.", "unused", key)
+    for pulse in late_pulses(scenario):
+        said = f"{pulse.name} comes only after t_end, so it has no effect before then."
+        yield Note(said, "unused", f"{pulse.key}.time")
     for place in sorted(
         key.removesuffix(".capacity") for key in given if key.endswith(".capacity")
     ):

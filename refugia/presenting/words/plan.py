@@ -10,6 +10,7 @@ from refugia.analysis.planning.findings import Planned
 from refugia.analysis.planning.goal import Goal
 from refugia.presenting.words.overviews import INTERVALS, Overview, how_run
 from refugia.presenting.words.phrases import clipped, estimate, listing, plural, some, worded
+from refugia.presenting.words.uncertainty import as_written
 
 LONGEST = 240  # characters of a plan, in a sentence
 FIRM = (
@@ -92,7 +93,8 @@ def _points(found: Planned) -> Iterator[str]:
             "exist, and a larger budget of work makes that less likely."
         )
     if found.drawn_keys:
-        yield f"Each run drew its own {listing(found.drawn_keys)}, so the plan is best on average."
+        drawn = listing(as_written(found.scenario, found.drawn_keys))
+        yield f"Each run drew its own {drawn}, so the plan is best on average."
 
 
 def _against_rules(found: Planned) -> Iterator[str]:
@@ -147,7 +149,7 @@ def plans_table(found: Planned, table: pd.DataFrame) -> pd.DataFrame:
     forms = {name: _form(found) for name in ("value", "gain") if name in table}
     plans = [clipped(x, 120) for x in table["plan"]]
     shown = worded(table.assign(plan=plans, cost=table["cost"].map(money)), forms)
-    return shown.rename(columns={"value": found.measure, "gain": "our_gain_over_it"})
+    return shown.rename(columns={"value": found.goal["measure"], "gain": "our_gain_over_it"})
 
 
 def overview(found: Planned) -> Overview:

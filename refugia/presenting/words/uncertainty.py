@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import pandas as pd
 
+from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.keys import short_key
 from refugia.analysis.notes import Note
 from refugia.analysis.persistence.cell import Cell
 from refugia.analysis.persistence.findings import Findings, Removals, Swept
@@ -16,8 +18,16 @@ from refugia.presenting.words.phrases import estimate, listing, number, span, wo
 ALIKE = 0.5  # a rank correlation at which two keys' shares overlap much
 
 
+def as_written(scenario: Scenario, keys: Iterable[str]) -> list[str]:
+    return [short_key(scenario, key) for key in keys]
+
+
+def with_keys_as_written(scenario: Scenario, table: pd.DataFrame) -> pd.DataFrame:
+    return table.assign(key=as_written(scenario, table["key"]))
+
+
 def in_words(found: Findings) -> Iterator[str]:
-    yield f"Each run drew its own {listing(found.drawn_keys)}."
+    yield f"Each run drew its own {listing(as_written(found.scenario, found.drawn_keys))}."
     shares = found.sensitivity
     if isinstance(found, Swept) or shares is None or found.chance_share_interval is None:
         return
@@ -35,7 +45,7 @@ def in_words(found: Findings) -> Iterator[str]:
         return
     low, high = found.chance_share_interval
     yield f"Chance makes {estimate(found.chance_share, low, high, '%')} of the variance in time."
-    clear = shares[shares["share_low"] > 0]
+    clear = with_keys_as_written(found.scenario, shares[shares["share_low"] > 0])
     if not len(clear):
         yield "No key has a clear share. More replicates would show a smaller one."
         return
@@ -55,7 +65,13 @@ def shares(found: Findings) -> pd.DataFrame:
     else:
         parts = [found.chance_share, *(found.chance_share_interval or ())]
         chance = pd.DataFrame([parts], columns=["share", "share_low", "share_high"], dtype=float)
-    return pd.concat([found.sensitivity, chance.assign(key=CHANCE)], ignore_index=True)
+    of_keys = with_keys_as_written(found.scenario, found.sensitivity)
+    return pd.concat([of_keys, chance.assign(key=CHANCE)], ignore_index=True)
+
+
+def measure_shares(found: Findings) -> pd.DataFrame:
+    assert found.measure_sensitivity is not None
+    return with_keys_as_written(found.scenario, found.measure_sensitivity)
 
 
 def shares_table(found: Findings) -> pd.DataFrame:
@@ -77,13 +93,14 @@ def sources_table(found: Findings) -> pd.DataFrame:
     for key, (least, most) in found.uncertain.items():
         flat = "flat in the logarithm" if least > 0 else "flat"
         rows.append((key, f"{least:g} to {most:g}, {flat}"))
-    return pd.DataFrame(rows, columns=["key", "drawn_from"])
+    return with_keys_as_written(found.scenario, pd.DataFrame(rows, columns=["key", "drawn_from"]))
 
 
 def about_shares(cells: Sequence[Cell]) -> Iterator[Note]:
     """What limits the meaning of the shares."""
     if (drawn := cells[0].drawn) is None:
         return
+    drawn = drawn.set_axis(as_written(cells[0].scenario, drawn.columns), axis=1)
     curves = [cell.curve for cell in cells]
     if all(curve.limited for curve in curves):  # which have no shares, and a note of their own
         return

@@ -152,6 +152,14 @@ def test_a_drawing_keeps_what_belongs_to_each_patch_and_undoes_it(tab):
     assert page.scenario == before and not page.shown["sketch"]["undo"]
 
 
+def test_a_presets_headline_does_not_stand_over_a_drawn_landscape(tab):
+    page = tab("huffaker")
+    drawn = page.ask("draw", stroke="afresh")["settings"]
+    assert drawn["title"] == "Your own landscape"
+    assert drawn["description"] == "The model is that of “Huffaker's 120 oranges”."
+    assert page.ask("undo")["settings"]["title"] == "Huffaker's 120 oranges"
+
+
 def test_one_way_links_survive_a_drawings_download(tab):
     page, other = tab(*START), tab(*START)
     page.ask("edit", text=CHAIN.replace("x = ", "directed = true\nx = "))

@@ -54,7 +54,7 @@ def test_a_negative_rate_is_an_error_and_what_was_recorded_is_kept(cli, command)
     Path("s.toml").write_text(NEGATIVE)
     for _ in range(1 if command == ["run"] else 2):  # and again, from the saved runs
         done = cli(*command, "s.toml", "--replicates", "3", "--seed", "1", "--out", "o")
-        assert done.status == 2 and "'prey.birth' became -10.4" in done.err and not done.out
+        assert done.status == 2 and "'prey.birth' became -0.8 " in done.err and not done.out
     assert set(refugia.load("o").outcomes["outcome"]) == {"bad_rate"}
 
 
@@ -63,7 +63,7 @@ def test_in_python_the_error_holds_the_runs_and_a_comparison_has_no_verdict():
     with pytest.raises(InputError, match="replicate 0 of seed 1") as caught:
         refugia.run(scenario, **FEW)
     assert caught.value.result.totals["prey"].tolist() == [36]
-    with pytest.raises(InputError, match=r"'prey\.birth' became -10\.4"):
+    with pytest.raises(InputError, match=r"'prey\.birth' became -0\.8 "):
         refugia.compare(scenario, replicates=20, **FEW)
 
 

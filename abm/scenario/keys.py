@@ -1,7 +1,8 @@
 """Dotted keys, such as `prey.birth` and `noise.0.sd`: reading, setting, and naming in errors."""
 
+import re
 import tomllib
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from os.path import expanduser
 from pathlib import Path
 from typing import Any
@@ -32,6 +33,10 @@ WANTED = {
     "less_than": "be below {lt}",
     "less_than_equal": "be at most {le}",
 }
+
+FILE_KEY = re.compile(
+    r"(^|\.)(landscape\.(path|((prey|predator|species\.\w+)\.)?links)|drivers\.\w+\.path)$|^\.draws$"
+)
 
 
 def parse_value(text: str) -> Any:
@@ -227,6 +232,21 @@ def look_up(table: Any, key: str) -> Any:
     return table
 
 
+def with_paths(value: Any, change: Callable[[str], str], key: str = "") -> Any:
+    """The same tables, with this change made to the path of each file that they name."""
+    if isinstance(value, dict):
+        return {name: with_paths(item, change, f"{key}.{name}") for name, item in value.items()}
+    if isinstance(value, list) and not any(isinstance(item, list) for item in value):
+        return [with_paths(item, change, key) for item in value]
+    is_path = isinstance(value, str) and value != "none" and FILE_KEY.search(key)
+    return change(value) if is_path else value
+
+
+def anchored(tables: Any, folder: Path) -> Any:
+    """The same tables, with the files that they name found from `folder`."""
+    return with_paths(tables, lambda path: str(folder / expanduser(path)))  # noqa: PTH111
+
+
 def anchor_files(tables: dict[str, Any], folder: Path | None) -> None:
     """Make the scenario's paths relative to `folder`; with no folder, refuse them."""
     drivers = tables.get("drivers")
@@ -236,6 +256,11 @@ def anchor_files(tables: dict[str, Any], folder: Path | None) -> None:
                 raise refused(f"drivers.{name}", "a scenario given as text cannot read files.")
             # Path.expanduser raises for a name such as "~old.csv".
             driver["path"] = (folder.absolute() / expanduser(driver["path"])).as_posix()  # noqa: PTH111
+    if "plan" in tables:
+        plan = anchored(tables["plan"], (folder or Path()).absolute())
+        if folder is None and with_paths(plan, lambda _: "") != plan:
+            raise refused("plan.option", "a scenario given as text cannot read files.")
+        tables["plan"] = plan
     try:
         spec = LandscapeSpec.model_validate(tables.get("landscape", {}))
     except ValidationError as error:

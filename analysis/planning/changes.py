@@ -20,7 +20,6 @@ from refugia.landscapes.inputs.errors import InputError, refused, suggest
 
 AREA = "landscape.area"
 OF_THE_QUESTION = (*INERT, "t_end", "sample_every", "measures", "limits", "plan")
-NAMES_A_FILE = re.compile(r"(landscape|drivers)\b.*\.(path|links)")
 
 
 class Changes:
@@ -48,14 +47,7 @@ class Changes:
         is_list_of_one = isinstance(table := scenario.get(first), tuple) and len(table) <= 1
         if is_list_of_one and rest and not rest[0].isdecimal():
             rest.insert(0, "0")
-        whole = ".".join([first, *rest])
-        if NAMES_A_FILE.fullmatch(whole):
-            raise refused(
-                typed,
-                "an option cannot name a file. To offer a link, put it in the landscape "
-                "and in a [[loss]], and let the option set that loss's 'until'.",
-            )
-        return whole
+        return ".".join([first, *rest])
 
     def is_read(self, key: str) -> bool:
         """False for a parameter that no formula names, nor any option's."""
@@ -114,6 +106,21 @@ class Changes:
         numbers = meanings.per_patch(key)
         assert numbers is not None
         return numbers
+
+    def check_same_patches(self, changed: Scenario, reads_a_file: bool) -> None:
+        """An option in one patch takes the other patches' numbers from the scenario as it was."""
+        old, new = self.scenario.patches, changed.patches
+        is_same = [*old.ids] == [*new.ids]
+        if is_same and reads_a_file:
+            before, after = ({"area": x.areas, **x.columns, **x.counts} for x in (old, new))
+            shared = before.keys() & after.keys()
+            is_same = all(np.array_equal(before[x], after[x], equal_nan=True) for x in shared)
+        if not is_same:
+            raise refused(
+                "set",
+                "changes the patches, or their areas or columns, on which an option with "
+                "'patches' relies. Let it change only the links, or leave out those options.",
+            )
 
     def everywhere(self, key: str, value: object) -> dict[str, object]:
         table, _, name = key.partition(".")

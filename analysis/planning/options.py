@@ -10,7 +10,9 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice, product
+from heapq import heappop, heappush
+from itertools import product
+from pathlib import Path
 from typing import NamedTuple, NoReturn
 
 import numpy as np
@@ -20,6 +22,7 @@ from refugia.abm.formulas.parser import parse
 from refugia.abm.formulas.program import evaluate
 from refugia.abm.formulas.tree import Expr, leaves
 from refugia.abm.scenario import Scenario
+from refugia.abm.scenario.keys import FILE_KEY
 from refugia.abm.scenario.plan import OptionTable
 from refugia.abm.scenario.terms import IN_TIME, Meanings
 from refugia.analysis.persistence.factors import flatten, is_number
@@ -27,6 +30,7 @@ from refugia.analysis.planning.changes import AREA, Changes
 from refugia.landscapes.inputs.errors import InputError, check_limit, refused
 
 MAX_OPTIONS = 5_000
+INPUTS = ("landscape", "drivers")  # the tables that may read files
 SLACK = 1e-9  # of what may be spent, so that 3 × 0.1 is not over 0.3
 
 Plan = tuple[int, ...]
@@ -36,17 +40,18 @@ NOTHING: Plan = ()
 class Option(NamedTuple):
     name: str
     place: int | None  # its patch's number
-    set: dict[str, object]  # by the keys as they were typed
+    set: dict[str, object]  # by the keys as they were typed, and with no file's folder
     changes: dict[str, object]  # the same, by whole keys
     cost: float
     told_by: tuple[str, ...]  # those of its keys that have a list of values
+    table: int  # which `[[plan.option]]` it comes from
 
 
 class Options:
     """All are checked at once. Those that would change nothing are left out.
 
-    No option may set one of the `drawn` keys, which a run would put back. Where runs go `onward`
-    from a fit's last state, none may set a start.
+    No option may set one of the `drawn` keys, which a run would put back, or cost by one.
+    Where runs go `onward` from a fit's last state, none may set a start.
     """
 
     def __init__(
@@ -57,12 +62,13 @@ class Options:
         offered = sum(_how_many(table, scenario.patches.size) for table in tables)
         check_limit("plan.option", offered, MAX_OPTIONS, "options")
         self.base, self._changes = scenario.set({"plan": None}), Changes(scenario)
-        self._onward = onward
+        self._drawn, self._onward = drawn, onward
+        self._has_local = any(table.patches for table in tables)
         self.each: list[Option] = []
         self.samples: list[Scenario] = []  # that hold every option, for further checks
         for position, table in enumerate(tables):
             try:
-                self.each += self._read(table, drawn)
+                self.each += self._read(table, position)
             except InputError as error:
                 raise refused(f"plan.option.{position}", str(error)) from None
         if not self.each:
@@ -75,7 +81,7 @@ class Options:
     def __getstate__(self) -> dict[str, object]:
         return {key: v for key, v in vars(self).items() if key not in ("samples", "clashes")}
 
-    def _read(self, table: OptionTable, drawn: Collection[str]) -> Iterator[Option]:
+    def _read(self, table: OptionTable, position: int) -> Iterator[Option]:
         given, changes = flatten(table.set), self._changes
         whole = {typed: changes.key(typed) for typed in given}
         for typed, key in whole.items():
@@ -95,7 +101,7 @@ class Options:
                     "runs that go onward start from the fit's last state. To bring "
                     "some in, set the 'count' of a [[release]].",
                 )
-            if any(_overlap(key, other) for other in drawn):
+            if any(_overlap(key, other) for other in self._drawn):
                 raise refused(
                     typed,
                     "is drawn anew for each run, which would undo the option. Make it a "
@@ -108,13 +114,17 @@ class Options:
             own = {whole[key]: None if x == "none" else x for key, x in typed_set.items()}
             if table.patches and not all(is_number(x) or isinstance(x, str) for x in own.values()):
                 raise refused("set", "in one patch alone, a value must be a number or a formula.")
+            files = {key: x for key, x in typed_set.items() if _names_a_file(whole[key], x)}
+            shown = typed_set | {key: Path(x).name for key, x in files.items()}
             options = [
-                Option(name, place, typed_set, own, cost, told_by)
+                Option(name, place, shown, own, cost, told_by, position)
                 for place, cost in zip(places, self._costs(table, typed_set, places), strict=True)
                 if not all(changes.is_so_already(key, x, place) for key, x in own.items())
             ]
             if options:
-                self.samples.append(self._with(options))
+                self.samples.append(sample := self._with(options))
+                if self._has_local and sample.patches is not self.base.patches:
+                    changes.check_same_patches(sample, reads_a_file=bool(files))
             yield from options
 
     def _places(self, table: OptionTable) -> Sequence[int | None]:
@@ -138,9 +148,16 @@ class Options:
             formula = parse(table.cost, words)
         except InputError as error:
             raise refused("cost", str(error)) from None
-        symbols = map(str, leaves([formula], "symbol"))
+        symbols = [*map(str, leaves([formula], "symbol"))]
         if leaves([formula], "count") or any(name.startswith(IN_TIME) for name in symbols):
             words.refuse()
+        for key in self._drawn:
+            if any(_may_change(key, name) for name in symbols):
+                raise refused(
+                    "cost",
+                    f"depends on {key}, which is drawn anew for each run, and a cost must be known "
+                    "when the plan is chosen. Use a number, or a parameter that is not drawn.",
+                )
         found = evaluate([formula], words.meanings.values)[0]
         by_patch = np.broadcast_to(found, self.base.patches.size)
         if table.patches is None and by_patch.min() < by_patch.max():
@@ -167,6 +184,14 @@ class Options:
         changes = everywhere | self._changes.in_patches(in_patches)
         return self.base.set(changes) if changes else self.base
 
+    def of_inputs(self) -> dict[int, Scenario]:
+        """The scenario with each option that sets the landscape or a driver, in every patch."""
+        return {
+            number: self.scenario((number,))
+            for number, option in enumerate(self.each)
+            if option.place is None and any(key.startswith(INPUTS) for key in option.changes)
+        }
+
     def cost(self, plan: Plan) -> float:
         return float(f"{math.fsum(self.costs[list(plan)]):.12g}")
 
@@ -190,11 +215,14 @@ class Options:
 
     @cached_property
     def clashes(self) -> NDArray[np.bool_]:
-        """Whether two set the same key in the same patch. Each clashes with itself."""
+        """Whether two set the same key in the same patch. Each clashes with itself.
+
+        To name a file is to set the whole of the landscape, or of the driver.
+        """
         setters = defaultdict(list)
         for position, option in enumerate(self.each):
-            for key in option.changes:
-                setters[key].append(position)
+            for key, value in option.changes.items():
+                setters[_table_of(key) if _names_a_file(key, value) else key].append(position)
         found = np.zeros((len(self), len(self)), bool)
         for key, own in setters.items():
             parts = key.split(".")
@@ -213,23 +241,31 @@ class Options:
             left = left[~self.clashes[left[0], left]]
         return tuple(sorted(taken))
 
-    def every_plan(self, spend: float, most: int) -> list[Plan] | None:
-        """All that can be afforded, or None if there are more than `most`."""
+    def cheapest_plans(self, spend: float, most: int) -> list[Plan]:
+        """So many of those that can be afforded, in order of cost."""
+        found = [NOTHING]
+        # Each is a plan to list: one that is listed, and the first of the options that it has left.
+        waiting: list[tuple[float, Plan, Plan, NDArray[np.intp]]] = []
 
-        def plans() -> Iterator[Plan]:
-            waiting = [(NOTHING, np.arange(len(self)), spend * (1 + SLACK))]
-            while waiting:
-                plan, left, money = waiting.pop()
-                yield plan
-                if len(left := left[self.costs[left] <= money]) > most:
-                    yield from ((*plan, int(option)) for option in left)  # which is too many
-                for position, option in enumerate(left.tolist()):
-                    later = left[position + 1 :]
-                    later = later[~self.clashes[option, later]]
-                    waiting.append(((*plan, option), later, money - self.costs[option]))
+        def offer(listed: Plan, left: NDArray[np.intp]) -> None:
+            if len(left):
+                plan = tuple(sorted([*listed, int(left[0])]))
+                if self.cost(plan) <= spend * (1 + SLACK):
+                    heappush(waiting, (self.cost(plan), plan, listed, left))
 
-        found = list(islice(plans(), most + 1))
-        return None if len(found) > most else found
+        offer(NOTHING, np.argsort(self.costs, kind="stable"))
+        while waiting and len(found) < most:
+            _, plan, listed, left = heappop(waiting)
+            found.append(plan)
+            later = left[1:]
+            offer(listed, later)
+            offer(plan, later[~self.clashes[left[0], later]])
+        return found
+
+
+def lesser_plans(plan: Plan) -> list[Plan]:
+    """Each lacks one of its options."""
+    return [tuple(x for x in plan if x != option) for option in plan]
 
 
 def _how_many(table: OptionTable, size: int) -> int:
@@ -242,6 +278,21 @@ def _is_formula_for_number(key: str, given: object) -> bool:
     values = given if isinstance(given, list) else [given]
     needs_number = key == AREA or key.startswith("parameters.")
     return needs_number and any(isinstance(value, str) for value in values)
+
+
+def _names_a_file(key: str, value: object) -> bool:
+    return isinstance(value, str) and bool(FILE_KEY.search(key))
+
+
+def _table_of(key: str) -> str:
+    return "landscape" if key.startswith("landscape.") else key.rpartition(".")[0]
+
+
+def _may_change(key: str, symbol: str) -> bool:
+    """Whether a formula's symbol depends on this key."""
+    if key.startswith("landscape."):
+        return symbol == (AREA if key.startswith(AREA) else "columns.neighbours")
+    return symbol == key
 
 
 def _overlap(key: str, other: str) -> bool:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
 from refugia.analysis.ensemble import LANES
 from refugia.analysis.planning.goal import Goal
-from refugia.analysis.planning.options import NOTHING, Options, Plan
+from refugia.analysis.planning.options import NOTHING, Options, Plan, lesser_plans
 from refugia.analysis.planning.trials import Trials
 from refugia.analysis.racing import race, standard_errors
 from refugia.landscapes.inputs.arrays import Floats
@@ -33,20 +34,24 @@ class Races:
 
     def losses(self, plans: Sequence[Plan], runs: int) -> Floats:
         """By plan and run."""
+        self._run_up_to(dict.fromkeys(plans, runs))
+        return np.array([self._losses[plan][:runs] for plan in plans])
+
+    def _run_up_to(self, runs: Mapping[Plan, int]) -> None:
         wanted = {
-            plan: range(FIRST_OF_RACES + self._runs([plan]), FIRST_OF_RACES + runs)
-            for plan in plans
-            if self._runs([plan]) < runs
+            plan: range(FIRST_OF_RACES + self._runs([plan]), FIRST_OF_RACES + runs[plan])
+            for plan in runs
+            if self._runs([plan]) < runs[plan]
         }
         for plan, tried in self._trials.run(wanted).items():
             self._losses[plan] = np.append(self._losses.get(plan, []), tried.losses)
-        return np.array([self._losses[plan][:runs] for plan in plans])
 
     def _runs(self, plans: Iterable[Plan]) -> int:
         return min(len(self._losses.get(plan, ())) for plan in plans)
 
-    def mean(self, plan: Plan) -> float:
-        return float(self.losses([plan], max(self._runs([plan]), LANES)).mean())
+    @property
+    def raced(self) -> list[Plan]:
+        return [*self._losses]
 
     def finalists(self, most: int) -> list[Plan]:
         """Those that have been raced the longest."""
@@ -79,8 +84,7 @@ class Races:
         """Without any option that adds too little to be seen, and under 1% of the gain."""
         end = self._trials.spent + seconds
         while plan and (left := end - self._trials.spent) > 0:
-            lesser = (tuple(x for x in plan if x != option) for option in plan)
-            pair = [self.best(lesser, left / 2, care=1 / 4), plan]
+            pair = [self.best(lesser_plans(plan), left / 2, care=1 / 4), plan]
             more = self._trials.affordable(left / 4, 2)
             found = self.losses(pair, max(min(self._runs(pair) + more, self._enough), LANES))
             gaps, gain = found[0] - found[1], self._of_nothing - found[1].mean()
@@ -92,29 +96,51 @@ class Races:
     def cheapest(self, plans: Iterable[Plan], seconds: float) -> Plan | None:
         """The cheapest that clearly meets the requirement, if any does.
 
-        Runs are doubled for those that are cheaper than it, until they clearly pass or fail.
+        Those that are cheaper than any that has passed get more runs until they clearly pass or
+        fail. The most promising go first, and the others wait.
         """
         trials, cost, end = self._trials, self._options.cost, self._trials.spent + seconds
-        field, passed = self._cheapest_first(plans), list[Plan]()
-        runs = min(max(trials.affordable(seconds / 4, len(field)), LANES), OPENING)
-        while field:
-            self.losses(field, runs)
+        field = self._cheapest_first(plans)
+        while True:
             margins = {plan: self._margin(plan) for plan in field}
-            passed += [plan for plan in field if margins[plan] >= EARLY]
-            dearest = min(map(cost, passed), default=math.inf)
-            field = [x for x in field if abs(margins[x]) < EARLY and cost(x) < dearest]
-            room = int((end - trials.spent) / 3 / trials.price(runs))
-            if not room or runs >= MOST_AT_END / 8:
+            dearest = min((cost(x) for x in field if margins[x] >= EARLY), default=math.inf)
+            field = [x for x in field if margins[x] > -EARLY and cost(x) <= dearest]
+            undecided = [x for x in field if cost(x) < dearest or x not in self._losses]
+            undecided.sort(key=partial(self._promise, dearest=dearest), reverse=True)
+            if not (more := self._next_runs(undecided, end - trials.spent)):
                 break
-            field, runs = sorted(field, key=lambda plan: -margins[plan])[:room], 2 * runs
-        passed += [plan for plan in field if self._margin(plan) >= AT_LAST]
+            self._run_up_to(more)
+        passed = [plan for plan in field if margins[plan] >= AT_LAST]
         if not passed:
             return None
-        alike = [plan for plan in passed if cost(plan) == min(map(cost, passed))]
+        alike = [plan for plan in passed if cost(plan) == cost(passed[0])]
         return self.best(alike, max(end - trials.spent, 0.0), care=1 / 4)
+
+    def _promise(self, plan: Plan, dearest: float) -> float:
+        """Its square is about the money that a hopeful margin would save, for the runs it needs."""
+        saving = dearest - self._options.cost(plan) if dearest < math.inf else 1.0
+        return (self._margin(plan) + 1) * math.sqrt(saving / max(self._runs([plan]), 1))
+
+    def _next_runs(self, plans: Sequence[Plan], seconds: float) -> dict[Plan, int]:
+        """An opening for all that have had none. Or else twice the runs, for the first few."""
+        trials = self._trials
+        if new := [plan for plan in plans if plan not in self._losses]:
+            runs = min(max(trials.affordable(seconds / 4, len(new)), 2 * LANES), OPENING)
+            return dict.fromkeys(new, runs)
+        more: dict[Plan, int] = {}
+        left, most = seconds / 3, trials.affordable(seconds / 2)
+        for plan in plans:
+            held = self._runs([plan])
+            added = min(held, most, MOST_AT_END // 8 - held)
+            if left > 0 and added >= held / 4:  # fewer would settle little
+                more[plan] = held + added
+                left -= trials.price(added)
+        return more
 
     def _margin(self, plan: Plan) -> float:
         """The standard errors by which it meets the requirement."""
+        if plan not in self._losses:
+            return 0.0
         goal, losses = self._goal, self._losses[plan]
         assert goal.limit is not None
         room, error = goal.sign * goal.limit - losses.mean(), float(standard_errors(losses))

@@ -2,13 +2,21 @@
 
 from __future__ import annotations
 
+import math
+from collections import Counter
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
+from refugia.analysis.ensemble import LANES
 from refugia.analysis.planning.options import Options, Plan
+from refugia.analysis.planning.trials import Trials, Tried
+from refugia.analysis.racing import BEYOND_DOUBT, standard_errors
 from refugia.landscapes.inputs.arrays import Floats
 
+FIRST_OF_CHECKS = 2**27  # a replicate between those of the races and of the generations
+FEWEST_CHECKS, MOST_CHECKS = 2 * LANES, 512  # runs with an option, and without it
 POWERS = 100  # steps toward the leading eigenvector, each time from the one before
 DIGITS = 9  # of a share: fewer than any processor's rounding can reach
 
@@ -31,6 +39,43 @@ class Rules:
     def plans(self, spend: float, banned: int | None = None) -> dict[str, Plan]:
         filled = self._options.filled
         return {name: filled(order[order != banned], spend) for name, order in self._orders.items()}
+
+    def without_waste(self, spend: float, trials: Trials, seconds: float) -> dict[str, Plan]:
+        """As a manager would follow them, who can tell what is plainly of no use."""
+        share = seconds / len(self._orders)
+        return {
+            name: self._followed(order.tolist(), spend, trials, share)
+            for name, order in self._orders.items()
+        }
+
+    def _followed(self, order: list[int], spend: float, trials: Trials, seconds: float) -> Plan:
+        """A useless option goes to the back of the order, where others may give it a use, once."""
+        plan, end = self._options.filled(order, spend), trials.spent + seconds
+        runs = min(max(trials.affordable(seconds / 4, len(plan) + 1), FEWEST_CHECKS), MOST_CHECKS)
+        replicates = range(FIRST_OF_CHECKS, FIRST_OF_CHECKS + runs)
+        tried: dict[Plan, Tried] = {}
+        useful, failures = set[int](), Counter[int]()
+        while trials.spent < end and (unchecked := {*plan} - useful):
+            option = max(unchecked, key=order.index)
+            lesser = tuple(x for x in plan if x != option)
+            tried |= trials.run({x: replicates for x in (plan, lesser) if x not in tried})
+            if _is_no_better(tried[plan], tried[lesser]):
+                order.remove(option)
+                failures[option] += 1
+                if failures[option] == 1:
+                    order.append(option)
+                plan = self._options.filled([*lesser, *order], spend)
+            else:
+                useful.add(option)
+        return plan
+
+
+def _is_no_better(tried: Tried, without: Tried) -> bool:
+    """Whether an option changed nothing in any run, or clearly did harm."""
+    harm = tried.losses - without.losses
+    if not harm.any():
+        return tried.events == without.events and math.isclose(tried.lasted, without.lasted)
+    return bool(harm.mean() > BEYOND_DOUBT * standard_errors(harm))
 
 
 def _flows(options: Options) -> csr_array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_right
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -10,15 +11,16 @@ import numpy as np
 
 from refugia.analysis.planning.goal import Goal
 from refugia.analysis.planning.guesses import Guesses
-from refugia.analysis.planning.options import NOTHING, Options, Plan
+from refugia.analysis.planning.options import NOTHING, SLACK, Options, Plan, lesser_plans
 from refugia.analysis.planning.races import OPENING, Races
 from refugia.analysis.planning.rules import Rules
 from refugia.analysis.planning.trials import Trials
 
 # Shares of the budget. The rest is for scoring what was found.
-SEARCHING, PRUNING, FRONTIER, RIVALS = 0.6, 0.05, 0.1, 0.1
+SEARCHING, PRUNING, FRONTIER, RIVALS, RULES = 0.6, 0.05, 0.08, 0.08, 0.04
 LEVELS = 12  # of cost, on the frontier
 HALVINGS = 6  # of the range in which the cheapest plan's cost must lie
+DESCENTS = 4  # rounds of looking for a plan that undercuts the cheapest so far
 MOST_NEAR = 64  # plans that are raced against a winner, as changes to it
 JUST_UNDER = 1 - 1e-6
 
@@ -38,36 +40,40 @@ class Search:
         self.spend = everything if goal.spend is None else min(goal.spend, everything)
         self.races, self.rules = Races(trials, options, goal), Rules(options, self.spend)
         self.guesses = Guesses(options, seed, goal.sign if goal.formula is None else 0)
-        self._most = int(SEARCHING * trials.budget / 6 / trials.price(OPENING // 2))
+        # All plans are raced only if a short first round would take a sixth of the time.
+        self._racing_one = 6 * trials.price(OPENING // 2)
+        most = int(SEARCHING * trials.budget / self._racing_one)
+        self._listed = options.cheapest_plans(self.spend, most + 1)
 
     def found(self) -> Found:
-        budget, races, cost = self.trials.budget, self.races, self.options.cost
-        plan = None if self.goal.limit is None else self._cheapest(SEARCHING * budget * 0.8)
-        if plan is None:
-            spend = self.spend
-            plan = self._best(spend, max(SEARCHING * budget - self.trials.spent, budget / 10))
-            plan = races.pruned(plan, PRUNING * budget)
+        budget = self.trials.budget
+        if self.goal.limit is None:
+            plan, spend = self._best_for_the_money(SEARCHING * budget), self.spend
         else:
-            spend = cost(plan)
+            plan, spend = self._cheapest_or_nearest((SEARCHING + PRUNING) * budget)
         frontier = self._frontier(plan, FRONTIER * budget)
-        if self.goal.limit is not None:
-            met = races.cheapest([plan, *frontier], PRUNING * budget)
-            plan, spend = (plan, spend) if met is None else (met, cost(met))
         rivals = {
             option: self._best_near(spend, [plan], RIVALS * budget / len(plan), option)
             for option in plan
         }
-        is_exhaustive = self.trials.plans.issuperset(self._every(spend) or [(-1,)])
-        return Found(plan, frontier, rivals, self.rules.plans(spend), is_exhaustive)
+        every = self._every(spend)
+        is_exhaustive = every is not None and self.trials.plans.issuperset(every)
+        rules = self.rules.without_waste(spend, self.trials, RULES * budget)
+        return Found(plan, frontier, rivals, rules, is_exhaustive)
 
-    def _every(self, spend: float) -> list[Plan] | None:
-        return self.options.every_plan(spend, self._most)
+    def _every(self, spend: float, seconds: float = math.inf) -> list[Plan] | None:
+        """All plans for at most `spend`, or None if they are too many to race in this time."""
+        count = bisect_right(self._listed, spend * (1 + SLACK), key=self.options.cost)
+        seconds = min(seconds, SEARCHING * self.trials.budget)
+        return self._listed[:count] if count <= int(seconds / self._racing_one) else None
+
+    def _best_for_the_money(self, seconds: float) -> Plan:
+        return self.races.pruned(self._best(self.spend, seconds), PRUNING * self.trials.budget)
 
     def _best(self, spend: float, seconds: float, parents: Sequence[Plan] = ()) -> Plan:
         trials, races, end = self.trials, self.races, self.trials.spent + seconds
         care = 1.0 if self.goal.limit is None else 1 / 8
-        every = self.options.every_plan(spend, int(seconds / 6 / trials.price(OPENING // 2)))
-        if every:
+        if every := self._every(spend, seconds):
             return races.best(every, seconds, care)
         rules = [*self.rules.plans(spend).values()]
         parents = [*rules, *(self.options.filled(plan, spend) for plan in parents)]
@@ -104,38 +110,50 @@ class Search:
     ) -> Plan:
         return self.races.best(self._near(spend, parents, seconds, banned), seconds, care=1 / 8)
 
-    def _cheapest(self, seconds: float) -> Plan | None:
-        """None if no plan was seen to meet the requirement."""
+    def _cheapest_or_nearest(self, seconds: float) -> tuple[Plan, float]:
+        """The plan, and the most that its rivals may cost."""
+        trials, end = self.trials, self.trials.spent + seconds
+        if every := self._every(self.spend):
+            met = self.races.cheapest(every, 0.8 * seconds)
+        else:
+            met = self._bracketed(seconds / 2)
+        if met is None:
+            nearest = self._best_for_the_money(max((end - trials.spent) / 2, seconds / 6))
+            met = self.races.cheapest([nearest], max((end - trials.spent) / 3, 0))
+            if met is None:
+                return nearest, self.spend
+        plan = self._undercut(met, end - trials.spent)
+        return plan, self.options.cost(plan)
+
+    def _bracketed(self, seconds: float) -> Plan | None:
+        """A plan that clearly meets the requirement, by bisection of the money to spend."""
+        trials, costs, end = self.trials, self.options.costs, self.trials.spent + seconds
+        low, high = np.min(costs[costs > 0], initial=self.spend) / 2, self.spend
+        met, bests = self.races.cheapest([NOTHING], seconds / 20), list[Plan]()
+        for left in range(HALVINGS, 0, -1):
+            if met is not None and self._every(self.options.cost(met)):
+                break  # all that are cheaper can now be raced
+            share, spend = (end - trials.spent) / left, math.sqrt(low * high)
+            bests.append(self._best(spend, 0.7 * share, bests[-2:]))
+            if self.races.cheapest(bests[-1:], 0.3 * share) is None:
+                low = spend
+            else:
+                met, high = bests[-1], self.options.cost(bests[-1])
+        return met
+
+    def _undercut(self, plan: Plan, seconds: float) -> Plan:
+        """The cheapest that clearly meets the requirement, starting from one that does."""
         trials, races, cost = self.trials, self.races, self.options.cost
         end = trials.spent + seconds
-        if every := self._every(self.spend):
-            return races.cheapest(every, seconds)
-        if races.cheapest([NOTHING], seconds / 20) is not None:
-            return NOTHING
-        bests = self._bracketed(0.7 * seconds)
-        plan = races.cheapest(bests, (end - trials.spent) / 4)
-        for left in (3, 2, 1) if plan is not None else ():
-            assert plan is not None
-            share, near = (end - trials.spent) / left, [plan]
+        for left in range(DESCENTS, 0, -1):
+            if every := self._every(cost(plan)):
+                return races.cheapest(every, end - trials.spent) or plan
+            share = (end - trials.spent) / left
+            near = [plan, *races.raced, *lesser_plans(plan)]
             for part in (JUST_UNDER, 0.9):
-                near += self._near(part * cost(plan), [plan, *reversed(bests)], share)
+                near += self._near(part * cost(plan), [plan, *races.finalists(4)], share)
             plan = races.cheapest(near, share) or plan
         return plan
-
-    def _bracketed(self, seconds: float) -> list[Plan]:
-        """The best plans at costs that close in on the least that can meet the requirement."""
-        assert self.goal.limit is not None
-        costs, end, bests = self.options.costs, self.trials.spent + seconds, list[Plan]()
-        low, high = np.min(costs[costs > 0], initial=self.spend) / 2, self.spend
-        for left in range(HALVINGS, 0, -1):
-            # If nothing has met it yet, the last try is with all the money.
-            spend = high if left == 1 and high == self.spend else math.sqrt(low * high)
-            bests.append(self._best(spend, (end - self.trials.spent) / left, bests[-2:]))
-            if self.races.mean(bests[-1]) <= self.goal.sign * self.goal.limit:
-                high = self.options.cost(bests[-1])
-            else:
-                low = spend
-        return [*bests, *self.guesses.plans(min(1.2 * high, self.spend), 8, bests[::-1])]
 
     def _frontier(self, plan: Plan, seconds: float) -> list[Plan]:
         cost, plans = self.options.cost, [plan]

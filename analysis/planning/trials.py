@@ -43,6 +43,7 @@ class Tried(NamedTuple):
 
     losses: Floats
     lasted: float  # their mean time to extinction, as a share of `t_end`
+    events: float  # in all
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class _Worker:
     setup: experiment.Setup  # with no cells yet
 
     def __call__(self, order: Order) -> Floats:
-        """A column: each run's loss, the sum of how long they lasted, and their seconds."""
+        """A column: each run's loss, and the sums of how long they lasted, events and seconds."""
         try:
             return self._run(order)[:, np.newaxis]
         except InputError as error:
@@ -70,7 +71,7 @@ class _Worker:
         habitat = runner.habitat(0)
         present = {s for s, may in zip(species, habitat.may_appear, strict=True) if may}
         if goal.formula is None and not watched <= present:
-            return np.append(np.full(runs, 1.0 * goal.sign), [0.0, BUILDING])  # as good as extinct
+            return np.append(np.full(runs, 1.0 * goal.sign), [0, 0, BUILDING])  # as good as extinct
         chunk = runner(order.replicates)
         experiment.check_rates(setup, chunk)
         records = chunk.records
@@ -86,7 +87,8 @@ class _Worker:
         animals = habitat.expected_start.sum(axis=0)
         each = Effort.of(habitat, setup.engine, runner.events / runs, animals).cost + STARTING
         seconds = (1 + runner.rebuilt) * _fixed_seconds(habitat) + runs * each
-        return np.append(goal.sign * least, [records["time"].sum() / scenario.t_end, seconds])
+        lasted = records["time"].sum() / scenario.t_end
+        return np.append(goal.sign * least, [lasted, runner.events, seconds])
 
 
 def _fixed_seconds(habitat: Habitat) -> float:
@@ -160,8 +162,9 @@ class Trials:
         self.runs, self.plans = self.runs + runs, self.plans | set(wanted)
         return {
             plan: Tried(
-                np.concatenate([part[:-2] for part in own]),
-                sum(part[-2] for part in own) / len(wanted[plan]),
+                np.concatenate([part[:-3] for part in own]),
+                sum(part[-3] for part in own) / len(wanted[plan]),
+                sum(part[-2] for part in own),
             )
             for plan, own in parts.items()
         }

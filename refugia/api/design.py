@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -23,10 +22,6 @@ from refugia.landscapes.inputs.errors import InputError, option, within
 from refugia.landscapes.inputs.schema import Table, number_between
 from refugia.landscapes.inputs.text import decode, read_bytes, read_text
 from refugia.presenting.words.notes import about_scenarios
-
-FILE_KEY = re.compile(
-    r"(^|\.)(landscape\.(path|((prey|predator|species\.\w+)\.)?links)|drivers\.\w+\.path)$|^\.draws$"
-)
 
 
 class Design(Table):
@@ -129,7 +124,7 @@ def design_of(source: str | Path) -> Design:
         raise InputError(f"{path}: experiment: must be a table, [experiment], with its keys below.")
     table.pop("scenario", None)
     with within(f"{path}: in [experiment]"):
-        return Design().overridden(**anchored(table, path.parent))
+        return Design().overridden(**keys.anchored(table, path.parent))
 
 
 def scenario_of(
@@ -143,7 +138,7 @@ def scenario_of(
     if not presets.exists(base) and (Path(base).suffix or (path.parent / base).exists()):
         base = path.parent / base
     with within(path):
-        own = flatten(anchored(tables, path.parent))
+        own = flatten(keys.anchored(tables, path.parent))
         if migration.is_old(tables):  # its own keys are migrated, and later changes are not
             return Scenario.load(base, own).set(changes or {})
         return Scenario.load(base, own | dict(changes or {}))
@@ -157,14 +152,3 @@ def tables_of(source: object) -> dict[str, Any]:
         return tomllib.loads(decode(read_bytes(source), str(source)))
     except (ValueError, RecursionError):
         return {}
-
-
-def anchored(value: Any, folder: Path, key: str = "") -> Any:
-    """The same tables, with the files that they name found from the experiment's own folder."""
-    if isinstance(value, dict):
-        return {name: anchored(item, folder, f"{key}.{name}") for name, item in value.items()}
-    if not FILE_KEY.search(key):
-        return value
-    if isinstance(value, list):
-        return [anchored(item, folder, key) if isinstance(item, str) else item for item in value]
-    return str(folder / Path(value).expanduser()) if isinstance(value, str) else value

@@ -18,7 +18,7 @@ from refugia.analysis.fitting.model import FitModel
 from refugia.analysis.fitting.outcome import METHODS, FitOptions
 from refugia.analysis.fitting.particle_mcmc import MOST_PARTICLES
 from refugia.analysis.persistence.factors import flatten
-from refugia.api.design import anchored, read_experiment, scenario_of, tables_of
+from refugia.api.design import read_experiment, scenario_of, tables_of
 from refugia.landscapes.inputs.dates import date_text
 from refugia.landscapes.inputs.errors import InputError, suggest, within
 from refugia.landscapes.inputs.schema import Count, Table, number_between
@@ -165,7 +165,7 @@ def read_fit(
         asked = FitTable.of(table)
     data = [
         {"path": each.path and str(path.parent / Path(each.path).expanduser())}
-        | {"set": anchored(each.set, path.parent)}
+        | {"set": keys.anchored(each.set, path.parent)}
         for each in asked.data
     ]
     found = tuple(each.model_copy(update=own) for each, own in zip(asked.data, data, strict=True))

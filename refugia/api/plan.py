@@ -33,8 +33,9 @@ from refugia.landscapes.inputs.schema import number_between
 from refugia.presenting.words.notes import about_engine, about_scenarios
 from refugia.presenting.words.plan import money
 from refugia.results.folder import Folder
+from refugia.results.inputs import plan_by_names
 from refugia.results.journal import SavedJournal
-from refugia.results.plan import Plan
+from refugia.results.plan import Plan, write_with_options
 
 FEWEST_RUNS = 3_000  # that a budget must afford
 MOST_FRESH = 1_000_000
@@ -73,8 +74,9 @@ def plan(scenario: Scenario | str | Path, **options: Unpack[PlanKeywords]) -> Pl
     watch = _watched(offered, design, settings, uncertainty, goal)
     said += [*about_scenarios(scenario), *about_engine(scenario, settings.engine)]
     ask_for_classes(settings)
+    variants = [scenario, *offered.of_inputs().values()]
     if (out := settings.out) is not None:
-        Folder(out).spare(own_files(settings, scenario), Plan.file_names())
+        Folder(out).spare(own_files(settings, *variants), Plan.file_names())
 
     with nullcontext() if out is None else SavedJournal(out, settings.overwrite) as journal:
         seed = (journal.choose_seed if journal else choose_seed)(settings.seed, scenario)
@@ -83,7 +85,7 @@ def plan(scenario: Scenario | str | Path, **options: Unpack[PlanKeywords]) -> Pl
             uncertainty,
         )  # fmt: skip
         if journal:
-            _resume(journal, scenario, setup, settings)
+            _resume(journal, variants, setup, settings)
         with Trials(offered, goal, setup, seconds, settings, journal or Journal()) as trials:
             _check_budget(trials)
             found = Search(trials, offered, goal, seed).found()
@@ -132,13 +134,15 @@ def _watched(
 
 
 def _resume(
-    journal: SavedJournal, scenario: Scenario, setup: experiment.Setup, settings: Settings
+    journal: SavedJournal, variants: list[Scenario], setup: experiment.Setup, settings: Settings
 ) -> None:
-    assert scenario.plan
+    """The first of the `variants` is the scenario, and the others are what options may read."""
+    scenario, table = variants[0], plan_by_names(variants[0])
+    assert table
     identity = {
         "command": Plan.COMMAND,
-        "scenario": [scenario],
-        "plan": scenario.plan.model_dump_json(warnings=False),
+        "scenario": variants,
+        "plan": table.model_dump_json(warnings=False),
         "set_of_uncertain_keys": drawing(setup.uncertainty),
         "set_of_watched_species": setup.watch,
         "seed": setup.seed,
@@ -146,7 +150,7 @@ def _resume(
         "threshold": setup.threshold,
         "set_of_agent_classes": settings.class_names,
     }
-    journal.resume(identity, lambda to: to.write_scenario(scenario, setup.seed, {}))
+    journal.resume(identity, lambda to: write_with_options(to, scenario, setup.seed, {}))
 
 
 def _check_budget(trials: Trials) -> None:

@@ -16,7 +16,7 @@ from refugia.app.controls import pulse_values
 from refugia.app.settings import Settings, shared_preset
 from refugia.app.uploads import ENGINE, by_name
 from refugia.presenting.words.phrases import clipped
-from refugia.results.inputs import driver_files, files_of, portable
+from refugia.results.inputs import driver_files, files_of, plan_by_names, portable
 
 FILE = "scenario.toml"
 NAMES = ("kind", "rule", "period", "coupling", "start")  # keys whose values are plain words
@@ -142,7 +142,7 @@ def scenario_text(settings: Settings) -> str:
     for name, path in driver_files(scenario).items():
         drivers[name] = drivers[name].model_copy(update={"path": path.name})
     named = {"landscape": by_name(scenario.landscape), "drivers": drivers, "seed": settings.seed}
-    return scenario.model_copy(update=named).to_toml()
+    return scenario.model_copy(update=named | {"plan": plan_by_names(scenario)}).to_toml()
 
 
 def scenario_file(settings: Settings) -> tuple[str, bytes]:

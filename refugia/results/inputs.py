@@ -15,6 +15,8 @@ from numpy.typing import ArrayLike
 
 from refugia.abm.scenario import Scenario
 from refugia.abm.scenario.custom import HOW_TO_READ, DriverTable
+from refugia.abm.scenario.keys import with_paths
+from refugia.abm.scenario.plan import PlanTable
 from refugia.abm.scenario.terms import count_column
 from refugia.landscapes.files import as_read
 from refugia.landscapes.graph.linking import RawLandscape
@@ -55,7 +57,20 @@ def portable(
     for driver in driver_files(scenario):
         name = f"{place}drivers/{driver}.csv"
         drivers[driver], files[name] = _driver_as_read(scenario, driver, name)
-    return scenario.model_copy(update={"landscape": landscape, "drivers": drivers}), files
+    update = {"landscape": landscape, "drivers": drivers, "plan": plan_by_names(scenario)}
+    return scenario.model_copy(update=update), files
+
+
+def plan_by_names(scenario: Scenario) -> PlanTable | None:
+    """Its `[plan]`, with no folder of this machine. Only `plan` reads the files of options."""
+
+    def name(path: str) -> str:
+        return Path(path).name if Path(path).is_absolute() else path
+
+    if scenario.plan is None:
+        return None
+    options = (x.model_copy(update={"set": with_paths(x.set, name)}) for x in scenario.plan.option)
+    return scenario.plan.model_copy(update={"option": tuple(options)})
 
 
 def portable_changes(

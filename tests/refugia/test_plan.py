@@ -70,6 +70,64 @@ def test_the_folder_holds_the_plan_and_runs_again_elsewhere(cli):
     assert refugia.plan("there/experiment.toml", **QUICK).value == facts["value"]
 
 
+FROM_FILES = """
+t_end = 2
+landscape = { kind = "file", path = "../patches.csv", links = "few.csv" }
+drivers.harm = { path = "harm.csv", column = "usual" }
+colonies.moth = { initial = "open", colonization = 3, extinction = "harm / area" }
+[plan]
+spend = 2
+[[plan.option]]
+name = "corridor"
+set = { landscape.links = ["poor.csv", "good.csv"] }
+cost = 1
+[[plan.option]]
+set = { drivers.harm.path = "less.csv" }
+cost = 1
+"""
+
+
+def write_files(more=""):
+    Path("site").mkdir()
+    files = {"plan.toml": FROM_FILES + more, "few.csv": "from,to\n=B,D\n"}
+    files |= {"poor.csv": "from,to\nA,007\n", "good.csv": "from,to\nA,D\n"}
+    files |= {"harm.csv": "time,usual\n0,2\n2,2\n", "less.csv": "time,usual,secret\n0,1,5\n2,1,5\n"}
+    for name, text in files.items():
+        Path("site", name).write_text(text)
+
+
+def test_options_name_files_beside_the_scenario_and_the_folder_runs_without_them():
+    write_files()
+    found = refugia.plan("site/plan.toml", **QUICK, out="here")
+    assert [x["set"] for x in found.chosen] == [
+        {"landscape.links": "good.csv"},
+        {"drivers.harm.path": "less.csv"},
+    ]
+    assert found.nothing == pytest.approx(1 - np.exp(-4), abs=0.015)
+    Path("site/poor.csv").write_text("from,to\nA,=B\n")
+    with pytest.raises(refugia.InputError, match="a different scenario"):
+        refugia.plan("site/plan.toml", **QUICK, out="here")
+    for path in [*Path("here").rglob("*.toml"), *Path("here/options").rglob("*.*")]:
+        assert Path.cwd().name not in path.read_text() and "secret" not in path.read_text()
+    shutil.rmtree("site")
+    Path("patches.csv").unlink()
+    shutil.move("here", "there")
+    again = refugia.plan("there/scenario.toml", **QUICK)
+    assert (again.options, again.cost, again.value) == (3, 2, found.value)
+
+
+def test_an_options_file_cannot_change_the_patches_that_other_options_rely_on():
+    write_files(
+        '[[plan.option]]\npatches = "all"\nset = { open = 1 }\ncost = 1\n'
+        '[[plan.option]]\nset = { landscape.path = "other.csv" }\ncost = 1'
+    )
+    Path("site/other.csv").write_text(PATCHES.replace("3,0,8", "3,1,8"))
+    with pytest.raises(refugia.InputError, match=r"plan\.option\.3: set: changes the patches"):
+        refugia.plan("site/plan.toml", **QUICK)
+    with pytest.raises(refugia.InputError, match=r"plan\.option: a scenario given as text"):
+        refugia.Scenario.from_toml(FROM_FILES[FROM_FILES.index("[plan]") :])
+
+
 def last_seen(occupied):
     """Draws of `e` and their last states, as a forecast's folder holds them."""
     Path("fit").mkdir()
@@ -97,13 +155,10 @@ def test_the_budget_counts_the_scenario_that_is_rebuilt_for_each_draw():
         refugia.plan("mine.toml", **QUICK, uncertain={"landscape.scale": (0.5, 2)})
 
 
-def test_plans_are_compared_on_the_runs_that_they_share():
-    """Mending a patch that no colonist can reach changes no run, so the gain is exactly 0."""
-    changes = {"plan.spend": 5, "plan.option.0.patches": ["=B", "D"], "landscape.max_distance": 3}
-    changes |= {"plan.maximize": "left", "measures.left": "final(moth)"}
-    found = refugia.plan("mine.toml", **QUICK, set=changes, replicates=1000)
-    rule = found.rules.set_index("rule").loc["cheapest first"]
-    assert (found.cost, rule["cost"], rule["gain"]) == (2, 5, 0)
+def test_a_rule_does_not_mend_a_patch_that_no_colonist_can_reach():
+    changes = {"plan.spend": 3, "landscape.max_distance": 3}
+    rules = refugia.plan("mine.toml", **QUICK | {"budget": 0.05}, set=changes).rules
+    assert rules.set_index("rule")["cost"]["largest patches first"] == 2.5
 
 
 def test_a_small_loss_is_rounded_as_a_small_gain_is():

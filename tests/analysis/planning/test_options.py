@@ -64,7 +64,7 @@ def test_options_exclude_each_other_only_for_one_key_in_one_patch():
         {"set": {"vole.birth": 4}, "cost": 0},
         {"patches": [0], "set": {"d": 0}, "cost": 0},
     )
-    pairs = [plan for plan in options.every_plan(0, 100) if len(plan) == 2]
+    pairs = [plan for plan in options.cheapest_plans(0, 100) if len(plan) == 2]
     assert sorted(pairs) == [(0, 1), (0, 4), (1, 2), (1, 4), (2, 4), (3, 4)]
 
 
@@ -74,8 +74,10 @@ def test_every_plan_is_listed_that_tenths_add_up_to(tenths, spend):
     options = offered(*({"patches": k, "set": {"d": 0}, "cost": tenths[k] / 10} for k in range(3)))
     plans = [plan for size in range(4) for plan in combinations(range(3), size)]
     wanted = {plan for plan in plans if sum(tenths[k] for k in plan) <= spend}
-    assert sorted(options.every_plan(spend / 10, 8)) == sorted(wanted)
-    assert options.every_plan(spend / 10, len(wanted) - 1) is None
+    listed = options.cheapest_plans(spend / 10, 8)
+    assert sorted(listed) == sorted(wanted)
+    assert listed == sorted(listed, key=options.cost)
+    assert options.cheapest_plans(spend / 10, 3) == listed[:3]
     assert options.filled(np.arange(3), spend / 10) in wanted
 
 
@@ -96,7 +98,7 @@ def test_every_plan_is_listed_that_tenths_add_up_to(tenths, spend):
         ({"set": {"vole.birth": -1}}, "birth: must be 0 or more"),
         ({"set": {"vole.birth": []}}, "no values"),
         ({"set": {"t_end": 1}}, "changes the question"),
-        ({"set": {"landscape.path": "other.csv"}}, "cannot name a file"),
+        ({"set": {"landscape.path": "other.csv"}}, "path"),
         ({"set": {"release.time": 1}, "patches": "all"}, "cannot differ from patch to patch"),
         ({"set": {"vole.capacity": 9}, "patches": "all"}, "needs a value in the other patches"),
         ({"set": {"vole.birth": 1}}, "only what the scenario has already"),
@@ -114,3 +116,15 @@ def test_an_option_that_a_draw_would_undo_is_refused():
     scenario = Scenario(**TABLES, plan={"option": {"set": {"vole.initial": 9}, "cost": 1}})
     with pytest.raises(InputError, match="start from the fit's last state"):
         Options(scenario, onward=True)
+
+
+@pytest.mark.parametrize(
+    ("cost", "key"),
+    [("2 * d", "parameters.d"), ("area", "landscape.area"), ("neighbours", "landscape.patches")],
+)
+def test_a_cost_that_depends_on_a_draw_is_refused(cost, key):
+    option = {"patches": "all", "set": {"vole.birth": 2}, "cost": cost}
+    with pytest.raises(InputError, match=f"plan.option.0: cost: depends on {key}, which is drawn"):
+        offered(option, drawn=[key])
+    others = {"parameters.d", "landscape.area", "landscape.patches"} - {key}
+    assert offered(option, drawn=others).costs.tolist() == offered(option).costs.tolist()

@@ -107,6 +107,32 @@ def test_the_cheapest_of_many_plans_that_meets_a_requirement():
 
 
 @pytest.mark.ci
+@pytest.mark.parametrize("seed", [1, 3, 5, 7])
+def test_the_cheapest_plan_that_will_do_is_that_of_brute_force(tmp_path, seed):
+    """There are too many plans to race. The best that can be afforded has 2% to spare."""
+    meadows = Meadows.random(seed)
+    risks = meadows.risks()
+    limit = min(risks.values()) + 0.02
+    found = planned(meadows.scenario(tmp_path, require=f"risk <= {limit}"), 0.15)
+    assert found.cost <= meadows.cost(min(risks, key=risks.get))
+    assert risks[restored(found)] <= limit
+
+
+def test_a_rule_buys_nothing_that_is_idle_or_harmful():
+    """Mowing is of use only after fencing, and burning does harm. Both are cheaper than it."""
+    prices = {"burn": 1, "paint": 2, "mow": 3, "fence": 4}
+    rate = "1 + 3 * burn + 0 * paint - fence * (0.3 + 0.5 * mow)"
+    scenario = colony(
+        [{"set": {name: 1}, "cost": price} for name, price in prices.items()],
+        {"spend": 7},
+        parameters=dict.fromkeys(prices, 0),
+        colonies={"moth": {"initial": 1, "extinction": rate}},
+    )
+    (rule,) = planned(scenario, 0.1).rules.itertuples()
+    assert (rule.plan, rule.gain) == ("mow; fence", 0)
+
+
+@pytest.mark.ci
 def test_releases_of_a_predator_match_a_search_by_brute_force():
     """Released too early they starve, and too late they cannot catch up."""
     scenario = refugia.Scenario(
@@ -158,7 +184,8 @@ def test_twins_are_a_toss_up_and_what_does_nothing_is_not_bought():
         )
     )
     assert [(x["name"], x["firm"]) for x in found.chosen] == [("a", False)]
-    assert found.choices["instead"].tolist() == ["b"]
+    # The rival has fewer runs, and on those that the two share it does just as well.
+    assert found.choices[["instead", "gain"]].to_numpy().tolist() == [["b", 0]]
 
 
 def test_the_plan_is_best_over_what_is_unknown_and_not_at_its_middle():

@@ -114,7 +114,7 @@ class Options:
             own = {whole[key]: None if x == "none" else x for key, x in typed_set.items()}
             if table.patches and not all(is_number(x) or isinstance(x, str) for x in own.values()):
                 raise refused("set", "in one patch alone, a value must be a number or a formula.")
-            files = {key: x for key, x in typed_set.items() if _names_a_file(whole[key], x)}
+            files = {key: str(x) for key, x in typed_set.items() if _names_a_file(whole[key], x)}
             shown = typed_set | {key: Path(x).name for key, x in files.items()}
             options = [
                 Option(name, place, shown, own, cost, told_by, position)

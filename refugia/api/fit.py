@@ -95,10 +95,7 @@ def _carry_out(
         Folder(out).spare(own, Fit.file_names())
 
     with nullcontext() if out is None else SavedJournal(out, settings.overwrite) as journal:
-        seed = scenario.seed if settings.seed is None else settings.seed
-        seed = choose_seed(
-            journal.earlier().get("seed") if journal and seed is None else seed, scenario
-        )
+        seed = (journal.choose_seed if journal else choose_seed)(settings.seed, scenario)
         options = FitOptions(seed, table.method, table.particles, table.budget)
         if journal:
             identity = _identity(model, options)

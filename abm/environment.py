@@ -71,8 +71,11 @@ class _Entry(NamedTuple):
 class Timeline:
     """The interventions that every run meets at the same times, in order."""
 
-    def __init__(self, habitat: Habitat, *, noise: bool = False) -> None:
-        self.habitat = habitat  # before any loss
+    def __init__(
+        self, habitat: Habitat, *, noise: bool = False, ages: Mapping[int, float] | None = None
+    ) -> None:
+        """`ages` has, for a noise that is under way at time 0, how long ago it was drawn."""
+        self.habitat, self._ages = habitat, ages or {}  # before any loss
         scenario = habitat.scenario
         self._scale = 10.0 ** time_digits(scenario)
         self._queue: list[_Entry] = []
@@ -105,7 +108,9 @@ class Timeline:
             self._repeat(which, first, repetition + 1)
             return PulseDue(which)
         every = self.habitat.scenario.noise[which].every
-        self._plan((repetition + 1) * every, NOISE, which, repetition + 1)
+        self._plan(
+            (repetition + 1) * every - self._ages.get(which, 0), NOISE, which, repetition + 1
+        )
         return NewWeather(which)
 
     def steps_before(self, end: float) -> Floats:
@@ -171,10 +176,13 @@ class Timeline:
 class Weather:
     """The catastrophes and the noise of some runs."""
 
-    def __init__(self, habitat: Habitat, runs: int, random: Random) -> None:
-        self.habitat, self._random = habitat, random
+    def __init__(
+        self, habitat: Habitat, runs: int, random: Random, first: Mapping[int, Floats] | None = None
+    ) -> None:
+        """`first` has the anomalies with which some noises begin."""
+        self.habitat, self._random, self._first = habitat, random, first or {}
         self._strikes = np.full((runs, len(habitat.scenario.catastrophe)), math.inf)
-        self._anomalies: dict[int, Floats] = {}  # for each noise, by run and patch
+        self.anomalies: dict[int, Floats] = {}  # for each noise, by run and patch
         self._plan_all(np.zeros(runs))
 
     def next_strikes(self, runs: Indices) -> Floats:
@@ -204,12 +212,15 @@ class Weather:
             anomaly = (
                 math.sqrt(noise.correlation) * anomaly + math.sqrt(1 - noise.correlation) * own
             )
-        if which not in self._anomalies:
-            self._anomalies[which] = np.zeros((len(self._strikes), places or 1))
+        if which not in self.anomalies:
+            self.anomalies[which] = np.zeros((len(self._strikes), places or 1))
+            if which in self._first:
+                first = self._first[which][runs]
+                anomaly = np.where(np.isnan(first), anomaly, first)
         elif noise.memory:
             kept = PORTABLE.exp(-noise.every / noise.memory)
-            anomaly = kept * self._anomalies[which][runs] + math.sqrt(1 - kept * kept) * anomaly
-        self._anomalies[which][runs] = anomaly
+            anomaly = kept * self.anomalies[which][runs] + math.sqrt(1 - kept * kept) * anomaly
+        self.anomalies[which][runs] = anomaly
 
     def factors(self, own: Mapping[str, Floats]) -> dict[str, Floats]:
         """The values of the noise's symbols, by run and patch. A run may have its `own` sd."""
@@ -217,12 +228,12 @@ class Weather:
         spreads = [own.get(f"noise.{which}.sd", noise.sd) for which, noise in noises]
         return {
             f"noise.{which}": PORTABLE.exp(spreads[which] * (anomaly - spreads[which] / 2))
-            for which, anomaly in self._anomalies.items()
+            for which, anomaly in self.anomalies.items()
         }
 
     def inherit(self, parents: Indices, now: Floats) -> None:
         """Each run takes its parent's weather. Catastrophes have no memory, so are drawn anew."""
-        self._anomalies = {which: anomaly[parents] for which, anomaly in self._anomalies.items()}
+        self.anomalies = {which: anomaly[parents] for which, anomaly in self.anomalies.items()}
         self._plan_all(now)
 
     def _plan_all(self, now: Floats) -> None:

@@ -29,6 +29,7 @@ from refugia.abm.scenario.checks import check_seed
 from refugia.abm.scenario.colony_starts import time_left
 from refugia.abm.scenario.schedule import MAX_POPULATION
 from refugia.abm.scenario.tables import sample_times
+from refugia.abm.start import Start
 from refugia.landscapes.inputs.arrays import Floats
 from refugia.landscapes.inputs.errors import InputError, option, refused
 
@@ -74,7 +75,7 @@ class Runs:
     A species counts as extinct at or below `threshold`, and a run ends at a limit or when one of
     the species numbered in `watch` dies out. With `turnover`, each patch's occupancy is tracked
     event by event. `values` gives each run its own number for any of the habitat's `varied` keys,
-    and `start` its own counts by patch and compartment. With `random`, all draw their starts and
+    and `start` where it begins. With `random`, all draw their starts and
     weather from it: that is quicker, but a run then depends on its batch. A run's place here is
     called `run`.
     """
@@ -99,7 +100,7 @@ class Runs:
         watch: Sequence[int] = (),
         turnover: bool = False,
         values: Mapping[str, ArrayLike] | None = None,
-        start: Floats | None = None,
+        start: Start | None = None,
         random: np.random.Generator | None = None,
     ) -> None:
         self.habitat, self.seed, self.replicates = habitat, seed, np.asarray(replicates, np.uint64)
@@ -108,19 +109,20 @@ class Runs:
         self._everyone = np.arange(len(self.replicates))
         self._streams: dict[tuple[int, int], np.random.Generator] = {}
         self._own = {key: np.array(v, float).reshape(-1, 1) for key, v in (values or {}).items()}
-        self._timeline = Timeline(habitat, noise=True)
         self._random = random
+        if start is None:
+            lots = random or partial(self.stream, which=START_STREAM)
+            start = Start(habitat.start(len(self), habitat.values | self._own, lots))
+        ages = {which: habitat.scenario.noise[which].age(start.time) for which in start.anomalies}
+        self._timeline, self._lives = Timeline(habitat, noise=True, ages=ages), start.lives
         weather = random or partial(self.stream, which=ENVIRONMENT_STREAM)
-        self._weather = Weather(habitat, len(self), weather)
+        self._weather = Weather(habitat, len(self), weather, start.anomalies)
         self._goal, self._pending = math.nan, self._everyone
         self._inflow, self._ancestors = self._find_inflow(), self._everyone
 
-        if start is None:
-            lots = random or partial(self.stream, which=START_STREAM)
-            start = habitat.start(len(self), habitat.values | self._own, lots)
         self._by_species = habitat.community.readout[: len(habitat.species)].T
         self.record = record = np.zeros(len(self), self._layout(len(habitat.species)))
-        record["totals"] = record["lowest"] = start.sum(axis=1) @ self._by_species
+        record["totals"] = record["lowest"] = start.counts.sum(axis=1) @ self._by_species
         animals, limits = self.totals.sum(axis=1), habitat.scenario.limits
         roomy = np.minimum(np.maximum(self.POPULATION_LIMIT, 4 * animals), self.MOST_ANIMALS)
         if self.PULSES_ARE_CHEAP and not habitat.table.events:
@@ -138,7 +140,7 @@ class Runs:
         has_means = habitat.table.measures.within("mean")
         self._sample_times = iter(sample_times(habitat.scenario).tolist() if has_means else ())
         self._next_sample = next(self._sample_times, math.inf)
-        self._populate(start)
+        self._populate(start.counts)
         self._raise_ceilings(self._everyone)
         self._refresh(self._everyone)
         self._intervene()
@@ -241,7 +243,12 @@ class Runs:
             for run, mortal in enumerate((counts[..., species] > 0) & (rates > 0)):
                 rng = self.stream(run, START_STREAM)
                 ends[run, mortal] = time_left(1 / rates[run, mortal], shape, rng)
-            yield ends
+            given = self._lives.get(species, math.nan)
+            yield np.where(np.isnan(given), ends, given)
+
+    def _ends(self, runs: Indices, lifespan: int) -> Floats:
+        """The same for the colonies that there are now."""
+        raise NotImplementedError
 
     # What there is to see. Arrays are by run first.
 
@@ -278,6 +285,13 @@ class Runs:
             return self.totals[runs].copy()
         totals: Floats = self.compartments(runs).sum(axis=1)
         return (totals @ self.habitat.community.readout.T).astype(np.int64)
+
+    def as_start(self, runs: Indices) -> Start:
+        """These runs as they stand. They must all be at one time."""
+        now, lifespans = float(self.time[runs].max()), enumerate(self.habitat.table.lifespans)
+        lives = {each.species: self._ends(runs, place) - now for place, each in lifespans}
+        anomalies = {which: each[runs] for which, each in self._weather.anomalies.items()}
+        return Start(self.compartments(runs), anomalies, lives, now)
 
     def extinctions(self, run: int) -> dict[str, float]:
         """Species and time, earliest first."""

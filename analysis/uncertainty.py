@@ -21,6 +21,7 @@ from refugia.abm.formulas.tree import leaves
 from refugia.abm.habitat import Habitat
 from refugia.abm.scenario import Scenario
 from refugia.abm.scenario.tables import rate_keys
+from refugia.abm.start import Start
 from refugia.analysis.last_states import LastStates
 from refugia.analysis.ranges import Range
 from refugia.landscapes.inputs.arrays import Floats
@@ -83,7 +84,7 @@ class Uncertainty:
             table[each.key] = values.astype(np.int64) if each.is_whole else values
         return table
 
-    def start(self, habitat: Habitat, seed: int, replicates: Numbers) -> Floats | None:
+    def start(self, habitat: Habitat, seed: int, replicates: Numbers) -> Start | None:
         """The states that go with these replicates' draws."""
         if self.states is None:
             return None
@@ -136,7 +137,7 @@ class Batch(NamedTuple):
     habitat: Habitat
     replicates: Numbers  # in the order given
     values: Mapping[str, Floats]  # for `Runs`
-    start: Floats | None = None  # likewise
+    start: Start | None = None  # likewise
 
 
 def batches(

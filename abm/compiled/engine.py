@@ -151,6 +151,9 @@ class LaneRuns(Runs):
             for place, ends in enumerate(self._first_ends(counts)):
                 patch_trees.plant_ends(self._patch_trees[:, place], ends)
 
+    def _ends(self, runs: Indices, lifespan: int) -> Floats:
+        return self._patch_trees[runs, lifespan, self.habitat.size :]
+
     def _set_counts(self, runs: Indices, patches: Indices, counts: Floats) -> None:
         record, places = self.record, (runs[:, np.newaxis], patches)
         before, after = self._counts[places] @ self._by_species, counts @ self._by_species

@@ -125,16 +125,38 @@ def _scale(scenario: Timed, name: str) -> float | None:
     return table.time_scale or (1.0 if table.calendar is False else None)
 
 
+def _zero(scenario: Timed, name: str, clock: Clock) -> float:
+    """The run's time 0, on a driver's own clock."""
+    table, first = scenario.drivers[name], float(scenario.measured[name].times[0])
+    if table.start is not None:
+        return clock.time_of(table.start, first)
+    if clock.is_dated and table.calendar is False:
+        return first
+    return (moment_of(start_used(scenario) or "") or 0.0) if clock.is_dated else 0.0
+
+
+def begun_later(scenario: Timed, name: str, time: float) -> dict[str, object]:
+    """The change to a driver's table that makes this time its time 0."""
+    from scipy.optimize import brentq  # slow to import
+
+    driver = scenario.measured[name]
+    if (clock := driver.clock) is None:
+        return {"times": (driver.times - time).round(10).tolist()}
+    zero, scale = _zero(scenario, name, clock), _scale(scenario, name)
+
+    def since(later: float) -> float:
+        return float(elapsed(np.array([zero + later]), zero, clock, scenario.time_unit, scale)[0])
+
+    # Months and years are uneven, so the first one's length gives only a bracket.
+    later = brentq(lambda x: since(x) - time, 0.0, 2 * time / since(1.0) + 1, xtol=1e-12)
+    return {"start": date_text(round(zero + later)) if clock.is_dated else round(zero + later, 10)}
+
+
 def _in_run(scenario: Timed, name: str) -> Driver:
     table, driver = scenario.drivers[name], scenario.measured[name]
     times, values, notes, clock = driver.times, driver.values, driver.notes, driver.clock
     if clock is not None:
-        if table.start is not None:
-            zero = clock.time_of(table.start, times[0])
-        elif clock.is_dated and table.calendar is False:
-            zero = times[0]
-        else:
-            zero = (moment_of(start_used(scenario) or "") or 0.0) if clock.is_dated else 0.0
+        zero = _zero(scenario, name, clock)
         if scenario.start is None and name in sharing_calendar(scenario):
             notes += (f"Unless counts or a fit give another, time 0 is {clock.show(zero)}.",)
         times = elapsed(times, zero, clock, scenario.time_unit, _scale(scenario, name))

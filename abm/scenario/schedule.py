@@ -1,5 +1,6 @@
 """The tables of a scenario that change things over time, and the limits that end a run."""
 
+import math
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
@@ -94,6 +95,12 @@ class Noise(Table):
         if self.name is None and self.event is None:
             raise ValueError("give the 'event' whose rate it multiplies, or a 'name' for formulas")
         return self
+
+    def age(self, time: float) -> float:
+        """How long before this time it was last drawn."""
+        return (
+            max(round(time / self.every - math.floor(time / self.every + 1e-9), 9), 0) * self.every
+        )
 
 
 class Limits(Table):

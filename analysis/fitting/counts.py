@@ -51,6 +51,12 @@ class Series:
         ends = pairwise([*firsts.tolist(), len(self)])
         return [(time, slice(*pair)) for time, pair in zip(times.tolist(), ends, strict=True)]
 
+    @cached_property
+    def most_at_once(self) -> int:
+        """Of the populations that are counted at one time, however often each is."""
+        populations = np.column_stack([self.columns, self.patches])
+        return max(len(np.unique(populations[step], axis=0)) for _, step in self.steps)
+
     def by_species(self) -> Iterator[tuple[Observer, Places]]:
         for column in np.unique(self.columns).tolist():
             yield self.observers[column], np.flatnonzero(self.columns == column)

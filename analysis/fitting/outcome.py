@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ from refugia.analysis.fitting.counts import TOTAL
 from refugia.analysis.fitting.model import FitModel
 from refugia.analysis.fitting.onward import last_states
 from refugia.analysis.fitting.particle_mcmc import FilterError, ParticleSampler
+from refugia.analysis.fitting.particles import MOST_AT_ONCE
 from refugia.analysis.fitting.pool import SimulationPool
 from refugia.analysis.fitting.posterior import Posterior
 from refugia.analysis.fitting.prediction import Prediction, predict
@@ -25,7 +27,6 @@ from refugia.landscapes.inputs.errors import InputError, option, refused
 
 METHODS = ("auto", "filter", "summaries", "histories")
 MOST_HIDDEN = 10  # patches behind a total, for a filter
-MOST_AT_ONCE = 20  # counts at one time
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ class FitOutcome:
     prediction: Prediction
     runs: int
     minutes: float  # as reckoned
-    states: LastStates | None = None
+    states: Sequence[LastStates] = ()
 
     def draws(self) -> pd.DataFrame:
         values = self.model.values(self.posterior.points)
@@ -77,11 +78,8 @@ def choose(model: FitModel, options: FitOptions) -> Choice:
         habitat = model.setups[series.treatment].habitat
         if habitat.colonies:
             return Choice("summaries", "colonies")
-        # Repeated counts of one population leave a filter no more to follow than one count does.
-        populations = np.column_stack([series.columns, series.patches])
-        most = max(len(np.unique(populations[step], axis=0)) for _, step in series.steps)
-        if most > MOST_AT_ONCE:
-            return Choice("summaries", "patches", most)
+        if series.most_at_once > MOST_AT_ONCE:
+            return Choice("summaries", "patches", series.most_at_once)
         if habitat.size > MOST_HIDDEN and np.all(series.patches == TOTAL):
             return Choice("summaries", "totals", habitat.size)
     return Choice("filter", "followable")
@@ -116,5 +114,5 @@ def run_fit(
                 choice = Choice("summaries", "failed", failure=str(error))
                 posterior = SyntheticSampler(pool).posterior(options.effective)
         prediction = (predict_surveys if choice.method == "histories" else predict)(pool, posterior)
-        states = last_states(pool, posterior, choice.cause != "patches")
+        states = last_states(pool, posterior, choice.method == "filter")
     return FitOutcome(model, choice, posterior, prediction, pool.runs, pool.spent / 60, states)

@@ -20,6 +20,7 @@ from refugia.analysis.fitting.observation import Values
 from refugia.landscapes.inputs.arrays import Floats
 
 NO_ROW = -1
+MOST_AT_ONCE = 20  # counts at one time that a filter can follow
 MATTERS = 0.01  # the share of a count's weight that runs which were given up may not have
 IMPOSSIBLE = 8.0  # what a lenient filter takes from the logarithm, for a count that cannot be
 

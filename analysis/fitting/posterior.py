@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from refugia.abm.start import Start
 from refugia.analysis.fitting.model import Limits
 from refugia.landscapes.inputs.arrays import Floats
 
@@ -29,8 +30,7 @@ class Posterior:
     particles: int | None = None
     variance: float | None = None  # of the log-likelihood, with that many particles
     impossible: str = ""  # why the likelihood is 0
-    # By point, patch and compartment: the first series at the time of its last fitted count.
-    states: NDArray[np.generic] | None = None
+    states: Sequence[Start] = ()  # by series, if the method finds them: a last one for each point
 
 
 class Mixing(NamedTuple):

@@ -156,7 +156,7 @@ class Runner:
             again = starter(habitat, setup.engine, setup.agent_classes)(
                 setup.seed, runs.replicates[ended], threshold=setup.threshold,
                 values={key: own[ended] for key, own in batch.values.items()},
-                start=None if batch.start is None else batch.start[ended],
+                start=None if batch.start is None else batch.start.take(ended),
             )  # fmt: skip
             again.advance(habitat.scenario.t_end, between_slices)
             self.events += int(again.record["events"].sum())

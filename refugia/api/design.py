@@ -6,10 +6,10 @@ import logging
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 import tomli_w
-from pydantic import SkipValidation, ValidationError, field_validator
+from pydantic import BeforeValidator, SkipValidation, ValidationError, field_validator
 
 from refugia.abm import presets
 from refugia.abm.scenario import Scenario, keys, migration
@@ -38,6 +38,7 @@ class Design(Table):
     uncertain: object = None  # ranges, by key
     draws: object = None  # a fit
     onward: bool | None = None  # from its last count
+    series: Annotated[str, BeforeValidator(str)] | None = None  # of these replicates
 
     @field_validator("precision", mode="before")
     @classmethod
@@ -69,7 +70,8 @@ class Design(Table):
 
     def as_table(self) -> dict[str, object]:
         """The options that a file holds as they are."""
-        return self.model_dump(exclude={"sweep", "uncertain", "draws"}, exclude_none=True)
+        left_out = {"sweep", "uncertain", "draws", "series"}
+        return self.model_dump(exclude=left_out, exclude_none=True)
 
     def overridden(self, **given: object) -> Self:
         """With each of these that is not None."""

@@ -22,6 +22,7 @@ from refugia.analysis.fitting.model import FitModel
 from refugia.analysis.fitting.observation import PREFIX
 from refugia.analysis.fitting.outcome import FitOptions, FitOutcome, run_fit
 from refugia.analysis.fitting.scores import check_comparable, contrast, held_out_scores
+from refugia.analysis.last_states import as_file
 from refugia.analysis.notes import as_notes
 from refugia.analysis.settings import Settings
 from refugia.api.advice import advise_fit
@@ -210,5 +211,5 @@ def _result(
         checks=prediction.checks,
         scores=scores,
         capacity=prediction.capacity,
-        inputs={**inputs, STATES: found.states.to_bytes()} if found.states else inputs,
+        inputs={**inputs, STATES: as_file(found.states)} if found.states else inputs,
     )

@@ -65,7 +65,7 @@ def check_options(design: Design, settings: Settings) -> None:
         option("by"): design.by,
         option("uncertain"): design.uncertain,
         option("draws"): design.draws is not None,
-        option("onward"): design.onward,
+        option("onward"): design.onward or design.series,
         option("patch_runs"): design.patch_runs,
         "your own agent classes": settings.agent_classes,
         option("engine", design.engine): design.engine not in engines,

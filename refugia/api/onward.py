@@ -3,29 +3,103 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 
 import numpy as np
+from numpy.typing import NDArray
 
+from refugia.abm.formulas.tree import leaves
 from refugia.abm.habitat import Habitat
 from refugia.abm.scenario import Scenario
-from refugia.abm.scenario.calendar import sharing_calendar
+from refugia.abm.scenario.calendar import begun_later, sharing_calendar
 from refugia.abm.scenario.pulses import SLACK, Timetable
 from refugia.abm.scenario.schedule import Loss, Season
-from refugia.analysis.last_states import LastStates
-from refugia.landscapes.inputs.errors import InputError, refused
+from refugia.analysis.fitting.particles import MOST_AT_ONCE
+from refugia.analysis.last_states import LastStates, mixed
+from refugia.landscapes.inputs.errors import InputError, option, refused, suggest
+from refugia.presenting.words.phrases import listing
 
 Keys = dict[str, object]
+SET_TIMES = ("pulse", "release", "loss", "season")
+
+
+def _name(series: LastStates) -> str:
+    return "/".join(filter(None, (series.treatment, series.replicate)))
+
+
+def chosen(saved: Sequence[LastStates], name: str | None) -> list[LastStates]:
+    """The fitted series that this name stands for, or all of them."""
+    found = [x for x in saved if name in (None, x.replicate, x.treatment, _name(x))]
+    if saved and not found:
+        names = filter(None, map(_name, saved))
+        raise refused("series", f"the fit has no series {name!r:.40}. {suggest(name, [*names])}")
+    if not found or not all(found):
+        which = f" for {listing([_name(x) for x in found if not x][:5])}" if any(found) else ""
+        raise InputError(
+            f"this fit has no last state{which} to go on from. That takes surveys of colonies that "
+            "have 'every'; or a last count that misses nothing, as with binomial:1; or up to "
+            f"{MOST_AT_ONCE} counts at a time, and a {option('budget')} in which a particle filter "
+            f"can follow them. Fit the totals, or leave {option('onward')} out."
+        )
+    if len({x.treatment if x.own_keys else "" for x in found}) > 1:
+        raise _choose_one(found, "treatments have different scenarios")
+    return found
+
+
+def _choose_one(found: Sequence[LastStates], reason: str) -> InputError:
+    return refused(
+        "series",
+        f"the fit's {reason}. Choose one, as with {option('series', _name(found[0]))}.",
+    )
+
+
+def as_one(found: Sequence[LastStates], fitted: Scenario) -> tuple[LastStates, NDArray[np.intp]]:
+    """Their states together, and the draws of those. The future must be the same for them all."""
+    has_calendar = fitted.drivers or any(getattr(fitted, table) for table in SET_TIMES)
+    ages = {tuple(noise.age(x.time) for noise in fitted.noise) for x in found}
+    if len(ages) > 1 or (has_calendar and len({x.time for x in found}) > 1):
+        raise _choose_one(found, "replicates end at different times, which its model tells apart")
+    for name, table in fitted.community.colonies.items():
+        for each in found if table.every else ():
+            steps = each.time / (table.every or 1)
+            if abs(steps - round(steps)) > 1e-6:
+                raise refused(
+                    f"colonies.{name}.every",
+                    f"the last count, at time {each.time:g}, falls between "
+                    "two steps. Give its time as that of a step, or hold it out.",
+                )
+    return mixed(found)
+
+
+def check_treatment(
+    scenario: Scenario, fitted: Scenario, states: LastStates, fixed: Collection[str]
+) -> None:
+    """A treatment's state is not to go on by mistake without that treatment's own changes."""
+    for key in (key for key in states.own_keys if key not in ("start", *fixed)):
+        if key.endswith(".initial"):
+            continue
+        with suppress(InputError):  # it may lack the key
+            if scenario.get(key) == fitted.get(key):
+                continue
+        raise refused(
+            key,
+            f"the counts of '{states.treatment}' were fitted with their own value of this. Run the "
+            f"fit's file for them, fitted-NAME.toml, or change it with {option('set')}.",
+        )
 
 
 def moved_on(
     scenario: Scenario, fitted: Scenario, states: LastStates, drawn: Collection[str]
 ) -> Scenario:
     """What the fit had at set times stays at its moments. What is new is on the new clock."""
-    _check_can_go_on(scenario, fitted, states)
     changes: Keys = {"start": states.date} if states.date else {}
-    for table in ("pulse", "release", "loss", "season"):
+    for name, driver in scenario.drivers.items():
+        is_old = name in fitted.drivers and driver.start == fitted.drivers[name].start
+        if is_old and not (states.date and name in sharing_calendar(scenario)):
+            later = begun_later(scenario, name, states.time)
+            changes |= {f"drivers.{name}.{key}": value for key, value in later.items()}
+    for table in SET_TIMES:
         entries = getattr(scenario, table)
         are_old = [any(_timing(x) == _timing(y) for y in getattr(fitted, table)) for x in entries]
         if any(are_old):
@@ -40,37 +114,6 @@ def moved_on(
                 )
             changes[table] = [each for each in moved if each is not None]
     return scenario.set(changes) if changes else scenario
-
-
-def _check_can_go_on(scenario: Scenario, fitted: Scenario, states: LastStates) -> None:
-    for name in scenario.measured:
-        is_placed = states.date and name in sharing_calendar(scenario)
-        is_old = (
-            name in fitted.drivers and scenario.drivers[name].start == fitted.drivers[name].start
-        )
-        if is_old and not is_placed:
-            raise refused(
-                f"drivers.{name}",
-                "would begin again at the last count, which is the fit's time "
-                f"{states.time:g}. Set its 'start' to that moment.",
-            )
-    for n, noise in enumerate(scenario.noise[: len(fitted.noise)]):
-        if noise.memory:
-            raise refused(
-                f"noise.{n}.memory", "the last value of a noise is not kept. Set it to 0."
-            )
-    for name, table in fitted.community.colonies.items():
-        steps = states.time / table.every if table.every else 0.0
-        if abs(steps - round(steps)) > 1e-6:
-            raise refused(
-                f"colonies.{name}.every",
-                f"the last count, at time {states.time:g}, falls between "
-                "two steps. Give its time as that of a step, or hold it out.",
-            )
-        if table.shape:
-            raise InputError(
-                f"the ages of the colonies of {name} are not kept, so its 'period' cannot go on."
-            )
 
 
 def _timing(entry: Timetable | Loss | Season) -> Keys:
@@ -95,9 +138,17 @@ def _later(entry: Timetable | Loss | Season, now: float) -> Keys | None:
     return keys | {"time": times if times[1:] else times[0]} if times else None
 
 
+def of_the_start_alone(before: Scenario, after: Scenario) -> list[str]:
+    """The parameters that `starting_as` has left with no use."""
+    names = map(str, leaves(Habitat(before).table.starts, "symbol"))
+    return [x for x in names if x.startswith("parameters.") and x not in Habitat(after).values]
+
+
 def starting_as(scenario: Scenario, states: LastStates) -> Scenario:
     """With the states' mean as its start, for the mean field and all else that is not a run."""
-    mean = states.start(Habitat(scenario), np.arange(min(len(states), 100))).mean(axis=0)
+    mean = states.start(
+        Habitat(scenario), np.arange(0, len(states), len(states) // 100 + 1)
+    ).counts.mean(axis=0)
     areas = 1.0 if scenario.has_colonies else scenario.patches.areas
     starts = {
         f"{stage.key}.initial": (mean[:, stage.compartments].sum(axis=1) / areas).tolist()

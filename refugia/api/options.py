@@ -92,6 +92,12 @@ class Drawn(TypedDict, total=False):
     onward: Annotated[
         bool, Flag("With --draws: start from the fit's state at its last count.", default=False)
     ]
+    series: Annotated[
+        str | None,
+        Flag(
+            "With --onward: the fit's replicate or treatment to go on from. Default: any.", "NAME"
+        ),
+    ]
 
 
 class RunKeywords(Seeded, Drawn, Work, OwnAgents, total=False):
@@ -305,8 +311,8 @@ class Option(NamedTuple):
 
 # What a job asks is listed first, and then these, which say how it is carried out.
 LISTED_LAST = (
-    "uncertain", "draws", "onward", "seed", "engine", "workers", "scheduler", "out", "overwrite",
-    "progress", "prey", "predator", "agents",
+    "uncertain", "draws", "onward", "series", "seed", "engine", "workers", "scheduler", "out",
+    "overwrite", "progress", "prey", "predator", "agents",
 )  # fmt: skip
 
 

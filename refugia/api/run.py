@@ -115,6 +115,7 @@ class Subject(NamedTuple):
             uncertain=options["uncertain"],
             draws=options["draws"],
             onward=options["onward"] or None,
+            series=options["series"],
             patch_runs=0,
         )
         found = cls(*read_uncertainty(announced(scenario), design, settings))

@@ -16,7 +16,7 @@ from refugia.abm.engines import engine_class
 from refugia.abm.habitat import Habitat
 from refugia.abm.scenario import Scenario
 from refugia.abm.scenario.tables import rate_keys
-from refugia.analysis.last_states import LastStates
+from refugia.analysis.last_states import LastStates, from_file, mixed
 from refugia.analysis.notes import Note, as_notes
 from refugia.analysis.persistence.factors import flatten, is_number
 from refugia.analysis.ranges import Range, full_key
@@ -24,7 +24,14 @@ from refugia.analysis.settings import Settings
 from refugia.analysis.uncertainty import Uncertainty, Unknowns, keys_by_run
 from refugia.api import flags
 from refugia.api.design import Design
-from refugia.api.onward import moved_on, starting_as
+from refugia.api.onward import (
+    as_one,
+    check_treatment,
+    chosen,
+    moved_on,
+    of_the_start_alone,
+    starting_as,
+)
 from refugia.api.preparing import own_files
 from refugia.landscapes.inputs.errors import InputError, blaming, option, refused, within
 from refugia.landscapes.inputs.header import read_table
@@ -37,7 +44,7 @@ from refugia.results.doubts import is_grave, stored_doubts
 from refugia.results.fit import FITTED, Fit
 from refugia.results.folder import Facts
 from refugia.results.ownership import CHECKPOINT, MANIFEST
-from refugia.results.reading import Results
+from refugia.results.reading import Results, read_folder
 from refugia.results.unknowns import DRAWS, EXPERIMENT, STATES
 
 GO_ON = "Run the same `refugia fit` again, and it will go on."
@@ -50,7 +57,7 @@ class Source(NamedTuple):
     table: pd.DataFrame | None
     doubts: list[Facts]  # the warnings of the fit that they come from
     fitted: Scenario | None = None
-    states: LastStates | None = None  # only if they are asked for
+    series: Sequence[LastStates] = ()  # those to go on from, if that is asked for
 
 
 def read_uncertainty(
@@ -59,6 +66,8 @@ def read_uncertainty(
     """The scenario with each drawn key at its median, what to draw, and notes on that."""
     if design.onward and design.draws is None:
         raise refused("onward", f"needs {option('draws')}, the fit to go on from.")
+    if design.series is not None and not design.onward:
+        raise refused("series", f"needs {option('onward')}.")
     if design.draws is None and not design.uncertain:
         return scenario, Uncertainty(), [*_about_origin(settings)]
     fixed = {full_key(scenario, key): "set" for key in settings.changed}
@@ -74,10 +83,10 @@ def read_uncertainty(
             if not design.onward:
                 said.append(Note(f"Time 0 is {scenario.start}, as in the fit.", "assumed", "start"))
         draws = None if source is None else _draws(source, scenario, fixed, said)
-    states = source.states if source else None
+    states = None
     if source and design.onward:
         with blaming("onward"):
-            scenario, draws = _onward(scenario, source, draws, fixed, said)
+            scenario, draws, states = _onward(scenario, source, draws, fixed, said)
     doubts = source.doubts if source and (draws is not None or states) else []
     said = [*about_doubts(doubts, "These draws are"), *said]
     uncertainty = Uncertainty(ranges, draws, doubts, states)
@@ -99,31 +108,36 @@ def _onward(
     draws: pd.DataFrame | None,
     fixed: Mapping[str, str],
     said: list[Note],
-) -> tuple[Scenario, pd.DataFrame | None]:
-    """The scenario from the last count on, and the draws that have a state."""
-    if (states := source.states) is None:
-        raise InputError(
-            "this fit has no last state to go on from. That takes one series of counts, and a "
-            f"{option('budget')} in which a particle filter can follow them, or surveys of "
-            "colonies that have 'every'. Fit one replicate, or totals, or leave "
-            f"{option('onward')} out."
-        )
-    if key := next((key for key in fixed if key.endswith(".initial")), None):
+) -> tuple[Scenario, pd.DataFrame | None, LastStates]:
+    """The scenario from the last count on, the draws that have a state, and those states."""
+    series = chosen(source.series, None)
+    states, rows = as_one(series, source.fitted) if source.fitted else mixed(series)
+    begun = starting_as(scenario, states)
+    unused = of_the_start_alone(scenario, begun)
+    if key := next((key for key in fixed if key.endswith(".initial") or key in unused), None):
         raise InputError(f"{key} is {fixed[key]}, but runs start from the fit. Leave one out.")
+    scenario = begun.set(dict.fromkeys(unused))
     if draws is not None:
-        if len(draws) < len(states):
+        if len(draws) <= rows.max():
             raise InputError("some of the fit's draws are gone, so its states no longer match.")
-        draws = draws[: len(states)].filter(regex=r"(?<!\.initial)$")
+        draws = draws.iloc[rows].reset_index(drop=True).filter(regex=r"(?<!\.initial)$")
+        draws = draws.drop(columns=[*unused, *states.own_keys], errors="ignore")
         draws = None if draws.empty else draws
     if source.fitted:  # a forecast's own folder has moved on already
+        check_treatment(scenario, source.fitted, states, [*fixed, *unused])
         scenario = moved_on(scenario, source.fitted, states, [] if draws is None else [*draws])
     when = f"on {states.date}" if states.date else f"at its time {states.time:g}"
     text = f"Time 0 is the fit's last fitted count, {when}. Each run draws its state then."
+    if len(series) > 1:
+        text = (
+            f"Each run goes on from the last fitted count of one of the fit's {len(series)} "
+            f"replicates, taken at random. To follow one of them, give {option('series')}."
+        )
     said.append(Note(text, "drawn", "onward"))
     if new := len({*scenario.patches.ids} - {*states.patches}):
         text = f"{new:,} patch(es) were not in the fit, and start empty."
         said.append(Note(text, "start", "onward"))
-    return starting_as(scenario, states), draws
+    return scenario, draws, states
 
 
 def moves_patches(uncertainty: Uncertainty) -> str | None:
@@ -163,13 +177,16 @@ def _read_source(design: Design, settings: Settings, said: list[Note]) -> Source
     if isinstance(given, str | Path):
         path = Path(given).expanduser()
         if design.onward:
-            return _with_states(path, settings, said)
+            return _with_states(path, design.series, settings, said)
         return _read_path(path, settings, said)
     if isinstance(given, Fit):
         _check_trusted(given.warnings, "give the fit's .draws")
-        saved = given.inputs.get(STATES) if design.onward else None
-        states = LastStates.from_bytes(saved, STATES) if saved else None
-        return Source(given.draws, given.warnings, given.fitted, states)
+        if not design.onward:
+            return Source(given.draws, given.warnings, given.fitted)
+        saved = given.inputs.get(STATES)
+        series = chosen(from_file(saved, STATES) if saved else [], design.series)
+        fitted = given.treatments.get(series[0].treatment, given.fitted)
+        return Source(given.draws, given.warnings, fitted, series)
     if isinstance(given, Results) and not given.finished:
         raise InputError(f"this is not a finished fit. {GO_ON}")
     table = getattr(given, "draws", given)
@@ -178,7 +195,7 @@ def _read_source(design: Design, settings: Settings, said: list[Note]) -> Source
     return Source(table, given.doubts if isinstance(given, Unknowns) else [])
 
 
-def _with_states(path: Path, settings: Settings, said: list[Note]) -> Source:
+def _with_states(path: Path, name: str | None, settings: Settings, said: list[Note]) -> Source:
     """From a fit's folder, or from the draws or the states that a results folder holds."""
     folder = path if path.is_dir() else path.parent
     if not (folder / STATES).is_file() or not (path.is_dir() or path.name in (DRAWS, STATES)):
@@ -188,11 +205,14 @@ def _with_states(path: Path, settings: Settings, said: list[Note]) -> Source:
     else:
         source = Source(None, stored_doubts(folder))
         _check_trusted(source.doubts if path.is_dir() else (), f"give {folder / STATES}")
-    if source.fitted is None and (folder / FITTED).is_file():
-        source = source._replace(fitted=Scenario.load(folder / FITTED))
-    return source._replace(
-        states=LastStates.from_bytes(read_bytes(folder / STATES), folder / STATES)
-    )
+    series = chosen(from_file(read_bytes(folder / STATES), folder / STATES), name)
+    if (folder / FITTED).is_file():
+        if series[0].own_keys:
+            own = read_folder(folder).manifest["treatments"][series[0].treatment]
+            source = source._replace(fitted=Scenario.load(folder / Path(own).name))
+        elif source.fitted is None:
+            source = source._replace(fitted=Scenario.load(folder / FITTED))
+    return source._replace(series=series)
 
 
 def _check_trusted(warnings: Sequence[Facts], as_table: str) -> None:
@@ -205,7 +225,7 @@ def _draws(
 ) -> pd.DataFrame | None:
     """A fit's draws, less the keys that are `fixed` in another way. It adds to what is `said`."""
     table = source.table
-    if table is None and source.states:
+    if table is None and source.series:
         said += _compared(source.fitted, scenario, ()) if source.fitted else ()
         return None
     if table is None or table.empty:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import tomli_w
 
+from refugia.analysis.last_states import as_file
 from refugia.analysis.uncertainty import Unknowns
 from refugia.results.doubts import DOUBTS
 from refugia.results.folder import Facts, Folder
@@ -64,7 +65,7 @@ def write_experiment(folder: Folder, options: Mapping[str, object], unknowns: Un
     if unknowns.draws is not None:
         folder.write_table(DRAWS, unknowns.draws)
     if unknowns.states:
-        folder.write(STATES, unknowns.states.to_bytes())
+        folder.write(STATES, as_file([unknowns.states]))
     if unknowns.doubts:
         folder.write(DOUBTS, json.dumps({"warnings": unknowns.doubts}, indent=2) + "\n")
     try:

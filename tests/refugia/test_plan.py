@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import refugia
-from refugia.analysis.last_states import LastStates
+from refugia.analysis.last_states import LastStates, as_file
 from refugia.analysis.planning import trials
 from refugia.presenting.words.phrases import estimate
 from refugia.results import journal
@@ -134,7 +134,7 @@ def last_seen(occupied):
     Path("fit/draws.csv").write_text("parameters.e\n0.05\n0.9\n")
     counts = np.array(occupied)[:, :, np.newaxis]
     states = LastStates(counts, ["A", "=B", "007", "D"], ["moth"], 3.0, "")
-    Path("fit/last_states.npz").write_bytes(states.to_bytes())
+    Path("fit/last_states.npz").write_bytes(as_file([states]))
     return {"draws": "fit/draws.csv", "onward": True}
 
 

@@ -3,13 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 
 import refugia
 from refugia import InputError, Scenario
-from refugia.abm.habitat import Habitat
-from refugia.analysis.last_states import LastStates
-from refugia.api.onward import moved_on
 from refugia.landscapes.inputs.series import GROUPS, read_series
 from tests.analysis.fitting import survey_chain as exact
 
@@ -109,73 +105,3 @@ def test_a_fit_to_surveys_is_scored_saved_resumed_and_the_same_on_two_workers(tm
     loaded = refugia.load(tmp_path)
     assert {"counts", "map", "calibration", "kernel", "capacity"} <= set(loaded.figures())
     assert "Brier" in (tmp_path / "report.html").read_text("utf-8")
-
-
-@pytest.mark.ci
-@pytest.mark.parametrize("method", ["filter", "summaries"])
-def test_counts_of_animals_go_on_from_the_last(method):
-    """Those that were missed are Poisson, so the state has a closed form."""
-    prey = {"initial": 40, "start": "poisson", "death": 0.1}
-    scenario, table = (
-        Scenario(t_end=3, prey=prey),
-        pd.DataFrame({"time": [1, 2, 4], "prey": [30, 25, 17]}),
-    )
-    if method == "filter":
-        table = table[2:]
-    estimate = {"prey.death": (0.0999, 0.1001)} if method == "summaries" else None
-    asked = {"estimate": estimate, "observe": {"prey": "binomial:0.7"}, "method": method}
-    fit = refugia.fit(scenario, table, read={"start": 0}, budget=1, **asked, **QUIET)
-    runs = refugia.run(
-        scenario, draws=fit, onward=True, replicates=1500, engine="compiled", **QUIET
-    )
-    first = runs.totals.loc[runs.totals["time"] == 0, "prey"]
-    assert first.min() >= 17
-    if method == "filter":
-        missed = stats.poisson(0.3 * 40 * np.exp(-0.4))
-        assert first.mean() == pytest.approx(17 + missed.mean(), abs=0.6)
-        assert first.std() == pytest.approx(missed.std(), rel=0.15)
-
-
-STATES = LastStates(np.array([[[3], [5]]]), ["1", "gone"], ["prey"], 7.0, "")
-PAIR = {"landscape": {"kind": "ring", "patches": 3}, "t_end": 20}
-
-
-def test_states_go_by_the_patches_ids():
-    habitat = Habitat(Scenario(**PAIR, prey={"initial": 1}))
-    assert STATES.start(habitat, np.array([0]))[0, :, 0].tolist() == [0, 3, 0]
-
-
-def test_what_the_fit_had_at_set_times_stays_at_its_moments():
-    past, again, new = (
-        {"species": "prey", "count": 5} | x
-        for x in ({"time": 7}, {"time": 1, "every": 3}, {"time": 2})
-    )
-    fitted = Scenario(
-        **PAIR,
-        prey={"initial": 1, "death": 1},
-        release=[past, again],
-        season=[{"event": "prey.death", "amplitude": 0.5, "period": 4, "peak": 1}],
-        loss=[{"time": 2, "until": 9, "patches": [0]}],
-    )
-    moved = moved_on(fitted.set({"release": [past, again, new]}), fitted, STATES, [])
-    assert [each.time for each in moved.release] == [3, 2]
-    assert (moved.season[0].peak, moved.loss[0].time, moved.loss[0].until) == (2, 0, 2)
-
-
-def test_a_run_that_is_measured_past_its_extinction_starts_from_the_fit(tmp_path):
-    scenario = Scenario(**PAIR, prey={"initial": 50, "death": 9}, measures={"top": "highest(prey)"})
-    two = LastStates(np.array([[[3]], [[6]]]), ["1"], ["prey"], 7.0, "")
-    (tmp_path / "last_states.npz").write_bytes(two.to_bytes())
-    found = refugia.persist(scenario, draws=tmp_path, onward=True, replicates=20, **QUIET)
-    assert set(found.outcomes["top"]) == {3, 6}
-
-
-def test_onward_is_refused_where_it_cannot_be_right():
-    scenario = Scenario(prey={"initial": 5, "death": 1})
-    with pytest.raises(InputError, match="needs `draws`"):
-        refugia.persist(scenario, onward=True)
-    with pytest.raises(InputError, match="no last state"):
-        refugia.persist(scenario, draws=pd.DataFrame({"prey.death": [1.0]}), onward=True)
-    noisy = scenario.set({"noise": [{"event": "prey.death", "sd": 1, "memory": 3}]})
-    with pytest.raises(InputError, match=r"noise\.0\.memory"):
-        moved_on(noisy, noisy, STATES, [])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from itertools import islice, product
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,14 +15,17 @@ from refugia.abm.compiled.histories import FLOOR, LINKS, SYMBOL, WORLD, kernels
 from refugia.abm.compiled.history_plan import EXPOSURE, HistoryPlan, catastrophe_values
 from refugia.abm.environment import NewHabitat, NewWeather, PulseDue, Timeline
 from refugia.abm.events.faults import Fault
+from refugia.abm.events.inflow import Flags
 from refugia.abm.events.remedies import OF_CHANCES
 from refugia.abm.formulas.program import Program, Values
 from refugia.abm.formulas.tree import leaves
 from refugia.abm.habitat import Habitat
+from refugia.abm.start import Start
 from refugia.analysis.fitting.counts import Series, name_count
 from refugia.analysis.fitting.model import REBUILDING, BadRateError, FitModel
 from refugia.analysis.fitting.surveys.links import Arrays, KernelLinks, fixed, is_of_a_kernel
 from refugia.analysis.fitting.surveys.years import Years
+from refugia.analysis.last_states import lasting_noises
 from refugia.landscapes.graph.landscape import Links
 from refugia.landscapes.inputs.arrays import Floats
 from refugia.landscapes.inputs.errors import InputError
@@ -31,6 +35,15 @@ MOST_CELLS = 20_000_000  # patches × steps × states of a patch
 MOST_STEPS = 10_000
 # Seconds of one core: for a unit of the kernels' work, a call from Python, and building a link.
 WORK, CALL, LINK_BUILT = 1.1e-9, 70e-6, 300e-9
+
+
+class Moment(NamedTuple):
+    """Of one step."""
+
+    time: float
+    which: int  # its form in the plan
+    drawn: NDArray[np.intp]  # by noise, the number of the draw that it meets
+    lost: Flags  # by patch
 
 
 class History:
@@ -46,6 +59,7 @@ class History:
         self.kernels, self.seconds = kernels(plan), 0.0
         self.bits = np.arange(2**plan.species)[:, np.newaxis] >> np.arange(plan.species) & 1
         self._read_timeline()
+        self._lasting = lasting_noises(habitat.scenario, float(series.times[-1]))
         self._read_surveys()
         self._sort_keys(links)
         steps, size = len(self.which), habitat.size
@@ -68,19 +82,17 @@ class History:
         self._taken: dict[str, float] = {}
         self._start: tuple[Point, Floats] | None = None
         self._bind(habitat)
-        self._refuse_presence_where_lost()
         self.restrict(0, steps)
 
     # What stays the same.
 
-    def _steps(self) -> Iterator[tuple[float, int, NDArray[np.intp]]]:
-        """Each one's time, its form in the plan, and the draw of each noise that it meets."""
+    def _steps(self) -> Iterator[Moment]:
         habitat, surveys = self.habitat, np.unique(self.series.times).tolist()
         timeline, lost = Timeline(habitat, noise=True), habitat.lost
         drawn, exposed = np.full(len(habitat.scenario.noise), -1), 0.0
         first, count = len(habitat.table.pulses), len(habitat.scenario.catastrophe)
         while surveys:
-            time, which = timeline.next_time, None
+            time, which, before = timeline.next_time, None, lost
             if surveys[0] * (1 + 1e-9) < time:
                 time = surveys.pop(0)
             else:
@@ -96,10 +108,10 @@ class History:
                 if which is None:
                     continue
             if time > exposed * (1 + 1e-9):  # catastrophes since anything last saw the patches
-                yield from ((time, first + n, drawn.clip(0)) for n in range(count))
+                yield from (Moment(time, first + n, drawn.clip(0), before) for n in range(count))
                 exposed = time
             if which is not None:
-                yield time, which, drawn.clip(0)
+                yield Moment(time, which, drawn.clip(0), lost)
 
     def _read_timeline(self) -> None:
         habitat = self.habitat
@@ -110,10 +122,11 @@ class History:
                 f"the surveys of {habitat.size:,} patches span too many steps to fit: over "
                 f"{most:,}. Raise 'every' under [colonies.NAME], or check the times."
             )
-        self.times = np.array([time for time, _, _ in steps], float)
-        self.which = np.array([which for _, which, _ in steps], np.int32)
+        self.times = np.array([x.time for x in steps], float)
+        self.which = np.array([x.which for x in steps], np.int32)
+        self.lost = np.array([habitat.lost, *(x.lost for x in steps)])
         self.changed = np.array([step.changed for step in self.plan.steps])[self.which]
-        drawn = np.reshape([x for _, _, x in steps], (len(steps), len(habitat.scenario.noise)))
+        drawn = np.reshape([x.drawn for x in steps], (len(steps), len(habitat.scenario.noise)))
         self.years = Years(habitat.scenario, self.plan.varying, drawn.astype(np.intp))
 
     def _read_surveys(self) -> None:
@@ -123,6 +136,11 @@ class History:
         self.seen, self.missed = np.zeros((2, *shape), np.int32)
         np.add.at(self.seen, (self.levels, series.patches, series.columns), series.counts > 0)
         np.add.at(self.missed, (self.levels, series.patches, series.columns), series.counts == 0)
+        if len(rows := series.rows[self.lost[self.levels, series.patches] & (series.counts > 0)]):
+            raise InputError(
+                f"the model cannot produce {name_count(self.model.table, rows[0])}, as that "
+                "patch is lost then. Check the survey, and the times of [[loss]]."
+            )
 
     def _sort_keys(self, links: dict[int, KernelLinks]) -> None:
         """`links` is by species, and is shared by a treatment's histories."""
@@ -187,18 +205,6 @@ class History:
         self._held[name] = [table]
         self.symbols[self.plan.symbols.index(name)] = table.ctypes.data, stride
 
-    def _refuse_presence_where_lost(self) -> None:
-        if not self.habitat.scenario.loss:
-            return
-        series, timeline = self.series, Timeline(self.habitat)
-        for time, step in series.steps:
-            is_lost = timeline.habitat_at(time).lost[series.patches[step]]
-            if len(rows := series.rows[step][is_lost & (series.counts[step] > 0)]):
-                raise InputError(
-                    f"the model cannot produce {name_count(self.model.table, rows[0])}, as that "
-                    "patch is lost then. Check the survey, and the times of [[loss]]."
-                )
-
     def restrict(self, first: int, last: int) -> None:
         """Allow the states from which the surveys up to level `last` could have come at any rates.
 
@@ -207,6 +213,7 @@ class History:
         needs, estimated = self.habitat.community.ties.needs, {x.key for x in self.model.ranges}
         span, allowed = slice(first, last + 1), self.allowed
         allowed[span] = True
+        allowed[span, :, 1:] &= ~self.lost[span, :, np.newaxis]
         for s, there in enumerate(self.bits.T.astype(bool)):
             allowed[span] &= ~there | self.bits[:, list(needs[s])].all(axis=1)
             allowed[span] &= there | (self.seen[span, :, s, np.newaxis] == 0)
@@ -395,6 +402,18 @@ class History:
             gains = self.bits[then].sum(axis=1) > self.bits[now].sum(axis=1)
             goes = allowed[patches, then] & (gains | ~allowed[patches, now])
             self.states[k + 1] = np.where(goes, then, now)
+
+    def ending(self, point: Point, rng: np.random.Generator) -> Floats:
+        """What a forecast would go on from, as numbers for a row of results."""
+        time = float(self.series.times[-1])
+        anomalies = [self.years.anomaly(point, n, time, rng.normal()) for n in self._lasting]
+        return np.append(anomalies, self.packed(slice(-1, None)))
+
+    def as_start(self, endings: Floats) -> Start:
+        """From rows that begin with an `ending` each."""
+        anomalies = {n: endings[:, [place]] for place, n in enumerate(self._lasting)}
+        counts = np.array([self.unpacked(row, 1)[0] for row in endings[:, len(anomalies) :]])
+        return Start(counts, anomalies, time=float(self.series.times[-1]))
 
     def packed(self, levels: slice) -> Floats:
         """The states as whole numbers, which a row of results can hold."""

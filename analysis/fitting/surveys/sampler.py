@@ -126,7 +126,8 @@ class Drawing:
             # The other surveys may pull the keys to where one cannot be, even at that cost.
             if chain.iterate() and (blocked := next(_blocked(chain), None)):
                 raise InputError(blocked.message)
-            draws += [chain.places.copy(), chain.histories[0].packed(slice(-1, None))]
+            point = chain.point()
+            draws += [chain.places.copy(), *(each.ending(point, rng) for each in chain.histories)]
         return _rows(chain, chain.state, *draws)
 
 
@@ -154,6 +155,8 @@ def sample(pool: SimulationPool, effective: int) -> Posterior:
     chain.state = states[0]
     chain.places = best
     log_likelihood, error = _likelihood(pool, chain)
+    sizes = [len(each.ending(chain.point(), pool.rng)) for each in chain.histories]
+    endings = np.hsplit(kept[:, keys:], np.cumsum(sizes)[:-1])
     return Posterior(
         kept[:, :keys],
         best,
@@ -163,7 +166,7 @@ def sample(pool: SimulationPool, effective: int) -> Posterior:
         model.first_limits(),
         size if keys else None,
         r_hat if keys else None,
-        states=np.array([chain.histories[0].unpacked(x, 1)[0] for x in kept[:, keys:]]),
+        states=[each.as_start(own) for each, own in zip(chain.histories, endings, strict=True)],
     )
 
 

@@ -91,6 +91,16 @@ class Years:
             first = int(self.of_step[n][step - 1]) + 1 - span.start if step else 0
             law.draw(self.logs[span], first, rng)
 
+    def anomaly(self, point: Mapping[str, float], n: int, time: float, luck: float) -> float:
+        """A noise's logarithm at this time, in deviations. No step may have met that draw yet."""
+        for which, span, law in self.laws(point):
+            if which == n:
+                draws = round((time - self.noises[n].age(time)) / self.noises[n].every) + 1
+                kept = law.kept ** (draws - (span.stop - span.start))
+                last = (self.logs[span.stop - 1] - law.mean) / law.sd
+                return float(kept * last + math.sqrt(1 - kept * kept) * luck)
+        return luck
+
     def factors(self) -> dict[str, Floats]:
         """By symbol, a column with a row for each step."""
         return {f"noise.{n}": np.exp(self.logs[at, np.newaxis]) for n, at in self.of_step.items()}

@@ -123,30 +123,41 @@ def report(name: str, effective: float, seconds: float) -> float:
     return effective / seconds
 
 
-def aland(patches: str, surveys: str, workers: str = "2") -> None:
+def aland(folder: Path, patches: str, surveys: str, workers: str = "2") -> None:
+    """Each term raises the fitted years' likelihood greatly. `crowd` counts the patches nearby.
+
+    With it, what tells is the share of those that are occupied, more than their number.
+    """
+    table = pd.read_csv(patches)
+    places = table[["x_km", "y_km"]].to_numpy()
+    table["crowd"] = [np.exp(-np.linalg.norm(places - x, axis=1) / 0.5).sum() for x in places]
+    table.to_csv(path := folder / "patches.csv", index=False)
     butterfly = {
         "every": 1,
+        "initial": "1 - exp(-p * area^a)",
         "colonization": "c * area^b * good",
-        "settling": "min(1, (area / 100)^s)",
-        "immigration": 0.01,
-        "extinction": "e / (good^k * area^x * (1 + r * around(butterfly)))",
+        "immigration": "i * good",
+        "settling": "min(1, (area / 100)^s / crowd^h)",
+        "extinction": "e * crowd^h / (good^k * area^x * (1 + r * around(butterfly)))",
     }
-    landscape = {"kind": "file", "path": patches, "max_distance": 5}
+    landscape = {"kind": "file", "path": str(path), "max_distance": 5}
+    ranges = dict.fromkeys("absxh", (0, 1)) | {"k": (0, 2), "p": (0.05, 5), "e": (0.01, 3)}
+    ranges |= {"c": (0.1, 100), "i": (0.01, 10), "r": (0.01, 30)}
     scenario = refugia.Scenario(
         time_unit="year",
         landscape=landscape | {"kernel": "exponential", "scale": 1},
-        parameters=dict.fromkeys("cbsexkr", 0.5),
+        parameters=dict.fromkeys(ranges, 0.5),
         colonies={"butterfly": butterfly},
         noise={"name": "good", "sd": 0.5, "correlation": 1},
     )
-    estimate = {f"parameters.{name}": (0.0, 1.0) for name in "bsx"}
-    estimate |= {"parameters.c": (0.01, 10), "parameters.e": (0.05, 3), "landscape.scale": (0.1, 3)}
-    estimate |= {"noise.0.sd": (0.05, 2), "parameters.k": (0.0, 2.0), "parameters.r": (0.01, 10)}
+    estimate = {f"parameters.{name}": ends for name, ends in ranges.items()}
+    estimate |= {"landscape.scale": (0.1, 3), "noise.0.sd": (0.05, 2)}
     began = time.perf_counter()
     asked = {"estimate": estimate, "hold_out": {"after": 2010}, "seed": 1, "workers": int(workers)}
     fit = refugia.fit(scenario, surveys, **asked)
     everyone = resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN
-    print(fit.verdict, *fit.words, sep="\n")
+    print(fit.verdict, *fit.words, *(each["message"] for each in fit.warnings), sep="\n")
+    print(pd.DataFrame(fit.estimates).T[["low", "median", "high"]].to_string())
     print(f"{fit.effective_draws:.0f} effective draws, R-hat {fit.r_hat:.3f}")
     print(
         f"{time.perf_counter() - began:.0f} s, and {sum(map(cpu_seconds, everyone)):.0f} s of CPU"
@@ -162,8 +173,8 @@ def aland(patches: str, surveys: str, workers: str = "2") -> None:
 
 
 if __name__ == "__main__":
-    if sys.argv[1:2] == ["aland"]:
-        aland(*sys.argv[2:])
-    else:
-        with TemporaryDirectory() as folder:
+    with TemporaryDirectory() as folder:
+        if sys.argv[1:2] == ["aland"]:
+            aland(Path(folder), *sys.argv[2:])
+        else:
             beside_jags(Path(folder))

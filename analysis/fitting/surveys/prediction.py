@@ -25,6 +25,7 @@ from refugia.landscapes.inputs.arrays import Floats
 
 FORECASTS = 16  # from each draw
 FEWEST_DRAWS, MOST_DRAWS, BLOCKS = 24, 200, 8
+FOR_BANDS = 64  # draws, whose forecasts give a 90% band's edge to about 0.07 of a deviation
 ENOUGH_CELLS = 100_000  # draws × patches, past which the chances' errors do not show in a score
 SWEEPS, YEAR_MOVES = 3, 5  # after each survey, and before each sweep
 STATISTICS = ("presences", "gains", "losses")  # by patch, since its last survey
@@ -147,7 +148,9 @@ def _forecasts(
 
     first = followed(posterior.points[:FEWEST_DRAWS])
     affordable = FOR_PREDICTION * pool.budget / among / first[:, -1].sum() * FEWEST_DRAWS
-    wanted = min(MOST_DRAWS / among, ENOUGH_CELLS / history.habitat.size, affordable)
+    wanted = min(
+        MOST_DRAWS / among, max(ENOUGH_CELLS / history.habitat.size, FOR_BANDS), affordable
+    )
     more = max(int(wanted - FEWEST_DRAWS) // BLOCKS, 0) * BLOCKS
     parts = [first, followed(posterior.points[FEWEST_DRAWS:][:more])] if more else [first]
     size = len(history.series)

@@ -10,7 +10,7 @@ from refugia.landscapes.inputs.cells import Cells, check_cells, is_comment, spli
 from refugia.landscapes.inputs.errors import InputError
 from refugia.landscapes.inputs.names import BRACKETED, plain
 from refugia.landscapes.inputs.numbers import UNSAVED, is_missing, is_number, unsaved_formula
-from refugia.landscapes.inputs.sheet import Sheet
+from refugia.landscapes.inputs.sheet import Sheet, WideRow
 from refugia.landscapes.inputs.text import ZIP, read_bytes
 from refugia.landscapes.inputs.workbook import split_workbook
 
@@ -18,7 +18,7 @@ SEARCHED_ROWS = 500
 SURELY_DATA = 3  # rows with numbers; one or two may be a title such as "Survey, 2020"
 WHEN = re.compile(
     r"(?i:[xy]|(?:yr|year)[ ._]?)?"
-    r"((?:1[6-9]|20)\d\d(?:[-.]\d\d[-.]\d\d.*)?|\d\d?[./]\d\d?[./]\d{2,4})"
+    r"((?:1[6-9]|20)\d\d(?:[-./]\d\d[-./]\d\d.*)?|\d\d?[-./ ](?:\d\d?|[A-Za-z]{3,9})[-./ ]\d{2,4})"
 )
 # R puts an X before a name that begins with a digit, and a spreadsheet drops a leading zero.
 RUN_TOGETHER = re.compile(r"X(\d\d?)(\d\d)(\d\d)")
@@ -41,20 +41,13 @@ class Header(NamedTuple):
 
 
 def read_table(
-    path: str | Path,
-    known: Collection[str],
-    sheet: str | None,
-    decimal: str | None,
-    times_across: bool = False,
+    path: str | Path, known: Collection[str], sheet: str | None, decimal: str | None
 ) -> Sheet:
     """The table in a file. `known` holds the plain names that its header is likely to have."""
-    if decimal not in (None, ".", ","):
-        raise InputError(f'decimal must be "." or ",", not {decimal!r}.')
-    cells = split(read_bytes(path), str(path), known, sheet)
-    return to_sheet(_times_down(cells) if times_across else cells, known, decimal)
+    return to_sheet(split(read_bytes(path), str(path), known, sheet), known, decimal)
 
 
-def _times_down(cells: Cells) -> Cells:
+def times_down(cells: Cells) -> Cells:
     """A table that has a column for each year or date, with a row for each of them instead."""
     top = [row for row in cells.rows[:SEARCHED_ROWS] if not is_comment(row)]
     wide = [row for row in top if len(row) >= usual_width(top)]
@@ -64,16 +57,18 @@ def _times_down(cells: Cells) -> Cells:
         numbered = enumerate(map(NUMBERED.fullmatch, header))
         times, kind = {i: [found[1]] for i, found in numbered if found}, "time"
     labels = [i for i in range(len(header)) if i not in times]
-    if len(times) < 3 or 0 in times or any(is_number(header[i]) for i in labels):
+    has_patches = 0 not in times or any(map(OF_PATCHES.fullmatch, header))
+    if len(times) < 3 or not has_patches or any(is_number(header[i]) for i in labels):
         return cells
     first, width = cells.rows.index(header), max(map(len, times.values()))
-    names = [kind, "visit"][:width]
-    long = [(cells.lines[first], [*(header[i] for i in labels), "count", *names])]
+    long = [(cells.lines[first], [*(header[i] for i in labels), "count", *[kind, "visit"][:width]])]
     for line, row in zip(cells.lines[first + 1 :], cells.rows[first + 1 :], strict=True):
         row = row + [""] * (len(header) - len(row))
         own, extra = [row[i] for i in labels], row[len(header) :]
         for i, when in times.items():
-            long.append((line, [*own, row[i] or "NA", *[*when, "1"][:width], *extra]))
+            part = WideRow(line)
+            part.header = [header[k] for k in labels] + [header[i]] * (1 + width + len(extra))
+            long.append((part, [*own, row[i] or "NA", *[*when, "1"][:width], *extra]))
     return Cells(cells.name, cells.delimiter, notes=cells.notes).fill(long)
 
 
@@ -101,7 +96,8 @@ def split(
 
 
 def to_sheet(cells: Cells, known: Collection[str], decimal: str | None) -> Sheet:
-    """The table in `cells`. `known` holds the plain names that its header is likely to have."""
+    if decimal not in (None, ".", ","):
+        raise InputError(f'decimal must be "." or ",", not {decimal!r}.')
     top = cells.rows[:SEARCHED_ROWS]
     width = usual_width(row for row in top if not is_comment(row))
     header, data = _find_header(top, width, known, cells.delimiter)

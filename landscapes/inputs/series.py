@@ -14,10 +14,11 @@ import numpy as np
 from refugia.landscapes.inputs import names
 from refugia.landscapes.inputs.arrays import Floats
 from refugia.landscapes.inputs.errors import InputError, setting, suggest
-from refugia.landscapes.inputs.header import read_table
+from refugia.landscapes.inputs.header import split, times_down, to_sheet
 from refugia.landscapes.inputs.names import counts_of, folded, plain, spellings, words
 from refugia.landscapes.inputs.numbers import is_missing, is_number
 from refugia.landscapes.inputs.sheet import Sheet
+from refugia.landscapes.inputs.text import read_bytes
 from refugia.landscapes.inputs.times import HEADINGS, TIMES, read_times
 
 if TYPE_CHECKING:
@@ -38,9 +39,7 @@ GROUPS = {
 VISIT = spellings("visit occasion observer pass recount subsample", "_ id no number name")
 LABEL = spellings("species sp taxon variable name animal")
 COUNT = spellings("count counts n number value abundance density pop population individuals")
-ANY = COUNT | spellings(
-    "presence present occupancy occupied occ detection detected"
-)  # of one species
+ANY = COUNT | spellings("presence present occupancy occupied occ detection detected")  # if alone
 ANSWERS = dict.fromkeys(("yes", "y", "true", "present", "occupied"), "1")
 ANSWERS |= dict.fromkeys(("no", "n", "false", "absent", "empty", "unoccupied"), "0")
 # The other words that a column of one species' counts may have, as in "No. of prey per mL".
@@ -120,7 +119,8 @@ def read_series(
     asked = map(plain, filter(None, (time, species, count, *texts.values())))
     usual = (each.counts | each.times for each in known.values())
     headings = HEADINGS.union(LABEL, ANY, asked, *usual, *map(GROUPS.__getitem__, groups))
-    table = read_table(path, headings, sheet, decimal, times_across=True)
+    cells = split(read_bytes(path), str(path), headings, sheet)
+    table = to_sheet(times_down(cells), headings, decimal)
 
     counted = _wide(table, known, given) if species is None and count is None else {}
     if not counted and (labels := _label_column(table, species, known, given)) is not None:
@@ -156,10 +156,10 @@ def read_series(
         counts = _counts(table, column, rows, missing, name in signed)
         gaps = rows[np.isnan(counts[rows]) & ~np.isnan(times[rows])].tolist()
         if treatment_used is not None and "treatment" in grouping:
-            cells = table.columns[grouping["treatment"]]
-            gaps = [row for row in gaps if folded(cells[row]) == folded(treatment_used)]
+            treatments = table.columns[grouping["treatment"]]
+            gaps = [row for row in gaps if folded(treatments[row]) == folded(treatment_used)]
         if gaps:
-            table.notes.append(f"{len(gaps)} time(s) have no {name} count.")
+            table.notes.append(f"Passed over {len(gaps):,} missing {name} count(s).")
         rows = _counted_rows(table, name, rows, times, counts)
         own = {key: _labels(table, key, i, rows) for key, i in grouping.items()}
         places = [*zip(times[rows].tolist(), *own.values(), strict=True)]
@@ -192,8 +192,7 @@ def _wide(table: Sheet, known: dict[str, _Animal], given: dict[str, str | None])
             raise InputError(
                 f"{table.name}: {owners[column]} and {name} name the same column. Change one."
             )
-    rows = np.arange(len(table))
-    return {name: (i, rows, table.header[i]) for i, name in owners.items()}
+    return {name: (i, np.arange(len(table)), table.header[i]) for i, name in owners.items()}
 
 
 def _count_column(table: Sheet, species: str, animal: _Animal, given: str | None) -> int | None:

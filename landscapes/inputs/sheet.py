@@ -31,6 +31,10 @@ from refugia.landscapes.inputs.text import legible
 NINES = [float(f"{'9' * whole}.{'9' * part}") for whole in range(2, 9) for part in range(5)]
 
 
+class WideRow(int):
+    header: list[str]  # this row's number stands for one survey's cell, and these for its columns
+
+
 @dataclass(frozen=True, eq=False)
 class Sheet:
     """Columns of text. Every message that it raises names the file, the row and the column."""
@@ -61,7 +65,8 @@ class Sheet:
 
     def where(self, row: int, column: int | None = None) -> str:
         place = f"{self.name}, {self.row_word} {self.lines[row]}"
-        return place if column is None else f"{place}, column '{self.header[column]}'"
+        header = line.header if isinstance(line := self.lines[row], WideRow) else self.header
+        return place if column is None else f"{place}, column '{header[column]}'"
 
     def take(self, rows: NDArray[np.bool_]) -> Self:
         """Only these rows."""

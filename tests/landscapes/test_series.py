@@ -72,7 +72,7 @@ def test_each_species_may_have_its_own_times(write):
 
 def test_what_is_passed_over_is_reported(write):
     notes = read_series(write("time,prey\n0,1\n1,NA\n")).attrs["notes"]
-    assert notes == ["1 time(s) have no prey count.", "Found no predator counts."]
+    assert notes == ["Passed over 1 missing prey count(s).", "Found no predator counts."]
 
 
 @pytest.mark.parametrize(

@@ -17,6 +17,9 @@ TIDY = [("a", 1999, 1), ("b", 1999, 0), ("b", 2000, 1), ("a", 2002, 0), ("b", 20
     "text",
     [
         "site,1999,2000,2002\na,1,,0\nb,0,1,1\n",
+        "1999,2000,2002,site\n1,,0,a\n0,1,1,b\n",
+        "site,1999/06/01,2000/06/14,2002/05/28\na,1,,0\nb,0,1,1\n",
+        "site,1 Jun 1999,14-Jun-2000,28 May 2002\na,1,,0\nb,0,1,1\n",
         "My notes,,,,\n,,,,\nUID,X10199,X10100,X10102,moss\na,1,,0,3\nb,0,1,1,0\n",
         "patch,year_1999_v1,year_2000_v1,year_2002_v1\na,yes,NA,no\nb,no,Yes,yes\n",
         "patch,year,occupied\na,1999,TRUE\nb,1999,FALSE\nb,2000,TRUE\na,2002,FALSE\nb,2002,TRUE\n",
@@ -39,6 +42,12 @@ def test_a_column_for_each_step_is_read(tmp_path, names):
 def test_two_columns_for_one_visit_are_refused_as_columns(tmp_path):
     (path := tmp_path / "surveys.csv").write_text("site,2019_v1,2019_v1,2020_v1\na,1,0,1\n")
     with pytest.raises(InputError, match="two columns are named for the same survey"):
+        read_series(path, ["moth"], GROUPS)
+
+
+def test_a_bad_cell_of_a_wide_sheet_is_blamed_on_its_own_column(tmp_path):
+    (path := tmp_path / "surveys.csv").write_text("site,2019,X2020,2021\na,1,0,1\nb,1,maybe,0\n")
+    with pytest.raises(InputError, match=r"row 3, column 'X2020'.*maybe"):
         read_series(path, ["moth"], GROUPS)
 
 

@@ -105,7 +105,7 @@ def test_observed_counts_give_the_date_of_time_0():
 def test_a_treatments_notes_are_of_its_own_rows():
     path = saved("day,treatment,prey\n1,a,9\n2,a,NA\n1,b,NA\n2,b,NA\n3,b,4\n")
     notes = assemble(plain(), [DataSet(path, treatment="a")], {}, {}, "compiled")[1]
-    assert "1 time(s) have no prey count." in notes
+    assert "Passed over 1 missing prey count(s)." in notes
 
 
 def test_a_hold_out_may_be_a_date():

@@ -7,6 +7,7 @@ from collections.abc import Collection, Sequence
 from contextlib import suppress
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from refugia.abm.formulas.tree import leaves
@@ -17,11 +18,13 @@ from refugia.abm.scenario.pulses import SLACK, Timetable
 from refugia.abm.scenario.schedule import Loss, Season
 from refugia.analysis.fitting.particles import MOST_AT_ONCE
 from refugia.analysis.last_states import LastStates, mixed
-from refugia.landscapes.inputs.errors import InputError, option, refused, suggest
+from refugia.landscapes.inputs.errors import InputError, blaming, option, refused, suggest
 from refugia.presenting.words.phrases import listing
 
 Keys = dict[str, object]
 SET_TIMES = ("pulse", "release", "loss", "season")
+# An entry's times and its subject, by which the fit's own is known though an amount is changed.
+IDENTITY = {"time", "every", "until", "period", "peak", "event", "name", "species", "patches"}
 
 
 def _name(series: LastStates) -> str:
@@ -90,8 +93,12 @@ def check_treatment(
 
 
 def moved_on(
-    scenario: Scenario, fitted: Scenario, states: LastStates, drawn: Collection[str]
-) -> Scenario:
+    scenario: Scenario,
+    fitted: Scenario,
+    states: LastStates,
+    draws: pd.DataFrame,
+    to_be_set: Collection[str] = (),
+) -> tuple[Scenario, pd.DataFrame]:
     """What the fit had at set times stays at its moments. What is new is on the new clock."""
     changes: Keys = {"start": states.date} if states.date else {}
     for name, driver in scenario.drivers.items():
@@ -99,27 +106,52 @@ def moved_on(
         if is_old and not (states.date and name in sharing_calendar(scenario)):
             later = begun_later(scenario, name, states.time)
             changes |= {f"drivers.{name}.{key}": value for key, value in later.items()}
-    for table in SET_TIMES:
-        entries = getattr(scenario, table)
-        are_old = [any(_timing(x) == _timing(y) for y in getattr(fitted, table)) for x in entries]
-        if any(are_old):
-            moved = [
-                _later(each, states.time) if is_old else each.model_dump(exclude_unset=True)
-                for each, is_old in zip(entries, are_old, strict=True)
-            ]
-            if None in moved and (key := next((x for x in drawn if x.startswith(table)), None)):
-                raise InputError(
-                    f"{key} is drawn, but a [[{table}]] is over by the last count. Remove that "
-                    "table and its column of the draws."
+    columns = [draws.filter(regex=rf"^(?!({'|'.join(SET_TIMES)})\.)")]
+    for table in (table for table in SET_TIMES if getattr(scenario, table)):
+        entries, kept = getattr(scenario, table), list[Keys]()
+        for place, entry in enumerate(entries):
+            own = draws.filter(regex=rf"^{table}\.{place}\.")
+            own.columns = pd.Index([key.split(".", 2)[2] for key in own.columns])
+            keys: Keys | None = entry.model_dump(exclude_unset=True)
+            known = IDENTITY.difference(own.columns)
+            olds = (each.model_dump(include=known) for each in getattr(fitted, table))
+            if entry.model_dump(include=known) in olds:
+                with blaming(f"{table}.{place}"):
+                    keys, own = _later_at_each_draw(entry, own, states.time)
+            if keys is not None:
+                columns.append(own.add_prefix(f"{table}.{len(kept)}."))
+                kept.append(keys)
+        if len(kept) < len(entries):
+            for key in (key for key in to_be_set if key.partition(".")[0] == table):
+                raise refused(
+                    key,
+                    f"a [[{table}]] is over by the last count, which changes the others' numbers. "
+                    "Remove that one from the scenario.",
                 )
-            changes[table] = [each for each in moved if each is not None]
-    return scenario.set(changes) if changes else scenario
+        changes[table] = kept
+    return scenario.set(changes) if changes else scenario, pd.concat(columns, axis=1)
 
 
-def _timing(entry: Timetable | Loss | Season) -> Keys:
-    """Its times and its subject, which an estimate or a changed amount leaves as they were."""
-    names = {"time", "every", "until", "period", "peak", "event", "name", "species", "patches"}
-    return entry.model_dump(include=names)
+def _later_at_each_draw(
+    entry: Timetable | Loss | Season, draws: pd.DataFrame, now: float
+) -> tuple[Keys | None, pd.DataFrame]:
+    """Its keys, and the draws of them. One that was estimated, as `peak`, moves in each draw."""
+    drawn = draws[[name for name in draws.columns if name in IDENTITY]]
+    if drawn.empty:
+        return _later(entry, now), draws
+    rows = ({str(name): x for name, x in row.items()} for row in drawn.to_dict("records"))
+    moved = [_later(entry.model_copy(update=row), now) for row in rows]
+    if not any(moved):
+        return None, draws
+    if not all(moved) or any(isinstance(x.get("time"), list) for x in filter(None, moved)):
+        raise InputError(
+            "the fit leaves it open how much of this is over by the last count. Give its times "
+            f"with {option('set')}."
+        )
+    times = pd.DataFrame(moved).filter(["time", "until", "peak"])
+    return moved[0], draws.assign(
+        **{x: times[x] for x in times.columns if x in drawn or times[x].nunique() > 1}
+    )
 
 
 def _later(entry: Timetable | Loss | Season, now: float) -> Keys | None:

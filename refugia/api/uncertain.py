@@ -117,15 +117,16 @@ def _onward(
     if key := next((key for key in fixed if key.endswith(".initial") or key in unused), None):
         raise InputError(f"{key} is {fixed[key]}, but runs start from the fit. Leave one out.")
     scenario = begun.set(dict.fromkeys(unused))
-    if draws is not None:
-        if len(draws) <= rows.max():
-            raise InputError("some of the fit's draws are gone, so its states no longer match.")
-        draws = draws.iloc[rows].reset_index(drop=True).filter(regex=r"(?<!\.initial)$")
-        draws = draws.drop(columns=[*unused, *states.own_keys], errors="ignore")
-        draws = None if draws.empty else draws
+    if draws is not None and len(draws) <= rows.max():
+        raise InputError("some of the fit's draws are gone, so its states no longer match.")
+    draws = pd.DataFrame() if draws is None else draws.iloc[rows].reset_index(drop=True)
+    draws = draws.filter(regex=r"(?<!\.initial)$")
+    draws = draws.drop(columns=[*unused, *states.own_keys], errors="ignore")
     if source.fitted:  # a forecast's own folder has moved on already
         check_treatment(scenario, source.fitted, states, [*fixed, *unused])
-        scenario = moved_on(scenario, source.fitted, states, [] if draws is None else [*draws])
+        later = [key for key, how in fixed.items() if how != "set"]
+        later += [key for x in scenario.plan.option for key in x.set] if scenario.plan else []
+        scenario, draws = moved_on(scenario, source.fitted, states, draws, later)
     when = f"on {states.date}" if states.date else f"at its time {states.time:g}"
     text = f"Time 0 is the fit's last fitted count, {when}. Each run draws its state then."
     if len(series) > 1:
@@ -137,7 +138,7 @@ def _onward(
     if new := len({*scenario.patches.ids} - {*states.patches}):
         text = f"{new:,} patch(es) were not in the fit, and start empty."
         said.append(Note(text, "start", "onward"))
-    return scenario, draws, states
+    return scenario, None if draws.empty else draws, states
 
 
 def moves_patches(uncertainty: Uncertainty) -> str | None:

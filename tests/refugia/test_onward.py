@@ -61,9 +61,24 @@ def test_what_the_fit_had_at_set_times_stays_at_its_moments():
         season=[{"event": "prey.death", "amplitude": 0.5, "period": 4, "peak": 1}],
         loss=[{"time": 2, "until": 9, "patches": [0]}],
     )
-    moved = moved_on(fitted.set({"release": [past, again, new]}), fitted, STATES, [])
+    moved, _ = moved_on(fitted.set({"release": [past, again, new]}), fitted, STATES, pd.DataFrame())
     assert [each.time for each in moved.release] == [3, 2]
     assert (moved.season[0].peak, moved.loss[0].time, moved.loss[0].until) == (2, 0, 2)
+
+
+def test_times_that_were_estimated_move_in_each_draw():
+    releases = [{"species": "prey", "count": 5, "time": time} for time in (1, 9)]
+    season = {"event": "prey.death", "amplitude": 0.5, "period": 4, "peak": 1}
+    scenario = Scenario(**PAIR, prey={"initial": 1, "death": 1}, release=releases, season=[season])
+    fitted = scenario.set({"season.peak": 2.5, "release.1.time": 10})
+    draws = {"release.0.count": [3, 4], "release.1.time": [8.0, 12.0], "season.0.peak": [2.0, 3.5]}
+    moved, draws = moved_on(scenario, fitted, STATES, pd.DataFrame(draws))
+    assert len(moved.release) == 1
+    assert draws.to_dict("list") == {"release.0.time": [1, 5], "season.0.peak": [3, 0.5]}
+    with pytest.raises(InputError, match=r"release\.1: the fit leaves it open"):
+        moved_on(scenario, fitted, STATES, pd.DataFrame({"release.1.time": [6.0, 8.0]}))
+    with pytest.raises(InputError, match="changes the others' numbers"):
+        moved_on(scenario, scenario, STATES, pd.DataFrame(), ["release.1.count"])
 
 
 def test_a_run_that_is_measured_past_its_extinction_starts_from_the_fit(tmp_path):
@@ -137,7 +152,7 @@ def test_a_driver_goes_on_from_the_last_count(tmp_path, times, unit):
         drivers={"heat": driver},
     )
     states = LastStates(STATES.counts, ["0", "1"], ["prey"], 4.0, "")
-    timeline = Timeline(Habitat(moved_on(fitted, fitted, states, [])))
+    timeline = Timeline(Habitat(moved_on(fitted, fitted, states, pd.DataFrame())[0]))
     assert (timeline.habitat_at(0).values["drivers.heat"], timeline.next_time) == (2, 1)
 
 

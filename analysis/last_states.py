@@ -59,7 +59,9 @@ class LastStates:
         lasting = [n for n in lasting_noises(scenario, start.time) if n in start.anomalies]
         anomalies = lives = None
         if lasting:
-            anomalies = np.stack(np.broadcast_arrays(*map(start.anomalies.get, lasting)), axis=-1)
+            anomalies = np.stack(
+                np.broadcast_arrays(*(start.anomalies[n] for n in lasting)), axis=-1
+            )
         if start.lives:
             lives = np.full(start.counts.shape, np.nan)
             for species, left in start.lives.items():

@@ -21,6 +21,7 @@ from refugia.abm.runs import EVENT_STREAM, choose_seed
 from refugia.abm.scenario import Scenario
 from refugia.abm.scenario.tables import sample_times, time_digits
 from refugia.abm.simulation import Simulation
+from refugia.abm.start import Start
 from refugia.landscapes.inputs.arrays import Floats
 
 
@@ -173,7 +174,7 @@ class AgentRuns(Engine):
         watch: Sequence[int] = (),
         turnover: bool = False,
         values: Mapping[str, ArrayLike] | None = None,
-        start: Floats | None = None,
+        start: Start | None = None,
     ) -> None:
         self.model = Model.__new__(Model) if model is None else model
         self._classes = classes or {}

@@ -277,8 +277,8 @@ class _Steps:
     def _check(self, step: Step, k: Value, patches: Places, chance: Value) -> None:
         code, world = self.code, self.world
         state, beyond = self._state(k, patches), self._beyond(step, k, patches)
-        checked = [(self._value(x, k, patches, state, beyond), *ends) for x, *ends in step.checks]
-        for number, (value, least, most) in enumerate([*checked, (chance, 0, 1)]):
+        checked = [(self._value(x, k, patches, state, beyond), a, b) for x, a, b in step.checks]
+        for number, (value, least, most) in enumerate([*checked, (chance, 0.0, 1.0)]):
             is_bad = ~((value >= float(least)) & (value <= float(most))) & patches.used
             for lane in code.each(is_bad):
                 with code.when(world.check < 0):

@@ -24,7 +24,7 @@ class Peaks:
     def at(self, columns: Mapping[int, Operand]) -> list[Value]:
         code, constants = self.code, [each.value for each in self.constants]
         counts = {k: code.fit(x, FLOAT, code.width) for k, x in columns.items()}
-        return self.plan.program.on(code, counts, constants)  # type: ignore[arg-type]
+        return self.plan.program.on(code, counts, constants)
 
     def now(self) -> list[Value]:
         columns = [*enumerate(self.totals), *zip(self.plan.stages, self.stages, strict=True)]

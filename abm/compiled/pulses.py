@@ -142,7 +142,7 @@ class _OneRun:
     def _work_out(self, patch: Value) -> list[Value]:
         state = dict(enumerate([*self.memory.counts(self.run, patch), *self.totals]))
         state |= {place: self._row(which)[patch] for which, place in enumerate(self.plan.arounds)}
-        found = self.plan.program.on(self.code, state, self.memory.constants(self.run, patch))  # type: ignore[arg-type]
+        found = self.plan.program.on(self.code, state, self.memory.constants(self.run, patch))
         return [self.code.fit(value, FLOAT, 1) for value in found]
 
     def _sum_around(self, which: int) -> None:

@@ -34,7 +34,7 @@ def _name(series: LastStates) -> str:
 def chosen(saved: Sequence[LastStates], name: str | None) -> list[LastStates]:
     """The fitted series that this name stands for, or all of them."""
     found = [x for x in saved if name in (None, x.replicate, x.treatment, _name(x))]
-    if saved and not found:
+    if name is not None and saved and not found:
         names = filter(None, map(_name, saved))
         raise refused("series", f"the fit has no series {name!r:.40}. {suggest(name, [*names])}")
     if not found or not all(found):

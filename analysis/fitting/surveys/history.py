@@ -92,7 +92,8 @@ class History:
         drawn, exposed = np.full(len(habitat.scenario.noise), -1), 0.0
         first, count = len(habitat.table.pulses), len(habitat.scenario.catastrophe)
         while surveys:
-            time, which, before = timeline.next_time, None, lost
+            time, before = timeline.next_time, lost
+            which: int | None = None
             if surveys[0] * (1 + 1e-9) < time:
                 time = surveys.pop(0)
             else:
@@ -103,8 +104,8 @@ class History:
                         lost = now.lost
                     case NewWeather(noise):
                         drawn[noise] += 1
-                    case PulseDue(which):
-                        pass
+                    case PulseDue(pulse):
+                        which = pulse
                 if which is None:
                     continue
             if time > exposed * (1 + 1e-9):  # catastrophes since anything last saw the patches

@@ -18,7 +18,7 @@ from refugia.analysis.persistence.experiment import MAX_RUNS
 from refugia.analysis.persistence.factors import flatten
 from refugia.analysis.rare.tallies import REPEATS
 from refugia.analysis.workers import check_count
-from refugia.landscapes.inputs.errors import InputError, option, within
+from refugia.landscapes.inputs.errors import InputError, option, refused, within
 from refugia.landscapes.inputs.schema import Table, number_between
 from refugia.landscapes.inputs.text import decode, read_bytes, read_text
 from refugia.presenting.words.notes import about_scenarios
@@ -123,7 +123,8 @@ def design_of(source: str | Path) -> Design:
     """A file's `[experiment]` table alone."""
     path, table = Path(source), tables_of(source).get("experiment", {})
     if not isinstance(table, dict):
-        raise InputError(f"{path}: experiment: must be a table, [experiment], with its keys below.")
+        with within(path):
+            raise refused("experiment", "must be a table, [experiment], with its keys below.")
     table.pop("scenario", None)
     with within(f"{path}: in [experiment]"):
         return Design().overridden(**keys.anchored(table, path.parent))
@@ -136,7 +137,8 @@ def scenario_of(
     if base is None:
         return Scenario._parse(tomli_w.dumps(tables), str(path), path.parent, changes)
     if not isinstance(base, str):
-        raise InputError(f"{path}: scenario: must be a preset's name or a path, in quotes.")
+        with within(path):
+            raise refused("scenario", "must be a preset's name or a path, in quotes.")
     if not presets.exists(base) and (Path(base).suffix or (path.parent / base).exists()):
         base = path.parent / base
     with within(path):

@@ -20,7 +20,7 @@ from refugia.analysis.fitting.particle_mcmc import MOST_PARTICLES
 from refugia.analysis.persistence.factors import flatten
 from refugia.api.design import read_experiment, scenario_of, tables_of
 from refugia.landscapes.inputs.dates import date_text
-from refugia.landscapes.inputs.errors import InputError, suggest, within
+from refugia.landscapes.inputs.errors import InputError, refused, suggest, within
 from refugia.landscapes.inputs.schema import Count, Table, number_between
 from refugia.landscapes.inputs.text import legible
 from refugia.landscapes.inputs.times import Clock
@@ -159,7 +159,8 @@ def read_fit(
         return read_experiment(source, changes)[0], FitTable()
     path = Path(source)
     if not isinstance(table, dict):
-        raise InputError(f"{path}: fit: must be a table, [fit], with its keys below.")
+        with within(path):
+            raise refused("fit", "must be a table, [fit], with its keys below.")
     base = table.pop("scenario", None)
     with within(f"{path}: in [fit]"):
         asked = FitTable.of(table)

@@ -101,7 +101,8 @@ def test_bad_input_is_refused_before_any_run(compare, monkeypatch, arguments, me
 @pytest.mark.slow
 def test_a_staged_web_goes_through_every_part(cli, monkeypatch):
     monkeypatch.setattr("refugia.analysis.comparison.bifurcation.EVERY", 48)
-    Path("web.toml").write_text(staged_web(t_end=24).to_toml())
+    steady = {"drivers.heat": None, "parameters.heat": 10}  # as a bifurcation diagram needs
+    Path("web.toml").write_text(staged_web(t_end=24).set(steady).to_toml())
     Path("counts.csv").write_text(COUNTS)
     said = cli(
         *("compare", "web.toml", "--seed", 1, "--workers", 1, "--replicates", 24, "--json"),

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from refugia.analysis.ensemble import LANES
-from refugia.analysis.planning.options import Options, Plan
+from refugia.analysis.planning.options import SLACK, Options, Plan
 from refugia.analysis.planning.trials import Trials, Tried
 from refugia.analysis.racing import BEYOND_DOUBT, standard_errors
 from refugia.landscapes.inputs.arrays import Floats
@@ -42,24 +42,21 @@ class Rules:
 
     def without_waste(self, spend: float, trials: Trials, seconds: float) -> dict[str, Plan]:
         """As a manager would follow them, who can tell what is plainly of no use."""
-        share = seconds / len(self._orders)
-        return {
-            name: self._followed(order.tolist(), spend, trials, share)
-            for name, order in self._orders.items()
-        }
+        plans = {}
+        for name, order in self._orders.items():
+            size = len(self._options.filled(order, spend))
+            judge = _Judge(trials, seconds / len(self._orders), size + 1)
+            plan = self._followed(order.tolist(), spend, judge)
+            plans[name] = self._raised(plan, order.tolist(), spend, judge)
+        return plans
 
-    def _followed(self, order: list[int], spend: float, trials: Trials, seconds: float) -> Plan:
+    def _followed(self, order: list[int], spend: float, judge: _Judge) -> Plan:
         """A useless option goes to the back of the order, where others may give it a use, once."""
-        plan, end = self._options.filled(order, spend), trials.spent + seconds
-        runs = min(max(trials.affordable(seconds / 4, len(plan) + 1), FEWEST_CHECKS), MOST_CHECKS)
-        replicates = range(FIRST_OF_CHECKS, FIRST_OF_CHECKS + runs)
-        tried: dict[Plan, Tried] = {}
-        useful, failures = set[int](), Counter[int]()
-        while trials.spent < end and (unchecked := {*plan} - useful):
+        plan, useful, failures = self._options.filled(order, spend), set[int](), Counter[int]()
+        while judge.has_time and (unchecked := {*plan} - useful):
             option = max(unchecked, key=order.index)
             lesser = tuple(x for x in plan if x != option)
-            tried |= trials.run({x: replicates for x in (plan, lesser) if x not in tried})
-            if _is_no_better(tried[plan], tried[lesser]):
+            if judge.is_no_better(plan, lesser):
                 order.remove(option)
                 failures[option] += 1
                 if failures[option] == 1:
@@ -69,13 +66,42 @@ class Rules:
                 useful.add(option)
         return plan
 
+    def _raised(self, plan: Plan, order: list[int], spend: float, judge: _Judge) -> Plan:
+        """Money that is left over buys dearer values of what was bought, such as larger doses."""
+        options = self._options
+        for option in order:
+            kept = [x for x in plan if not options.clashes[option, x]]
+            dearer = tuple(sorted([*kept, option]))
+            if len(kept) == len(plan) or not judge.has_time:
+                continue
+            is_affordable = options.cost(plan) < options.cost(dearer) <= spend * (1 + SLACK)
+            if is_affordable and not judge.is_no_better(dearer, plan):
+                plan = dearer
+        return plan
 
-def _is_no_better(tried: Tried, without: Tried) -> bool:
-    """Whether an option changed nothing in any run, or clearly did harm."""
-    harm = tried.losses - without.losses
-    if not harm.any():
-        return tried.events == without.events and math.isclose(tried.lasted, without.lasted)
-    return bool(harm.mean() > BEYOND_DOUBT * standard_errors(harm))
+
+class _Judge:
+    """It compares about so many plans in this time, on a few shared runs."""
+
+    def __init__(self, trials: Trials, seconds: float, plans: int) -> None:
+        self._trials, self._end = trials, trials.spent + seconds
+        runs = min(max(trials.affordable(seconds / 4, plans), FEWEST_CHECKS), MOST_CHECKS)
+        self._replicates = range(FIRST_OF_CHECKS, FIRST_OF_CHECKS + runs)
+        self._tried: dict[Plan, Tried] = {}
+
+    @property
+    def has_time(self) -> bool:
+        return self._trials.spent < self._end
+
+    def is_no_better(self, plan: Plan, other: Plan) -> bool:
+        """Whether the first gives the very same runs, or clearly worse ones."""
+        new = {x: self._replicates for x in (plan, other) if x not in self._tried}
+        self._tried |= self._trials.run(new)
+        ours, theirs = self._tried[plan], self._tried[other]
+        harm = ours.losses - theirs.losses
+        if not harm.any():
+            return ours.events == theirs.events and math.isclose(ours.lasted, theirs.lasted)
+        return bool(harm.mean() > BEYOND_DOUBT * standard_errors(harm))
 
 
 def _flows(options: Options) -> csr_array:

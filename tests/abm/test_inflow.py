@@ -123,9 +123,9 @@ def test_the_first_fall_to_a_threshold_counts_though_more_arrive(engine):
     exact = (1 - sum(chances[:4])) / (4 * chances[4])
     habitat = Habitat(Scenario(t_end=50, prey={"initial": 4, "immigration": 3, "death": 1}))
     kind, times = engine_class(engine, habitat), []
-    for replicates in np.arange(400).reshape(-1, 400 if engine == "compiled" else 1):
+    for replicates in [np.arange(10_000)] if engine == "compiled" else np.arange(400)[:, None]:
         runs = kind(habitat, 1, replicates, threshold=3, watch=[0])
         runs.advance(50)
         times += [*runs.record["extinct_at"][:, 0]]
-    assert np.mean(times) == pytest.approx(exact, abs=3 * np.std(times) / 20)
+    assert np.mean(times) == pytest.approx(exact, abs=3 * np.std(times) / len(times) ** 0.5)
     assert np.mean(times) < 1.3 * exact

@@ -58,12 +58,13 @@ def plan_map(found: Planned, ax: Axes) -> Axes:
 
 def frontier(found: Planned, ax: Axes) -> Axes:
     table, rules, limit = found.frontier, found.rules, found.goal["limit"]
-    look: style.Look = {"color": style.THEORY, "drawstyle": "steps-post", "lw": 1.2, "ms": 4}
-    ax.plot(table["cost"], table["value"], "o-", label="Best plan found", **look)
+    # The steps are pale, or they would hide the intervals that they run along.
+    ax.step(table["cost"], table["value"], where="post", color=style.THEORY, lw=1, alpha=0.3)
+    ax.plot(table["cost"], table["value"], "o", color=style.THEORY, ms=4, label="Best plan found")
     ax.vlines(table["cost"], table["value_low"], table["value_high"], color=style.THEORY, lw=1.2)
     for (_, rule), marker in zip(rules.iterrows(), "s^D", strict=False):
-        look = {"color": style.EARTH, "mfc": "none", "ms": 8, "label": rule["rule"].capitalize()}
-        ax.plot(rule["cost"], rule["value"], marker, **look)
+        look: style.Look = {"color": style.EARTH, "mfc": "none", "ms": 8}
+        ax.plot(rule["cost"], rule["value"], marker, label=rule["rule"].capitalize(), **look)
         ax.vlines(rule["cost"], rule["value_low"], rule["value_high"], color=style.EARTH, lw=1)
     ax.plot(found.cost, found.value, "*", color=style.ACCENT, ms=15, label="Chosen", zorder=3)
     if limit is not None:

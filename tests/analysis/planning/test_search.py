@@ -12,6 +12,8 @@ from refugia.analysis.planning import rules
 from refugia.analysis.racing import race
 from tests.analysis.planning.meadows import Meadows, restored
 
+FRESH, LEEWAY = 10_000, 0.015  # three standard errors of a chance, which a rate 10% out exceeds
+
 
 def planned(scenario, budget=0.03, **options):
     return refugia.plan(scenario, seed=1, workers=1, budget=budget, **options)
@@ -132,6 +134,11 @@ def test_a_rule_buys_nothing_that_is_idle_or_harmful():
     assert (rule.plan, rule.gain) == ("mow; fence", 0)
 
 
+def test_a_rule_spends_what_is_left_on_a_larger_dose():
+    option = {"set": {"e": [0.5, 0.25, 0.1]}, "cost": "1 / e"}
+    assert planned(colony(option), replicates=100).rules["cost"].tolist() == [4]
+
+
 @pytest.mark.ci
 def test_releases_of_a_predator_match_a_search_by_brute_force():
     """Released too early they starve, and too late they cannot catch up."""
@@ -166,9 +173,9 @@ def test_releases_of_a_predator_match_a_search_by_brute_force():
 
 def test_the_cheapest_that_meets_a_requirement_and_none_if_nothing_need_be_done():
     option = {"set": {"e": [0.5, 0.3, 0.15, 0.05]}, "cost": "1 / e"}
-    found = planned(colony(option, {"require": "risk <= 20%"}))
+    found = planned(colony(option, {"require": "risk <= 20%"}), replicates=FRESH)
     assert ([x["set"] for x in found.chosen], found.met) == ([{"e": 0.15}], True)
-    assert found.value == pytest.approx(1 - math.exp(-0.15), abs=0.02)
+    assert [found.value, found.nothing] == pytest.approx(1 - np.exp([-0.15, -1]), abs=LEEWAY)
     assert found.chosen[0]["firm"]
     lax = planned(colony(option, {"require": "risk < 0.7"}))
     assert (lax.chosen, lax.met) == ([], True)
@@ -197,9 +204,9 @@ def test_the_plan_is_best_over_what_is_unknown_and_not_at_its_middle():
         colonies={"moth": {"initial": 1, "extinction": rate}},
     )
     assert planned(scenario).chosen[0]["set"] == {"e": 3}
-    found = planned(scenario, uncertain={"x": (0, 1)})
+    found = planned(scenario, uncertain={"x": (0, 1)}, replicates=FRESH)
     assert found.chosen[0]["set"] == {"e": 2}
-    assert found.value == pytest.approx(1 - math.exp(-0.4), abs=0.025)
+    assert found.value == pytest.approx(1 - math.exp(-0.4), abs=LEEWAY)
 
 
 def test_a_species_that_is_never_brought_back_is_not_safe():
@@ -212,10 +219,11 @@ def test_a_species_that_is_never_brought_back_is_not_safe():
 def test_a_measure_is_maximized():
     option = {"set": {"e": [0.2, 3]}, "cost": 1}
     found = planned(
-        colony(option, {"spend": 1, "maximize": "n"}, measures={"n": "5 * final(moth)"})
+        colony(option, {"spend": 1, "maximize": "n"}, measures={"n": "5 * final(moth)"}),
+        replicates=FRESH,
     )
-    assert found.value == pytest.approx(5 * math.exp(-0.2), abs=0.1)
-    assert found.gain == pytest.approx(5 * (math.exp(-0.2) - math.exp(-1)), abs=0.15)
+    assert [found.value, found.nothing] == pytest.approx(5 * np.exp([-0.2, -1]), abs=5 * LEEWAY)
+    assert found.gain == pytest.approx(5 * (math.exp(-0.2) - math.exp(-1)), abs=5 * LEEWAY)
 
 
 def test_a_ranking_races_its_patches_and_spends_no_more_runs(tmp_path):
@@ -232,6 +240,7 @@ def test_a_ranking_races_its_patches_and_spends_no_more_runs(tmp_path):
     top = found.ranking.iloc[0]
     assert (top["patch"], top["p_adjusted"] < 0.05) == ("0", True)
     assert top["change_low"] < (less - whole).sum() / 1000 < top["change_high"]
+    assert found.mean_time == pytest.approx(whole.sum() / 1000, rel=0.06)  # three standard errors
     assert len(found.outcomes) <= 200 * 17
     assert top["replicates"] > 2 * 200
     again = refugia.rank(scenario, workers=1, out=tmp_path)

@@ -35,8 +35,8 @@ def test_the_change_is_the_known_one_for_lone_animals():
         return 1 / a + 1 / b - 1 / (a + b)
 
     whole = 1 / 0.5 + 1 + 1 / 2 - 1 / 1.5 - 1 / 2.5 - 1 / 3 + 1 / 3.5
-    row = refugia.rank(lone, patches=[0], replicates=2000, seed=1, workers=1).ranking.iloc[0]
-    assert abs(row["change"] - (last(1, 2) - whole)) < row["change_high"] - row["change_low"] < 0.2
+    row = refugia.rank(lone, patches=[0], replicates=10_000, seed=1, workers=1).ranking.iloc[0]
+    assert abs(row["change"] - (last(1, 2) - whole)) < row["change_high"] - row["change_low"] < 0.1
 
 
 def test_the_command_keeps_ids_as_text_and_the_scenarios_own_losses(cli, small):

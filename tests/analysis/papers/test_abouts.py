@@ -153,7 +153,11 @@ def test_cycles_go_on(name, changes):
     ("name", "calmer", "wilder"),
     [
         ("sabelis-diekmann", {}, {"prey.escape": 0}),
-        ("sabelis-diekmann", {}, {"predator.period": "fixed"}),
+        (
+            "sabelis-diekmann",
+            {"prey.escape": 0.2},
+            {"prey.escape": 0.2, "predator.period": "fixed"},
+        ),
         ("sabelis-diekmann-fixed", {"prey.escape": 0.4}, {}),
         ("sabelis-diekmann-fixed", {"predator.period": "exponential"}, {}),
         ("sabelis-diekmann-young", {}, {"prey.young.duration": 0.1}),

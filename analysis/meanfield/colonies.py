@@ -13,6 +13,7 @@ from itertools import product
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from refugia.abm.environment import Indices
@@ -226,17 +227,78 @@ class ColonyField(MeanField):
         for group, events, all_jumps, (rates, settling) in by_group:
             chances, state_of = group.chances(y) * self.open, group.state_of
             for event, jumps, rate in zip(events, all_jumps, rates, strict=True):
-                hazard = rate
-                if (species := event.founds) is not None:
-                    if event.kind == "colonist":
-                        sent = (chances * rate[state_of]).sum(axis=0)
-                        if species in self.habitat.table.seekers:
-                            room = (chances * (settling[species] > 0)[state_of]).sum(axis=0)
-                            sent /= np.maximum(self.transport[species].gather(room), self.last_room)
-                        hazard = self.transport[species].spread(sent)
-                    hazard = hazard * settling[species]
+                hazard = self._hazard(event, rate, settling, chances, state_of)
                 at_source = chances[jumps.source] * hazard[state_of[jumps.source]]
                 yield at_source * jumps.weight[:, np.newaxis]
+
+    def _hazard(
+        self,
+        event: Event,
+        rate: Floats,
+        settling: Mapping[int, Floats],
+        chances: Floats,
+        state_of: Indices,
+    ) -> Floats:
+        """The rate at which the event changes a patch, by state and patch."""
+        if (species := event.founds) is None:
+            return rate
+        if event.kind != "colonist":
+            return rate * settling[species]
+        sent = (chances * rate[state_of]).sum(axis=0)
+        if species in self.habitat.table.seekers:
+            room = (chances * (settling[species] > 0)[state_of]).sum(axis=0)
+            sent /= np.maximum(self.transport[species].gather(room), self.last_room)
+        return self.transport[species].spread(sent) * settling[species]
+
+    def slopes(
+        self, time: float | None, y: Floats, side: ArrayLike = 0
+    ) -> tuple[Floats, Indices, Indices]:
+        """Exact, where each flux is one patch's chance times a sum of its neighbours' chances."""
+        if self.reach != 1 or any(each.reads_totals for each in self._state_rates):
+            return super().slopes(time, y, side)
+        y = np.maximum(y, 0.0)
+        by_group = zip(self.groups, self._events, self._jumps, self.rates(time, y), strict=True)
+        blocks = [self._jacobian_of(*each, y) for each in by_group]
+        whole = sparse.block_diag(blocks, format="coo")
+        return whole.data, whole.row.astype(np.intp), whole.col.astype(np.intp)
+
+    def _jacobian_of(
+        self,
+        group: Group,
+        events: list[Event],
+        all_jumps: list[_Jumps],
+        found: RatesByState,
+        y: Floats,
+    ) -> sparse.csr_array:
+        """Whatever a variable gains, the empty phase loses."""
+        chances, state_of = group.chances(y) * self.open, group.state_of
+        size = chances[1:].size
+        places = np.arange(size).reshape(-1, self.size)  # by variable and patch
+
+        def by_patch(values: Floats) -> sparse.csr_array:
+            entries = values.ravel(), (places.ravel(), places.ravel() % self.size)
+            return sparse.csr_array(entries, (size, self.size))
+
+        local = np.zeros((len(chances), *chances.shape))  # by effect, cause and patch
+        matrix = sparse.csr_array((size, size))
+        for event, (source, target, weight), rate in zip(
+            events, all_jumps, found.events, strict=True
+        ):
+            hazard = self._hazard(event, rate, found.settling, chances, state_of)
+            leaving = hazard[state_of[source]] * weight[:, np.newaxis]
+            np.add.at(local, (target, source), leaving)
+            np.subtract.at(local, (source, source), leaving)
+            if event.kind == "colonist" and (species := event.founds) is not None:
+                landing = (chances * found.settling[species][state_of])[source]
+                gained = np.zeros_like(chances)  # for each colonist that arrives
+                np.add.at(gained, target, landing * weight[:, np.newaxis])
+                np.subtract.at(gained, source, landing * weight[:, np.newaxis])
+                sending = by_patch((rate[state_of[1:]] - rate[0]) * self.open)
+                matrix += by_patch(gained[1:]) @ (self.transport[species].arrivals @ sending.T)
+        within = (local[1:, 1:] - local[1:, :1]) * self.open
+        effect, cause, patch = within.nonzero()
+        entries = within[effect, cause, patch], (places[effect, patch], places[cause, patch])
+        return matrix + sparse.csr_array(entries, (size, size))
 
     @cached_property
     def _changes(self) -> sparse.csr_array:

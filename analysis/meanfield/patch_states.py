@@ -13,6 +13,7 @@ from refugia.abm.events.event import Event
 from refugia.abm.formulas.intervals import Interval, bounds
 from refugia.abm.formulas.tree import ZERO, Expr, leaves
 from refugia.abm.habitat import Habitat
+from refugia.analysis.meanfield.long_stages import counts_read
 from refugia.analysis.meanfield.rates import Rates
 from refugia.landscapes.inputs.arrays import Floats
 from refugia.landscapes.inputs.errors import InputError, refused
@@ -147,8 +148,16 @@ class StateRates:
         held = np.repeat(states.held.T, size, axis=1)
         self._counts = np.vstack([held, held])  # the totals take the place of the second half
         self._open = max(int((~habitat.lost).sum()), 1)
+        self.reads_totals = any(k >= len(held) for read in counts_read(formulas) for k in read)
+        self._vary = self.reads_totals or bool(habitat.scenario.season)
+        self._known: dict[bool, RatesByState] = {}  # by whether they are means over time
 
     def at(self, time: float | None, totals: Floats) -> RatesByState:
+        if self._vary or (time is None) not in self._known:
+            self._known[time is None] = self._work_out(time, totals)
+        return self._known[time is None]
+
+    def _work_out(self, time: float | None, totals: Floats) -> RatesByState:
         self._counts[len(totals) :] = np.clip(totals, 0, self._open)[:, np.newaxis]
         found = self._rates.at(time, self._counts).reshape(self._shape)
         events, settling = np.split(found, [len(found) - len(self._species)])

@@ -47,6 +47,11 @@ class Transport:
         ends = links.source.astype(np.intp), links.target.astype(np.intp)
         return Ways(*ends, links.share, 1.0 if links.survival is None else links.survival)
 
+    @cached_property
+    def arrivals(self) -> sparse.csr_array:
+        """`spread` as a matrix, unless the graph is complete."""
+        return sparse.csr_array(self._arrivals)
+
     def spread(self, sent: Floats) -> Floats:
         """What arrives alive in each patch, of what each sends. Patches are on the last axis."""
         return self._from_all_others(sent) if self.is_complete else (self._arrivals @ sent.T).T

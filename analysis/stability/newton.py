@@ -18,7 +18,7 @@ from scipy.sparse.linalg import LinearOperator, gmres, spsolve
 
 from refugia.analysis.meanfield.positive import Mask
 from refugia.analysis.stability.classify import Matrix, fastest_rate
-from refugia.analysis.stability.dynamics import Dynamics
+from refugia.analysis.stability.dynamics import Averaged, Dynamics
 from refugia.landscapes.inputs.arrays import Floats
 
 WRITTEN_OUT_UP_TO = 3000  # unknowns, where each patch affects very many others
@@ -86,12 +86,11 @@ def _linearized(
     if not unknown.any():
         return np.empty((0, 0)), 1.0
     if not system.crowded:
-        quick = system.batched and y.size > 3
-        matrix = (
-            _by_differences(system, y, change, unknown)
-            if quick
-            else system.jacobian(y)[unknown][:, unknown]
-        )
+        is_only_a_guess = isinstance(system, Averaged)
+        if y.size > 3 and (system.batched or is_only_a_guess):
+            matrix: Matrix = _by_differences(system, y, change, unknown)
+        else:
+            matrix = system.jacobian(y)[unknown][:, unknown]
         return matrix, fastest_rate(matrix)
 
     size = np.repeat(y.max(axis=1), y.shape[1])[unknown] + 1e-300
@@ -108,9 +107,9 @@ def _linearized(
 
 
 def _by_differences(system: Dynamics, y: Floats, change: Floats, unknown: Mask) -> Floats:
-    """Good enough for a step, and only one call of the equations however many they are."""
+    """Good enough for a step. If they are batched, it takes one call of the equations."""
     x = y.ravel()
-    if len(x) > BOTH_SIDES_UP_TO:
+    if len(x) > BOTH_SIDES_UP_TO or not system.batched:
         steps = np.where(x > 0, 1e-7 * x, 1e-9 * x.max())
         higher = system.changes(y + np.diag(steps)[:, unknown])[unknown]
         return np.asarray((higher - change[unknown, np.newaxis]) / steps[unknown])

@@ -180,6 +180,22 @@ def test_the_jacobian_is_the_slope_under_every_dispersal_rule(rule, selective):
     assert changes @ rates == pytest.approx((field.derivative(0.3, y) * field.weight).ravel())
 
 
+@pytest.mark.parametrize("lost", [frozenset(), frozenset({1})])
+def test_the_jacobian_of_colonies_that_share_patches_is_their_slope(lost):
+    scenario = Scenario(
+        landscape={"kind": "grid", "rows": 2, "columns": 3},
+        colonies={
+            "strong": {"initial": 0.2, "colonization": 0.4, "extinction": 0.1, "replaces": "weak"},
+            "weak": {"initial": 0.2, "colonization": 0.9, "settling": "1 - strong"},
+            "guest": {"initial": 0.2, "colonization": "1 + weak", "extinction": "0.1 + strong"},
+            "apart": {"initial": 0.2, "colonization": 1, "extinction": 0.3, "period": 3},
+        },
+    )
+    field = mean_field(Habitat(scenario).without(lost, frozenset()))
+    y = np.random.default_rng(4).uniform(0.01, 0.1, field.initial.shape)
+    assert field.dense_jacobian(0.3, y) == pytest.approx(differences(field, y), abs=1e-6)
+
+
 def test_a_kink_shows_as_two_slopes():
     field = mean_field(design({"kind": "single"}).set({"prey.refuge": 5}))
     y = np.array([[5.0], [20.0]])

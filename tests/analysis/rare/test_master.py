@@ -196,7 +196,7 @@ def test_counting_patches_equals_listing_them(name):
         ),
         (
             Scenario(prey={"initial": 3, "birth": 1, "death": "5.5 - prey"}),
-            "'prey.death' is -3 with prey at 6",
+            "'prey.death' is -0.5 with prey at 6",
         ),
         ("sabelis-diekmann-fixed", "predator.period"),
         ("hastings-lattice", "states .* Use rare=True"),

@@ -95,7 +95,7 @@ def _work_of(formula: tree.Expr) -> int:
 
 
 class _Steps:
-    """Writes the chances of a step. `sums`, `totals` and `chances` have a `spare` row."""
+    """Writes the chances of a step. Its tables have a `spare` row, in which to try a state."""
 
     def __init__(self, code: Code, plan: HistoryPlan) -> None:
         self.code, self.plan, self.world = code, plan, Record(code.argument, WORLD)
@@ -113,17 +113,13 @@ class _Steps:
         for patches in self._lanes(0, self.size):
             for place, part in enumerate(self.plan.parts):
                 if part.by_patch and not part.by_step:
-                    found = self._of_symbols(part.formula, 0, patches)
+                    found = self._of_symbols(part.formula, 0, patches, {})
                     self._row("by_patch", place, self.size)[patches] = found
         self.world.work += self.work.value
 
     def weigh(self) -> None:
         code, self.world.check = self.code, -1
         for k in code.count(self.first, self.last):
-            for place, part in enumerate(self.plan.parts):
-                if not part.by_patch:
-                    found = self._of_symbols(part.formula, k, 0)
-                    self._row("by_step", k, len(self.plan.parts))[place] = found
             for step in self._kind_of(k):
                 self._sum_up(step, k, k)
                 product = _Product(code)
@@ -156,6 +152,9 @@ class _Steps:
     def _totals(self, row: Value) -> Array:
         return self._row("totals", row, self.plan.species)
 
+    def _by_step(self, row: Value) -> Array:
+        return self._row("by_step", row, len(self.plan.parts))
+
     def _links(self, k: Value, n: int) -> Record:
         found: Record = Array(self._tables["links"], LINKS)[k * self.plan.most_sums + n]
         return found
@@ -186,40 +185,46 @@ class _Steps:
         self.work.value += _work_of(formula) * (ALONE if found.width == 1 else 1)
         return found
 
-    def _of_symbols(self, formula: tree.Expr, k: Operand, patch: Patch | int) -> Value:
+    def _of_symbols(
+        self, formula: tree.Expr, k: Operand, patch: Patch | int, totals: Mapping[int, Value]
+    ) -> Value:
         names, given = [str(name) for name in tree.leaves([formula], "symbol")], {}
         for place, name in enumerate(names):
             values, stride = self._symbols[name]
             given[place] = values.starting_at(stride * k)[0 if name in self.plan.uniform else patch]
         inputs = {tree.symbol(name): tree.given(place) for place, name in enumerate(names)}
-        return self._worked_out(tree.substitute([formula], inputs)[0], {}, given)
+        return self._worked_out(tree.substitute([formula], inputs)[0], totals, given)
 
     def _value(
-        self, number: int, k: Value, patch: Patch, state: Value, beyond: Mapping[int, Value]
+        self,
+        number: int,
+        k: Value,
+        patch: Patch,
+        state: Value,
+        sums: Mapping[int, Value],
+        row: Value | None = None,
     ) -> Value:
-        """`beyond` has the totals and the sums, by their places."""
+        """The sums go by their places. The totals are those of step k, or of another `row`."""
         plan, formula, given = self.plan, self.plan.formulas[number], {}
         for place, part in enumerate(plan.parts):
             if place not in tree.leaves([formula], "input"):
                 continue
             if not part.by_patch:
-                given[place] = self._row("by_step", k, len(plan.parts))[place]
+                given[place] = self._by_step(k if row is None else row)[place]
             elif part.by_step:
-                given[place] = self._of_symbols(part.formula, k, patch)
+                given[place] = self._of_symbols(part.formula, k, patch, {})
             else:
                 given[place] = self._row("by_patch", place, self.size)[patch]
             if part.by_patch and isinstance(patch, Places) and patch.index.width > 1:
                 self.work.value += GATHERED
         counts = {s: self._has(state, s) for s in range(plan.species)}
-        return self._worked_out(formula, {**counts, **beyond}, given)
+        return self._worked_out(formula, {**counts, **sums}, given)
 
     def _has(self, state: Value, species: int) -> Value:
         return ((state >> species) & 1).to(FLOAT)
 
-    def _beyond(self, step: Step, row: Value, patch: Patch) -> dict[int, Value]:
-        kinds = self.plan.species
-        sums = {place: self._sums(row, n)[patch] for n, (place, _) in enumerate(step.arounds)}
-        return sums | {kinds + s: self._totals(row)[s] for s in range(kinds)}
+    def _around(self, step: Step, row: Value, patch: Patch) -> dict[int, Value]:
+        return {place: self._sums(row, n)[patch] for n, (place, _) in enumerate(step.arounds)}
 
     def _floored(self, chance: Value) -> Value:
         return self.code.where(chance > FLOOR, chance, FLOOR)
@@ -231,6 +236,15 @@ class _Steps:
 
     # A whole step.
 
+    def _take_totals(self, k: Value, row: Value, totals: Sequence[Value]) -> None:
+        """Keep them, and the parts of the formulas that are the same in every patch."""
+        for s, total in enumerate(totals):
+            self._totals(row)[s] = total
+        by_place = dict(enumerate(totals, self.plan.species))
+        for place, part in enumerate(self.plan.parts):
+            if not part.by_patch:
+                self._by_step(row)[place] = self._of_symbols(part.formula, k, 0, by_place)
+
     def _sum_up(self, step: Step, k: Value, row: Value) -> None:
         """Put the totals and the sums of step k in this row."""
         held = [self.code.variable(0.0, FLOAT, LANES) for _ in range(self.plan.species)]
@@ -239,8 +253,7 @@ class _Steps:
                 each.value += self._has(self._state(k, patches), s)
             for n in range(len(step.arounds)):
                 self._sums(row, n)[patches] = 0.0
-        for s, each in enumerate(held):
-            self._totals(row)[s] = reduce(add, (each[lane] for lane in range(LANES)))
+        self._take_totals(k, row, [reduce(add, (x[lane] for lane in range(LANES))) for x in held])
         numbers = range(len(step.arounds))
         if step.sends_alone and numbers:
             self._send(step, k, row, numbers)
@@ -254,9 +267,9 @@ class _Steps:
         target, sums = Array(links[0].target, INTS), [self._sums(row, n) for n in numbers]
         weights = [Array(each.weight, FLOATS) for each in links]
         for patches in self._lanes(0, self.size):
-            state, beyond = self._state(k, patches), self._beyond(step, row, patches)
+            state, around = self._state(k, patches), self._around(step, row, patches)
             sent = [
-                self._value(step.arounds[n][1], k, patches, state, beyond)
+                self._value(step.arounds[n][1], k, patches, state, around, row)
                 * Array(each.factor, FLOATS)[patches]
                 for n, each in zip(numbers, links, strict=True)
             ]
@@ -271,13 +284,13 @@ class _Steps:
 
     def _all_chances(self, step: Step, k: Value, row: Value) -> Iterator[tuple[Places, Value]]:
         for patches in self._lanes(0, self.size):
-            state, beyond = self._state(k, patches), self._beyond(step, row, patches)
-            yield patches, self._value(step.chance, k, patches, state, beyond)
+            state, around = self._state(k, patches), self._around(step, row, patches)
+            yield patches, self._value(step.chance, k, patches, state, around, row)
 
     def _check(self, step: Step, k: Value, patches: Places, chance: Value) -> None:
         code, world = self.code, self.world
-        state, beyond = self._state(k, patches), self._beyond(step, k, patches)
-        checked = [(self._value(x, k, patches, state, beyond), a, b) for x, a, b in step.checks]
+        state, around = self._state(k, patches), self._around(step, k, patches)
+        checked = [(self._value(x, k, patches, state, around), a, b) for x, a, b in step.checks]
         for number, (value, least, most) in enumerate([*checked, (chance, 0.0, 1.0)]):
             is_bad = ~((value >= float(least)) & (value <= float(most))) & patches.used
             for lane in code.each(is_bad):
@@ -355,9 +368,11 @@ class _Sweep(_Steps):
             for others, sums in self._moved_sums(step, k, patch, state):
                 for n, moved in enumerate(sums.values()):
                     self._sums(row, n)[others] = moved
-            for s in range(self.plan.species):
-                change = self._has(state, s) - self._has(actual, s)
-                self._totals(row)[s] = self._totals(k)[s] + change
+            totals = [
+                self._totals(k)[s] + self._has(state, s) - self._has(actual, s)
+                for s in range(self.plan.species)
+            ]
+            self._take_totals(k, row, totals)
         self._states(k)[patch] = state
         if not step.sends_alone:
             self._sum_up(step, k, row)
@@ -379,8 +394,8 @@ class _Sweep(_Steps):
             gain = _Product(code)
             if step.is_local:
                 self._among_neighbours(step, k, patch, state, gain)
-                beyond = self._beyond(step, k, patch)
-                chance.value = self._value(step.chance, k, patch, state, beyond)
+                around = self._around(step, k, patch)
+                chance.value = self._value(step.chance, k, patch, state, around)
             else:
                 self._among_all(step, k, patch, state, gain)
                 chance.value = self._chances(self.world.spare)[patch]

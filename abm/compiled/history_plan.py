@@ -36,7 +36,10 @@ class Step(NamedTuple):
 
 
 class Part(NamedTuple):
-    """A part of a formula that no state changes. Only a lone symbol differs in both ways."""
+    """A part of a formula that reads no patch's state or sum, though it may read the totals.
+
+    Only a lone symbol differs in both ways.
+    """
 
     formula: Expr
     by_step: bool
@@ -61,7 +64,10 @@ class HistoryPlan:
             steps.append(_strike(habitat, chance, struck, formulas))
         symbols = map(str, tree.leaves(formulas, "symbol"))
         uniform = frozenset(name for name in symbols if _is_uniform(habitat, name))
-        return cls(len(habitat.species), tuple(steps), *_split(formulas, uniform), uniform)
+        kinds = len(habitat.species)
+        return cls(
+            kinds, tuple(steps), *_split(formulas, uniform, range(kinds, 2 * kinds)), uniform
+        )
 
     @cached_property
     def symbols(self) -> list[str]:
@@ -155,7 +161,7 @@ def _is_uniform(habitat: Habitat, name: str) -> bool:
 
 
 def _split(
-    formulas: Sequence[Expr], uniform: Collection[str]
+    formulas: Sequence[Expr], uniform: Collection[str], totals: range
 ) -> tuple[tuple[Expr, ...], tuple[Part, ...]]:
     """Take out the largest parts that can be worked out once for a patch, or once for a step."""
     places: dict[Part, int] = {}
@@ -172,6 +178,8 @@ def _split(
             return args[0]
         if node.op == "symbol":
             return Part(node, str(node.label).startswith(VARYING), node.label not in uniform)
+        if node.op == "count" and node.label in totals:
+            return Part(node, by_step=True, by_patch=False)
         parts = [arg for arg in args if isinstance(arg, Part)]
         by_step, by_patch = any(x.by_step for x in parts), any(x.by_patch for x in parts)
         if node.op != "count" and len(parts) == len(args) and not (by_step and by_patch):

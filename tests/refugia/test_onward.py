@@ -284,3 +284,18 @@ def test_replicated_surveys_each_have_their_own_last_state():
     for name, expected in (("A", 2.5), ("B", 1.0), (None, 1.75)):
         first = totals(refugia.run(scenario, series=name, **options), "moth").loc[0]
         assert first.mean() == pytest.approx(expected, abs=0.12)
+
+
+@pytest.mark.ci
+def test_agents_go_on_from_surveys_under_the_fits_driver_and_release():
+    """The heat ends every colony at time 4, and one is brought back at 5."""
+    moth = {"every": 1, "initial": 1, "extinction": "50 * heat"}
+    scenario = Scenario(
+        **PAIR | {"t_end": 4},
+        colonies={"moth": moth},
+        drivers={"heat": {"times": [0, 3.5, 4.5], "values": [0, 1, 0]}},
+        release=[{"species": "moth", "time": 5, "count": 1, "patches": [0]}],
+    )
+    fit = refugia.fit(scenario, pd.DataFrame({"patch": 0, "time": [0, 2], "moth": 1}), **QUIET)
+    runs = refugia.run(scenario, draws=fit, onward=True, engine="mesa", **QUIET)
+    assert runs.totals["moth"].tolist() == [3, 3, 0, 1, 1]

@@ -69,7 +69,7 @@ class History:
         self.chances, self.logs = np.zeros((steps + 1, size))[:-1], np.zeros(steps)
         self.sums = np.zeros((steps + 1, plan.most_sums, size))
         self.totals = np.zeros((steps + 1, plan.species))
-        self.by_patch, self.by_step = (np.zeros(x * len(plan.parts)) for x in (size, steps))
+        self.by_patch, self.by_step = (np.zeros(x * len(plan.parts)) for x in (size, steps + 1))
         self.forward, self.changing = np.zeros((2, steps + 1, len(self.bits)))
         self.symbols = np.zeros(len(plan.symbols), SYMBOL)
         self.links = np.zeros((steps, plan.most_sums), LINKS)

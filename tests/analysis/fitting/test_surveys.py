@@ -168,6 +168,13 @@ def test_drivers_pulses_losses_and_catastrophes_follow_their_exact_chain(tmp_pat
         law = before.sum(axis=0) * after.sum(axis=1)
         level = np.searchsorted(history.times, time, "right")
         assert found[:, level].mean(axis=0) == pytest.approx(law @ states / law.sum(), abs=0.025)
+    # The engine has that chain too: this likelihood is from a filter of its runs.
+    tables["catastrophe"][0]["rate"] = 0.6
+    whole = fitted(model_of(tmp_path, tables, table, **KNOWN))
+    assert whole.posterior.log_likelihood == pytest.approx(np.log(law.sum() / 8), abs=0.1)
+    last = np.ones(8) @ reduce(np.matmul, by_time[:4]) @ half @ half @ step(4)
+    chance = whole.prediction.counts["chance"].iloc[-1]
+    assert chance == pytest.approx(0.7 * last @ states[:, 1] / last.sum(), abs=0.03)
 
 
 def test_patches_that_are_apart_have_their_exact_likelihood(tmp_path):

@@ -124,10 +124,7 @@ def report(name: str, effective: float, seconds: float) -> float:
 
 
 def aland(folder: Path, patches: str, surveys: str, workers: str = "2") -> None:
-    """Each term raises the fitted years' likelihood greatly. `crowd` counts the patches nearby.
-
-    With it, what tells is the share of those that are occupied, more than their number.
-    """
+    """`crowd` counts the patches nearby, since it is their occupied share that tells."""
     table = pd.read_csv(patches)
     places = table[["x_km", "y_km"]].to_numpy()
     table["crowd"] = [np.exp(-np.linalg.norm(places - x, axis=1) / 0.5).sum() for x in places]

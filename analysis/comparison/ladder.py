@@ -5,6 +5,7 @@ Each rung adds one thing, so what it takes off the distance to the agents is tha
 
 from __future__ import annotations
 
+import gc
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,7 +30,7 @@ CORRELATION, ENVIRONMENT, EXTINCTION = "neighbour correlation", "random environm
 
 BUDGET = 2.5 * SECOND  # for each control
 COPIES, FEWEST_RUNS = 8, 3
-MOST_LINKS, MOST_COST = 4_000_000, 12 * BUDGET  # of the interleaved copies
+MANY_LINKS, MOST_LINKS, MOST_COST = 400_000, 4_000_000, 12 * BUDGET  # of the interleaved copies
 
 
 @dataclass(frozen=True)
@@ -134,6 +135,9 @@ class _Steps:
             self.notes.append(f"The control without neighbour correlation is left out: {error}")
             return False
         self.add_runs(UNCORRELATED, Habitat(control), copies, SMALL_NUMBERS, progress)
+        if links > MANY_LINKS:  # their tables would otherwise stay while the figures are drawn
+            del control
+            gc.collect()
         return True
 
     def add_runs(

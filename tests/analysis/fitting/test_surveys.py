@@ -282,7 +282,7 @@ def test_six_linked_patches_have_the_exact_posterior_and_last_state(tmp_path):
         last = last + law.sum(axis=0)
     assert posterior.converged
     assert_matches(posterior.points, weights, grid)
-    occupancy = posterior.states[..., 0].mean(axis=0)
+    occupancy = posterior.states[0].counts[..., 0].mean(axis=0)
     assert occupancy == pytest.approx(last @ exact.STATES / last.sum(), abs=0.06)
 
 

@@ -36,7 +36,7 @@ def _lay_out(links: Links) -> Routes:
         running = np.cumsum(links.share)
         running -= np.append(0.0, running)[links.start[links.source]]
         guide = _guide(links, running)
-        running[links.start[links.source + 1] - 1] = 1.0  # so that a search ends at the last link
+        running[links.start[1:] - 1] = 1.0  # so that a search ends at a patch's last link
     return Routes(
         links.start.astype(np.int32),
         np.require(links.target, np.int32, ["C", "W"]),
@@ -53,7 +53,8 @@ def _guide(links: Links, running: Floats) -> NDArray[np.int32]:
     The draws for a patch of n links are cut into n equal parts. For each, this has the first link
     that a draw in it can choose.
     """
-    first, degree = links.start[links.source], np.diff(links.start)[links.source]
+    start = links.start.astype(np.int32)
+    first, degree = start[links.source], np.diff(start)[links.source]
     ends_in = first + np.minimum((running * degree).astype(np.int32), degree - 1)
     ending = np.bincount(ends_in, minlength=len(running))
     return np.asarray(np.minimum(np.cumsum(ending) - ending, first + degree - 1), np.int32)

@@ -18,7 +18,12 @@ import peers
 from speed import GRID, ONE, ROWS, alone, measure_peer, timed
 
 REPLICATES, SEED = 1000, 1
-CASES = {"one patch": (ONE, 200), "120 patches": (GRID, 100)}  # and the length of a run
+CASES = {
+    "one patch": lambda: peers.individuals(**ONE).set({"t_end": 200}),
+    "120 patches": lambda: peers.individuals(**GRID).set({"t_end": 100}),
+    "`huffaker`": partial(peers.preset, "huffaker"),
+    "`sabelis-diekmann`": partial(peers.preset, "sabelis-diekmann"),
+}
 AVX2 = {"REFUGIA_CPU": "haswell", "NPY_DISABLE_CPU_FEATURES": "X86_V4 AVX512_ICL AVX512_SPR"}
 HUGE, SPAN = {"rows": 3, "columns": 4, "area": 10**6}, 50
 
@@ -45,15 +50,15 @@ def batch(scenario, engine, replicates, **options):
 def lanes():
     print("| Work | Events | Seconds | R | Engine alone, R | With AVX2 alone, R |")
     print("| --- | --- | --- | --- | --- | --- |")
-    for name, (landscape, t_end) in CASES.items():
-        scenario = peers.individuals(**landscape).set({"t_end": t_end})
+    for name, make in CASES.items():
+        scenario = make()
         rebop = statistics.median(alone(measure_peer, *ROWS[0])[0])
         runs = batch(scenario, "compiled", REPLICATES, watch=[0, 1])
-        engine = timed(runs.advance, t_end)
+        engine = timed(runs.advance, scenario.t_end)
         events = runs.record["events"].sum()
         whole, narrow = (persist_seconds(scenario, REPLICATES, each) for each in ({}, AVX2))
         in_r = " | ".join(f"{events / seconds / rebop:.3g}" for seconds in (whole, engine, narrow))
-        print(f"| {name}, to t = {t_end} | {events:.3g} | {whole:.1f} | {in_r} |")
+        print(f"| {name}, to t = {scenario.t_end:g} | {events:.3g} | {whole:.1f} | {in_r} |")
     print(f"\nR is {rebop / 1e6:.1f} million events a second.")
     print(f"Of 2 replicates, which is all start-up: {persist_seconds(scenario, 2, {}):.1f} s.\n")
 

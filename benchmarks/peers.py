@@ -17,6 +17,12 @@ SIDE, PREY_COLONIZATION, PREDATOR_COLONIZATION, EXTINCTION = 100, 2.0, 3.0, 1.0
 PREY_PATCHES, INVADED_PATCHES = 0.4, 0.2
 
 
+def preset(name):
+    from refugia import Scenario
+
+    return Scenario.load(name)
+
+
 def individuals(rows=1, columns=1, area=1):
     from refugia import Scenario
 

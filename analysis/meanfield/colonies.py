@@ -195,9 +195,8 @@ class ColonyField(MeanField):
         if variable is None or len(fixed) > 1:
             raise refused(
                 f"{self.habitat.community.stages[fixed[-1].species].key}.period",
-                "equations can "
-                "follow one fixed period, of colonies that nothing else can join or end. A gamma "
-                "shape such as 20 comes close to it.",
+                "equations can follow one fixed period, of colonies that nothing else can join or "
+                "end. A gamma shape such as 20 comes close to it.",
             )
         (rate,) = evaluate([fixed[0].end.each], self.habitat.values)
         never = 1e-100  # with no extinction, a colony outlasts any run

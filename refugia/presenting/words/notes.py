@@ -116,8 +116,7 @@ def about_leaping(scenario: Scenario, seconds: float) -> str:
     return (
         f"Simulating every event may take {max(float(f'{seconds / length:.1g}'), 2):,.0f} {unit}. "
         f"With this many animals, {option('engine', 'leaping')} would be far quicker. "
-        "It is approximate, with a "
-        f"tolerance of {scenario.limits.tolerance:g}."
+        f"It is approximate, with a tolerance of {scenario.limits.tolerance:g}."
     )
 
 

@@ -51,6 +51,7 @@ def choose_link(code: Code, routes: Record, patch: Value, draw: Value) -> tuple[
         with code.when(routes.running_share != 0):
             shares = Array(routes.running_share, FLOATS)
             link.value = Array(routes.guide, INTS)[link.value]
+            Array(routes.target, INTS).prefetch(link.value)
             for _ in range(USUAL_STEPS):
                 link.value += (shares[link.value] <= draw).to(WORD)
             with code.loop():

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 from refugia.abm.scenario.community import Stage
 from refugia.abm.scenario.event_names import events_called
-from refugia.abm.scenario.pulses import Planned
 from refugia.abm.scenario.shorthand import CLASSIC
 from refugia.abm.scenario.tables import Tables, rate_keys
+from refugia.landscapes.inputs.dates import YEARS
 from refugia.landscapes.inputs.errors import refused
 from refugia.landscapes.inputs.schema import Table
 
@@ -122,19 +122,23 @@ def refuse_unused_noise(scenario: Tables) -> None:
         )
 
 
-def late_pulses(scenario: Tables) -> list[Planned]:
-    """The pulses and releases that never act, as all their times are after `t_end`."""
-    return [pulse for pulse in scenario.pulses if not pulse.table.number_by(scenario.t_end)]
+def late_entries(scenario: Tables) -> dict[str, float]:
+    """The pulses, releases and losses that come only after `t_end`, and their first times."""
+    late = (x for x in scenario.pulses if not x.table.number_by(scenario.t_end))
+    losses = {f"loss.{place}": loss.time for place, loss in enumerate(scenario.loss)}
+    return {x.key: min(x.table.firsts) for x in late} | {
+        key: time for key, time in losses.items() if time > scenario.t_end
+    }
 
 
-def refuse_late_pulses(scenario: Tables) -> None:
-    """Releases are let be, as format 1 allowed late ones."""
-    for pulse in late_pulses(scenario):
-        if pulse.key.startswith("pulse."):
+def refuse_late_entries(scenario: Tables) -> None:
+    """Format 1 allowed late releases and losses, so those are let be unless they look dated."""
+    for key, time in late_entries(scenario).items():
+        if key.startswith("pulse.") or YEARS[0] <= time <= YEARS[1]:
             raise refused(
-                f"{pulse.key}.time",
-                f"{min(pulse.table.firsts):g} is after t_end, {scenario.t_end:g}, so this pulse "
-                "would never act. Count its time from the run's start at 0, or raise t_end.",
+                f"{key}.time",
+                f"{time:g} is after t_end, {scenario.t_end:g}, so this would never happen. Count "
+                "its time from the run's start at 0, and not by the calendar, or raise t_end.",
             )
 
 

@@ -13,7 +13,7 @@ from pydantic import ValidationError
 from refugia.abm import display, presets
 from refugia.abm.scenario import calendar, checks, keys, migration
 from refugia.abm.scenario.fields import SAVED_FUNCTION, about
-from refugia.abm.scenario.in_use import refuse_idle_keys, refuse_late_pulses, refuse_unused_noise
+from refugia.abm.scenario.in_use import refuse_idle_keys, refuse_late_entries, refuse_unused_noise
 from refugia.abm.scenario.sbml.document import is_xml
 from refugia.abm.scenario.sbml.reader import read_sbml
 from refugia.abm.scenario.shorthand import CLASSIC
@@ -136,9 +136,9 @@ class Scenario(Tables):
             if was_old:  # as with a changed copy, keys that cannot act are let be
                 tables["_read"] = {}
             scenario = cls(**tables)
-            # A run that was cut short on purpose, or saved so, may end before a pulse.
+            # A run that was cut short on purpose, or saved so, may end before a pulse or a loss.
             if not (is_xml(text) or "format" in tables or "t_end" in (changes or {})):
-                refuse_late_pulses(scenario)
+                refuse_late_entries(scenario)
             return scenario
 
     def set(self, changes: Mapping[str, Any]) -> Self:

@@ -133,3 +133,13 @@ def test_a_pulse_after_the_end_is_refused_unless_the_run_was_cut_short(tmp_path)
         assert about_scenarios(scenario)[0].startswith("stock comes only after t_end")
     released = Scenario.from_toml(ALONE + 'release = { species = "prey", time = 9 }')
     assert about_scenarios(released)[0].startswith("release.0 comes only after t_end")
+
+
+@pytest.mark.parametrize(
+    ("table", "keys"), [("loss", "patches = [0]"), ("release", 'species = "prey"')]
+)
+def test_a_time_given_by_the_calendar_is_refused_and_any_other_late_one_is_noted(table, keys):
+    with pytest.raises(InputError, match=rf"{table}\.0\.time: 2015.5 is after t_end"):
+        Scenario.from_toml(f"{ALONE}{table} = {{ time = 2015.5, {keys} }}")
+    late = Scenario.from_toml(f"{ALONE}{table} = {{ time = 9, {keys} }}")
+    assert about_scenarios(late)[0].startswith(f"{table}.0 comes only after t_end")

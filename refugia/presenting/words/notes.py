@@ -7,7 +7,12 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from refugia.abm.habitat import Habitat
 from refugia.abm.scenario import Scenario
-from refugia.abm.scenario.in_use import late_pulses, named_species, names_in_formulas, unused_noises
+from refugia.abm.scenario.in_use import (
+    late_entries,
+    named_species,
+    names_in_formulas,
+    unused_noises,
+)
 from refugia.abm.scenario.tables import rate_keys
 from refugia.abm.scenario.terms import count_column
 from refugia.analysis.ensemble import Ensemble
@@ -70,9 +75,10 @@ def _idle_keys(scenario: Scenario) -> Iterator[Note]:
             yield Note(f"No formula uses {listing(unused, 'or')}.", "unused", table)
     for key, name in unused_noises(scenario).items():
         yield Note(f"No formula uses the noise '{name}', so it has no effect.", "unused", key)
-    for pulse in late_pulses(scenario):
-        said = f"{pulse.name} comes only after t_end, so it has no effect before then."
-        yield Note(said, "unused", f"{pulse.key}.time")
+    names = {pulse.key: pulse.name for pulse in scenario.pulses}
+    for key in late_entries(scenario):
+        said = f"{names.get(key, key)} comes only after t_end, so it has no effect before then."
+        yield Note(said, "unused", f"{key}.time")
     for place in sorted(
         key.removesuffix(".capacity") for key in given if key.endswith(".capacity")
     ):

@@ -155,8 +155,8 @@ def range_of_chance(lines: Floats, bends: Floats, happened: ArrayLike) -> tuple[
     """The middle `RANGE` of the runs' own chances of an outcome, by logistic regression.
 
     How large the straight and the bent terms tend to be is itself estimated (MacKay 1992). That
-    shrinks the surface, and its uncertainty is then added back, so that neither noise widens the
-    range nor caution narrows it.
+    shrinks the surface, and its uncertainty is then added back, so that few runs claim no more
+    than they can tell.
     """
     y = np.asarray(happened, float)
     if min(y.sum(), len(y) - y.sum()) < FEWEST_UNLIKE:
@@ -174,15 +174,11 @@ def range_of_chance(lines: Floats, bends: Floats, happened: ArrayLike) -> tuple[
         informed = np.bincount(group, 1 - stiffness[group] * covariance.diagonal(), 3)
         sizes = np.bincount(group, weights**2, 3)
         stiffness[1:] = np.clip(informed / (sizes + 1e-12), 1e-2, 1e6)[1:]
+        # A slope too small for these runs to show is not thereby shown to be 0.
+        stiffness[1] = min(stiffness[1], curvature[0, 0])
         if np.abs(step).max() < 3e-3:
             break
-    # The doubt about the level is left out: it is in the risk's own interval.
-    varying, slopes, spread = terms[:, 1:], weights[1:], covariance[1:, 1:]
-    doubt = np.sqrt(np.maximum(np.sum(varying @ spread * varying, axis=1), 0))
-    departures = varying @ slopes + np.outer(ndtri(np.arange(0.5, 15) / 15), doubt)
-    # The log odds that there is a surface at all, less Akaike's price for its two sizes.
-    narrowing = np.linalg.slogdet(spread * stiffness[group[1:]])[1]
-    odds = (slopes @ np.linalg.solve(spread, slopes) + narrowing) / 2 - 2
-    logits = weights[0] + math.sqrt(expit(odds)) * departures
+    doubt = np.sqrt(np.sum(terms @ covariance * terms, axis=1))
+    logits = terms @ weights + np.outer(ndtri(np.arange(0.5, 15) / 15), doubt)
     low, high = expit(np.quantile(logits, [(1 - RANGE) / 2, (1 + RANGE) / 2]))
     return float(low), float(high)

@@ -54,15 +54,26 @@ def test_keys_on_a_ridge_explain_little_alone_and_much_together():
     assert found.chance().value == pytest.approx(0.5, abs=0.04)
 
 
+def range_and_risks(rng, slope, size):
+    x, idle, luck = rng.uniform(-1, 1, (3, size))
+    died = (luck + 1) / 2 < expit(slope * x)
+    found = runs(2.0 - died, np.where(died, "prey_extinct", "completed"), x=x, idle=idle)
+    return found.ranges([1.5]).to_numpy()[0], expit(slope * x)
+
+
 @pytest.mark.parametrize("slope", [0, 1, 4])
 def test_the_range_is_that_of_the_runs_own_risks_and_not_of_their_luck(slope):
-    rng, found = np.random.default_rng(4), []
-    for _ in range(15):
-        x, idle, luck = rng.uniform(-1, 1, (3, 400))
-        died = (luck + 1) / 2 < expit(slope * x)
-        each = runs(2.0 - died, np.where(died, "prey_extinct", "completed"), x=x, idle=idle)
-        found.append(each.ranges([1.5]).to_numpy()[0])
+    rng = np.random.default_rng(4)
+    found = [range_and_risks(rng, slope, 2000)[0] for _ in range(5)]
     assert np.mean(found, axis=0) == pytest.approx(expit(slope * np.array([-0.9, 0.9])), abs=0.05)
+
+
+@pytest.mark.parametrize("slope", [0.3, 2])
+def test_the_range_holds_the_true_risk_nine_times_in_ten_though_the_runs_are_few(slope):
+    rng = np.random.default_rng(4)
+    trials = (range_and_risks(rng, slope, 200) for _ in range(60))
+    held = [(low <= risks) & (risks <= high) for (low, high), risks in trials]
+    assert 0.85 < np.mean(held) < 0.97
 
 
 def test_what_the_runs_cannot_tell_is_left_blank():

@@ -145,18 +145,23 @@ class Scores:
         return {"cost": cost, **self._value(plan).columns("value"), "plan": label}
 
     def _choices(self) -> pd.DataFrame:
-        """Under a requirement that the plan meets, a choice is firm if its rival clearly fails."""
-        options, plan, goal, rows = self._options, self.plan, self._goal, []
+        """A choice's rival is the search's, unless that is beaten and another plan is not."""
+        options, plan, rows = self._options, self.plan, []
         for option in plan:
-            rival = self._found.rivals[option]
-            gain = self._gain(plan, rival)
-            is_firm = gain.low > 0
-            if goal.limit is not None and self._meets(plan):
-                is_firm = all(goal.sign * (end - goal.limit) > 0 for end in self._value(rival))
+            rivals = [self._found.rivals[option], *(x for x in self._runs if option not in x)]
+            rival = next((x for x in rivals if not self._is_beaten(x)), rivals[0])
+            gain, is_firm = self._gain(plan, rival), self._is_beaten(rival)
             instead = options.label(tuple(x for x in rival if x not in plan))
             rows.append((options.label((option,)), options.costs[option], is_firm, *gain, instead))
         columns = ["option", "cost", "firm", "gain", "gain_low", "gain_high", "instead"]
         return pd.DataFrame(rows, columns=columns)
+
+    def _is_beaten(self, rival: Plan) -> bool:
+        """Under a requirement that the plan meets, that means that it clearly fails."""
+        goal = self._goal
+        if goal.limit is not None and self._meets(self.plan):
+            return all(goal.sign * (end - goal.limit) > 0 for end in self._value(rival))
+        return self._gain(self.plan, rival).low > 0
 
     def _frontier(self) -> pd.DataFrame:
         """Up to the plan's cost, each plan that is better than all the cheaper ones."""

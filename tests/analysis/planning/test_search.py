@@ -8,7 +8,7 @@ import pytest
 from scipy.stats import binom
 
 import refugia
-from refugia.analysis.planning import rules
+from refugia.analysis.planning import rules, search
 from refugia.analysis.racing import race
 from tests.analysis.planning.meadows import Meadows, restored
 
@@ -181,15 +181,23 @@ def test_the_cheapest_that_meets_a_requirement_and_none_if_nothing_need_be_done(
     assert (lax.chosen, lax.met) == ([], True)
 
 
-def test_twins_are_a_toss_up_and_what_does_nothing_is_not_bought():
+def twins():
     names = ("a", "b", "c")
-    found = planned(
-        colony(
-            [{"set": {name: 1}, "cost": 1} for name in names],
-            parameters=dict.fromkeys(names, 0),
-            colonies={"moth": {"initial": 1, "extinction": "1 - 0.5 * max(a, b) + 0 * c"}},
-        )
+    return colony(
+        [{"set": {name: 1}, "cost": 1} for name in names],
+        parameters=dict.fromkeys(names, 0),
+        colonies={"moth": {"initial": 1, "extinction": "1 - 0.5 * max(a, b) + 0 * c"}},
     )
+
+
+def test_a_choice_is_no_firmer_than_a_rule_that_ties_without_it(monkeypatch):
+    poor_rival = search.Found((0,), [], {0: (2,)}, {"a rule": (1,)}, is_exhaustive=False)
+    monkeypatch.setattr(search.Search, "found", lambda _: poor_rival)
+    assert planned(twins()).choices[["firm", "instead"]].to_numpy().tolist() == [[False, "b"]]
+
+
+def test_twins_are_a_toss_up_and_what_does_nothing_is_not_bought():
+    found = planned(twins())
     assert [(x["name"], x["firm"]) for x in found.chosen] == [("a", False)]
     # The rival has fewer runs, and on those that the two share it does just as well.
     assert found.choices[["instead", "gain"]].to_numpy().tolist() == [["b", 0]]

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from refugia.abm.scenario import Scenario
 from refugia.analysis.ensemble import Ensemble
-from refugia.analysis.meanfield import mean_field, solve
 from refugia.analysis.notes import Note, as_notes
 from refugia.analysis.persistence.measures import Summary
 from refugia.analysis.persistence.survival import Survival
@@ -64,6 +63,8 @@ def first_run(runs: Runs) -> tuple[Floats, NDArray[np.int64]]:
 
 def mean_field_beside(ensemble: Ensemble) -> tuple[pd.DataFrame, list[Note]]:
     """For as long as any run lasted, with its notes. It is empty if it could not be solved."""
+    from refugia.analysis.meanfield import mean_field, solve  # slow to load, and `persist` has none
+
     empty = pd.DataFrame(columns=["time", *ensemble.columns], dtype=float)
     if (system := mean_field(ensemble.habitat, lump=True)).size > MOST_EQUATIONS:
         return empty, [

@@ -133,6 +133,8 @@ class LaneRuns(Runs):
         )
         self._plan = plan = self.habitat.derived(Blueprint.of)
         self._kernels: dict[tuple[object, int], Kernel] = {}
+        # Tries for which the batch's last few stay in lanes, which often spares compiling a kernel.
+        self._lingering = 0 if runs < FEWEST_IN_LANES else self.SLICE // 2
         levels = plan.levels
         nodes = [-(-size // BRANCHES**above) for above in range(levels, 0, -1)]
         self._world = np.zeros((), WORLD)
@@ -321,7 +323,8 @@ class LaneRuns(Runs):
 
     def _width(self, runs: Indices) -> int:
         """A Python function is called for one run at a time."""
-        return 1 if self._plan.program.functions or len(runs) < FEWEST_IN_LANES else LANES
+        is_alone = len(runs) < FEWEST_IN_LANES and self._lingering <= 0
+        return 1 if self._plan.program.functions or is_alone else LANES
 
     def _stepper(self, runs: Indices) -> Kernel:
         """The kernel that suits these runs."""
@@ -356,7 +359,10 @@ class LaneRuns(Runs):
 
     def _call(self, made: Kernel, runs: Indices) -> None:
         self._queue[: len(runs)], self._world["queued"] = runs, len(runs)
+        allowed = int(self._world["tries"])
         made.run(self._address)
+        if len(runs) < FEWEST_IN_LANES:
+            self._lingering -= allowed - int(self._world["tries"])
         if self._plan.program.functions:
             raise_any_failure()
 

@@ -12,7 +12,6 @@ from refugia.analysis.settings import Settings
 from refugia.api.design import Design, announced, read_experiment
 from refugia.api.experiment import Experiment
 from refugia.api.job import job, settings_of
-from refugia.api.mean_times import run_mean_time
 from refugia.api.options import PersistKeywords, PlainKeywords
 from refugia.api.uncertain import moves_patches, read_uncertainty
 from refugia.landscapes.inputs.errors import InputError
@@ -67,6 +66,8 @@ def persist(
     settings = settings_of(options, scenario, engine=design.engine)
     announced(loaded)
     if design.rare or design.exact:
+        from refugia.api.mean_times import run_mean_time  # slow to load
+
         return run_mean_time(loaded, design, settings)
     return _run_plainly(loaded, design, settings)
 

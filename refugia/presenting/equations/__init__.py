@@ -6,7 +6,6 @@ from dataclasses import replace
 
 from refugia.abm.habitat import Habitat
 from refugia.abm.scenario import Scenario
-from refugia.presenting.equations.colonies import colony_equations
 from refugia.presenting.equations.individuals import individual_equations
 from refugia.presenting.equations.legend import Equations
 
@@ -16,7 +15,12 @@ MOST_LINES = 60
 def equations(scenario: Habitat | Scenario | str, most_lines: float = MOST_LINES) -> Equations:
     """The equations that `mean_field` solves, for reading. No new one starts after `most_lines`."""
     habitat = Habitat.of(scenario)
-    written = (colony_equations if habitat.colonies else individual_equations)(habitat, most_lines)
+    if habitat.colonies:
+        from refugia.presenting.equations.colonies import colony_equations  # slow to load
+
+        written = colony_equations(habitat, most_lines)
+    else:
+        written = individual_equations(habitat, most_lines)
     given = habitat.scenario
     notes = [f"Seasons multiply the rate of {season.event}." for season in given.season]
     pulses = given.pulse if habitat.colonies else ()

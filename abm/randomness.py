@@ -26,3 +26,24 @@ def draw(
         return np.asarray(law(random, rows), float)
     each = [law(random(run), rows[k : k + 1]) for k, run in enumerate(runs.tolist())]
     return np.array(each, float).reshape(rows.shape)
+
+
+class Streams:
+    """Gives a run's numbered stream, unless all share one.
+
+    The runs' weather holds this and not the runs, so that a batch is freed as soon as it is done.
+    """
+
+    def __init__(
+        self, seed: int, replicates: NDArray[np.uint64], shared: np.random.Generator | None
+    ) -> None:
+        self._seed, self._replicates, self._shared = seed, replicates, shared
+        self._made: dict[tuple[int, int], np.random.Generator] = {}
+
+    def __call__(self, run: int, which: int) -> np.random.Generator:
+        if self._shared:
+            return self._shared
+        if (run, which) not in self._made:  # on demand, as most runs need none
+            key = np.random.SeedSequence(self._seed, spawn_key=(int(self._replicates[run]), which))
+            self._made[run, which] = np.random.default_rng(key)
+        return self._made[run, which]

@@ -24,6 +24,7 @@ from refugia.abm.formulas.intervals import Interval
 from refugia.abm.formulas.program import Values, evaluate
 from refugia.abm.formulas.tree import leaves
 from refugia.abm.habitat import Habitat
+from refugia.abm.randomness import Streams
 from refugia.abm.scenario import Scenario
 from refugia.abm.scenario.checks import check_seed
 from refugia.abm.scenario.colony_starts import time_left
@@ -107,9 +108,8 @@ class Runs:
         self.threshold, self.watch, self.tracks_turnover = threshold, watch, turnover
         self.notes: dict[int, str] = {}  # by run, its `cause` as a sentence for the user
         self._everyone = np.arange(len(self.replicates))
-        self._streams: dict[tuple[int, int], np.random.Generator] = {}
+        self.stream = Streams(seed, self.replicates, random)
         self._own = {key: np.array(v, float).reshape(-1, 1) for key, v in (values or {}).items()}
-        self._random = random
         if start is None:
             lots = random or partial(self.stream, which=START_STREAM)
             start = Start(habitat.start(len(self), habitat.values | self._own, lots))
@@ -326,14 +326,6 @@ class Runs:
             **self._weather.factors(self._own),
             **ceiling,
         }
-
-    def stream(self, run: int, which: int) -> np.random.Generator:
-        if self._random:
-            return self._random
-        if (run, which) not in self._streams:  # made on demand, as most runs need none
-            key = np.random.SeedSequence(self.seed, spawn_key=(int(self.replicates[run]), which))
-            self._streams[run, which] = np.random.default_rng(key)
-        return self._streams[run, which]
 
     # Running.
 

@@ -141,7 +141,9 @@ class LaneRuns(Runs):
         self._world["size"] = size
         self._world["levels"][1 : levels + 1] = np.cumsum(nodes) * BRANCHES
         self._scratch, self._edges = np.empty(0), np.empty(0)
-        self._trees = _aligned((runs, sum(nodes) * BRANCHES + picks.BLOCK.itemsize // 4), np.int32)
+        self._draws_ahead = plan.is_colonies and size > MOST_COLONY_PATCHES_IN_LANES
+        block = picks.BLOCK.itemsize // 4 if self._draws_ahead else 0
+        self._trees = _aligned((runs, sum(nodes) * BRANCHES + block), np.int32)
         self._queue, self._faults = np.zeros(runs, np.int64), np.zeros(runs, FAULT)
         self._world["faults"] = self._faults.ctypes.data
         self._world["queue"], self._address = self._queue.ctypes.data, self._world.ctypes.data
@@ -331,7 +333,7 @@ class LaneRuns(Runs):
         plan, size, width = self._plan, self.habitat.size, self._width(runs)
         if not plan.levels:
             return self._kernel(exact.OnePatch.write, width)
-        if plan.is_colonies and size > MOST_COLONY_PATCHES_IN_LANES:
+        if self._draws_ahead:
             return self._kernel(picks.PickingAhead.write, 1)
         if plan.is_colonies:
             return self._kernel(colonies.Colonies.write, width)
@@ -362,7 +364,7 @@ class LaneRuns(Runs):
         allowed = int(self._world["tries"])
         made.run(self._address)
         if len(runs) < FEWEST_IN_LANES:
-            self._lingering -= allowed - int(self._world["tries"])
+            self._lingering -= max(allowed - int(self._world["tries"]), 0)
         if self._plan.program.functions:
             raise_any_failure()
 

@@ -390,3 +390,13 @@ def test_only_leaping_takes_more_than_a_billion_animals():
     runs = LeapingRuns(habitat, SEED, [0])
     runs.advance(1)
     assert runs.totals[0, 0] == pytest.approx(1e12 / np.e, rel=1e-3)
+
+
+@KINDS
+def test_a_lone_run_compiles_no_lanes_and_a_batchs_brief_stragglers_no_lone_kernel(kind):
+    habitat = Habitat(Scenario(prey={"initial": 5, "death": 1}))
+    for replicates, widths in ((1, {1}), (8, {engine.LANES, engine.LEAPING_LANES_IF_NARROW})):
+        runs = kind(habitat, SEED, range(replicates), watch=[0])
+        for time in (0, 0, *range(30)):
+            runs.advance(time)
+        assert not runs.going.any() and {width for _, width in runs._kernels} <= widths

@@ -32,6 +32,7 @@ each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.rel
 
 
 @each_page
+@pytest.mark.ci
 def test_examples_run(page, cli):
     names = {"__name__": "example"}
     for language, options, text in BLOCK.findall(page.read_text(encoding="utf-8")):

@@ -16,8 +16,9 @@ from refugia.abm.scenario.event_names import events_called
 from refugia.abm.scenario.shorthand import CLASSIC
 from refugia.abm.scenario.tables import Tables, rate_keys
 from refugia.landscapes.inputs.dates import YEARS
-from refugia.landscapes.inputs.errors import refused
+from refugia.landscapes.inputs.errors import InputError, refused
 from refugia.landscapes.inputs.schema import Table
+from refugia.landscapes.inputs.times import unit_named
 
 # By the last part of an event's name, the keys of which it needs one.
 EVENT_KEYS = {
@@ -135,11 +136,24 @@ def refuse_late_entries(scenario: Tables) -> None:
     """Format 1 allowed late releases and losses, so those are let be unless they look dated."""
     for key, time in late_entries(scenario).items():
         if key.startswith("pulse.") or YEARS[0] <= time <= YEARS[1]:
-            raise refused(
-                f"{key}.time",
-                f"{time:g} is after t_end, {scenario.t_end:g}, so this would never happen. Count "
-                "its time from the run's start at 0, and not by the calendar, or raise t_end.",
-            )
+            raise _too_late(scenario, key, time)
+
+
+def refuse_calendar_years(scenario: Tables) -> None:
+    """In a run of years that has a date, however the scenario was made or changed."""
+    unit = scenario.time_unit.strip()
+    if scenario.start and (not unit or unit_named(unit) == "year"):
+        for key, time in late_entries(scenario).items():
+            if int(scenario.start[:4]) <= time <= YEARS[1]:
+                raise _too_late(scenario, key, time)
+
+
+def _too_late(scenario: Tables, key: str, time: float) -> InputError:
+    return refused(
+        f"{key}.time",
+        f"{time:g} is after t_end, {scenario.t_end:g}, so this would never happen. Count its time "
+        "from the run's start at 0, and not by the calendar, or raise t_end.",
+    )
 
 
 def _idle_keys(scenario: Tables) -> Iterator[Idle]:

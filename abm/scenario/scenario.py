@@ -13,7 +13,12 @@ from pydantic import ValidationError
 from refugia.abm import display, presets
 from refugia.abm.scenario import calendar, checks, keys, migration
 from refugia.abm.scenario.fields import SAVED_FUNCTION, about
-from refugia.abm.scenario.in_use import refuse_idle_keys, refuse_late_entries, refuse_unused_noise
+from refugia.abm.scenario.in_use import (
+    refuse_calendar_years,
+    refuse_idle_keys,
+    refuse_late_entries,
+    refuse_unused_noise,
+)
 from refugia.abm.scenario.sbml.document import is_xml
 from refugia.abm.scenario.sbml.reader import read_sbml
 from refugia.abm.scenario.shorthand import CLASSIC
@@ -46,6 +51,7 @@ class Scenario(Tables):
         self.__dict__.update(already_read)
         checks.before_building(self)
         checks.against_landscape(self)
+        refuse_calendar_years(self)
         if is_new:
             refuse_idle_keys(self)
         if is_new and "format" not in tables:  # as a saved one has, which must always open

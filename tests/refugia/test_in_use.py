@@ -143,3 +143,12 @@ def test_a_time_given_by_the_calendar_is_refused_and_any_other_late_one_is_noted
         Scenario.from_toml(f"{ALONE}{table} = {{ time = 2015.5, {keys} }}")
     late = Scenario.from_toml(f"{ALONE}{table} = {{ time = 9, {keys} }}")
     assert about_scenarios(late)[0].startswith(f"{table}.0 comes only after t_end")
+
+
+def test_a_run_of_years_with_a_date_refuses_a_calendar_year_however_it_was_made():
+    built = Scenario(prey={"initial": 5}, loss={"time": 2015.5, "patches": [0]}, time_unit="years")
+    for scenario in (built, Scenario.from_toml(built.to_toml())):
+        with pytest.raises(InputError, match=r"loss\.0\.time: 2015.5 is after t_end"):
+            scenario.set({"start": 2005})  # as a fit to dated counts does
+    assert built.set({"start": 2005, "time_unit": "days"}).loss[0].time == 2015.5
+    assert built.set({"start": 2005, "t_end": 3000}).loss[0].time == 2015.5
